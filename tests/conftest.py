@@ -1,4 +1,5 @@
 import os
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -6,11 +7,14 @@ from hypothesis import HealthCheck, settings
 
 from geomarket.local.chains import anvil
 from geomarket.local.stores import kubo
+from tests.cli.people import Launcher
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[*HealthCheck]
 )
 settings.load_profile("seeded")
+
+RELEASE = "6149d8e"
 
 
 @pytest.fixture(scope="session")
@@ -35,3 +39,31 @@ def local_chain():
 def kubo_url(tmp_path_factory):
     with kubo(tmp_path_factory.mktemp("ipfs")) as url:
         yield url
+
+
+@pytest.fixture(scope="session")
+def release_source(tmp_path_factory):
+    """A folder with the released package, from this repository's history."""
+    folder, root = tmp_path_factory.mktemp("release"), Path(__file__).resolve().parents[1]
+    archive = subprocess.run(
+        ["git", "-C", root, "archive", RELEASE, "geomarket"], capture_output=True
+    )
+    assert archive.returncode == 0, f"commit {RELEASE} is missing: run `git fetch --unshallow`"
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def launcher():
+    """Runs today's command line."""
+    launcher = Launcher()
+    yield launcher
+    launcher.close()
+
+
+@pytest.fixture(scope="session")
+def released(release_source):
+    """Runs the release's command line."""
+    launcher = Launcher(PYTHONPATH=release_source)
+    yield launcher
+    launcher.close()

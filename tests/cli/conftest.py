@@ -1,13 +1,6 @@
 import pytest
 
-from .people import DevMarket, Launcher, Town
-
-
-@pytest.fixture(scope="session")
-def launcher():
-    launcher = Launcher()
-    yield launcher
-    launcher.close()
+from .people import DevMarket, Town
 
 
 @pytest.fixture(scope="module")

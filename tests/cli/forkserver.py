@@ -9,20 +9,18 @@ import os
 import sys
 from importlib import import_module
 
-from faults import die_at
-
 from geomarket.cli.main import main
 
+# Only names that the release has too, since this also runs the release's code.
 PRELOADED = (
+    "eth_abi",
     "eth_account",
     "httpcore",
+    "numpy",
     "anyio._backends._asyncio",
     "uvicorn.protocols.http.auto",
-    "geomarket.geo.readers.table",
+    "geomarket.crypto.pairing",
     "geomarket.services.app",
-    "geomarket.search.ibe",
-    "geomarket.search.matching",
-    "geomarket.search.tiles",
     *(f"geomarket.cli.{name}" for name in ("buying", "home", "issuers", "searching", "selling")),
 )
 
@@ -35,6 +33,8 @@ def run(job):
     os.environ.update(job["env"])
     sys.argv = ["geomarket", *job["arguments"]]
     if job["die_at"] is not None:
+        from faults import die_at
+
         die_at(job["die_at"])
     try:
         main()

@@ -140,7 +140,8 @@ class Forked(_Process):
 class Launcher:
     """Starts commands quickly, with one fork server for each that runs at a time."""
 
-    def __init__(self):
+    def __init__(self, **env):
+        self.env = environment(**env)
         self._jobs = {}
 
     def start(self, arguments, folder, env=(), typed="", die_at=None):
@@ -150,7 +151,7 @@ class Launcher:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,
-            env=environment(),
+            env=self.env,
         )
         env = {"HOME": folder, **dict(env)}
         self._jobs[server] = Forked(server, [*map(str, arguments)], folder, env, typed, die_at)
@@ -164,13 +165,13 @@ class Launcher:
 
 class Person:
     def __init__(self, launcher, folder, **env):
-        folder.mkdir()
+        folder.mkdir(parents=True)
         self.folder, self.home, self.out = folder, folder / "home", folder / "bought"
         self.env = {"GEOMARKET_HOME": self.home, **env}
-        self._launcher = launcher
+        self.launcher = launcher
 
     def start(self, *arguments, **options):
-        return self._launcher.start(arguments, self.folder, self.env, **options)
+        return self.launcher.start(arguments, self.folder, self.env, **options)
 
     def run(self, *arguments, **options):
         return self.start(*arguments, **options).finish()
@@ -245,8 +246,10 @@ class Town:
     def stranger(self, **env):
         return Person(self._launcher, self._folder / f"person-{next(self._numbers)}", **env)
 
-    def person(self):
-        return self.stranger().join(self.path)
+    def person(self, launcher=None):
+        person = self.stranger()
+        person.launcher = launcher or person.launcher
+        return person.join(self.path)
 
     def issuer(self, name):
         """One of those that `dev` runs."""
