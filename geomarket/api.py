@@ -10,14 +10,15 @@ from pathlib import Path
 from geomarket.chain.units import ether, parse_ether, show_address
 from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.box import Box
-from geomarket.roles import buyer, owner
+from geomarket.party.home import Home, Passphrase
+from geomarket.party.party import Step
+from geomarket.roles.buyer import buyer
+from geomarket.roles.buyer.purchase_plan import plan_purchase
+from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE, plan_search
+from geomarket.roles.buyer.searching import search
 from geomarket.roles.duties import serve_once
-from geomarket.roles.home import Home, Passphrase
-from geomarket.roles.party import Step
-from geomarket.roles.purchase_plan import plan_purchase
-from geomarket.roles.sale_plan import SaleTerms, choose_issuer, plan_sale
-from geomarket.roles.search_plan import DEFAULT_MAX_FEE, plan_search
-from geomarket.roles.searching import search
+from geomarket.roles.owner import owner
+from geomarket.roles.owner.sale_plan import SaleTerms, choose_issuer, plan_sale
 from geomarket.services.client import HttpTransport
 
 _Path = str | os.PathLike[str]
@@ -81,7 +82,7 @@ class Owner(_Role):
 
         Raises before anything is spent if any of it has no position or cannot be listed today.
         """
-        from geomarket.geo.readers.files import ReadOptions, read_paths
+        from geomarket.readers.files import ReadOptions, read_paths
 
         self._party.market.sync()
         terms = SaleTerms(choose_issuer(self._party.market, issuer), parse_ether(str(price)))

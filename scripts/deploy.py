@@ -14,9 +14,9 @@ from geomarket.chain.signers import ApeSigner
 from geomarket.chain.types import Policy
 from geomarket.chain.units import ether, parse_ether, show_address
 from geomarket.errors import GeomarketError, InputError
-from geomarket.roles.files import require_file_place
-from geomarket.roles.market_file import MarketFile
+from geomarket.market.market_file import MarketFile
 from geomarket.store.http import parse_url, shown_url
+from geomarket.store.json_files import require_file_place
 
 _DEFAULT = Policy()
 _AMOUNTS = ("deposit", "bond")

@@ -9,7 +9,9 @@ import pytest
 from click.testing import CliRunner
 from PIL import Image
 
-from geomarket.search import hve, hxt, ibe, tiles
+from geomarket.search.authority import hve, ibe
+from geomarket.search.curator import tiles
+from geomarket.search.curator.hxt import scheme as hxt
 from tools.benchmarks import baseline, experiments
 from tools.benchmarks.command import benchmark
 from tools.benchmarks.data import Data

@@ -8,8 +8,8 @@ from geomarket.chain import gas
 from geomarket.chain.units import ether, show_time
 from geomarket.cli.context import PATH, Context, common_options, with_context
 from geomarket.cli.output import table
+from geomarket.party.party import Cost
 from geomarket.roles.arbiter import Arbiter
-from geomarket.roles.party import Cost
 
 
 @click.group()

@@ -12,12 +12,12 @@ from geomarket.chain.units import ether, parse_address, show_address, show_time
 from geomarket.cli.context import PATH, Context, with_context
 from geomarket.cli.output import fail_with, note
 from geomarket.errors import InputError
+from geomarket.party.party import Cost, count
 from geomarket.roles import arbiter as claims
-from geomarket.roles.buyer import Buyer, refund_reason
-from geomarket.roles.files import require_file_place
-from geomarket.roles.party import Cost, count
-from geomarket.roles.purchase_plan import NO_ARBITER, latest_offers, plan_purchase
+from geomarket.roles.buyer.buyer import Buyer, refund_reason
+from geomarket.roles.buyer.purchase_plan import NO_ARBITER, latest_offers, plan_purchase
 from geomarket.roles.status import cost_json
+from geomarket.store.json_files import require_file_place
 
 
 @click.command()

@@ -14,8 +14,8 @@ from geomarket.cli.output import end_progress, fail_with, note, plain, progress
 from geomarket.errors import InputError
 
 if TYPE_CHECKING:
-    from geomarket.roles.home import Home
-    from geomarket.roles.party import Cost, Party, Step
+    from geomarket.party.home import Home
+    from geomarket.party.party import Cost, Party, Step
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 PATH = click.Path(path_type=Path)
@@ -35,7 +35,7 @@ class Context:
 
     @property
     def home(self) -> "Home":
-        from geomarket.roles.home import Home
+        from geomarket.party.home import Home
 
         return Home((self.home_path or Path("~/.geomarket")).expanduser())
 

@@ -7,10 +7,10 @@ import click
 from geomarket.cli.context import PATH, Context, with_context
 from geomarket.cli.output import end_progress, progress
 from geomarket.geo.box import Box
-from geomarket.geo.readers.checkins import read_checkins
 from geomarket.local.chains import any_chain
 from geomarket.local.demo import SCHEMES, Script, run_demo
 from geomarket.local.sample import sample_checkins
+from geomarket.readers.tables.checkins import read_checkins
 
 
 @click.command()

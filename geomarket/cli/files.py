@@ -9,7 +9,7 @@ import click
 from geomarket.cli.context import PATH, Context, with_context
 from geomarket.cli.output import fail_with, note
 from geomarket.cli.values import parse_position
-from geomarket.geo.readers.files import Reading, ReadOptions, parse_utc_offset, read_paths
+from geomarket.readers.files import Reading, ReadOptions, parse_utc_offset, read_paths
 
 _COLUMN = "column of a table, by name or by number from 1."
 

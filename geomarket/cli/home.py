@@ -9,8 +9,8 @@ import click
 from geomarket.chain.units import show_address
 from geomarket.cli.context import PATH, Context, passphrase, report, with_context
 from geomarket.errors import InputError
-from geomarket.roles.home import read_keystore
-from geomarket.roles.inventory import Inventory
+from geomarket.party.home import read_keystore
+from geomarket.roles.owner.inventory import Inventory
 from geomarket.roles.status import status_of
 
 

@@ -12,10 +12,10 @@ from geomarket.cli.output import note
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
 from geomarket.geo.grid import Grid
-from geomarket.roles import issuer as issuers
-from geomarket.roles.issuer import Issuer
-from geomarket.roles.party import Cost, Party
-from geomarket.roles.prices import PRICINGS
+from geomarket.party.party import Cost, Party
+from geomarket.roles.issuer import issuer as issuers
+from geomarket.roles.issuer.issuer import Issuer
+from geomarket.roles.issuer.prices import PRICINGS
 from geomarket.search.schemes import AUTHORITY_SCHEMES, CURATOR_SCHEMES
 from geomarket.services.client import is_exposed, parse_issuer_uri
 from geomarket.services.issuers import load_issuer, running

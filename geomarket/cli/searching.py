@@ -12,12 +12,12 @@ from geomarket.cli.output import note, size_text, table
 from geomarket.cli.values import parse_distance, parse_position
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
-from geomarket.roles import searching
-from geomarket.roles.files import require_file_place, write_json
-from geomarket.roles.party import count
-from geomarket.roles.search_plan import DEFAULT_MAX_FEE, plan_search
-from geomarket.roles.searching import Findings
+from geomarket.party.party import count
+from geomarket.roles.buyer import searching
+from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE, plan_search
+from geomarket.roles.buyer.searching import Findings
 from geomarket.roles.status import cost_json, findings_json
+from geomarket.store.json_files import require_file_place, write_json
 
 
 @click.command()
@@ -73,7 +73,7 @@ def _box(bbox: str | None, near: str | None, radius: str | None, area: Path | No
     if sum(x is not None for x in (bbox, near, area)) != 1 or (near is None) != (radius is None):
         raise InputError("give --bbox W,S,E,N, or --near LAT,LON with --radius, or --area FILE")
     if area is not None:
-        from geomarket.geo.readers.area import read_area
+        from geomarket.readers.area import read_area
 
         return read_area(area)
     if near is not None and radius is not None:

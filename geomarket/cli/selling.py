@@ -12,10 +12,16 @@ from geomarket.cli.files import read, reading_options, require_all_read
 from geomarket.cli.output import note, table
 from geomarket.crypto.commitment import CommitmentScheme
 from geomarket.errors import InputError
-from geomarket.roles.funds import close_channels, open_channels
-from geomarket.roles.owner import Owner, Sale
-from geomarket.roles.party import Cost, count
-from geomarket.roles.sale_plan import SalePlan, SaleTerms, choose_issuer, disclosure, plan_sale
+from geomarket.party.funds import close_channels, open_channels
+from geomarket.party.party import Cost, count
+from geomarket.roles.owner.owner import Owner, Sale
+from geomarket.roles.owner.sale_plan import (
+    SalePlan,
+    SaleTerms,
+    choose_issuer,
+    disclosure,
+    plan_sale,
+)
 from geomarket.roles.status import cost_json
 
 _SHOWN = 20

@@ -14,7 +14,7 @@ from geomarket.chain.types import Policy
 from geomarket.crypto.curve import key_pair
 from geomarket.errors import InputError
 from geomarket.local.processes import Brood, child, find_program, free_port
-from geomarket.roles.market_file import MarketFile
+from geomarket.market.market_file import MarketFile
 
 _GRANT = 100 * 10**18
 

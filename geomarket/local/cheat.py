@@ -6,10 +6,10 @@ from geomarket.chain.records import IssuerRecord, OfferRecord
 from geomarket.geo.grid import Cell
 from geomarket.geo.item import Item
 from geomarket.geo.tag import MAX_LAT, GeoTag
-from geomarket.roles.offer_check import handovers_for
-from geomarket.roles.owner import Owner
-from geomarket.roles.party import Party, Step
-from geomarket.roles.sale_plan import SalePlan, SaleTerms, ware_of
+from geomarket.party.party import Party, Step
+from geomarket.roles.owner.offer_check import handovers_for
+from geomarket.roles.owner.owner import Owner
+from geomarket.roles.owner.sale_plan import SalePlan, SaleTerms, ware_of
 
 
 class Cheat(Owner):

@@ -7,12 +7,12 @@ from itertools import compress
 
 from geomarket.chain.types import DAY
 from geomarket.geo.item import Item
-from geomarket.geo.readers.checkins import CheckIn
 from geomarket.local.stage import Stage
 from geomarket.progress import Progress
-from geomarket.roles.issuer import Issuer
-from geomarket.roles.owner import Owner
-from geomarket.roles.sale_plan import SaleTerms, plan_sale
+from geomarket.readers.tables.checkins import CheckIn
+from geomarket.roles.issuer.issuer import Issuer
+from geomarket.roles.owner.owner import Owner
+from geomarket.roles.owner.sale_plan import SaleTerms, plan_sale
 
 PRICE = 2 * 10**15
 _AT_ONCE = 3

@@ -17,23 +17,23 @@ from geomarket.crypto.commitment import Commitment
 from geomarket.errors import InputError, VerificationError
 from geomarket.geo.box import Box
 from geomarket.geo.grid import Grid
-from geomarket.geo.readers.checkins import CheckIn
 from geomarket.geo.tag import GeoTag
 from geomarket.local.chains import LocalChain
 from geomarket.local.cheat import Cheat
 from geomarket.local.crowd import PRICE, Crowd, content_of
 from geomarket.local.stage import Stage
 from geomarket.local.stores import any_store
+from geomarket.party.party import count
 from geomarket.progress import Progress
-from geomarket.roles.buyer import Buyer, Purchase
-from geomarket.roles.issuer import Issuer
-from geomarket.roles.owner import Owner
-from geomarket.roles.party import count
-from geomarket.roles.prices import Prices
-from geomarket.roles.purchase_plan import plan_purchase
-from geomarket.roles.sale_plan import SaleTerms
-from geomarket.roles.search_plan import plan_search
-from geomarket.roles.searching import Findings, search
+from geomarket.readers.tables.checkins import CheckIn
+from geomarket.roles.buyer.buyer import Buyer, Purchase
+from geomarket.roles.buyer.purchase_plan import plan_purchase
+from geomarket.roles.buyer.search_plan import plan_search
+from geomarket.roles.buyer.searching import Findings, search
+from geomarket.roles.issuer.issuer import Issuer
+from geomarket.roles.issuer.prices import Prices
+from geomarket.roles.owner.owner import Owner
+from geomarket.roles.owner.sale_plan import SaleTerms
 
 SCHEMES = ("hxt", "tiles", "hve", "ibe")
 _TO_BUY = 3

@@ -21,13 +21,13 @@ from geomarket.local.processes import Brood, find_program, free_port, removed_at
 from geomarket.local.sample import LOS_ANGELES, sample_items
 from geomarket.local.saved_chain import Snapshots, saved_chain
 from geomarket.local.stores import kubo
-from geomarket.roles import issuer as issuers
+from geomarket.market.market_file import MarketFile
+from geomarket.party.home import Home
+from geomarket.party.party import Party
 from geomarket.roles.duties import serve_once
-from geomarket.roles.home import Home
-from geomarket.roles.market_file import MarketFile
-from geomarket.roles.owner import Owner
-from geomarket.roles.party import Party
-from geomarket.roles.sale_plan import SaleTerms, plan_sale
+from geomarket.roles.issuer import issuer as issuers
+from geomarket.roles.owner.owner import Owner
+from geomarket.roles.owner.sale_plan import SaleTerms, plan_sale
 from geomarket.search.schemes import AUTHORITY_SCHEMES, CURATOR_SCHEMES
 from geomarket.services.client import HttpTransport
 from geomarket.services.issuers import load_issuer, running

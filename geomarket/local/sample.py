@@ -7,8 +7,8 @@ import random
 
 from geomarket.geo.box import Box, wrap_lon
 from geomarket.geo.item import Item
-from geomarket.geo.readers.checkins import CheckIn
 from geomarket.geo.tag import GeoTag
+from geomarket.readers.tables.checkins import CheckIn
 
 LOS_ANGELES = GeoTag.from_degrees(34.05, -118.25)
 _START_MS = 1_750_000_000_000

@@ -14,8 +14,8 @@ from pathlib import Path
 from geomarket.errors import InputError
 from geomarket.local.chains import Anvil, anvil
 from geomarket.local.processes import Brood
-from geomarket.roles.files import write_whole
-from geomarket.roles.party import Step
+from geomarket.party.party import Step
+from geomarket.store.json_files import write_whole
 
 _NEVER_S = 10**8
 

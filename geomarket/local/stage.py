@@ -10,12 +10,12 @@ from geomarket.chain.signers import Signer
 from geomarket.chain.types import Policy
 from geomarket.geo.grid import Grid
 from geomarket.local.chains import LocalChain
-from geomarket.roles import issuer as issuers
-from geomarket.roles.home import party_with_key
-from geomarket.roles.issuer import Issuer
-from geomarket.roles.market import Market
-from geomarket.roles.party import Party
-from geomarket.roles.prices import Prices
+from geomarket.market.market import Market
+from geomarket.party.home import party_with_key
+from geomarket.party.party import Party
+from geomarket.roles.issuer import issuer as issuers
+from geomarket.roles.issuer.issuer import Issuer
+from geomarket.roles.issuer.prices import Prices
 from geomarket.services.issuers import load_issuer
 
 

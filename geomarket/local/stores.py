@@ -11,7 +11,7 @@ from pathlib import Path
 
 from geomarket.errors import InputError, StoreError
 from geomarket.local.processes import Brood, child, find_program, free_port
-from geomarket.roles.files import read_json, write_json
+from geomarket.store.json_files import read_json, write_json
 from geomarket.store.kubo import KuboStore
 
 

@@ -8,10 +8,10 @@ from geomarket.chain.records import OfferRecord
 from geomarket.chain.types import NOBODY, Stage
 from geomarket.chain.units import show_time
 from geomarket.errors import FormatError, InputError, StoreError, VerificationError
-from geomarket.roles.buyer import Buyer
-from geomarket.roles.files import field, read_json, require_version, write_json
-from geomarket.roles.opening import OpenedOffer
-from geomarket.roles.party import Party
+from geomarket.party.party import Party
+from geomarket.roles.buyer.buyer import Buyer
+from geomarket.roles.buyer.opening import OpenedOffer
+from geomarket.store.json_files import field, read_json, require_version, write_json
 
 _VERSION = 1
 _WHAT = "case file"

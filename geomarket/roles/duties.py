@@ -1,9 +1,9 @@
 """All that a party can do unattended, in one pass."""
 
-from geomarket.roles import funds
-from geomarket.roles.buyer import Buyer
-from geomarket.roles.owner import Owner
-from geomarket.roles.party import Party, Step
+from geomarket.party import funds
+from geomarket.party.party import Party, Step
+from geomarket.roles.buyer.buyer import Buyer
+from geomarket.roles.owner.owner import Owner
 
 
 def serve_once(party: Party) -> list[Step]:

@@ -5,12 +5,12 @@ from typing import Any
 from geomarket.chain.records import IssuerRecord, OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Stage
 from geomarket.chain.units import ether, show_address, show_time
-from geomarket.roles.announcing import unconfirmed
-from geomarket.roles.buyer import Buyer, refund_reason
-from geomarket.roles.funds import open_channels
-from geomarket.roles.owner import Owner
-from geomarket.roles.party import Cost, Party, count
-from geomarket.roles.searching import Findings
+from geomarket.party.funds import open_channels
+from geomarket.party.party import Cost, Party, count
+from geomarket.roles.buyer.buyer import Buyer, refund_reason
+from geomarket.roles.buyer.searching import Findings
+from geomarket.roles.owner.announcing import unconfirmed
+from geomarket.roles.owner.owner import Owner
 
 Json = dict[str, Any]
 

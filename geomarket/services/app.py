@@ -12,7 +12,7 @@ from starlette.requests import ClientDisconnect
 
 from geomarket.chain.units import show_address
 from geomarket.errors import ChainError, GeomarketError, StoreError
-from geomarket.roles.issuer import Issuer
+from geomarket.roles.issuer.issuer import Issuer
 
 _BINARY = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 _ROUTES = {

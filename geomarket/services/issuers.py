@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from geomarket.errors import InputError
-from geomarket.roles.authority import Authority
-from geomarket.roles.curator import Curator
-from geomarket.roles.issuer import Issuer
-from geomarket.roles.party import Party
+from geomarket.party.party import Party
+from geomarket.roles.issuer.authority import Authority
+from geomarket.roles.issuer.curator import Curator
+from geomarket.roles.issuer.issuer import Issuer
 from geomarket.services.running import Report, repeating, serving
 
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from geomarket.errors import InputError
-from geomarket.roles.party import Step, describe
+from geomarket.party.party import Step, describe
 
 if TYPE_CHECKING:
     from fastapi import FastAPI

@@ -9,11 +9,16 @@ from geomarket.chain.types import NOBODY
 from geomarket.chain.units import ether, parse_address, parse_ether
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
-from geomarket.roles import searching
-from geomarket.roles.buyer import Buyer, Purchase
-from geomarket.roles.party import Party, Step, count
-from geomarket.roles.purchase_plan import NO_ARBITER, PurchasePlan, latest_offers, plan_purchase
-from geomarket.roles.search_plan import DEFAULT_MAX_FEE, SearchPlan, plan_search
+from geomarket.party.party import Party, Step, count
+from geomarket.roles.buyer import searching
+from geomarket.roles.buyer.buyer import Buyer, Purchase
+from geomarket.roles.buyer.purchase_plan import (
+    NO_ARBITER,
+    PurchasePlan,
+    latest_offers,
+    plan_purchase,
+)
+from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE, SearchPlan, plan_search
 from geomarket.roles.status import Json, findings_json
 from geomarket.web.forms import PurchaseForm, SearchForm, Selection
 from geomarket.web.wording import explain, for_page

@@ -2,8 +2,8 @@
 
 from pydantic import BaseModel
 
-from geomarket.geo.readers.options import DateOrder, ReadOptions, parse_utc_offset
 from geomarket.geo.tag import GeoTag
+from geomarket.readers.options import DateOrder, ReadOptions, parse_utc_offset
 
 
 class SearchForm(BaseModel):

@@ -6,10 +6,16 @@ from geomarket.chain import gas
 from geomarket.chain.units import ether, parse_address, parse_ether, show_address, show_time
 from geomarket.crypto.commitment import CommitmentScheme
 from geomarket.errors import InputError
-from geomarket.roles.funds import close_channels, open_channels
-from geomarket.roles.owner import Owner
-from geomarket.roles.party import Cost, Party, count
-from geomarket.roles.sale_plan import SalePlan, SaleTerms, choose_issuer, disclosure, plan_sale
+from geomarket.party.funds import close_channels, open_channels
+from geomarket.party.party import Cost, Party, count
+from geomarket.roles.owner.owner import Owner
+from geomarket.roles.owner.sale_plan import (
+    SalePlan,
+    SaleTerms,
+    choose_issuer,
+    disclosure,
+    plan_sale,
+)
 from geomarket.roles.status import Json
 from geomarket.web.forms import OptionsForm, SaleForm, Selection
 from geomarket.web.uploads import Uploads

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from geomarket.errors import InputError
-from geomarket.roles.party import Party
+from geomarket.party.party import Party
 from geomarket.services.running import Report, listen, repeating, serving
 from geomarket.web.app import create_app
 from geomarket.web.session import Session

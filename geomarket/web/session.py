@@ -5,8 +5,8 @@ from collections import deque
 from functools import partial
 from pathlib import Path
 
+from geomarket.party.party import Party, Step
 from geomarket.roles.duties import serve_once
-from geomarket.roles.party import Party, Step
 from geomarket.roles.status import Json
 from geomarket.web.buying import Buying
 from geomarket.web.selling import Selling

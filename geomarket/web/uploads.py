@@ -14,10 +14,10 @@ from fastapi.concurrency import run_in_threadpool
 from geomarket.errors import InputError
 from geomarket.geo.grid import Grid
 from geomarket.geo.item import Item
-from geomarket.geo.readers.files import Reading, ReadOptions, read_paths
-from geomarket.geo.readers.walk import Sidecars
 from geomarket.progress import Progress
-from geomarket.roles.saving import safe_name
+from geomarket.readers.files import Reading, ReadOptions, read_paths
+from geomarket.readers.walk import Sidecars
+from geomarket.roles.buyer.saving import safe_name
 from geomarket.roles.status import Json
 from geomarket.store.objects import MAX_OBJECT_SIZE
 from geomarket.web.forms import FileOptions

@@ -7,8 +7,8 @@ from geomarket.chain.records import OfferRecord
 from geomarket.chain.units import ether
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
-from geomarket.roles.party import Party
-from geomarket.roles.search_plan import DEFAULT_MAX_FEE
+from geomarket.party.party import Party
+from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE
 from geomarket.roles.status import Json, status_of
 from geomarket.web.guard import TILE_SERVER
 from geomarket.web.uploads import MAX_FILES, MAX_SIZE

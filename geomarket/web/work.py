@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from geomarket.errors import InputError
-from geomarket.roles.party import Cost
+from geomarket.party.party import Cost
 from geomarket.roles.status import Json, cost_json
 from geomarket.web.wording import FAILURES, explain
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from geomarket.chain.abi import FEES, MARKET
 from geomarket.chain.account import Account
-from geomarket.roles.issuer import Issuer
+from geomarket.roles.issuer.issuer import Issuer
 from geomarket.services.client import HttpTransport
 from geomarket.store.database import Database
 from geomarket.store.folder import FolderStore

@@ -16,9 +16,9 @@ from typing import NamedTuple
 from geomarket.chain.units import parse_address
 from geomarket.local.chains import Anvil
 from geomarket.local.processes import find_program
-from geomarket.roles.home import Home
-from geomarket.roles.market import Market
-from geomarket.roles.market_file import MarketFile
+from geomarket.market.market import Market
+from geomarket.market.market_file import MarketFile
+from geomarket.party.home import Home
 from geomarket.services.client import HttpTransport
 
 ROOT = Path(__file__).resolve().parents[2]

@@ -7,7 +7,7 @@ import pytest
 from geomarket.chain.types import DAY
 from geomarket.geo.tag import GeoTag
 from geomarket.local.cheat import Cheat
-from geomarket.roles.sale_plan import SaleTerms
+from geomarket.roles.owner.sale_plan import SaleTerms
 
 from .people import PRICE, selling, wait_for
 

@@ -10,7 +10,7 @@ from eth_account import Account
 from geomarket.chain.types import DAY, Outcome, Policy
 from geomarket.local.chains import anvil
 from geomarket.local.processes import find_program, free_port
-from geomarket.roles.home import Home
+from geomarket.party.home import Home
 
 from .people import ROOT, Spawned, Town, environment, searching, selling
 

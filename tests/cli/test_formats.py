@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from geomarket.errors import FormatError, GeomarketError
-from geomarket.roles.home import Home
-from geomarket.roles.market_file import MarketFile
+from geomarket.market.market_file import MarketFile
+from geomarket.party.home import Home
 
 VECTORS = json.loads(Path(__file__).with_name("vectors.json").read_text())
 KEY = bytes(range(1, 33))

@@ -8,7 +8,7 @@ from geomarket.chain.types import DAY, Outcome
 from geomarket.geo.tag import GeoTag
 from geomarket.local.cheat import Cheat
 from geomarket.local.processes import free_port
-from geomarket.roles.sale_plan import SaleTerms
+from geomarket.roles.owner.sale_plan import SaleTerms
 
 from .faults import effects_in
 from .people import PRICE, TOKEN_FEE, searching, selling, wait_for

@@ -14,8 +14,8 @@ from geomarket.geo.item import Item
 from geomarket.geo.tag import GeoTag
 from geomarket.local.cheat import Cheat
 from geomarket.local.processes import free_port
-from geomarket.roles.owner import Owner
-from geomarket.roles.sale_plan import SaleTerms, plan_sale
+from geomarket.roles.owner.owner import Owner
+from geomarket.roles.owner.sale_plan import SaleTerms, plan_sale
 
 from .people import PRICE, TOKEN_FEE, Spawned, environment, searching, selling, wait_for
 

@@ -2,7 +2,7 @@ import pytest
 
 from geomarket.crypto.commitment import CommitmentScheme
 from geomarket.local.cheat import Cheat
-from geomarket.roles.sale_plan import SaleTerms
+from geomarket.roles.owner.sale_plan import SaleTerms
 
 from .world import HERE, PRICE, World
 

@@ -4,13 +4,13 @@ import pytest
 
 from geomarket.crypto.commitment import salt_of
 from geomarket.errors import IssuerError
-from geomarket.roles import indexer
-from geomarket.roles.index import Index, PublicSegment
-from geomarket.roles.issuer import set_prices
-from geomarket.roles.issuer_client import IssuerClient
-from geomarket.roles.prices import Prices
-from geomarket.roles.protocol import Disclosure, Voucher
-from geomarket.roles.sale_plan import SalePlan, SaleTerms, plan_sale, ware_of
+from geomarket.roles.issuer import indexer
+from geomarket.roles.issuer.issuer import set_prices
+from geomarket.roles.issuer.prices import Prices
+from geomarket.roles.owner.sale_plan import SalePlan, SaleTerms, plan_sale, ware_of
+from geomarket.roles.protocol.index import Index, PublicSegment
+from geomarket.roles.protocol.issuer_client import IssuerClient
+from geomarket.roles.protocol.messages import Disclosure, Voucher
 
 from .world import FAR, GRID, PRICE, item
 

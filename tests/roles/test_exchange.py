@@ -9,8 +9,8 @@ from geomarket.crypto.delivery import Lie
 from geomarket.errors import InputError, VerificationError
 from geomarket.geo.tag import GeoTag
 from geomarket.roles.arbiter import Arbiter, claim
-from geomarket.roles.offer_check import handovers_for
-from geomarket.roles.purchase_plan import plan_purchase
+from geomarket.roles.buyer.purchase_plan import plan_purchase
+from geomarket.roles.owner.offer_check import handovers_for
 
 from .world import DEFAULTS, GAS, HERE, PRICE, item
 

@@ -10,12 +10,12 @@ from geomarket.geo.box import WORLD, Box
 from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
 from geomarket.local.chains import anvil
-from geomarket.roles.funds import close_channels, open_channels
-from geomarket.roles.issuer import set_prices
-from geomarket.roles.prices import Prices
-from geomarket.roles.protocol import Quote, Voucher
-from geomarket.roles.search_plan import plan_search
-from geomarket.roles.searching import search
+from geomarket.party.funds import close_channels, open_channels
+from geomarket.roles.buyer.search_plan import plan_search
+from geomarket.roles.buyer.searching import search
+from geomarket.roles.issuer.issuer import set_prices
+from geomarket.roles.issuer.prices import Prices
+from geomarket.roles.protocol.messages import Quote, Voucher
 
 from .world import AROUND_HERE, DEFAULTS, FAR, GAS, GRID, HERE, World, item
 

@@ -8,8 +8,8 @@ import pytest
 from geomarket.chain.types import DAY, NOBODY, Lot, Offer, Outcome, Stage
 from geomarket.crypto import curve, terms
 from geomarket.geo.box import Box
-from geomarket.roles.issuer_client import IssuerClient
-from geomarket.roles.search_plan import plan_search
+from geomarket.roles.buyer.search_plan import plan_search
+from geomarket.roles.protocol.issuer_client import IssuerClient
 
 from .world import AROUND_HERE, DEFAULTS, FAR, HERE, PRICE, item
 

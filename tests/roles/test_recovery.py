@@ -6,8 +6,8 @@ import pytest
 
 from geomarket.chain.types import DAY
 from geomarket.errors import FormatError
-from geomarket.roles.funds import close_channels
-from geomarket.roles.state import open_state
+from geomarket.party.funds import close_channels
+from geomarket.party.state import open_state
 
 from .world import DEFAULTS, item
 

@@ -10,15 +10,14 @@ from geomarket.errors import InputError, IssuerError
 from geomarket.geo.box import WORLD, Box
 from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
-from geomarket.roles import flat_file
-from geomarket.roles import issuer as issuers
-from geomarket.roles.authority import current_epoch
-from geomarket.roles.issuer_client import IssuerClient
-from geomarket.roles.prices import Prices
-from geomarket.roles.protocol import Query
-from geomarket.roles.sale_plan import SaleTerms, plan_sale
-from geomarket.roles.search_plan import plan_search
-from geomarket.roles.searching import search
+from geomarket.roles.buyer import flat_file
+from geomarket.roles.buyer.search_plan import plan_search
+from geomarket.roles.buyer.searching import search
+from geomarket.roles.issuer import issuer as issuers
+from geomarket.roles.issuer.prices import Prices
+from geomarket.roles.owner.sale_plan import SaleTerms, plan_sale
+from geomarket.roles.protocol.issuer_client import IssuerClient
+from geomarket.roles.protocol.messages import Query
 
 from .world import AROUND_HERE, DEFAULTS, FAR, GRID, HERE, PRICE, SCHEMES, item
 
@@ -195,7 +194,7 @@ def test_p3_sell__epoch_ends_while_listing__later_batch_is_encrypted_again(make_
 def test_p3_token__future_epoch_or_unpaid_area__is_refused(world):
     issuer, buyer = world.default_issuer("ibe"), world.buyer()
     world.sell(world.owner(), issuer, [item()])
-    area, epoch = world.search(buyer, issuer).area, current_epoch(world.market, issuer.record)
+    area, epoch = world.search(buyer, issuer).area, world.market.current_epoch(issuer.record)
     client, paid = IssuerClient(buyer.party, issuer.record), Query(area, epoch.to_bytes(32))
     now, later = (b"\0\1" + number.to_bytes(4) for number in (epoch, epoch + 1))
     assert client.answer(paid, now)

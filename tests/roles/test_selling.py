@@ -6,7 +6,7 @@ from geomarket.geo.item import Item
 from geomarket.geo.tag import GeoTag
 from geomarket.local.chains import anvil
 from geomarket.local.stores import kubo
-from geomarket.roles.sale_plan import SaleTerms, plan_sale
+from geomarket.roles.owner.sale_plan import SaleTerms, plan_sale
 from geomarket.roles.status import status_of
 
 from .world import GAS, HERE, PRICE, World, item

@@ -10,14 +10,14 @@ from geomarket.geo.grid import Grid
 from geomarket.geo.item import Item
 from geomarket.geo.tag import GeoTag
 from geomarket.local.stage import Stage
-from geomarket.roles.buyer import Buyer
+from geomarket.roles.buyer.buyer import Buyer
+from geomarket.roles.buyer.purchase_plan import latest_offers, plan_purchase
+from geomarket.roles.buyer.search_plan import plan_search
+from geomarket.roles.buyer.searching import search
 from geomarket.roles.duties import serve_once
-from geomarket.roles.owner import Owner
-from geomarket.roles.prices import Prices
-from geomarket.roles.purchase_plan import latest_offers, plan_purchase
-from geomarket.roles.sale_plan import SaleTerms, plan_sale
-from geomarket.roles.search_plan import plan_search
-from geomarket.roles.searching import search
+from geomarket.roles.issuer.prices import Prices
+from geomarket.roles.owner.owner import Owner
+from geomarket.roles.owner.sale_plan import SaleTerms, plan_sale
 
 SCHEMES = ("tiles", "hxt", "ibe", "hve")
 DEFAULTS = ("tiles", "ibe")

@@ -5,7 +5,7 @@ import pytest
 from geomarket.crypto.pairing import G1_SIZE, G2_SIZE, GT_SIZE
 from geomarket.geo.box import WORLD
 from geomarket.geo.grid import Grid, Square
-from geomarket.search.flat_file import TAG_SIZE
+from geomarket.search.authority.flat_file import TAG_SIZE
 from geomarket.search.interfaces import Matches
 from geomarket.search.schemes import AUTHORITY_SCHEMES
 

@@ -8,18 +8,19 @@ from contextlib import closing
 import pytest
 
 from geomarket.errors import InputError
-from geomarket.search import cluster, cluster_matching
-from geomarket.search.cluster_matching import Shelf, cut_shares, plan
+from geomarket.parallel import cluster
+from geomarket.parallel.pool import run_tasks
+from geomarket.search.authority import cluster_matching
+from geomarket.search.authority.cluster_matching import Shelf, cut_shares, plan
+from geomarket.search.authority.matching import match_batches
 from geomarket.search.interfaces import EncryptedBatch, Matches
-from geomarket.search.matching import match_batches
-from geomarket.search.parallel import run_tasks
 
 from .authority_support import EPOCH, GRID, HERE, OWNER, SQUARE, Authority, batch_id
 from .cluster_support import DaskProcesses, Meter
 
 SEARCH = """
 import pickle, sys
-from geomarket.search.matching import match_batches
+from geomarket.search.authority.matching import match_batches
 found = match_batches(*pickle.load(sys.stdin.buffer), scheduler=sys.argv[1])
 pickle.dump(found, sys.stdout.buffer)
 """
@@ -104,7 +105,7 @@ def test_match_batches__shares_dropped_after_planning__sends_them_again(dask, mo
 
     def plan_then_drop(shares, held, threads):
         assert {share.digest for share in shares.values()} <= set().union(*held.values())
-        drop = "import geomarket.search.cluster_matching as m; m._SHELF = m.Shelf()"
+        drop = "import geomarket.search.authority.cluster_matching as m; m._SHELF = m.Shelf()"
         with cluster.connect(dask.address) as connection:
             connection.client.run(exec, drop, {})
         return plan(shares, held, threads)

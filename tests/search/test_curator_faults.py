@@ -11,8 +11,11 @@ from geomarket.errors import FormatError, InputError
 from geomarket.geo.box import WORLD
 from geomarket.geo.cover import exact_squares
 from geomarket.geo.grid import CellBox, Grid
-from geomarket.search import hxt_buyer, hxt_curator, hxt_setup, lists, tiles
-from geomarket.search.hxt_format import CLAIM_SIZE, TUPLE_SIZE, Round, pack
+from geomarket.search.curator import lists, tiles
+from geomarket.search.curator.hxt import buyer as hxt_buyer
+from geomarket.search.curator.hxt import curator as hxt_curator
+from geomarket.search.curator.hxt import setup as hxt_setup
+from geomarket.search.curator.hxt.format import CLAIM_SIZE, TUPLE_SIZE, Round, pack
 from geomarket.search.interfaces import Matches
 from geomarket.search.schemes import CURATOR_SCHEMES
 
@@ -67,7 +70,7 @@ def test_search__any_one_block_damaged__counts_it_and_reads_the_other_segment(na
 
 @both
 def test_search__one_of_many_shards_missing__loses_no_object_in_silence(name, monkeypatch):
-    monkeypatch.setattr("geomarket.search.shards._MIN_SHARD_SIZE", 1)
+    monkeypatch.setattr("geomarket.search.curator.shards._MIN_SHARD_SIZE", 1)
     entries, curator, cells = scattered(100), Curator(name), CellBox(3, 4, 3, 6)
     expected, losses = inside(entries, cells), []
 
@@ -135,7 +138,7 @@ def test_search__every_list_claims_the_whole_body__reads_it_once(monkeypatch):
 
 
 def test_search__root_names_one_shard_many_times__fetches_none_of_them(monkeypatch):
-    monkeypatch.setattr("geomarket.search.shards._MIN_SHARD_SIZE", 1)
+    monkeypatch.setattr("geomarket.search.curator.shards._MIN_SHARD_SIZE", 1)
     curator = Curator("tiles")
     root, *_, one, another = curator.add(scattered(50))
     curator.blocks.data[root] = curator.blocks.data[root].replace(another, one)

@@ -5,14 +5,15 @@ import pytest
 
 from geomarket.geo.cover import exact_squares, keyword_pairs
 from geomarket.geo.grid import CellBox
-from geomarket.search import hxt_buyer, hxt_filter
-from geomarket.search.hxt_format import TUPLE_SIZE, Index, Round, Verdict, pack, unpack
-from geomarket.search.hxt_group import SCALAR_SIZE
+from geomarket.search.curator.hxt import buyer as hxt_buyer
+from geomarket.search.curator.hxt import filter as hxt_filter
+from geomarket.search.curator.hxt.format import TUPLE_SIZE, Index, Round, Verdict, pack, unpack
+from geomarket.search.curator.hxt.group import SCALAR_SIZE
+from geomarket.search.curator.lists import TOKEN_SIZE, Lists, get_lists, locate
+from geomarket.search.curator.segment import get_roots
+from geomarket.search.curator.shards import split
 from geomarket.search.interfaces import REF_SIZE, Entry, Matches
-from geomarket.search.lists import TOKEN_SIZE, Lists, get_lists, locate
 from geomarket.search.schemes import CURATOR_SCHEMES
-from geomarket.search.segment import get_roots
-from geomarket.search.shards import split
 
 from .curator_support import AREA, GRID, Curator, entries_at, inside, scattered
 

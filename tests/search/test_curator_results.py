@@ -8,7 +8,7 @@ from geomarket.errors import InputError
 from geomarket.geo.box import WORLD, Box, wrap_lon
 from geomarket.geo.grid import CellBox, Grid
 from geomarket.geo.tag import GeoTag
-from geomarket.search import segment
+from geomarket.search.curator import segment
 from geomarket.search.interfaces import Entry, Matches
 from geomarket.search.schemes import CURATOR_SCHEMES
 
@@ -81,7 +81,7 @@ def test_search__no_segment__finds_nothing(name):
 
 
 def test_search__lists_over_many_shards__finds_all_in_few_round_trips(name, monkeypatch):
-    monkeypatch.setattr("geomarket.search.shards._MIN_SHARD_SIZE", 1)
+    monkeypatch.setattr("geomarket.search.curator.shards._MIN_SHARD_SIZE", 1)
     entries = scattered(300)
     curator = Curator(name, GRID, entries[:200], entries[200:])
 
@@ -112,9 +112,9 @@ def test_build__any_entries__returns_exactly_the_stored_blocks_and_reports_progr
 
 def test_build__split_over_processes__stores_the_same_index(name, monkeypatch):
     whole = Curator(name, GRID, scattered(40))
-    monkeypatch.setattr("geomarket.search.lists._LISTS_PER_TASK", 25)
+    monkeypatch.setattr("geomarket.search.curator.lists._LISTS_PER_TASK", 25)
     if name == "hxt":
-        monkeypatch.setattr("geomarket.search.hxt_setup._POSTINGS_PER_TASK", 70)
+        monkeypatch.setattr("geomarket.search.curator.hxt.setup._POSTINGS_PER_TASK", 70)
 
     assert Curator(name, GRID, scattered(40)).blocks.data == whole.blocks.data
 

@@ -2,8 +2,8 @@ from itertools import product
 
 from geomarket.crypto.pairing import Fr
 from geomarket.geo.grid import Grid, Square
-from geomarket.search import hve_core
-from geomarket.search.flat_file import square_name
+from geomarket.search.authority import hve_core
+from geomarket.search.authority.flat_file import square_name
 from geomarket.search.interfaces import Matches
 
 from .authority_support import CITY, EPOCH, GRID, HERE, SQUARE, THERE, Authority, refs

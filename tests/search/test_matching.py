@@ -3,9 +3,10 @@ import subprocess
 import pytest
 
 from geomarket.errors import FormatError, InputError
-from geomarket.search import matching, parallel
+from geomarket.parallel import pool
+from geomarket.search.authority import matching
+from geomarket.search.authority.matching import encrypt_batches, match_batches
 from geomarket.search.interfaces import EncryptedBatch, Matches
-from geomarket.search.matching import encrypt_batches, match_batches
 from geomarket.search.schemes import AUTHORITY_SCHEMES
 
 from .authority_support import (

@@ -7,22 +7,22 @@ from pathlib import Path
 
 import pytest
 
-from geomarket.search import parallel
-from geomarket.search.parallel import run_tasks
+from geomarket.parallel import pool
+from geomarket.parallel.pool import run_tasks
 
 HERE = Path(__file__).parent
 SCRIPT = """
 import sys
 sys.path.insert(0, {here!r})
-from geomarket.search import parallel
+from geomarket.parallel import pool
 from parallel_support import hang, meet
-parallel.usable_cores = lambda: 2
+pool.usable_cores = lambda: 2
 """
 
 
 @pytest.fixture(autouse=True)
 def two_cores(monkeypatch):
-    monkeypatch.setattr(parallel, "usable_cores", lambda: 2)
+    monkeypatch.setattr(pool, "usable_cores", lambda: 2)
 
 
 @pytest.fixture
@@ -71,7 +71,7 @@ def test_run_tasks__worker_is_killed__still_gives_every_result(tmp_path, meet):
 def test_run_tasks__unguarded_script__runs_once(tmp_path):
     script, folder = tmp_path / "script.py", tmp_path / "met"
     folder.mkdir()
-    call = f"print(len(set(parallel.run_tasks(meet, [({str(folder)!r}, 0, '', 0)] * 2))))"
+    call = f"print(len(set(pool.run_tasks(meet, [({str(folder)!r}, 0, '', 0)] * 2))))"
     script.write_text(SCRIPT.format(here=str(HERE)) + call)
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, cwd=tmp_path)
     assert (done.stdout, done.stderr) == ("2\n", "")
@@ -80,7 +80,7 @@ def test_run_tasks__unguarded_script__runs_once(tmp_path):
 def test_run_tasks__caller_is_killed_in_mid_task__leaves_no_worker():
     with socket.create_server(("127.0.0.1", 0)) as server:
         server.settimeout(60)
-        call = f"parallel.run_tasks(hang, [{server.getsockname()[1]}] * 2)"
+        call = f"pool.run_tasks(hang, [{server.getsockname()[1]}] * 2)"
         caller = subprocess.Popen([sys.executable, "-c", SCRIPT.format(here=str(HERE)) + call])
         try:
             links = [server.accept()[0] for _ in range(2)]

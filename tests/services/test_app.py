@@ -12,7 +12,7 @@ from geomarket.errors import ChainError, InputError
 from geomarket.geo.box import Box
 from geomarket.geo.grid import Grid
 from geomarket.local.stage import Stage
-from geomarket.roles.prices import Prices
+from geomarket.roles.issuer.prices import Prices
 from geomarket.services import app
 from geomarket.services.running import listen, serving
 

@@ -2,7 +2,7 @@ import re
 import threading
 
 from geomarket.errors import ChainError
-from geomarket.roles.party import Step
+from geomarket.party.party import Step
 from geomarket.services.running import repeat
 
 

@@ -13,7 +13,7 @@ from PIL import Image
 from PIL.ExifTags import GPS, IFD
 from playwright.sync_api import Page, expect
 
-from geomarket.roles.home import Home
+from geomarket.party.home import Home
 from geomarket.services.client import HttpTransport
 
 PATIENCE_S = 90

@@ -10,10 +10,10 @@ from playwright.sync_api import expect
 from geomarket.geo.item import Item
 from geomarket.geo.tag import GeoTag
 from geomarket.local.cheat import Cheat
+from geomarket.roles.buyer.purchase_plan import NO_ARBITER
 from geomarket.roles.duties import serve_once
-from geomarket.roles.owner import Owner
-from geomarket.roles.purchase_plan import NO_ARBITER
-from geomarket.roles.sale_plan import SaleTerms, plan_sale
+from geomarket.roles.owner.owner import Owner
+from geomarket.roles.owner.sale_plan import SaleTerms, plan_sale
 from geomarket.web.guard import TILE_SERVER
 from tests.web.people import new_home, party_in, photo, ui_of, wait_until
 

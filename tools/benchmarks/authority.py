@@ -10,9 +10,9 @@ from statistics import fmean
 
 from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
+from geomarket.parallel.pool import usable_cores
+from geomarket.search.authority.matching import match_batches
 from geomarket.search.interfaces import EncryptedBatch, Matches, Tokens
-from geomarket.search.matching import match_batches
-from geomarket.search.parallel import usable_cores
 from geomarket.search.schemes import authority_scheme
 from tools.benchmarks.data import QUERY_LEVEL, Data, anchors, check
 from tools.benchmarks.measure import CAN_LIMIT_CORES, cpu_ms, on_cores

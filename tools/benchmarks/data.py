@@ -11,8 +11,8 @@ from typing import Self
 from geomarket.errors import InputError, VerificationError
 from geomarket.geo.box import CIRCLE, METRES_PER_UNIT, Box, wrap_lon
 from geomarket.geo.grid import CellBox, Grid
-from geomarket.geo.readers.checkins import read_checkins
 from geomarket.geo.tag import GeoTag
+from geomarket.readers.tables.checkins import read_checkins
 from geomarket.search.interfaces import Matches
 
 DEPTH, H_MAX = 12, 5

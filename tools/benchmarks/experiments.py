@@ -9,7 +9,7 @@ from statistics import fmean
 from geomarket.geo.cover import cell_keywords, keyword_pairs
 from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
-from geomarket.search import hve
+from geomarket.search.authority import hve
 from geomarket.search.schemes import AUTHORITY_SCHEMES, CURATOR_SCHEMES
 from tools.benchmarks import plots
 from tools.benchmarks.authority import FlatFile, singles, speed_up

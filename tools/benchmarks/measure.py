@@ -15,7 +15,7 @@ from typing import ParamSpec, TypeVar
 
 import gmpy2
 
-from geomarket.search.parallel import usable_cores
+from geomarket.parallel.pool import usable_cores
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")

@@ -13,15 +13,15 @@ from pathlib import Path
 from geomarket.chain.types import Policy
 from geomarket.errors import VerificationError
 from geomarket.geo.box import Box
-from geomarket.geo.readers.checkins import CheckIn, read_checkins
 from geomarket.local.chains import anvil
 from geomarket.local.crowd import Crowd
 from geomarket.local.stage import Stage
 from geomarket.local.stores import kubo
+from geomarket.party.home import Home
 from geomarket.progress import silent
-from geomarket.roles.home import Home
-from geomarket.roles.issuer import Issuer
-from geomarket.roles.prices import Prices
+from geomarket.readers.tables.checkins import CheckIn, read_checkins
+from geomarket.roles.issuer.issuer import Issuer
+from geomarket.roles.issuer.prices import Prices
 from geomarket.services.issuers import running
 from geomarket.services.running import listen
 from tools.benchmarks.data import QUERY_LEVEL, Data, anchors, query_cells

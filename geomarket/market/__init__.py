@@ -1,0 +1,1 @@
+"""All that is public in one market, and the file that names it."""

@@ -1,0 +1,64 @@
+"""The file that names a market's chain, contracts and store."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from geomarket.chain.units import parse_address, show_address
+from geomarket.errors import FormatError, InputError
+from geomarket.store.json_files import field, read_json, require_version, write_json
+
+_VERSION = 1
+_WHAT = "market file"
+
+
+@dataclass(frozen=True)
+class MarketFile:
+    rpc: str
+    chain_id: int
+    contract: bytes
+    block: int
+    """The block of the deployment."""
+    store: str
+    """Kubo's RPC address, or a folder."""
+    confirmations: int = 0
+    dev: bool = False
+    default_issuer: str | None = None
+    start_area: str | None = None
+    """Where the map opens, as W,S,E,N."""
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        if not path.exists():
+            raise InputError(
+                f"there is no market file {path}: check the path, or start its `geomarket dev`"
+            )
+        return cls.from_json(read_json(path, _WHAT), path.resolve().parent)
+
+    @classmethod
+    def from_json(cls, content: dict[str, Any], folder: Path) -> Self:
+        require_version(content, _VERSION, _WHAT)
+        store = field(content, "store", str, _WHAT)
+        market = cls(
+            rpc=field(content, "rpc", str, _WHAT),
+            chain_id=field(content, "chain_id", int, _WHAT),
+            contract=parse_address(field(content, "contract", str, _WHAT)),
+            block=field(content, "block", int, _WHAT),
+            store=store if "://" in store else str(folder / store),
+            confirmations=field(content, "confirmations", int, _WHAT, 0),
+            dev=field(content, "dev", bool, _WHAT, False),
+            default_issuer=field(content, "default_issuer", str, _WHAT, None),
+            start_area=field(content, "start_area", str, _WHAT, None),
+        )
+        if not all(0 <= n < 2**62 for n in (market.chain_id, market.block, market.confirmations)):
+            raise FormatError(f"the {_WHAT} has a negative or huge number: correct it")
+        return market
+
+    def to_json(self) -> dict[str, Any]:
+        return {"version": _VERSION, **asdict(self), "contract": show_address(self.contract)}
+
+    def write(self, path: Path) -> None:
+        write_json(path, self.to_json(), private=False)
+
+    def is_same_market(self, other: "MarketFile") -> bool:
+        return (self.chain_id, self.contract) == (other.chain_id, other.contract)

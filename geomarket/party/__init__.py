@@ -1,0 +1,1 @@
+"""What every party has, whatever its role: a home, an account, state and funds."""

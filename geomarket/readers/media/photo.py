@@ -1,0 +1,123 @@
+"""Finds the EXIF and XMP of a photo. No pixel is decoded, and only a HEIC file is loaded."""
+
+import os
+import struct
+import warnings
+import zlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, cast
+
+from PIL.JpegImagePlugin import JpegImageFile
+
+from geomarket.readers.formats import Kind
+from geomarket.readers.limits import MAX_CHUNKS, MAX_HEIF_BYTES, MAX_METADATA_BYTES, MIB
+from geomarket.readers.media.exif import Rationed, read_block, read_tiff
+from geomarket.readers.media.metadata import Metadata, read_bounded
+from geomarket.readers.media.xmp import read_packet
+from geomarket.readers.reading import UnrecognisedError
+
+_Blocks = tuple[bytes | None, bytes | None]
+"""EXIF and XMP."""
+
+# All that Pillow and libheif raise on a malformed file.
+_DAMAGE = (
+    *(OSError, SyntaxError, ValueError, EOFError, RuntimeError, LookupError, TypeError),
+    *(ArithmeticError, struct.error, zlib.error),
+)
+_PNG_XMP = b"XML:com.adobe.xmp"
+_PNG_HEX_EXIF = (b"Raw profile type exif", b"Raw profile type APP1")
+_PNG_HEX_XMP = b"Raw profile type xmp"
+
+
+def read_photo(path: Path, kind: Kind) -> Metadata:
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Pillow warns of every odd tag
+        try:
+            if kind is Kind.TIFF:
+                metadata, packet = read_tiff(file)
+            else:
+                block, packet = _FINDERS[kind](file)
+                metadata, inner = read_block(block) if block else (Metadata(), None)
+                packet = packet or inner
+        except _DAMAGE:
+            raise UnrecognisedError(f"the {kind.value} file is damaged or cut short") from None
+    return metadata.over(read_packet(packet))
+
+
+def _jpeg(file: IO[bytes]) -> _Blocks:
+    # Not Image.open, which refuses a large panorama for the pixels that we never load.
+    info = JpegImageFile(cast(IO[bytes], Rationed(file))).info
+    return info.get("exif"), info.get("xmp")
+
+
+def _heif(file: IO[bytes]) -> _Blocks:
+    from pillow_heif import open_heif
+
+    if os.fstat(file.fileno()).st_size > MAX_HEIF_BYTES:
+        raise UnrecognisedError(f"the HEIC file is over the limit of {MAX_HEIF_BYTES // MIB} MiB")
+    info = open_heif(file).info
+    return info.get("exif"), info.get("xmp")
+
+
+def _webp(file: IO[bytes]) -> _Blocks:
+    # Pillow would load the whole file.
+    found = {
+        name: read_bounded(file, size)
+        for name, size in _chunks(file, Kind.WEBP)
+        if name in (b"EXIF", b"XMP ")
+    }
+    return found.get(b"EXIF"), found.get(b"XMP ")
+
+
+def _png(file: IO[bytes]) -> _Blocks:
+    # Pillow would decode every pixel to reach the chunks that follow them.
+    exif = xmp = None
+    for name, size in _chunks(file, Kind.PNG):
+        if name in (b"eXIf", b"exIf"):
+            exif = read_bounded(file, size)
+        elif name in (b"tEXt", b"zTXt", b"iTXt"):
+            keyword, _, body = read_bounded(file, size).partition(b"\0")
+            if keyword == _PNG_XMP and not xmp:
+                xmp = _png_text(name, body)
+            elif keyword == _PNG_HEX_XMP and not xmp:
+                xmp = _from_hex(_png_text(name, body))
+            elif keyword in _PNG_HEX_EXIF and not exif:
+                exif = _from_hex(_png_text(name, body))
+    return exif, xmp
+
+
+def _png_text(name: bytes, body: bytes) -> bytes:
+    if name == b"iTXt":  # a flag, a method, a language and a translated keyword come first
+        packed, body = body[0] == 1, body[2:].split(b"\0", 2)[2]
+    else:
+        packed = name == b"zTXt"
+        body = body[1:] if packed else body
+    return zlib.decompressobj().decompress(body, MAX_METADATA_BYTES) if packed else body
+
+
+def _from_hex(profile: bytes) -> bytes:
+    """ImageMagick's form: a name, a length, then lines of hexadecimal digits."""
+    return bytes.fromhex(profile.split(maxsplit=2)[2].decode())
+
+
+def _chunks(file: IO[bytes], kind: Kind) -> Iterator[tuple[bytes, int]]:
+    """The name and size of each chunk, with `file` at its data."""
+    start = 8 if kind is Kind.PNG else 12
+    for _ in range(MAX_CHUNKS):
+        file.seek(start)
+        head = file.read(8)
+        if len(head) < 8:
+            return
+        if kind is Kind.PNG:
+            size, name = struct.unpack(">I4s", head)
+            start += 8 + size + 4
+        else:
+            name, size = struct.unpack("<4sI", head)
+            start += 8 + size + size % 2
+        if name == b"IEND" or not name.isascii() or not name.strip(b"\0"):
+            return
+        yield name, size
+
+
+_FINDERS = {Kind.JPEG: _jpeg, Kind.PNG: _png, Kind.WEBP: _webp, Kind.HEIF: _heif}

@@ -1,0 +1,84 @@
+"""XMP, in a sidecar or inside a photo or video."""
+
+from contextlib import suppress
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+
+from geomarket.errors import InputError
+from geomarket.readers.degrees import Axis, parse_angle, position
+from geomarket.readers.limits import MAX_METADATA_BYTES
+from geomarket.readers.markup import local_name, parse_xml
+from geomarket.readers.media.metadata import Metadata
+from geomarket.readers.reading import NoPositionError, UnrecognisedError
+from geomarket.readers.text import decode, decode_head, read_bytes
+from geomarket.readers.times import parse_time
+
+_RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
+_CAMERA_TIMES = ("datetimeoriginal", "datecreated", "createdate")
+
+
+def read_sidecar(path: Path, encoding: str | None) -> Metadata:
+    data = read_bytes(path, MAX_METADATA_BYTES)
+    # Only ASCII values are read, so the code page of a caption does not matter.
+    with suppress(InputError):
+        data = decode(data, encoding).encode(errors="replace")
+    return _read(decode_head(data, "utf-8"))
+
+
+def read_packet(packet: bytes | None) -> Metadata:
+    """A broken packet is only a reason for no position, as the file may have one elsewhere."""
+    try:
+        return _read(decode_head(packet, None)) if packet else Metadata()
+    except InputError as error:
+        return Metadata(problem=UnrecognisedError(f"its XMP cannot be read: {error}"))
+
+
+def _read(text: str) -> Metadata:
+    values = _properties(text)
+    metadata = Metadata(gps_time=_gps_time(values))
+    for name in _CAMERA_TIMES:
+        metadata = metadata.over(Metadata(camera_time=parse_time(values.get(name, ""))))
+    lat = values.get("gpslatitude")
+    lon = values.get("gpslongitude") or values.get("gpslongtitude")  # as DJI spells it
+    if not (lat or lon):
+        return metadata
+    try:
+        found = position(_angle(lat, "latitude", values), _angle(lon, "longitude", values))
+    except NoPositionError as problem:
+        return replace(metadata, problem=problem)
+    return replace(metadata, position=found)
+
+
+def _properties(text: str) -> dict[str, str]:
+    """Those of the file itself. Nested ones describe other things, such as a place shown."""
+    values: dict[str, str] = {}
+    for description in next(parse_xml(text).iter(f"{_RDF}RDF"), ()):
+        children = [(child.tag, child.text or "") for child in description]
+        for name, value in (*description.attrib.items(), *children):
+            if value.strip() and (local_name(name) not in values or "/exif/" in name):
+                values[local_name(name)] = value.strip()
+    return values
+
+
+def _angle(text: str | None, axis: Axis, values: dict[str, str]) -> float:
+    text = text or ""
+    if "/" in text:
+        text = " ".join(_ratio(part) for part in text.split())
+    elif text[-1:].isalpha() or text.count(",") > 1 or "." in text:
+        text = text.replace(",", " ")  # DDD,MM,SSk or DDD,MM.mmk
+    return parse_angle(text, axis, values.get(f"gps{axis}ref", ""))
+
+
+def _ratio(text: str) -> str:
+    above, slash, below = text.partition("/")
+    try:
+        return f"{int(above) / int(below):.10f}".rstrip("0").rstrip(".") if slash else text
+    except (ValueError, ArithmeticError):
+        raise NoPositionError("the camera had no fix") from None
+
+
+def _gps_time(values: dict[str, str]) -> datetime | None:
+    stamp = values.get("gpstimestamp") or values.get("gpsdatetime", "")
+    time = parse_time(stamp) or parse_time(f"{values.get('gpsdatestamp', '')} {stamp}")
+    return time and time.replace(tzinfo=time.tzinfo or UTC)

@@ -1,0 +1,1 @@
+"""Tables: each row is one object."""

@@ -1,0 +1,148 @@
+"""Finds a table's separator, its header below any title, and its position columns."""
+
+import csv
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from itertools import islice
+
+from geomarket.errors import InputError
+from geomarket.readers.limits import MAX_CELLS, MAX_COLUMNS, MAX_TITLE_ROWS, MIB
+from geomarket.readers.options import ReadOptions
+from geomarket.readers.reading import UnrecognisedError
+from geomarket.readers.tables import columns
+from geomarket.readers.tables.columns import ASK, Place, Row
+from geomarket.readers.tables.names import column_number, listed
+from geomarket.readers.tables.time_columns import SAMPLE_ROWS
+
+_SEPARATORS = "\t;,| "
+_SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*[\r\n]', re.IGNORECASE)
+_LINE = re.compile(r"([^\r\n]*)(?:\r\n?|\n|\Z)")
+_NUMBER = re.compile(r"\s*[+-]?\d+([.,]\d+)?\s*")
+
+_Finder = Callable[[Row, Sequence[Row]], Place | None]
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    separator: str
+    header: Row
+    """Empty names, if the table has none."""
+    start: int
+    """How many rows, not counting empty ones, come before the data."""
+    sample: Sequence[Row]
+    place: Place
+    inferred: bool = False
+
+
+def rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """The rows that are not empty, each with the line on which it starts."""
+    if sum(map(text.count, (separator, "\n" if "\n" in text else "\r"))) > MAX_CELLS:
+        raise InputError(f"the table is over the limit of {MAX_CELLS:,} cells: split it")
+    lines = (match[1] + "\n" for match in _LINE.finditer(text))
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            if len(row) > MAX_COLUMNS:
+                raise InputError(f"line {line} is over the limit of {MAX_COLUMNS:,} columns")
+            if any(map(str.strip, row)):
+                yield line, row
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(
+            f"line {line} has a cell over the limit of {csv.field_size_limit():,} characters, "
+            "or a quote that is not closed"
+        ) from None
+
+
+def find_layout(text: str, options: ReadOptions) -> Layout:
+    declared = _SEP_LINE.match(text)
+    heads = {each: _head(text, each) for each in (declared[1] if declared else _SEPARATORS)}
+    # The separator that gives the most even table is tried first.
+    heads = dict(sorted(heads.items(), key=lambda item: -_evenness(*item)))
+    wanted = [name for name in (options.lat_column, options.lon_column) if name is not None]
+    from_options = partial(columns.from_options, options=options)
+    if wanted and all(map(column_number, wanted)):
+        layout = _at_first_numbers(heads, from_options)
+    elif wanted:
+        layout = _below_names(heads, from_options)
+    else:
+        layout = _below_names(heads, columns.from_names)
+        layout = layout or _below_names(heads, columns.from_pair_column)
+        if not layout and not options.at:
+            layout = _at_first_numbers(heads, columns.from_values, inferred=True)
+    if layout:
+        return layout
+    head = next(iter(heads.values()))
+    if not head:
+        raise UnrecognisedError(f"no row has up to {MAX_COLUMNS:,} columns of a sensible length")
+    first = max(head[:MAX_TITLE_ROWS], key=len)
+    names = "" if _has_numbers(first) else f" among {listed(first)}"
+    if wanted:
+        asked = listed([str(name) for name in wanted])
+        raise UnrecognisedError(f"the columns {asked} are not{names or ' there'}: {ASK}")
+    raise UnrecognisedError(
+        f"the latitude and longitude columns are not clear{names}: {ASK}, by name or number"
+    )
+
+
+def _head(text: str, separator: str) -> list[Row]:
+    found: list[Row] = []
+    with suppress(InputError):  # it may be the wrong separator
+        for _, row in islice(rows(text[:MIB], separator), MAX_TITLE_ROWS + SAMPLE_ROWS):
+            found.append(row)
+    return found
+
+
+def _evenness(separator: str, head: list[Row]) -> float:
+    """The share of rows with the usual number of cells. Spaces are the last resort."""
+    widths = [len(row) for row in head if len(row) > 1]
+    share = max(map(widths.count, {*widths})) / len(head) if widths else 0
+    return share / 10 if separator == " " else share
+
+
+def _below_names(heads: dict[str, list[Row]], find: _Finder) -> Layout | None:
+    """A title may name the columns too, so the header is the one with the most positions."""
+    layouts = []
+    for separator, head in heads.items():
+        for index, row in enumerate(head[:MAX_TITLE_ROWS]):
+            sample = head[index + 1 :]
+            if separator == " " and not (sample and len(sample[0]) == len(row)):
+                continue
+            if place := find(row, sample):
+                layout = Layout(separator, row, index + 1, sample, place)
+                if columns.is_position(place, sample[0] if sample else []):
+                    return layout
+                layouts.append(layout)
+        if layouts:
+            break
+    return max(layouts, key=_score, default=None)
+
+
+def _score(layout: Layout) -> tuple[int, int]:
+    valid = sum(columns.is_position(layout.place, row) for row in layout.sample)
+    return valid, len(layout.header)
+
+
+def _at_first_numbers(
+    heads: dict[str, list[Row]], find: _Finder, inferred: bool = False
+) -> Layout | None:
+    """The data start at the first row with a number. The row above, if as wide, is the header."""
+    for separator, head in heads.items():
+        start = next((i for i, row in enumerate(head) if len(row) > 1 and _has_numbers(row)), 0)
+        sample = head[start:]
+        width = max(map(len, sample), default=0)
+        above = head[start - 1] if start else []
+        has_header = sum(map(bool, above)) > 1 and len(above) >= len(sample[0])
+        header = above if has_header else [""] * width
+        place = find(header, sample)
+        if place and any(columns.is_position(place, row) for row in sample):
+            return Layout(separator, header, start, sample, place, inferred)
+    return None
+
+
+def _has_numbers(row: Row) -> bool:
+    return any(map(_NUMBER.fullmatch, row))

@@ -1,0 +1,1 @@
+"""Tracks and features: a point is one object, and a line is cut into pieces."""

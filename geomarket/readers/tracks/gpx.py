@@ -1,0 +1,118 @@
+"""GPX 1.0 and 1.1: a waypoint is one object, and a route or track segment is cut into pieces."""
+
+import re
+from collections.abc import Iterator
+from functools import partial
+from xml.etree.ElementTree import Element
+from xml.sax.saxutils import escape, quoteattr
+
+from geomarket.geo.tag import GeoTag
+from geomarket.readers.degrees import parse_angle, position
+from geomarket.readers.markup import local_name, parse_xml
+from geomarket.readers.options import ReadOptions
+from geomarket.readers.reading import NoPositionError, Part, Reading, check_count
+from geomarket.readers.text import decode, read_bytes
+from geomarket.readers.times import Clock
+
+_NAMESPACE = "http://www.topografix.com/GPX/1/1"
+_WRAPPERS = {
+    "wpt": "{}",
+    "rtept": "<rte>\n{}</rte>\n",
+    "trkpt": "<trk><trkseg>\n{}</trkseg></trk>\n",
+}
+# In the order that the schema asks for.
+_FIELDS = (
+    *("ele", "time", "magvar", "geoidheight", "name", "cmt", "desc", "src", "sym", "type"),
+    *("fix", "sat", "hdop", "vdop", "pdop", "ageofdgpsdata", "dgpsid"),
+)
+_MEASUREMENT = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
+_PLACE_WORD = re.compile("lat|lon|lng|coord|pos|bound|north|east|^[xy]$")
+_NO_NAMESPACE = "urn:geomarket:gpx"
+
+
+def read_gpx(reading: Reading, options: ReadOptions) -> None:
+    root = parse_xml(decode(read_bytes(reading.path), options.encoding))
+    groups = list(point_groups(root))
+    check_count(sum(map(len, groups)))
+    clock = Clock(options, (_time(point) for group in groups for point in group))
+    number = 0
+    for group in groups:
+        tags, kept = [], []
+        for point in group:
+            number += 1
+            try:
+                found = position(*degrees_of(point))
+            except NoPositionError as problem:
+                reading.skip(f"point {number}", problem)
+                continue
+            tags.append(clock.stamp(found, _time(point), f"point {number}"))
+            kept.append(point)
+        if tags:
+            label = f"point{number}" if local_name(kept[0].tag) == "wpt" else None
+            render = partial(_render, kept, tags)
+            reading.add(Part(tags, render, ".gpx", "application/gpx+xml", label))
+    reading.refuse_if_swapped("exchange the lat and lon attributes")
+    reading.notes += clock.notes
+
+
+def point_groups(parent: Element) -> Iterator[list[Element]]:
+    """In file order: each waypoint alone, and the points of each route and track segment."""
+    for child in parent:
+        name = local_name(child.tag)
+        if name == "wpt":
+            yield [child]
+        elif name in ("rte", "trk", "trkseg"):
+            yield [point for point in child if local_name(point.tag) in ("rtept", "trkpt")]
+            yield from point_groups(child)
+
+
+def degrees_of(point: Element) -> tuple[float, float]:
+    values = {local_name(name): value for name, value in point.attrib.items()}
+    lat, lon = values.get("lat", ""), values.get("lon", "")
+    return parse_angle(lat, "latitude"), parse_angle(lon, "longitude")
+
+
+def _time(point: Element) -> str:
+    return next((child.text or "" for child in point if local_name(child.tag) == "time"), "")
+
+
+def _render(points: list[Element], tags: list[GeoTag], run: slice, occurrence: int) -> bytes:
+    """A new document. It has nothing of the file or the track, whose names and bounds tell more."""
+    body = "".join(map(_render_point, points[run], tags[run]))
+    return (
+        '<?xml version="1.0" encoding="UTF-8"?>\n'
+        f'<gpx version="1.1" creator="geomarket" xmlns="{_NAMESPACE}">\n'
+        + f"<!-- occurrence {occurrence} -->\n" * (occurrence > 1)
+        + _WRAPPERS[local_name(points[0].tag)].format(body)
+        + "</gpx>\n"
+    ).encode()
+
+
+def _render_point(point: Element, tag: GeoTag) -> str:
+    values = {local_name(child.tag): (child.text or "").strip() for child in point}
+    values["time"] = tag.iso_time or values.get("time", "")
+    fields = "".join(f"<{f}>{escape(values[f])}</{f}>" for f in _FIELDS if values.get(f))
+    extras = "".join(
+        _measurements(extra)
+        for child in point
+        if local_name(child.tag) not in _FIELDS
+        for extra in (child if local_name(child.tag) == "extensions" else [child])
+    )
+    if extras:
+        fields += f"<extensions>{extras}</extensions>"
+    name, (lat, lon) = local_name(point.tag), tag.degrees
+    return f'<{name} lat="{lat:.7f}" lon="{lon:.7f}">{fields}</{name}>\n'
+
+
+def _measurements(element: Element, outer: str | None = None) -> str:
+    """Only numbers such as heart rate. Route planners hide the way ahead in other extensions."""
+    namespace, _, name = element.tag.lstrip("{").rpartition("}")
+    if not namespace or "topografix.com/GPX/1/" in namespace:
+        namespace = _NO_NAMESPACE
+    if element.attrib or _PLACE_WORD.search(name.lower()) or len(namespace) > 200:
+        return ""
+    text = (element.text or "").strip()
+    inner = "".join(_measurements(child, namespace) for child in element)
+    inner = inner or (text if _MEASUREMENT.fullmatch(text) else "")
+    declaration = "" if namespace == outer else f" xmlns={quoteattr(namespace)}"
+    return inner and f"<{name}{declaration}>{inner}</{name}>"

@@ -1,0 +1,1 @@
+"""The party that searches, makes offers and disputes lies."""

@@ -1,0 +1,1 @@
+"""The party that sells searches: a curator or an authority."""

@@ -1,0 +1,34 @@
+"""An issuer that publishes a key and sells tokens. It is told no location."""
+
+from geomarket.crypto.wire import Reader, sized
+from geomarket.errors import IssuerError
+from geomarket.geo.cover import enclosing_squares
+from geomarket.geo.grid import CellBox
+from geomarket.roles.issuer.issuer import Issuer
+from geomarket.roles.protocol.messages import MAX_EPOCHS
+from geomarket.search.schemes import authority_scheme
+
+
+class Authority(Issuer):
+    def _horizon(self, scope: bytes) -> int:
+        epoch, market = int.from_bytes(scope), self.party.market
+        if epoch > market.current_epoch(self.record):
+            market.read_clock()
+        if epoch > market.current_epoch(self.record):
+            raise IssuerError("no token is sold for a future epoch: check your clock")
+        return epoch
+
+    def _tokens(self, cells: CellBox, scope: bytes, message: bytes) -> bytes:
+        """The message lists epochs. The reply has a token for each of them and each square."""
+        reader = Reader(message, "list of epochs")
+        epochs = [reader.number(4) for _ in range(min(reader.number(2), MAX_EPOCHS))]
+        reader.finish()
+        if any(epoch > int.from_bytes(scope) for epoch in epochs):
+            raise IssuerError("an epoch is later than the one paid for")
+        scheme, grid = authority_scheme(self.record.scheme), self.record.grid
+        secret, squares = self.party.key("authority"), enclosing_squares(grid, cells)[0]
+        return b"".join(
+            sized(scheme.token(secret, grid, epoch, square), 2)
+            for epoch in epochs
+            for square in squares
+        )

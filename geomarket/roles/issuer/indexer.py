@@ -1,0 +1,145 @@
+"""Turns the batches that a curator has accepted into segments, and publishes their index."""
+
+import secrets
+import struct
+import time
+from collections.abc import Sequence
+
+from geomarket.chain.records import IssuerRecord
+from geomarket.geo.grid import Cell
+from geomarket.party.party import Party, Step, count
+from geomarket.roles.protocol.index import MAX_WAITING, NONCE_SIZE, Index, PublicSegment
+from geomarket.search.interfaces import Entry, Segment
+from geomarket.search.schemes import curator_scheme
+
+GRACE_S = 600
+"""How long a replaced index is still answered, for buyers who are in the middle of a search."""
+
+_CELL = struct.Struct(">II")
+_REORG_MARGIN = 128
+_MAX_MERGED = 2_000_000
+"""Objects. On any grid, a segment holds that many."""
+
+
+def pack_cells(cells: Sequence[Cell]) -> bytes:
+    return b"".join(_CELL.pack(*cell) for cell in cells)
+
+
+class Indexer:
+    def __init__(self, party: Party, record: IssuerRecord, scheduler: str | None) -> None:
+        self._party = party
+        self._state = party.state
+        self._market = party.market
+        self._record = record
+        self._scheduler = scheduler
+
+    def index(self, address: bytes) -> Index | None:
+        data = self._state.value("SELECT data FROM indexes WHERE id = ?", address)
+        return None if data is None else Index.from_bytes(data)
+
+    def keyed(self, segment: PublicSegment) -> Segment:
+        return Segment(self._party.key("segment", segment.nonce), segment.root)
+
+    def on_chain(self) -> bytes | None:
+        record = self._market.ledger.issuer(self._party.address)
+        return None if record is None else record.index
+
+    def publish(self) -> list[Step]:
+        """Each part is safe to repeat, so a killed curator goes on where it was."""
+        steps = []
+        if self._state.value("SELECT 1 FROM accepted WHERE segment IS NULL LIMIT 1"):
+            steps.append(self._add_segment())
+        latest = self._state.value("SELECT id FROM indexes ORDER BY rowid DESC LIMIT 1")
+        if latest is not None and latest != self.on_chain():
+            self._party.send(self._market.contract.publish_index(latest))
+            self._party.sync()
+            steps.append(Step("published a new index"))
+        self._forget_replaced(latest)
+        return steps
+
+    def _add_segment(self) -> Step:
+        stored = self._state.value("SELECT data FROM indexes ORDER BY rowid DESC LIMIT 1")
+        previous = Index() if stored is None else Index.from_bytes(stored)
+        rows = self._state.rows("SELECT prefix, cells FROM accepted WHERE segment IS NULL")
+        added = size = sum(len(cells) for _, cells in rows) // _CELL.size
+        # Taking in every segment up to twice the new one's size keeps their number logarithmic.
+        kept, sizes = (
+            list(previous.segments),
+            dict(self._state.rows("SELECT nonce, objects FROM segments")),
+        )
+        while kept and sizes[kept[-1].nonce] <= min(2 * size, _MAX_MERGED - size):
+            merged = kept.pop().nonce
+            rows += self._state.rows("SELECT prefix, cells FROM accepted WHERE segment = ?", merged)
+            size += sizes[merged]
+
+        nonce, entries = secrets.token_bytes(NONCE_SIZE), self._entries(rows)
+        blocks = curator_scheme(self._record.scheme).build(
+            *(self._record.grid, self._party.key("segment", nonce), entries, self._market.store),
+            scheduler=self._scheduler,
+            progress=self._party.progress,
+        )
+        segments = (*kept, PublicSegment(nonce, blocks[0]))
+        data = self._next_index(previous, segments, {prefix for prefix, _ in rows}).to_bytes()
+        [address] = self._market.store.put_many([data])
+        with self._state.transaction():
+            self._state.write(
+                "INSERT INTO segments VALUES (?, ?, ?)", nonce, size, b"".join(blocks)
+            )
+            self._state.write("INSERT INTO indexes VALUES (?, ?, NULL)", address, data)
+            self._state.write_many(
+                "UPDATE accepted SET segment = ? WHERE prefix = ?", [(nonce, p) for p, _ in rows]
+            )
+        return Step(f"indexed {count(added, 'object')}")
+
+    def _entries(self, rows: list[tuple[bytes, bytes]]) -> list[Entry]:
+        """Leaves out what has been withdrawn."""
+        entries = []
+        for prefix, cells in rows:
+            batch = self._market.ledger.batch(prefix)
+            entries += [
+                Entry(prefix + bytes([position]), cell)
+                for position, cell in enumerate(_CELL.iter_unpack(cells))
+                if batch is None or batch.sells(position)  # a reorganised commit may come back
+            ]
+        return entries
+
+    def _next_index(
+        self, previous: Index, segments: tuple[PublicSegment, ...], added: set[bytes]
+    ) -> Index:
+        ledger, block = self._market.ledger, self._market.events.block
+        recent = ledger.batches_with(self._party.address, previous.complete_to - _REORG_MARGIN)
+        earlier = filter(None, map(ledger.batch, previous.waiting))
+        indexed = "SELECT 1 FROM accepted WHERE prefix = ? AND segment IS NOT NULL"
+        waiting = sorted(
+            (batch.block, batch.prefix)
+            for batch in {batch.id: batch for batch in [*earlier, *recent]}.values()
+            if batch.on_sale
+            and batch.prefix not in added
+            and not self._state.value(indexed, batch.prefix)
+        )
+        complete_to = waiting[MAX_WAITING][0] - 1 if len(waiting) > MAX_WAITING else block
+        return Index(block, complete_to, segments, tuple(p for _, p in waiting[:MAX_WAITING]))
+
+    def _forget_replaced(self, latest: bytes | None) -> None:
+        now, state = int(time.time()), self._state
+        state.write(
+            "UPDATE indexes SET replaced_at = ? WHERE replaced_at IS NULL AND id != ?", now, latest
+        )
+        old = "FROM indexes WHERE replaced_at <= ?"
+        expired = [row[0] for row in state.rows(f"SELECT id {old}", now - GRACE_S)]
+        if not expired:
+            return
+        live = state.rows(
+            "SELECT data FROM indexes WHERE coalesce(replaced_at > ?, 1)", now - GRACE_S
+        )
+        used = {nonce for (data,) in live for nonce, _ in Index.from_bytes(data).segments}
+        for nonce, blocks in state.rows("SELECT nonce, blocks FROM segments"):
+            if nonce not in used:
+                self._market.store.release(
+                    [blocks[at : at + 32] for at in range(0, len(blocks), 32)]
+                )
+                state.write("DELETE FROM segments WHERE nonce = ?", nonce)
+        self._market.store.release(expired)
+        with state.transaction():
+            state.write(f"DELETE FROM sales WHERE scope IN (SELECT id {old})", now - GRACE_S)
+            state.write(f"DELETE {old}", now - GRACE_S)

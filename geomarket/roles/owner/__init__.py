@@ -1,0 +1,1 @@
+"""The party that lists objects and answers offers."""

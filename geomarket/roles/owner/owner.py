@@ -1,0 +1,242 @@
+"""The party that lists objects and answers offers."""
+
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from geomarket.chain.node import RevertError
+from geomarket.chain.records import BatchRecord, IssuerRecord, OfferRecord, object_id
+from geomarket.chain.types import Stage, positions_in
+from geomarket.chain.units import ether
+from geomarket.crypto import delivery
+from geomarket.crypto.commitment import batch_id, commit
+from geomarket.crypto.delivery import Handover
+from geomarket.errors import GeomarketError, InputError
+from geomarket.geo.grid import Cell
+from geomarket.geo.tag import GeoTag
+from geomarket.party.party import Party, Step, attempt, count
+from geomarket.roles.owner.announcing import announce, unconfirmed
+from geomarket.roles.owner.inventory import Inventory
+from geomarket.roles.owner.offer_check import handovers_for, objection_to
+from geomarket.roles.owner.packing import pack
+from geomarket.roles.owner.sale_plan import SalePlan, Ware, split_listed
+from geomarket.search.authority.matching import encrypt_batches
+from geomarket.store.objects import Uploader
+
+_PER_TRANSACTION = 20
+
+
+class Listed(NamedTuple):
+    id: str
+    name: str
+
+
+class Sale(NamedTuple):
+    listed: list[Listed]
+    problem: str | None
+    """Why the owner's listings with this issuer were not all seen to be searchable."""
+
+
+class Owner:
+    def __init__(self, party: Party) -> None:
+        self.party = party
+        self.inventory = Inventory(party)
+        self._market = party.market
+
+    def sell(self, plan: SalePlan, patience: float = 60) -> Sale:
+        """Lists what the plan holds, and waits up to `patience` seconds for a curator's index."""
+        party, issuer = self.party, plan.terms.issuer
+        with party.turn():
+            # Another process may have listed some since the plan was made.
+            wares, _ = split_listed(party, issuer, plan.wares)
+            if wares:
+                party.account.require_funds(plan.cost.needed)
+                if not self._market.contract.owner(party.address).registered:
+                    party.send(self._market.contract.register())
+            listed = self._list(wares, plan)
+            # What was listed before is checked again too: its curator may have lost it.
+            party.state.write_many(
+                "UPDATE batches SET fee_limit = ?, voucher = NULL, findable = 0 WHERE id = ?",
+                {(str(plan.indexing_fee), own.batch.id) for own in plan.already},
+            )
+        deadline = time.monotonic() + patience
+        try:
+            while (left := self._announce(issuer)) and time.monotonic() < deadline:
+                time.sleep(0.2)
+        except GeomarketError as error:
+            return Sale(listed, str(error))
+        return Sale(listed, f"{issuer.name} has not published its index yet" if left else None)
+
+    def on_sale(self) -> list[str]:
+        batches = self.inventory.batches()
+        return [object_id(batch.id, at) for batch in batches for at in positions_in(batch.on_sale)]
+
+    def withdraw(self, ids: Sequence[str]) -> list[str]:
+        """Takes objects off sale for good, and returns those that were still on sale."""
+        with self.party.turn():
+            masks: dict[bytes, int] = defaultdict(int)
+            withdrawn = []
+            for batch, position in map(self._market.locate, dict.fromkeys(ids)):
+                if batch.owner != self.party.address:
+                    raise InputError(f"{object_id(batch.id, position)} is another owner's object")
+                if batch.sells(position):
+                    masks[batch.id] |= 1 << position
+                    withdrawn.append(object_id(batch.id, position))
+            for id_, mask in masks.items():
+                self.party.send(self._market.contract.delist(id_, mask))
+            self.party.sync()
+        return withdrawn
+
+    def serve(self) -> list[Step]:
+        """One pass over all that is due. Call it within the party's turn."""
+        steps = self.inventory.recover()
+        for record in self.unanswered():
+            with attempt(steps, f"answer offer {record.id[:6].hex()}"):
+                steps.append(self._answer(record))
+        with attempt(steps, "collect payments"):
+            self._settle(steps)
+        with attempt(steps, "collect deposits"):
+            self._refund_deposits(steps)
+        return steps
+
+    def unanswered(self) -> list[OfferRecord]:
+        ignored = {row[0] for row in self.party.state.rows("SELECT offer FROM ignored")}
+        return [
+            record
+            for record in self._market.ledger.offers_to(self.party.address)
+            if record.stage == Stage.OFFERED
+            and record.deadline > self._market.now
+            and record.id not in ignored
+        ]
+
+    def confirm_listings(self) -> list[Step]:
+        """Call it outside the party's turn, since it waits for curators."""
+        steps: list[Step] = []
+        for address in {batch.issuer for batch in unconfirmed(self.party)}:
+            issuer = self._market.ledger.issuer(address)
+            if issuer is not None and not issuer.retired:
+                with attempt(steps, f"confirm listings with {issuer.name}"):
+                    self._announce(issuer)
+        return steps
+
+    def _list(self, wares: Sequence[Ware], plan: SalePlan) -> list[Listed]:
+        party, market, issuer = self.party, self._market, plan.terms.issuer
+        size = market.policy.batch_limit
+        groups = [wares[at : at + size] for at in range(0, len(wares), size)]
+        epoch, locations = self._encrypt(issuer, groups)
+        listed: list[Listed] = []
+        for number, group in enumerate(groups):
+            uploader = Uploader(market.store)
+            manifest = pack(party, group, plan.terms, uploader)
+            # A token of the epoch that has ended must not match what is committed now.
+            if not issuer.is_curator and self._epoch_now(issuer) != epoch:
+                epoch, locations[number:] = self._encrypt(issuer, groups[number:])
+            manifest = replace(manifest, epoch=epoch, locations=locations[number])
+            address = uploader.add(manifest.to_bytes())
+            uploader.flush()
+            commitment = commit(
+                plan.terms.commitment, market.domain, party.address, manifest.leaves
+            )
+            batch = batch_id(market.domain, party.address, commitment)
+            self.inventory.record(batch, manifest, [w.header for w in group], plan.indexing_fee)
+            party.send(
+                market.contract.commit(commitment, address, issuer.address, market.policy.deposit)
+            )
+            listed += [Listed(object_id(batch, at), w.header.name) for at, w in enumerate(group)]
+            party.progress("listing", len(listed), len(wares))
+        return listed
+
+    def _encrypt(
+        self, issuer: IssuerRecord, groups: Sequence[Sequence[Ware]]
+    ) -> tuple[int, list[bytes]]:
+        if issuer.is_curator:
+            return 0, [b""] * len(groups)
+        epoch = self._market.current_epoch(issuer)
+        jobs = [
+            (self.party.address, [self._cell(issuer, w.header.tag) for w in group])
+            for group in groups
+        ]
+        return epoch, encrypt_batches(
+            issuer.scheme, issuer.public_key, issuer.grid, epoch, jobs, progress=self.party.progress
+        )
+
+    def _epoch_now(self, authority: IssuerRecord) -> int:
+        self._market.read_clock()
+        return self._market.current_epoch(authority)
+
+    def _cell(self, issuer: IssuerRecord, tag: GeoTag) -> Cell:
+        return issuer.grid.cell_of(tag)
+
+    def _announce(self, issuer: IssuerRecord) -> int:
+        with self.party.paying.held():
+            self.party.sync()
+            batches = [batch for batch in unconfirmed(self.party) if batch.issuer == issuer.address]
+            return announce(self.party, issuer, batches)
+
+    def _answer(self, record: OfferRecord) -> Step:
+        handovers = handovers_for(self.party, record)
+        objection = objection_to(self.party, record, handovers)
+        name = f"offer {record.id[:6].hex()}"
+        # Left to expire. If it were declined, anyone could spend the owner's gas with junk.
+        if objection is not None:
+            self.party.state.write("INSERT OR IGNORE INTO ignored VALUES (?)", record.id)
+            return Step(f"ignored {name}: {objection}")
+        why = "it asks for an object that is no longer on sale"
+        if all(self._market.batch(batch).sells(at) for batch, at in record.offer.objects):
+            try:
+                return self._deliver(record, handovers)
+            except RevertError as error:
+                if error.name != "RefundedSinceOffer":
+                    raise
+                why = "it crossed with the refund of a deposit"
+        self.party.send(self._market.contract.decline(record.offer))
+        return Step(f"declined {name}: {why}")
+
+    def _deliver(self, record: OfferRecord, handovers: Sequence[Handover]) -> Step:
+        offer, seed = record.offer, self.party.key("delivery", record.id)
+        sealed = delivery.seal(seed, offer.one_time_key.to_bytes(32), record.id, handovers)
+        self.party.send(self._market.contract.deliver(offer, sealed))
+        return Step(
+            f"delivered {count(len(handovers), 'object')} "
+            f"for {ether(offer.payment)} ether to offer {record.id[:6].hex()}"
+        )
+
+    def _settle(self, steps: list[Step]) -> None:
+        records = self._market.ledger.offers_to(self.party.address)
+        due = [r.offer for r in records if r.disputable and r.deadline < self._market.now]
+        for at in range(0, len(due), _PER_TRANSACTION):
+            offers = due[at : at + _PER_TRANSACTION]
+            self.party.send(self._market.contract.settle(offers))
+            paid = ether(sum(offer.payment for offer in offers))
+            steps.append(Step(f"collected {paid} ether from {count(len(offers), 'offer')}"))
+        if due:
+            self.party.sync()
+
+    def _refund_deposits(self, steps: list[Step]) -> None:
+        due = [batch.id for batch in self.refundable()]
+        for at in range(0, len(due), _PER_TRANSACTION):
+            batches = due[at : at + _PER_TRANSACTION]
+            self.party.send(self._market.contract.refund_deposits(batches))
+            amount = ether(len(batches) * self._market.policy.deposit)
+            steps.append(Step(f"collected {amount} ether of deposits"))
+
+    def refundable(self) -> list[BatchRecord]:
+        """A batch with an unanswered offer stays bonded too, as its buyer was shown."""
+        held = {lot.batch for record in self.unanswered() for lot in record.offer.lots}
+        sold: set[bytes] = set()
+        now, early = self._market.now, self._market.policy.early_refund
+        for record in self._market.ledger.offers_to(self.party.address):
+            lots = {lot.batch for lot in record.offer.lots}
+            if record.disputable:
+                held |= lots
+            elif record.outcome is not None and record.outcome.paid_owner:
+                sold |= lots
+        return [
+            batch
+            for batch in self.inventory.batches()
+            if batch.bonded
+            and batch.id not in held
+            and (batch.locked_until < now or (early and batch.id in sold))
+        ]

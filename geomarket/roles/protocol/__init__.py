@@ -1,0 +1,1 @@
+"""What passes between an issuer and the owners and buyers who use it."""

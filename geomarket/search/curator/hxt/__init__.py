@@ -1,0 +1,1 @@
+"""The paper's curator scheme, Hidden Cross-Tags."""

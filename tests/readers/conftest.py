@@ -1,0 +1,25 @@
+import pytest
+
+from geomarket.readers.files import ReadOptions, read_paths
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(name, content):
+        path = tmp_path / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.fixture
+def read(write):
+    """Writes a file and reads it with the given options."""
+
+    def read(name, content, **options):
+        (reading,) = read_paths([write(name, content)], ReadOptions(**options))
+        return reading
+
+    return read
