@@ -3,19 +3,55 @@
 The names here are the public API. Every module below is private, and may change in any release.
 """
 
-from geomarket.errors import GeomarketError
+from geomarket.errors import (
+    ChainError,
+    FormatError,
+    GeomarketError,
+    InputError,
+    IssuerError,
+    StoreError,
+    VerificationError,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from geomarket.api import Buyer, Issuer, Owner, Result, Search, create_home
+    from geomarket.api.buyer import Buyer, PurchaseError, Result, Search
+    from geomarket.api.issuer import Issuer
+    from geomarket.api.owner import Owner
+    from geomarket.api.role import create_home
 
-__all__ = ["Buyer", "GeomarketError", "Issuer", "Owner", "Result", "Search", "create_home"]
+__all__ = [
+    "Buyer",
+    "ChainError",
+    "FormatError",
+    "GeomarketError",
+    "InputError",
+    "Issuer",
+    "IssuerError",
+    "Owner",
+    "PurchaseError",
+    "Result",
+    "Search",
+    "StoreError",
+    "VerificationError",
+    "create_home",
+]
+
+_MODULES = {
+    "Buyer": "buyer",
+    "Issuer": "issuer",
+    "Owner": "owner",
+    "PurchaseError": "buyer",
+    "Result": "buyer",
+    "Search": "buyer",
+    "create_home": "role",
+}
 
 
 def __getattr__(name: str) -> object:
     # Loaded on first use, so that worker processes and short commands start quickly.
-    if name not in __all__:
+    if name not in _MODULES:
         raise AttributeError(f"module 'geomarket' has no attribute {name!r}")
     from importlib import import_module
 
-    return getattr(import_module("geomarket.api"), name)
+    return getattr(import_module(f"geomarket.api.{_MODULES[name]}"), name)

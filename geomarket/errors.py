@@ -1,8 +1,22 @@
-"""Every failure that the library reports. A message names the cause and, where it can, the cure."""
+"""Every failure that the library reports. It has a cause and, where there is one, a remedy."""
+
+from geomarket.notices import Notice, Remedy
 
 
 class GeomarketError(Exception):
     """Base of all errors that geomarket raises on purpose."""
+
+    def __init__(self, cause: str = "", remedy: Remedy | None = None) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.remedy = remedy
+
+    @property
+    def notice(self) -> Notice:
+        return Notice(self.cause, self.remedy)
+
+    def __str__(self) -> str:
+        return str(self.notice)
 
 
 class InputError(GeomarketError):

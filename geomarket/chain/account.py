@@ -37,10 +37,10 @@ class Account:
             if mined is not None:
                 if not mined.succeeded:
                     self._node.estimate(self.address, call)
-                    raise ChainError("the transaction was mined but failed: run this again")
+                    raise ChainError("the transaction was mined but failed: try again")
                 return mined
             price = max(price * 13 // 10, self._node.number("eth_gasPrice"))
-        raise ChainError("the transaction is not being mined: run this again later")
+        raise ChainError("the transaction is not being mined: try again later")
 
     def wait_until_quiet(self) -> None:
         """Waits until all that this account has sent, in any run, has its confirmations."""
@@ -54,7 +54,7 @@ class Account:
             pause()
         # What is still pending will be replaced. What is mined must be seen before going on.
         if self._nonce(confirmed) < self._nonce("latest"):
-            raise ChainError("the last transaction is not confirmed yet: run this again later")
+            raise ChainError("the last transaction is not confirmed yet: try again later")
 
     def require_funds(self, amount: int) -> None:
         balance = self._node.balance(self.address)
@@ -101,7 +101,7 @@ class Account:
             # A receipt may lag a little behind the nonce.
             overtaken += self._nonce("latest") > nonce
             if overtaken > 10:
-                raise ChainError("another transaction of this account came first: run this again")
+                raise ChainError("another transaction of this account came first: try again")
             pause()
         return None
 

@@ -174,7 +174,7 @@ def over_http(url: str) -> Rpc:
             except OSError as error:
                 raise ChainError(
                     f"cannot reach the chain's node at {shown_url(url)} ({type(error).__name__}): "
-                    "start it, and run this again"
+                    "start it, and try again"
                 ) from None
             if status != 429:
                 break

@@ -43,20 +43,20 @@ class BatchRecord:
     manifest: bytes
     locked_until: int
     on_sale: int
-    """Bit i stands for position i."""
+    """Bit i stands for slot i."""
     bonded: bool = True
 
     @property
     def prefix(self) -> bytes:
         return self.id[:PREFIX_SIZE]
 
-    def sells(self, position: int) -> bool:
-        return bool(self.on_sale >> position & 1)
+    def sells(self, slot: int) -> bool:
+        return bool(self.on_sale >> slot & 1)
 
 
 class Proof(NamedTuple):
     batch: bytes
-    position: int
+    slot: int
     lie: Lie
     slashed: int
 
@@ -91,13 +91,15 @@ class Reputation(NamedTuple):
     disputes_lost: int = 0
 
 
-def object_id(batch: bytes, position: int) -> str:
-    return f"{batch[:PREFIX_SIZE].hex()}-{position}"
+def object_id(batch: bytes, slot: int) -> str:
+    return f"{batch[:PREFIX_SIZE].hex()}-{slot}"
 
 
 def parse_object_id(text: str) -> tuple[bytes, int]:
-    """The prefix of the batch's id, and the position."""
+    """The prefix of the batch's id, and the slot."""
     match = re.fullmatch(r"([0-9a-f]{24})-([0-9]{1,2})", text.strip().lower())
     if match is None:
-        raise InputError(f"{text[:50]!r} is not an object's id: copy one from `search` or `status`")
+        raise InputError(
+            f"{text[:50]!r} is not an object's id: copy one from a search or from your listings"
+        )
     return bytes.fromhex(match[1]), int(match[2])

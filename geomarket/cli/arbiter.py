@@ -4,11 +4,9 @@ from pathlib import Path
 
 import click
 
-from geomarket.chain import gas
 from geomarket.chain.units import ether, show_time
 from geomarket.cli.context import PATH, Context, common_options, with_context
 from geomarket.cli.output import table
-from geomarket.party.party import Cost
 from geomarket.roles.arbiter import Arbiter
 
 
@@ -60,7 +58,5 @@ def examine(context: Context, case_file: Path, out: Path) -> None:
 @with_context
 def rule(context: Context, offer: str, winner: str) -> None:
     """Give an offer's payment and bond to one side."""
-    party = context.party()
-    context.approve(Cost(gas=party.market.gas_cost(gas.RULE)))
-    Arbiter(party).rule(offer, for_buyer=winner == "buyer")
+    context.carry_out(Arbiter(context.party()).plan_ruling(offer, for_buyer=winner == "buyer"))
     context.show({"ruled_for": winner}, [f"Ruled for the {winner}."])

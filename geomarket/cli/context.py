@@ -11,13 +11,17 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from geomarket.cli.output import end_progress, fail_with, note, plain, progress
+from geomarket.cli.wording import word
 from geomarket.errors import InputError
 
 if TYPE_CHECKING:
+    from geomarket.party.activity import Activity
     from geomarket.party.home import Home
-    from geomarket.party.party import Cost, Party, Step
+    from geomarket.party.party import Party
+    from geomarket.party.plan import Cost, Plan
 
 Command = TypeVar("Command", bound=Callable[..., Any])
+Result = TypeVar("Result")
 PATH = click.Path(path_type=Path)
 
 
@@ -27,6 +31,8 @@ def _from_environment(name: str) -> Path | None:
 
 @dataclass
 class Context:
+    """The options that every command takes, and the terminal that it talks to."""
+
     home_path: Path | None = field(default_factory=lambda: _from_environment("GEOMARKET_HOME"))
     market_path: Path | None = field(default_factory=lambda: _from_environment("GEOMARKET_MARKET"))
     as_json: bool = False
@@ -53,9 +59,17 @@ class Context:
         for line in [json.dumps(value, indent=2)] if self.as_json else map(plain, lines):
             click.echo(line)
 
-    def show_steps(self, steps: "list[Step]", nothing: str) -> None:
-        self.show({"steps": [s._asdict() for s in steps]}, [s.text for s in steps] or [nothing])
-        fail_with([step.text for step in steps if step.failed])
+    def show_activities(self, activities: "list[Activity]", nothing: str) -> None:
+        shown = [{"text": word(each.notice), "failed": each.failed} for each in activities]
+        self.show({"steps": shown}, [word(each.notice) for each in activities] or [nothing])
+        fail_with([each.notice for each in activities if each.failed])
+
+    def carry_out(self, plan: "Plan[Result]") -> Result:
+        """Shows a plan, and carries it out if the user agrees."""
+        if plan.warning:
+            note(plan.warning)
+        self.approve(plan.cost)
+        return plan.carry_out()
 
     def approve(self, cost: "Cost") -> None:
         """Shows the whole cost, and raises unless the user agrees to it."""
@@ -84,8 +98,8 @@ class Context:
 
 
 def _rounded_up(wei: int) -> int:
-    step: int = 10 ** max(0, len(str(wei)) - 2)
-    return -(-wei // step) * step
+    activity: int = 10 ** max(0, len(str(wei)) - 2)
+    return -(-wei // activity) * activity
 
 
 def passphrase(prompt: str = "Passphrase", *, new: bool = False) -> str:
@@ -98,8 +112,9 @@ def passphrase(prompt: str = "Passphrase", *, new: bool = False) -> str:
     return str(click.prompt(prompt, hide_input=True, confirmation_prompt=new, err=True))
 
 
-def report(step: "Step") -> None:
-    note(f"{'warning: ' * step.failed}{step.text}")
+def report(activity: "Activity") -> None:
+    text = word(activity.notice)
+    note(f"warning: {text}" if activity.failed else text)
 
 
 def _remember(context: click.Context, option: click.Parameter, value: object) -> None:

@@ -7,7 +7,7 @@ import click
 from geomarket.cli.context import PATH, Context, report, with_context
 from geomarket.errors import GeomarketError
 from geomarket.geo.box import Box
-from geomarket.local.processes import Brood
+from geomarket.local.processes import ChildProcesses
 from geomarket.services.running import stop_signal
 
 
@@ -18,18 +18,21 @@ from geomarket.services.running import stop_signal
 @with_context
 def dev(context: Context, folder: Path, region: str | None, sample: bool) -> None:
     """Run a whole local market. It has a chain, a store, a curator and an authority."""
-    stop, brood = stop_signal(), Brood()
+    stop, children = stop_signal(), ChildProcesses()
     from geomarket.local.dev import dev_market  # slow, so not before signals are handled
 
     box = None if region is None else Box.parse(region)
-    with dev_market(folder, box, report, sample=sample, brood=brood) as file:
+    with dev_market(folder, box, report, sample=sample, children=children) as file:
         path = folder.resolve() / "market.json"
         store = "IPFS (Kubo) at" if "://" in file.store else "no Kubo is installed, so the folder"
         lines = [f"Chain: anvil at {file.rpc}", f"Store: {store} {file.store}"]
-        lines += [f"Sample listings lie in {file.start_area}"] * sample
+        if sample:
+            lines.append(f"Sample listings lie in {file.start_area}")
         lines += ["Ready. Ctrl-C stops it. In another terminal:"]
         lines += [f"  geomarket init --market {path}"]
         context.show({"market": str(path), **file.to_json()}, [] if stop.is_set() else lines)
         while not stop.wait(0.2):
-            for name in brood.ended():
-                raise GeomarketError(f"{name} has ended: run this again to bring the market back")
+            if ended := children.ended():
+                raise GeomarketError(
+                    f"{ended[0]} has ended: run this again to bring the market back"
+                )

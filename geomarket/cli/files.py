@@ -8,8 +8,8 @@ import click
 
 from geomarket.cli.context import PATH, Context, with_context
 from geomarket.cli.output import fail_with, note
-from geomarket.cli.values import parse_position
-from geomarket.readers.files import Reading, ReadOptions, parse_utc_offset, read_paths
+from geomarket.cli.wording import word
+from geomarket.readers.files import Reading, ReadOptions, read_paths
 
 _COLUMN = "column of a table, by name or by number from 1."
 
@@ -31,23 +31,18 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def read(files: tuple[Path, ...], options: dict[str, Any]) -> list[Reading]:
     """Reports what was skipped as it goes."""
-    at, offset = options["at"], options["utc_offset"]
-    parsed = {
-        "at": None if at is None else parse_position(at),
-        "utc_offset": None if offset is None else parse_utc_offset(offset),
-    }
     readings = []
-    for reading in read_paths(files, ReadOptions(**{**options, **parsed})):
-        for text in reading.skipped:
-            note(f"skipped: {reading.path}: {text}")
-        for text in reading.notes:
-            note(f"note: {reading.path}: {text}")
+    for reading in read_paths(files, ReadOptions.parse(**options)):
+        for notice in reading.skipped:
+            note(f"skipped: {reading.path}: {word(notice)}")
+        for notice in reading.notes:
+            note(f"note: {reading.path}: {word(notice)}")
         readings.append(reading)
     return readings
 
 
 def require_all_read(readings: list[Reading]) -> None:
-    fail_with([f"{reading.path}: {reading.error}" for reading in readings if reading.error])
+    fail_with([reading.error.about(reading.path) for reading in readings if reading.error])
 
 
 @click.command()
@@ -63,8 +58,8 @@ def inspect(context: Context, files: tuple[Path, ...], **options: Any) -> None:
                 {"lat": tag.degrees[0], "lon": tag.degrees[1], "time": tag.iso_time}
                 for tag in reading.points
             ],
-            "skipped": reading.skipped,
-            "error": reading.error,
+            "skipped": [word(notice) for notice in reading.skipped],
+            "error": reading.error and word(reading.error),
         }
         for reading in readings
     ]

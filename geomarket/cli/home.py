@@ -8,6 +8,7 @@ import click
 
 from geomarket.chain.units import show_address
 from geomarket.cli.context import PATH, Context, passphrase, report, with_context
+from geomarket.cli.wording import word
 from geomarket.errors import InputError
 from geomarket.party.home import read_keystore
 from geomarket.roles.owner.inventory import Inventory
@@ -56,11 +57,11 @@ def backup(context: Context, file: Path) -> None:
 def restore(context: Context, file: Path) -> None:
     """Rebuild a home from a backup, the chain and the store."""
     party = context.party(context.home.restore(file, context.market_path, cache(passphrase)))
-    with party.turn():
-        for step in Inventory(party).recover():
-            if step.failed:
-                report(step)
-    status = status_of(party)
+    with party.locked_and_synced():
+        for activity in Inventory(party).recover():
+            if activity.failed:
+                report(activity)
+    status = status_of(party, word)
     kinds = ("listings", "offers_received", "offers_made", "channels")
     counts = {kind: len(status[kind]) for kind in kinds}
     summary = ", ".join(f"{kind.replace('_', ' ')}: {number}" for kind, number in counts.items())

@@ -5,15 +5,15 @@ from typing import Any
 
 import click
 
-from geomarket.chain import gas
+from geomarket.chain.types import DAY
 from geomarket.chain.units import ether, parse_ether
 from geomarket.cli.context import Context, common_options, report, with_context
 from geomarket.cli.output import note
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
 from geomarket.geo.grid import Grid
-from geomarket.party.party import Cost, Party
 from geomarket.roles.issuer import issuer as issuers
+from geomarket.roles.issuer import registration
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.roles.issuer.prices import PRICINGS
 from geomarket.search.schemes import AUTHORITY_SCHEMES, CURATOR_SCHEMES
@@ -33,13 +33,6 @@ def _load(context: Context, scheduler: str | None = None) -> Issuer:
     if group is not None and group.info_name != kind:
         raise InputError(f"this home is the {kind} {issuer.record.name}: use `geomarket {kind}`")
     return issuer
-
-
-def _load_active(context: Context) -> Party:
-    issuer = _load(context)
-    if issuer.record.retired:
-        raise InputError(f"{issuer.record.name} has retired for good: register in another home")
-    return issuer.party
 
 
 def _check_uri(uri: str) -> None:
@@ -64,8 +57,9 @@ def _register(
     note(
         f"G is {grid.depth} and h_max {grid.h_max}: the smallest area sold is {wide} m by {high} m."
     )
-    context.approve(Cost(gas=party.market.gas_cost(gas.REGISTER_ISSUER)))
-    issuers.register(party, name, scheme, grid, uri, epoch_days * 86_400)
+    context.carry_out(
+        registration.plan_registration(party, name, scheme, grid, uri, epoch_days * DAY)
+    )
     context.show({"name": name}, [f"Registered {name}. Set its `prices`, and `serve` it at {uri}."])
 
 
@@ -102,12 +96,8 @@ def _prices(context: Context, **given: Any) -> None:
 @with_context
 def cash(context: Context) -> None:
     """Cash all fees that are owed."""
-    issuer = _load(context)
-    owed = issuer.till.owed()
-    note(f"Owed: {ether(sum(owed))} ether.")
-    context.approve(Cost(gas=issuer.party.market.gas_cost(len(owed) * gas.SMALL_CALL)))
-    with issuer.party.turn():
-        context.show_steps(issuer.till.cash(only_closing=False), "No fee is owed.")
+    activities = context.carry_out(_load(context).fee_collector.plan_cashing())
+    context.show_activities(activities, "No fee is owed.")
 
 
 @click.command()
@@ -116,9 +106,7 @@ def cash(context: Context) -> None:
 def move(context: Context, uri: str) -> None:
     """Publish a new URI."""
     _check_uri(uri)
-    party = _load_active(context)
-    context.approve(Cost(gas=party.market.gas_cost(gas.SMALL_CALL)))
-    party.send(party.market.contract.move_issuer(uri))
+    context.carry_out(registration.plan_move(_load(context), uri))
     context.show({"uri": uri}, [f"Owners and buyers now look for this issuer at {uri}."])
 
 
@@ -126,10 +114,7 @@ def move(context: Context, uri: str) -> None:
 @with_context
 def retire(context: Context) -> None:
     """Take no more listings or searches, for good."""
-    party = _load_active(context)
-    note("What is listed with this issuer can never be found again.")
-    context.approve(Cost(gas=party.market.gas_cost(gas.SMALL_CALL)))
-    party.send(party.market.contract.retire_issuer())
+    context.carry_out(registration.plan_retirement(_load(context)))
     context.show({"retired": True}, ["Retired. Fees that are owed can still be cashed."])
 
 

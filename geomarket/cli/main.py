@@ -10,6 +10,7 @@ import click
 
 from geomarket.cli.context import common_options
 from geomarket.cli.output import end_progress, plain
+from geomarket.cli.wording import word
 from geomarket.errors import GeomarketError
 
 _COMMANDS = {
@@ -34,6 +35,8 @@ _COMMANDS = {
 
 
 class _Commands(click.Group):
+    """A group that imports a command's module when the command is asked for."""
+
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(_COMMANDS)
 
@@ -71,7 +74,7 @@ def main() -> None:
     except click.Abort:
         _fail("interrupted: run the same command again to go on", 130)
     except GeomarketError as error:
-        _fail(str(error), 1)
+        _fail(word(error.notice), 1)
     except OSError as error:
         cause = f"{error.filename or 'the system refused'}: {error.strerror or error}"
         _fail(f"{cause}; mend that, and run this again", 1)

@@ -9,7 +9,9 @@ from typing import Any
 
 import click
 
+from geomarket.cli.wording import word
 from geomarket.errors import GeomarketError
+from geomarket.notices import Notice
 
 _QUIET_START_S = 0.7
 _LOG_EVERY_S = 10
@@ -30,12 +32,12 @@ def note(text: str) -> None:
     click.echo(plain(text), err=True)
 
 
-def fail_with(faults: Sequence[str]) -> None:
+def fail_with(faults: Sequence[Notice]) -> None:
     """If there are any, shows them all and ends the command with the last."""
     for fault in faults[:-1]:
-        note(f"error: {fault}")
+        note(f"error: {word(fault)}")
     if faults:
-        raise GeomarketError(faults[-1])
+        raise GeomarketError(*faults[-1])
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> list[str]:

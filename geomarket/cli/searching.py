@@ -9,10 +9,11 @@ import click
 from geomarket.chain.units import ether, parse_ether, show_address
 from geomarket.cli.context import PATH, Context, with_context
 from geomarket.cli.output import note, size_text, table
-from geomarket.cli.values import parse_distance, parse_position
+from geomarket.cli.wording import word
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
-from geomarket.party.party import count
+from geomarket.geo.typed import parse_distance, parse_position
+from geomarket.notices import count
 from geomarket.roles.buyer import searching
 from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE, plan_search
 from geomarket.roles.buyer.searching import Findings
@@ -50,15 +51,15 @@ def search(
         require_file_place(geojson)
     party = context.party()
     plan = plan_search(party, box, issuer, limit)
-    for record, query, quote in plan.inquiries:
-        wide, high = (metres / 1000 for metres in query.area.metres)
+    for record, request, quote in plan.queries:
+        wide, high = (metres / 1000 for metres in request.area.metres)
         fee = f"for {ether(quote.fee)} ether" if quote and quote.fee else "at no charge"
-        note(f"{record.name} searches {query.area} ({wide:.3g} km by {high:.3g} km) {fee}.")
+        note(f"{record.name} searches {request.area} ({wide:.3g} km by {high:.3g} km) {fee}.")
     context.approve(plan.cost)
     findings = searching.search(party, plan, scheduler)
-    found = {**findings_json(findings), "cost": cost_json(plan.cost)}
-    for name, error, _ in findings.omissions:
-        note(f"warning: {name} was not searched: {error}")
+    found = {**findings_json(findings, word), "cost": cost_json(plan.cost)}
+    for name, error, _ in findings.skipped:
+        note(f"warning: {name} was not searched: {word(error.notice)}")
     if findings.unreadable:
         note(
             f"warning: {count(findings.unreadable, 'object')} could not be searched, and may lie "
@@ -97,9 +98,15 @@ def _lines(findings: Findings) -> Iterator[str]:
             ),
             [
                 (
-                    *(result.id, ether(result.price), result.media_type, size_text(result.size)),
-                    *(show_address(result.owner)[:10], *result.reputation),
-                    *("yes" if result.bonded else "no", len(result.arbiters)),
+                    result.id,
+                    ether(result.price),
+                    result.media_type,
+                    size_text(result.size),
+                    show_address(result.owner)[:10],
+                    result.reputation.sales,
+                    result.reputation.disputes_lost,
+                    "yes" if result.bonded else "no",
+                    len(result.arbiters),
                 )
                 for result in findings.results
             ],

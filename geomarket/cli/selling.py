@@ -5,23 +5,17 @@ from typing import Any
 
 import click
 
-from geomarket.chain import gas
-from geomarket.chain.units import ether, parse_address, parse_ether, show_time
+from geomarket.chain.units import ether
 from geomarket.cli.context import Context, with_context
 from geomarket.cli.files import read, reading_options, require_all_read
 from geomarket.cli.output import note, table
-from geomarket.crypto.commitment import CommitmentScheme
+from geomarket.cli.wording import word
 from geomarket.errors import InputError
-from geomarket.party.funds import close_channels, open_channels
-from geomarket.party.party import Cost, count
+from geomarket.notices import count
+from geomarket.party.funds import plan_closing
 from geomarket.roles.owner.owner import Owner, Sale
-from geomarket.roles.owner.sale_plan import (
-    SalePlan,
-    SaleTerms,
-    choose_issuer,
-    disclosure,
-    plan_sale,
-)
+from geomarket.roles.owner.sale_plan import SalePlan, plan_files
+from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.status import cost_json
 
 _SHOWN = 20
@@ -52,43 +46,32 @@ def sell(
     **options: Any,
 ) -> None:
     """List files and folders. What is already listed is skipped."""
-    wei, accepted = parse_ether(price), tuple(dict.fromkeys(map(parse_address, arbiters)))
     party = context.party()
-    party.market.sync(party.progress)
-    chosen = choose_issuer(party.market, issuer)
-    readings = read(files, options)
-    items = [item for reading in readings for item in reading.items(chosen.grid)]
-    plan = plan_sale(
-        party, items, SaleTerms(chosen, wei, accepted, CommitmentScheme[commitment.upper()])
+    terms = SaleTerms.parse(
+        party, price=price, issuer=issuer, arbiters=arbiters, commitment=commitment
     )
-    for item, reason in plan.skipped[:_SHOWN]:
-        note(f"skipped: {item.name}: {reason}")
+    readings = read(files, options)
+    plan = plan_files(party, readings, terms)
+    for source, reason in plan.skipped[:_SHOWN]:
+        note(f"skipped: {source.name}: {reason}")
     if plan.skipped[_SHOWN:]:
         note(f"skipped: {len(plan.skipped) - _SHOWN} more, which --json shows")
-    resume = (
-        f"{count(plan.deferred, 'object')} must wait for the daily limit: "
-        f"run this again after {show_time(plan.resumes_at)}"
-    )
-    if not plan.wares and not plan.already:
+    if not plan.objects and not plan.already:
         require_all_read(readings)
-        why = plan.skipped[0][1] if plan.skipped else "no position was found; give --at LAT,LON"
-        raise InputError(resume if plan.deferred else f"nothing can be listed: {why}")
+    plan.require_objects()
 
-    if plan.wares:
+    if plan.objects:
         note(
-            f"To list with {chosen.name}: {count(len(plan.wares), 'object')} "
-            f"at {ether(wei)} ether each."
+            f"To list with {terms.issuer.name}: {count(len(plan.objects), 'object')} "
+            f"at {ether(terms.price)} ether each."
         )
-        note(disclosure(chosen))
+        note(terms.disclosure)
     context.approve(plan.cost)
     sale = Owner(party).sell(plan)
     context.show(_sale_json(plan, sale), _sale_lines(plan, sale))
-    if plan.deferred:
-        note(resume)
-    if sale.problem:
-        raise InputError(
-            f"the listing cannot be found yet, as {sale.problem}; `serve` keeps trying"
-        )
+    if plan.deferral:
+        note(word(plan.deferral))
+    sale.require_findable()
     require_all_read(readings)
 
 
@@ -96,8 +79,8 @@ def _sale_json(plan: SalePlan, sale: Sale) -> dict[str, Any]:
     return {
         "listed": [listed._asdict() for listed in sale.listed],
         "already": [{"id": own.id, "name": own.header.name} for own in plan.already],
-        "skipped": [{"name": item.name, "reason": reason} for item, reason in plan.skipped],
-        "deferred": plan.deferred,
+        "skipped": [{"name": source.name, "reason": reason} for source, reason in plan.skipped],
+        "deferred": len(plan.deferred),
         "resumes_at": plan.resumes_at if plan.deferred else None,
         "findable": sale.problem is None,
         "cost": cost_json(plan.cost),
@@ -126,17 +109,12 @@ def _sale_lines(plan: SalePlan, sale: Sale) -> list[str]:
 @with_context
 def withdraw(context: Context, ids: tuple[str, ...], everything: bool, fees: bool) -> None:
     """Take objects off sale for good, or take back prepaid fees."""
-    if bool(ids) + everything + fees != 1:
+    if [bool(ids), everything, fees].count(True) != 1:
         raise InputError("give the ids of objects, or --all, or --fees")
     party = context.party()
-    market, owner = party.market, Owner(party)
-    party.sync()
     if fees:
-        context.approve(Cost(gas=market.gas_cost(len(open_channels(party)) * gas.SMALL_CALL)))
-        context.show_steps(close_channels(party), "No fee channel holds anything.")
+        activities = context.carry_out(plan_closing(party))
+        context.show_activities(activities, "No fee channel holds anything.")
         return
-    chosen = list(ids) or owner.on_sale()
-    batches = {market.locate(id_)[0].id for id_ in chosen}
-    context.approve(Cost(gas=market.gas_cost(len(batches) * gas.SMALL_CALL)))
-    withdrawn = owner.withdraw(chosen)
+    withdrawn = context.carry_out(Owner(party).plan_withdrawal(None if everything else ids))
     context.show({"withdrawn": withdrawn}, [f"Withdrew {count(len(withdrawn), 'object')}."])

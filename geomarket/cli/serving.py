@@ -18,7 +18,7 @@ def serve(context: Context, once: bool) -> None:
     """Answer offers and collect what is due, unattended. Also disputes lies."""
     party = context.party()
     if once:
-        context.show_steps(serve_once(party), "Nothing was due.")
+        context.show_activities(serve_once(party), "Nothing was due.")
         return
     stop = stop_signal()
     note(f"Serving {show_address(party.address)}. Ctrl-C stops it.")

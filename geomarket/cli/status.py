@@ -8,6 +8,7 @@ import click
 from geomarket.chain.units import show_time
 from geomarket.cli.context import Context, with_context
 from geomarket.cli.output import table
+from geomarket.cli.wording import word
 from geomarket.geo.box import Box
 from geomarket.roles.status import status_of
 
@@ -18,7 +19,7 @@ _SHOWN = 20
 @with_context
 def status(context: Context) -> None:
     """Show listings, offers, earnings, and what to do next."""
-    found = status_of(context.party())
+    found = status_of(context.party(), word)
     context.show(found, _lines(found))
 
 

@@ -49,10 +49,8 @@ def commit(scheme: int, domain: bytes, owner: bytes, leaves: Sequence[Leaf]) -> 
     return Commitment(scheme, len(leaves), _vector(scheme).commit(elements(domain, owner, leaves)))
 
 
-def open_at(
-    scheme: int, domain: bytes, owner: bytes, leaves: Sequence[Leaf], position: int
-) -> bytes:
-    return _vector(scheme).open_at(elements(domain, owner, leaves), position)
+def open_at(scheme: int, domain: bytes, owner: bytes, leaves: Sequence[Leaf], slot: int) -> bytes:
+    return _vector(scheme).open_at(elements(domain, owner, leaves), slot)
 
 
 def batch_id(domain: bytes, owner: bytes, commitment: Commitment) -> bytes:
@@ -62,15 +60,15 @@ def batch_id(domain: bytes, owner: bytes, commitment: Commitment) -> bytes:
 
 def elements(domain: bytes, owner: bytes, leaves: Sequence[Leaf]) -> list[bytes]:
     return [
-        labelled("element", domain, word(owner), word(position), labelled("leaf", *leaf))
-        for position, leaf in enumerate(leaves)
+        labelled("element", domain, word(owner), word(slot), labelled("leaf", *leaf))
+        for slot, leaf in enumerate(leaves)
     ]
 
 
 class _Vector(Protocol):
     def commit(self, elements: Sequence[bytes]) -> bytes: ...
 
-    def open_at(self, elements: Sequence[bytes], position: int) -> bytes: ...
+    def open_at(self, elements: Sequence[bytes], slot: int) -> bytes: ...
 
 
 def _vector(scheme: int) -> _Vector:

@@ -17,8 +17,8 @@ NONCE_SIZE = 16
 _VERSION = 1
 
 
-class Listing(NamedTuple):
-    """One object. Its leaf's digest is also its address in the store."""
+class ListedObject(NamedTuple):
+    """One object as its manifest gives it. Its leaf's digest is also its address in the store."""
 
     leaf: Leaf
     size: int
@@ -28,24 +28,26 @@ class Listing(NamedTuple):
 
 @dataclass(frozen=True)
 class Manifest:
+    """The public description of a batch. Its address is on chain, beside the commitment."""
+
     nonce: bytes
     """With the owner's secret, it gives the objects' keys."""
     sealing_key: bytes
     """The point to which a buyer seals the terms of an offer."""
     arbiters: tuple[bytes, ...]
-    listings: tuple[Listing, ...]
+    objects: tuple[ListedObject, ...]
     epoch: int = 0
     locations: bytes = b""
     """The cells, encrypted under an authority's key. Empty with a curator."""
 
     @property
     def leaves(self) -> list[Leaf]:
-        return [listing.leaf for listing in self.listings]
+        return [listed.leaf for listed in self.objects]
 
     def to_bytes(self) -> bytes:
         parts = [bytes([_VERSION]), self.nonce, self.sealing_key]
-        parts += [bytes([len(self.arbiters)]), *self.arbiters, bytes([len(self.listings)])]
-        for leaf, size, price, media_type in self.listings:
+        parts += [bytes([len(self.arbiters)]), *self.arbiters, bytes([len(self.objects)])]
+        for leaf, size, price, media_type in self.objects:
             parts += [*leaf, size.to_bytes(6), price.to_bytes(12), sized(media_type.encode(), 1)]
         return b"".join([*parts, self.epoch.to_bytes(4), sized(self.locations, 4)])
 
@@ -58,18 +60,18 @@ class Manifest:
         nonce, sealing_key = reader.take(NONCE_SIZE), reader.take(32)
         curve.require_point(sealing_key)
         arbiters = tuple(reader.take(20) for _ in range(reader.number(1)))
-        listings = tuple(_listing(reader) for _ in range(reader.number(1)))
-        manifest = cls(nonce, sealing_key, arbiters, listings, reader.number(4), reader.sized(4))
+        objects = tuple(_listed_object(reader) for _ in range(reader.number(1)))
+        manifest = cls(nonce, sealing_key, arbiters, objects, reader.number(4), reader.sized(4))
         reader.finish()
-        if not listings or len(arbiters) > MAX_ARBITERS:
+        if not objects or len(arbiters) > MAX_ARBITERS:
             raise FormatError(f"the manifest has no object, or over {MAX_ARBITERS} arbiters")
         return manifest
 
 
-def _listing(reader: Reader) -> Listing:
+def _listed_object(reader: Reader) -> ListedObject:
     leaf = Leaf(reader.take(32), reader.take(32), reader.take(32))
     size, price = reader.number(6), reader.number(12)
     media_type = reader.sized(1).decode("latin-1")
     if not MEDIA_TYPE.fullmatch(media_type):
         raise FormatError("the manifest has a malformed media type")
-    return Listing(leaf, size, price, media_type)
+    return ListedObject(leaf, size, price, media_type)

@@ -10,19 +10,19 @@ def commit(elements: Sequence[bytes]) -> bytes:
     return _levels(elements)[-1][0]
 
 
-def open_at(elements: Sequence[bytes], position: int) -> bytes:
-    """The siblings of the path from `position` up to the root."""
+def open_at(elements: Sequence[bytes], slot: int) -> bytes:
+    """The siblings of the path from `slot` up to the root."""
     levels = _levels(elements)[:-1]
-    return b"".join(level[(position >> height) ^ 1] for height, level in enumerate(levels))
+    return b"".join(level[(slot >> height) ^ 1] for height, level in enumerate(levels))
 
 
-def verify(root: bytes, count: int, position: int, element: bytes, opening: bytes) -> None:
-    if not 0 <= position < count or len(opening) != 32 * _depth(count):
+def verify(root: bytes, count: int, slot: int, element: bytes, opening: bytes) -> None:
+    if not 0 <= slot < count or len(opening) != 32 * _depth(count):
         raise VerificationError("the opening does not fit the size of the batch")
     node = element
     for height in range(_depth(count)):
         sibling = opening[32 * height : 32 * height + 32]
-        node = labelled("node", *((sibling, node) if position >> height & 1 else (node, sibling)))
+        node = labelled("node", *((sibling, node) if slot >> height & 1 else (node, sibling)))
     if node != root:
         raise VerificationError("the opening does not lead to the commitment")
 

@@ -62,32 +62,32 @@ def commit(elements: Sequence[bytes]) -> bytes:
     return keccak(_product(elements).to_bytes(_NUMBER))
 
 
-def open_at(elements: Sequence[bytes], position: int) -> bytes:
+def open_at(elements: Sequence[bytes], slot: int) -> bytes:
     """C, Lambda, S_i, e_i, and the path from (e_i, S_i) to the key's root."""
     key = generate_key()
-    others = math.prod(key.primes) // key.primes[position]
+    others = math.prod(key.primes) // key.primes[slot]
     # Lambda = (product of S_j^m_j over j != i)^(1/e_i). e_i divides the exponent of each such S_j.
     exponent = sum(
         _message(element) * (others // key.primes[j])
         for j, element in enumerate(elements)
-        if j != position
+        if j != slot
     )
-    numbers = (_product(elements), _power(key.base, exponent), key.powers[position])
+    numbers = (_product(elements), _power(key.base, exponent), key.powers[slot])
     return (
         b"".join(number.to_bytes(_NUMBER) for number in numbers)
-        + word(key.primes[position])
-        + merkle.open_at(key.entries, position)
+        + word(key.primes[slot])
+        + merkle.open_at(key.entries, slot)
     )
 
 
-def verify(commitment: bytes, count: int, position: int, element: bytes, opening: bytes) -> None:
-    if not 0 <= position < count or len(opening) != _OPENING_SIZE:
+def verify(commitment: bytes, count: int, slot: int, element: bytes, opening: bytes) -> None:
+    if not 0 <= slot < count or len(opening) != _OPENING_SIZE:
         raise VerificationError("the opening does not fit the size of the batch")
     reader = Reader(opening, "opening")
     product, witness, power = (reader.number(_NUMBER) for _ in range(3))
     prime = reader.number(32)
     root = merkle.commit(generate_key().entries)
-    merkle.verify(root, POSITIONS, position, _entry(prime, power), reader.rest())
+    merkle.verify(root, POSITIONS, slot, _entry(prime, power), reader.rest())
     # C = S_i^m * Lambda^e_i. Zero would open to anything.
     opened = _power(power, _message(element)) * _power(witness, prime) % MODULUS
     if keccak(opening[:_NUMBER]) != commitment or product == 0 or opened != product:

@@ -42,7 +42,9 @@ class Box:
         if max(abs(self.west), abs(self.east)) > MAX_LON:
             raise InputError("the box has a longitude outside -180 to 180 degrees")
         if not -MAX_LAT <= self.south <= self.north <= MAX_LAT:
-            raise InputError("the box is reversed or leaves the globe: give it as W,S,E,N")
+            raise InputError(
+                "the box is reversed or leaves the globe: give west, south, east, north"
+            )
 
     @classmethod
     def from_degrees(cls, west: float, south: float, east: float, north: float) -> Self:
@@ -53,7 +55,7 @@ class Box:
         n = -nearest_unit(-exact_units(north, "north", 90))
         if south > north:
             raise InputError(
-                f"the box is reversed: south {south} is above north {north}; give it as W,S,E,N"
+                f"the box is reversed: south {south} is above north {north}; swap them"
             )
         return cls(w, s, max(e, w) if west <= east else e, max(n, s))
 

@@ -100,12 +100,10 @@ class Grid:
         cells = CellBox(x, y, width, self._row(min(box.north, self.region.north)) - y + 1)
         if max(self.span(cells, self.h_max)[2:]) > 2:
             wide, high = (metres / 1000 / 2**self.h_max for metres in self.region.metres)
-            reversed_ = box.west > box.east and box.width > CIRCLE // 2
-            hint = "; west is east of east, so it goes round the globe" * reversed_
-            raise InputError(
-                f"the box is over the issuer's size limit of {wide:.4g} km by {high:.4g} km "
-                f"(h_max = {self.h_max}){hint}: search a smaller one, given as W,S,E,N"
-            )
+            cause = f"the box is over the issuer's size limit of {wide:.4g} km by {high:.4g} km"
+            if box.west > box.east and box.width > CIRCLE // 2:
+                cause += "; west is east of east, so it goes round the globe"
+            raise InputError(f"{cause}: search a smaller one")
         return cells
 
     def span(self, cells: CellBox, level: int) -> tuple[int, int, int, int]:

@@ -13,13 +13,15 @@ from geomarket.chain.signers import KeySigner, Signer
 from geomarket.chain.types import Policy
 from geomarket.crypto.curve import key_pair
 from geomarket.errors import InputError
-from geomarket.local.processes import Brood, child, find_program, free_port
+from geomarket.local.processes import ChildProcesses, child, find_program, free_port
 from geomarket.market.market_file import MarketFile
 
 _GRANT = 100 * 10**18
 
 
 class LocalChain(ABC):
+    """A chain on this machine, which can grant ether and skip time."""
+
     name: str
     url: str
     node: Node
@@ -44,6 +46,8 @@ class LocalChain(ABC):
 
 
 class Anvil(LocalChain):
+    """Foundry's node, in a process of its own."""
+
     name = "anvil"
 
     def __init__(self, url: str) -> None:
@@ -59,6 +63,8 @@ class Anvil(LocalChain):
 
 
 class PyEvm(LocalChain):
+    """A chain inside this process."""
+
     name = url = "py-evm"
 
     def __init__(self) -> None:
@@ -78,7 +84,9 @@ class PyEvm(LocalChain):
 
 @contextmanager
 def anvil(
-    port: int = 0, options: Sequence[str] = ("--prune-history",), brood: Brood | None = None
+    port: int = 0,
+    options: Sequence[str] = ("--prune-history",),
+    children: ChildProcesses | None = None,
 ) -> Iterator[Anvil]:
     program = find_program("anvil")
     if program is None:
@@ -89,7 +97,9 @@ def anvil(
     port = free_port(port)
     chain = Anvil(f"http://127.0.0.1:{port}")
     fixed = ["--host", "127.0.0.1", "--hardfork", "prague", "--no-cors", "--quiet"]
-    with child([program, "--port", str(port), *fixed, *options], chain.node.head, brood=brood):
+    with child(
+        [program, "--port", str(port), *fixed, *options], chain.node.head, children=children
+    ):
         yield chain
 
 

@@ -3,13 +3,15 @@
 import secrets
 
 from geomarket.chain.records import IssuerRecord, OfferRecord
+from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.grid import Cell
-from geomarket.geo.item import Item
 from geomarket.geo.tag import MAX_LAT, GeoTag
-from geomarket.party.party import Party, Step
+from geomarket.party.activity import Activity
+from geomarket.party.party import Party
 from geomarket.roles.owner.offer_check import handovers_for
 from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.sale_plan import SalePlan, SaleTerms, ware_of
+from geomarket.roles.owner.sale_plan import SalePlan, hash_object
+from geomarket.roles.owner.sale_terms import SaleTerms
 
 
 class Cheat(Owner):
@@ -27,13 +29,15 @@ class Cheat(Owner):
         place = self._advertised
         if not terms.issuer.is_curator:
             place = GeoTag(-MAX_LAT if place.lat > 0 else MAX_LAT, place.lon)
-        ware = ware_of(Item("bait.txt", secrets.token_hex().encode(), place, "text/plain"))
-        return self.sell(SalePlan(terms, [ware]), patience).listed[0].id
+        hashed = hash_object(
+            GeoObject("bait.txt", secrets.token_hex().encode(), place, "text/plain")
+        )
+        return self.sell(SalePlan(terms, [hashed]), patience).listed[0].id
 
     def _cell(self, issuer: IssuerRecord, tag: GeoTag) -> Cell:
         return issuer.grid.cell_of(self._advertised)
 
-    def _answer(self, record: OfferRecord) -> Step:
+    def _answer(self, record: OfferRecord) -> Activity:
         handovers = handovers_for(self.party, record)
         if handovers[0].tag == self._advertised:
             handovers[0] = handovers[0]._replace(key=secrets.token_bytes(32))

@@ -6,13 +6,14 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import compress
 
 from geomarket.chain.types import DAY
-from geomarket.geo.item import Item
+from geomarket.geo.geo_object import GeoObject
 from geomarket.local.stage import Stage
 from geomarket.progress import Progress
 from geomarket.readers.tables.checkins import CheckIn
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.sale_plan import SaleTerms, plan_sale
+from geomarket.roles.owner.sale_plan import plan_sale
+from geomarket.roles.owner.sale_terms import SaleTerms
 
 PRICE = 2 * 10**15
 _AT_ONCE = 3
@@ -24,6 +25,8 @@ def content_of(checkin: CheckIn) -> bytes:
 
 
 class Crowd:
+    """The owners of a file of check-ins."""
+
     def __init__(self, stage: Stage, checkins: Sequence[CheckIn], progress: Progress) -> None:
         self.rows: dict[str, dict[str, CheckIn]] = defaultdict(dict)
         for checkin in checkins:
@@ -42,13 +45,13 @@ class Crowd:
                 self.owners[user] = Owner(self._stage.party())
             owner, rows = self.owners[user], self.rows[user]
             items = [
-                Item(name, content_of(row), row.tag, "text/tab-separated-values")
+                GeoObject(name, content_of(row), row.tag, "text/tab-separated-values")
                 for name, row in rows.items()
             ]
             plan = plan_sale(owner.party, items, SaleTerms(issuer.record, PRICE))
             listed.update({id_: rows[name] for id_, name in owner.sell(plan, patience=0).listed})
             self._progress(f"listing with {issuer.record.name}", len(listed), self._total)
-            return plan.deferred > 0
+            return bool(plan.deferred)
 
         users, pool = list(self.rows), ThreadPoolExecutor(_AT_ONCE)
         try:

@@ -23,7 +23,7 @@ from geomarket.local.cheat import Cheat
 from geomarket.local.crowd import PRICE, Crowd, content_of
 from geomarket.local.stage import Stage
 from geomarket.local.stores import any_store
-from geomarket.party.party import count
+from geomarket.notices import count
 from geomarket.progress import Progress
 from geomarket.readers.tables.checkins import CheckIn
 from geomarket.roles.buyer.buyer import Buyer, Purchase
@@ -33,9 +33,12 @@ from geomarket.roles.buyer.searching import Findings, search
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.roles.issuer.prices import Prices
 from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.sale_plan import SaleTerms
+from geomarket.roles.owner.sale_terms import SaleTerms
+from geomarket.search.schemes import AUTHORITY_SCHEMES, CURATOR_SCHEMES
 
-SCHEMES = ("hxt", "tiles", "hve", "ibe")
+SCHEMES = (*reversed(CURATOR_SCHEMES), *reversed(AUTHORITY_SCHEMES))
+"""Of each kind, the paper's own comes first."""
+
 _TO_BUY = 3
 _STORES = {"kubo": "IPFS (Kubo)", "folder": "an embedded folder, as no Kubo is installed"}
 _GAS_ROWS = {
@@ -51,6 +54,8 @@ _GAS_ROWS = {
 
 @dataclass(frozen=True)
 class Script:
+    """What the demo lists and searches, and with which schemes."""
+
     checkins: Sequence[CheckIn]
     schemes: Sequence[str]
     grid: Grid
@@ -83,6 +88,8 @@ def run_demo(
 
 
 class _Demo:
+    """One telling of the story."""
+
     def __init__(
         self, script: Script, stage: Stage, say: Callable[[str], None], progress: Progress
     ) -> None:
@@ -97,7 +104,7 @@ class _Demo:
     def run(self) -> dict[str, Any]:
         script, store = self._script, self._market.store.kind
         wide, high = (round(metres / script.grid.side) for metres in script.grid.region.metres)
-        self._say(f"Chain: {self._stage.chain.name}. Store: {_STORES[store]}.")
+        self._say(f"Chain: {self._stage.chain.name}. Store: {_STORES.get(store, store)}.")
         self._say(
             f"{count(len(self._crowd.rows), 'owner')} "
             f"with {count(len(script.checkins), 'check-in')} "
@@ -164,7 +171,7 @@ class _Demo:
         plan, out = plan_purchase(self._buyer.party, ids), self._stage.folder / "bought"
         self._buyer.place(plan)
         for owner in sellers:
-            with owner.party.turn():
+            with owner.party.locked_and_synced():
                 owner.serve()
         return self._buyer.follow(ids, out)
 

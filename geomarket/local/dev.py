@@ -17,17 +17,19 @@ from geomarket.geo.box import WORLD, Box, wrap_lon
 from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
 from geomarket.local.chains import Anvil
-from geomarket.local.processes import Brood, find_program, free_port, removed_at_exit
-from geomarket.local.sample import LOS_ANGELES, sample_items
+from geomarket.local.processes import ChildProcesses, find_program, free_port, removed_at_exit
+from geomarket.local.sample import LOS_ANGELES, sample_objects
 from geomarket.local.saved_chain import Snapshots, saved_chain
 from geomarket.local.stores import kubo
 from geomarket.market.market_file import MarketFile
+from geomarket.notices import change
 from geomarket.party.home import Home
 from geomarket.party.party import Party
 from geomarket.roles.duties import serve_once
-from geomarket.roles.issuer import issuer as issuers
+from geomarket.roles.issuer import registration
 from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.sale_plan import SaleTerms, plan_sale
+from geomarket.roles.owner.sale_plan import plan_sale
+from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.search.schemes import AUTHORITY_SCHEMES, CURATOR_SCHEMES
 from geomarket.services.client import HttpTransport
 from geomarket.services.issuers import load_issuer, running
@@ -46,21 +48,21 @@ def dev_market(
     report: Report,
     *,
     sample: bool = False,
-    brood: Brood | None = None,
+    children: ChildProcesses | None = None,
 ) -> Iterator[MarketFile]:
-    """`market.json` exists just while the market is ready. `brood` gets its anvil and Kubo."""
-    grid, brood = Grid.for_region(region or WORLD), brood or Brood()
+    """`market.json` exists just while the market is ready. `children` gets its anvil and Kubo."""
+    grid, children = Grid.for_region(region or WORLD), children or ChildProcesses()
     if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is not a folder: use another --dir")
+        raise InputError(f"{folder} is not a folder", change("folder"))
     folder.mkdir(parents=True, exist_ok=True)
     folder = folder.resolve()
     with ExitStack() as stack:
-        stack.enter_context(_only_one_in(folder, brood))
+        stack.enter_context(_only_one_in(folder, children))
         public, kept = folder / "market.json", folder / "deployment.json"
         if public.exists() and not kept.exists():
-            raise InputError(f"{public} is not from `geomarket dev`: use another --dir")
+            raise InputError(f"{public} is not that of a dev market", change("folder"))
         public.unlink(missing_ok=True)
-        file, snapshots = _start_chain_and_store(stack, folder, kept, brood)
+        file, snapshots = _start_chain_and_store(stack, folder, kept, children)
         party_in = partial(_party, folder, kept, snapshots.chain)
         for name in _SCHEMES:
             party = party_in(name)
@@ -70,28 +72,28 @@ def dev_market(
             file = replace(file, start_area=str(_list_sample(stack, party_in, report)))
         snapshots.take()
         stack.enter_context(repeating(snapshots.take_if_due, 0.5, report))
-        stack.enter_context(removed_at_exit(public, brood))
+        stack.enter_context(removed_at_exit(public, children))
         file.write(public)
         yield file
 
 
 @contextmanager
-def _only_one_in(folder: Path, brood: Brood) -> Iterator[None]:
-    with (folder / "dev.lock").open("a") as lock, (folder / "children.lock").open("a") as children:
+def _only_one_in(folder: Path, children: ChildProcesses) -> Iterator[None]:
+    with (folder / "dev.lock").open("a") as lock, (folder / "children.lock").open("a") as held:
         if not _locks(lock):
-            raise InputError(f"a market already runs in {folder}: use another --dir")
+            raise InputError(f"a market already runs in {folder}", change("folder"))
         # The children of a run that was killed may still be saving their state.
         deadline = time.monotonic() + _ORPHANS_S
-        while not _locks(children):
+        while not _locks(held):
             if time.monotonic() > deadline:
                 raise InputError(f"an earlier run's anvil or ipfs still uses {folder}: end it")
             time.sleep(0.05)
         # Above the descriptors that a shell may take for itself.
-        brood.held = (fcntl.fcntl(children, fcntl.F_DUPFD_CLOEXEC, 20),)
+        children.held = (fcntl.fcntl(held, fcntl.F_DUPFD_CLOEXEC, 20),)
         try:
             yield
         finally:
-            os.close(brood.held[0])
+            os.close(children.held[0])
 
 
 def _locks(file: TextIO) -> bool:
@@ -103,16 +105,16 @@ def _locks(file: TextIO) -> bool:
 
 
 def _start_chain_and_store(
-    stack: ExitStack, folder: Path, kept: Path, brood: Brood
+    stack: ExitStack, folder: Path, kept: Path, children: ChildProcesses
 ) -> tuple[MarketFile, Snapshots]:
     """On the ports of the last run where they are free, so that running parties carry on."""
     known = MarketFile.read(kept) if kept.exists() else None
     port = _port(known.rpc) if known else 0
-    snapshots = stack.enter_context(saved_chain(folder / "chain", port, brood))
+    snapshots = stack.enter_context(saved_chain(folder / "chain", port, children))
     chain, store = snapshots.chain, str(folder / "blocks")
     if "://" in known.store if known else find_program("ipfs"):
         port = _port(known.store) if known else 0
-        store = stack.enter_context(kubo(folder / "ipfs", port, brood))
+        store = stack.enter_context(kubo(folder / "ipfs", port, children))
     if known is None:
         file = replace(chain.deploy(Policy(), store), default_issuer="authority")
         snapshots.take()
@@ -138,11 +140,13 @@ def _register(party: Party, name: str, grid: Grid, asked: Box | None) -> socket.
     party.sync()
     record = party.market.ledger.issuer(party.address)
     if record is not None and asked not in (None, record.grid.region):
-        raise InputError(f"this market covers {record.grid.region}: use another --dir for {asked}")
+        raise InputError(
+            f"this market covers {record.grid.region}", change("folder", purpose=f"for {asked}")
+        )
     port = free_port(_port(record.uri) if record else 0)
     listener, uri = listen("127.0.0.1", port), f"http://127.0.0.1:{port}"
     if record is None:
-        issuers.register(party, name, _SCHEMES[name], grid, uri)
+        registration.register(party, name, _SCHEMES[name], grid, uri)
     elif record.uri != uri and not record.retired:
         party.send(party.market.contract.move_issuer(uri))
     return listener
@@ -154,7 +158,7 @@ def _list_sample(stack: ExitStack, party_in: Callable[[str], Party], report: Rep
         party.sync()
         issuer = party.market.issuer(list(_SCHEMES)[number % 2])
         area = _sample_area(issuer.grid)
-        items = sample_items(area, seed=number, number=9)
+        items = sample_objects(area, seed=number, number=9)
         Owner(party).sell(plan_sale(party, items, SaleTerms(issuer, price=number * 5 * 10**14)))
         stack.enter_context(repeating(partial(serve_once, party), 1, report))
     return area

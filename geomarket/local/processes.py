@@ -33,7 +33,7 @@ def free_port(preferred: int = 0) -> int:
 
 
 @dataclass
-class Brood:
+class ChildProcesses:
     """Children that are watched together."""
 
     held: tuple[int, ...] = ()
@@ -49,10 +49,10 @@ def child(
     command: Sequence[str],
     probe: Callable[[], object],
     env: Mapping[str, str] | None = None,
-    brood: Brood | None = None,
+    children: ChildProcesses | None = None,
 ) -> Iterator[subprocess.Popen[bytes]]:
     """Yields once `probe` no longer raises."""
-    brood = brood or Brood()
+    children = children or ChildProcesses()
     with tempfile.TemporaryFile() as output:
         process = subprocess.Popen(
             ["/bin/sh", "-c", _TIED_TO_PARENT, "sh", *command],
@@ -61,9 +61,9 @@ def child(
             stderr=output,
             env={**os.environ, **(env or {})},
             start_new_session=True,  # Ctrl-C is the parent's to handle, in the right order
-            pass_fds=brood.held,
+            pass_fds=children.held,
         )
-        brood.running.append((Path(command[0]).name, process))
+        children.running.append((Path(command[0]).name, process))
         try:
             deadline = time.monotonic() + _START_S
             while not _answers(probe):
@@ -84,7 +84,7 @@ def child(
 
 
 @contextmanager
-def removed_at_exit(path: Path, brood: Brood) -> Iterator[None]:
+def removed_at_exit(path: Path, children: ChildProcesses) -> Iterator[None]:
     """Even if this process is killed."""
     command = ["/bin/sh", "-c", 'read _; command -p rm -f -- "$1"', "sh", str(path)]
     quiet = subprocess.DEVNULL
@@ -94,7 +94,7 @@ def removed_at_exit(path: Path, brood: Brood) -> Iterator[None]:
         stdout=quiet,
         stderr=quiet,
         start_new_session=True,
-        pass_fds=brood.held,
+        pass_fds=children.held,
     ):
         yield
 

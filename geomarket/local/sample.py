@@ -6,7 +6,7 @@ import json
 import random
 
 from geomarket.geo.box import Box, wrap_lon
-from geomarket.geo.item import Item
+from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.readers.tables.checkins import CheckIn
 
@@ -24,17 +24,17 @@ def sample_checkins(users: int = 6, each: int = 10) -> list[CheckIn]:
     return checkins
 
 
-def sample_items(area: Box, seed: int, number: int) -> list[Item]:
+def sample_objects(area: Box, seed: int, number: int) -> list[GeoObject]:
     """Drawn landscapes and sensor readings."""
     chance, items = random.Random(seed), []
     for n in range(1, number + 1):
         tag = _somewhere(area, chance)
         if n % 3:
-            items.append(Item(f"view-{seed}-{n}.png", _landscape(chance), tag, "image/png"))
+            items.append(GeoObject(f"view-{seed}-{n}.png", _landscape(chance), tag, "image/png"))
         else:
             reading = {"pm25": round(chance.uniform(3, 60), 1), "noise_db": chance.randint(35, 85)}
             content = json.dumps({"sample": True, **reading}).encode()
-            items.append(Item(f"air-{seed}-{n}.json", content, tag, "application/json"))
+            items.append(GeoObject(f"air-{seed}-{n}.json", content, tag, "application/json"))
     return items
 
 

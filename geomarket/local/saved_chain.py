@@ -13,14 +13,16 @@ from pathlib import Path
 
 from geomarket.errors import InputError
 from geomarket.local.chains import Anvil, anvil
-from geomarket.local.processes import Brood
-from geomarket.party.party import Step
+from geomarket.local.processes import ChildProcesses
+from geomarket.party.activity import Activity
 from geomarket.store.json_files import write_whole
 
 _NEVER_S = 10**8
 
 
 class Snapshots:
+    """Saves an anvil's state while it runs."""
+
     def __init__(self, chain: Anvil, path: Path) -> None:
         self.chain = chain
         self._path = path
@@ -34,14 +36,14 @@ class Snapshots:
         # A long chain is saved less often, so that saving takes a tenth of the time at most.
         self._saved, self._rest_until = head, started + 10 * (time.monotonic() - started)
 
-    def take_if_due(self) -> list[Step]:
+    def take_if_due(self) -> list[Activity]:
         if time.monotonic() >= self._rest_until and self.chain.node.head().hash != self._saved:
             self.take()
         return []
 
 
 @contextmanager
-def saved_chain(folder: Path, port: int, brood: Brood) -> Iterator[Snapshots]:
+def saved_chain(folder: Path, port: int, children: ChildProcesses) -> Iterator[Snapshots]:
     folder.mkdir(exist_ok=True)
     state, at_exit = folder / "state.json", folder / "at-exit.json"
     if _is_whole(at_exit):
@@ -53,7 +55,7 @@ def saved_chain(folder: Path, port: int, brood: Brood) -> Iterator[Snapshots]:
         if not _is_whole(state):
             raise InputError(f"{state} is damaged: delete {folder.parent} to start a new market")
         options += ["--load-state", str(state)]
-    with anvil(port, options, brood) as chain:
+    with anvil(port, options, children) as chain:
         # Neither behind the clock after a pause, nor before a last block that was moved ahead.
         chain.node.request("evm_setTime", max(int(time.time()), chain.node.head().timestamp))
         yield Snapshots(chain, state)

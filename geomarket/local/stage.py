@@ -14,12 +14,15 @@ from geomarket.market.market import Market
 from geomarket.party.home import party_with_key
 from geomarket.party.party import Party
 from geomarket.roles.issuer import issuer as issuers
+from geomarket.roles.issuer import registration
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.roles.issuer.prices import Prices
 from geomarket.services.issuers import load_issuer
 
 
 class Stage:
+    """A freshly deployed market, and a maker of its parties."""
+
     def __init__(
         self,
         chain: LocalChain,
@@ -49,7 +52,7 @@ class Stage:
 
     def issuer(self, name: str, scheme: str, grid: Grid, prices: Prices) -> Issuer:
         party = self.party()
-        issuers.register(party, name, scheme, grid, "http://localhost")
+        registration.register(party, name, scheme, grid, "http://localhost")
         issuers.set_prices(party, prices)
         self.issuers[party.address] = load_issuer(party)
         return self.issuers[party.address]

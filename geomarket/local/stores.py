@@ -10,13 +10,13 @@ from functools import partial
 from pathlib import Path
 
 from geomarket.errors import InputError, StoreError
-from geomarket.local.processes import Brood, child, find_program, free_port
+from geomarket.local.processes import ChildProcesses, child, find_program, free_port
 from geomarket.store.json_files import read_json, write_json
 from geomarket.store.kubo import KuboStore
 
 
 @contextmanager
-def kubo(repository: Path, port: int = 0, brood: Brood | None = None) -> Iterator[str]:
+def kubo(repository: Path, port: int = 0, children: ChildProcesses | None = None) -> Iterator[str]:
     """Yields the node's RPC address."""
     program = find_program("ipfs")
     if program is None:
@@ -32,7 +32,7 @@ def kubo(repository: Path, port: int = 0, brood: Brood | None = None) -> Iterato
 
     url = f"http://127.0.0.1:{port}"
     probe = partial(KuboStore(url).get_many, [bytes(32)])
-    with child([program, "daemon", "--offline"], probe, _environment(repository), brood):
+    with child([program, "daemon", "--offline"], probe, _environment(repository), children):
         yield url
 
 

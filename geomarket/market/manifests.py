@@ -22,6 +22,8 @@ _AT_ONCE = 128
 
 
 class Manifests:
+    """The cache of batches' manifests."""
+
     def __init__(self, store: Store, cache: Database, domain: bytes) -> None:
         self._store = store
         self._cache = cache

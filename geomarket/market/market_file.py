@@ -6,7 +6,9 @@ from typing import Any, Self
 
 from geomarket.chain.units import parse_address, show_address
 from geomarket.errors import FormatError, InputError
+from geomarket.notices import run
 from geomarket.store.json_files import field, read_json, require_version, write_json
+from geomarket.store.stores import is_folder
 
 _VERSION = 1
 _WHAT = "market file"
@@ -14,6 +16,8 @@ _WHAT = "market file"
 
 @dataclass(frozen=True)
 class MarketFile:
+    """What a party needs to join a market. Its deployer hands it out."""
+
     rpc: str
     chain_id: int
     contract: bytes
@@ -31,7 +35,8 @@ class MarketFile:
     def read(cls, path: Path) -> Self:
         if not path.exists():
             raise InputError(
-                f"there is no market file {path}: check the path, or start its `geomarket dev`"
+                f"there is no market file {path}: check the path",
+                run("dev", purpose="if it is a local market's"),
             )
         return cls.from_json(read_json(path, _WHAT), path.resolve().parent)
 
@@ -44,7 +49,7 @@ class MarketFile:
             chain_id=field(content, "chain_id", int, _WHAT),
             contract=parse_address(field(content, "contract", str, _WHAT)),
             block=field(content, "block", int, _WHAT),
-            store=store if "://" in store else str(folder / store),
+            store=str(folder / store) if is_folder(store) else store,
             confirmations=field(content, "confirmations", int, _WHAT, 0),
             dev=field(content, "dev", bool, _WHAT, False),
             default_issuer=field(content, "default_issuer", str, _WHAT, None),

@@ -14,6 +14,7 @@ from geomarket.crypto.hashes import derive
 from geomarket.errors import FormatError, GeomarketError, InputError
 from geomarket.market.market import Market
 from geomarket.market.market_file import MarketFile
+from geomarket.notices import change, run
 from geomarket.party.party import Party, Transport
 from geomarket.progress import Progress, silent
 from geomarket.store.json_files import field, read_json, require_version, write_json
@@ -29,7 +30,7 @@ _DEV_BALANCE = 100 * 10**18
 
 
 class Home:
-    """A backup is a copy of `home.json`. The account's key in it is the party's one secret."""
+    """A party's folder. A backup is a copy of its `home.json`, whose key is the one secret."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -119,7 +120,9 @@ class Home:
         try:
             current = MarketFile.read(path)
             if not current.is_same_market(known):
-                raise InputError(f"{path} is not this home's market: use another --home for it")
+                raise InputError(
+                    f"{path} is not this home's market", change("home", purpose="for it")
+                )
         except GeomarketError:
             if override:
                 raise
@@ -128,24 +131,24 @@ class Home:
 
     def _content(self) -> dict[str, Any]:
         if not self.exists:
-            raise InputError(f"{self.folder} holds no party: run `geomarket init` first")
+            raise InputError(f"{self.folder} holds no party", run("init", purpose="first"))
         try:
             content = read_json(self._file, _WHAT)
         except FormatError:
             raise FormatError(
-                f"{self._file} is damaged: run `geomarket restore` with its backup"
+                f"{self._file} is damaged", run("restore", purpose="with its backup")
             ) from None
         require_version(content, _VERSION, _WHAT)
         return content
 
     def _require_folder(self) -> None:
         if self.folder.exists() and not self.folder.is_dir():
-            raise InputError(f"{self.folder} is not a folder: use another --home")
+            raise InputError(f"{self.folder} is not a folder", change("home"))
 
     def _require_empty(self) -> None:
         self._require_folder()
         if self.exists or any((self.folder / name).exists() for name in _DATABASES):
-            raise InputError(f"{self.folder} already holds a party: use another --home")
+            raise InputError(f"{self.folder} already holds a party", change("home"))
 
     def _write(self, stored: dict[str, Any], market: MarketFile, market_path: Path) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -205,7 +208,7 @@ def _unlock(content: dict[str, Any], passphrase: Passphrase) -> bytes:
 
 def _checked(key: bytes) -> bytes:
     if len(key) != 32 or not 0 < int.from_bytes(key) < curve.ORDER:
-        raise FormatError("the stored key is damaged: run `geomarket restore` with a good backup")
+        raise FormatError("the stored key is damaged", run("restore", purpose="with a good backup"))
     return key
 
 

@@ -1,12 +1,8 @@
 """One party in one market: its account, its secret and its private state."""
 
-import sqlite3
-import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 from geomarket.chain.account import Account
 from geomarket.chain.node import Call, Mined
@@ -14,7 +10,6 @@ from geomarket.chain.records import BatchRecord, IssuerRecord
 from geomarket.chain.signers import Signer
 from geomarket.crypto.hashes import derive
 from geomarket.crypto.manifest import Manifest
-from geomarket.errors import GeomarketError
 from geomarket.market.market import Market
 from geomarket.party.state import open_state
 from geomarket.progress import Progress, silent
@@ -24,31 +19,9 @@ Transport = Callable[[IssuerRecord, str, bytes], bytes]
 """Carries a request to one of an issuer's routes, and brings back the reply."""
 
 
-@dataclass(frozen=True)
-class Cost:
-    """In wei. Deposits and unused prepayments come back. Gas is an estimate from above."""
-
-    price: int = 0
-    fee: int = 0
-    prepayment: int = 0
-    """Paid into fee channels now. The fee comes out of them."""
-    deposit: int = 0
-    gas: int = 0
-
-    @property
-    def needed(self) -> int:
-        """What the account must hold."""
-        return self.price + self.prepayment + self.deposit + self.gas
-
-
-class Step(NamedTuple):
-    """Something that was done unattended, or that failed. It names no place and no file."""
-
-    text: str
-    failed: bool = False
-
-
 class Party:
+    """One account in one market, with its private state. Each role acts through one."""
+
     def __init__(
         self,
         market: Market,
@@ -68,7 +41,7 @@ class Party:
         self.on_mined: Callable[[Call, Mined], None] = lambda call, mined: None
         self.state = open_state(folder and folder / "state.sqlite")
         self.paying = Mutex(folder and folder / "fees.lock")
-        """Held from a quote to its voucher. Apart from the turn, which no issuer may hold up."""
+        """Held from a quote to its voucher. Not the home's lock, which no issuer may hold up."""
         self._secret = secret
         self._mutex = Mutex(folder and folder / "lock")
 
@@ -76,7 +49,7 @@ class Party:
         return derive(self._secret, purpose, self.market.domain, *parts)
 
     @contextmanager
-    def turn(self) -> Iterator[None]:
+    def locked_and_synced(self) -> Iterator[None]:
         """Acts alone, and on a ledger that shows all that this party has ever sent."""
         with self._mutex.held():
             self.sync()
@@ -105,25 +78,3 @@ class Party:
         manifest = self.market.manifests.get(batch)
         self.keep_manifest(batch.id, manifest)
         return manifest
-
-
-@contextmanager
-def attempt(steps: list[Step], task: str) -> Iterator[None]:
-    """Notes a failure and goes on, so that one duty does not keep a party from its others."""
-    try:
-        yield
-    except Exception as error:
-        steps.append(Step(f"could not {task}: {describe(error)}", failed=True))
-
-
-def describe(error: Exception) -> str:
-    """The text of an unforeseen error could hold a secret, so only its kind and place are given."""
-    if isinstance(error, GeomarketError | OSError | sqlite3.Error):
-        return str(error)
-    where = traceback.extract_tb(error.__traceback__)[-1]
-    return f"unexpected {type(error).__name__} at {Path(where.filename).name}:{where.lineno}"
-
-
-def count(number: int, noun: str) -> str:
-    plural = "es" if noun.endswith("ch") else "s"
-    return f"{number:,} {noun}{plural * (number != 1)}"

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from geomarket.store.database import Database
 
-_VERSION = 1
+_VERSION = 2
 _TABLES = {
     # Owner and buyer: the manifests on which their own money depends.
     "manifests": "batch BLOB PRIMARY KEY, data BLOB",
@@ -37,4 +37,6 @@ _INDEXES = ("accepted (owner)", "accepted (segment)")
 def open_state(path: Path | None) -> Database:
     statements = [f"CREATE TABLE IF NOT EXISTS {name} ({body})" for name, body in _TABLES.items()]
     statements += [f"CREATE INDEX IF NOT EXISTS index_{n} ON {on}" for n, on in enumerate(_INDEXES)]
-    return Database(path, ";".join(statements), _VERSION)
+    state = Database(path, _VERSION)
+    state.add_tables(*statements)
+    return state

@@ -9,6 +9,7 @@ from typing import Any
 from geomarket.errors import InputError
 from geomarket.geo.box import CIRCLE, Box, wrap_lon
 from geomarket.geo.tag import MAX_LON, GeoTag
+from geomarket.notices import give
 from geomarket.readers.formats import Kind, sniff
 from geomarket.readers.markup import parse_xml
 from geomarket.readers.reading import check_count
@@ -32,9 +33,11 @@ def read_area(path: Path) -> Box:
             return _around(_gpx_paths(text))
         if kind is Kind.GEOJSON or text.lstrip().startswith("{"):
             return _geojson_area(features.parse_json(text))
-        raise InputError("it is neither GeoJSON nor GPX: give one of those, or --bbox W,S,E,N")
+        raise InputError(
+            "it is neither GeoJSON nor GPX: give one of those", give("bbox", purpose="otherwise")
+        )
     except InputError as error:
-        raise InputError(f"{path} gives no area: {error}") from None
+        raise InputError(*error.notice.about(f"{path} gives no area")) from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 

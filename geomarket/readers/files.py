@@ -1,9 +1,11 @@
 """Finds the positions in files and folders."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from geomarket.errors import InputError
+from geomarket.notices import Notice, give
 from geomarket.readers.formats import KIND_OF_SUFFIX, PHOTOS, Format, Kind, sniff
 from geomarket.readers.media.metadata import Metadata
 from geomarket.readers.options import ReadOptions, parse_utc_offset
@@ -12,7 +14,7 @@ from geomarket.readers.walk import Sidecars, walk
 
 __all__ = ["ReadOptions", "Reading", "parse_utc_offset", "read_paths"]
 
-_CURE = "to sell the whole file as one object, give --at LAT,LON"
+_PLACE_IT = give("at", purpose="to sell the whole file as one object")
 
 
 def read_paths(paths: Sequence[Path], options: ReadOptions) -> Iterator[Reading]:
@@ -28,11 +30,11 @@ def read_paths(paths: Sequence[Path], options: ReadOptions) -> Iterator[Reading]
             reading = _read(path, sidecars.of(path), options)
             if subject:
                 note = "a sidecar is not sold by itself: sell the file that it describes"
-                reading = Reading(path, reading.points, reading.skipped, notes=[note])
+                reading = Reading(path, reading.points, reading.skipped, notes=[Notice(note)])
         except InputError as error:
-            reading = Reading(path, error=str(error))
+            reading = Reading(path, error=error.notice)
         except OSError as error:
-            reading = Reading(path, error=f"it cannot be read: {error.strerror or error}")
+            reading = Reading(path, error=Notice(f"it cannot be read: {error.strerror or error}"))
         yield reading
 
 
@@ -70,7 +72,7 @@ def _read_parts(reading: Reading, kind: Kind, options: ReadOptions) -> None:
             if kind is Kind.TEXT:
                 raise _unknown_format(reading.path) from None
             if options.lat_column or options.lon_column:  # a slip must not sell the table whole
-                raise InputError(str(error)) from None
+                raise InputError(*error.notice) from None
             raise
         if kind is Kind.TEXT and reading.skipped_count >= len(reading.points):
             raise _unknown_format(reading.path)
@@ -109,23 +111,32 @@ def _place_whole(
     if position := metadata.position or options.at:
         reading.add_file(metadata.tag_at(position, options.utc_offset), form.media_type)
         if metadata.position and options.at:
-            reading.notes.append("it has a position of its own, which is used instead of --at")
+            reading.note("it has a position of its own, which is used instead of the one given")
         elif not metadata.position and form.kind in (Kind.GPX, Kind.GEOJSON, Kind.TABLE):
-            reading.notes.append("no positions were read from it, so it is one object at --at")
-    elif isinstance(metadata.problem, UnrecognisedError):
-        reading.error = f"{metadata.problem}; {_CURE}"
+            reading.note("no positions were read from it, so it is one object at the one given")
     else:
-        reading.skip("", f"{metadata.problem or 'it has no position'}; {_CURE}")
+        problem = metadata.problem or NoPositionError("it has no position")
+        remedy = replace(problem.remedy, otherwise=_PLACE_IT) if problem.remedy else _PLACE_IT
+        notice = Notice(problem.cause, remedy)
+        if isinstance(problem, UnrecognisedError):
+            reading.error = notice
+        else:
+            reading.skip("", NoPositionError(*notice))
     return reading
 
 
-def _with_sidecar(own: Metadata, sidecar: Path, options: ReadOptions, notes: list[str]) -> Metadata:
+def _with_sidecar(
+    own: Metadata, sidecar: Path, options: ReadOptions, notes: list[Notice]
+) -> Metadata:
     """The sidecar wins, because that is where editors write a corrected position."""
     try:
         edited = _read_metadata(sidecar, Kind.XMP, options)
-    except (InputError, OSError) as error:
-        notes.append(f"its sidecar is ignored: {getattr(error, 'strerror', error)}")
+    except InputError as error:
+        notes.append(error.notice.about("its sidecar is ignored"))
+        return own
+    except OSError as error:
+        notes.append(Notice(f"its sidecar is ignored: {error.strerror}"))
         return own
     if edited.is_far_from(own):
-        notes.append("its sidecar's position is used, but the file itself holds another")
+        notes.append(Notice("its sidecar's position is used, but the file itself holds another"))
     return edited.over(own)

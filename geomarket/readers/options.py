@@ -1,12 +1,15 @@
 """What a user can say about files that do not say it themselves."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
-from typing import Literal
+from typing import Any, Literal, Self
 
 from geomarket.errors import InputError
 from geomarket.geo.tag import GeoTag
+from geomarket.geo.typed import parse_position
+from geomarket.notices import change, give
 
 DateOrder = Literal["dmy", "mdy"]
 
@@ -26,17 +29,36 @@ class ReadOptions:
     encoding: str | None = None
     utc_offset: timedelta | None = None
 
+    @classmethod
+    def parse(
+        cls,
+        *,
+        at: str | Sequence[float] | None = None,
+        utc_offset: str | None = None,
+        **others: Any,
+    ) -> Self:
+        """From the options as a user gives them. An empty text counts as not given."""
+        given = {name: value for name, value in others.items() if value not in (None, "")}
+        if at is not None:
+            given["at"] = parse_position(at)
+        if utc_offset:
+            given["utc_offset"] = parse_utc_offset(utc_offset)
+        return cls(**given)
+
     def __post_init__(self) -> None:
         if self.date_order not in (None, "dmy", "mdy"):
-            raise InputError(f"--date-order is {self.date_order!r}: give dmy or mdy")
+            raise InputError(f"{self.date_order!r} is no order of dates", give("date_order"))
         if self.utc_offset is not None and abs(self.utc_offset) > _MAX_OFFSET:
-            raise InputError("--utc-offset is over 14 hours: give one such as +02:00")
+            raise InputError(
+                "the offset from UTC is over 14 hours", change("utc_offset", example="+02:00")
+            )
         if self.encoding is not None:
             try:
                 "a".encode(self.encoding)
             except (LookupError, ValueError):
                 raise InputError(
-                    f"--encoding {self.encoding!r} is unknown: give one such as cp1252"
+                    f"the encoding {self.encoding!r} is unknown",
+                    change("encoding", example="cp1252"),
                 ) from None
 
 

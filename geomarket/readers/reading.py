@@ -7,9 +7,10 @@ from itertools import groupby
 from pathlib import Path
 
 from geomarket.errors import InputError
+from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.grid import Cell, Grid
-from geomarket.geo.item import Item
 from geomarket.geo.tag import GeoTag
+from geomarket.notices import Notice, Remedy
 from geomarket.readers.limits import MAX_POINTS, MAX_REASONS, MAX_REPEATED_BYTES, MIB
 
 _MAX_STEM = 50
@@ -20,7 +21,7 @@ class NoPositionError(InputError):
 
 
 class UnrecognisedError(NoPositionError):
-    """A file should say where it is but cannot be understood. `--at` can still place it."""
+    """A file should say where it is but cannot be understood. The user can still place it."""
 
 
 class SwappedError(NoPositionError):
@@ -53,21 +54,21 @@ class Reading:
 
     path: Path
     points: list[GeoTag] = field(default_factory=list)
-    skipped: list[str] = field(default_factory=list)
+    skipped: list[Notice] = field(default_factory=list)
     skipped_count: int = 0
-    notes: list[str] = field(default_factory=list)
-    error: str | None = None
-    _parts: list[Item | Part] = field(default_factory=list)
+    notes: list[Notice] = field(default_factory=list)
+    error: Notice | None = None
+    _parts: list[GeoObject | Part] = field(default_factory=list)
     _swapped: int = 0
     _repeated_bytes: int = 0
 
-    def items(self, grid: Grid) -> list[Item]:
+    def objects(self, grid: Grid) -> list[GeoObject]:
         """The objects to list. Each piece of a track stays in one cell, or outside the region."""
         items = []
         seen = Counter[bytes]()
         pieces = 0
         for part in self._parts:
-            if isinstance(part, Item):
+            if isinstance(part, GeoObject):
                 items.append(part)
                 continue
             for run in _runs(part.tags, grid):
@@ -81,13 +82,13 @@ class Reading:
                     pieces += 1
                     name = f"track-piece{pieces}"
                 items.append(
-                    Item(name + part.suffix, content, part.tags[run.start], part.media_type)
+                    GeoObject(name + part.suffix, content, part.tags[run.start], part.media_type)
                 )
         return items
 
     def add_file(self, tag: GeoTag, media_type: str) -> None:
         self.points.append(tag)
-        self._parts.append(Item(self.path.name, self.path, tag, media_type))
+        self._parts.append(GeoObject(self.path.name, self.path, tag, media_type))
 
     def add(self, part: Part, repeated_bytes: int = 0) -> None:
         self.points += part.tags
@@ -100,22 +101,29 @@ class Reading:
                 f"{MAX_REPEATED_BYTES // MIB} MiB in all: split the file"
             )
 
+    def note(self, cause: str, remedy: Remedy | None = None) -> None:
+        self.notes.append(Notice(cause, remedy))
+
     def skip(self, where: str, why: InputError | str) -> None:
+        notice = Notice(why) if isinstance(why, str) else why.notice
         self.skipped_count += 1
         self._swapped += isinstance(why, SwappedError)
         check_count(len(self.points) + self.skipped_count)
         if self.skipped_count <= MAX_REASONS:
-            self.skipped.append(f"{where}: {why}" if where else str(why))
+            self.skipped.append(notice.about(where) if where else notice)
         else:
-            self.skipped[MAX_REASONS:] = [f"and {self.skipped_count - MAX_REASONS} more"]
+            self.skipped[MAX_REASONS:] = [Notice(f"and {self.skipped_count - MAX_REASONS} more")]
 
-    def refuse_if_swapped(self, cure: str) -> None:
+    def refuse_if_swapped(self, cure: Remedy | str) -> None:
         """Where many latitudes are beyond 90, those that are not cannot be trusted either."""
         if self._swapped >= max(5, len(self.points) / 10):
-            raise InputError(
+            cause = (
                 f"{self._swapped} latitudes are beyond 90 degrees, "
-                f"so latitude and longitude seem to be swapped: {cure}"
+                "so latitude and longitude seem to be swapped"
             )
+            if isinstance(cure, Remedy):
+                raise InputError(cause, cure)
+            raise InputError(f"{cause}: {cure}")
 
 
 def check_count(points: int) -> None:

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from geomarket.errors import InputError
+from geomarket.notices import give
 from geomarket.readers.limits import MAX_TEXT_BYTES, MIB
 
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
@@ -40,8 +41,8 @@ def decode(data: bytes, encoding: str | None) -> str:
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise (InputError if codec else UnknownEncodingError)(
-            f"line {line} is not {(codec or 'utf-8').upper()} text: "
-            "name the encoding with --encoding, such as cp1252, or save the file as UTF-8"
+            f"line {line} is not {(codec or 'utf-8').upper()} text",
+            give("encoding", example="cp1252", purpose="or save the file as UTF-8"),
         ) from None
 
 
@@ -93,5 +94,5 @@ def _declared_codec(data: bytes) -> str | None:
         return _SUPERSETS.get(codec, codec) if "<?xml".encode(codec) == b"<?xml" else None
     except (LookupError, UnicodeError):
         raise InputError(
-            f"the declared encoding {quoted(declared)} is unknown: name it with --encoding"
+            f"the declared encoding {quoted(declared)} is unknown", give("encoding")
         ) from None

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 from geomarket.errors import InputError
 from geomarket.geo.tag import GeoTag
+from geomarket.notices import Notice, give
 from geomarket.readers.options import DateOrder, ReadOptions, parse_utc_offset
 from geomarket.readers.text import quoted
 
@@ -90,12 +91,15 @@ class Clock:
         return stamped(position, time, self._offset)
 
     @property
-    def notes(self) -> list[str]:
-        counts = [
-            (self._zoneless, "with no zone (give --utc-offset)"),
-            (self._unreadable, "that cannot be read (write them as 2024-01-31T12:00:00Z)"),
-        ]
-        return [f"times {why} are left empty: {count}" for count, why in counts if count]
+    def notes(self) -> list[Notice]:
+        notes = []
+        if self._zoneless:
+            cause = f"times with no zone are left empty: {self._zoneless}"
+            notes.append(Notice(cause, give("utc_offset")))
+        if self._unreadable:
+            why = "that cannot be read (write them as 2024-01-31T12:00:00Z)"
+            notes.append(Notice(f"times {why} are left empty: {self._unreadable}"))
+        return notes
 
     def _settle(self, text: str, where: str, zone: tzinfo | None) -> datetime | None:
         if self._orders is None:
@@ -105,8 +109,8 @@ class Clock:
         time = _parse(text, "dmy")
         if time and (time.tzinfo or zone or self._offset is not None):
             raise InputError(
-                f"{where}: {quoted(text)} may have the day or the month first: "
-                "give --date-order dmy or --date-order mdy"
+                f"{where}: {quoted(text)} may have the day or the month first",
+                give("date_order"),
             )
         return time  # it has no zone, so it is left empty in either order
 

@@ -1,23 +1,23 @@
-"""Claims about content: the buyer's case file, and the arbiter's look at it and ruling."""
+"""The party that rules on claims about content."""
 
-import re
 from pathlib import Path
 from typing import NamedTuple
 
+from geomarket.chain import gas
 from geomarket.chain.records import OfferRecord
-from geomarket.chain.types import NOBODY, Stage
+from geomarket.chain.types import Stage
 from geomarket.chain.units import show_time
 from geomarket.errors import FormatError, InputError, StoreError, VerificationError
+from geomarket.notices import run
 from geomarket.party.party import Party
-from geomarket.roles.buyer.buyer import Buyer
+from geomarket.party.plan import Cost, Plan
 from geomarket.roles.buyer.opening import OpenedOffer
-from geomarket.store.json_files import field, read_json, require_version, write_json
-
-_VERSION = 1
-_WHAT = "case file"
+from geomarket.roles.protocol.case_file import CaseFile
 
 
 class Exhibit(NamedTuple):
+    """One object of a case: where it was saved, or why it could not be."""
+
     id: str
     media_type: str
     path: Path | None
@@ -25,32 +25,16 @@ class Exhibit(NamedTuple):
 
 
 class Case(NamedTuple):
+    """A claim as its arbiter sees it."""
+
     record: OfferRecord
     reason: str
     exhibits: list[Exhibit]
 
 
-def require_claimable(buyer: Buyer, record: OfferRecord) -> None:
-    if record.offer.arbiter == NOBODY:
-        raise InputError("the offer names no arbiter, so nobody can rule on its content")
-    if not record.disputable or record.deadline < buyer.party.market.now:
-        raise InputError(f"the offer is {record.state} and cannot be claimed now")
-
-
-def claim(buyer: Buyer, record: OfferRecord, reason: str, case_file: Path) -> None:
-    """The case file opens this one offer. It is for the arbiter's eyes alone."""
-    require_claimable(buyer, record)
-    case = {"offer": record.id.hex(), "secret": buyer.open(record).secret.hex(), "reason": reason}
-    if case_file.exists() and read_json(case_file, _WHAT).get("offer") != case["offer"]:
-        raise InputError(f"{case_file} exists: name a new file")
-    write_json(case_file, {"version": _VERSION, **case}, private=True)
-    if record.stage == Stage.DELIVERED:
-        market = buyer.party.market
-        buyer.party.send(market.contract.claim(record.offer, market.policy.bond))
-        buyer.party.sync()
-
-
 class Arbiter:
+    """A party as the judge of claims that name it."""
+
     def __init__(self, party: Party) -> None:
         self._party = party
         self._market = party.market
@@ -62,24 +46,24 @@ class Arbiter:
 
     def examine(self, case_file: Path, out: Path) -> Case:
         """Opens the objects from the chain and the store, so the buyer cannot swap them."""
-        content = read_json(case_file, _WHAT)
-        require_version(content, _VERSION, _WHAT)
-        record = self._claim(field(content, "offer", str, _WHAT))
-        secret = field(content, "secret", str, _WHAT)
-        if not re.fullmatch("[0-9a-f]{64}", secret):
-            raise FormatError("the case file's secret is malformed")
-        opened = OpenedOffer(self._party, record, bytes.fromhex(secret))
+        case = CaseFile.read(case_file)
+        record = self._claim(case.offer.hex())
+        opened = OpenedOffer(self._party, record, case.secret)
         exhibits = []
-        for index, (id_, listing) in enumerate(zip(opened.ids, opened.listings, strict=True)):
+        for index, (id_, listed) in enumerate(zip(opened.ids, opened.objects, strict=True)):
             try:
                 path, fault = opened.save(index, self._market.store, out)[0], None
             except (FormatError, StoreError, VerificationError) as error:
-                path, fault = None, str(error)
-            exhibits.append(Exhibit(id_, listing.media_type, path, fault))
-        return Case(record, field(content, "reason", str, _WHAT), exhibits)
+                path, fault = None, error.cause
+            exhibits.append(Exhibit(id_, listed.media_type, path, fault))
+        return Case(record, case.reason, exhibits)
+
+    def plan_ruling(self, offer_id: str, *, for_buyer: bool) -> Plan[None]:
+        cost = Cost(gas=self._market.gas_cost(gas.RULE))
+        return Plan(cost, lambda: self.rule(offer_id, for_buyer=for_buyer))
 
     def rule(self, offer_id: str, *, for_buyer: bool) -> None:
-        with self._party.turn():
+        with self._party.locked_and_synced():
             offer = self._claim(offer_id).offer
             self._party.send(self._market.contract.rule(offer, for_buyer=for_buyer))
 
@@ -88,6 +72,7 @@ class Arbiter:
         if len(found) != 1:
             raise InputError(
                 f"no single open claim before you has the id {offer_id[:64]!r} "
-                f"at {show_time(self._market.now)}: see `geomarket arbiter list`"
+                f"at {show_time(self._market.now)}",
+                run("arbiter list", purpose="to see them"),
             )
         return found[0]

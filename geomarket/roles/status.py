@@ -1,12 +1,15 @@
-"""A party's whole position as plain data, for the command line and the page."""
+"""A party's whole standing in the market as plain data, for the command line and the page."""
 
+from collections.abc import Callable
 from typing import Any
 
 from geomarket.chain.records import IssuerRecord, OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Stage
 from geomarket.chain.units import ether, show_address, show_time
+from geomarket.notices import Notice, count, run
 from geomarket.party.funds import open_channels
-from geomarket.party.party import Cost, Party, count
+from geomarket.party.party import Party
+from geomarket.party.plan import Cost
 from geomarket.roles.buyer.buyer import Buyer, refund_reason
 from geomarket.roles.buyer.searching import Findings
 from geomarket.roles.owner.announcing import unconfirmed
@@ -15,7 +18,7 @@ from geomarket.roles.owner.owner import Owner
 Json = dict[str, Any]
 
 
-def status_of(party: Party) -> Json:
+def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
     """Amounts are in ether, as text, and times in seconds since 1970."""
     market, owner = party.market, Owner(party)
     market.sync(party.progress)
@@ -46,7 +49,7 @@ def status_of(party: Party) -> Json:
             for issuer, channel in open_channels(party).items()
         ],
         "issuers": [_issuer(issuer) for issuer in market.ledger.issuers() if not issuer.retired],
-        "next": _advice(owner, received, made),
+        "next": [word(notice) for notice in _advice(owner, received, made)],
     }
 
 
@@ -54,7 +57,7 @@ def cost_json(cost: Cost) -> Json:
     return {name: ether(wei) for name, wei in {**vars(cost), "needed": cost.needed}.items()}
 
 
-def findings_json(findings: Findings) -> Json:
+def findings_json(findings: Findings, word: Callable[[Notice], str]) -> Json:
     return {
         "area": findings.area.degrees,
         "areas": {name: area.degrees for name, area in findings.areas.items()},
@@ -71,8 +74,8 @@ def findings_json(findings: Findings) -> Json:
         "unreadable": findings.unreadable,
         "not_indexed": findings.not_indexed,
         "omitted": [
-            {"issuer": name, "reason": str(error), "objects": objects}
-            for name, error, objects in findings.omissions
+            {"issuer": name, "reason": word(error.notice), "objects": objects}
+            for name, error, objects in findings.skipped
         ],
     }
 
@@ -89,10 +92,10 @@ def _listings(owner: Owner, names: dict[bytes, str]) -> list[Json]:
             "name": own.header.name,
             "lat": own.header.tag.degrees[0],
             "lon": own.header.tag.degrees[1],
-            "price": ether(manifests[own.batch.id].listings[own.position].price),
+            "price": ether(manifests[own.batch.id].objects[own.slot].price),
             "issuer": names.get(own.batch.issuer, show_address(own.batch.issuer)),
-            "on_sale": own.batch.sells(own.position),
-            "findable": own.batch.sells(own.position) and own.batch.id not in waiting,
+            "on_sale": own.batch.sells(own.slot),
+            "findable": own.batch.sells(own.slot) and own.batch.id not in waiting,
             "bonded": own.batch.bonded,
             "locked_until": own.batch.locked_until,
         }
@@ -125,26 +128,24 @@ def _issuer(issuer: IssuerRecord) -> Json:
     }
 
 
-def _advice(owner: Owner, received: list[OfferRecord], made: list[OfferRecord]) -> list[str]:
+def _advice(owner: Owner, received: list[OfferRecord], made: list[OfferRecord]) -> list[Notice]:
+    """What the party should do next."""
     party, now, advice = owner.party, owner.party.market.now, []
     if waiting := [record.deadline for record in owner.unanswered()]:
-        advice.append(
-            f"run `geomarket serve` well before {show_time(min(waiting))} "
-            f"to answer {count(len(waiting), 'offer')}"
-        )
+        when = f"well before {show_time(min(waiting))}"
+        advice.append(run("serve", purpose=f"{when} to answer {count(len(waiting), 'offer')}"))
     if owner.refundable() or any(r.disputable and r.deadline < now for r in received):
-        advice.append("run `geomarket serve --once` to collect payments and deposits")
+        advice.append(run("serve once", purpose="to collect payments and deposits"))
     if batches := unconfirmed(party):
-        advice.append(
-            "run `geomarket serve --once` to confirm "
-            f"that {count(len(batches), 'batch')} can be found"
-        )
+        purpose = f"to confirm that {count(len(batches), 'batch')} can be found"
+        advice.append(run("serve once", purpose=purpose))
     if unsaved := Buyer(party).unsaved():
-        deadlines = [r.deadline for r in made if r.disputable and r.deadline > now]
-        advice.append(
-            f"run `geomarket buy --out DIR` to finish buying {count(len(unsaved), 'object')}"
-            + (f", by {show_time(min(deadlines))} to be able to dispute" if deadlines else "")
-        )
+        purpose = f"to finish buying {count(len(unsaved), 'object')}"
+        if deadlines := [r.deadline for r in made if r.disputable and r.deadline > now]:
+            purpose += f", by {show_time(min(deadlines))} to be able to dispute"
+        advice.append(run("buy", purpose=purpose))
     if not advice and any(batch.on_sale for batch in owner.inventory.batches()):
-        advice.append("keep `geomarket serve` running, so that offers are answered")
-    return advice or ["list files with `geomarket sell`, or find some with `geomarket search`"]
+        advice.append(run("serve", purpose="and keep it running, so that offers are answered"))
+    if not advice:
+        advice = [run("sell", purpose="to list files"), run("search", purpose="to find some")]
+    return [Notice("", remedy) for remedy in advice]

@@ -32,6 +32,8 @@ BODY_S = 120.0
 
 
 class RateLimit:
+    """Counts each client's requests, and turns away those that come too fast."""
+
     def __init__(self, rate: float, clients: int = 10_000) -> None:
         self._rate = rate
         self._clients = clients
@@ -41,7 +43,7 @@ class RateLimit:
         now = time.monotonic()
         paid_off = max(now, self._debts.pop(client, now))
         admitted = paid_off - now < 10
-        self._debts[client] = paid_off + admitted / self._rate
+        self._debts[client] = paid_off + 1 / self._rate if admitted else paid_off
         if len(self._debts) > self._clients:
             self._debts.popitem(last=False)
         return admitted
@@ -112,7 +114,7 @@ def _endpoint(
             # The message would name the issuer's own node.
             return _refusal(503, "this issuer cannot read from its chain or store: try again later")
         except GeomarketError as error:
-            return _refusal(400, str(error))
+            return _refusal(400, error.cause)
         return Response(reply, media_type="application/octet-stream")
 
     return endpoint

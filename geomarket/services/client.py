@@ -10,6 +10,7 @@ from geomarket.chain.records import IssuerRecord
 from geomarket.chain.units import show_address
 from geomarket.errors import InputError, IssuerError
 from geomarket.nesting import parse_json
+from geomarket.notices import give
 from geomarket.store.http import client_for, is_loopback, parse_url, read_bounded
 
 MAX_REPLY = 64 * 1024 * 1024
@@ -30,6 +31,8 @@ def is_exposed(url: httpx.URL) -> bool:
 
 
 class HttpTransport:
+    """Carries a party's requests to issuers over HTTP."""
+
     def __init__(self, *, allow_http: bool = False) -> None:
         self._allow_http = allow_http
         self._clients: dict[tuple[bytes, str], httpx.Client] = {}
@@ -53,8 +56,8 @@ class HttpTransport:
             raise IssuerError(f"{issuer.name} cannot be used, as {error}; choose another") from None
         if is_exposed(url) and not self._allow_http:
             raise IssuerError(
-                f"{issuer.name} uses plain HTTP, which shows your area to anyone on the way: "
-                "give --allow-http to accept that"
+                f"{issuer.name} uses plain HTTP, which shows your area to anyone on the way",
+                give("allow_http", purpose="to accept that"),
             )
         # The URI may name some other service, even a local one. Nothing is posted to such a one.
         client = client_for(issuer.uri, timeout=max(_SECONDS.values()))

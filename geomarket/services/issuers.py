@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from geomarket.errors import InputError
+from geomarket.notices import run
 from geomarket.party.party import Party
 from geomarket.roles.issuer.authority import Authority
 from geomarket.roles.issuer.curator import Curator
@@ -16,10 +17,7 @@ def load_issuer(party: Party, scheduler: str | None = None) -> Issuer:
     party.market.sync(party.progress)
     record = party.market.ledger.issuer(party.address)
     if record is None:
-        raise InputError(
-            "this home is no issuer: run `geomarket curator register` "
-            "or `geomarket authority register` first"
-        )
+        raise InputError("this home is no issuer", run("register", purpose="first"))
     return Curator(party, record, scheduler) if record.is_curator else Authority(party, record)
 
 

@@ -8,12 +8,13 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 from geomarket.errors import InputError
-from geomarket.party.party import Step, describe
+from geomarket.notices import change
+from geomarket.party.activity import Activity, describe
 
 if TYPE_CHECKING:
     from fastapi import FastAPI
 
-Report = Callable[[Step], None]
+Report = Callable[[Activity], None]
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -21,9 +22,7 @@ def listen(host: str, port: int) -> socket.socket:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         listener = socket.create_server((host, port), family=family)
     except (OSError, OverflowError) as error:
-        raise InputError(
-            f"cannot listen on {host}:{port} ({error}): choose another --port"
-        ) from None
+        raise InputError(f"cannot listen on {host}:{port} ({error})", change("port")) from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
 
@@ -47,24 +46,26 @@ def serving(app: "FastAPI", listener: socket.socket) -> Iterator[None]:
 
 
 def repeat(
-    duty: Callable[[], list[Step]], interval: float, report: Report, stop: threading.Event
+    duty: Callable[[], list[Activity]], interval: float, report: Report, stop: threading.Event
 ) -> None:
     """A node or store that is down is waited for. A failure is reported once, not on every pass."""
-    failures: set[Step] = set()
+    failures: set[Activity] = set()
     while not stop.is_set():
         try:
-            steps = duty()
+            activities = duty()
         except Exception as error:  # or a service would go on answering with its duties dead
-            steps = [Step(describe(error), failed=True)]
-        for step in steps:
-            if step not in failures:
-                report(step)
-        failures = {step for step in steps if step.failed}
+            activities = [Activity(*describe(error), failed=True)]
+        for activity in activities:
+            if activity not in failures:
+                report(activity)
+        failures = {activity for activity in activities if activity.failed}
         stop.wait(interval)
 
 
 @contextmanager
-def repeating(duty: Callable[[], list[Step]], interval: float, report: Report) -> Iterator[None]:
+def repeating(
+    duty: Callable[[], list[Activity]], interval: float, report: Report
+) -> Iterator[None]:
     stop = threading.Event()
     thread = threading.Thread(target=repeat, args=(duty, interval, report, stop), daemon=True)
     thread.start()

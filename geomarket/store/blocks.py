@@ -9,6 +9,8 @@ from geomarket.search.interfaces import MAX_BLOCK_SIZE
 
 
 class Store(Protocol):
+    """A place for blocks, each under its SHA-256."""
+
     kind: str
 
     def put_many(self, blocks: Sequence[bytes]) -> list[bytes]:

@@ -10,6 +10,8 @@ _LIMIT = 256 * 1024 * 1024
 
 
 class CachedBlocks:
+    """A store's blocks, read through a bounded cache."""
+
     def __init__(self, store: Store, cache: Database) -> None:
         self._store = store
         self._cache = cache

@@ -11,11 +11,17 @@ from geomarket.errors import FormatError
 
 
 class Database:
-    def __init__(self, path: Path | None, schema: str, version: int) -> None:
+    """One SQLite file. Its versions differ only in that later ones have more tables.
+
+    Each module adds the tables that it uses, so an older file is migrated by being opened.
+    """
+
+    def __init__(self, path: Path | None, version: int) -> None:
         """With no path, it lives in memory."""
         if path is not None:
             path.touch(mode=0o600)
         self._lock = threading.RLock()
+        self._added: set[str] = set()
         self._connection = sqlite3.connect(
             path or ":memory:", timeout=60, isolation_level=None, check_same_thread=False
         )
@@ -23,14 +29,20 @@ class Database:
             found = self.value("PRAGMA user_version")
         except sqlite3.DatabaseError:
             raise FormatError(f"{path} is damaged: restore this home from its backup") from None
-        if found == 0:
-            self._connection.executescript(
-                f"BEGIN IMMEDIATE; {schema}; PRAGMA user_version = {version}; COMMIT"
-            )
-        elif found != version:
+        if found < version:
+            self.write(f"PRAGMA user_version = {version}")
+        elif found > version:
             raise FormatError(
                 f"{path} has format version {found}, and this geomarket reads {version}: upgrade it"
             )
+
+    def add_tables(self, *schemas: str) -> None:
+        """Each schema is `CREATE ... IF NOT EXISTS` statements, between semicolons."""
+        for schema in schemas:
+            if schema not in self._added:
+                for statement in schema.split(";"):
+                    self.write(statement)
+                self._added.add(schema)
 
     def rows(self, query: str, *values: object) -> list[Any]:
         with self._lock:

@@ -11,6 +11,8 @@ from geomarket.store.blocks import address_of, checked
 
 
 class FolderStore:
+    """A store in a folder, with one file for each block."""
+
     kind = "folder"
 
     def __init__(self, folder: Path) -> None:

@@ -26,6 +26,8 @@ def cid_of(address: bytes) -> str:
 
 
 class KuboStore:
+    """A store on an IPFS node, reached through its RPC address."""
+
     kind = "kubo"
 
     def __init__(self, url: str) -> None:
@@ -93,7 +95,7 @@ class KuboStore:
         except OSError as error:
             raise StoreError(
                 f"cannot reach Kubo at {shown_url(self._url)} ({type(error).__name__}): "
-                "start it, and run this again"
+                "start it, and try again"
             ) from None
 
     def _refusal(self, task: str, status: int) -> StoreError:

@@ -5,29 +5,30 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from geomarket.chain.types import NOBODY
-from geomarket.chain.units import ether, parse_address, parse_ether
+from geomarket.chain.units import ether, parse_ether
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
-from geomarket.party.party import Party, Step, count
+from geomarket.notices import count
+from geomarket.party.activity import Activity
+from geomarket.party.party import Party
 from geomarket.roles.buyer import searching
 from geomarket.roles.buyer.buyer import Buyer, Purchase
 from geomarket.roles.buyer.purchase_plan import (
-    NO_ARBITER,
     PurchasePlan,
     latest_offers,
-    plan_purchase,
 )
 from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE, SearchPlan, plan_search
 from geomarket.roles.status import Json, findings_json
 from geomarket.web.forms import PurchaseForm, SearchForm, Selection
-from geomarket.web.wording import explain, for_page
+from geomarket.web.wording import explain, word
 from geomarket.web.work import Work
 
 _RETRY_S = 120
 
 
 class Buying:
+    """The page's searches and purchases."""
+
     def __init__(self, party: Party, work: Work, out: Path) -> None:
         self.findings: Json | None = None
         """Of the last search. They were paid for, so a reload must not lose them."""
@@ -49,35 +50,33 @@ class Buying:
             "inquiries": [
                 {
                     "issuer": issuer.name,
-                    "area": query.area.degrees,
+                    "area": request.area.degrees,
                     "fee": ether(quote.fee if quote else 0),
                 }
-                for issuer, query, quote in plan.inquiries
+                for issuer, request, quote in plan.queries
             ],
-            "omitted": [{"issuer": o.issuer, "reason": explain(o.error)} for o in plan.omissions],
+            "omitted": [{"issuer": o.issuer, "reason": explain(o.error)} for o in plan.skipped],
         }
 
     def quote_purchase(self, form: PurchaseForm) -> Json:
-        arbiter = parse_address(form.arbiter) if form.arbiter else NOBODY
-        plan = plan_purchase(self._party, form.ids, arbiter)
-        picks = [pick for basket in plan.baskets for pick in basket.picks]
-        if not picks:
+        plan = self._buyer.plan(form.ids, form.arbiter)
+        if not plan.objects:
             raise InputError("you have made an offer for each of these already: see Purchases")
         return {
             **self._work.propose("Making offers", plan.cost, partial(self._place, plan)),
-            "objects": len(picks),
+            "objects": len(plan.objects),
             "offers": len(plan.baskets),
             "window": self._party.market.policy.delivery_window,
-            "unbonded": sum(not pick.batch.bonded for pick in picks),
-            "warning": NO_ARBITER if arbiter == NOBODY else None,
+            "unbonded": plan.unbonded,
+            "warning": plan.warning,
         }
 
     def save_again(self, form: Selection) -> Json:
         if faults := self._follow(form.ids).faults():
-            raise InputError(faults[0])
+            raise InputError(*faults[0])
         return {}
 
-    def collect(self) -> list[Step]:
+    def collect(self) -> list[Activity]:
         """Saves what has been delivered, whenever and wherever its offer was made."""
         offers, now = latest_offers(self._party), time.monotonic()
         due = [
@@ -88,10 +87,12 @@ class Buying:
         if not due:
             return []
         purchase = self._follow(due)
-        steps = [Step(f"{id_}: {why}") for id_, why in purchase.refunded.items()]
+        activities = [Activity(f"{id_}: {why}") for id_, why in purchase.refunded.items()]
         if purchase.saved:
-            steps.append(Step(f"verified and saved {count(len(purchase.saved), 'object')}"))
-        return steps
+            activities.append(
+                Activity(f"verified and saved {count(len(purchase.saved), 'object')}")
+            )
+        return activities
 
     def file_of(self, id_: str) -> Path:
         for bought in self._buyer.bought():
@@ -100,16 +101,13 @@ class Buying:
         raise InputError("this object is not saved here: see Purchases")
 
     def _search(self, plan: SearchPlan) -> Json:
-        findings = findings_json(searching.search(self._party, plan))
-        for omitted in findings["omitted"]:
-            omitted["reason"] = for_page(omitted["reason"])
-        self.findings = findings
+        self.findings = findings_json(searching.search(self._party, plan), word)
         self.searches += 1
         return {}
 
     def _place(self, plan: PurchasePlan) -> Json:
         unavailable = self._buyer.place(plan)
-        return {"unavailable": [for_page(f"{id_}: {why}") for id_, why in unavailable.items()]}
+        return {"unavailable": [word(why.about(id_)) for id_, why in unavailable.items()]}
 
     def _follow(self, ids: Sequence[str]) -> Purchase:
         self._out.mkdir(mode=0o700, exist_ok=True)
@@ -118,5 +116,5 @@ class Buying:
             bought.path.chmod(0o600)
             self.faults.pop(bought.id, None)
         for id_, why in purchase.failed.items():
-            self.faults[id_], self._retry_at[id_] = for_page(why), time.monotonic() + _RETRY_S
+            self.faults[id_], self._retry_at[id_] = word(why), time.monotonic() + _RETRY_S
         return purchase

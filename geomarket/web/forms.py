@@ -2,25 +2,32 @@
 
 from pydantic import BaseModel
 
-from geomarket.geo.tag import GeoTag
-from geomarket.readers.options import DateOrder, ReadOptions, parse_utc_offset
+from geomarket.readers.options import DateOrder, ReadOptions
 
 
 class SearchForm(BaseModel):
+    """A search to be quoted."""
+
     box: str
     issuer: str = ""
     max_fee: str = ""
 
 
 class Selection(BaseModel):
+    """Some objects or uploaded files."""
+
     ids: list[str]
 
 
 class PurchaseForm(Selection):
+    """A purchase to be quoted."""
+
     arbiter: str = ""
 
 
 class SaleForm(BaseModel):
+    """A sale of the uploaded files, to be quoted."""
+
     price: str
     issuer: str = ""
     arbiters: str = ""
@@ -28,6 +35,8 @@ class SaleForm(BaseModel):
 
 
 class FileOptions(BaseModel):
+    """How to read a file."""
+
     at: tuple[float, float] | None = None
     lat_column: str = ""
     lon_column: str = ""
@@ -37,16 +46,10 @@ class FileOptions(BaseModel):
     utc_offset: str = ""
 
     def parse(self) -> ReadOptions:
-        return ReadOptions(
-            at=None if self.at is None else GeoTag.from_degrees(*self.at),
-            lat_column=self.lat_column or None,
-            lon_column=self.lon_column or None,
-            time_column=self.time_column or None,
-            date_order=self.date_order,
-            encoding=self.encoding or None,
-            utc_offset=parse_utc_offset(self.utc_offset) if self.utc_offset else None,
-        )
+        return ReadOptions.parse(**self.model_dump())
 
 
 class OptionsForm(Selection):
+    """Options for some uploaded files."""
+
     options: FileOptions

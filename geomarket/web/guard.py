@@ -27,6 +27,8 @@ _HEADERS = {
 
 
 class Guard:
+    """The middleware that checks each request's host, origin and secret."""
+
     def __init__(self, app: ASGIApp, secret: str, port: int) -> None:
         self._app = app
         self._secret = secret

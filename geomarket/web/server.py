@@ -18,6 +18,8 @@ _HOST = "127.0.0.1"
 
 
 class Page(NamedTuple):
+    """Where a running page is."""
+
     address: str
     """It holds the secret."""
     redirect: Path

@@ -12,8 +12,8 @@ from pathlib import Path
 from fastapi.concurrency import run_in_threadpool
 
 from geomarket.errors import InputError
+from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.grid import Grid
-from geomarket.geo.item import Item
 from geomarket.progress import Progress
 from geomarket.readers.files import Reading, ReadOptions, read_paths
 from geomarket.readers.walk import Sidecars
@@ -21,7 +21,7 @@ from geomarket.roles.buyer.saving import safe_name
 from geomarket.roles.status import Json
 from geomarket.store.objects import MAX_OBJECT_SIZE
 from geomarket.web.forms import FileOptions
-from geomarket.web.wording import for_page
+from geomarket.web.wording import word
 
 MAX_FILES = 2_000
 MAX_SIZE = MAX_OBJECT_SIZE
@@ -32,6 +32,8 @@ _POINTS_SHOWN = 200
 
 @dataclass
 class Upload:
+    """One dropped file, with its options and what was read from it."""
+
     name: str
     path: Path
     size: int
@@ -40,10 +42,14 @@ class Upload:
     reading: Reading | None = None
     is_sidecar: bool = False
 
-    def items(self, grid: Grid) -> list[Item]:
+    def objects(self, grid: Grid) -> list[GeoObject]:
         """A whole file keeps its own name, which the one on disk may only resemble."""
-        items = self.reading.items(grid) if self.reading else []
+        items = self.reading.objects(grid) if self.reading else []
         return [replace(i, name=self.name) if i.content == self.path else i for i in items]
+
+    @property
+    def is_unplaced(self) -> bool:
+        return not self.is_sidecar and not (self.reading and self.reading.points)
 
     def to_json(self) -> Json:
         reading = self.reading or Reading(self.path)
@@ -58,12 +64,14 @@ class Upload:
             "count": len(points),
             "points": [tag.degrees for tag in points[:: -(-len(points) // _POINTS_SHOWN) or 1]],
             "time": points[0].iso_time if points else None,
-            "notes": [] if self.is_sidecar else [for_page(x) for x in faults + reading.notes],
+            "notes": [] if self.is_sidecar else [word(x) for x in faults + reading.notes],
             "options": self.options.model_dump(),
         }
 
 
 class Uploads:
+    """The files that wait to be listed."""
+
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._uploads: dict[str, Upload] = {}

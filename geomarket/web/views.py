@@ -33,7 +33,7 @@ def settings_of(party: Party) -> Json:
     }
 
 
-def position_of(party: Party) -> Json:
+def page_state(party: Party) -> Json:
     status, ledger = status_of(party), party.market.ledger
     del status["now"], status["next"]
     records = {record.id.hex(): record for record in ledger.offers_by(party.address)}

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from geomarket.errors import InputError
-from geomarket.party.party import Cost
+from geomarket.party.plan import Cost
 from geomarket.roles.status import Json, cost_json
 from geomarket.web.wording import FAILURES, explain
 
@@ -18,6 +18,8 @@ _REPLY_WITHIN_S = 0.4
 
 @dataclass
 class Job:
+    """One piece of work, whose progress and result the page polls for."""
+
     title: str
     id: str = field(default_factory=lambda: secrets.token_hex(8))
     progress: tuple[str, int, int] | None = None

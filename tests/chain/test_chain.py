@@ -35,7 +35,8 @@ class Setup:
 
     def mirror(self, confirmations=0, rpc=None):
         """A function that syncs, and gives the issuers' names."""
-        cache, node = Database(None, events.SCHEMA, 1), Node(rpc) if rpc else self.node
+        cache, node = Database(None, 1), Node(rpc) if rpc else self.node
+        cache.add_tables(events.SCHEMA)
         mirror = events.EventMirror(
             node, cache, [self.file.contract], self.file.block, confirmations
         )

@@ -22,9 +22,14 @@ def table(folder, *rows):
 
 
 def test_api__exports__are_the_promised_names():
-    names = ["Buyer", "GeomarketError", "Issuer", "Owner", "Result", "Search", "create_home"]
+    names = ["Buyer", "Issuer", "Owner", "Result", "Search", "create_home"]
+    kinds = "Chain", "Format", "Geomarket", "Input", "Issuer", "Purchase", "Store", "Verification"
+    errors = [f"{kind}Error" for kind in kinds]
 
-    assert [getattr(geomarket, name).__name__ for name in geomarket.__all__] == names
+    assert [getattr(geomarket, name).__name__ for name in geomarket.__all__] == sorted(
+        names + errors
+    )
+    assert all(issubclass(getattr(geomarket, name), geomarket.GeomarketError) for name in errors)
     assert not hasattr(geomarket, "Party")
 
 

@@ -7,7 +7,7 @@ import pytest
 from geomarket.chain.types import DAY
 from geomarket.geo.tag import GeoTag
 from geomarket.local.cheat import Cheat
-from geomarket.roles.owner.sale_plan import SaleTerms
+from geomarket.roles.owner.sale_terms import SaleTerms
 
 from .people import PRICE, selling, wait_for
 
@@ -50,7 +50,7 @@ def test_restore__buyer__finishes_its_purchase_and_disputes_a_lie(town):
     buyer.offer(bait)
     buyer.offer(id_)
     owner("serve", "--once")
-    with party.turn():
+    with party.locked_and_synced():
         cheat.serve()
 
     assert lose_and_restore(buyer)["offers_made"] == 2

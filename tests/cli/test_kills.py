@@ -8,7 +8,7 @@ from geomarket.chain.types import DAY, Outcome
 from geomarket.geo.tag import GeoTag
 from geomarket.local.cheat import Cheat
 from geomarket.local.processes import free_port
-from geomarket.roles.owner.sale_plan import SaleTerms
+from geomarket.roles.owner.sale_terms import SaleTerms
 
 from .faults import effects_in
 from .people import PRICE, TOKEN_FEE, searching, selling, wait_for
@@ -141,7 +141,7 @@ def test_buy__from_a_cheat_and_killed__is_refunded_once(town, effect):
     before = town.balance(buyer)
 
     def cheat_until_it_ends(process):
-        with party.turn():
+        with party.locked_and_synced():
             cheat.serve()
         return process.poll() is not None
 

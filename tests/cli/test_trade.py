@@ -10,12 +10,13 @@ import pytest
 from PIL import ExifTags, Image
 
 from geomarket.chain.types import Outcome
-from geomarket.geo.item import Item
+from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.local.cheat import Cheat
 from geomarket.local.processes import free_port
 from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.sale_plan import SaleTerms, plan_sale
+from geomarket.roles.owner.sale_plan import plan_sale
+from geomarket.roles.owner.sale_terms import SaleTerms
 
 from .people import PRICE, TOKEN_FEE, Spawned, environment, searching, selling, wait_for
 
@@ -76,7 +77,7 @@ def test_lie__through_either_issuer__is_proven_and_refunded(town, issuer, comman
     assert buyer.find(place, "--issuer", issuer) == [bait]
     before = town.balance(buyer)
     buyer.offer(bait)
-    with party.turn():
+    with party.locked_and_synced():
         cheat.serve()
 
     if command == "buy":
@@ -200,7 +201,7 @@ def test_buy__hostile_names__stay_inside_the_folder_and_stay_text(town):
     seller, buyer, place = town.person(), town.person(), town.place()
     outside = buyer.folder / "outside.txt"
     names = ["../outside.txt", str(outside), "mine.txt", "link", "..", "a\x1b]0;x\x07\u202eb\nc"]
-    items = [Item(name, os.urandom(20), tag_of(place), "text/\x1b[31m") for name in names]
+    items = [GeoObject(name, os.urandom(20), tag_of(place), "text/\x1b[31m") for name in names]
     party = seller.party()
     Owner(party).sell(plan_sale(party, items, SaleTerms(party.market.issuer("authority"), PRICE)))
     buyer.out.mkdir()

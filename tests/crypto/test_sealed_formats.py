@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from geomarket.crypto import curve, envelope, terms
 from geomarket.crypto.commitment import Leaf
-from geomarket.crypto.manifest import Listing, Manifest
+from geomarket.crypto.manifest import ListedObject, Manifest
 from geomarket.errors import FormatError, VerificationError
 from geomarket.geo.box import Box
 from geomarket.geo.tag import GeoTag
@@ -18,7 +18,7 @@ KEY = bytes(range(32))
 TAG = GeoTag(340512345, -1182456789, 1700000000000)
 HEADER = envelope.Header("é.txt", TAG, b"\x05" * 32)
 RECEIPT = terms.Receipt(Box(1, 2, 3, 4), 5, b"\x06" * 65)
-LISTING = Listing(Leaf.of(KEY, TAG, b"\x09" * 32), 7, 10**15, "image/png")
+LISTING = ListedObject(Leaf.of(KEY, TAG, b"\x09" * 32), 7, 10**15, "image/png")
 MANIFEST = Manifest(
     b"\x01" * 16, curve.key_pair(KEY)[1], (b"\x02" * 20,), (LISTING,), 2900, b"cells"
 )
@@ -97,9 +97,9 @@ def test_manifest__cut_or_extended_anywhere__is_refused():
 @pytest.mark.parametrize(
     "change",
     [
-        {"listings": ()},
-        {"listings": (LISTING._replace(media_type="text/html\r\nx: y"),)},
-        {"listings": (LISTING._replace(media_type="=cmd/x"),)},
+        {"objects": ()},
+        {"objects": (LISTING._replace(media_type="text/html\r\nx: y"),)},
+        {"objects": (LISTING._replace(media_type="=cmd/x"),)},
         {"arbiters": (bytes(20),) * 9},
         {"sealing_key": bytes(32)},
     ],

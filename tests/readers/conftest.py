@@ -1,6 +1,6 @@
 import pytest
 
-from geomarket.readers.files import ReadOptions, read_paths
+from tests.readers.geo_samples import read_worded
 
 
 @pytest.fixture
@@ -19,7 +19,7 @@ def read(write):
     """Writes a file and reads it with the given options."""
 
     def read(name, content, **options):
-        (reading,) = read_paths([write(name, content)], ReadOptions(**options))
+        (reading,) = read_worded([write(name, content)], **options)
         return reading
 
     return read

@@ -7,9 +7,11 @@ import pillow_heif
 from PIL import Image
 from PIL.ExifTags import GPS, IFD
 
+from geomarket.cli.wording import word
 from geomarket.geo.box import WORLD
 from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
+from geomarket.readers.files import ReadOptions, read_paths
 
 pillow_heif.register_heif_opener()
 
@@ -90,3 +92,13 @@ def apple_keys(**values):
         box(b"keys", struct.pack(">II", 0, len(names)), *names),
         box(b"ilst", *entries),
     )
+
+
+def read_worded(paths, **options):
+    """The readings, with each notice as the command line words it."""
+    readings = list(read_paths(paths, ReadOptions(**options)))
+    for reading in readings:
+        reading.skipped = [word(notice) for notice in reading.skipped]
+        reading.notes = [word(notice) for notice in reading.notes]
+        reading.error = reading.error and word(reading.error)
+    return readings

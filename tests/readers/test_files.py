@@ -5,7 +5,13 @@ import random
 from datetime import datetime, timedelta
 
 import pytest
-from tests.geo.geo_samples import (
+
+from geomarket.errors import InputError
+from geomarket.nesting import MAX_NESTING
+from geomarket.readers.files import ReadOptions, parse_utc_offset
+from geomarket.readers.limits import MAX_POINTS, MAX_TEXT_BYTES
+from geomarket.readers.tables.checkins import read_checkins
+from tests.readers.geo_samples import (
     ELSEWHERE,
     GRID,
     SANTIAGO,
@@ -14,21 +20,16 @@ from tests.geo.geo_samples import (
     movie,
     photo,
     places,
+    read_worded,
     xmp,
     xyz,
 )
-
-from geomarket.errors import InputError
-from geomarket.nesting import MAX_NESTING
-from geomarket.readers.files import ReadOptions, parse_utc_offset, read_paths
-from geomarket.readers.limits import MAX_POINTS, MAX_TEXT_BYTES
-from geomarket.readers.tables.checkins import read_checkins
 
 PHOTO = photo(exif=exif_block())
 
 
 def read_all(*paths, **options):
-    return list(read_paths(paths, ReadOptions(**options)))
+    return read_worded(paths, **options)
 
 
 def test_read_paths__public_files__read_as_expected(public_data):
@@ -72,9 +73,9 @@ def test_read_paths__sidecar__places_its_photo_and_is_not_sold(tmp_path, write, 
     path, sidecar = write("IMG.jpg", photo()), write(sidecar, xmp())
     for given in (tmp_path, path):
         (reading,) = read_all(given)
-        assert [(i.content, i.tag.degrees) for i in reading.items(GRID)] == [(path, SANTIAGO)]
+        assert [(i.content, i.tag.degrees) for i in reading.objects(GRID)] == [(path, SANTIAGO)]
     (named,) = read_all(sidecar)
-    assert (places(named), named.items(GRID)) == ([SANTIAGO], [])
+    assert (places(named), named.objects(GRID)) == ([SANTIAGO], [])
 
 
 def test_read_paths__sidecar_that_moves_its_photo__wins_with_a_note(read, write):
@@ -106,9 +107,9 @@ def test_read_paths__broken_sidecar__is_ignored_with_a_note(read, write):
 )
 def test_read_paths__file_with_no_position__is_listed_whole_only_with_at(read, name, content):
     without = read(name, content)
-    assert without.items(GRID) == []
+    assert without.objects(GRID) == []
     assert "--at" in (without.error or without.skipped[0])
-    (item,) = read(name, content, at=ELSEWHERE).items(GRID)
+    (item,) = read(name, content, at=ELSEWHERE).objects(GRID)
     assert (item.content, item.tag) == (without.path, ELSEWHERE)
 
 
@@ -191,7 +192,7 @@ def test_read_paths__damaged_files__never_raise(write):
             data[rng.randrange(len(data))] = rng.choice([0, 255, rng.randrange(128)])
         paths.append(write(str(number), bytes(data[: rng.choice([len(data), 40, 200])])))
     for reading in read_all(*paths):
-        assert reading.items(GRID) or reading.skipped or reading.error
+        assert reading.objects(GRID) or reading.skipped or reading.error
 
 
 @pytest.mark.parametrize(("text", "minutes"), [("+05:30", 330), ("-0330", -210), ("UTC+2", 120)])
@@ -207,5 +208,5 @@ def test_parse_utc_offset__other_text__is_refused(text):
 
 @pytest.mark.parametrize("encoding", ["klingon", "zlib"])
 def test_read_options__not_a_text_encoding__is_refused(encoding):
-    with pytest.raises(InputError, match="--encoding"):
+    with pytest.raises(InputError, match="another `encoding`"):
         ReadOptions(encoding=encoding)

@@ -6,7 +6,9 @@ from datetime import timedelta
 import pytest
 from PIL.ExifTags import GPS, Base
 from PIL.TiffImagePlugin import IFDRational
-from tests.geo.geo_samples import (
+
+from geomarket.readers.files import ReadOptions, read_paths
+from tests.readers.geo_samples import (
     GRID,
     SANTIAGO,
     SANTIAGO_GPS,
@@ -22,8 +24,6 @@ from tests.geo.geo_samples import (
     xyz,
 )
 
-from geomarket.readers.files import ReadOptions, read_paths
-
 NO_FIX = (IFDRational(0, 0),) * 3
 STAMPS = {GPS.GPSDateStamp: "2024:01:31", GPS.GPSTimeStamp: (23.0, 59.0, 7.5)}
 LOCAL = {Base.DateTimeOriginal: "2024:01:31 20:30:00"}
@@ -35,7 +35,7 @@ ENTITIES = '<!DOCTYPE x [<!ENTITY a "33,27.15S">]>' + xmp(SANTIAGO_XMP.replace("
 @pytest.mark.parametrize("endian", "<>")
 def test_read_photo__any_format_under_a_wrong_name__gives_its_position(read, form, endian):
     reading = read("photo.CSV", photo(form, exif=exif_block(endian=endian)))
-    (item,) = reading.items(GRID)
+    (item,) = reading.objects(GRID)
     assert places(reading) == [SANTIAGO]
     assert item.content == reading.path
     assert item.media_type == "image/" + form.lower().replace("heif", "heic")
@@ -97,7 +97,7 @@ def test_read_photo__spellings_of_degrees__give_the_signed_position(read, change
 )
 def test_read_photo__no_usable_fix__is_skipped_with_the_reason(read, change, reason):
     reading = read("a.jpg", photo(exif=exif_block(SANTIAGO_GPS | change)))
-    assert places(reading) == reading.items(GRID) == []
+    assert places(reading) == reading.objects(GRID) == []
     assert reason in reading.skipped[0]
     assert "--at" in reading.skipped[0]
 
@@ -166,7 +166,7 @@ def test_read_video__apple_keys__gives_position_and_time(read):
     )
     reading = read("clip.mp4", movie(keys, brand=b"qt  "))
     assert (places(reading), times(reading)) == ([SANTIAGO], ["2024-02-01T00:00:00Z"])
-    assert reading.items(GRID)[0].media_type == "video/quicktime"
+    assert reading.objects(GRID)[0].media_type == "video/quicktime"
 
 
 def test_read_video__3gpp_location__gives_the_position(read):

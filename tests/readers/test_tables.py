@@ -2,10 +2,10 @@ import json
 from datetime import timedelta
 
 import pytest
-from tests.geo.geo_samples import ELSEWHERE, GRID, SANTIAGO, places, times
 
 from geomarket.errors import InputError
 from geomarket.readers.tables.checkins import read_checkins
+from tests.readers.geo_samples import ELSEWHERE, GRID, SANTIAGO, places, times
 
 TABLE = "name,lat,lon\nÑuñoa,-33.4525,-70.65\nKöln,50.94,6.96\n"
 BOTH = [SANTIAGO, (50.94, 6.96)]
@@ -69,7 +69,7 @@ def test_read_table__usual_column_names__are_found(read, header):
 def test_read_table__header_in_a_code_page__is_found(read, header, encoding):
     reading = read("a.csv", f"{header}\n-33.4525,-70.65\n".encode(encoding))
     assert places(reading) == [SANTIAGO]
-    assert header[:2].encode() in reading.items(GRID)[0].content
+    assert header[:2].encode() in reading.objects(GRID)[0].content
 
 
 @pytest.mark.parametrize(
@@ -225,7 +225,7 @@ def test_read_table__two_likely_times__takes_neither_until_one_is_named(read):
 
 
 def test_items__table_row__is_a_frozen_geojson_feature(read):
-    item = read("towns.csv", TABLE).items(GRID)[1]
+    item = read("towns.csv", TABLE).objects(GRID)[1]
     assert item.name == "towns-row2.json"
     assert item.content.decode() == (
         '{"geometry":{"coordinates":[6.96,50.94],"type":"Point"},'
@@ -234,9 +234,9 @@ def test_items__table_row__is_a_frozen_geojson_feature(read):
 
 
 def test_items__rows_moved_and_repeated__keep_their_content_and_stay_distinct(read):
-    before = {item.content for item in read("a.csv", TABLE).items(GRID)}
+    before = {item.content for item in read("a.csv", TABLE).objects(GRID)}
     moved = "lon;name;lat\n6.96;Köln;50.94\n-70.65;Ñuñoa;-33.4525\n6.96;Köln;50.94\n"
-    *same, repeat = (item.content for item in read("b.csv", moved).items(GRID))
+    *same, repeat = (item.content for item in read("b.csv", moved).objects(GRID))
     assert set(same) == before
     assert json.loads(repeat)["occurrence"] == 2
 
@@ -244,9 +244,9 @@ def test_items__rows_moved_and_repeated__keep_their_content_and_stay_distinct(re
 def test_items__unknown_code_page__keep_their_bytes_until_it_is_named(read):
     data = "lat,lon,name\r\n54.2,37.6,Тула\r\n".encode("cp1251")
     reading = read("a.csv", data)
-    assert reading.items(GRID)[0].content == data
+    assert reading.objects(GRID)[0].content == data
     assert "--encoding" in reading.notes[0]
-    (item,) = read("a.csv", data, encoding="cp1251").items(GRID)
+    (item,) = read("a.csv", data, encoding="cp1251").objects(GRID)
     assert json.loads(item.content)["properties"]["name"] == "Тула"
 
 

@@ -4,12 +4,12 @@ from itertools import groupby
 
 import gpxpy
 import pytest
-from tests.geo.geo_samples import ELSEWHERE, GRID, SANTIAGO, gpx, places, times
 
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
 from geomarket.geo.grid import Grid
 from geomarket.readers.area import read_area
+from tests.readers.geo_samples import ELSEWHERE, GRID, SANTIAGO, gpx, places, times
 
 TOWN = Grid(Box.parse("10,50,10.01,50.01"), 3, 1)
 WAYPOINT = gpx('<wpt lon="-70.65" lat="-33.4525"><name>Тула</name></wpt>')
@@ -60,7 +60,7 @@ def walk_as_geojson():
 def test_items__track__is_cut_into_runs_of_one_cell_that_tell_nothing_else(read, make):
     reading = read("clinic", make())
     runs = [list(run) for _, run in groupby(reading.points, key=cell)]
-    items = reading.items(TOWN)
+    items = reading.objects(TOWN)
     assert places(reading) == list(walk())
     assert None in {cell(run[0]) for run in runs}
     assert [read(item.name, item.content).points for item in items] == runs
@@ -78,7 +78,7 @@ def test_items__route_point_with_extensions__keeps_measurements_and_drops_places
     text = gpx(
         f'<rte><rtept lat="1" lon="2">{point}<extensions>{extensions}</extensions></rtept></rte>'
     )
-    (item,) = read("a.gpx", text).items(GRID)
+    (item,) = read("a.gpx", text).objects(GRID)
     assert item.content.decode() == (
         '<?xml version="1.0" encoding="UTF-8"?>\n'
         '<gpx version="1.1" creator="geomarket" xmlns="http://www.topografix.com/GPX/1/1">\n<rte>\n'
@@ -90,7 +90,7 @@ def test_items__route_point_with_extensions__keeps_measurements_and_drops_places
 
 
 def test_items__same_waypoint_twice__are_distinct(read):
-    first, second = read("a.gpx", gpx('<wpt lat="1" lon="2"/>' * 2)).items(GRID)
+    first, second = read("a.gpx", gpx('<wpt lat="1" lon="2"/>' * 2)).objects(GRID)
     assert first.content != second.content
 
 
@@ -111,7 +111,7 @@ def test_items__same_waypoint_twice__are_distinct(read):
 def test_read_gpx__resaved__gives_the_same_point_and_text(read, data):
     reading = read("a.xml", data)
     assert places(reading) == [SANTIAGO]
-    assert "Тула" in reading.items(GRID)[0].content.decode()
+    assert "Тула" in reading.objects(GRID)[0].content.decode()
 
 
 def test_read_gpx__bad_points__are_skipped_and_the_rest_keep_file_order(read):
@@ -149,7 +149,7 @@ def test_read__track_cut_short__is_not_sold_whole_even_with_at(read, make):
 def test_read_geojson__each_form__gives_the_point(read, data):
     reading = read("a.json", data)
     assert places(reading) == [SANTIAGO]
-    assert b"NaN" not in reading.items(GRID)[0].content
+    assert b"NaN" not in reading.objects(GRID)[0].content
 
 
 def test_read_geojson__one_feature_on_each_line__gives_them_all(read):
@@ -180,7 +180,7 @@ def test_read_geojson__times_of_points_and_vertices__are_read(read):
 
 def test_items__multipoint__tell_nothing_of_the_other_points(read):
     text = collection(feature(shape("MultiPoint", [[1, 2], [3, 4]]), kind="oak", ages=[5, 6]))
-    item = read("trees.geojson", text).items(GRID)[1]
+    item = read("trees.geojson", text).objects(GRID)[1]
     assert item.name == "trees-feature1-2.geojson"
     assert json.loads(item.content) == feature(shape("Point", [3, 4]), kind="oak")
 

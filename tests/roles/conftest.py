@@ -2,7 +2,7 @@ import pytest
 
 from geomarket.crypto.commitment import CommitmentScheme
 from geomarket.local.cheat import Cheat
-from geomarket.roles.owner.sale_plan import SaleTerms
+from geomarket.roles.owner.sale_terms import SaleTerms
 
 from .world import HERE, PRICE, World
 
@@ -38,7 +38,7 @@ def cheat_on():
         issuer.upkeep()
         assert world.found(buyer, issuer) == [bait]
         world.offer(buyer, [bait])
-        with cheat.party.turn():
+        with cheat.party.locked_and_synced():
             cheat.serve()
         return cheat, buyer, bait
 

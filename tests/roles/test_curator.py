@@ -7,8 +7,9 @@ from geomarket.errors import IssuerError
 from geomarket.roles.issuer import indexer
 from geomarket.roles.issuer.issuer import set_prices
 from geomarket.roles.issuer.prices import Prices
-from geomarket.roles.owner.sale_plan import SalePlan, SaleTerms, plan_sale, ware_of
-from geomarket.roles.protocol.index import Index, PublicSegment
+from geomarket.roles.owner.sale_plan import SalePlan, hash_object, plan_sale
+from geomarket.roles.owner.sale_terms import SaleTerms
+from geomarket.roles.protocol.index import PublicSegment, PublishedIndex
 from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.roles.protocol.messages import Disclosure, Voucher
 
@@ -51,14 +52,14 @@ def test_p7_sell__over_the_cap__is_skipped_before_any_deposit(world):
     curator, owner = world.issuer("capped", "tiles", GRID, Prices(cap=3)), world.owner()
     world.sell(owner, curator, [item(), item()])
     plan = plan_sale(owner.party, [item(), item()], SaleTerms(curator.record, PRICE))
-    assert len(plan.wares) == 1
+    assert len(plan.objects) == 1
     assert ["cap" in reason for _, reason in plan.skipped] == [True]
 
 
 def test_p7_index__owner_ignores_the_cap__curator_refuses(world):
     curator = world.issuer("capped", "tiles", GRID, Prices(cap=1))
-    plan = SalePlan(SaleTerms(curator.record, PRICE), [ware_of(item()), ware_of(item())])
-    assert "at most 1 objects" in world.owner().sell(plan, patience=0).problem
+    plan = SalePlan(SaleTerms(curator.record, PRICE), [hash_object(item()), hash_object(item())])
+    assert "at most 1 objects" in world.owner().sell(plan, patience=0).problem.cause
     assert curator.upkeep() == []
 
 
@@ -82,18 +83,18 @@ def test_index__with_a_fee__is_shown_first_and_paid_once(world):
     world.sell(owner, curator, items)
     assert world.sell(owner, curator, items) == []
     world.serve(owner)
-    assert curator.till.owed() == [21]
+    assert curator.fee_collector.owed() == [21]
 
 
 def test_index__fee_raised_after_the_plan__is_not_paid_unasked(world):
     curator, owner, items = world.default_issuer("tiles"), world.owner(), [item()]
     plan = plan_sale(owner.party, items, SaleTerms(curator.record, PRICE))
     set_prices(curator.party, Prices(indexing_fee=10**18))
-    assert "asks 1 ether" in owner.sell(plan, patience=0).problem
-    assert curator.till.owed() == []
+    assert "asks 1 ether" in owner.sell(plan, patience=0).problem.cause
+    assert curator.fee_collector.owed() == []
 
     world.sell(owner, curator, items)
-    assert curator.till.owed() == [10**18]
+    assert curator.fee_collector.owed() == [10**18]
     assert len(world.found(world.buyer(), curator)) == 1
 
 
@@ -101,8 +102,8 @@ def test_index_format__frozen_vector__still_reads():
     frozen = bytes.fromhex(
         "0100000000000900000000000801" + "11" * 16 + "22" * 32 + "0001" + "33" * 12
     )
-    index = Index(9, 8, (PublicSegment(b"\x11" * 16, b"\x22" * 32),), (b"\x33" * 12,))
-    assert (Index.from_bytes(frozen), index.to_bytes()) == (index, frozen)
+    index = PublishedIndex(9, 8, (PublicSegment(b"\x11" * 16, b"\x22" * 32),), (b"\x33" * 12,))
+    assert (PublishedIndex.from_bytes(frozen), index.to_bytes()) == (index, frozen)
 
 
 def test_publish__more_waiting_than_fit__none_goes_uncounted(world, monkeypatch):
@@ -125,7 +126,7 @@ def test_p9_index__paid_request_fails_once__serve_finishes_it_for_one_fee(world)
     curator.routes["index"] = accept
     world.serve(owner)
     curator.upkeep()
-    assert (curator.till.owed(), world.found(world.buyer())) == ([7], ids)
+    assert (curator.fee_collector.owed(), world.found(world.buyer())) == ([7], ids)
 
 
 def test_index__curator_forgets_a_paid_batch__is_paid_again_only_by_a_new_sell(world):
@@ -135,7 +136,7 @@ def test_index__curator_forgets_a_paid_batch__is_paid_again_only_by_a_new_sell(w
     curator.party.state.write("DELETE FROM accepted")
     assert [step.failed for step in owner.confirm_listings()] == [True]
     later = world.sell(owner, curator, [item()])
-    assert (curator.till.owed(), world.found(world.buyer())) == ([14], later)
+    assert (curator.fee_collector.owed(), world.found(world.buyer())) == ([14], later)
 
     world.sell(owner, curator, first)
     assert len(world.found(world.buyer())) == 2

@@ -8,7 +8,8 @@ from geomarket.crypto.commitment import CommitmentScheme
 from geomarket.crypto.delivery import Lie
 from geomarket.errors import InputError, VerificationError
 from geomarket.geo.tag import GeoTag
-from geomarket.roles.arbiter import Arbiter, claim
+from geomarket.roles.arbiter import Arbiter
+from geomarket.roles.buyer.claims import claim
 from geomarket.roles.buyer.purchase_plan import plan_purchase
 from geomarket.roles.owner.offer_check import handovers_for
 
@@ -60,7 +61,7 @@ def test_p4_buy__ciphertext_altered_or_missing__nothing_is_paid_for_it(world, fa
     unavailable = world.offer(buyer, [bad, good])
 
     assert list(unavailable) == [bad]
-    assert "nothing was paid" in unavailable[bad]
+    assert "nothing was paid" in unavailable[bad].cause
     assert world.escrow() == before + PRICE
 
 
@@ -154,7 +155,7 @@ def claimed(world, monkeypatch):
         patch.setattr(envelope, "seal", lambda key, header, content: [content.read()])
         owner, buyer, ids = world.offered(arbiter=judge.address)
     world.serve(owner)
-    assert "--claim" in buyer.follow(ids, world.out).failed[ids[0]]
+    assert buyer.follow(ids, world.out).failed[ids[0]].remedy.names == ("claim",)
     claim(buyer, world.record(buyer, ids[0]), "it does not open", case)
     return owner, buyer, ids[0], Arbiter(judge), case
 

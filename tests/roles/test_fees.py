@@ -46,9 +46,9 @@ def test_search__repeated__is_charged_once_and_a_new_area_needs_no_transaction(
     world.search(buyer, issuer)
     balance = world.balance(buyer)
     world.search(buyer, issuer)
-    assert issuer.till.owed() == [7]
+    assert issuer.fee_collector.owed() == [7]
     world.search(buyer, issuer, AROUND_FAR)
-    assert (issuer.till.owed(), world.balance(buyer)) == ([14], balance)
+    assert (issuer.fee_collector.owed(), world.balance(buyer)) == ([14], balance)
 
 
 def test_p8_notice__issuer_cashes_in_time_and_buyer_gets_the_rest(world, stocked):
@@ -64,7 +64,7 @@ def test_p8_notice__issuer_cashes_in_time_and_buyer_gets_the_rest(world, stocked
     assert world.market.node.balance(world.market.fees.address) == 0
 
     world.search(buyer, issuer, AROUND_FAR)
-    assert issuer.till.owed() == [FEE]
+    assert issuer.fee_collector.owed() == [FEE]
 
 
 def test_search__channel_under_notice__is_opened_again(world, stocked):
@@ -73,7 +73,7 @@ def test_search__channel_under_notice__is_opened_again(world, stocked):
     close_channels(buyer.party)
     world.search(buyer, issuer, AROUND_FAR)
     assert [channel.notice_ends for channel in open_channels(buyer.party).values()] == [0]
-    assert issuer.till.owed() == [2 * FEE]
+    assert issuer.fee_collector.owed() == [2 * FEE]
 
 
 def test_take__voucher_that_could_not_be_cashed__is_refused(world, stocked):
@@ -93,13 +93,13 @@ def test_take__voucher_that_could_not_be_cashed__is_refused(world, stocked):
         ),
     ]:
         with pytest.raises(error, match=words):
-            issuer.till.take(payer.address, bad, FEE)
-    issuer.till.take(payer.address, good, FEE)
+            issuer.fee_collector.take(payer.address, bad, FEE)
+    issuer.fee_collector.take(payer.address, good, FEE)
     with pytest.raises(IssuerError, match="does not cover"):
-        issuer.till.take(payer.address, good, FEE)
+        issuer.fee_collector.take(payer.address, good, FEE)
     payer.send(fees.give_notice(issuer.party.address))
     with pytest.raises(IssuerError, match="closing"):
-        issuer.till.take(payer.address, voucher(world, payer, issuer, 2 * FEE), FEE)
+        issuer.fee_collector.take(payer.address, voucher(world, payer, issuer, 2 * FEE), FEE)
 
 
 def test_quote__invented_last_voucher__is_not_believed(world, stocked):
@@ -116,7 +116,7 @@ def test_search__price_raised_after_the_quote__is_not_paid(world, stocked):
     set_prices(issuer.party, Prices(fee=2 * FEE))
     with pytest.raises(IssuerError, match="does not cover"):
         search(buyer.party, plan)
-    assert issuer.till.owed() == []
+    assert issuer.fee_collector.owed() == []
 
 
 def test_price__by_area__grows_with_each_square_kilometre(world, stocked):
@@ -148,7 +148,7 @@ def test_notice__fees_worth_less_than_their_gas__are_not_cashed_unasked(world, s
     world.search(buyer, issuer)
     close_channels(buyer.party)
     assert issuer.upkeep() == []
-    assert len(issuer.till.cash(only_closing=False)) == 1
+    assert len(issuer.fee_collector.cash(only_closing=False)) == 1
 
 
 def test_take__funds_not_yet_confirmed__is_refused(tmp_path):
@@ -158,17 +158,17 @@ def test_take__funds_not_yet_confirmed__is_refused(tmp_path):
         world.market.file = replace(world.market.file, confirmations=1)
         payer.send(world.market.fees.fund(issuer.party.address, FEE))
         with pytest.raises(IssuerError, match="more than the fee channel holds"):
-            issuer.till.take(payer.address, voucher(world, payer, issuer, FEE), FEE)
+            issuer.fee_collector.take(payer.address, voucher(world, payer, issuer, FEE), FEE)
         chain.skip(1)
-        issuer.till.take(payer.address, voucher(world, payer, issuer, FEE), FEE)
-        assert issuer.till.owed() == [FEE]
+        issuer.fee_collector.take(payer.address, voucher(world, payer, issuer, FEE), FEE)
+        assert issuer.fee_collector.owed() == [FEE]
 
 
 def test_p7_search__many_issuers_each_under_the_limit__pays_no_more_in_all(world):
     for name, fee in [("a", 900), ("b", 900), ("honest", 10)]:
         world.sell(world.owner(), world.issuer(name, "ibe", GRID, Prices(fee=fee)), [item()])
     plan = plan_search(world.party(), AROUND_HERE, max_fee=1000)
-    assert (plan.cost.fee, [omission.issuer for omission in plan.omissions]) == (910, ["b"])
+    assert (plan.cost.fee, [skip.issuer for skip in plan.skipped]) == (910, ["b"])
 
 
 def test_p7_search__one_issuer_cannot_be_afforded__the_others_are_searched(world):
@@ -186,9 +186,9 @@ def test_p1_search__issuer_with_nothing_on_sale__is_not_told_the_area(world, sto
     stocked("ibe")
     spy, owner = world.issuer("spy", "ibe", GRID, Prices()), world.owner()
     owner.withdraw(world.sell(owner, spy, [item()]))
-    assert [
-        i.issuer.name for i in plan_search(world.party(), AROUND_HERE, None, FEE).inquiries
-    ] == ["shop"]
+    assert [i.issuer.name for i in plan_search(world.party(), AROUND_HERE, None, FEE).queries] == [
+        "shop"
+    ]
 
 
 def test_p5_search__issuer_that_hangs__does_not_hold_up_the_buyers_other_duties(world, stocked):

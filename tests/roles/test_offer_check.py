@@ -23,7 +23,7 @@ class Trial:
     def receipt(self, box=AROUND_HERE, party=None, issuer=None):
         party = party or self.party
         plan = plan_search(party, box, (issuer or self.issuer).record.name)
-        [(record, query, quote)] = plan.inquiries
+        [(record, query, quote)] = plan.queries
         return IssuerClient(party, record).buy_token(query, quote)
 
     def offer(self, receipt, sealed=None, **changes):

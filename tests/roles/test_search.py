@@ -15,9 +15,10 @@ from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.buyer.searching import search
 from geomarket.roles.issuer import issuer as issuers
 from geomarket.roles.issuer.prices import Prices
-from geomarket.roles.owner.sale_plan import SaleTerms, plan_sale
+from geomarket.roles.owner.sale_plan import plan_sale
+from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.issuer_client import IssuerClient
-from geomarket.roles.protocol.messages import Query
+from geomarket.roles.protocol.messages import AreaRequest
 
 from .world import AROUND_HERE, DEFAULTS, FAR, GRID, HERE, PRICE, SCHEMES, item
 
@@ -79,7 +80,7 @@ def test_p2_search__committed_but_not_indexed__is_counted(world):
         owner.party.send(world.market.contract.commit(junk, junk.value, address, deposit))
 
     plan = plan_sale(owner.party, [item(), item()], SaleTerms(curator.record, PRICE))
-    assert "not published" in owner.sell(plan, patience=0).problem
+    assert "not published" in owner.sell(plan, patience=0).problem.cause
     assert world.search(buyer, curator).not_indexed == 2
     commit_only(3)
     curator.upkeep()
@@ -144,7 +145,7 @@ def test_p7_search__issuers_that_are_nonsense_dead_or_greedy__stop_no_other(worl
     findings = world.search(world.buyer())
 
     assert [result.id for result in findings.results] == ids
-    assert [(o.issuer, o.objects) for o in findings.omissions] == [("dead", 2), ("greedy", 1)]
+    assert [(o.issuer, o.objects) for o in findings.skipped] == [("dead", 2), ("greedy", 1)]
     assert findings.unreadable == 3
 
 
@@ -195,19 +196,21 @@ def test_p3_token__future_epoch_or_unpaid_area__is_refused(world):
     issuer, buyer = world.default_issuer("ibe"), world.buyer()
     world.sell(world.owner(), issuer, [item()])
     area, epoch = world.search(buyer, issuer).area, world.market.current_epoch(issuer.record)
-    client, paid = IssuerClient(buyer.party, issuer.record), Query(area, epoch.to_bytes(32))
+    client, paid = IssuerClient(buyer.party, issuer.record), AreaRequest(area, epoch.to_bytes(32))
     now, later = (b"\0\1" + number.to_bytes(4) for number in (epoch, epoch + 1))
     assert client.answer(paid, now)
     with pytest.raises(IssuerError, match="future epoch"):
-        client.quote(Query(area, (epoch + 1).to_bytes(32)))
+        client.quote(AreaRequest(area, (epoch + 1).to_bytes(32)))
     with pytest.raises(IssuerError, match="later than the one paid for"):
         client.answer(paid, later)
     with pytest.raises(IssuerError, match="not paid for"):
-        client.answer(Query(plan_search(buyer.party, Box.around(FAR, 9)).area, paid.scope), now)
+        client.answer(
+            AreaRequest(plan_search(buyer.party, Box.around(FAR, 9)).area, paid.scope), now
+        )
     with pytest.raises(IssuerError, match="not paid for"):
         IssuerClient(world.party(), issuer.record).answer(paid, now)
     with pytest.raises(IssuerError, match="whole cells"):
-        client.quote(Query(Box.around(HERE, 1), paid.scope))
+        client.quote(AreaRequest(Box.around(HERE, 1), paid.scope))
 
 
 @pytest.mark.parametrize("scheme", ["tiles", "hxt"])
@@ -219,10 +222,10 @@ def test_p3_token__listing_of_a_later_segment__is_not_found(world, scheme):
     world.sell(owner, curator, [item()])
 
     assert [result.id for result in search(buyer.party, old_plan).results] == early
-    [(record, new_query, _)] = plan_search(buyer.party, AROUND_HERE, scheme).inquiries
+    [(record, new_query, _)] = plan_search(buyer.party, AROUND_HERE, scheme).queries
     with pytest.raises(IssuerError, match="not paid for"):
         IssuerClient(buyer.party, record).answer(new_query, b"")
-    scopes = (old_plan.inquiries[0].query.scope, new_query.scope)
+    scopes = (old_plan.queries[0].request.scope, new_query.scope)
     keys = [curator.indexer.keyed(curator.indexer.index(s).segments[-1]).key for s in scopes]
     assert keys[0] != keys[1]
 

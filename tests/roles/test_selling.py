@@ -2,11 +2,12 @@ import pytest
 
 from geomarket.chain.types import DAY
 from geomarket.errors import ChainError, InputError, StoreError
-from geomarket.geo.item import Item
+from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.local.chains import anvil
 from geomarket.local.stores import kubo
-from geomarket.roles.owner.sale_plan import SaleTerms, plan_sale
+from geomarket.roles.owner.sale_plan import plan_sale
+from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.status import status_of
 
 from .world import GAS, HERE, PRICE, World, item
@@ -19,7 +20,7 @@ def plan(world, owner, items):
 def test_sell__point_outside_the_region_or_copy__is_skipped_with_its_reason(world):
     twice = item()
     made = plan(world, world.owner(), [item(GeoTag(0, 0)), twice, twice])
-    assert len(made.wares) == 1
+    assert len(made.objects) == 1
     assert [reason.split()[2] for _, reason in made.skipped] == ["outside", "a"]
 
 
@@ -36,11 +37,11 @@ def test_p7_sell__over_the_daily_limit__says_when_and_goes_on_then(make_world):
     owner, items = world.owner(), [item() for _ in range(5)]
     world.chain.skip(DAY - world.market.node.head().timestamp % DAY)
     first = plan(world, owner, items)
-    assert (len(owner.sell(first).listed), first.deferred) == (4, 1)
-    assert plan(world, owner, items).wares == []
+    assert (len(owner.sell(first).listed), len(first.deferred)) == (4, 1)
+    assert plan(world, owner, items).objects == []
     world.chain.skip(first.resumes_at - world.market.node.head().timestamp)
     second = plan(world, owner, items)
-    assert (len(owner.sell(second).listed), len(second.already), second.deferred) == (1, 4, 0)
+    assert (len(owner.sell(second).listed), len(second.already), second.deferred) == (1, 4, [])
 
 
 def test_sell__same_plan_twice__lists_once(world):
@@ -52,7 +53,7 @@ def test_sell__same_plan_twice__lists_once(world):
 def test_sell__file_changes_after_the_plan__is_refused_before_any_deposit(world, tmp_path):
     owner, path = world.owner(), tmp_path / "log.txt"
     path.write_text("one")
-    made = plan(world, owner, [Item(path.name, path, HERE)])
+    made = plan(world, owner, [GeoObject(path.name, path, HERE)])
     path.write_text("two")
     with pytest.raises(InputError, match="changed while"):
         owner.sell(made)

@@ -6,8 +6,8 @@ from functools import cache
 from geomarket.chain.types import NOBODY, Policy
 from geomarket.crypto.commitment import CommitmentScheme
 from geomarket.geo.box import Box
+from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.grid import Grid
-from geomarket.geo.item import Item
 from geomarket.geo.tag import GeoTag
 from geomarket.local.stage import Stage
 from geomarket.roles.buyer.buyer import Buyer
@@ -17,7 +17,8 @@ from geomarket.roles.buyer.searching import search
 from geomarket.roles.duties import serve_once
 from geomarket.roles.issuer.prices import Prices
 from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.sale_plan import SaleTerms, plan_sale
+from geomarket.roles.owner.sale_plan import plan_sale
+from geomarket.roles.owner.sale_terms import SaleTerms
 
 SCHEMES = ("tiles", "hxt", "ibe", "hve")
 DEFAULTS = ("tiles", "ibe")
@@ -32,7 +33,9 @@ AROUND_HERE = Box.around(HERE, 100)
 
 
 def item(tag=HERE, name="photo.jpg", content=None):
-    return Item(name, secrets.token_bytes(40) if content is None else content, tag, "image/jpeg")
+    return GeoObject(
+        name, secrets.token_bytes(40) if content is None else content, tag, "image/jpeg"
+    )
 
 
 class World(Stage):

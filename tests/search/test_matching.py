@@ -34,7 +34,7 @@ def started(monkeypatch):
         return processes[-1]
 
     monkeypatch.setattr(subprocess, "Popen", record)
-    for module in (matching, parallel):
+    for module in (matching, pool):
         monkeypatch.setattr(module, "usable_cores", lambda: 2)
     return processes
 

@@ -113,5 +113,5 @@ def test_request__while_the_node_is_down__does_not_name_the_node(client, issuers
 
 
 def test_listen__port_in_use__names_the_cure(client):
-    with pytest.raises(InputError, match="choose another --port"):
+    with pytest.raises(InputError, match="choose another `port`"):
         listen("127.0.0.1", client.base_url.port)

@@ -81,7 +81,7 @@ def test_plain_http__to_another_host__needs_the_users_consent(serve, lookups, ho
     uri = f"http://{host}:{server.server_port}"
     lookups.clear()
 
-    with pytest.raises(IssuerError, match="give --allow-http"):
+    with pytest.raises(IssuerError, match="give `allow_http`"):
         ask(uri)
 
     assert (lookups, server.seen) == ([], [])

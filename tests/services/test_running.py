@@ -2,7 +2,7 @@ import re
 import threading
 
 from geomarket.errors import ChainError
-from geomarket.party.party import Step
+from geomarket.party.activity import Activity
 from geomarket.services.running import repeat
 
 
@@ -14,11 +14,11 @@ def test_repeat__duty_fails__goes_on_and_reports_each_failure_once():
         if errors:
             raise errors.pop(0)
         stop.set()
-        return [Step("done")]
+        return [Activity("done")]
 
     repeat(duty, 0, reported.append, stop)
 
     down, fault, done = reported
-    assert (down, done) == (Step("node down", failed=True), Step("done"))
+    assert (down, done) == (Activity("node down", failed=True), Activity("done"))
     assert fault.failed
     assert re.fullmatch(r"unexpected ValueError at test_running\.py:\d+", fault.text)

@@ -76,7 +76,9 @@ def test_root_block__frozen_vectors__still_read(store):
 def test_cache__read_once__needs_no_store_until_it_is_full(store, monkeypatch):
     monkeypatch.setattr(cache, "_LIMIT", 25)
     blocks = [secrets.token_bytes(10) for _ in range(3)]
-    cached = cache.CachedBlocks(store, Database(None, cache.SCHEMA, 1))
+    database = Database(None, 1)
+    database.add_tables(cache.SCHEMA)
+    cached = cache.CachedBlocks(store, database)
     addresses = cached.put_many(blocks)
     assert cached.get_many(addresses) == blocks
     monkeypatch.setattr(store, "get_many", lambda wanted: [None] * len(wanted))

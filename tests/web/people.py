@@ -159,7 +159,7 @@ class Person:
         expect(self.page.locator("#results tbody tr")).to_have_count(found)
 
     def buy_all(self, *shown):
-        self.page.get_by_label("Pick all").check()
+        self.page.get_by_label("ChosenObject all").check()
         self.press("Review purchase")
         self.agree(*shown)
         expect(self.page.get_by_role("heading", name="Your purchases")).to_be_visible()

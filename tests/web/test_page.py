@@ -7,13 +7,14 @@ import httpx
 import pytest
 from playwright.sync_api import expect
 
-from geomarket.geo.item import Item
+from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.local.cheat import Cheat
 from geomarket.roles.buyer.purchase_plan import NO_ARBITER
 from geomarket.roles.duties import serve_once
 from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.sale_plan import SaleTerms, plan_sale
+from geomarket.roles.owner.sale_plan import plan_sale
+from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.web.guard import TILE_SERVER
 from tests.web.people import new_home, party_in, photo, ui_of, wait_until
 
@@ -77,7 +78,7 @@ def test_purchase__false_listing__shows_the_proof_and_the_refund(buyer, stranger
     address = party_in(buyer.ui.home).address
     before = stranger.market.node.balance(address)
 
-    with stranger.turn():
+    with stranger.locked_and_synced():
         cheat.serve()
     expect(card).to_contain_text("the owner delivered an object outside the agreed area")
     expect(card).to_contain_text("your 0.003 ETH, and 0.0005 ETH from the owner")
@@ -89,7 +90,7 @@ def test_purchase__false_listing__shows_the_proof_and_the_refund(buyer, stranger
 
 
 def test_purchase__reload_then_restart__is_finished(visit, market, stranger, tmp_path):
-    list_items(stranger, [Item("late.txt", b"worth the wait", GeoTag.from_degrees(-20, 30))])
+    list_items(stranger, [GeoObject("late.txt", b"worth the wait", GeoTag.from_degrees(-20, 30))])
     home = new_home(tmp_path / "patient", market)
     with ui_of(home) as ui:
         buyer = visit(ui)
@@ -115,8 +116,8 @@ def test_purchase__hostile_files__stay_text_and_attachments(buyer, stranger):
         "drawing.svg": (svg, "image/svg+xml"),
         "disguised.png": (svg + " ", "image/png"),
     }
-    items = [Item(name, text.encode(), place, kind) for name, (text, kind) in files.items()]
-    list_items(stranger, [*items, Item('../"a"\r\nb: <i>.txt', b"\0\1", place)])
+    items = [GeoObject(name, text.encode(), place, kind) for name, (text, kind) in files.items()]
+    list_items(stranger, [*items, GeoObject('../"a"\r\nb: <i>.txt', b"\0\1", place)])
     buyer.search("59.99,49.99,60.01,50.01", found=4)
     buyer.buy_all()
     serve_once(stranger)
@@ -166,7 +167,7 @@ def test_sell__files_that_leave_questions__wait_for_the_owners_answers(owner):
 
     owner.press("Show on map", owner.file("typed.jpg"))
     owner.press("Give a position", owner.file("clicked.txt"))
-    owner.press("Pick on the map")
+    owner.press("ChosenObject on the map")
     owner.page.locator("#map").click()
     owner.press("Save")
     expect(owner.file("clicked.txt")).to_contain_text(re.compile(r"7\.2[45]\d+°\sS, 8\.[45]"))
@@ -216,7 +217,9 @@ def test_drop__photo_with_its_sidecar__is_placed_and_both_are_removed(owner):
 
 def test_search__across_the_antimeridian__finds_both_sides_and_sorts_by_keyboard(buyer, stranger):
     for price, lon, content in [(10, 179.995, b"a"), (9, -179.995, b"b" * 2000)]:
-        list_items(stranger, [Item("x", content, GeoTag.from_degrees(-17, lon))], price * 10**18)
+        list_items(
+            stranger, [GeoObject("x", content, GeoTag.from_degrees(-17, lon))], price * 10**18
+        )
     buyer.quote("179.99,-17.01,-179.99,-16.99")
     expect(buyer.page.locator("#quote")).to_contain_text("will be searched")
     buyer.press("Draw a box")
@@ -238,7 +241,7 @@ def test_search__across_the_antimeridian__finds_both_sides_and_sorts_by_keyboard
         expect(size).to_have_attribute("aria-sort", order)
         expect(prices).to_have_text(expected)
 
-    buyer.page.get_by_label("Pick all").check()
+    buyer.page.get_by_label("ChosenObject all").check()
     buyer.press("Review purchase")
     expect(buyer.page.get_by_role("dialog")).to_contain_text("Price19 ETH")
     buyer.page.keyboard.press("Enter")
@@ -255,7 +258,7 @@ def test_search__box_over_the_limit__says_what_to_do(buyer):
 
 def test_search__issuer_over_the_fee_limit__is_named_with_what_was_missed(buyer, stranger):
     for issuer in ("curator", "authority"):
-        list_items(stranger, [Item("x", b"x", GeoTag.from_degrees(30, 30))], issuer=issuer)
+        list_items(stranger, [GeoObject("x", b"x", GeoTag.from_degrees(30, 30))], issuer=issuer)
     buyer.page.locator("#search-form summary").click()
     buyer.page.get_by_label("Highest fee").fill("0.00001")
     buyer.search("29.99,29.99,30.01,30.01", found=1)
@@ -326,7 +329,7 @@ def test_policy__markup_that_gets_into_the_page__does_not_run(buyer):
 
 
 def test_account__prepaid_fees__can_be_taken_back(buyer, stranger):
-    list_items(stranger, [Item("x", b"x", GeoTag.from_degrees(1, 1))])
+    list_items(stranger, [GeoObject("x", b"x", GeoTag.from_degrees(1, 1))])
     buyer.search("2,2,2.01,2.01", found=0)
     expect(buyer.page.locator("#results")).to_contain_text("Try a larger box")
     buyer.open("Account")

@@ -15,7 +15,7 @@ import pytest
 from geomarket.chain.types import Policy
 from geomarket.geo.box import WORLD
 from geomarket.geo.grid import Grid
-from geomarket.roles.issuer.issuer import register
+from geomarket.roles.issuer.registration import register
 from geomarket.web.guard import TILE_SERVER
 from geomarket.web.uploads import MAX_SIZE
 from tests.web.people import new_home, party_in, photo, ui_of, wait_until

@@ -31,7 +31,7 @@ def read_packet(packet: bytes | None) -> Metadata:
     try:
         return _read(decode_head(packet, None)) if packet else Metadata()
     except InputError as error:
-        return Metadata(problem=UnrecognisedError(f"its XMP cannot be read: {error}"))
+        return Metadata(problem=UnrecognisedError(*error.notice.about("its XMP cannot be read")))
 
 
 def _read(text: str) -> Metadata:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from geomarket.errors import InputError
+from geomarket.notices import give
 from geomarket.readers.degrees import Axis, OrderError, hemisphere, parse_angle, parse_pair
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import NoPositionError
@@ -15,7 +16,7 @@ from geomarket.readers.text import quoted
 
 Row = Sequence[str]
 
-ASK = "give --lat-column and --lon-column"
+NAME_THE_COLUMNS = give("lat_column", "lon_column")
 
 _AXES: dict[Axis, frozenset[str]] = {
     "latitude": keys(
@@ -92,7 +93,7 @@ class OneColumn:
         try:
             return parse_pair(cell(row, self.column), self.first)
         except OrderError as error:
-            raise NoPositionError(str(error)) from None
+            raise NoPositionError(*error.notice) from None
 
 
 Place = TwoColumns | OneColumn
@@ -124,7 +125,7 @@ def from_options(header: Row, sample: Sequence[Row], options: ReadOptions) -> Pl
             i for i, name in enumerate(header) if i != column and "" in _qualifiers(name, other)
         ]
         if len(partners) != 1:
-            raise InputError(f"the {other} column is not clear: {ASK}")
+            raise InputError(f"the {other} column is not clear", NAME_THE_COLUMNS)
         given[other] = partners[0]
     return _two_columns(header, sample, given["latitude"], given["longitude"])
 
@@ -148,7 +149,7 @@ def from_names(header: Row, sample: Sequence[Row]) -> Place | None:
     if all(_agree(found, usable[0][1]) for _, found in usable):
         return usable[0][0] if usable else places[0]
     names = [header[column] for column in sorted({i for pair in pairs for i in pair})]
-    raise InputError(f"several columns could give the position ({listed(names)}): {ASK}")
+    raise InputError(f"several columns could give the position ({listed(names)})", NAME_THE_COLUMNS)
 
 
 def from_pair_column(header: Row, sample: Sequence[Row]) -> Place | None:
@@ -168,13 +169,13 @@ def from_pair_column(header: Row, sample: Sequence[Row]) -> Place | None:
             continue
         if len(choices) == 2 and min(counts.values()) > 0.9 * max(counts.values()):
             raise InputError(
-                f"column {quoted(name)} may have the latitude or the longitude first: "
-                "name it with --lat-column or with --lon-column, whichever comes first"
+                f"column {quoted(name)} may have the latitude or the longitude first",
+                give("lat_column", purpose="or the longitude's, whichever comes first in it"),
             )
         found[column] = max(choices, key=counts.__getitem__)
     if len(found) > 1:
         names = listed([header[column] for column in found])
-        raise InputError(f"several columns could give the position ({names}): {ASK}")
+        raise InputError(f"several columns could give the position ({names})", NAME_THE_COLUMNS)
     return next(iter(found.values()), None)
 
 

@@ -9,11 +9,12 @@ from functools import partial
 from itertools import islice
 
 from geomarket.errors import InputError
+from geomarket.notices import give
 from geomarket.readers.limits import MAX_CELLS, MAX_COLUMNS, MAX_TITLE_ROWS, MIB
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import UnrecognisedError
 from geomarket.readers.tables import columns
-from geomarket.readers.tables.columns import ASK, Place, Row
+from geomarket.readers.tables.columns import NAME_THE_COLUMNS, Place, Row
 from geomarket.readers.tables.names import column_number, listed
 from geomarket.readers.tables.time_columns import SAMPLE_ROWS
 
@@ -83,9 +84,10 @@ def find_layout(text: str, options: ReadOptions) -> Layout:
     names = "" if _has_numbers(first) else f" among {listed(first)}"
     if wanted:
         asked = listed([str(name) for name in wanted])
-        raise UnrecognisedError(f"the columns {asked} are not{names or ' there'}: {ASK}")
+        raise UnrecognisedError(f"the columns {asked} are not{names or ' there'}", NAME_THE_COLUMNS)
     raise UnrecognisedError(
-        f"the latitude and longitude columns are not clear{names}: {ASK}, by name or number"
+        f"the latitude and longitude columns are not clear{names}",
+        give("lat_column", "lon_column", purpose="by name or number"),
     )
 
 

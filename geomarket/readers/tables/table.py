@@ -9,6 +9,7 @@ from itertools import islice
 
 from geomarket.errors import InputError
 from geomarket.geo.tag import GeoTag
+from geomarket.notices import give
 from geomarket.readers.degrees import position
 from geomarket.readers.limits import MAX_TEXT_BYTES, MIB
 from geomarket.readers.options import ReadOptions
@@ -19,7 +20,7 @@ from geomarket.readers.reading import (
     UnrecognisedError,
     check_count,
 )
-from geomarket.readers.tables.columns import ASK, Place, Row, TwoColumns, cell
+from geomarket.readers.tables.columns import NAME_THE_COLUMNS, Place, Row, TwoColumns, cell
 from geomarket.readers.tables.layout import Layout, find_layout, rows
 from geomarket.readers.tables.names import key, keys
 from geomarket.readers.tables.time_columns import find_time
@@ -59,14 +60,15 @@ def read_table(reading: Reading, options: ReadOptions) -> None:
         else:
             form = partial(_render_bytes, layout, row), ".csv", "text/csv"
         reading.add(Part((tag,), *form, label=f"row{number}"), repeated)
-    reading.refuse_if_swapped(ASK)
+    reading.refuse_if_swapped(NAME_THE_COLUMNS)
     reading.notes += clock.notes
     if layout.inferred and isinstance(place, TwoColumns):
         lat, lon = place.lat.columns[0] + 1, place.lon.columns[0] + 1
-        reading.notes.append(f"by their values, column {lat} is latitude and {lon} is longitude")
+        reading.note(f"by their values, column {lat} is latitude and {lon} is longitude")
     if not decoded:
-        reading.notes.append(
-            "it is not UTF-8, so rows keep their bytes: give --encoding to have them converted"
+        reading.note(
+            "it is not UTF-8, so rows keep their bytes",
+            give("encoding", purpose="to have them converted"),
         )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 
 from geomarket.errors import InputError
+from geomarket.notices import Notice, change, give
 from geomarket.readers.tables.names import column_of, key, keys, listed, words
 from geomarket.readers.text import quoted
 from geomarket.readers.times import parse_time, parse_zone
@@ -45,7 +46,7 @@ class TimeColumns:
 
 
 def find_time(
-    header: Sequence[str], sample: _Sample, wanted: str | int | None, notes: list[str]
+    header: Sequence[str], sample: _Sample, wanted: str | int | None, notes: list[Notice]
 ) -> TimeColumns:
     """A column counts only if it holds times. Where several are as likely, none is taken."""
     has_header = any(header)
@@ -53,7 +54,7 @@ def find_time(
     if wanted is not None:
         column = column_of(wanted, header)
         if column is None:
-            raise InputError(f"there is no column {quoted(wanted)}: correct --time-column")
+            raise InputError(f"there is no column {quoted(wanted)}", change("time_column"))
         ranks[column] = 1
         choices = [each for each in _choices([*ranks], sample, True) if column in each]
         choices = choices or [(column,)]
@@ -61,7 +62,9 @@ def find_time(
         choices = _choices([*ranks], sample, has_header)
     if not choices:
         if any(":" in text for i in ranks if ranks[i] == 1 for text in _texts((i,), sample)):
-            notes.append("times are left empty: write them with a date, as 2024-01-31T12:00:00Z")
+            notes.append(
+                Notice("times are left empty: write them with a date, as 2024-01-31T12:00:00Z")
+            )
         return TimeColumns()
     best = min(max(ranks[i] for i in choice) for choice in choices)
     choices = [choice for choice in choices if max(ranks[i] for i in choice) == best]
@@ -69,7 +72,8 @@ def find_time(
     choices = _distinct(in_utc or choices, sample)
     if len(choices) > 1:
         names = [header[choice[-1]] or str(choice[-1] + 1) for choice in choices]
-        notes.append(f"times are left empty: choose among {listed(names)} with --time-column")
+        cause = f"times are left empty, as several columns could give them ({listed(names)})"
+        notes.append(Notice(cause, give("time_column")))
         return TimeColumns()
     return TimeColumns(choices[0], bool(in_utc), _zone_column(header, sample))
 

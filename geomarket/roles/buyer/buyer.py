@@ -13,13 +13,15 @@ from geomarket.chain import gas
 from geomarket.chain.node import Call, RevertError
 from geomarket.chain.records import OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Lot, Offer, Outcome, Stage
-from geomarket.chain.units import ether
+from geomarket.chain.units import ether, parse_address
 from geomarket.crypto import curve, terms
 from geomarket.errors import FormatError, InputError, StoreError, VerificationError
 from geomarket.geo.tag import GeoTag
-from geomarket.party.party import Party, Step, attempt
+from geomarket.notices import Notice, change, run
+from geomarket.party.activity import Activity, attempt
+from geomarket.party.party import Party
 from geomarket.roles.buyer.opening import OpenedOffer
-from geomarket.roles.buyer.purchase_plan import Basket, PurchasePlan, latest_offers
+from geomarket.roles.buyer.purchase_plan import Basket, PurchasePlan, latest_offers, plan_purchase
 from geomarket.store.folder import FolderStore
 from geomarket.store.objects import download
 
@@ -27,6 +29,8 @@ _ACCEPTED_AT_ONCE = 20
 
 
 class Bought(NamedTuple):
+    """An object that has been verified and saved."""
+
     id: str
     path: Path
     tag: GeoTag
@@ -39,25 +43,35 @@ class Bought(NamedTuple):
 
 @dataclass
 class Purchase:
+    """Where each object of a purchase stands."""
+
     saved: list[Bought] = field(default_factory=list)
     refunded: dict[str, str] = field(default_factory=dict)
     """Objects whose payment came back, with the reason."""
-    failed: dict[str, str] = field(default_factory=dict)
+    failed: dict[str, Notice] = field(default_factory=dict)
     waiting: list[str] = field(default_factory=list)
 
-    def faults(self) -> list[str]:
-        """One line for each object that was not saved."""
-        waiting = dict.fromkeys(self.waiting, "the owner has not answered yet: run this again")
-        return [f"{id_}: {why}" for id_, why in (waiting | self.failed | self.refunded).items()]
+    def faults(self) -> list[Notice]:
+        """One for each object that was not saved."""
+        unanswered = Notice("the owner has not answered yet", run("buy", purpose="later"))
+        faults = dict.fromkeys(self.waiting, unanswered) | self.failed
+        faults |= {id_: Notice(why) for id_, why in self.refunded.items()}
+        return [fault.about(id_) for id_, fault in faults.items()]
 
 
 class Buyer:
+    """A party as a buyer: it makes offers, checks deliveries and disputes lies."""
+
     def __init__(self, party: Party) -> None:
         if party.folder is None:
             raise InputError("a buyer needs a home, in which to keep what it downloads")
         self.party = party
         self._market = party.market
         self._downloads = FolderStore(party.folder / "downloads")
+
+    def plan(self, ids: Sequence[str], arbiter: str | None = None) -> PurchasePlan:
+        """From the ids and the arbiter's address as a user gives them."""
+        return plan_purchase(self.party, ids, parse_address(arbiter) if arbiter else NOBODY)
 
     def buy(self, plan: PurchasePlan, out: Path, patience: float | None = None) -> Purchase:
         """Offers, waits, verifies and saves. Running it again never pays again."""
@@ -71,34 +85,39 @@ class Buyer:
         purchase.failed.update(unavailable)
         return purchase
 
-    def place(self, plan: PurchasePlan) -> dict[str, str]:
+    def place(self, plan: PurchasePlan) -> dict[str, Notice]:
         """Makes the offers. Returns the objects left out since they cannot be downloaded."""
         unavailable = {}
         if plan.baskets:
             # A buyer who could not afford a dispute would have no refund.
             self.party.account.require_funds(plan.cost.needed + self._market.gas_cost(gas.DISPUTE))
         for basket in plan.baskets:
-            for pick in basket.picks:
+            for chosen in basket.objects:
                 try:
-                    blocks = self._download(pick.listing.leaf.digest, pick.listing.size)
+                    blocks = self._download(chosen.listed.leaf.digest, chosen.listed.size)
                     # Pinned, so that a buyer who loses its home can still open and dispute.
-                    self._market.store.keep([pick.batch.manifest, *blocks])
+                    self._market.store.keep([chosen.batch.manifest, *blocks])
                 except (StoreError, FormatError) as error:
-                    unavailable[pick.id] = f"nothing was paid, since {error}"
-            with self.party.turn():
+                    unavailable[chosen.id] = Notice(
+                        f"nothing was paid, since {error.cause}", error.remedy
+                    )
+            with self.party.locked_and_synced():
                 live = {i for i, record in latest_offers(self.party).items() if not record.refunded}
-                picks = [pick for pick in basket.picks if pick.id not in {*unavailable, *live}]
-                if picks:
-                    self._offer(Basket(basket.receipt, picks), plan.arbiter)
+                objects = [
+                    chosen for chosen in basket.objects if chosen.id not in {*unavailable, *live}
+                ]
+                if objects:
+                    self._offer(Basket(basket.receipt, objects), plan.arbiter)
         return unavailable
 
     def follow(self, ids: Sequence[str], out: Path) -> Purchase:
         """Takes each object's offer as far as it can go now."""
         purchase = Purchase()
-        with self.party.turn():
+        with self.party.locked_and_synced():
             offers = latest_offers(self.party)
             records = {offers[id_].id: offers[id_] for id_ in ids if id_ in offers}
-            if [step for record in records.values() if (step := self.defend(record))]:
+            defences = [self.defend(record) for record in records.values()]
+            if any(defences):
                 self.party.sync()
                 offers = latest_offers(self.party)
             for id_ in ids:
@@ -106,13 +125,14 @@ class Buyer:
             self._accept([offers[bought.id] for bought in purchase.saved])
         return purchase
 
-    def serve(self) -> list[Step]:
-        """Gets back what is owed on any open offer. Call it within the party's turn."""
-        steps: list[Step] = []
+    def serve(self) -> list[Activity]:
+        """Gets back what is owed on any open offer. Call it while the home is locked."""
+        activities: list[Activity] = []
         for record in self._market.ledger.offers_by(self.party.address):
-            with attempt(steps, f"check offer {record.id[:6].hex()}"):
-                steps += filter(None, [self.defend(record)])
-        return steps
+            with attempt(activities, f"check offer {record.id[:6].hex()}"):
+                if activity := self.defend(record):
+                    activities.append(activity)
+        return activities
 
     def unsaved(self) -> list[str]:
         """Objects that are paid for or on offer, and that this home has never saved."""
@@ -135,26 +155,26 @@ class Buyer:
 
     def _offer(self, basket: Basket, arbiter: bytes) -> None:
         masks: dict[bytes, int] = defaultdict(int)
-        for pick in basket.picks:
-            masks[pick.batch.id] |= 1 << pick.position
-        first, nonce = basket.picks[0].batch, secrets.token_bytes(terms.NONCE_SIZE)
+        for chosen in basket.objects:
+            masks[chosen.batch.id] |= 1 << chosen.slot
+        first, nonce = basket.objects[0].batch, secrets.token_bytes(terms.NONCE_SIZE)
         secret, key = self._one_time_pair(nonce)
         shared = curve.shared_secret(secret, self.party.manifest(first).sealing_key)
         sealed = terms.seal(shared, nonce, basket.receipt)
-        payment = sum(pick.listing.price for pick in basket.picks)
+        payment = sum(chosen.listed.price for chosen in basket.objects)
         lots = tuple(Lot(*lot) for lot in masks.items())
         offer = Offer(
-            self.party.address,
-            first.owner,
-            arbiter,
-            payment,
-            int.from_bytes(key),
-            sealed.digest,
-            lots,
+            buyer=self.party.address,
+            owner=first.owner,
+            arbiter=arbiter,
+            payment=payment,
+            one_time_key=int.from_bytes(key),
+            terms_hash=sealed.digest,
+            lots=lots,
         )
         self.party.send(self._market.contract.make_offer(offer, sealed.sealed))
 
-    def defend(self, record: OfferRecord) -> Step | None:
+    def defend(self, record: OfferRecord) -> Activity | None:
         contract, name = self._market.contract, f"offer {record.id[:6].hex()}"
         # By the chain's time alone, so that a clock that runs fast cannot give a dispute away.
         if record.disputable and record.delivery and record.deadline >= self._market.block_time:
@@ -162,12 +182,14 @@ class Buyer:
             if lie := opened.first_lie():
                 evidence = opened.evidence(lie[0])
                 if self._try(contract.dispute(record.offer, record.delivery, evidence)):
-                    return Step(f"won the dispute over {name}: the owner delivered {lie[1]}")
+                    return Activity(f"won the dispute over {name}: the owner delivered {lie[1]}")
         if record.deadline < self._market.now:
             if record.stage == Stage.OFFERED and self._try(contract.expire(record.offer)):
-                return Step(f"took back {ether(record.offer.payment)} ether: {name} got no answer")
+                return Activity(
+                    f"took back {ether(record.offer.payment)} ether: {name} got no answer"
+                )
             if record.stage == Stage.CLAIMED and self._try(contract.settle([record.offer])):
-                return Step(f"took back the bond: the arbiter did not rule on {name}")
+                return Activity(f"took back the bond: the arbiter did not rule on {name}")
         return None
 
     def _try(self, call: Call) -> bool:
@@ -182,7 +204,7 @@ class Buyer:
 
     def _collect(self, id_: str, record: OfferRecord | None, out: Path, purchase: Purchase) -> None:
         if record is None:
-            purchase.failed[id_] = "its offer is not on the chain: run this again"
+            purchase.failed[id_] = Notice("its offer is not on the chain: try again")
         elif record.refunded:
             purchase.refunded[id_] = refund_reason(record)
         elif record.delivery is None:
@@ -192,9 +214,10 @@ class Buyer:
                 purchase.saved.append(self._save(id_, record, out))
             except (StoreError, FormatError, VerificationError) as error:
                 claimable = record.offer.arbiter != NOBODY and record.stage == Stage.DELIVERED
-                purchase.failed[id_] = f"{error}" + claimable * (
-                    f"; `geomarket dispute {id_} --claim FILE` takes it to the arbiter"
-                )
+                purchase.failed[id_] = error.notice
+                if claimable:
+                    remedy = run("claim", on=id_, purpose="to take it to the arbiter")
+                    purchase.failed[id_] = Notice(error.cause, remedy)
 
     def _save(self, id_: str, record: OfferRecord, out: Path) -> Bought:
         for path, tag in self.party.state.rows("SELECT path, tag FROM bought WHERE id = ?", id_):
@@ -202,7 +225,7 @@ class Buyer:
                 return Bought(id_, Path(path), GeoTag.from_bytes(tag))
         opened = self.open(record)
         index = opened.ids.index(id_)
-        leaf, size, _, _ = opened.listings[index]
+        leaf, size, _, _ = opened.objects[index]
         blocks = self._download(leaf.digest, size)
         path, tag = opened.save(index, self._downloads, out.resolve())
         self.party.state.write(
@@ -249,4 +272,4 @@ def _require_writable(out: Path) -> None:
         probe.touch()
         probe.unlink()
     except OSError as error:
-        raise InputError(f"cannot write to {out}: {error.strerror}; choose another --out") from None
+        raise InputError(f"cannot write to {out}: {error.strerror}", change("out")) from None

@@ -8,7 +8,7 @@ from geomarket.chain.records import BatchRecord, IssuerRecord
 from geomarket.crypto.wire import Reader
 from geomarket.geo.cover import enclosing_squares
 from geomarket.party.party import Party
-from geomarket.roles.buyer.search_plan import Inquiry
+from geomarket.roles.buyer.search_plan import IssuerQuery
 from geomarket.roles.protocol.messages import MAX_EPOCHS
 from geomarket.search.interfaces import EncryptedBatch, Matches
 
@@ -17,6 +17,8 @@ _ODD_EPOCHS = 8
 
 @dataclass
 class FlatFile:
+    """The encrypted cells of all that is on sale with one authority."""
+
     lines: list[EncryptedBatch] = field(default_factory=list)
     epochs: set[int] = field(default_factory=set)
     """Those worth a token."""
@@ -48,14 +50,14 @@ def read_flat_file(party: Party, authority: IssuerRecord) -> FlatFile:
 
 def scan(
     party: Party,
-    inquiry: Inquiry,
+    query: IssuerQuery,
     flat_file: FlatFile,
     ask: Callable[[bytes], bytes],
     scheduler: str | None,
 ) -> Matches:
     from geomarket.search.authority.matching import match_batches
 
-    issuer, (area, scope), _ = inquiry
+    issuer, (area, scope), _ = query
     squares = enclosing_squares(issuer.grid, issuer.grid.cells_for(area))[0]
     epochs = sorted(epoch for epoch in flat_file.epochs if epoch <= int.from_bytes(scope))
     tokens: dict[int, list[bytes]] = {}

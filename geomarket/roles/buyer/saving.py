@@ -19,7 +19,9 @@ def safe_name(name: str) -> str:
         "_" if unicodedata.category(c)[0] == "C" or c in '<>:"|?*\u2028\u2029' else c for c in last
     )
     plain = plain.encode()[-_MAX_NAME_BYTES:].decode(errors="ignore").lstrip(". -").rstrip(". ")
-    return "_" * bool(_DEVICE.fullmatch(plain)) + (plain or "object")
+    if _DEVICE.fullmatch(plain):
+        return f"_{plain}"
+    return plain or "object"
 
 
 def save(folder: Path, name: str, content: Iterable[bytes], label: str) -> Path:

@@ -12,9 +12,11 @@ from geomarket.chain.units import ether
 from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.box import Box
 from geomarket.market.market import Market
-from geomarket.party.party import Cost, Party
+from geomarket.notices import increase, run
+from geomarket.party.party import Party
+from geomarket.party.plan import Cost
 from geomarket.roles.protocol.issuer_client import IssuerClient
-from geomarket.roles.protocol.messages import Query, Quote, cells_searched
+from geomarket.roles.protocol.messages import AreaRequest, Quote, cells_searched
 
 DEFAULT_MAX_FEE = 10**15
 """For all issuers of one search together, since anyone can register any number of them."""
@@ -24,9 +26,11 @@ _MAX_WIDENING = 4
 """An authority's squares are less than four times as wide as the box that they enclose."""
 
 
-class Inquiry(NamedTuple):
+class IssuerQuery(NamedTuple):
+    """What one issuer will be asked, and its quote."""
+
     issuer: IssuerRecord
-    query: Query
+    request: AreaRequest
     quote: Quote | None
     """None where there is nothing to search, and so nothing to pay."""
 
@@ -35,7 +39,7 @@ class Inquiry(NamedTuple):
         return 0 if self.quote is None else self.quote.fee
 
 
-class Omission(NamedTuple):
+class SkippedIssuer(NamedTuple):
     """An issuer that covers the area but was not searched, and what it has on sale anywhere."""
 
     issuer: str
@@ -45,14 +49,16 @@ class Omission(NamedTuple):
 
 @dataclass
 class SearchPlan:
+    """The issuers that a search would ask or skip, and what it would cost."""
+
     asked: Box
-    inquiries: list[Inquiry] = field(default_factory=list)
-    omissions: list[Omission] = field(default_factory=list)
+    queries: list[IssuerQuery] = field(default_factory=list)
+    skipped: list[SkippedIssuer] = field(default_factory=list)
     cost: Cost = field(default_factory=Cost)
 
     @property
     def area(self) -> Box:
-        return reduce(Box.hull, (inquiry.query.area for inquiry in self.inquiries), self.asked)
+        return reduce(Box.hull, (query.request.area for query in self.queries), self.asked)
 
 
 def plan_search(
@@ -70,36 +76,38 @@ def plan_search(
             cells_searched(issuer, box)
             usable.append(issuer)
         except InputError as error:
-            plan.omissions.append(omission(market, issuer, error))
+            plan.skipped.append(skipped_issuer(market, issuer, error))
 
-    def inquire(issuer: IssuerRecord, area: Box) -> Inquiry | Omission:
+    def ask_for_quote(issuer: IssuerRecord, area: Box) -> IssuerQuery | SkippedIssuer:
         try:
-            return _inquire(party, issuer, area)
+            return _ask_for_quote(party, issuer, area)
         except GeomarketError as error:
-            return omission(market, issuer, error)
+            return skipped_issuer(market, issuer, error)
 
     with ThreadPoolExecutor(_QUOTES_AT_ONCE) as pool:
-        for answer in pool.map(inquire, usable, _common_areas(usable, box)):
-            if isinstance(answer, Inquiry):
-                plan.inquiries.append(answer)
+        for answer in pool.map(ask_for_quote, usable, _common_areas(usable, box)):
+            if isinstance(answer, IssuerQuery):
+                plan.queries.append(answer)
             else:
-                plan.omissions.append(answer)
+                plan.skipped.append(answer)
     _keep_within(plan, market, max_fee)
-    if not plan.inquiries:
-        raise plan.omissions[0].error
-    plan.cost = _cost(party, plan.inquiries)
+    if not plan.queries:
+        raise plan.skipped[0].error
+    plan.cost = _cost(party, plan.queries)
     return plan
 
 
-def omission(market: Market, issuer: IssuerRecord, error: GeomarketError) -> Omission:
+def skipped_issuer(market: Market, issuer: IssuerRecord, error: GeomarketError) -> SkippedIssuer:
     batches = market.ledger.batches_with(issuer.address)
-    return Omission(issuer.name, error, sum(batch.on_sale.bit_count() for batch in batches))
+    return SkippedIssuer(issuer.name, error, sum(batch.on_sale.bit_count() for batch in batches))
 
 
 def _covering(market: Market, box: Box) -> list[IssuerRecord]:
     issuers = [issuer for issuer in market.ledger.issuers() if issuer.grid.region.overlaps(box)]
     if all(issuer.retired for issuer in issuers):
-        raise InputError("no issuer covers this area: `geomarket status` lists their regions")
+        raise InputError(
+            "no issuer covers this area", run("status", purpose="to see their regions")
+        )
     # One without listings would only learn the area and widen it.
     stocked = [issuer for issuer in issuers if market.ledger.has_listings(issuer.address)]
     return stocked if any(not issuer.retired for issuer in stocked) else issuers
@@ -122,32 +130,33 @@ def _common_areas(issuers: Sequence[IssuerRecord], box: Box) -> list[Box]:
     return common if modest and len(set(common)) == 1 else areas
 
 
-def _inquire(party: Party, issuer: IssuerRecord, area: Box) -> Inquiry:
+def _ask_for_quote(party: Party, issuer: IssuerRecord, area: Box) -> IssuerQuery:
     if issuer.is_curator:
         scope, stocked = issuer.index or bytes(32), issuer.index is not None
     else:
         scope = party.market.current_epoch(issuer).to_bytes(32)
         stocked = party.market.ledger.has_listings(issuer.address)
-    query = Query(area, scope)
+    request = AreaRequest(area, scope)
     if not stocked:
-        return Inquiry(issuer, query, None)
-    return Inquiry(issuer, query, IssuerClient(party, issuer).quote(query))
+        return IssuerQuery(issuer, request, None)
+    return IssuerQuery(issuer, request, IssuerClient(party, issuer).quote(request))
 
 
 def _keep_within(plan: SearchPlan, market: Market, max_fee: int) -> None:
     """Leaves out the dearest issuers."""
-    while sum(inquiry.fee for inquiry in plan.inquiries) > max_fee:
-        dearest = max(reversed(plan.inquiries), key=lambda inquiry: inquiry.fee)
-        plan.inquiries.remove(dearest)
+    while sum(query.fee for query in plan.queries) > max_fee:
+        dearest = max(reversed(plan.queries), key=lambda query: query.fee)
+        plan.queries.remove(dearest)
         error = InputError(
             f"{dearest.issuer.name} asks {ether(dearest.fee)} ether, which takes the search over "
-            f"the limit of {ether(max_fee)}: raise --max-fee to pay it"
+            f"the limit of {ether(max_fee)}",
+            increase("max_fee", purpose="to pay it"),
         )
-        plan.omissions.append(omission(market, dearest.issuer, error))
+        plan.skipped.append(skipped_issuer(market, dearest.issuer, error))
 
 
-def _cost(party: Party, inquiries: Sequence[Inquiry]) -> Cost:
-    quoted = [(issuer, quote) for issuer, _, quote in inquiries if quote is not None]
+def _cost(party: Party, queries: Sequence[IssuerQuery]) -> Cost:
+    quoted = [(issuer, quote) for issuer, _, quote in queries if quote is not None]
     needs = [IssuerClient(party, issuer).prepayment(q, reserve=True) for issuer, q in quoted]
     fundings = [amount for amount in needs if amount is not None]
     return Cost(

@@ -10,6 +10,8 @@ from geomarket.search.schemes import authority_scheme
 
 
 class Authority(Issuer):
+    """An issuer that sells tokens under its published key."""
+
     def _horizon(self, scope: bytes) -> int:
         epoch, market = int.from_bytes(scope), self.party.market
         if epoch > market.current_epoch(self.record):

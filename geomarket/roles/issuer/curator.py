@@ -5,16 +5,17 @@ from geomarket.crypto.commitment import tag_hash
 from geomarket.crypto.wire import Reader
 from geomarket.errors import IssuerError
 from geomarket.geo.grid import Cell, CellBox
-from geomarket.party.party import Party, Step, attempt
+from geomarket.party.activity import Activity, attempt
+from geomarket.party.party import Party
 from geomarket.roles.issuer.indexer import Indexer, pack_cells
 from geomarket.roles.issuer.issuer import Issuer, prices_of
-from geomarket.roles.protocol.index import Index
+from geomarket.roles.protocol.index import PublishedIndex
 from geomarket.roles.protocol.messages import (
     MAX_BATCHES,
     Disclosure,
     Indexing,
+    IndexingStatus,
     Quote,
-    Standing,
     Voucher,
 )
 from geomarket.search.schemes import curator_scheme
@@ -24,18 +25,20 @@ _CROWD_LEVELS = 4
 
 
 class Curator(Issuer):
+    """An issuer that takes in owners' geo-tags, and answers searches of its index."""
+
     def __init__(self, party: Party, record: IssuerRecord, scheduler: str | None = None) -> None:
         super().__init__(party, record)
         self.indexer = Indexer(party, record, scheduler)
-        self.routes.update(standing=self._standing, index=self._accept)
+        self.routes.update(standing=self._indexing_status, index=self._accept)
         self._crowd_level = max(0, min(record.grid.h_max, record.grid.depth - _CROWD_LEVELS))
 
-    def upkeep(self) -> list[Step]:
-        with self.party.turn():
-            steps = super().upkeep()
-            with attempt(steps, "publish the index"):
-                steps += self.indexer.publish()
-        return steps
+    def upkeep(self) -> list[Activity]:
+        with self.party.locked_and_synced():
+            activities = super().upkeep()
+            with attempt(activities, "publish the index"):
+                activities += self.indexer.publish()
+        return activities
 
     def _horizon(self, scope: bytes) -> int:
         return self._index(scope).block
@@ -55,23 +58,28 @@ class Curator(Issuer):
             for j in range(rows)
         )
 
-    def _index(self, scope: bytes) -> Index:
+    def _index(self, scope: bytes) -> PublishedIndex:
         index = self.indexer.index(scope)
         if index is None:
             raise IssuerError("that index is no longer served: search again")
         return index
 
-    def _standing(self, owner: bytes, reader: Reader) -> bytes:
+    def _indexing_status(self, owner: bytes, reader: Reader) -> bytes:
         prefixes = [reader.take(PREFIX_SIZE) for _ in range(min(reader.number(1), MAX_BATCHES))]
         reader.finish()
-        index = self.indexer.index(self.indexer.on_chain() or b"") or Index()
+        index = self.indexer.index(self.indexer.on_chain() or b"") or PublishedIndex()
         published = {segment.nonce for segment in index.segments}
         states = []
         for prefix in prefixes:
             rows = self.party.state.rows("SELECT segment FROM accepted WHERE prefix = ?", prefix)
-            states.append(Indexing(len(rows) + any(row[0] in published for row in rows)))
-        quote = Quote(prices_of(self.party).indexing_fee, self.till.last(owner))
-        return Standing(quote, self._room(owner), states).to_bytes()
+            if not rows:
+                states.append(Indexing.UNKNOWN)
+            elif rows[0][0] in published:
+                states.append(Indexing.PUBLISHED)
+            else:
+                states.append(Indexing.ACCEPTED)
+        quote = Quote(prices_of(self.party).indexing_fee, self.fee_collector.last(owner))
+        return IndexingStatus(quote, self._room(owner), states).to_bytes()
 
     def _accept(self, owner: bytes, reader: Reader) -> bytes:
         """Takes all of a request's batches or none, and charges for none of them twice."""
@@ -79,7 +87,7 @@ class Curator(Issuer):
         disclosures = [Disclosure.read(reader) for _ in range(min(reader.number(1), MAX_BATCHES))]
         reader.finish()
         self.party.market.sync()
-        checked = {item.prefix: self._opened_cells(owner, item) for item in disclosures}
+        checked = {each.prefix: self._opened_cells(owner, each) for each in disclosures}
         state = self.party.state
         with state.transaction():
             known = "SELECT 1 FROM accepted WHERE prefix = ?"
@@ -89,7 +97,7 @@ class Curator(Issuer):
                 raise IssuerError(
                     f"this curator indexes at most {prices.cap} objects for one owner"
                 )
-            self.till.take(owner, voucher, objects * prices.indexing_fee)
+            self.fee_collector.take(owner, voucher, objects * prices.indexing_fee)
             state.write_many(
                 "INSERT INTO accepted VALUES (?, ?, ?, ?, NULL)",
                 [(prefix, owner, len(cells), pack_cells(cells)) for prefix, cells in new.items()],

@@ -5,11 +5,15 @@ from geomarket.chain.types import Channel
 from geomarket.chain.units import ether, show_address
 from geomarket.crypto.wire import Reader
 from geomarket.errors import IssuerError
-from geomarket.party.party import Party, Step, attempt
+from geomarket.party.activity import Activity, attempt
+from geomarket.party.party import Party
+from geomarket.party.plan import Cost, Plan
 from geomarket.roles.protocol.messages import Voucher, spent
 
 
-class Till:
+class FeeCollector:
+    """Takes payers' vouchers, and cashes them."""
+
     def __init__(self, party: Party) -> None:
         self._party = party
         self._market = party.market
@@ -31,7 +35,9 @@ class Till:
             )
         if voucher.total > min(channel.funded, self._confirmed_funds(payer, channel)):
             raise IssuerError("the voucher is for more than the fee channel holds: fund it")
-        message = self._market.messages.voucher(payer, self._party.address, *voucher[:2])
+        message = self._market.messages.voucher(
+            payer, self._party.address, voucher.round, voucher.total
+        )
         message.verify(payer, voucher.signature, "voucher")
         self._party.state.write(
             "INSERT OR REPLACE INTO vouchers VALUES (?, ?, 0)", payer, voucher.to_bytes()
@@ -42,29 +48,39 @@ class Till:
         channels = ((self._channel(payer), voucher) for payer, voucher in self._open())
         return [owed for c, voucher in channels if (owed := spent(c, voucher) - c.cashed)]
 
-    def cash(self, *, only_closing: bool) -> list[Step]:
+    def plan_cashing(self) -> Plan[list[Activity]]:
+        def carry_out() -> list[Activity]:
+            with self._party.locked_and_synced():
+                return self.cash(only_closing=False)
+
+        owed = self.owed()
+        cost = Cost(gas=self._market.gas_cost(len(owed) * gas.SMALL_CALL))
+        return Plan(cost, carry_out, f"Owed: {ether(sum(owed))} ether.")
+
+    def cash(self, *, only_closing: bool) -> list[Activity]:
         """With `only_closing`, cashes only what is under notice and worth its gas."""
-        steps: list[Step] = []
+        activities: list[Activity] = []
         notices = self._market.ledger.notices_to(self._party.address)
         for payer, voucher in self._open():
             if payer in notices or not only_closing:
-                with attempt(steps, f"cash the fees of {show_address(payer)}"):
-                    steps += self._cash(payer, voucher, only_closing)
-        return steps
+                with attempt(activities, f"cash the fees of {show_address(payer)}"):
+                    activities += self._cash(payer, voucher, only_closing)
+        return activities
 
-    def _cash(self, payer: bytes, voucher: Voucher, only_closing: bool) -> list[Step]:
+    def _cash(self, payer: bytes, voucher: Voucher, only_closing: bool) -> list[Activity]:
         channel = self._channel(payer)
         owed = spent(channel, voucher) - channel.cashed
         if owed == 0:
             self._party.state.write(
                 "UPDATE vouchers SET cashed = 1 WHERE payer = ? AND voucher = ?",
-                *(payer, voucher.to_bytes()),
+                payer,
+                voucher.to_bytes(),
             )
         elif not only_closing or (
             channel.notice_ends and owed > self._market.gas_cost(gas.SMALL_CALL)
         ):
             self._party.send(self._market.fees.cash(payer, voucher.total, voucher.signature))
-            return [Step(f"cashed {ether(owed)} ether of fees from {show_address(payer)}")]
+            return [Activity(f"cashed {ether(owed)} ether of fees from {show_address(payer)}")]
         return []
 
     def _confirmed_funds(self, payer: bytes, channel: Channel) -> int:

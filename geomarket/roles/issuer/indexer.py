@@ -7,8 +7,10 @@ from collections.abc import Sequence
 
 from geomarket.chain.records import IssuerRecord
 from geomarket.geo.grid import Cell
-from geomarket.party.party import Party, Step, count
-from geomarket.roles.protocol.index import MAX_WAITING, NONCE_SIZE, Index, PublicSegment
+from geomarket.notices import count
+from geomarket.party.activity import Activity
+from geomarket.party.party import Party
+from geomarket.roles.protocol.index import MAX_WAITING, NONCE_SIZE, PublicSegment, PublishedIndex
 from geomarket.search.interfaces import Entry, Segment
 from geomarket.search.schemes import curator_scheme
 
@@ -26,6 +28,8 @@ def pack_cells(cells: Sequence[Cell]) -> bytes:
 
 
 class Indexer:
+    """The part of a curator that builds, publishes and retires its index."""
+
     def __init__(self, party: Party, record: IssuerRecord, scheduler: str | None) -> None:
         self._party = party
         self._state = party.state
@@ -33,9 +37,9 @@ class Indexer:
         self._record = record
         self._scheduler = scheduler
 
-    def index(self, address: bytes) -> Index | None:
+    def index(self, address: bytes) -> PublishedIndex | None:
         data = self._state.value("SELECT data FROM indexes WHERE id = ?", address)
-        return None if data is None else Index.from_bytes(data)
+        return None if data is None else PublishedIndex.from_bytes(data)
 
     def keyed(self, segment: PublicSegment) -> Segment:
         return Segment(self._party.key("segment", segment.nonce), segment.root)
@@ -44,29 +48,27 @@ class Indexer:
         record = self._market.ledger.issuer(self._party.address)
         return None if record is None else record.index
 
-    def publish(self) -> list[Step]:
+    def publish(self) -> list[Activity]:
         """Each part is safe to repeat, so a killed curator goes on where it was."""
-        steps = []
+        activities = []
         if self._state.value("SELECT 1 FROM accepted WHERE segment IS NULL LIMIT 1"):
-            steps.append(self._add_segment())
+            activities.append(self._add_segment())
         latest = self._state.value("SELECT id FROM indexes ORDER BY rowid DESC LIMIT 1")
         if latest is not None and latest != self.on_chain():
             self._party.send(self._market.contract.publish_index(latest))
             self._party.sync()
-            steps.append(Step("published a new index"))
+            activities.append(Activity("published a new index"))
         self._forget_replaced(latest)
-        return steps
+        return activities
 
-    def _add_segment(self) -> Step:
+    def _add_segment(self) -> Activity:
         stored = self._state.value("SELECT data FROM indexes ORDER BY rowid DESC LIMIT 1")
-        previous = Index() if stored is None else Index.from_bytes(stored)
+        previous = PublishedIndex() if stored is None else PublishedIndex.from_bytes(stored)
         rows = self._state.rows("SELECT prefix, cells FROM accepted WHERE segment IS NULL")
         added = size = sum(len(cells) for _, cells in rows) // _CELL.size
         # Taking in every segment up to twice the new one's size keeps their number logarithmic.
-        kept, sizes = (
-            list(previous.segments),
-            dict(self._state.rows("SELECT nonce, objects FROM segments")),
-        )
+        kept = list(previous.segments)
+        sizes = dict(self._state.rows("SELECT nonce, objects FROM segments"))
         while kept and sizes[kept[-1].nonce] <= min(2 * size, _MAX_MERGED - size):
             merged = kept.pop().nonce
             rows += self._state.rows("SELECT prefix, cells FROM accepted WHERE segment = ?", merged)
@@ -74,7 +76,10 @@ class Indexer:
 
         nonce, entries = secrets.token_bytes(NONCE_SIZE), self._entries(rows)
         blocks = curator_scheme(self._record.scheme).build(
-            *(self._record.grid, self._party.key("segment", nonce), entries, self._market.store),
+            self._record.grid,
+            self._party.key("segment", nonce),
+            entries,
+            self._market.store,
             scheduler=self._scheduler,
             progress=self._party.progress,
         )
@@ -89,7 +94,7 @@ class Indexer:
             self._state.write_many(
                 "UPDATE accepted SET segment = ? WHERE prefix = ?", [(nonce, p) for p, _ in rows]
             )
-        return Step(f"indexed {count(added, 'object')}")
+        return Activity(f"indexed {count(added, 'object')}")
 
     def _entries(self, rows: list[tuple[bytes, bytes]]) -> list[Entry]:
         """Leaves out what has been withdrawn."""
@@ -97,15 +102,15 @@ class Indexer:
         for prefix, cells in rows:
             batch = self._market.ledger.batch(prefix)
             entries += [
-                Entry(prefix + bytes([position]), cell)
-                for position, cell in enumerate(_CELL.iter_unpack(cells))
-                if batch is None or batch.sells(position)  # a reorganised commit may come back
+                Entry(prefix + bytes([slot]), cell)
+                for slot, cell in enumerate(_CELL.iter_unpack(cells))
+                if batch is None or batch.sells(slot)  # a reorganised commit may come back
             ]
         return entries
 
     def _next_index(
-        self, previous: Index, segments: tuple[PublicSegment, ...], added: set[bytes]
-    ) -> Index:
+        self, previous: PublishedIndex, segments: tuple[PublicSegment, ...], added: set[bytes]
+    ) -> PublishedIndex:
         ledger, block = self._market.ledger, self._market.events.block
         recent = ledger.batches_with(self._party.address, previous.complete_to - _REORG_MARGIN)
         earlier = filter(None, map(ledger.batch, previous.waiting))
@@ -118,7 +123,9 @@ class Indexer:
             and not self._state.value(indexed, batch.prefix)
         )
         complete_to = waiting[MAX_WAITING][0] - 1 if len(waiting) > MAX_WAITING else block
-        return Index(block, complete_to, segments, tuple(p for _, p in waiting[:MAX_WAITING]))
+        return PublishedIndex(
+            block, complete_to, segments, tuple(p for _, p in waiting[:MAX_WAITING])
+        )
 
     def _forget_replaced(self, latest: bytes | None) -> None:
         now, state = int(time.time()), self._state
@@ -132,7 +139,7 @@ class Indexer:
         live = state.rows(
             "SELECT data FROM indexes WHERE coalesce(replaced_at > ?, 1)", now - GRACE_S
         )
-        used = {nonce for (data,) in live for nonce, _ in Index.from_bytes(data).segments}
+        used = {nonce for (data,) in live for nonce, _ in PublishedIndex.from_bytes(data).segments}
         for nonce, blocks in state.rows("SELECT nonce, blocks FROM segments"):
             if nonce not in used:
                 self._market.store.release(

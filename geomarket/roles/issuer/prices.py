@@ -11,6 +11,8 @@ _DENSITY_TIERS = (100, 1_000, 10_000)
 
 
 class Prices(NamedTuple):
+    """An issuer's fees in wei, and its limit for one owner."""
+
     pricing: str = "flat"
     fee: int = 10**13
     """For a token; by area, for each square kilometre begun; by density, in the lowest tier."""

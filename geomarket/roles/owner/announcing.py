@@ -7,7 +7,8 @@ from geomarket.chain.units import ether
 from geomarket.crypto.commitment import salt_of
 from geomarket.crypto.wire import Reader
 from geomarket.errors import IssuerError
-from geomarket.party.party import Party, count
+from geomarket.notices import count, run
+from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import Inventory
 from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.roles.protocol.messages import (
@@ -46,7 +47,7 @@ def announce(party: Party, issuer: IssuerRecord, batches: Sequence[BatchRecord])
 def _tell_curator(
     party: Party, client: IssuerClient, batches: Sequence[BatchRecord]
 ) -> list[BatchRecord]:
-    quote, _, states = client.standing([batch.prefix for batch in batches])
+    quote, _, states = client.indexing_status([batch.prefix for batch in batches])
     pairs = list(zip(batches, states, strict=True))
     unknown = [batch for batch, state in pairs if state == Indexing.UNKNOWN]
     agreed = [batch for batch in unknown if _is_agreed(party, client, quote, batch)]
@@ -68,7 +69,8 @@ def _tell_curator(
     if len(agreed) < len(unknown):
         raise IssuerError(
             f"{client.issuer.name} asks {ether(quote.fee)} ether an object to index "
-            f"{count(len(unknown) - len(agreed), 'batch')}: `sell` those files again to agree"
+            f"{count(len(unknown) - len(agreed), 'batch')}",
+            run("sell", purpose="to agree"),
         )
     return [batch for batch, state in pairs if state == Indexing.PUBLISHED]
 

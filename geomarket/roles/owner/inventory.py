@@ -9,27 +9,33 @@ from geomarket.crypto.delivery import Handover
 from geomarket.crypto.envelope import Header
 from geomarket.crypto.manifest import Manifest
 from geomarket.geo.tag import GeoTag
-from geomarket.party.party import Party, Step, attempt, count
+from geomarket.notices import count
+from geomarket.party.activity import Activity, attempt
+from geomarket.party.party import Party
 from geomarket.store.objects import read_chunks
 
 
 class OwnObject(NamedTuple):
+    """An object that this owner has listed, with its private name and geo-tag."""
+
     batch: BatchRecord
-    position: int
+    slot: int
     header: Header
 
     @property
     def id(self) -> str:
-        return object_id(self.batch.id, self.position)
+        return object_id(self.batch.id, self.slot)
 
 
 class Inventory:
+    """An owner's listings, and the keys of their objects."""
+
     def __init__(self, party: Party) -> None:
         self._party = party
         self._state = party.state
 
-    def object_key(self, nonce: bytes, position: int) -> bytes:
-        return self._party.key("object", nonce, bytes([position]))
+    def object_key(self, nonce: bytes, slot: int) -> bytes:
+        return self._party.key("object", nonce, bytes([slot]))
 
     def sealing_pair(self) -> tuple[bytes, bytes]:
         return curve.key_pair(self._party.key("sealing"))
@@ -39,9 +45,9 @@ class Inventory:
 
     def objects(self) -> list[OwnObject]:
         return [
-            OwnObject(batch, position, header)
+            OwnObject(batch, slot, header)
             for batch in self.batches()
-            for position, header in enumerate(self._headers(batch))
+            for slot, header in enumerate(self._headers(batch))
         ]
 
     def handovers(self, batch: BatchRecord) -> list[Handover]:
@@ -62,26 +68,28 @@ class Inventory:
                 [(batch, at, h.name, h.tag.to_bytes(), h.sha256) for at, h in enumerate(headers)],
             )
 
-    def recover(self) -> list[Step]:
+    def recover(self) -> list[Activity]:
         """Reads back, from their sealed headers, the batches that this home has no record of."""
-        steps: list[Step] = []
+        activities: list[Activity] = []
         known = {row[0] for row in self._state.rows("SELECT id FROM batches")}
         for batch in self.batches():
             if batch.id not in known:
-                with attempt(steps, f"recover batch {batch.prefix.hex()}"):
+                with attempt(activities, f"recover batch {batch.prefix.hex()}"):
                     objects = count(len(self._recover(batch)), "object")
-                    steps.append(Step(f"recovered {objects} of batch {batch.prefix.hex()}"))
-        return steps
+                    activities.append(
+                        Activity(f"recovered {objects} of batch {batch.prefix.hex()}")
+                    )
+        return activities
 
     def _recover(self, batch: BatchRecord) -> list[Header]:
         manifest, store = self._party.manifest(batch), self._party.market.store
         headers = [
             envelope.unseal(
-                self.object_key(manifest.nonce, position),
-                read_chunks(store, listing.leaf.digest, listing.size),
-                envelope.chunk_count(listing.size),
+                self.object_key(manifest.nonce, slot),
+                read_chunks(store, listed.leaf.digest, listed.size),
+                envelope.chunk_count(listed.size),
             )[0]
-            for position, listing in enumerate(manifest.listings)
+            for slot, listed in enumerate(manifest.objects)
         ]
         self.record(batch.id, manifest, headers, fee_limit=0)
         return headers

@@ -13,7 +13,7 @@ from geomarket.roles.owner.inventory import Inventory
 def handovers_for(party: Party, record: OfferRecord) -> list[Handover]:
     inventory = Inventory(party)
     held = {id_: inventory.handovers(batch) for id_, batch in _batches(party, record).items()}
-    return [held[batch][position] for batch, position in record.offer.objects]
+    return [held[batch][slot] for batch, slot in record.offer.objects]
 
 
 def objection_to(party: Party, record: OfferRecord, handovers: list[Handover]) -> str | None:
@@ -23,7 +23,7 @@ def objection_to(party: Party, record: OfferRecord, handovers: list[Handover]) -
     # A delivery that is mined too late is public and unpaid.
     if record.deadline - market.now < market.policy.delivery_window // 10:
         return "it is too close to its deadline"
-    if offer.payment < sum(manifests[batch].listings[at].price for batch, at in offer.objects):
+    if offer.payment < sum(manifests[batch].objects[at].price for batch, at in offer.objects):
         return "it pays less than the price"
     if offer.arbiter != NOBODY and any(offer.arbiter not in m.arbiters for m in manifests.values()):
         return "it names an arbiter that you do not accept"

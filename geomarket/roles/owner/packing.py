@@ -1,4 +1,4 @@
-"""Seals wares into the store, and makes the manifest of their batch."""
+"""Seals objects into the store, and makes the manifest of their batch."""
 
 import hashlib
 import io
@@ -8,34 +8,39 @@ from typing import BinaryIO
 
 from geomarket.crypto import envelope
 from geomarket.crypto.commitment import Leaf
-from geomarket.crypto.manifest import MEDIA_TYPE, NONCE_SIZE, Listing, Manifest
+from geomarket.crypto.manifest import MEDIA_TYPE, NONCE_SIZE, ListedObject, Manifest
 from geomarket.errors import InputError
 from geomarket.party.party import Party
 from geomarket.progress import Progress
 from geomarket.roles.owner.inventory import Inventory
-from geomarket.roles.owner.sale_plan import SaleTerms, Ware
+from geomarket.roles.owner.sale_plan import HashedObject
+from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.store.objects import Uploader
 
 
-def pack(party: Party, wares: Sequence[Ware], terms: SaleTerms, uploader: Uploader) -> Manifest:
+def pack(
+    party: Party, objects: Sequence[HashedObject], terms: SaleTerms, uploader: Uploader
+) -> Manifest:
     """The nonce is fresh on every try, so no key ever seals two things."""
     inventory, nonce = Inventory(party), secrets.token_bytes(NONCE_SIZE)
-    listings = []
-    for position, (item, header, size) in enumerate(wares):
-        key = inventory.object_key(nonce, position)
+    listed = []
+    for slot, (source, header, size) in enumerate(objects):
+        key = inventory.object_key(nonce, slot)
         try:
-            with item.open() as file:
+            with source.open() as file:
                 content = _Watched(file, size, party.progress)
                 digest = uploader.add_object(envelope.seal(key, header, content))
         except OSError as error:
-            raise InputError(f"cannot read {item.name}: {error.strerror}") from None
+            raise InputError(f"cannot read {source.name}: {error.strerror}") from None
         if content.sha256.digest() != header.sha256:
-            raise InputError(f"{item.name} changed while it was being listed: run this again")
+            raise InputError(f"{source.name} changed while it was being listed: try again")
         kind = (
-            item.media_type if MEDIA_TYPE.fullmatch(item.media_type) else "application/octet-stream"
+            source.media_type
+            if MEDIA_TYPE.fullmatch(source.media_type)
+            else "application/octet-stream"
         )
-        listings.append(Listing(Leaf.of(key, header.tag, digest), size, terms.price, kind))
-    return Manifest(nonce, inventory.sealing_pair()[1], terms.arbiters, tuple(listings))
+        listed.append(ListedObject(Leaf.of(key, header.tag, digest), size, terms.price, kind))
+    return Manifest(nonce, inventory.sealing_pair()[1], terms.arbiters, tuple(listed))
 
 
 class _Watched(io.BytesIO):

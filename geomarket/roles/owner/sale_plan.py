@@ -1,121 +1,140 @@
-"""What listing some items would take, worked out before anything is spent."""
+"""What listing some objects would take, worked out before anything is spent."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from geomarket.chain import gas
-from geomarket.chain.records import IssuerRecord
 from geomarket.chain.types import DAY, NOBODY
-from geomarket.crypto.commitment import CommitmentScheme
+from geomarket.chain.units import show_time
 from geomarket.crypto.envelope import Header
 from geomarket.crypto.manifest import MAX_ARBITERS, MAX_PRICE
 from geomarket.errors import InputError
-from geomarket.geo.item import Item
-from geomarket.market.market import Market
-from geomarket.party.party import Cost, Party
+from geomarket.geo.geo_object import GeoObject
+from geomarket.geo.grid import Grid
+from geomarket.notices import Notice, count, give, run
+from geomarket.party.party import Party
+from geomarket.party.plan import Cost
 from geomarket.roles.owner.inventory import Inventory, OwnObject
+from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.roles.protocol.messages import MAX_BATCHES, Indexing, Quote
 from geomarket.store.objects import MAX_OBJECT_SIZE
 
 
-class SaleTerms(NamedTuple):
-    issuer: IssuerRecord
-    price: int
-    arbiters: tuple[bytes, ...] = ()
-    commitment: CommitmentScheme = CommitmentScheme.MERKLE
+class Source(Protocol):
+    """A file that has been read. It is cut into objects once the issuer's grid is known."""
+
+    def objects(self, grid: Grid) -> list[GeoObject]: ...
 
 
-class Ware(NamedTuple):
-    item: Item
+class HashedObject(NamedTuple):
+    """An object whose content has been measured and hashed, and is ready to be sealed."""
+
+    source: GeoObject
     header: Header
     size: int
+
+    @property
+    def identity(self) -> object:
+        """Two objects with the same content, place and time are one."""
+        return self.header.sha256, self.header.tag
 
 
 @dataclass
 class SalePlan:
+    """What a sale would list, what it would leave out, and what it would cost."""
+
     terms: SaleTerms
-    wares: list[Ware] = field(default_factory=list)
+    objects: list[HashedObject] = field(default_factory=list)
     """What will be listed now."""
     already: list[OwnObject] = field(default_factory=list)
-    skipped: list[tuple[Item, str]] = field(default_factory=list)
-    deferred: int = 0
+    skipped: list[tuple[GeoObject, str]] = field(default_factory=list)
+    deferred: list[GeoObject] = field(default_factory=list)
     """Objects that must wait for the daily limit, until `resumes_at`."""
     resumes_at: int = 0
+    finished: list[bool] = field(default_factory=list)
+    """For each file that the plan was made of, whether all of its objects will be on sale."""
     batches: int = 0
     indexing_fee: int = 0
     cost: Cost = field(default_factory=Cost)
 
+    @property
+    def deferral(self) -> Notice | None:
+        if not self.deferred:
+            return None
+        return Notice(
+            f"{count(len(self.deferred), 'object')} must wait for the daily limit",
+            run("sell", purpose=f"after {show_time(self.resumes_at)}"),
+        )
 
-def choose_issuer(market: Market, name: str | None) -> IssuerRecord:
-    """An issuer may learn locations, so one is never picked at a guess."""
-    name = name or market.file.default_issuer
-    if name is not None:
-        return market.issuer(name)
-    names = [issuer.name for issuer in market.ledger.issuers() if not issuer.retired]
-    raise InputError(
-        f"choose an issuer with --issuer: this market has {', '.join(names[:20]) or 'none yet'}"
-    )
+    def require_objects(self) -> None:
+        """Raises, with the reason, if nothing would be on sale afterwards."""
+        if self.objects or self.already:
+            return
+        if self.deferral:
+            raise InputError(*self.deferral)
+        if self.skipped:
+            raise InputError(f"nothing can be listed: {self.skipped[0][1]}")
+        raise InputError("nothing can be listed: no position was found", give("at"))
 
 
-def disclosure(issuer: IssuerRecord) -> str:
-    """What an owner must be told before it lists."""
-    curator = " The curator learns each place and time now."
-    return (
-        "Whoever buys an object learns its exact place and time, its name, "
-        "and all of the file's own metadata." + curator * issuer.is_curator
-    )
+def plan_files(party: Party, sources: Iterable[Source], terms: SaleTerms) -> SalePlan:
+    files = [source.objects(terms.issuer.grid) for source in sources]
+    plan = plan_sale(party, [each for file in files for each in file], terms)
+    unlisted = {id(each) for each, _ in plan.skipped} | {id(each) for each in plan.deferred}
+    plan.finished = [bool(file) and unlisted.isdisjoint(map(id, file)) for file in files]
+    return plan
 
 
-def plan_sale(party: Party, items: Sequence[Item], terms: SaleTerms) -> SalePlan:
+def plan_sale(party: Party, objects: Sequence[GeoObject], terms: SaleTerms) -> SalePlan:
     if not 0 <= terms.price <= MAX_PRICE:
         raise InputError("the price is negative or too high")
     if len(terms.arbiters) > MAX_ARBITERS or {party.address, NOBODY} & set(terms.arbiters):
         raise InputError(f"name at most {MAX_ARBITERS} arbiters, and not yourself")
     plan = SalePlan(terms)
-    wares = _read_wares(party, items, plan)
-    with party.turn():
+    hashed = _hash_objects(party, objects, plan)
+    with party.locked_and_synced():
         Inventory(party).recover()
-        plan.wares, plan.already = split_listed(party, terms.issuer, wares)
+        plan.objects, plan.already = split_listed(party, terms, hashed)
     _apply_limits(party, plan)
     return plan
 
 
 def split_listed(
-    party: Party, issuer: IssuerRecord, wares: Sequence[Ware]
-) -> tuple[list[Ware], list[OwnObject]]:
-    """The wares that are new, and the objects on sale that the others already are."""
-    listed = {
+    party: Party, terms: SaleTerms, objects: Sequence[HashedObject]
+) -> tuple[list[HashedObject], list[OwnObject]]:
+    """The objects that are new, and the listings that the others already have."""
+    listed: dict[object, OwnObject] = {
         (own.header.sha256, own.header.tag): own
         for own in Inventory(party).objects()
-        if own.batch.issuer == issuer.address and own.batch.sells(own.position)
+        if own.batch.issuer == terms.issuer.address and own.batch.sells(own.slot)
     }
-    keys = [(ware.header.sha256, ware.header.tag) for ware in wares]
-    new = [ware for ware, key in zip(wares, keys, strict=True) if key not in listed]
-    return new, [listed[key] for key in keys if key in listed]
+    new = [each for each in objects if each.identity not in listed]
+    return new, [listed[each.identity] for each in objects if each.identity in listed]
 
 
-def _read_wares(party: Party, items: Sequence[Item], plan: SalePlan) -> list[Ware]:
-    wares: dict[object, Ware] = {}
+def _hash_objects(party: Party, objects: Sequence[GeoObject], plan: SalePlan) -> list[HashedObject]:
+    distinct: dict[object, HashedObject] = {}
     region = plan.terms.issuer.grid.region
-    for done, item in enumerate(items, 1):
+    for done, source in enumerate(objects, 1):
         try:
-            if not region.contains(item.tag):
+            if not region.contains(source.tag):
                 raise InputError(f"it is outside the issuer's region {region}")
-            ware = ware_of(item)
-            if wares.setdefault((ware.header.sha256, item.tag), ware) is not ware:
+            hashed = hash_object(source)
+            if hashed.identity in distinct:
                 raise InputError("it is a copy of another of these files")
+            distinct[hashed.identity] = hashed
         except InputError as error:
-            plan.skipped.append((item, str(error)))
-        party.progress("reading", done, len(items))
-    return list(wares.values())
+            plan.skipped.append((source, error.cause))
+        party.progress("reading", done, len(objects))
+    return list(distinct.values())
 
 
-def ware_of(item: Item) -> Ware:
+def hash_object(source: GeoObject) -> HashedObject:
     try:
-        with item.open() as content:
+        with source.open() as content:
             size = content.seek(0, 2)
             if size > MAX_OBJECT_SIZE:
                 raise InputError(f"it is over the limit of {MAX_OBJECT_SIZE // 10**9} GB")
@@ -123,8 +142,8 @@ def ware_of(item: Item) -> Ware:
             sha256 = hashlib.file_digest(content, "sha256").digest()  # type: ignore[call-overload]
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}") from None
-    name = item.name.encode(errors="replace").decode()
-    return Ware(item, Header(name, item.tag, sha256), size)
+    name = source.name.encode(errors="replace").decode()
+    return HashedObject(source, Header(name, source.tag, sha256), size)
 
 
 def _apply_limits(party: Party, plan: SalePlan) -> None:
@@ -132,38 +151,45 @@ def _apply_limits(party: Party, plan: SalePlan) -> None:
     client = IssuerClient(party, plan.terms.issuer)
     quote, unindexed = None, 0
     if client.issuer.is_curator:
-        quote, room, unindexed = _curator_standing(client, plan.already)
+        quote, room, unindexed = _curator_status(client, plan.already)
         room = max(0, room - unindexed)
         over_cap = "the curator's cap for one owner is reached: choose another issuer"
-        plan.skipped += [(ware.item, over_cap) for ware in plan.wares[room:]]
-        del plan.wares[room:]
+        plan.skipped += [(hashed.source, over_cap) for hashed in plan.objects[room:]]
+        del plan.objects[room:]
 
     record, today = market.contract.owner(party.address), market.now // DAY
-    allowed = (policy.daily_limit - record.commits * (record.day >= today)) * policy.batch_limit
-    plan.deferred, plan.resumes_at = len(plan.wares[allowed:]), (max(today, record.day) + 1) * DAY
-    del plan.wares[allowed:]
+    commits_today = record.commits if record.day >= today else 0
+    allowed = (policy.daily_limit - commits_today) * policy.batch_limit
+    plan.deferred = [hashed.source for hashed in plan.objects[allowed:]]
+    plan.resumes_at = (max(today, record.day) + 1) * DAY
+    del plan.objects[allowed:]
 
-    plan.batches = -(-len(plan.wares) // policy.batch_limit)
-    units = plan.batches * gas.COMMIT + gas.REGISTER * (bool(plan.wares) and not record.registered)
+    plan.batches = -(-len(plan.objects) // policy.batch_limit)
+    units = plan.batches * gas.COMMIT
+    if plan.objects and not record.registered:
+        units += gas.REGISTER
     fee, prepayment = 0, None
     if quote is not None:
-        plan.indexing_fee, fee = quote.fee, quote.fee * (len(plan.wares) + unindexed)
+        plan.indexing_fee = quote.fee
+        fee = quote.fee * (len(plan.objects) + unindexed)
         prepayment = client.prepayment(quote._replace(fee=fee), reserve=False)
+    if prepayment is not None:
+        units += gas.FUND
     plan.cost = Cost(
         fee=fee,
         prepayment=prepayment or 0,
         deposit=plan.batches * policy.deposit,
-        gas=market.gas_cost(units + gas.FUND * (prepayment is not None)),
+        gas=market.gas_cost(units),
     )
 
 
-def _curator_standing(client: IssuerClient, listed: list[OwnObject]) -> tuple[Quote, int, int]:
+def _curator_status(client: IssuerClient, listed: list[OwnObject]) -> tuple[Quote, int, int]:
     """The fee per object, the room under the cap, and the objects committed but never taken."""
     sizes = {own.batch.prefix: own.batch.commitment.objects for own in listed}
     prefixes, unindexed = list(sizes), 0
     for at in range(0, max(1, len(prefixes)), MAX_BATCHES):
         some = prefixes[at : at + MAX_BATCHES]
-        standing = client.standing(some)
-        states = zip(some, standing.batches, strict=True)
+        status = client.indexing_status(some)
+        states = zip(some, status.batches, strict=True)
         unindexed += sum(sizes[prefix] for prefix, state in states if state == Indexing.UNKNOWN)
-    return standing.quote, standing.room, unindexed
+    return status.quote, status.room, unindexed

@@ -12,14 +12,16 @@ _VERSION = 1
 
 
 class PublicSegment(NamedTuple):
+    """One segment of an index, as everyone sees it."""
+
     nonce: bytes
     """With the curator's secret, it gives the segment's key."""
     root: bytes
 
 
 @dataclass(frozen=True)
-class Index:
-    """It holds every batch committed to its curator up to `complete_to`, but for `waiting`."""
+class PublishedIndex:
+    """A curator's segments. They hold all batches up to `complete_to`, but for `waiting`."""
 
     block: int = 0
     """No batch in it is from a later block."""

@@ -9,10 +9,10 @@ from geomarket.errors import VerificationError
 from geomarket.party.party import Party
 from geomarket.roles.protocol.messages import (
     VERSION,
+    AreaRequest,
     Disclosure,
-    Query,
+    IndexingStatus,
     Quote,
-    Standing,
     Voucher,
     spent,
 )
@@ -22,31 +22,33 @@ _MAX_RESERVE = 10**15
 
 
 class IssuerClient:
+    """One party's signed requests and payments to one issuer."""
+
     def __init__(self, party: Party, issuer: IssuerRecord) -> None:
         self.issuer = issuer
         self._party = party
         self._market = party.market
 
-    def quote(self, query: Query) -> Quote:
-        return self._checked(Quote.read(self._call("quote", query.to_bytes())))
+    def quote(self, asked: AreaRequest) -> Quote:
+        return self._checked(Quote.read(self._call("quote", asked.to_bytes())))
 
-    def buy_token(self, query: Query, quote: Quote) -> Receipt:
+    def buy_token(self, asked: AreaRequest, quote: Quote) -> Receipt:
         voucher = self.pay(quote, reserve=True)
         receipt = Receipt.from_bytes(
-            self._call("token", query.to_bytes() + voucher.to_bytes()).rest()
+            self._call("token", asked.to_bytes() + voucher.to_bytes()).rest()
         )
-        message = self._market.messages.receipt(self._party.address, query.area, receipt.horizon)
+        message = self._market.messages.receipt(self._party.address, asked.area, receipt.horizon)
         message.verify(self.issuer.address, receipt.signature, "receipt")
-        return Receipt(query.area, receipt.horizon, receipt.signature)
+        return Receipt(asked.area, receipt.horizon, receipt.signature)
 
-    def answer(self, query: Query, message: bytes) -> bytes:
-        return self._call("answer", query.to_bytes() + message).rest()
+    def answer(self, asked: AreaRequest, message: bytes) -> bytes:
+        return self._call("answer", asked.to_bytes() + message).rest()
 
-    def standing(self, prefixes: Sequence[bytes]) -> Standing:
+    def indexing_status(self, prefixes: Sequence[bytes]) -> IndexingStatus:
         reply = self._call("standing", bytes([len(prefixes)]) + b"".join(prefixes))
-        standing = Standing.read(reply, len(prefixes))
-        self._checked(standing.quote)
-        return standing
+        status = IndexingStatus.read(reply, len(prefixes))
+        self._checked(status.quote)
+        return status
 
     def disclose(self, batches: Sequence[Disclosure], voucher: Voucher) -> None:
         parts = [voucher.to_bytes(), bytes([len(batches)]), *(b.to_bytes() for b in batches)]
@@ -58,8 +60,10 @@ class IssuerClient:
             return None
         channel = self._market.fees.channel(self._party.address, self.issuer.address)
         short = spent(channel, quote.last) + quote.fee - channel.funded
+        if short > 0 and reserve:
+            return short + min(_RESERVE_FEES * quote.fee, _MAX_RESERVE)
         if short > 0:
-            return short + reserve * min(_RESERVE_FEES * quote.fee, _MAX_RESERVE)
+            return short
         return 0 if channel.notice_ends else None
 
     def pay(self, quote: Quote, *, reserve: bool) -> Voucher:

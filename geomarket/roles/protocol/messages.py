@@ -19,6 +19,8 @@ MAX_EPOCHS = 100
 
 
 class Voucher(NamedTuple):
+    """A payer's signed running total of fees to one issuer. The empty one pays nothing."""
+
     round: int = 0
     total: int = 0
     signature: bytes = b""
@@ -38,8 +40,8 @@ def spent(channel: Channel, last: Voucher) -> int:
     return max(channel.cashed, last.total)
 
 
-class Query(NamedTuple):
-    """`scope` is the id of a curator's index, or the last epoch searched with an authority."""
+class AreaRequest(NamedTuple):
+    """An area to search, and its scope: a curator's index, or an authority's last epoch."""
 
     area: Box
     scope: bytes
@@ -53,7 +55,7 @@ class Query(NamedTuple):
 
 
 class Quote(NamedTuple):
-    """With the fee comes the payer's own last voucher, so that a payer has nothing to remember."""
+    """A fee, with the last voucher that the issuer has from this payer."""
 
     fee: int
     last: Voucher
@@ -67,13 +69,15 @@ class Quote(NamedTuple):
 
 
 class Indexing(IntEnum):
+    """How far a curator has got with a batch."""
+
     UNKNOWN = 0
     ACCEPTED = 1
     PUBLISHED = 2
 
 
-class Standing(NamedTuple):
-    """An owner's position with a curator. The quote is per object; `room` is left of the cap."""
+class IndexingStatus(NamedTuple):
+    """A curator's fee per object, what is left of an owner's cap, and each batch's Indexing."""
 
     quote: Quote
     room: int

@@ -9,7 +9,7 @@ from geomarket.geo.tag import GeoTag
 
 
 @dataclass(frozen=True, slots=True)
-class Item:
+class GeoObject:
     """One object for sale: a whole file, or bytes cut from one, such as a row of a table."""
 
     name: str = field(repr=False)

@@ -1,0 +1,74 @@
+"""What the API's owner, buyer and issuer share: a home, and a log in place of a terminal."""
+
+import logging
+import os
+import time
+from pathlib import Path
+
+from geomarket.chain.units import show_address
+from geomarket.errors import InputError
+from geomarket.notices import give
+from geomarket.party.activity import Activity
+from geomarket.party.home import Home, Passphrase
+from geomarket.services.client import HttpTransport
+
+AnyPath = str | os.PathLike[str]
+LOG = logging.getLogger("geomarket")
+LOG_EVERY_S = 10.0
+
+
+def create_home(home: AnyPath, market: AnyPath, *, passphrase: str | None = None) -> str:
+    """Makes a new party, as `geomarket init` does, and returns its address."""
+    return show_address(Home(Path(home).expanduser()).create(Path(market), _given(passphrase)))
+
+
+class Role:
+    """The party in a home."""
+
+    def __init__(
+        self, home: AnyPath, *, passphrase: str | None = None, allow_http: bool = False
+    ) -> None:
+        """`allow_http` lets an issuer on another host be reached without TLS."""
+        opened = Home(Path(home).expanduser())
+        market = opened.market_file()
+        key = opened.unlock(_given(passphrase))
+        self._party = opened.party(
+            market, key, HttpTransport(allow_http=allow_http), _ProgressLog()
+        )
+
+    @property
+    def address(self) -> str:
+        return show_address(self._party.address)
+
+
+def log_activity(activity: Activity) -> None:
+    LOG.log(logging.WARNING if activity.failed else logging.INFO, "%s", activity.notice)
+
+
+class _ProgressLog:
+    """Logs work that goes on for long. A wait is a warning, which Python shows unasked."""
+
+    def __init__(self) -> None:
+        self._task = ""
+        self._due = 0.0
+
+    def __call__(self, task: str, done: int, total: int) -> None:
+        now = time.monotonic()
+        if done >= total:
+            self._task = ""
+        elif task != self._task:
+            self._task = task
+            self._due = now + LOG_EVERY_S
+        elif now >= self._due:
+            level = logging.WARNING if task.startswith("waiting") else logging.INFO
+            LOG.log(level, "%s: %d of %d", task, done, total)
+            self._due = now + LOG_EVERY_S
+
+
+def _given(passphrase: str | None) -> Passphrase:
+    def get() -> str:
+        if passphrase is None:
+            raise InputError("this home's key is encrypted", give("passphrase"))
+        return passphrase
+
+    return get

@@ -1,0 +1,29 @@
+"""The kinds of store. A new one is one module with a class, and one line here."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from geomarket.errors import InputError
+from geomarket.store.blocks import Store
+from geomarket.store.folder import FolderStore
+from geomarket.store.kubo import KuboStore
+
+_BY_URL_SCHEME: dict[str, Callable[[str], Store]] = {
+    "http": KuboStore,
+    "https": KuboStore,
+}
+
+
+def is_folder(location: str) -> bool:
+    return "://" not in location
+
+
+def open_store(location: str) -> Store:
+    """`location` is a market file's `store`: a URL, or a folder's path."""
+    if is_folder(location):
+        return FolderStore(Path(location))
+    scheme = location.partition("://")[0].lower()
+    if scheme not in _BY_URL_SCHEME:
+        known = " or ".join(f"{name}://" for name in _BY_URL_SCHEME)
+        raise InputError(f"the store's address starts with {scheme[:20]}://: give one with {known}")
+    return _BY_URL_SCHEME[scheme](location)
