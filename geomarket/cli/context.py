@@ -75,7 +75,7 @@ class Context:
         """Shows the whole cost, and raises unless the user agrees to it."""
         from geomarket.chain.units import ether
 
-        if not any(vars(cost).values()):
+        if cost.is_nothing:
             return
         parts = [
             (cost.price, "price"),
@@ -98,8 +98,8 @@ class Context:
 
 
 def _rounded_up(wei: int) -> int:
-    activity: int = 10 ** max(0, len(str(wei)) - 2)
-    return -(-wei // activity) * activity
+    step: int = 10 ** max(0, len(str(wei)) - 2)
+    return -(-wei // step) * step
 
 
 def passphrase(prompt: str = "Passphrase", *, new: bool = False) -> str:

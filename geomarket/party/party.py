@@ -11,6 +11,7 @@ from geomarket.chain.signers import Signer
 from geomarket.crypto.hashes import derive
 from geomarket.crypto.manifest import Manifest
 from geomarket.market.market import Market
+from geomarket.party.gate import Approval, Gate
 from geomarket.party.state import open_state
 from geomarket.progress import Progress, silent
 from geomarket.store.database import Mutex
@@ -40,10 +41,12 @@ class Party:
         self.progress = progress
         self.on_mined: Callable[[Call, Mined], None] = lambda call, mined: None
         self.state = open_state(folder and folder / "state.sqlite")
+        self.gate = Gate(self.state)
         self.paying = Mutex(folder and folder / "fees.lock")
         """Held from a quote to its voucher. Not the home's lock, which no issuer may hold up."""
         self._secret = secret
         self._mutex = Mutex(folder and folder / "lock")
+        self._fee_locks: dict[bytes, Mutex] = {}
 
     def key(self, purpose: str, *parts: bytes) -> bytes:
         return derive(self._secret, purpose, self.market.domain, *parts)
@@ -59,7 +62,22 @@ class Party:
         self.account.wait_until_quiet()
         self.market.sync(self.progress)
 
-    def send(self, call: Call) -> Mined:
+    def fee_lock(self, issuer: bytes) -> Mutex:
+        """Held from a quote to its voucher. Not the home's lock, which no issuer may hold up."""
+        path = self.folder and self.folder / f"fees-{issuer.hex()}.lock"
+        return self._fee_locks.setdefault(issuer, Mutex(path))
+
+    def send(self, call: Call, approval: Approval | None = None) -> Mined:
+        """The value that the call carries is charged to `approval`."""
+        if call.value and approval is not None:
+            self.gate.charge_value(approval, call.value)
+        return self._send(call)
+
+    def fund_channel(self, issuer: bytes, needed: int, approval: Approval) -> None:
+        amount = self.gate.take_funding(approval, issuer, needed)
+        self._send(self.market.fees.fund(issuer, amount))
+
+    def _send(self, call: Call) -> Mined:
         with self._mutex.held():
             mined = self.account.send(call)
         self.on_mined(call, mined)

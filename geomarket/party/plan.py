@@ -18,6 +18,22 @@ class Cost:
     deposit: int = 0
     gas: int = 0
     """An estimate from above."""
+    funds_channel: bool = False
+    """Whether a transaction funds a fee channel. One of no value lifts a notice."""
+
+    def __add__(self, other: "Cost") -> "Cost":
+        return Cost(
+            price=self.price + other.price,
+            fee=self.fee + other.fee,
+            prepayment=self.prepayment + other.prepayment,
+            deposit=self.deposit + other.deposit,
+            gas=self.gas + other.gas,
+            funds_channel=self.funds_channel or other.funds_channel,
+        )
+
+    @property
+    def is_nothing(self) -> bool:
+        return self == Cost()
 
     @property
     def needed(self) -> int:

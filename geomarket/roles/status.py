@@ -54,7 +54,8 @@ def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
 
 
 def cost_json(cost: Cost) -> Json:
-    return {name: ether(wei) for name, wei in {**vars(cost), "needed": cost.needed}.items()}
+    parts = ("price", "fee", "prepayment", "deposit", "gas", "needed")
+    return {part: ether(getattr(cost, part)) for part in parts}
 
 
 def findings_json(findings: Findings, word: Callable[[Notice], str]) -> Json:
