@@ -4,7 +4,8 @@ solidity:
   version: 0.8.39
   evm_version: prague
   optimize: true
-  optimization_runs: 10000
+  # Low, because each byte of code costs about 1,500 gas to deploy under Amsterdam.
+  optimization_runs: 200
   # Without it, a purchase goes over its gas limit.
   via_ir: true
   import_remapping:

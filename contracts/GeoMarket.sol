@@ -10,6 +10,8 @@ import {TokenFees} from "./TokenFees.sol";
 
 /// @dev It creates its own verifiers and fee contract, so that a deployer cannot slip in others.
 contract GeoMarket is IGeoMarket, Disputes {
+    uint256 public constant VERSION = 2;
+
     ITokenFees public immutable FEES;
 
     constructor(Policy memory chosen) Rules(chosen) {

@@ -16,6 +16,7 @@ import {
     Offer,
     Outcome,
     Owner,
+    Period,
     Policy,
     Stage
 } from "./Types.sol";
@@ -160,6 +161,8 @@ interface IExchange {
 /// @title Lies that the contract can check, and claims that it cannot
 interface IDisputes {
     event LieProven(bytes32 indexed id, bytes32 indexed batch, uint8 position, Lie lie, uint256 slashed);
+    event OutsidePeriod(bytes32 indexed id);
+    event Complained(bytes32 indexed id, address indexed owner);
     event Claimed(bytes32 indexed id, address indexed arbiter, uint40 deadline);
 
     error WrongDelivery();
@@ -170,11 +173,23 @@ interface IDisputes {
     error NothingProven();
     error NoArbiter();
     error WrongBond(uint256 sent, uint256 bond);
+    error NoSaleToComplainOf(bytes32 id);
 
     /// @notice The buyer proves a lie, and is refunded. The batch goes off sale. Half of its deposit
     /// goes to the buyer and the rest is burnt, so an owner loses by disputing itself.
     /// @dev Even a call that reverts makes the whole offer public. Simulate it on a node that you trust.
     function dispute(Offer calldata offer, bytes calldata delivery, Evidence calldata evidence) external;
+
+    function disputeDated(
+        Offer calldata offer,
+        bytes calldata delivery,
+        Evidence calldata evidence,
+        Period calldata period
+    ) external;
+
+    function complain(Offer calldata offer) external;
+
+    function complaintsOf(address owner) external view returns (uint256);
 
     /// @notice The buyer asks the offer's arbiter about the content, with the bond as the ether sent.
     /// The arbiter's window replaces the dispute window, and a lie can still be proven in it.
@@ -202,5 +217,7 @@ interface IDisputes {
 /// - Nobody can factor the RSA-2048 challenge number. This matters to RSA batches alone.
 /// - Block times may be off by seconds, so windows should be hours or days.
 interface IGeoMarket is IDisputes, IExchange, IListings, IRules, IPayouts, IRegistry {
+    function VERSION() external view returns (uint256);
+
     function FEES() external view returns (ITokenFees);
 }

@@ -32,6 +32,12 @@ struct Area {
     int32 north;
 }
 
+/// @notice Inclusive bounds in milliseconds since 1970. An object with no time is outside every period.
+struct Period {
+    int64 first;
+    int64 last;
+}
+
 struct Owner {
     bool registered;
     /// The UTC day of the last commit, and the number of commits on that day.
@@ -109,7 +115,7 @@ struct Offer {
     uint256 payment;
     /// The x of a secp256k1 point with even y, used for this offer alone.
     uint256 oneTimeKey;
-    /// A salted hash of the agreed area.
+    /// A salted hash of the agreed area or, under another label, of the agreed area and period.
     bytes32 termsHash;
     Lot[] lots;
 }
@@ -164,5 +170,8 @@ enum Lie {
     Unopenable,
     WrongKey,
     WrongTag,
-    OutsideArea
+    /// In `LieProven`: outside the agreed terms, which are the area and any period.
+    OutsideArea,
+    /// Never in `LieProven`, whose readers may know only the values above. It has an event of its own.
+    OutsidePeriod
 }

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity 0.8.39;
 
-import {Area, Evidence, Lie} from "../../interfaces/Types.sol";
+import {Area, Evidence, Lie, Period} from "../../interfaces/Types.sol";
 import {Hashes} from "./Hashes.sol";
 import {Secp256k1} from "./Secp256k1.sol";
 
@@ -11,6 +11,8 @@ library Delivery {
     uint256 private constant KEY = 32;
     uint256 private constant ENTRY = KEY + 16;
     int32 private constant MAX_LON = 180e7;
+    /// @dev The time in the geo-tag of an object that has none.
+    int64 private constant NO_TIME = type(int64).min;
 
     function count(uint256 positions) internal pure returns (uint256 objects) {
         unchecked {
@@ -24,12 +26,25 @@ library Delivery {
         return POINT + objects * ENTRY;
     }
 
-    /// @dev Opens the entry at `index`, and compares it with the evidence's leaf and area.
-    function judge(bytes calldata delivery, bytes32 offer, uint256 index, Evidence calldata evidence)
-        internal
-        pure
-        returns (Lie)
-    {
+    /// @dev The times that terms with no period allow: all of them, and NO_TIME too.
+    function anyTime() internal pure returns (Period memory) {
+        return Period(NO_TIME, type(int64).max);
+    }
+
+    /// @dev The times that terms with a period allow. NO_TIME is never one of them.
+    function timesIn(Period calldata period) internal pure returns (Period memory times) {
+        times = period;
+        if (times.first == NO_TIME) times.first = NO_TIME + 1;
+    }
+
+    /// @dev Opens the entry at `index`, and compares it with the evidence's leaf and area, and with `times`.
+    function judge(
+        bytes calldata delivery,
+        bytes32 offer,
+        uint256 index,
+        Evidence calldata evidence,
+        Period memory times
+    ) internal pure returns (Lie) {
         address shared = Secp256k1.multiply(uint256(bytes32(delivery[:POINT])), evidence.secret);
         if (shared == address(0)) return Lie.Unopenable;
 
@@ -39,6 +54,8 @@ library Delivery {
         if (Hashes.key(key) != evidence.leaf.keyHash) return Lie.WrongKey;
         if (Hashes.tag(key, geoTag) != evidence.leaf.tagHash) return Lie.WrongTag;
         if (!_contains(evidence.area, geoTag)) return Lie.OutsideArea;
+        int64 time = int64(uint64(uint128(geoTag)));
+        if (time < times.first || time > times.last) return Lie.OutsidePeriod;
         return Lie.None;
     }
 

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity 0.8.39;
 
-import {Area, Commitment, LeafParts, Offer} from "../../interfaces/Types.sol";
+import {Area, Commitment, LeafParts, Offer, Period} from "../../interfaces/Types.sol";
 
 /// @dev Every hash of the protocol, each under its own label. geomarket/crypto computes the same.
 library Hashes {
@@ -47,6 +47,13 @@ library Hashes {
     function terms(bytes32 salt, Area calldata area) internal pure returns (bytes32) {
         return keccak256(
             abi.encodePacked(keccak256("geomarket/1/terms"), salt, area.west, area.south, area.east, area.north)
+        );
+    }
+
+    /// @dev Its label keeps a buyer from disputing by other terms than those that the owner saw.
+    function datedTerms(bytes32 salt, Area calldata area, Period calldata period) internal pure returns (bytes32) {
+        return keccak256(
+            abi.encodePacked(keccak256("geomarket/1/dated terms"), terms(salt, area), period.first, period.last)
         );
     }
 

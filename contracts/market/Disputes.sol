@@ -3,7 +3,7 @@ pragma solidity 0.8.39;
 
 import {IDisputes} from "../../interfaces/IGeoMarket.sol";
 import {IVerifier} from "../../interfaces/IVerifier.sol";
-import {Batch, CommitmentScheme, Escrow, Evidence, Lie, Lot, Offer, Outcome, Stage} from "../../interfaces/Types.sol";
+import {Batch, CommitmentScheme, Evidence, Lie, Lot, Offer, Outcome, Period, Stage} from "../../interfaces/Types.sol";
 import {Delivery} from "../libraries/Delivery.sol";
 import {Hashes} from "../libraries/Hashes.sol";
 import {Secp256k1} from "../libraries/Secp256k1.sol";
@@ -17,23 +17,20 @@ abstract contract Disputes is IDisputes, Exchange {
     IVerifier private immutable MERKLE = new MerkleVerifier();
     IVerifier private immutable RSA = new RsaVerifier();
 
+    mapping(address owner => uint256) public complaintsOf;
+
     function dispute(Offer calldata offer, bytes calldata delivery, Evidence calldata evidence) external {
-        _requireCaller(offer.buyer);
-        (bytes32 id, uint256 bond) = _delivered(offer);
-        _requireInTime(id);
-        require(Hashes.delivery(delivery) == _escrows[id].deliveryHash, WrongDelivery());
-        require(Secp256k1.isSecretOf(offer.oneTimeKey, evidence.secret), WrongSecret());
-        require(Hashes.terms(evidence.termsSalt, evidence.area) == offer.termsHash, WrongTerms());
-        bytes32 batch = _verifyLeaf(offer, evidence);
+        _dispute(offer, delivery, evidence, Hashes.terms(evidence.termsSalt, evidence.area), Delivery.anyTime());
+    }
 
-        Lie lie = Delivery.judge(delivery, id, _indexInDelivery(offer.lots, evidence), evidence);
-        require(lie != Lie.None, NothingProven());
-
-        _closeLost(id, offer, Outcome.LieProven);
-        uint256 slashed = _slash(_batches[offer.owner][batch]);
-        emit LieProven(id, batch, evidence.position, lie, slashed);
-        if (slashed != 0) _pay(BURN, slashed - slashed / 2);
-        _pay(msg.sender, offer.payment + bond + slashed / 2);
+    function disputeDated(
+        Offer calldata offer,
+        bytes calldata delivery,
+        Evidence calldata evidence,
+        Period calldata period
+    ) external {
+        bytes32 termsHash = Hashes.datedTerms(evidence.termsSalt, evidence.area, period);
+        _dispute(offer, delivery, evidence, termsHash, Delivery.timesIn(period));
     }
 
     function claim(Offer calldata offer) external payable {
@@ -43,8 +40,8 @@ abstract contract Disputes is IDisputes, Exchange {
         bytes32 id = _idAt(offer, Stage.Delivered);
         _requireInTime(id);
 
-        Escrow storage escrow = _escrows[id];
-        (escrow.stage, escrow.deadline) = (Stage.Claimed, _deadline(ARBITER_WINDOW));
+        StoredEscrow storage escrow = _escrows[id];
+        (escrow.status, escrow.deadline) = (Status.Claimed, _deadline(ARBITER_WINDOW));
         emit Claimed(id, offer.arbiter, escrow.deadline);
     }
 
@@ -58,8 +55,46 @@ abstract contract Disputes is IDisputes, Exchange {
         _pay(forBuyer ? offer.buyer : offer.owner, offer.payment + BOND);
     }
 
+    function complain(Offer calldata offer) external {
+        _requireCaller(offer.buyer);
+        bytes32 id = offerId(offer);
+        require(_escrows[id].status == Status.Sold, NoSaleToComplainOf(id));
+
+        _escrows[id].status = Status.Closed;
+        ++complaintsOf[offer.owner];
+        emit Complained(id, offer.owner);
+    }
+
     function verifierOf(CommitmentScheme scheme) public view returns (IVerifier) {
         return scheme == CommitmentScheme.Merkle ? MERKLE : RSA;
+    }
+
+    /// @dev `termsHash` is of the terms that the buyer discloses, and `times` are those that they allow.
+    function _dispute(
+        Offer calldata offer,
+        bytes calldata delivery,
+        Evidence calldata evidence,
+        bytes32 termsHash,
+        Period memory times
+    ) private {
+        _requireCaller(offer.buyer);
+        bytes32 id = offerId(offer);
+        uint256 bond = _bondOfDelivered(id);
+        _requireInTime(id);
+        require(Hashes.delivery(delivery) == _escrows[id].deliveryHash, WrongDelivery());
+        require(Secp256k1.isSecretOf(offer.oneTimeKey, evidence.secret), WrongSecret());
+        require(termsHash == offer.termsHash, WrongTerms());
+        bytes32 batch = _verifyLeaf(offer, evidence);
+
+        Lie lie = Delivery.judge(delivery, id, _indexInDelivery(offer.lots, evidence), evidence, times);
+        require(lie != Lie.None, NothingProven());
+
+        _closeLost(id, offer, Outcome.LieProven);
+        uint256 slashed = _slash(_batches[offer.owner][batch]);
+        emit LieProven(id, batch, evidence.position, lie == Lie.OutsidePeriod ? Lie.OutsideArea : lie, slashed);
+        if (lie == Lie.OutsidePeriod) emit OutsidePeriod(id);
+        if (slashed != 0) _pay(BURN, slashed - slashed / 2);
+        _pay(msg.sender, offer.payment + bond + slashed / 2);
     }
 
     function _slash(Batch storage batch) private returns (uint256 slashed) {

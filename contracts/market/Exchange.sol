@@ -9,8 +9,26 @@ import {Secp256k1} from "../libraries/Secp256k1.sol";
 import {Listings} from "./Listings.sol";
 
 abstract contract Exchange is IExchange, Listings {
+    /// @dev The values of Stage, and one more, which the outside sees as Closed.
+    enum Status {
+        Unknown,
+        Offered,
+        Delivered,
+        Claimed,
+        Closed,
+        /// Closed with the owner paid, and the buyer has not complained.
+        Sold
+    }
+
+    /// @dev An Escrow as it is stored. It fills one slot, so a flag for Sold would cost each sale another.
+    struct StoredEscrow {
+        Status status;
+        uint40 deadline;
+        bytes26 deliveryHash;
+    }
+
     /// @dev A closed offer keeps its slot, so that it can never be made again.
-    mapping(bytes32 id => Escrow) internal _escrows;
+    mapping(bytes32 id => StoredEscrow) internal _escrows;
 
     function makeOffer(Offer calldata offer, bytes calldata terms) external payable returns (bytes32 id) {
         address owner = offer.owner;
@@ -31,20 +49,20 @@ abstract contract Exchange is IExchange, Listings {
 
         id = _idAt(offer, Stage.Unknown);
         uint40 deadline = _deadline(DELIVERY_WINDOW);
-        _escrows[id] = Escrow(Stage.Offered, deadline, 0);
+        _escrows[id] = StoredEscrow(Status.Offered, deadline, 0);
         emit Offered(id, msg.sender, owner, offer, deadline, terms);
     }
 
     function decline(Offer calldata offer) external {
         _requireCaller(offer.owner);
-        _close(_idAt(offer, Stage.Offered), Outcome.Declined);
+        _close(_idAt(offer, Stage.Offered), Status.Closed, Outcome.Declined);
         _pay(offer.buyer, offer.payment);
     }
 
     function expire(Offer calldata offer) external {
         bytes32 id = _idAt(offer, Stage.Offered);
         _requireOverdue(id);
-        _close(id, Outcome.Expired);
+        _close(id, Status.Closed, Outcome.Expired);
         _pay(offer.buyer, offer.payment);
     }
 
@@ -53,7 +71,8 @@ abstract contract Exchange is IExchange, Listings {
         bytes32 id = _idAt(offer, Stage.Offered);
         _requireInTime(id);
 
-        uint256 offeredAt = _escrows[id].deadline - DELIVERY_WINDOW;
+        uint40 offerDeadline = _escrows[id].deadline;
+        uint256 offeredAt = offerDeadline - DELIVERY_WINDOW;
         Lot[] calldata lots = offer.lots;
         uint256 count = 0;
         for (uint256 i; i < lots.length; ++i) {
@@ -66,15 +85,19 @@ abstract contract Exchange is IExchange, Listings {
         uint256 length = Delivery.length(count);
         require(delivery.length == length, WrongDeliveryLength(delivery.length, length));
 
-        uint40 deadline = _deadline(DISPUTE_WINDOW);
-        _escrows[id] = Escrow(Stage.Delivered, deadline, Hashes.delivery(delivery));
+        // Not counted from now, or the owner would choose when the buyer has to be back.
+        uint40 deadline = offerDeadline + DISPUTE_WINDOW;
+        _escrows[id] = StoredEscrow(Status.Delivered, deadline, Hashes.delivery(delivery));
         emit Delivered(id, deadline, delivery);
     }
 
     function settle(Offer[] calldata offers) external {
         for (uint256 i; i < offers.length; ++i) {
             Offer calldata offer = offers[i];
-            (bytes32 id, uint256 bond) = _delivered(offer);
+            bytes32 id = offerId(offer);
+            // Another party can close an offer just ahead of this call, or from within one of its payments.
+            if (_stageOf(id) == Stage.Closed) continue;
+            uint256 bond = _bondOfDelivered(id);
             if (msg.sender != offer.buyer) _requireOverdue(id);
             // Giving up a claim costs its bond, or a buyer could settle just ahead of a ruling against it.
             uint256 forfeited = block.timestamp > _escrows[id].deadline ? 0 : bond;
@@ -85,7 +108,7 @@ abstract contract Exchange is IExchange, Listings {
     }
 
     function escrowOf(bytes32 id) external view returns (Escrow memory) {
-        return _escrows[id];
+        return Escrow(_stageOf(id), _escrows[id].deadline, _escrows[id].deliveryHash);
     }
 
     function offerId(Offer calldata offer) public view returns (bytes32) {
@@ -95,25 +118,24 @@ abstract contract Exchange is IExchange, Listings {
     function _closeSold(bytes32 id, Offer calldata offer, Outcome outcome) internal {
         ++_owners[offer.owner].sales;
         _release(offer, EARLY_REFUND);
-        _close(id, outcome);
+        _close(id, Status.Sold, outcome);
     }
 
     function _closeLost(bytes32 id, Offer calldata offer, Outcome outcome) internal {
         ++_owners[offer.owner].disputesLost;
         _release(offer, false);
-        _close(id, outcome);
+        _close(id, Status.Closed, outcome);
     }
 
     function _idAt(Offer calldata offer, Stage stage) internal view returns (bytes32 id) {
         id = offerId(offer);
-        Stage found = _escrows[id].stage;
+        Stage found = _stageOf(id);
         require(found == stage, WrongStage(id, found));
     }
 
-    /// @dev For an offer that has its delivery and is still open: its id, and the bond held with it.
-    function _delivered(Offer calldata offer) internal view returns (bytes32 id, uint256 bond) {
-        id = offerId(offer);
-        Stage stage = _escrows[id].stage;
+    /// @dev The bond held with an offer. Reverts unless the offer has its delivery and is still open.
+    function _bondOfDelivered(bytes32 id) internal view returns (uint256 bond) {
+        Stage stage = _stageOf(id);
         require(stage == Stage.Delivered || stage == Stage.Claimed, WrongStage(id, stage));
         bond = stage == Stage.Claimed ? BOND : 0;
     }
@@ -127,8 +149,8 @@ abstract contract Exchange is IExchange, Listings {
         require(block.timestamp <= deadline, TooLate(id, deadline));
     }
 
-    function _close(bytes32 id, Outcome outcome) private {
-        _escrows[id].stage = Stage.Closed;
+    function _close(bytes32 id, Status status, Outcome outcome) private {
+        _escrows[id].status = status;
         emit Closed(id, outcome);
     }
 
@@ -141,6 +163,11 @@ abstract contract Exchange is IExchange, Listings {
             --batch.openDeliveries;
             if (endLock) batch.lockedUntil = uint40(block.timestamp - 1);
         }
+    }
+
+    function _stageOf(bytes32 id) private view returns (Stage) {
+        Status status = _escrows[id].status;
+        return status == Status.Sold ? Stage.Closed : Stage(uint8(status));
     }
 
     function _requireOverdue(bytes32 id) private view {

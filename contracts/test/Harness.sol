@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity 0.8.39;
 
-import {Area, Evidence, LeafParts, Lie} from "../../interfaces/Types.sol";
+import {Area, Evidence, LeafParts, Lie, Period} from "../../interfaces/Types.sol";
 import {Delivery} from "../libraries/Delivery.sol";
 import {Hashes} from "../libraries/Hashes.sol";
 import {Secp256k1} from "../libraries/Secp256k1.sol";
@@ -34,7 +34,21 @@ contract Harness {
         pure
         returns (Lie)
     {
-        return Delivery.judge(delivery, offer, index, evidence);
+        return Delivery.judge(delivery, offer, index, evidence, Delivery.anyTime());
+    }
+
+    function datedTerms(bytes32 salt, Area calldata area, Period calldata period) external pure returns (bytes32) {
+        return Hashes.datedTerms(salt, area, period);
+    }
+
+    function judgeDated(
+        bytes calldata delivery,
+        bytes32 offer,
+        uint256 index,
+        Evidence calldata evidence,
+        Period calldata period
+    ) external pure returns (Lie) {
+        return Delivery.judge(delivery, offer, index, evidence, Delivery.timesIn(period));
     }
 
     function multiply(uint256 point, uint256 scalar) external pure returns (address) {

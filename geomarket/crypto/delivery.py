@@ -7,6 +7,7 @@ from typing import NamedTuple
 from geomarket.crypto import curve
 from geomarket.crypto.commitment import Leaf, key_hash, salt_of, tag_hash
 from geomarket.crypto.hashes import labelled, word
+from geomarket.crypto.terms import Period
 from geomarket.errors import FormatError
 from geomarket.geo.box import Box
 from geomarket.geo.tag import MAX_LON, TAG_SIZE, GeoTag
@@ -17,10 +18,13 @@ _ENTRY = _KEY + TAG_SIZE
 
 
 class Lie(IntEnum):
+    """What a dispute can prove about a delivery, in the order in which the contract checks."""
+
     UNOPENABLE = 1
     WRONG_KEY = 2
     WRONG_TAG = 3
     OUTSIDE_AREA = 4
+    OUTSIDE_PERIOD = 5
 
     def __str__(self) -> str:
         return (
@@ -28,10 +32,13 @@ class Lie(IntEnum):
             "another key than the committed one",
             "another geo-tag than the committed one",
             "an object outside the agreed area",
+            "an object outside the agreed period",
         )[self - 1]
 
 
 class Handover(NamedTuple):
+    """What a delivery holds for one object."""
+
     key: bytes
     tag: GeoTag
 
@@ -60,7 +67,10 @@ def unseal(secret: bytes, offer_id: bytes, delivery: bytes) -> list[Handover] | 
 
 
 def first_lie(
-    objects: Sequence[Handover] | None, leaves: Sequence[Leaf], area: Box
+    objects: Sequence[Handover] | None,
+    leaves: Sequence[Leaf],
+    area: Box,
+    period: Period | None = None,
 ) -> tuple[int, Lie] | None:
     """The index of the first object that the contract would refund for, and why."""
     if objects is None:
@@ -72,6 +82,8 @@ def first_lie(
             return index, Lie.WRONG_TAG
         if abs(tag.lon) > MAX_LON or not area.contains(tag):
             return index, Lie.OUTSIDE_AREA
+        if period is not None and not period.holds(tag):
+            return index, Lie.OUTSIDE_PERIOD
     return None
 
 

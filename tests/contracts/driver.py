@@ -9,6 +9,7 @@ from enum import IntEnum
 from functools import partial
 
 import pytest
+from eth_account import Account
 
 from geomarket.chain.abi import EVERYTHING, Abi
 from geomarket.chain.node import Call, RevertError
@@ -61,11 +62,11 @@ class Chain:
         self._gas_fees = Counter()
         self._receivers = {}
 
-    def send(self, sender, call):
+    def send(self, sender, call, **more_fields):
         if sender in self._receivers:
             return self._receivers[sender].send(call)
         fields = {"from": hexed(sender), "data": hexed(call.data), "value": hex(call.value)}
-        fields.update(gas=hex(GAS), to=call.to and hexed(call.to))
+        fields.update(gas=hex(GAS), to=call.to and hexed(call.to), **more_fields)
         # Tried first, since a receipt holds no error, and a revert would skew `ape test --gas`.
         self.node.request("eth_call", fields, "latest", {}, {"time": hex(self.now)})
         transaction = self.node.request("eth_sendTransaction", fields)
@@ -87,6 +88,28 @@ class Chain:
         self.node.request("anvil_setBalance", hexed(receiver.address), hex(10**20))
         self._receivers[receiver.address] = receiver
         return receiver
+
+    def delegate(self, key, container, operator):
+        """Sends a signed EIP-7702 authorization, after which the key's account runs a Receiver."""
+        address = unhexed(Account.from_key(key).address)
+        authorization = {
+            "chainId": self.node.number("eth_chainId"),
+            "address": self.deploy(container, sender=operator).address,
+            "nonce": self.node.number("eth_getTransactionCount", hexed(address), "latest"),
+        }
+        signed = Account.sign_authorization(authorization, key)
+        fields = {
+            "chainId": hex(signed.chain_id),
+            "address": hexed(signed.address),
+            "nonce": hex(signed.nonce),
+            "yParity": hex(signed.y_parity),
+            "r": hex(signed.r),
+            "s": hex(signed.s),
+        }
+        self.send(operator, Call(operator), authorizationList=[fields])
+        code = self.node.request("eth_getCode", hexed(address), "latest")
+        assert code == "0xef0100" + signed.address.hex()
+        return Receiver(Contract(self, container, address), operator)
 
     def balance(self, address):
         """As if gas were free."""

@@ -12,9 +12,9 @@ from geomarket.chain.node import RevertError
 from geomarket.chain.types import DAY, NOBODY, Channel, Stage
 from geomarket.crypto.delivery import Lie
 from tests.contracts.driver import Manner
-from tests.contracts.scene import BOND, BURNT, DEPOSIT, POLICY, REWARD, forged
+from tests.contracts.scene import BOND, BURNT, DEPOSIT, POLICY, REWARD, dispute_call, forged
 from tools.gas.measure import BURN
-from tools.gas.samples import ELSEWHERE, Deal, Listing
+from tools.gas.samples import ELSEWHERE, TOO_LATE, Deal, Listing
 
 DAILY_LIMIT = 4
 OPEN_DELIVERY = (Stage.DELIVERED, Stage.CLAIMED)
@@ -37,6 +37,7 @@ class Trade:
     delivery: bytes = b""
     lies: set[int] = field(default_factory=set)
     ending: str = ""
+    may_complain: bool = False
 
     @property
     def offer(self):
@@ -44,7 +45,7 @@ class Trade:
 
     @property
     def bond(self):
-        return BOND * (self.stage == Stage.CLAIMED)
+        return BOND if self.stage == Stage.CLAIMED else 0
 
 
 class Model:
@@ -62,6 +63,7 @@ class Model:
         self.stocks, self.trades, self.refusing = {}, [], set()
         self.channels = defaultdict(lambda: Channel(0, 0, 0, 0))
         self.commits, self.sales, self.losses = Counter(), Counter(), Counter()
+        self.complaints = Counter()
 
     def owed(self, contract):
         if contract is self.fees:
@@ -122,12 +124,13 @@ class Model:
         offered_at = trade.deadline - POLICY.delivery_window
         allowed &= all(self.stocks[lot.batch].refunded_at < offered_at for lot in trade.offer.lots)
         if self._try(allowed, caller, "deliver", trade.offer, sent):
-            trade.stage, trade.deadline = Stage.DELIVERED, self.chain.now + POLICY.dispute_window
+            trade.stage, trade.deadline = Stage.DELIVERED, trade.deadline + POLICY.dispute_window
             trade.delivery = sent
+            outside = [ELSEWHERE, TOO_LATE] if trade.deal.terms.period else [ELSEWHERE]
             trade.lies = {
                 at
                 for at, (_, tag) in enumerate(objects)
-                if tag == ELSEWHERE or lie == Lie.UNOPENABLE or (lie and at == index)
+                if tag in outside or lie == Lie.UNOPENABLE or (lie and at == index)
             }
 
     def dispute(self, trade, caller, index=0):
@@ -135,10 +138,11 @@ class Model:
             self._may(trade, caller, trade.offer.buyer, *OPEN_DELIVERY) and index in trade.lies
         )
         evidence = trade.deal.evidence(index)
-        if self._try(allowed, caller, "dispute", trade.offer, trade.delivery, evidence):
+        if self._try(allowed, caller, *dispute_call(trade.deal, trade.delivery, evidence)):
             stock = self.stocks[trade.offer.lots[evidence.lot].batch]
-            self._pay(caller, REWARD * stock.bonded)
-            self._pay(BURN, BURNT * stock.bonded)
+            if stock.bonded:
+                self._pay(caller, REWARD)
+                self._pay(BURN, BURNT)
             stock.bonded, stock.on_sale = False, 0
             self._close(trade, "lie proven", caller)
 
@@ -154,18 +158,25 @@ class Model:
             self._close(trade, f"ruled for {winner}", getattr(trade.offer, winner))
 
     def settle(self, trade, caller, others=()):
-        trades = [trade, *others]
+        named = [trade, *others]
+        trades = [each for each in named if each.stage != Stage.CLOSED]
         allowed = all(
             each.stage in OPEN_DELIVERY and (caller == each.offer.buyer or self.overdue(each))
             for each in trades
         )
-        if self._try(allowed, caller, "settle", [each.offer for each in trades]):
+        if self._try(allowed, caller, "settle", [each.offer for each in named]):
             for each in trades:
                 silent = each.stage == Stage.CLAIMED and self.overdue(each)
                 if silent:
                     self._pay(each.offer.buyer, BOND)
                     each.stage = Stage.DELIVERED
                 self._close(each, "silent arbiter" if silent else "settled", each.offer.owner)
+
+    def complain(self, trade, caller):
+        allowed = caller == trade.offer.buyer and trade.may_complain
+        if self._try(allowed, caller, "complain", trade.offer):
+            trade.may_complain = False
+            self.complaints[trade.offer.owner] += 1
 
     def withdraw(self, contract, caller, to):
         allowed = self.credit[contract][caller] > 0 and to not in self.refusing
@@ -226,6 +237,7 @@ class Model:
             for batch, _ in trade.offer.lots:
                 self.stocks[batch].locked_until = 0
         trade.stage, trade.ending = Stage.CLOSED, ending
+        trade.may_complain = winner == owner
         self.reached[ending] += 1
 
     def _pay(self, party, amount, contract=None):

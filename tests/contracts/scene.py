@@ -49,6 +49,13 @@ def forged(deal, lie, index=0):
     return NO_POINT + delivery[32:] if lie == Lie.UNOPENABLE else delivery
 
 
+def dispute_call(deal, delivery, evidence):
+    """The name and arguments of the call that judges by this deal's kind of terms."""
+    if deal.terms.period is None:
+        return "dispute", deal.offer, delivery, evidence
+    return "disputeDated", deal.offer, delivery, evidence, deal.terms.period
+
+
 class Scene:
     def __init__(self, chain, containers, keys, address):
         self.chain = chain
@@ -75,6 +82,10 @@ class Scene:
         receiver = self.chain.receiver(self.containers["Receiver"], self.stranger)
         self.market.register(sender=receiver.address)
         return receiver
+
+    def delegated(self, party):
+        """Gives a party that has a key the code of a Receiver, under EIP-7702."""
+        return self.chain.delegate(self.keys[party], self.containers["Receiver"], self.stranger)
 
     def verifier(self, scheme):
         return Contract(self.chain, self.containers["RsaVerifier"], self.market.verifierOf(scheme))
@@ -120,7 +131,8 @@ class Scene:
     def dispute(self, deal, lie=None, index=0, **changes):
         evidence = deal.evidence(index)._replace(**changes)
         delivery = forged(deal, lie, index)
-        return self.market.dispute(deal.offer, delivery, evidence, sender=deal.offer.buyer)
+        name, *arguments = dispute_call(deal, delivery, evidence)
+        return getattr(self.market, name)(*arguments, sender=deal.offer.buyer)
 
     def voucher(self, total, round_=0, *, payer=None, issuer=None, messages=None):
         messages = messages or Messages(self.chain.node.number("eth_chainId"), self.fees.address)

@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 from geomarket.chain.types import Evidence, Lot, Offer
 from geomarket.crypto import commitment, curve, delivery, merkle, rsa, terms
 from geomarket.crypto.commitment import Commitment, CommitmentScheme, Leaf
-from geomarket.crypto.delivery import Handover
+from geomarket.crypto.delivery import Handover, Lie
+from geomarket.crypto.terms import Period
 from geomarket.crypto.typed import Messages
 from geomarket.errors import FormatError
 from geomarket.geo.box import Box
@@ -34,6 +35,9 @@ any_tags = sized(16).map(GeoTag.from_bytes)
 lons = st.integers(-MAX_LON, MAX_LON) | st.sampled_from([-MAX_LON, 0, MAX_LON])
 lats = st.lists(st.integers(-MAX_LAT, MAX_LAT), min_size=2, max_size=2).map(sorted)
 boxes = st.builds(lambda west, east, lat: Box(west, lat[0], east, lat[1]), lons, lons, lats)
+NO_TIME, LAST_TIME = -(2**63), 2**63 - 1
+times = st.integers(NO_TIME, LAST_TIME)
+periods = st.builds(Period, times, times)
 lots = st.lists(st.builds(Lot, words, unsigned(64)), max_size=4).map(tuple)
 offers = st.builds(Offer, *[addresses] * 3, unsigned(256), unsigned(256), words, lots)
 # Words that are full, empty or nearly so make the longest chains of carries.
@@ -64,6 +68,12 @@ def test_offer_id__any_offer__agrees(scene, market, offer):
 def test_terms__any_area__agrees(harness, area, shared):
     sealed = terms.seal(shared, bytes(terms.NONCE_SIZE), terms.Receipt(area, 1, bytes(65)))
     assert harness.terms(sealed.salt, astuple(area)) == sealed.digest
+
+
+@given(area=boxes, period=periods, shared=addresses)
+def test_terms__any_area_and_period__agrees(harness, area, period, shared):
+    sealed = terms.seal(shared, bytes(terms.NONCE_SIZE), terms.Receipt(area, 1, bytes(65)), period)
+    assert harness.datedTerms(sealed.salt, astuple(area), period) == sealed.digest
 
 
 @pytest.mark.parametrize(("scheme", "vector"), zip(CommitmentScheme, (merkle, rsa), strict=True))
@@ -112,7 +122,7 @@ def test_shared_secret__any_two_keys__agrees(harness, ours, theirs):
     assert harness.isSecretOf(int.from_bytes(point), int.from_bytes(secret))
 
 
-def verdicts(harness, area, tags, random, flipped=None):
+def verdicts(harness, area, tags, random, flipped=None, period=None):
     """Solidity's verdict on each object, and Python's on the delivery."""
     objects = [Handover(random.randbytes(32), tag) for tag in tags]
     leaves = [Leaf.of(key, tag, bytes(32)) for key, tag in objects]
@@ -121,12 +131,12 @@ def verdicts(harness, area, tags, random, flipped=None):
     if flipped is not None:
         sent[flipped % len(sent)] ^= 1 << random.randrange(8)
     known = int.from_bytes(secret), astuple(area), bytes(32), 0, 0, Commitment(0, 1, bytes(32))
-    on_chain = [
-        harness.judge(sent, offer_id, index, Evidence(*known, leaf, b""))
-        for index, leaf in enumerate(leaves)
-    ]
+    on_chain = []
+    for index, leaf in enumerate(leaves):
+        case = sent, offer_id, index, Evidence(*known, leaf, b"")
+        on_chain.append(harness.judgeDated(*case, period) if period else harness.judge(*case))
     opened = delivery.unseal(secret, offer_id, bytes(sent))
-    return on_chain, delivery.first_lie(opened, leaves, area)
+    return on_chain, delivery.first_lie(opened, leaves, area, period)
 
 
 def test_judge__delivery_with_any_bit_flipped__agrees_on_the_first_lie(scene, harness):
@@ -159,6 +169,26 @@ def test_judge__each_side_of_every_border_and_the_antimeridian__agrees(
     for tag in tags:
         [on_chain], first = verdicts(harness, area, [tag], random)
         assert first == ((0, on_chain) if on_chain else None)
+
+
+@settings(max_examples=8)
+@given(period=periods)
+@example(period=Period(-5, 5))
+@example(period=Period(7, 7))
+@example(period=Period(1, 0))
+@example(period=Period(NO_TIME, LAST_TIME))
+@example(period=Period(NO_TIME, NO_TIME))
+@example(period=None)
+def test_judge__each_side_of_both_ends_of_a_period__agrees(harness, period):
+    edges = [*(period or ()), NO_TIME, LAST_TIME]
+    near = {edge + step for edge in edges for step in (-1, 0, 1)}
+    for time in [None, *sorted(time for time in near if NO_TIME < time <= LAST_TIME)]:
+        tag = GeoTag(0, 0, time)
+        [on_chain], first = verdicts(harness, Box(-1, -1, 1, 1), [tag], Random(1), period=period)
+        if period is None or (time is not None and period.first <= time <= period.last):
+            assert (on_chain, first) == (0, None)
+        else:
+            assert (on_chain, first) == (Lie.OUTSIDE_PERIOD, (0, Lie.OUTSIDE_PERIOD))
 
 
 @settings(max_examples=25)

@@ -20,13 +20,14 @@ from geomarket.crypto.delivery import Lie
 from tests.contracts.driver import REFUSALS, Manner
 from tests.contracts.model import DAILY_LIMIT, OPEN_DELIVERY, Model
 from tests.contracts.scene import POLICY
-from tools.gas.samples import ELSEWHERE
+from tools.gas.samples import ELSEWHERE, PERIOD, TOO_LATE
 
 LONGEST_WAIT = max(POLICY.deposit_lock, POLICY.arbiter_window, POLICY.fee_notice) + 1
-ACTIONS = ("decline", "expire", "deliver", "dispute", "claim", "rule", "settle")
+ACTIONS = ("decline", "expire", "deliver", "dispute", "claim", "rule", "settle", "complain")
 MUST_REACH = (
     *("declined", "expired", "settled", "lie proven", "claim", "silent arbiter"),
     *("ruled for buyer", "ruled for owner", "refundDeposits", "delist", "withdraw"),
+    *("dispute", "disputeDated", "complain"),
     *("cash", "reclaim", "refused cash", "refused reclaim", "refused refundDeposits"),
     *("refused makeOffer", *(f"refused {action}" for action in ACTIONS)),
 )
@@ -66,9 +67,8 @@ class Parties(RuleBasedStateMachine):
         ]
         arbiter = random.choice([NOBODY, self._anyone(), *[self.scene.arbiter] * 4])
         before = len(model.trades)
-        model.offer(
-            self.scene.samples.deal(self._anyone(), lots, arbiter, random.randrange(10**16))
-        )
+        payment, period = random.randrange(10**16), random.choice([None, PERIOD])
+        model.offer(self.scene.samples.deal(self._anyone(), lots, arbiter, payment, period=period))
         for trade in model.trades[before:] * random.choice([0, 1, 2, 3, 3, 4]):
             self._advance(trade)
 
@@ -177,6 +177,7 @@ class Parties(RuleBasedStateMachine):
                 assert trade.ending.startswith(("settled", "silent arbiter", "ruled")), "P6"
         for owner in self.owners:
             assert self.scene.record(owner)[3:] == (model.sales[owner], model.losses[owner])
+            assert model.market.complaintsOf(owner) == model.complaints[owner]
 
     def _advance(self, trade):
         """The step that a party of this offer might take next, in good faith or bad."""
@@ -209,7 +210,7 @@ class Parties(RuleBasedStateMachine):
 
     def _list(self):
         random, samples = self.random, self.scene.samples
-        tags = [ELSEWHERE if random.random() < 0.1 else tag for tag in samples.tags(3)]
+        tags = [random.choice([ELSEWHERE, TOO_LATE, *[tag] * 10]) for tag in samples.tags(3)]
         scheme = CommitmentScheme(random.random() < 0.15)
         self.model.commit(samples.listing(random.choice(self.owners), tags, scheme))
 

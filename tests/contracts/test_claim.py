@@ -7,7 +7,7 @@ from tests.contracts.scene import BOND, POLICY
 
 def test_claim__in_the_last_second__holds_the_bond_and_starts_the_arbiters_window(scene, market):
     deal = scene.delivered()
-    scene.chain.now += POLICY.dispute_window
+    scene.chain.now = scene.deadline(deal)
     deadline = scene.chain.now + POLICY.arbiter_window
     with scene.pays({scene.buyer: -BOND}):
         [event] = market.claim(deal.offer, sender=scene.buyer, value=BOND).events("Claimed")
@@ -18,7 +18,7 @@ def test_claim__in_the_last_second__holds_the_bond_and_starts_the_arbiters_windo
 
 def test_p6_claim__one_second_late__reverts(scene, market):
     deal = scene.delivered()
-    scene.chain.now += POLICY.dispute_window + 1
+    scene.chain.now = scene.deadline(deal) + 1
     with reverts("TooLate", id=deal.id, deadline=scene.chain.now - 1):
         market.claim(deal.offer, sender=scene.buyer, value=BOND)
 

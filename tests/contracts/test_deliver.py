@@ -20,6 +20,15 @@ def test_deliver__basket_in_the_last_second__buyer_reads_it_from_the_event(scene
     assert [scene.batch(listing).open_deliveries for listing in deal.listings] == [1, 1]
 
 
+@pytest.mark.parametrize("wait", [0, 1, POLICY.delivery_window])
+def test_p5_deliver__early_or_late__the_dispute_window_ends_on_one_date(scene, market, wait):
+    deal = scene.offered()
+    ends = scene.deadline(deal) + POLICY.dispute_window
+    scene.chain.now += wait
+    [event] = market.deliver(deal.offer, deal.delivery(), sender=scene.owner).events("Delivered")
+    assert event["deadline"] == scene.deadline(deal) == ends
+
+
 def test_deliver__one_second_late__reverts(scene, market):
     deal = scene.offered()
     scene.chain.now += POLICY.delivery_window + 1

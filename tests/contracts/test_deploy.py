@@ -12,6 +12,10 @@ def test_deploy__chosen_policy__is_readable(scene, fees):
     assert fees.NOTICE() == POLICY.fee_notice
 
 
+def test_deploy__any_policy__tells_its_version(market):
+    assert market.VERSION() == 2
+
+
 def test_deploy__any_chain__domain_names_chain_and_contract(scene, market):
     assert market.DOMAIN() == market_domain(scene.chain.node.number("eth_chainId"), market.address)
 
@@ -57,5 +61,6 @@ def test_p8_deploy__every_function_that_writes__is_a_partys_own(containers):
         *("register", "registerIssuer", "moveIssuer", "publishIndex", "retireIssuer"),
         *("commit", "delist", "refundDeposits", "withdraw"),
         *("makeOffer", "decline", "expire", "deliver", "settle", "dispute", "claim", "rule"),
+        *("disputeDated", "complain"),
     }
     assert writers("TokenFees") == {"fund", "cash", "giveNotice", "reclaim", "withdraw"}

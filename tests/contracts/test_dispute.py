@@ -10,22 +10,27 @@ from geomarket.geo.tag import GeoTag
 from tests.contracts.driver import reverts
 from tests.contracts.scene import BOND, BURNT, DEPOSIT, POLICY, REWARD, forged
 from tools.gas.measure import BURN
-from tools.gas.samples import ELSEWHERE, PRICE
+from tools.gas.samples import ELSEWHERE, PERIOD, PRICE
 
 LIE = Lie.WRONG_KEY
+UNDATED_LIES = [lie for lie in Lie if lie != Lie.OUTSIDE_PERIOD]
 
 
 @pytest.mark.parametrize("scheme", CommitmentScheme, ids=lambda scheme: scheme.name)
-@pytest.mark.parametrize("lie", Lie, ids=lambda lie: lie.name)
-def test_p5_dispute__each_kind_of_lie__refunds_slashes_and_marks_the_owner(scene, scheme, lie):
+@pytest.mark.parametrize("lie", UNDATED_LIES, ids=lambda lie: lie.name)
+@pytest.mark.parametrize("period", [None, PERIOD], ids=["undated", "dated"])
+def test_p5_dispute__each_kind_of_lie__refunds_slashes_and_marks_the_owner(
+    scene, scheme, lie, period
+):
     listing = scene.listed(tags=[ELSEWHERE] * 5 if lie == Lie.OUTSIDE_AREA else None, scheme=scheme)
-    deal = scene.delivered((listing, 0b1000), lie=lie)
+    deal = scene.delivered((listing, 0b1000), lie=lie, period=period)
     with scene.pays({scene.buyer: PRICE + REWARD, BURN: BURNT, scene.owner: 0}):
         receipt = scene.dispute(deal, lie)
 
     assert receipt.events("LieProven") == [
         {"id": deal.id, "batch": listing.id, "position": 3, "lie": lie, "slashed": DEPOSIT}
     ]
+    assert receipt.events("OutsidePeriod") == []
     assert receipt.events("Closed") == [{"id": deal.id, "outcome": Outcome.LIE_PROVEN}]
     assert (scene.record().sales, scene.record().disputes_lost) == (0, 1)
     batch = scene.batch(listing)
@@ -79,7 +84,7 @@ def test_p5_dispute__area_across_the_antimeridian__only_the_far_side_is_outside(
 
 def test_p5_dispute__in_the_last_second__refunds(scene):
     deal = scene.delivered(lie=LIE)
-    scene.chain.now += POLICY.dispute_window
+    scene.chain.now += POLICY.delivery_window + POLICY.dispute_window
     with scene.pays({scene.buyer: PRICE + REWARD, BURN: BURNT}):
         scene.dispute(deal, LIE)
 

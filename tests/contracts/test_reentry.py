@@ -46,7 +46,7 @@ def test_p8_settle__reentry__pays_once(scene, market, receiver, refusal):
     deal = scene.delivered((scene.listed(owner=receiver.address), 1))
     scene.chain.now += DAY
     with scene.pays({receiver.address: PRICE}):
-        assert refusal(market.encode("settle", [deal.offer])) == "WrongStage"
+        assert refusal(market.encode("settle", [deal.offer])) is None
 
 
 def test_p8_dispute__reentry__refunds_once(scene, market, receiver, refusal):
@@ -60,7 +60,7 @@ def test_p8_rule__reentry_to_settle__pays_one_side(scene, market, receiver, refu
     offer = scene.claimed(buyer=receiver.address).offer
     calls = market.encode("rule", offer, True), market.encode("settle", [offer])
     with scene.pays({receiver.address: PRICE + BOND}):
-        assert refusal(*calls, sender=scene.arbiter) == "WrongStage"
+        assert refusal(*calls, sender=scene.arbiter) is None
 
 
 def test_p8_refund__reentry__returns_the_deposit_once(scene, market, receiver, refusal):

@@ -1,6 +1,7 @@
 import pytest
 
 from geomarket.chain.types import DAY, Outcome, Stage
+from geomarket.crypto.delivery import Lie
 from tests.contracts.driver import reverts
 from tests.contracts.scene import BOND, POLICY
 from tools.gas.samples import PRICE
@@ -20,7 +21,7 @@ def test_settle__buyer_accepts__pays_the_owner_at_once(scene, market):
 @pytest.mark.parametrize("caller", ["owner", "stranger"])
 def test_p6_settle__silent_buyer__pays_the_owner_after_the_last_second(scene, market, caller):
     deal, sender = scene.delivered(), getattr(scene, caller)
-    scene.chain.now += POLICY.dispute_window
+    scene.chain.now += POLICY.delivery_window + POLICY.dispute_window
     with reverts("TooEarly", id=deal.id, deadline=scene.chain.now):
         market.settle([deal.offer], sender=sender)
     scene.chain.now += 1
@@ -65,10 +66,56 @@ def test_p5_settle__nothing_delivered__reverts(scene, market):
         market.settle([deal.offer], sender=scene.owner)
 
 
-def test_p8_settle__same_offer_twice__reverts(scene, market):
-    deal = scene.delivered()
-    with reverts("WrongStage", id=deal.id, stage=4):
+def test_settle__offer_never_made__reverts(scene, market):
+    deal = scene.deal()
+    with reverts("WrongStage", id=deal.id, stage=0):
+        market.settle([deal.offer], sender=scene.buyer)
+
+
+def test_p8_settle__same_offer_twice__pays_once(scene, market):
+    deal, _other = scene.delivered(), scene.delivered()
+    with scene.pays({scene.owner: PRICE}):
         market.settle([deal.offer, deal.offer], sender=scene.buyer)
+    assert scene.record().sales == 1
+
+
+def test_p6_settle__offers_closed_just_before__skips_them_and_pays_the_rest(scene, market):
+    accepted, declined, ruled = scene.delivered(), scene.offered(), scene.claimed()
+    refunded, still_open = scene.delivered(lie=Lie.WRONG_KEY), scene.delivered(payment=7)
+    market.settle([accepted.offer], sender=scene.buyer)
+    market.decline(declined.offer, sender=scene.owner)
+    market.rule(ruled.offer, True, sender=scene.arbiter)
+    scene.dispute(refunded, Lie.WRONG_KEY)
+    scene.chain.now += DAY
+
+    offers = [deal.offer for deal in (accepted, declined, ruled, refunded, still_open)]
+    with scene.pays({scene.owner: 7, scene.buyer: 0}):
+        receipt = market.settle(offers, sender=scene.owner)
+    assert [event["id"] for event in receipt.events("Closed")] == [still_open.id]
+
+
+def test_p6_settle__delegated_buyer_settles_its_next_offer_in_mid_call__pays_all(scene, market):
+    deals = [scene.claimed(), scene.delivered(), scene.delivered(buyer=scene.stranger)]
+    buyer = scene.delegated(scene.buyer)
+    buyer.reenter(market.encode("settle", [deals[1].offer]))
+    scene.chain.now += DAY
+    with scene.pays({scene.owner: 3 * PRICE, scene.buyer: BOND}):
+        receipt = market.settle([deal.offer for deal in deals], sender=scene.owner)
+
+    assert buyer.refusal_in(receipt) is None
+    assert [event["id"] for event in receipt.events("Closed")] == [deal.id for deal in deals]
+    assert scene.record().sales == 3
+
+
+def test_settle__delegated_owner_settles_the_next_offer_in_mid_call__pays_all(scene, market):
+    market.register(sender=scene.stranger)
+    deals = [scene.delivered(), scene.delivered((scene.listed(owner=scene.stranger), 1))]
+    owner = scene.delegated(scene.owner)
+    owner.reenter(market.encode("settle", [deals[1].offer]))
+    scene.chain.now += DAY
+    with scene.pays({scene.owner: PRICE, scene.stranger: PRICE}):
+        receipt = market.settle([deal.offer for deal in deals], sender=scene.buyer)
+    assert owner.refusal_in(receipt) is None
 
 
 @pytest.mark.parametrize("caller", ["owner", "buyer"])

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from geomarket.crypto import curve, envelope, terms
 from geomarket.crypto.commitment import Leaf
 from geomarket.crypto.manifest import ListedObject, Manifest
-from geomarket.errors import FormatError, VerificationError
+from geomarket.errors import FormatError, InputError, VerificationError
 from geomarket.geo.box import Box
 from geomarket.geo.tag import GeoTag
 
@@ -18,6 +18,7 @@ KEY = bytes(range(32))
 TAG = GeoTag(340512345, -1182456789, 1700000000000)
 HEADER = envelope.Header("é.txt", TAG, b"\x05" * 32)
 RECEIPT = terms.Receipt(Box(1, 2, 3, 4), 5, b"\x06" * 65)
+PERIOD = terms.Period(-7, 1700000000000)
 LISTING = ListedObject(Leaf.of(KEY, TAG, b"\x09" * 32), 7, 10**15, "image/png")
 MANIFEST = Manifest(
     b"\x01" * 16, curve.key_pair(KEY)[1], (b"\x02" * 20,), (LISTING,), 2900, b"cells"
@@ -36,6 +37,15 @@ FROZEN_TERMS = bytes.fromhex(
 )
 FROZEN_TERMS_HASH = bytes.fromhex(
     "1695d2ab7394a0ac5240870d5a7c272b5eb9a9a1e02394dcaed8732ea86a8e39"
+)
+FROZEN_DATED_TERMS = bytes.fromhex(
+    "0204040404040404040404040404040404c0719e3a36f1725ab6dc4a95ad707b8e6e34d168c0a71f706eb02b1c"
+    "f2f81634855c1d9bc8ecc2cf9337b0497e47f90bb93346ff8a0cd2683cffe8ffbee5f2cb76795a94affaf27dac"
+    "579a30760baefbf978188031b3d3e2352b97025b3d86719d890288f326d74dca5e53f4a83017ca138d76458af7"
+    "66"
+)
+FROZEN_DATED_TERMS_HASH = bytes.fromhex(
+    "34f4d9920d22fa23dbcb2a1c692300fb30d3bfa08f7fe2f31f1ee21562b0f433"
 )
 FROZEN_MANIFEST = bytes.fromhex(
     "0101010101010101010101010101010101131341eb2154dded12e38e0bce03f906802fb10690ec1b2b27303a4a"
@@ -79,6 +89,41 @@ def test_p1_envelope__names_of_different_lengths__have_one_size():
 def test_terms__frozen_vector__opens():
     assert terms.unseal(b"\x03" * 20, FROZEN_TERMS, FROZEN_TERMS_HASH).receipt == RECEIPT
     assert terms.nonce_of(FROZEN_TERMS) == b"\x04" * 16
+
+
+@pytest.mark.parametrize(
+    ("period", "sealed", "digest"),
+    [
+        (None, FROZEN_TERMS, FROZEN_TERMS_HASH),
+        (PERIOD, FROZEN_DATED_TERMS, FROZEN_DATED_TERMS_HASH),
+    ],
+    ids=["undated", "dated"],
+)
+def test_terms__with_and_without_a_period__are_the_frozen_bytes(period, sealed, digest):
+    made = terms.seal(b"\x03" * 20, b"\x04" * 16, RECEIPT, period)
+    assert (made.sealed, made.digest, made.period) == (sealed, digest, period)
+    assert terms.unseal(b"\x03" * 20, sealed, digest) == made
+    assert terms.nonce_of(sealed) == b"\x04" * 16
+
+
+def test_p6_terms__hash_of_another_period_or_of_none__is_refused():
+    sealed = terms.seal(b"\x03" * 20, b"\x04" * 16, RECEIPT, PERIOD)
+    for period in (None, PERIOD._replace(first=0), PERIOD._replace(last=0)):
+        with pytest.raises(VerificationError, match="fixed on chain"):
+            terms.unseal(b"\x03" * 20, sealed.sealed, sealed._replace(period=period).digest)
+
+
+@pytest.mark.parametrize(
+    ("version", "error"), [(0, FormatError), (1, VerificationError), (3, FormatError)]
+)
+def test_terms__version_changed__is_refused(version, error):
+    with pytest.raises(error):
+        terms.unseal(b"\x03" * 20, bytes([version]) + FROZEN_DATED_TERMS[1:], FROZEN_TERMS_HASH)
+
+
+def test_terms__period_beyond_64_bits__is_refused():
+    with pytest.raises(InputError, match="period"):
+        terms.seal(b"\x03" * 20, b"\x04" * 16, RECEIPT, terms.Period(0, 2**63))
 
 
 def test_manifest__frozen_vector__reads():

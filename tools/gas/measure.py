@@ -91,7 +91,7 @@ class _Run:
         self.gas["basket_per_object"] = -(-self.gas["purchase_basket"] // _BATCH)
 
         offers = [self._deliver(self._offer(self._commit())).offer for _ in range(10)]
-        self._skip_days(2)
+        self._skip_days(3)
         self.gas["settle_per_offer"] = self.owner.send(self.market.settle(offers)).gas // 10
 
     def _refunds(self) -> None:

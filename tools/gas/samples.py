@@ -14,6 +14,9 @@ from geomarket.geo.tag import GeoTag
 AREA = Box.from_degrees(-118.5, 33.9, -118.1, 34.2)
 ELSEWHERE = GeoTag.from_degrees(48.85, 2.35)
 COVERAGE = Coverage(b"tiles", astuple(AREA), depth=8, h_max=2, epoch_length=0)
+# It holds every time that `Samples.tags` gives.
+PERIOD = terms.Period(0, 2**41)
+TOO_LATE = GeoTag(AREA.south, AREA.west, PERIOD.last + 1)
 PRICE = 1_234_567_890_123_456
 
 
@@ -82,6 +85,8 @@ class Deal:
 
 
 class Samples:
+    """Makes the batches and offers of one market from a seed."""
+
     def __init__(self, domain: bytes, seed: int = 0) -> None:
         self.domain = domain
         self.random = Random(seed)
@@ -90,9 +95,7 @@ class Samples:
         """Inside AREA."""
         between = self.random.randint
         return [
-            GeoTag(
-                between(AREA.south, AREA.north), between(AREA.west, AREA.east), between(0, 2**41)
-            )
+            GeoTag(between(AREA.south, AREA.north), between(AREA.west, AREA.east), between(*PERIOD))
             for _ in range(count)
         ]
 
@@ -112,11 +115,12 @@ class Samples:
         arbiter: bytes = NOBODY,
         payment: int = PRICE,
         area: Box = AREA,
+        period: terms.Period | None = None,
     ) -> Deal:
         fresh = self.random.randbytes
         secret, point = curve.key_pair(fresh(32))
         receipt = terms.Receipt(area, 20_000_000, curve.sign(fresh(32), fresh(32)))
-        sealed = terms.seal(fresh(20), fresh(terms.NONCE_SIZE), receipt)
+        sealed = terms.seal(fresh(20), fresh(terms.NONCE_SIZE), receipt, period)
         offer = Offer(
             buyer,
             lots[0][0].owner,
