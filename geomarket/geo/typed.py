@@ -2,11 +2,35 @@
 
 import re
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from geomarket.errors import InputError
 from geomarket.geo.tag import GeoTag
+from geomarket.geo.towns import Town, find_town
 
+_NAMESAKES_NAMED = 3
 _METRES = {"": 1.0, "m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}
+
+
+class Place(NamedTuple):
+    """A position, and the town whose name gave it."""
+
+    position: GeoTag
+    town: Town | None = None
+    note: str | None = None
+    """Which town was taken, for the user to check."""
+
+
+def parse_place(given: str | Sequence[float]) -> Place:
+    """Reads LAT,LON in degrees, or the name of a town."""
+    if not isinstance(given, str) or not re.search(r"[^\W\d_]", _without_exponents(given)):
+        return Place(parse_position(given))
+    town, namesakes = find_town(given)
+    note = f"took {town.with_position}"
+    if namesakes:
+        named = " or ".join(f"“{other}”" for other in namesakes[:_NAMESAKES_NAMED])
+        note += f", not the smaller {named}"
+    return Place(town.centre, town, note)
 
 
 def parse_position(given: str | Sequence[float]) -> GeoTag:
@@ -22,3 +46,7 @@ def parse_distance(text: str) -> float:
     if match is None:
         raise InputError(f"{text!r} is not a distance: give one such as 500m or 2km")
     return float(match[1]) * _METRES[match[2]]
+
+
+def _without_exponents(text: str) -> str:
+    return re.sub(r"(?<=\d)[eE](?=[-+]?\d)", "", text)
