@@ -6,7 +6,7 @@ export PATH := $(VENV)/bin:$(PATH)
 
 need = @command -v $(1) >/dev/null || { echo "$(1) is missing. $(2)" >&2; exit 1; }
 
-.PHONY: demo test lint setup contracts pins
+.PHONY: demo test test-hosting test-geth prove lint setup contracts references pins
 
 demo: .venv/tools-linked
 	@ape run scripts/demo_marketplace.py
@@ -14,7 +14,16 @@ demo: .venv/tools-linked
 # The contracts are compiled first, or both workers would compile them at once.
 test: setup
 	python -m tools.export_contracts --check
-	ape test -n 2 --dist loadfile
+	ape test -n 2 --dist loadfile -rfEs
+
+test-hosting: setup
+	ape test -n 2 --dist loadfile -rfEs tests/hosting
+
+test-geth: setup .tools/bin/geth
+	ape test -n 2 --dist loadfile -rfEs tests/geth
+
+prove: .venv/tools-linked
+	python -m tools.prove
 
 setup: .venv/tools-linked .venv/bin/ipfs .venv/bin/chromium
 
@@ -29,6 +38,10 @@ lint: .venv/tools-linked
 # After a change to the contracts: copies their ABI and bytecode into the package.
 contracts: .venv/tools-linked
 	python -m tools.export_contracts
+
+# After a change to a command or to the Python API.
+references: .venv/tools-linked
+	python -m tools.references
 
 # After a change to the dependencies in pyproject.toml.
 pins: .venv/tools-linked
@@ -68,3 +81,8 @@ node_modules/.package-lock.json: package-lock.json
 	$(call need,go,Install Go (https://go.dev/dl/) to build Kubo or put an ipfs binary on PATH.)
 	@echo "Building Kubo into .tools, which takes a few minutes once"
 	@cd tools/kubo && CGO_ENABLED=0 go build -o "$(CURDIR)/$@" github.com/ipfs/kubo/cmd/ipfs
+
+.tools/bin/geth:
+	$(call need,go,Install Go (https://go.dev/dl/) to build geth.)
+	@echo "Building geth into .tools, which takes a few minutes once"
+	@CGO_ENABLED=0 GOBIN="$(CURDIR)/.tools/bin" go install github.com/ethereum/go-ethereum/cmd/geth@v1.17.10

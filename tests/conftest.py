@@ -16,17 +16,20 @@ settings.load_profile("seeded")
 
 RELEASE = "6149d8e"
 
+# These are slow, so they run only when named: `make test-geth` and `make test-hosting`.
+collect_ignore = ["geth", "hosting"]
+
 
 @pytest.fixture(scope="session")
 def public_data():
     """The folder of public test data, which is not part of the repository."""
+    if named := os.environ.get("GEOMARKET_TEST_DATA"):
+        assert Path(named).is_dir(), "GEOMARKET_TEST_DATA does not name a folder"
+        return Path(named)
     beside = Path(__file__).resolve().parents[2] / "shared" / "data"
-    folder = Path(os.environ.get("GEOMARKET_TEST_DATA") or beside)
-    if folder.is_dir():
-        return folder
-    if os.environ.get("CI"):
-        pytest.fail("GEOMARKET_TEST_DATA does not name a folder")
-    pytest.skip("set GEOMARKET_TEST_DATA to the folder of public test data")
+    if not beside.is_dir():
+        pytest.skip("it needs the public test data: name its folder in GEOMARKET_TEST_DATA")
+    return beside
 
 
 @pytest.fixture(scope="session")

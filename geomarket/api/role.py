@@ -38,6 +38,7 @@ class Role:
 
     @property
     def address(self) -> str:
+        """The party's Ethereum address."""
         return show_address(self._party.address)
 
 
