@@ -1,11 +1,20 @@
 """What an owner has to sell, before it is sealed and listed."""
 
 import io
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from geomarket.geo.tag import GeoTag
+
+
+class Identity(NamedTuple):
+    """How a listing is recognised: by the SHA-256 of its content, and by its tag."""
+
+    sha256: bytes
+    tag: GeoTag | None
+    """None stands for any tag."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,6 +25,16 @@ class GeoObject:
     content: Path | bytes = field(repr=False)
     tag: GeoTag
     media_type: str = "application/octet-stream"
+    period: tuple[int, int] | None = field(default=None, repr=False)
+    """The first and the last millisecond that a table of grouped rows stands for."""
+    row_hashes: Sequence[bytes] = field(default=(), repr=False)
+    """One for each row that the object holds."""
+    other_places: Sequence[GeoTag] = field(default=(), repr=False)
+    """Where else a file that is sold whole, or a row, says that its owner has been."""
+    has_unread_places: bool = False
+    """Whether it seems to hold places that could not be read."""
+    earlier: Sequence[Identity] = field(default=(), repr=False)
+    """The listings that the same thing has if it was sold uncut, or as version 0.1 read it."""
 
     def open(self) -> BinaryIO:
         if isinstance(self.content, bytes):

@@ -8,6 +8,7 @@ from geomarket.errors import InputError
 from geomarket.notices import Notice, give
 from geomarket.readers.formats import KIND_OF_SUFFIX, PHOTOS, Format, Kind, sniff
 from geomarket.readers.media.metadata import Metadata
+from geomarket.readers.objects.parts import WholeFile
 from geomarket.readers.options import ReadOptions, parse_utc_offset
 from geomarket.readers.reading import NoPositionError, Reading, UnrecognisedError
 from geomarket.readers.walk import Sidecars, walk
@@ -109,7 +110,8 @@ def _place_whole(
     if sidecar:
         metadata = _with_sidecar(metadata, sidecar, options, reading.notes)
     if position := metadata.position or options.at:
-        reading.add_file(metadata.tag_at(position, options.utc_offset), form.media_type)
+        tag = metadata.tag_at(position, options.utc_offset)
+        reading.add(WholeFile(tag, form.media_type, released_tag=tag))
         if metadata.position and options.at:
             reading.note("it has a position of its own, which is used instead of the one given")
         elif not metadata.position and form.kind in (Kind.GPX, Kind.GEOJSON, Kind.TABLE):

@@ -6,6 +6,7 @@ MAX_TEXT_BYTES = 64 * MIB
 MAX_METADATA_BYTES = 16 * MIB
 MAX_HEIF_BYTES = 100 * MIB
 MAX_CHUNKS = 1_000_000
+MAX_BOXES = 1_000_000
 MAX_POINTS = 1_000_000
 MAX_NODES = 5_000_000
 MAX_CELLS = 10_000_000
@@ -14,3 +15,5 @@ MAX_TITLE_ROWS = 100
 MAX_REPEATED_BYTES = 256 * MIB
 """Of column names or properties, which are copied into every object cut from one file."""
 MAX_REASONS = 20
+MAX_DESCRIBED_BYTES = 8 * MIB
+"""Of a piece of a track, for its points to be counted."""

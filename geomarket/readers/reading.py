@@ -1,19 +1,17 @@
 """What was found in one file, and how it is cut into objects."""
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import groupby
 from pathlib import Path
 
 from geomarket.errors import InputError
 from geomarket.geo.geo_object import GeoObject
-from geomarket.geo.grid import Cell, Grid
+from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
 from geomarket.notices import Notice, Remedy
 from geomarket.readers.limits import MAX_POINTS, MAX_REASONS, MAX_REPEATED_BYTES, MIB
-
-_MAX_STEM = 50
+from geomarket.readers.objects.choices import Choices, Cut
+from geomarket.readers.objects.cutting import cut
+from geomarket.readers.objects.parts import Part, Point, Track
 
 
 class NoPositionError(InputError):
@@ -26,22 +24,6 @@ class UnrecognisedError(NoPositionError):
 
 class SwappedError(NoPositionError):
     """A position would be valid with its latitude and longitude exchanged."""
-
-
-@dataclass(frozen=True, slots=True)
-class Part:
-    """A single point, or a track that is cut at cell borders.
-
-    `render` writes a slice of the points. Its second argument counts from 1, and tells apart
-    objects that would otherwise be the same.
-    """
-
-    tags: Sequence[GeoTag]
-    render: Callable[[slice, int], bytes]
-    suffix: str
-    media_type: str
-    label: str | None = None
-    """Such as `row17`. A track has none."""
 
 
 @dataclass(slots=True, repr=False)
@@ -58,40 +40,25 @@ class Reading:
     skipped_count: int = 0
     notes: list[Notice] = field(default_factory=list)
     error: Notice | None = None
-    _parts: list[GeoObject | Part] = field(default_factory=list)
+    _parts: list[Part] = field(default_factory=list)
     _swapped: int = 0
     _repeated_bytes: int = 0
 
     def objects(self, grid: Grid) -> list[GeoObject]:
-        """The objects to list. Each piece of a track stays in one cell, or outside the region."""
-        items = []
-        seen = Counter[bytes]()
-        pieces = 0
-        for part in self._parts:
-            if isinstance(part, GeoObject):
-                items.append(part)
-                continue
-            for run in _runs(part.tags, grid):
-                content = part.render(run, 1)
-                seen[content] += 1
-                if seen[content] > 1:
-                    content = part.render(run, seen[content])
-                if part.label:
-                    name = f"{self.path.stem[:_MAX_STEM]}-{part.label}"
-                else:  # the file's name may tell where the rest of the track goes
-                    pieces += 1
-                    name = f"track-piece{pieces}"
-                items.append(
-                    GeoObject(name + part.suffix, content, part.tags[run.start], part.media_type)
-                )
-        return items
+        """The objects to list where the owner has made no choice."""
+        return self.cut(grid, Choices()).objects
 
-    def add_file(self, tag: GeoTag, media_type: str) -> None:
-        self.points.append(tag)
-        self._parts.append(GeoObject(self.path.name, self.path, tag, media_type))
+    def cut(self, grid: Grid, choices: Choices) -> Cut:
+        """Each piece or table stays in one square, or outside the issuer's region."""
+        return cut(self.path, self._parts, grid, choices)
+
+    @property
+    def row_count(self) -> int:
+        """How many of the points could be grouped into tables."""
+        return sum(isinstance(part, Point) for part in self._parts)
 
     def add(self, part: Part, repeated_bytes: int = 0) -> None:
-        self.points += part.tags
+        self.points += part.tags if isinstance(part, Track) else [part.tag]
         self._parts.append(part)
         self._repeated_bytes += repeated_bytes
         check_count(len(self.points) + self.skipped_count)
@@ -129,14 +96,3 @@ class Reading:
 def check_count(points: int) -> None:
     if points > MAX_POINTS:
         raise InputError(f"the file is over the limit of {MAX_POINTS:,} points or rows: split it")
-
-
-def _runs(tags: Sequence[GeoTag], grid: Grid) -> Iterator[slice]:
-    def cell(tag: GeoTag) -> Cell | None:
-        return grid.cell_of(tag) if grid.region.contains(tag) else None
-
-    start = 0
-    for _, run in groupby(tags, key=cell):
-        stop = start + sum(1 for _ in run)
-        yield slice(start, stop)
-        start = stop

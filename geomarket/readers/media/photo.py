@@ -21,7 +21,7 @@ _Blocks = tuple[bytes | None, bytes | None]
 """EXIF and XMP."""
 
 # All that Pillow and libheif raise on a malformed file.
-_DAMAGE = (
+DAMAGE = (
     *(OSError, SyntaxError, ValueError, EOFError, RuntimeError, LookupError, TypeError),
     *(ArithmeticError, struct.error, zlib.error),
 )
@@ -40,7 +40,7 @@ def read_photo(path: Path, kind: Kind) -> Metadata:
                 block, packet = _FINDERS[kind](file)
                 metadata, inner = read_block(block) if block else (Metadata(), None)
                 packet = packet or inner
-        except _DAMAGE:
+        except DAMAGE:
             raise UnrecognisedError(f"the {kind.value} file is damaged or cut short") from None
     return metadata.over(read_packet(packet))
 

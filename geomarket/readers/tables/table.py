@@ -12,10 +12,10 @@ from geomarket.geo.tag import GeoTag
 from geomarket.notices import give
 from geomarket.readers.degrees import position
 from geomarket.readers.limits import MAX_TEXT_BYTES, MIB
+from geomarket.readers.objects.parts import Point
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import (
     NoPositionError,
-    Part,
     Reading,
     UnrecognisedError,
     check_count,
@@ -56,10 +56,12 @@ def read_table(reading: Reading, options: ReadOptions) -> None:
         when, zone = time.read(partial(cell, row))
         tag = clock.stamp(found, when, where, zone)
         if decoded:
-            form = partial(_render_json, names, row, tag), ".json", MEDIA_TYPE
+            form = ".json", MEDIA_TYPE, partial(_render_json, names, row, tag)
         else:
-            form = partial(_render_bytes, layout, row), ".csv", "text/csv"
-        reading.add(Part((tag,), *form, label=f"row{number}"), repeated)
+            form = ".csv", "text/csv", partial(_render_bytes, layout, row)
+        reading.add(
+            Point(tag, f"row{number}", *form, partial(_cells, names, row, decoded)), repeated
+        )
     reading.refuse_if_swapped(NAME_THE_COLUMNS)
     reading.notes += clock.notes
     if layout.inferred and isinstance(place, TwoColumns):
@@ -134,13 +136,20 @@ def _field_names(header: Row) -> list[str]:
     return list(names)
 
 
-def _render_json(names: list[str], row: Row, tag: GeoTag, _: slice, occurrence: int) -> bytes:
+def _cells(names: list[str], row: Row, decoded: bool) -> dict[str, str]:
+    def text(value: str) -> str:
+        return value if decoded else value.encode(_BYTES).decode(errors="surrogateescape")
+
+    return {text(name): text(cell(row, column)).strip() for column, name in enumerate(names)}
+
+
+def _render_json(names: list[str], row: Row, tag: GeoTag, occurrence: int) -> bytes:
     cells = zip(names, map(str.strip, row), strict=False)
     members = {"properties": {name: value for name, value in cells if value}}
     return render_feature("Point", tag.degrees[::-1], members, occurrence)
 
 
-def _render_bytes(layout: Layout, row: Row, _: slice, occurrence: int) -> bytes:
+def _render_bytes(layout: Layout, row: Row, occurrence: int) -> bytes:
     header, width = _field_names(layout.header), len(layout.header)
     header = [name or filler for name, filler in zip(layout.header, header, strict=True)]
     cells = [cell(row, column) for column in range(width)]

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from geomarket.errors import InputError
+from geomarket.geo.tag import GeoTag
 from geomarket.nesting import MAX_NESTING, is_too_deep
 from geomarket.readers.degrees import parse_angle
 from geomarket.readers.limits import MAX_NODES
@@ -90,6 +91,27 @@ def render_feature(kind: str, coordinates: Any, members: Object, occurrence: int
     text = json.dumps(feature, ensure_ascii=False, sort_keys=True, separators=(",", ":"))
     # Half a surrogate pair has no UTF-8 form, and comes out as a JSON escape.
     return text.encode(errors="backslashreplace") + b"\n"
+
+
+def cells_of(tag: GeoTag, properties: Object) -> dict[str, str]:
+    """A point as a row of a table: its properties, after its position."""
+    cells = {_encodable(name): _encodable(as_cell(value)) for name, value in properties.items()}
+    place = {}
+    for name, degrees in zip(("latitude", "longitude"), tag.degrees, strict=True):
+        while name in cells:
+            name = f"point_{name}"
+        place[name] = f"{degrees:.7f}"
+    return place | cells
+
+
+def as_cell(value: Any) -> str:
+    if value is None or isinstance(value, str):
+        return (value or "").strip()
+    return json.dumps(value, ensure_ascii=False, sort_keys=True)
+
+
+def _encodable(text: str) -> str:
+    return text.encode(errors="backslashreplace").decode()
 
 
 def as_list(value: Any) -> list[Any]:

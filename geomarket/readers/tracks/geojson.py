@@ -6,8 +6,9 @@ from typing import Any
 
 from geomarket.geo.tag import GeoTag
 from geomarket.readers.degrees import position
+from geomarket.readers.objects.parts import Point, Track
 from geomarket.readers.options import ReadOptions
-from geomarket.readers.reading import NoPositionError, Part, Reading, check_count
+from geomarket.readers.reading import NoPositionError, Reading, check_count
 from geomarket.readers.tables.time_columns import SAMPLE_ROWS, TimeColumns, find_time
 from geomarket.readers.text import decode, quoted, read_bytes
 from geomarket.readers.times import Clock
@@ -16,6 +17,7 @@ from geomarket.readers.tracks.features import (
     Object,
     as_list,
     as_object,
+    cells_of,
     degrees_of,
     features,
     geometries,
@@ -72,7 +74,10 @@ class _Reader:
                     continue
                 tag = self.clock.stamp(place, _text(own) or text, where, zone)
                 render = partial(_render_point, _numbers(coordinates), members)
-                self._reading.add(Part([tag], render, ".geojson", MEDIA_TYPE, label), repeated)
+                cells = partial(cells_of, tag, members["properties"])
+                self._reading.add(
+                    Point(tag, label, ".geojson", MEDIA_TYPE, render, cells), repeated
+                )
             elif kind == "linestring":
                 line_times = as_list(own) or (times if len(shapes) == 1 else [])
                 self._read_line(where, as_list(coordinates), line_times)
@@ -95,7 +100,9 @@ class _Reader:
             kept.append(_numbers(vertex))
         if tags:
             render = partial(_render_line, kept, tags)
-            self._reading.add(Part(tags, render, ".geojson", MEDIA_TYPE))
+            # A fourth number is a measure along the line, such as the distance from its start.
+            bare = partial(_render_line, [vertex[:3] for vertex in kept], tags)
+            self._reading.add(Track(tags, ".geojson", MEDIA_TYPE, render, bare))
 
     def _cells(self, properties: Object) -> list[str]:
         return [_text(properties.get(key)) for key in self._keys]
@@ -120,7 +127,7 @@ def _numbers(coordinates: list[Any]) -> list[Any]:
     return [lon, lat, *(more for more in coordinates[2:4] if isinstance(more, (int, float)))]
 
 
-def _render_point(coordinates: list[Any], members: Object, _: slice, occurrence: int) -> bytes:
+def _render_point(coordinates: list[Any], members: Object, occurrence: int) -> bytes:
     return render_feature("Point", coordinates, members, occurrence)
 
 

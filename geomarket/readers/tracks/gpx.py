@@ -9,10 +9,15 @@ from xml.sax.saxutils import escape, quoteattr
 from geomarket.geo.tag import GeoTag
 from geomarket.readers.degrees import parse_angle, position
 from geomarket.readers.markup import local_name, parse_xml
+from geomarket.readers.objects.parts import Point, Track
 from geomarket.readers.options import ReadOptions
-from geomarket.readers.reading import NoPositionError, Part, Reading, check_count
+from geomarket.readers.reading import NoPositionError, Reading, check_count
 from geomarket.readers.text import decode, read_bytes
-from geomarket.readers.times import Clock
+from geomarket.readers.times import Clock, parse_time
+from geomarket.readers.tracks.features import cells_of
+from geomarket.readers.tracks.measurements import is_momentary
+
+MEDIA_TYPE = "application/gpx+xml"
 
 _NAMESPACE = "http://www.topografix.com/GPX/1/1"
 _WRAPPERS = {
@@ -25,6 +30,8 @@ _FIELDS = (
     *("ele", "time", "magvar", "geoidheight", "name", "cmt", "desc", "src", "sym", "type"),
     *("fix", "sat", "hdop", "vdop", "pdop", "ageofdgpsdata", "dgpsid"),
 )
+_BARE_FIELDS = ("ele", "time", "magvar", "geoidheight", "fix", "sat", "hdop", "vdop", "pdop")
+"""Names and comments are left out, as devices number the points in them."""
 _MEASUREMENT = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
 _PLACE_WORD = re.compile("lat|lon|lng|coord|pos|bound|north|east|^[xy]$")
 _NO_NAMESPACE = "urn:geomarket:gpx"
@@ -47,10 +54,13 @@ def read_gpx(reading: Reading, options: ReadOptions) -> None:
                 continue
             tags.append(clock.stamp(found, _time(point), f"point {number}"))
             kept.append(point)
-        if tags:
-            label = f"point{number}" if local_name(kept[0].tag) == "wpt" else None
-            render = partial(_render, kept, tags)
-            reading.add(Part(tags, render, ".gpx", "application/gpx+xml", label))
+        if tags and local_name(kept[0].tag) == "wpt":
+            render = partial(_render, kept, tags, False, slice(1))
+            cells = partial(_cells, kept[0], tags[0])
+            reading.add(Point(tags[0], f"point{number}", ".gpx", MEDIA_TYPE, render, cells))
+        elif tags:
+            full, bare = partial(_render, kept, tags, False), partial(_render, kept, tags, True)
+            reading.add(Track(tags, ".gpx", MEDIA_TYPE, full, bare))
     reading.refuse_if_swapped("exchange the lat and lon attributes")
     reading.notes += clock.notes
 
@@ -76,9 +86,16 @@ def _time(point: Element) -> str:
     return next((child.text or "" for child in point if local_name(child.tag) == "time"), "")
 
 
-def _render(points: list[Element], tags: list[GeoTag], run: slice, occurrence: int) -> bytes:
+def _cells(point: Element, tag: GeoTag) -> dict[str, str]:
+    values = {local_name(child.tag): child.text for child in point}
+    return cells_of(tag, {name: values[name] for name in _FIELDS if name in values})
+
+
+def _render(
+    points: list[Element], tags: list[GeoTag], bare: bool, run: slice, occurrence: int
+) -> bytes:
     """A new document. It has nothing of the file or the track, whose names and bounds tell more."""
-    body = "".join(map(_render_point, points[run], tags[run]))
+    body = "".join(map(partial(_render_point, bare=bare), points[run], tags[run]))
     return (
         '<?xml version="1.0" encoding="UTF-8"?>\n'
         f'<gpx version="1.1" creator="geomarket" xmlns="{_NAMESPACE}">\n'
@@ -88,12 +105,15 @@ def _render(points: list[Element], tags: list[GeoTag], run: slice, occurrence: i
     ).encode()
 
 
-def _render_point(point: Element, tag: GeoTag) -> str:
+def _render_point(point: Element, tag: GeoTag, bare: bool) -> str:
     values = {local_name(child.tag): (child.text or "").strip() for child in point}
     values["time"] = tag.iso_time or values.get("time", "")
-    fields = "".join(f"<{f}>{escape(values[f])}</{f}>" for f in _FIELDS if values.get(f))
+    if bare and not parse_time(values["time"]):
+        del values["time"]  # it may count from the start
+    names = _BARE_FIELDS if bare else _FIELDS
+    fields = "".join(f"<{f}>{escape(values[f])}</{f}>" for f in names if values.get(f))
     extras = "".join(
-        _measurements(extra)
+        _measurements(extra, bare)
         for child in point
         if local_name(child.tag) not in _FIELDS
         for extra in (child if local_name(child.tag) == "extensions" else [child])
@@ -104,7 +124,7 @@ def _render_point(point: Element, tag: GeoTag) -> str:
     return f'<{name} lat="{lat:.7f}" lon="{lon:.7f}">{fields}</{name}>\n'
 
 
-def _measurements(element: Element, outer: str | None = None) -> str:
+def _measurements(element: Element, bare: bool, outer: str | None = None) -> str:
     """Only numbers such as heart rate. Route planners hide the way ahead in other extensions."""
     namespace, _, name = element.tag.lstrip("{").rpartition("}")
     if not namespace or "topografix.com/GPX/1/" in namespace:
@@ -112,7 +132,8 @@ def _measurements(element: Element, outer: str | None = None) -> str:
     if element.attrib or _PLACE_WORD.search(name.lower()) or len(namespace) > 200:
         return ""
     text = (element.text or "").strip()
-    inner = "".join(_measurements(child, namespace) for child in element)
-    inner = inner or (text if _MEASUREMENT.fullmatch(text) else "")
+    inner = "".join(_measurements(child, bare, namespace) for child in element)
+    if not inner and _MEASUREMENT.fullmatch(text) and (not bare or is_momentary(name)):
+        inner = text
     declaration = "" if namespace == outer else f" xmlns={quoteattr(namespace)}"
     return inner and f"<{name}{declaration}>{inner}</{name}>"

@@ -1,0 +1,60 @@
+"""An owner's say in how files become objects, and what came of it."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import Literal, get_args
+
+from geomarket.errors import InputError
+from geomarket.geo.geo_object import GeoObject
+from geomarket.geo.tag import GeoTag
+from geomarket.notices import change
+
+Group = Literal["hour", "day", "week", "month", "all"]
+GROUPS: tuple[Group, ...] = get_args(Group)
+
+
+@dataclass(frozen=True, slots=True)
+class Choices:
+    """With none made, tracks are cut on the issuer's cells and rows are sold singly."""
+
+    square_of: Callable[[GeoTag], Hashable] | None = None
+    """Asked only about places in the issuer's region."""
+    is_hidden: Callable[[GeoTag], bool] | None = None
+    period_of: Callable[[int], Hashable] | None = None
+    """The period shown for a time in milliseconds. It cuts tracks, not grouped rows."""
+    group: Group | None = None
+    is_listed: Callable[[bytes], bool] | None = None
+    """Asked about row hashes. That of a row sold singly is the SHA-256 of its content."""
+    now_ms: int | None = None
+    """Grouped rows are held back until their period has ended."""
+
+    def __post_init__(self) -> None:
+        if self.group not in (None, *GROUPS):
+            raise InputError(
+                f"rows are grouped by {', '.join(GROUPS[:-1])} or all, not by {self.group!r}",
+                change("group", example="day"),
+            )
+
+    @property
+    def is_private(self) -> bool:
+        """Whether an object must tell nothing of the others that are cut from its file."""
+        return any(each is not None for each in (self.square_of, self.is_hidden, self.period_of))
+
+
+class Reason(Enum):
+    """Why something that was read is in no object. The value follows a count of points."""
+
+    HIDDEN = "in a hidden zone"
+    HOLDS_HIDDEN = "holding another place that is in a hidden zone"
+    LISTED = "already listed"
+    RUNNING = "held back until the period has ended"
+
+
+@dataclass(slots=True, repr=False)
+class Cut:
+    """The objects of one file in its order, and how many points, rows or files were left out."""
+
+    objects: list[GeoObject] = field(default_factory=list)
+    left_out: Counter[Reason] = field(default_factory=Counter)
