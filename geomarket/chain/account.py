@@ -1,17 +1,35 @@
 """Sends one account's transactions, one at a time, and sees each of them mined."""
 
 import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from geomarket.chain.node import Call, FundsError, Mined, Node, RefusedError
 from geomarket.chain.signers import Signer
 from geomarket.chain.units import ether, show_address
 from geomarket.crypto.hashes import keccak
-from geomarket.errors import ChainError
+from geomarket.errors import ChainError, GeomarketError
 
 _ATTEMPTS = 6
 _ATTEMPT_S = 90.0
 _QUIET_S = 300.0
+
+
+@dataclass
+class Sent:
+    """What became of one call. It has either `mined` or `error`."""
+
+    call: Call
+    mined: Mined | None = None
+    error: GeomarketError | None = None
+    signed: bool = False
+    """If not, nothing was spent and nothing can be."""
+
+    def require(self) -> Mined:
+        if self.mined is None:
+            raise self.error or ChainError("the transaction was not sent")
+        return self.mined
 
 
 class Account:
@@ -23,13 +41,30 @@ class Account:
         self._confirmations = confirmations
 
     def send(self, call: Call) -> Mined:
+        return self.send_all([call])[0].require()
+
+    def send_all(
+        self, calls: Sequence[Call], before_signing: Callable[[Call], None] = lambda call: None
+    ) -> list[Sent]:
+        results = [Sent(call) for call in calls]
+        for sent in results:
+            try:
+                sent.mined = self._send(sent, before_signing)
+            except GeomarketError as error:
+                sent.error = error
+        return results
+
+    def _send(self, result: Sent, before_signing: Callable[[Call], None]) -> Mined:
         """Simulates first. A transaction that is stuck, even from an earlier run, is replaced."""
+        call = result.call
         try:
             gas = self._node.estimate(self.address, call) * 6 // 5
         except RefusedError:
             self.require_funds(call.value + 21_000 * self._node.number("eth_gasPrice"))
             raise
         nonce, price = self._node.nonce(self.address), self._node.number("eth_gasPrice")
+        before_signing(call)
+        result.signed = True
         sent: list[bytes] = []
         for _ in range(_ATTEMPTS):
             sent += self._broadcast(call, nonce, gas, price)

@@ -5,13 +5,16 @@ from typing import Any, NamedTuple
 
 from geomarket.chain.abi import FEES, MARKET, Abi, compiled
 from geomarket.chain.account import Account
-from geomarket.chain.node import Call, Node
+from geomarket.chain.node import Call, Node, RefusedError
 from geomarket.chain.types import Channel, Coverage, Evidence, Offer, OwnerRecord, Policy
 from geomarket.crypto.commitment import Commitment
+from geomarket.crypto.terms import Period
 from geomarket.errors import ChainError
 
 
 class _Contract:
+    """What both contracts share: calls by their ABI, and credit."""
+
     _abi: Abi
 
     def __init__(self, node: Node, address: bytes) -> None:
@@ -32,10 +35,25 @@ class _Contract:
 
 
 class MarketContract(_Contract):
+    """The contract that holds issuers, listings and offers."""
+
     _abi = MARKET
 
     def policy(self) -> Policy:
         return Policy(*self._view("policy"))
+
+    def version(self) -> int:
+        """The first contracts have no such function."""
+        try:
+            return int(self._view("VERSION"))
+        except RefusedError as refusal:
+            if "revert" not in str(refusal).lower():
+                raise
+            return 1
+
+    def stage(self, offer_id: bytes) -> int:
+        """A value of `Stage`, or 0 for an offer that was never made."""
+        return int(self._view("escrowOf", offer_id)[0])
 
     def domain(self) -> bytes:
         return bytes(self._view("DOMAIN"))
@@ -88,6 +106,14 @@ class MarketContract(_Contract):
     def dispute(self, offer: Offer, delivery: bytes, evidence: Evidence) -> Call:
         return self._call("dispute", offer, delivery, evidence)
 
+    def dispute_dated(
+        self, offer: Offer, delivery: bytes, evidence: Evidence, period: Period
+    ) -> Call:
+        return self._call("disputeDated", offer, delivery, evidence, period)
+
+    def complain(self, offer: Offer) -> Call:
+        return self._call("complain", offer)
+
     def claim(self, offer: Offer, bond: int) -> Call:
         return self._call("claim", offer, value=bond)
 
@@ -96,6 +122,8 @@ class MarketContract(_Contract):
 
 
 class FeesContract(_Contract):
+    """The contract that holds the fee channels."""
+
     _abi = FEES
 
     def channel(self, payer: bytes, issuer: bytes, block: int | None = None) -> Channel:
@@ -115,6 +143,8 @@ class FeesContract(_Contract):
 
 
 class Deployment(NamedTuple):
+    """Where and when a market was deployed, and the gas that it took."""
+
     address: bytes
     block: int
     gas: int

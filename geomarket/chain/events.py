@@ -33,6 +33,10 @@ _KEYS = {
     "Claimed": ("id", "arbiter"),
     "Closed": ("id",),
     "LieProven": ("id", "batch"),
+    "OutsidePeriod": ("id",),
+    "Complained": ("id", "owner"),
+    "Cashed": ("issuer", "payer"),
+    "Reclaimed": ("issuer", "payer"),
     "Funded": ("issuer", "payer"),
     "NoticeGiven": ("issuer", "payer"),
 }

@@ -1,13 +1,77 @@
-"""Upper bounds on gas, for showing a cost before it is spent."""
+"""What each job asks of a chain, from above. `Prices` turns that into gas and ether.
 
-REGISTER = 50_000
-REGISTER_ISSUER = 170_000
-COMMIT = 62_000
-OFFER_AND_ACCEPT = 130_000
-LOT = 12_000
-"""For each batch in an offer."""
-DISPUTE = 400_000
-RULE = 80_000
-FUND = 55_000
-SMALL_CALL = 50_000
+Forks and L2s price these parts very differently, so no single number of gas would do.
+"""
+
+from dataclasses import astuple, dataclass
+
+from geomarket.crypto.commitment import CommitmentScheme
+
+
+@dataclass(frozen=True)
+class Gas:
+    """An amount of work on a chain. Amounts can be added, and multiplied by a count."""
+
+    transactions: int = 0
+    work: int = 0
+    """Gas for all that is not counted below. No fork so far changes it by much."""
+    data: int = 0
+    """Bytes of calldata."""
+    slots: int = 0
+    """Storage slots that are written for the first time."""
+    powers: int = 0
+    """Powers of a 2048-bit number with a 256-bit exponent."""
+    payouts: int = 0
+    """Transactions that pay ether out. Each needs a limit well above what it uses."""
+
+    def __add__(self, other: "Gas") -> "Gas":
+        return Gas(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+    def __mul__(self, count: int) -> "Gas":
+        return Gas(*(count * part for part in astuple(self)))
+
+    __rmul__ = __mul__
+
+    def __bool__(self) -> bool:
+        return self != NOTHING
+
+
+NOTHING = Gas()
+REGISTER = Gas(transactions=1, work=6_000, data=4, slots=1)
+REGISTER_ISSUER = Gas(transactions=1, work=25_000, data=1_000, slots=3)
+COMMIT = Gas(transactions=1, work=25_000, data=164, slots=1)
+RULE = Gas(transactions=1, work=50_000, data=400, payouts=1)
+FUND = Gas(transactions=1, work=8_000, data=36, slots=1)
+SMALL_CALL = Gas(transactions=1, work=30_000, data=200, payouts=1)
 """To delist, claim, cash, give notice, move or retire."""
+COMPLAIN = Gas(transactions=1, work=20_000, data=400, slots=1)
+
+_OFFER = Gas(transactions=1, work=25_000, data=600, slots=1)
+_DELIVERY = Gas(transactions=1, work=20_000, data=400)
+_SETTLEMENT = Gas(transactions=1, work=35_000, data=400, payouts=1)
+_DISPUTE = Gas(transactions=1, work=90_000, data=1_200, payouts=1)
+_RSA_OPENING = Gas(work=50_000, data=1_000, powers=2)
+_LOT_READ = Gas(work=4_000, data=64)
+_LOT_WRITTEN = Gas(work=8_000, data=64)
+LOT = _LOT_READ + _LOT_WRITTEN
+"""What each batch adds to an offer."""
+_KEY = Gas(work=500, data=48)
+_MOST_OBJECTS = 50
+
+
+def offer(lots: int) -> Gas:
+    """What a buyer spends to make one offer, and to accept its delivery."""
+    return _OFFER + _SETTLEMENT + lots * LOT
+
+
+def sale(lots: int, objects: int) -> Gas:
+    """What an owner spends to deliver one offer, and to settle it if the buyer does not."""
+    return _DELIVERY + _SETTLEMENT + 2 * lots * _LOT_WRITTEN + objects * _KEY
+
+
+def dispute(commitment_scheme: int, lots: int, objects: int = _MOST_OBJECTS) -> Gas:
+    """The worst dispute of an offer. Give RSA if any of its batches has that scheme."""
+    amount = _DISPUTE + lots * _LOT_WRITTEN + objects * _KEY
+    if commitment_scheme == CommitmentScheme.RSA:
+        amount += _RSA_OPENING
+    return amount

@@ -13,7 +13,7 @@ from geomarket.chain.records import (
     Proof,
     Reputation,
 )
-from geomarket.chain.types import Lot, Offer, Outcome, Stage
+from geomarket.chain.types import Channel, Lot, Offer, Outcome, Stage
 from geomarket.crypto.commitment import Commitment
 from geomarket.crypto.delivery import Lie
 from geomarket.errors import InputError
@@ -27,6 +27,8 @@ _LOST = (Outcome.LIE_PROVEN, Outcome.RULED_FOR_BUYER)
 
 
 class Ledger:
+    """Answers questions about issuers, batches, offers and channels from the mirror."""
+
     def __init__(self, cache: Database) -> None:
         self._cache = cache
 
@@ -96,7 +98,7 @@ class Ledger:
         return self._offers("o.name = 'Claimed' AND o.party = ?", arbiter)
 
     def reputations(self, owners: Iterable[bytes]) -> dict[bytes, Reputation]:
-        """The same counts as the contract's `ownerOf`."""
+        """The same counts as the contract's `ownerOf` and `complaintsOf`."""
         return {owner: self._reputation(owner) for owner in set(owners)}
 
     def issuers_paid_by(self, payer: bytes) -> list[bytes]:
@@ -109,6 +111,27 @@ class Ledger:
         rows = self._cache.rows(query + " ORDER BY rowid", issuer)
         return {payer: parse_fields(fields)["ends"] for payer, fields in rows}
 
+    def channel(self, payer: bytes, issuer: bytes) -> Channel:
+        query = "SELECT name, fields FROM events WHERE subject = ? AND party = ? ORDER BY rowid"
+        channel = Channel(funded=0, cashed=0, notice_ends=0, round=0)
+        for name, text in self._cache.rows(query, issuer, payer):
+            fields = parse_fields(text)
+            if name == "Funded":
+                channel = channel._replace(funded=channel.funded + fields["amount"], notice_ends=0)
+            elif name == "Cashed":
+                channel = channel._replace(cashed=channel.cashed + fields["amount"])
+            elif name == "NoticeGiven":
+                channel = channel._replace(notice_ends=fields["ends"])
+            elif name == "Reclaimed":
+                channel = Channel(funded=0, cashed=0, notice_ends=0, round=channel.round + 1)
+        return channel
+
+    def last_delivery_block(self, owner: bytes) -> int | None:
+        query = """SELECT max(e.block) FROM events o JOIN events e ON e.subject = o.subject
+            WHERE o.name = 'Offered' AND o.other = ? AND +e.name = 'Delivered'"""
+        block: int | None = self._cache.value(query, owner)
+        return block
+
     def _reputation(self, owner: bytes) -> Reputation:
         rows = self._cache.rows(
             """SELECT e.fields FROM events o JOIN events e ON e.subject = o.subject
@@ -116,9 +139,11 @@ class Ledger:
             owner,
         )
         outcomes = Counter(Outcome(parse_fields(row[0])["outcome"]) for row in rows)
+        complaints = "SELECT count(*) FROM events WHERE name = 'Complained' AND party = ?"
         return Reputation(
-            sum(count for outcome, count in outcomes.items() if outcome.paid_owner),
-            sum(outcomes[outcome] for outcome in _LOST),
+            sales=sum(count for outcome, count in outcomes.items() if outcome.paid_owner),
+            disputes_lost=sum(outcomes[outcome] for outcome in _LOST),
+            complaints=self._cache.value(complaints, owner),
         )
 
     def _batches(self, condition: str, *values: object) -> list[BatchRecord]:
@@ -138,7 +163,11 @@ class Ledger:
             if name == "Committed":
                 scheme, count, value = fields["commitment"]
                 batches[batch] = BatchRecord(
-                    *(batch, owner, issuer, block, Commitment(scheme, count, _unhex(value))),
+                    id=batch,
+                    owner=owner,
+                    issuer=issuer,
+                    block=block,
+                    commitment=Commitment(scheme, count, _unhex(value)),
                     manifest=_unhex(fields["manifest"]),
                     locked_until=fields["lockedUntil"],
                     on_sale=(1 << count) - 1,
@@ -153,17 +182,23 @@ class Ledger:
 
     def _offers(self, condition: str, *values: object) -> list[OfferRecord]:
         rows = self._cache.rows(
-            f"""SELECT e.subject, e.name, e.party, e.fields
+            f"""SELECT e.subject, e.name, e.party, e.block, e.fields
             FROM events o JOIN events e ON e.subject = o.subject WHERE {condition}
             ORDER BY e.rowid""",
             *values,
         )
         offers: dict[bytes, OfferRecord] = {}
-        for id_, name, party, text in rows:
+        for id_, name, party, block, text in rows:
             fields = parse_fields(text)
             if name == "Offered":
-                offer = _offer(*fields["offer"])
-                offers[id_] = OfferRecord(id_, offer, _unhex(fields["terms"]), fields["deadline"])
+                offers[id_] = OfferRecord(
+                    id=id_,
+                    offer=_offer(*fields["offer"]),
+                    terms=_unhex(fields["terms"]),
+                    deadline=fields["deadline"],
+                    offer_deadline=fields["deadline"],
+                    block=block,
+                )
             else:
                 _advance(offers[id_], name, party, fields)
         return list(offers.values())
@@ -179,6 +214,10 @@ def _advance(record: OfferRecord, name: str, party: bytes, fields: dict[str, Any
         record.stage, record.outcome = Stage.CLOSED, Outcome(fields["outcome"])
     elif name == "LieProven":
         record.proof = Proof(party, fields["position"], Lie(fields["lie"]), fields["slashed"])
+    elif name == "OutsidePeriod" and record.proof is not None:
+        record.proof = record.proof._replace(lie=Lie.OUTSIDE_PERIOD)
+    elif name == "Complained":
+        record.complained = True
 
 
 def _offer(

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from geomarket.chain.abi import EVERYTHING
+from geomarket.chain.gas import Gas
 from geomarket.errors import ChainError
 from geomarket.nesting import parse_json
 from geomarket.store.http import Poster, shown_url
@@ -46,9 +47,16 @@ class RevertError(ChainError):
 
 
 class Call(NamedTuple):
+    """A transaction before it is signed. With no `to`, it creates a contract."""
+
     to: bytes | None
     data: bytes = b""
     value: int = 0
+    assumed: Gas | None = None
+
+    def assuming(self, amount: Gas) -> "Call":
+        """For a call that works only after those before it in a list, and cannot be simulated."""
+        return self._replace(assumed=amount)
 
 
 class Block(NamedTuple):

@@ -18,6 +18,8 @@ PREFIX_SIZE = REF_SIZE - 1
 
 @dataclass
 class IssuerRecord:
+    """A registered curator or authority."""
+
     address: bytes
     name: str
     scheme: str
@@ -35,6 +37,8 @@ class IssuerRecord:
 
 @dataclass(slots=True)
 class BatchRecord:
+    """A committed batch, and what of it is still on sale."""
+
     id: bytes
     owner: bytes
     issuer: bytes
@@ -55,6 +59,8 @@ class BatchRecord:
 
 
 class Proof(NamedTuple):
+    """The lie that a dispute proved, and the deposit that it cost."""
+
     batch: bytes
     slot: int
     lie: Lie
@@ -63,14 +69,22 @@ class Proof(NamedTuple):
 
 @dataclass
 class OfferRecord:
+    """An offer, and how far it has come."""
+
     id: bytes
     offer: Offer
     terms: bytes
     deadline: int
+    """The last second of the present stage."""
     stage: Stage = Stage.OFFERED
     delivery: bytes | None = None
     outcome: Outcome | None = None
     proof: Proof | None = None
+    offer_deadline: int = 0
+    """The last second for the delivery, also once that is made."""
+    block: int = 0
+    """The block of the offer."""
+    complained: bool = False
 
     @property
     def state(self) -> str:
@@ -87,8 +101,11 @@ class OfferRecord:
 
 
 class Reputation(NamedTuple):
+    """How an owner's offers have ended."""
+
     sales: int = 0
     disputes_lost: int = 0
+    complaints: int = 0
 
 
 def object_id(batch: bytes, slot: int) -> str:

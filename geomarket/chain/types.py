@@ -12,6 +12,8 @@ NOBODY = bytes(20)
 
 
 class Policy(NamedTuple):
+    """A market's rules, fixed at its deployment. Times are in seconds, and amounts in wei."""
+
     batch_limit: int = 20
     basket_limit: int = 50
     daily_limit: int = 50
@@ -26,6 +28,8 @@ class Policy(NamedTuple):
 
 
 class OwnerRecord(NamedTuple):
+    """What the contract counts for one owner."""
+
     registered: bool
     day: int
     commits: int
@@ -34,6 +38,8 @@ class OwnerRecord(NamedTuple):
 
 
 class Coverage(NamedTuple):
+    """An issuer's scheme, region and grid."""
+
     scheme: bytes
     region: tuple[int, int, int, int]
     depth: int
@@ -42,11 +48,15 @@ class Coverage(NamedTuple):
 
 
 class Lot(NamedTuple):
+    """The objects that an offer takes from one batch: bit i stands for position i."""
+
     batch: bytes
     positions: int
 
 
 class Offer(NamedTuple):
+    """A buyer's bid for objects of one owner. The contract keeps only its hash."""
+
     buyer: bytes
     owner: bytes
     arbiter: bytes
@@ -66,6 +76,8 @@ class Offer(NamedTuple):
 
 
 class Evidence(NamedTuple):
+    """What a buyer discloses to prove that one object of a delivery is a lie."""
+
     secret: int
     area: tuple[int, int, int, int]
     terms_salt: bytes
@@ -77,6 +89,8 @@ class Evidence(NamedTuple):
 
 
 class Channel(NamedTuple):
+    """What one payer has set aside for one issuer's fees."""
+
     funded: int
     cashed: int
     notice_ends: int
@@ -84,6 +98,8 @@ class Channel(NamedTuple):
 
 
 class Stage(IntEnum):
+    """How far an offer has come."""
+
     OFFERED = 1
     DELIVERED = 2
     CLAIMED = 3
@@ -91,6 +107,8 @@ class Stage(IntEnum):
 
 
 class Outcome(IntEnum):
+    """How an offer ended."""
+
     DECLINED = 0
     EXPIRED = 1
     SETTLED = 2

@@ -24,7 +24,7 @@ def status(context: Context) -> None:
 
 
 def _lines(found: dict[str, Any]) -> Iterator[str]:
-    sales, lost = found["reputation"].values()
+    sales, lost = found["reputation"]["sales"], found["reputation"]["disputes_lost"]
     yield f"{found['address']} holds {found['balance']} ether. Store: {found['store']}."
     yield f"Earned {found['earned']} ether. In deposits: {found['deposits']} ether."
     yield f"Sales: {sales}. Disputes lost: {lost}."

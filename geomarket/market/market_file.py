@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from geomarket.chain.records import ISSUER_NAME
 from geomarket.chain.units import parse_address, show_address
 from geomarket.errors import FormatError, InputError
 from geomarket.notices import run
@@ -30,6 +31,8 @@ class MarketFile:
     default_issuer: str | None = None
     start_area: str | None = None
     """Where the map opens, as W,S,E,N."""
+    trusted_issuers: tuple[str, ...] | None = None
+    """The names of the issuers that a search asks. None leaves the choice to each buyer."""
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -54,16 +57,30 @@ class MarketFile:
             dev=field(content, "dev", bool, _WHAT, False),
             default_issuer=field(content, "default_issuer", str, _WHAT, None),
             start_area=field(content, "start_area", str, _WHAT, None),
+            trusted_issuers=_names(field(content, "trusted_issuers", list, _WHAT, None)),
         )
         if not all(0 <= n < 2**62 for n in (market.chain_id, market.block, market.confirmations)):
             raise FormatError(f"the {_WHAT} has a negative or huge number: correct it")
         return market
 
     def to_json(self) -> dict[str, Any]:
-        return {"version": _VERSION, **asdict(self), "contract": show_address(self.contract)}
+        content = {"version": _VERSION, **asdict(self), "contract": show_address(self.contract)}
+        if self.trusted_issuers is None:
+            del content["trusted_issuers"]
+        else:
+            content["trusted_issuers"] = list(self.trusted_issuers)
+        return content
 
     def write(self, path: Path) -> None:
         write_json(path, self.to_json(), private=False)
 
     def is_same_market(self, other: "MarketFile") -> bool:
         return (self.chain_id, self.contract) == (other.chain_id, other.contract)
+
+
+def _names(listed: list[Any] | None) -> tuple[str, ...] | None:
+    if listed is None:
+        return None
+    if not all(isinstance(name, str) and ISSUER_NAME.fullmatch(name) for name in listed):
+        raise FormatError(f"`trusted_issuers` in the {_WHAT} is not a list of names: correct it")
+    return tuple(listed)

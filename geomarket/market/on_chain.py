@@ -2,13 +2,17 @@
 
 import json
 import time
+from collections.abc import Callable, Sequence
+from functools import cached_property
 
 from geomarket.chain import events
 from geomarket.chain.contracts import FeesContract, MarketContract
+from geomarket.chain.gas import Gas
 from geomarket.chain.ledger import Ledger
 from geomarket.chain.node import Node, over_http
-from geomarket.chain.records import IssuerRecord
-from geomarket.chain.types import Policy
+from geomarket.chain.prices import Prices
+from geomarket.chain.records import IssuerRecord, OfferRecord
+from geomarket.chain.types import Channel, Policy
 from geomarket.chain.units import show_address
 from geomarket.crypto.typed import Messages
 from geomarket.errors import ChainError
@@ -35,7 +39,9 @@ class OnChain:
         self.events = events.EventMirror(
             self.node, cache, [file.contract, fees], file.block, file.confirmations
         )
+        self.prices = Prices(self.node)
         self.block_time = 0
+        self._block_times: dict[int, int] = {}
 
     def sync(self, progress: Progress = silent) -> None:
         self.block_time = self.events.sync(progress).timestamp
@@ -56,8 +62,62 @@ class OnChain:
     def current_epoch(self, authority: IssuerRecord) -> int:
         return self.now // authority.epoch_length
 
-    def gas_cost(self, gas: int) -> int:
-        return gas * self.node.number("eth_gasPrice") if gas else 0
+    @cached_property
+    def contract_version(self) -> int:
+        return self.contract.version()
+
+    @property
+    def revision(self) -> object:
+        """Differs whenever the ledger does."""
+        return self.cache.rows("SELECT max(rowid), block, fields FROM events")[0]
+
+    def gas_cost(self, amount: Gas) -> int:
+        """What `amount` costs now, in wei."""
+        return self.prices.cost(amount, self.prices.gas_price()) if amount else 0
+
+    def balance_for(self, amount: Gas) -> int:
+        """What an account must hold to be able to send `amount`. It is more than the cost."""
+        return self.prices.balance_for(amount) if amount else 0
+
+    def last_delivery(self, owner: bytes) -> int | None:
+        """When the owner last delivered, in seconds since 1970."""
+        number = self.ledger.last_delivery_block(owner)
+        if number is None:
+            return None
+        if number not in self._block_times and (block := self.node.block(number)):
+            self._block_times[number] = block.timestamp
+        return self._block_times.get(number)
+
+    def confirmed_channel(self, payer: bytes, issuer: bytes) -> Channel:
+        """The channel as no reorganisation can take it back."""
+        if self.file.confirmations == 0:
+            return self.fees.channel(payer, issuer)
+        self.sync()
+        return self.ledger.channel(payer, issuer)
+
+    def check_offers(self, records: Sequence[OfferRecord]) -> list[OfferRecord]:
+        """The same offers, read again if the contract has any of them at another stage."""
+        if all(self.contract.stage(record.id) == record.stage for record in records):
+            return list(records)
+        self.sync()
+        return [fresh for record in records if (fresh := self.ledger.offer(record.id))]
+
+    def wait_for(
+        self, condition: Callable[[], object], blocks: int, what: str, progress: Progress = silent
+    ) -> bool:
+        """Syncs until `condition` holds. False if `blocks` more blocks come first, or none do."""
+        first = last = self.node.head().number
+        moved = time.monotonic()
+        while True:
+            self.sync(progress)
+            if condition():
+                return True
+            if (number := self.node.head().number) != last:
+                last, moved = number, time.monotonic()
+            if last - first >= blocks or time.monotonic() - moved > 60:
+                return False
+            progress(what, max(0, last - first), blocks)
+            time.sleep(0.2)
 
     def _deployment(self) -> tuple[bytes, bytes, Policy]:
         found = self.node.number("eth_chainId")

@@ -1,15 +1,16 @@
 """One party in one market: its account, its secret and its private state."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from geomarket.chain.account import Account
+from geomarket.chain.account import Account, Sent
 from geomarket.chain.node import Call, Mined
 from geomarket.chain.records import BatchRecord, IssuerRecord
 from geomarket.chain.signers import Signer
 from geomarket.crypto.hashes import derive
 from geomarket.crypto.manifest import Manifest
+from geomarket.errors import GeomarketError
 from geomarket.market.market import Market
 from geomarket.party.gate import Approval, Gate
 from geomarket.party.state import open_state
@@ -68,20 +69,57 @@ class Party:
         return self._fee_locks.setdefault(issuer, Mutex(path))
 
     def send(self, call: Call, approval: Approval | None = None) -> Mined:
-        """The value that the call carries is charged to `approval`."""
-        if call.value and approval is not None:
-            self.gate.charge_value(approval, call.value)
-        return self._send(call)
+        return self.send_all([call], approval)[0].require()
+
+    def send_all(self, calls: Sequence[Call], approval: Approval | None = None) -> list[Sent]:
+        """Sends the calls in their order, and waits until all are mined. `sync` confirms them.
+
+        A call that fails stops no other. The value of each is charged to `approval`.
+        """
+        charged: list[Call] = []
+
+        def charge(call: Call) -> None:
+            if call.value and approval is not None:
+                self.gate.charge_value(approval, call.value)
+                charged.append(call)
+
+        results = self._send_all(calls, charge)
+        unspent = sum(call.value for call in charged)
+        unspent -= sum(sent.call.value for sent in results if sent.signed)
+        if approval is not None and unspent > 0:
+            self.gate.charge_value(approval, -unspent)
+        return results
 
     def fund_channel(self, issuer: bytes, needed: int, approval: Approval) -> None:
-        amount = self.gate.take_funding(approval, issuer, needed)
-        self._send(self.market.fees.fund(issuer, amount))
+        self.fund_channels([(issuer, needed, approval)])[0].require()
 
-    def _send(self, call: Call) -> Mined:
+    def fund_channels(self, fundings: Sequence[tuple[bytes, int, Approval]]) -> list[Sent]:
+        """Each funding is an issuer, what its channel lacks, and the approval to charge."""
+        results: dict[int, Sent] = {}
+        calls: dict[int, Call] = {}
+        for at, (issuer, needed, approval) in enumerate(fundings):
+            try:
+                amount = self.gate.take_funding(approval, issuer, needed)
+                calls[at] = self.market.fees.fund(issuer, amount)
+            except GeomarketError as error:
+                results[at] = Sent(self.market.fees.fund(issuer, needed), error=error)
+        for at, sent in zip(calls, self._send_all(list(calls.values())), strict=True):
+            results[at] = sent
+            if not sent.signed:
+                self.gate.return_funding(fundings[at][2], sent.call.value)
+        return [results[at] for at in range(len(fundings))]
+
+    def _send_all(
+        self, calls: Sequence[Call], before_signing: Callable[[Call], None] = lambda call: None
+    ) -> list[Sent]:
+        if not calls:
+            return []
         with self._mutex.held():
-            mined = self.account.send(call)
-        self.on_mined(call, mined)
-        return mined
+            results = self.account.send_all(calls, before_signing)
+        for sent in results:
+            if sent.mined is not None:
+                self.on_mined(sent.call, sent.mined)
+        return results
 
     def keep_manifest(self, batch: bytes, manifest: Manifest) -> None:
         self.state.write(

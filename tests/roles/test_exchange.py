@@ -31,7 +31,7 @@ def test_buy__basket_over_two_batches__saves_the_right_bytes_and_pays(world_on_e
     assert 0 < before + 22 * PRICE - world.balance(owner) < GAS
     assert [p for p in (buyer.party.folder / "downloads").rglob("*") if p.is_file()] == []
     [reputation] = {result.reputation for result in world.search(world.buyer()).results}
-    assert reputation == world.market.contract.owner(owner.party.address)[3:] == (1, 0)
+    assert reputation[:2] == world.market.contract.owner(owner.party.address)[3:] == (1, 0)
 
 
 def test_buy__again_or_by_a_second_buyer__pays_only_the_new_buyer(world):
@@ -83,7 +83,9 @@ def test_p5_buy__owner_lies__refund_slash_and_mark(world, cheat_on, scheme, lie,
     assert (purchase.saved, str(lie) in purchase.refunded[bait]) == ([], True)
     assert world.balance(buyer) > before + PRICE - GAS
     assert (world.escrow(), world.found(buyer)) == (0, [])
-    assert world.market.ledger.reputations([cheat.party.address]) == {cheat.party.address: (0, 1)}
+    assert world.market.ledger.reputations([cheat.party.address]) == {
+        cheat.party.address: (0, 1, 0)
+    }
 
 
 @pytest.mark.parametrize("lie", [Lie.WRONG_TAG, Lie.UNOPENABLE])

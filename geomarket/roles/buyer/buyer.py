@@ -15,6 +15,7 @@ from geomarket.chain.records import OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Lot, Offer, Outcome, Stage
 from geomarket.chain.units import ether, parse_address
 from geomarket.crypto import curve, terms
+from geomarket.crypto.commitment import CommitmentScheme
 from geomarket.errors import FormatError, InputError, StoreError, VerificationError
 from geomarket.geo.tag import GeoTag
 from geomarket.notices import Notice, change, run
@@ -90,7 +91,8 @@ class Buyer:
         unavailable = {}
         if plan.baskets:
             # A buyer who could not afford a dispute would have no refund.
-            self.party.account.require_funds(plan.cost.needed + self._market.gas_cost(gas.DISPUTE))
+            reserve = self._market.balance_for(gas.dispute(CommitmentScheme.RSA, lots=1))
+            self.party.account.require_funds(plan.cost.needed + reserve)
         for basket in plan.baskets:
             for chosen in basket.objects:
                 try:

@@ -90,7 +90,7 @@ def plan_purchase(party: Party, ids: Sequence[str], arbiter: bytes = NOBODY) -> 
     lots = sum(len({chosen.batch.id for chosen in basket.objects}) for basket in plan.baskets)
     plan.cost = Cost(
         price=sum(chosen.listed.price for chosen in plan.objects),
-        gas=market.gas_cost(len(plan.baskets) * gas.OFFER_AND_ACCEPT + lots * gas.LOT),
+        gas=market.gas_cost(len(plan.baskets) * gas.offer(0) + lots * gas.LOT),
     )
     return plan
 
