@@ -74,7 +74,7 @@ def test_wheel__demo__runs_on_py_evm_and_a_folder(installed):
 def test_git_url__demo__runs_on_py_evm_and_a_folder(tmp_path):
     repository = tmp_path / "repository"
     shutil.copytree(ROOT / "geomarket", repository / "geomarket")
-    for name in ("pyproject.toml", "README.md", ".gitignore"):
+    for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, repository)
     git = "git", "-C", repository, "-c", "user.name=test", "-c", "user.email=test@example.invalid"
     run(*git, "init")
@@ -123,7 +123,8 @@ def test_wheel__declares_every_package_that_it_imports(packed):
                 imported |= {module.partition(".")[0] for module in modules}
     [metadata] = [text.decode() for name, text in packed.items() if name.endswith("/METADATA")]
     required = [Requirement(line) for line in re.findall("^Requires-Dist: (.*)", metadata, re.M)]
-    for_users = [r for r in required if not r.marker or r.marker.evaluate({"extra": "cluster"})]
+    extras = [{"extra": "cluster"}, {"extra": "gis"}]
+    for_users = [r for r in required if not r.marker or any(map(r.marker.evaluate, extras))]
     declared = {canonicalize_name(name) for r in for_users for name in (r.name, *r.extras)}
 
     sources = packages_distributions()
