@@ -35,6 +35,10 @@ class GeoObject:
     """Whether it seems to hold places that could not be read."""
     earlier: Sequence[Identity] = field(default=(), repr=False)
     """The listings that the same thing has if it was sold uncut, or as version 0.1 read it."""
+    points: Sequence[GeoTag] = field(default=(), repr=False)
+    """Every position in a piece of a track or a table of grouped rows, in order."""
+    source: bytes = field(default=b"", repr=False)
+    """The SHA-256 of the file that a piece of a track was cut from."""
 
     def open(self) -> BinaryIO:
         if isinstance(self.content, bytes):

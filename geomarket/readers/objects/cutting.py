@@ -133,6 +133,8 @@ class _Cutter:
                 tag=track.tags[run.start],
                 media_type=track.media_type,
                 earlier=[*(Identity(each, None) for each in digests), *self._sold_whole],
+                points=track.tags[run],
+                source=self._sold_whole[0].sha256 if self._sold_whole else b"",
             )
             self._cut.objects.append(piece)
 

@@ -110,6 +110,7 @@ def table_of(rows: list[Row], stem: str, group: Group, earlier: Sequence[Identit
         row_hashes=[row.hash for row in rows],
         other_places=[place for row in rows for place in row.other_places],
         earlier=earlier,
+        points=[row.tag for row in rows],
     )
 
 
