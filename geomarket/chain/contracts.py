@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 from geomarket.chain.abi import FEES, MARKET, Abi, compiled
 from geomarket.chain.account import Account
-from geomarket.chain.node import Call, Node, RefusedError
+from geomarket.chain.node import Call, Node
+from geomarket.chain.rpc import RefusedError
 from geomarket.chain.types import Channel, Coverage, Evidence, Offer, OwnerRecord, Policy
 from geomarket.crypto.commitment import Commitment
 from geomarket.crypto.terms import Period

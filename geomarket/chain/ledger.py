@@ -126,6 +126,16 @@ class Ledger:
                 channel = Channel(funded=0, cashed=0, notice_ends=0, round=channel.round + 1)
         return channel
 
+    def credit(self, account: bytes) -> int:
+        """What the two contracts together could not pay out, and still hold for the account."""
+        query = """SELECT name, fields FROM events
+            WHERE subject = ? AND +name IN ('Credited', 'Withdrawn')"""
+        credit = 0
+        for name, text in self._cache.rows(query, account):
+            amount = parse_fields(text)["amount"]
+            credit += amount if name == "Credited" else -amount
+        return credit
+
     def last_delivery_block(self, owner: bytes) -> int | None:
         query = """SELECT max(e.block) FROM events o JOIN events e ON e.subject = o.subject
             WHERE o.name = 'Offered' AND o.other = ? AND +e.name = 'Delivered'"""

@@ -3,31 +3,39 @@
 It does without web3.py, whose import alone takes longer than a whole warm search.
 """
 
-import json
 import re
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any, NamedTuple
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 from geomarket.chain.abi import EVERYTHING
 from geomarket.chain.gas import Gas
+from geomarket.chain.rpc import RefusedError as RefusedError
+from geomarket.chain.rpc import Rpc
+from geomarket.chain.rpc import over_http as over_http
 from geomarket.errors import ChainError
-from geomarket.nesting import parse_json
-from geomarket.store.http import Poster, shown_url
 
-Rpc = Callable[[str, list[Any]], dict[str, Any]]
-"""Takes a method and its parameters, and gives a JSON-RPC reply."""
+STATE_DEPTH = 64
+"""How far under its head a node is asked for state. geth keeps that of 128 blocks."""
 
-_MAX_REPLY = 64 * 1024 * 1024
 # A node says these when "latest" moves on in mid-request, or when a balancer picks one that lags.
-_RACE = re.compile("BlockOutOfRange|header not found|unknown block")
-_RACE_WAITS = (0, 0.01, 0.05, 0.2, 1, 0)
-_RATE_LIMIT_WAITS = (1, 2, 4, 8, 0)
+_BEHIND = re.compile(
+    "BlockOutOfRange|header not found|unknown block|block not found|beyond current head"
+    "|indexing is in progress",
+    re.IGNORECASE,
+)
+_BEHIND_WAITS = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.6)
+_EXPECTED_FOR_S = 60
+_PACE_BLOCKS = 16
+_FASTEST_S, _SLOWEST_S = 0.2, 12.0
+
+Answer = TypeVar("Answer")
 
 
-class RefusedError(ChainError):
-    """The node answered with an error."""
+class BehindError(RefusedError):
+    """The node does not have a block, or has not indexed it yet."""
 
 
 class FundsError(ChainError):
@@ -60,37 +68,73 @@ class Call(NamedTuple):
 
 
 class Block(NamedTuple):
+    """The few fields of a block's header that matter here."""
+
     number: int
     hash: bytes
     timestamp: int
     base_fee: int | None
+    gas_limit: int
 
 
 class Log(NamedTuple):
+    """One event as the node gives it, not yet decoded."""
+
     block: int
     position: int
     topics: list[bytes]
     data: bytes
+    block_hash: bytes
 
 
 class Mined(NamedTuple):
+    """A transaction's receipt."""
+
     block: int
     succeeded: bool
     gas: int
     created: bytes | None
+    logged: bool = False
+    """Whether the contract that was called emitted an event."""
 
 
 class Node:
+    """A chain's node, or a balancer in front of several that may be at different heights."""
+
     def __init__(self, rpc: Rpc) -> None:
         self._rpc = rpc
+        self._highest_head = 0
+        self._is_unsteady = False
+        """Whether its "latest" has been seen to lie behind a block that it had shown."""
+        self._expected_block = 0
+        self._expected_until = 0.0
 
     def request(self, method: str, *parameters: object) -> Any:
-        for wait in _RACE_WAITS:
-            reply = self._rpc(method, list(parameters))
-            error = reply.get("error")
-            if error is None or not _RACE.search(str(error)):
-                break
+        for wait in _BEHIND_WAITS:
+            with suppress(BehindError):
+                return self._ask(method, *parameters)
             time.sleep(wait)
+        return self._ask(method, *parameters)
+
+    def expect_block(self, number: int, *, early: bool) -> None:
+        """For a while, reads state only at this block or later. It holds a party's own change."""
+        self._expected_block = number
+        self._expected_until = time.monotonic() + _EXPECTED_FOR_S
+        self._is_unsteady |= early
+
+    @cached_property
+    def block_seconds(self) -> float:
+        """The time between blocks, from the latest few. The last gap alone overlooks a halt."""
+        head, paces = self.head(), [_SLOWEST_S]
+        if head.number and (parent := self.block(head.number - 1)):
+            paces.append(max(1, head.timestamp - parent.timestamp))
+        if head.number > _PACE_BLOCKS and (earlier := self.block(head.number - _PACE_BLOCKS)):
+            paces.append((head.timestamp - earlier.timestamp) / _PACE_BLOCKS)
+        return max(_FASTEST_S, min(paces))
+
+    def _ask(self, method: str, *parameters: object) -> Any:
+        reply = self._rpc(method, list(parameters))
+        error = reply.get("error")
         if error is None:
             return reply.get("result")
         with _understanding(method):
@@ -100,14 +144,18 @@ class Node:
                 known = EVERYTHING.error(_bytes(data))
                 if known is not None:
                     raise RevertError(*known)
-            raise RefusedError(f"the node refused {method}: {str(error.get('message'))[:200]!r}")
+            kind = BehindError if _BEHIND.search(str(error)) else RefusedError
+            raise kind(f"the node refused {method}: {str(error.get('message'))[:200]!r}")
 
     def number(self, method: str, *parameters: object) -> int:
         with _understanding(method):
             return _number(self.request(method, *parameters))
 
     def block(self, number: int | None = None) -> Block | None:
-        found = self.request("eth_getBlockByNumber", _tag(number), False)
+        try:
+            found = self.request("eth_getBlockByNumber", _tag(number), False)
+        except BehindError:
+            return None
         if found is None:
             return None
         with _understanding("eth_getBlockByNumber"):
@@ -117,30 +165,56 @@ class Node:
                 _bytes(found["hash"]),
                 _number(found["timestamp"]),
                 None if fee is None else _number(fee),
+                _number(found["gasLimit"]),
             )
 
     def head(self) -> Block:
         head = self.block()
         if head is None:
             raise ChainError("the node has no latest block: wait until it has synced")
+        self._is_unsteady |= head.number < self._highest_head
+        self._highest_head = max(head.number, self._highest_head)
         return head
 
     def balance(self, address: bytes) -> int:
-        return self.number("eth_getBalance", _hex(address), "latest")
+        return self._latest(lambda tag: self.number("eth_getBalance", _hex(address), tag))
 
     def has_code(self, address: bytes) -> bool:
         return self.request("eth_getCode", _hex(address), "latest") not in (None, "0x")
 
-    def nonce(self, address: bytes, block: int | str = "latest") -> int:
-        return self.number("eth_getTransactionCount", _hex(address), _tag(block))
+    def nonce(self, address: bytes, block: int | str | None = None) -> int:
+        def read(tag: str) -> int:
+            return self.number("eth_getTransactionCount", _hex(address), tag)
+
+        return self._latest(read) if block is None else read(_tag(block))
 
     def call(self, call: Call, block: int | None = None) -> bytes:
-        with _understanding("eth_call"):
-            return _bytes(self.request("eth_call", _fields(call), _tag(block)))
+        def read(tag: str) -> bytes:
+            with _understanding("eth_call"):
+                return _bytes(self.request("eth_call", _fields(call), tag))
+
+        return self._latest(read) if block is None else read(_tag(block))
 
     def estimate(self, sender: bytes, call: Call) -> int:
         """Raises if the call would revert."""
-        return self.number("eth_estimateGas", {"from": _hex(sender), **_fields(call)})
+        fields = {"from": _hex(sender), **_fields(call)}
+
+        def read(tag: str) -> int:
+            # With no block, some nodes simulate in the next one, at the time that it will have.
+            block = [] if tag == "latest" else [tag]
+            return self.number("eth_estimateGas", fields, *block)
+
+        try:
+            return self._latest(read)
+        except RevertError:
+            # This may be the first sign of a node that has not seen the sender's last change.
+            tag = None if self._is_unsteady else self._expected_tag()
+            if tag is not None:
+                with suppress(RefusedError, RevertError):
+                    gas = read(tag)
+                    self._is_unsteady = True
+                    return gas
+            raise
 
     def logs(self, contracts: Sequence[bytes], first: int, last: int) -> list[Log]:
         wanted = {"address": [*map(_hex, contracts)], "fromBlock": hex(first), "toBlock": hex(last)}
@@ -151,54 +225,54 @@ class Node:
                     _number(log["logIndex"]),
                     [_bytes(topic) for topic in log["topics"]],
                     _bytes(log["data"]),
+                    _bytes(log["blockHash"]),
                 )
-                for log in self.request("eth_getLogs", wanted)
+                for log in self._ask("eth_getLogs", wanted)
                 if not log.get("removed")
             )
 
     def mined(self, transaction: bytes) -> Mined | None:
-        found = self.request("eth_getTransactionReceipt", _hex(transaction))
+        try:
+            found = self._ask("eth_getTransactionReceipt", _hex(transaction))
+        except BehindError:
+            return None
         if found is None:
             return None
         with _understanding("eth_getTransactionReceipt"):
             created = found.get("contractAddress")
+            emitters = {log["address"].lower() for log in found["logs"]}
             return Mined(
-                _number(found["blockNumber"]),
-                _number(found["status"]) == 1,
-                _number(found["gasUsed"]),
-                _bytes(created) if created else None,
+                block=_number(found["blockNumber"]),
+                succeeded=_number(found["status"]) == 1,
+                gas=_number(found["gasUsed"]),
+                created=_bytes(created) if created else None,
+                logged=str(found.get("to")).lower() in emitters,
             )
 
-
-def over_http(url: str) -> Rpc:
-    poster = Poster(url, timeout=60)
-
-    def rpc(method: str, parameters: list[Any]) -> dict[str, Any]:
-        call = {"jsonrpc": "2.0", "id": 1, "method": method, "params": parameters}
-        request = json.dumps(call).encode()
-        for wait in _RATE_LIMIT_WAITS:
-            try:
-                status, body = poster.post("", request, "application/json", _MAX_REPLY)
-            except OSError as error:
-                raise ChainError(
-                    f"cannot reach the chain's node at {shown_url(url)} ({type(error).__name__}): "
-                    "start it, and try again"
-                ) from None
-            if status != 429:
-                break
-            time.sleep(wait)
+    def knows(self, transaction: bytes) -> bool:
+        """Whether the transaction is in the node's pool or in a block."""
         try:
-            reply = parse_json(body or b"")
-        except ValueError:
-            reply = None
-        if not isinstance(reply, dict) or not {"result", "error"} & reply.keys():
-            raise RefusedError(
-                f"{shown_url(url)} gave no JSON-RPC answer to {method} "
-                f"(HTTP {status}): check the node's address"
-            )
-        return reply
+            return self._ask("eth_getTransactionByHash", _hex(transaction)) is not None
+        except RefusedError:
+            return False
 
-    return rpc
+    def _latest(self, read: Callable[[str], Answer]) -> Answer:
+        """A node that lags says so when it is asked for a block by number."""
+        tag = self._expected_tag() if self._is_unsteady else None
+        if tag is not None:
+            with suppress(BehindError):
+                return read(tag)
+        return read("latest")
+
+    def _expected_tag(self) -> str | None:
+        if time.monotonic() > self._expected_until:
+            return None
+        for wait in _BEHIND_WAITS:
+            if (head := self.head().number) >= self._expected_block:
+                return hex(head)
+            time.sleep(wait)
+        self._expected_until = 0.0  # the chain has become shorter
+        return None
 
 
 @contextmanager

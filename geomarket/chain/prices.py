@@ -5,7 +5,8 @@ import time
 from typing import NamedTuple
 
 from geomarket.chain.gas import Gas
-from geomarket.chain.node import Call, Node, RefusedError
+from geomarket.chain.node import Call, Node
+from geomarket.chain.rpc import RefusedError
 from geomarket.chain.types import NOBODY
 from geomarket.crypto.hashes import keccak, word
 

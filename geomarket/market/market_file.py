@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from geomarket.chain.records import ISSUER_NAME
+from geomarket.chain.sending.bids import DEFAULT_MAX_TIP_GWEI
 from geomarket.chain.units import parse_address, show_address
 from geomarket.errors import FormatError, InputError
 from geomarket.notices import run
@@ -33,6 +34,8 @@ class MarketFile:
     """Where the map opens, as W,S,E,N."""
     trusted_issuers: tuple[str, ...] | None = None
     """The names of the issuers that a search asks. None leaves the choice to each buyer."""
+    max_tip_gwei: int = DEFAULT_MAX_TIP_GWEI
+    """The highest tip for a transaction whose cost nobody was shown."""
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -58,8 +61,10 @@ class MarketFile:
             default_issuer=field(content, "default_issuer", str, _WHAT, None),
             start_area=field(content, "start_area", str, _WHAT, None),
             trusted_issuers=_names(field(content, "trusted_issuers", list, _WHAT, None)),
+            max_tip_gwei=field(content, "max_tip_gwei", int, _WHAT, DEFAULT_MAX_TIP_GWEI),
         )
-        if not all(0 <= n < 2**62 for n in (market.chain_id, market.block, market.confirmations)):
+        numbers = market.chain_id, market.block, market.confirmations, market.max_tip_gwei
+        if not all(0 <= number < 2**62 for number in numbers):
             raise FormatError(f"the {_WHAT} has a negative or huge number: correct it")
         return market
 
@@ -69,6 +74,8 @@ class MarketFile:
             del content["trusted_issuers"]
         else:
             content["trusted_issuers"] = list(self.trusted_issuers)
+        if self.max_tip_gwei == DEFAULT_MAX_TIP_GWEI:
+            del content["max_tip_gwei"]
         return content
 
     def write(self, path: Path) -> None:

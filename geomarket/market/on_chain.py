@@ -3,16 +3,18 @@
 import json
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
 
 from geomarket.chain import events
 from geomarket.chain.contracts import FeesContract, MarketContract
 from geomarket.chain.gas import Gas
 from geomarket.chain.ledger import Ledger
-from geomarket.chain.node import Node, over_http
+from geomarket.chain.node import STATE_DEPTH, Node
 from geomarket.chain.prices import Prices
 from geomarket.chain.records import IssuerRecord, OfferRecord
-from geomarket.chain.types import Channel, Policy
+from geomarket.chain.rpc import RefusedError, over_http
+from geomarket.chain.types import Channel, Policy, Stage
 from geomarket.chain.units import show_address
 from geomarket.crypto.typed import Messages
 from geomarket.errors import ChainError
@@ -20,7 +22,16 @@ from geomarket.market.market_file import MarketFile
 from geomarket.progress import Progress, silent
 from geomarket.store.database import Database
 
-_TABLES = "CREATE TABLE IF NOT EXISTS deployment (domain BLOB, fees BLOB, policy TEXT)"
+_TABLES = """
+CREATE TABLE IF NOT EXISTS deployment (domain BLOB, fees BLOB, policy TEXT);
+CREATE TABLE IF NOT EXISTS block_times (block INTEGER PRIMARY KEY, time INTEGER)
+"""
+_QUICKEST_POLL_S = 0.5
+_POLL_WITHOUT_NODE_S = 2.0
+_LEAST_WAIT_S = 60
+_HALTED_AFTER_BLOCKS = 10
+_QUOTE_HOLDS_S = 600
+_MENDING_BLOCKS = 8
 
 
 class OnChain:
@@ -37,14 +48,17 @@ class OnChain:
         self.messages = Messages(file.chain_id, fees)
         self.ledger = Ledger(cache)
         self.events = events.EventMirror(
-            self.node, cache, [file.contract, fees], file.block, file.confirmations
+            self.node, cache, [file.contract, fees], file.block, file.confirmations, file.dev
         )
         self.prices = Prices(self.node)
         self.block_time = 0
-        self._block_times: dict[int, int] = {}
+        """The time of the chain's head, when it was last read."""
+        self._head_number = 0
+        self._quote: tuple[float, int] | None = None
 
     def sync(self, progress: Progress = silent) -> None:
-        self.block_time = self.events.sync(progress).timestamp
+        head = self.events.sync(progress)
+        self._head_number, self.block_time = head.number, head.timestamp
 
     def read_clock(self) -> None:
         self.block_time = self.node.head().timestamp
@@ -56,8 +70,13 @@ class OnChain:
 
     @property
     def poll_interval(self) -> float:
-        """Seconds between looks at the chain."""
-        return 0.5 if self.file.confirmations == 0 else 12
+        """Seconds between looks at the chain: two for each block."""
+        if self.file.dev:
+            return _QUICKEST_POLL_S
+        try:
+            return max(_QUICKEST_POLL_S, self.node.block_seconds / 2)
+        except ChainError:  # a service waits for its node
+            return _POLL_WITHOUT_NODE_S
 
     def current_epoch(self, authority: IssuerRecord) -> int:
         return self.now // authority.epoch_length
@@ -67,13 +86,24 @@ class OnChain:
         return self.contract.version()
 
     @property
-    def revision(self) -> object:
+    def revision(self) -> int:
         """Differs whenever the ledger does."""
-        return self.cache.rows("SELECT max(rowid), block, fields FROM events")[0]
+        return self.events.revision
 
     def gas_cost(self, amount: Gas) -> int:
-        """What `amount` costs now, in wei."""
-        return self.prices.cost(amount, self.prices.gas_price()) if amount else 0
+        """What `amount` costs now, in wei. Its price for gas bounds what is sent next."""
+        if not amount:
+            return 0
+        price = self.prices.gas_price()
+        self._quote = time.monotonic(), price
+        return self.prices.cost(amount, price)
+
+    @property
+    def quoted_price(self) -> int | None:
+        """The price for gas in the last cost that was worked out, if that was a short while ago."""
+        if self._quote is None or time.monotonic() - self._quote[0] > _QUOTE_HOLDS_S:
+            return None
+        return self._quote[1]
 
     def balance_for(self, amount: Gas) -> int:
         """What an account must hold to be able to send `amount`. It is more than the cost."""
@@ -84,40 +114,87 @@ class OnChain:
         number = self.ledger.last_delivery_block(owner)
         if number is None:
             return None
-        if number not in self._block_times and (block := self.node.block(number)):
-            self._block_times[number] = block.timestamp
-        return self._block_times.get(number)
+        known: int | None = self.cache.value("SELECT time FROM block_times WHERE block = ?", number)
+        if known is None and (block := self.node.block(number)):
+            known = block.timestamp
+            self.cache.write("INSERT OR REPLACE INTO block_times VALUES (?, ?)", number, known)
+        return known
 
     def confirmed_channel(self, payer: bytes, issuer: bytes) -> Channel:
         """The channel as no reorganisation can take it back."""
-        if self.file.confirmations == 0:
+        depth = self.file.confirmations
+        if depth == 0:
             return self.fees.channel(payer, issuer)
+        # Logs may lag, so state is the first choice, where the node still has it.
+        if depth <= STATE_DEPTH:
+            block = max(self.file.block, self.node.head().number - depth)
+            with suppress(RefusedError):
+                return self.fees.channel(payer, issuer, block)
         self.sync()
         return self.ledger.channel(payer, issuer)
 
-    def check_offers(self, records: Sequence[OfferRecord]) -> list[OfferRecord]:
-        """The same offers, read again if the contract has any of them at another stage."""
-        if all(self.contract.stage(record.id) == record.stage for record in records):
+    def check_offers(
+        self, records: Sequence[OfferRecord], progress: Progress = silent
+    ) -> list[OfferRecord]:
+        """The same offers, read again wherever the contract has an open one at another stage.
+
+        One that the node's logs still cannot explain after a few blocks is left out.
+        """
+        doubted = self._differing(records)
+        if not doubted:
             return list(records)
-        self.sync()
-        return [fresh for record in records if (fresh := self.ledger.offer(record.id))]
+
+        def read_again(offers: Sequence[OfferRecord]) -> list[OfferRecord]:
+            return [fresh for record in offers if (fresh := self.ledger.offer(record.id))]
+
+        def is_mended() -> bool:
+            doubted[:] = self._differing(read_again(doubted))
+            return not doubted
+
+        self.sync(progress)
+        if not is_mended():
+            self.events.doubt(min(record.block for record in doubted))
+            self.wait_for(is_mended, _MENDING_BLOCKS, "waiting for the node's logs", progress)
+        unexplained = {record.id for record in doubted}
+        return [record for record in read_again(records) if record.id not in unexplained]
 
     def wait_for(
         self, condition: Callable[[], object], blocks: int, what: str, progress: Progress = silent
     ) -> bool:
-        """Syncs until `condition` holds. False if `blocks` more blocks come first, or none do."""
-        first = last = self.node.head().number
-        moved = time.monotonic()
-        while True:
-            self.sync(progress)
-            if condition():
-                return True
-            if (number := self.node.head().number) != last:
-                last, moved = number, time.monotonic()
-            if last - first >= blocks or time.monotonic() - moved > 60:
+        """Syncs until `condition` holds. False if `blocks` more blocks come first, or none do.
+
+        A chain may be quicker than whoever is waited for, so it never gives up within a minute.
+        """
+        self.sync(progress)
+        first = last = self._head_number
+        started = moved = time.monotonic()
+        halted_after = max(_LEAST_WAIT_S, _HALTED_AFTER_BLOCKS * self.node.block_seconds)
+        pause = 0.02
+        while not condition():
+            now = time.monotonic()
+            if self._head_number > last:
+                last, moved = self._head_number, now
+            is_over = last - first >= blocks and now - started >= _LEAST_WAIT_S
+            if is_over or now - moved > halted_after:
                 return False
-            progress(what, max(0, last - first), blocks)
-            time.sleep(0.2)
+            progress(what, max(0, min(last - first, blocks - 1)), blocks)
+            time.sleep(pause)
+            pause = min(2 * pause, self.poll_interval / 2)
+            self.sync(progress)
+        progress(what, blocks, blocks)
+        return True
+
+    def _differing(self, records: Sequence[OfferRecord]) -> list[OfferRecord]:
+        """The contract is rightly ahead where an event still waits for its confirmations."""
+        differing = [
+            record
+            for record in records
+            if record.stage != Stage.CLOSED and self.contract.stage(record.id) != record.stage
+        ]
+        if not differing:
+            return []
+        moving = {topic for log in self.events.unconfirmed() for topic in log.topics}
+        return [record for record in differing if record.id not in moving]
 
     def _deployment(self) -> tuple[bytes, bytes, Policy]:
         found = self.node.number("eth_chainId")

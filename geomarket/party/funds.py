@@ -24,13 +24,16 @@ def plan_closing(party: Party) -> Plan[list[Activity]]:
 
 def close_channels(party: Party) -> list[Activity]:
     """Gives notice on every channel, and reclaims those whose notice has ended."""
+    fees = party.market.fees
     with party.locked_and_synced():
         activities = collect(party)
         party.sync()
-        for issuer, channel in open_channels(party).items():
-            if not channel.notice_ends:
-                party.send(party.market.fees.give_notice(issuer))
-            ends = party.market.fees.channel(party.address, issuer).notice_ends
+        channels = open_channels(party)
+        running = [issuer for issuer, channel in channels.items() if not channel.notice_ends]
+        for sent in party.send_all([fees.give_notice(issuer) for issuer in running]):
+            sent.require()
+        for issuer in channels:
+            ends = fees.channel(party.address, issuer).notice_ends
             activities.append(
                 Activity(
                     f"the channel to {show_address(issuer)} is closing",
@@ -41,18 +44,33 @@ def close_channels(party: Party) -> list[Activity]:
 
 
 def collect(party: Party) -> list[Activity]:
+    """It asks the node only about what the ledger shows to be due."""
     activities: list[Activity] = []
-    market = party.market
     with attempt(activities, "reclaim prepaid fees"):
-        for issuer, channel in open_channels(party).items():
-            if 0 < channel.notice_ends < market.now:
-                party.send(market.fees.reclaim(issuer))
-                activities.append(
-                    Activity(f"reclaimed {ether(channel.funded - channel.cashed)} ether of fees")
-                )
-    for contract in (market.contract, market.fees):
-        with attempt(activities, "withdraw credit"):
-            if credit := contract.credit(party.address):
-                party.send(contract.withdraw(party.address))
-                activities.append(Activity(f"withdrew {ether(credit)} ether of credit"))
+        _reclaim(party, activities)
+    if party.market.ledger.credit(party.address) > 0:
+        for contract in (party.market.contract, party.market.fees):
+            with attempt(activities, "withdraw credit"):
+                if credit := contract.credit(party.address):
+                    party.send(contract.withdraw(party.address))
+                    activities.append(Activity(f"withdrew {ether(credit)} ether of credit"))
     return activities
+
+
+def _reclaim(party: Party, activities: list[Activity]) -> None:
+    market = party.market
+
+    def is_due(channel: Channel) -> bool:
+        return 0 < channel.notice_ends < market.now and channel.funded > channel.cashed
+
+    rests = {}
+    for issuer in market.ledger.issuers_paid_by(party.address):
+        if is_due(market.ledger.channel(party.address, issuer)):
+            channel = market.fees.channel(party.address, issuer)
+            if is_due(channel):
+                rests[issuer] = channel.funded - channel.cashed
+    results = party.send_all([market.fees.reclaim(issuer) for issuer in rests])
+    for rest, sent in zip(rests.values(), results, strict=True):
+        with attempt(activities, "reclaim prepaid fees"):
+            sent.require()
+            activities.append(Activity(f"reclaimed {ether(rest)} ether of fees"))

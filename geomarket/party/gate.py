@@ -5,6 +5,7 @@ An amount is written down as spent before it is signed, so a crash can only lowe
 
 import secrets
 import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 from geomarket.chain.types import DAY, NOBODY
@@ -18,6 +19,7 @@ _KEPT_FOR = 30 * DAY
 _TABLES = """
 CREATE TABLE IF NOT EXISTS approvals
     (id BLOB PRIMARY KEY, issuer BLOB, value TEXT, fee TEXT, funding TEXT, made INTEGER);
+CREATE TABLE IF NOT EXISTS gas_prices (approval BLOB PRIMARY KEY, price TEXT);
 CREATE TABLE IF NOT EXISTS signed_fees
     (issuer BLOB, round INTEGER, total TEXT, PRIMARY KEY (issuer, round))
 """
@@ -47,8 +49,11 @@ class _Allowance(NamedTuple):
 class Gate:
     """Charges every voucher, and every transaction that carries value, to an approval."""
 
-    def __init__(self, state: Database) -> None:
+    def __init__(
+        self, state: Database, quoted_price: Callable[[], int | None] = lambda: None
+    ) -> None:
         self._state = state
+        self._quoted_price = quoted_price
         state.add_tables(_TABLES)
 
     def approve(self, cost: Cost, issuer: bytes = NOBODY) -> Approval:
@@ -66,7 +71,17 @@ class Gate:
                 funding,
                 now,
             )
+            self._state.write(
+                "DELETE FROM gas_prices WHERE approval NOT IN (SELECT id FROM approvals)"
+            )
+            if (price := self._quoted_price()) is not None:
+                self._state.write("INSERT INTO gas_prices VALUES (?, ?)", approval.id, str(price))
         return approval
+
+    def gas_price(self, approval: Approval) -> int | None:
+        """The price for gas in the cost that was approved."""
+        price = self._state.value("SELECT price FROM gas_prices WHERE approval = ?", approval.id)
+        return None if price is None else int(price)
 
     def approval(self, id_: bytes | None) -> Approval:
         """An id that the gate does not know approves nothing."""

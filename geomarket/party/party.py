@@ -7,10 +7,12 @@ from pathlib import Path
 from geomarket.chain.account import Account, Sent
 from geomarket.chain.node import Call, Mined
 from geomarket.chain.records import BatchRecord, IssuerRecord
+from geomarket.chain.sending.bids import GWEI, PriceBound
+from geomarket.chain.sending.outbox import Outbox
 from geomarket.chain.signers import Signer
 from geomarket.crypto.hashes import derive
 from geomarket.crypto.manifest import Manifest
-from geomarket.errors import GeomarketError
+from geomarket.errors import ChainError, GeomarketError
 from geomarket.market.market import Market
 from geomarket.party.gate import Approval, Gate
 from geomarket.party.state import open_state
@@ -19,6 +21,8 @@ from geomarket.store.database import Mutex
 
 Transport = Callable[[IssuerRecord, str, bytes], bytes]
 """Carries a request to one of an issuer's routes, and brings back the reply."""
+
+_LAGGING_BLOCKS = 32
 
 
 class Party:
@@ -36,13 +40,20 @@ class Party:
         """With no folder, the state lives in memory."""
         self.market = market
         self.address = signer.address
-        self.account = Account(market.node, signer, market.file.chain_id, market.file.confirmations)
+        self.account = Account(
+            market.node,
+            signer,
+            market.file.chain_id,
+            market.file.confirmations,
+            Outbox(folder and folder / "outbox.sqlite"),
+            PriceBound(max_tip=market.file.max_tip_gwei * GWEI),
+        )
         self.transport = transport
         self.folder = folder
         self.progress = progress
         self.on_mined: Callable[[Call, Mined], None] = lambda call, mined: None
         self.state = open_state(folder and folder / "state.sqlite")
-        self.gate = Gate(self.state)
+        self.gate = Gate(self.state, lambda: market.quoted_price)
         self.paying = Mutex(folder and folder / "fees.lock")
         """Held from a quote to its voucher. Not the home's lock, which no issuer may hold up."""
         self._secret = secret
@@ -60,8 +71,25 @@ class Party:
             yield
 
     def sync(self) -> None:
-        self.account.wait_until_quiet()
+        """Brings the ledger up to date, with all that this party has sent confirmed in it."""
+        confirmed = self.account.wait_until_quiet(self.progress)
         self.market.sync(self.progress)
+
+        def shows_own_events() -> bool:
+            nonlocal confirmed
+            if confirmed and self.market.events.last_event_block < confirmed.last_event_block:
+                # Perhaps they were reorganised away, and have to be sent again.
+                confirmed = self.account.wait_until_quiet(self.progress)
+                return False
+            return True
+
+        what = "waiting for the node's logs"
+        if not shows_own_events() and not self.market.wait_for(
+            shows_own_events, _LAGGING_BLOCKS, what, self.progress
+        ):
+            raise ChainError("the node's logs lag far behind its blocks: try another node")
+        if confirmed:
+            self.account.outbox.forget_through(confirmed.nonce)
 
     def fee_lock(self, issuer: bytes) -> Mutex:
         """Held from a quote to its voucher. Not the home's lock, which no issuer may hold up."""
@@ -83,7 +111,7 @@ class Party:
                 self.gate.charge_value(approval, call.value)
                 charged.append(call)
 
-        results = self._send_all(calls, charge)
+        results = self._send_all(calls, [approval] if approval else [], charge)
         unspent = sum(call.value for call in charged)
         unspent -= sum(sent.call.value for sent in results if sent.signed)
         if approval is not None and unspent > 0:
@@ -103,19 +131,25 @@ class Party:
                 calls[at] = self.market.fees.fund(issuer, amount)
             except GeomarketError as error:
                 results[at] = Sent(self.market.fees.fund(issuer, needed), error=error)
-        for at, sent in zip(calls, self._send_all(list(calls.values())), strict=True):
+        approvals = [fundings[at][2] for at in calls]
+        for at, sent in zip(calls, self._send_all(list(calls.values()), approvals), strict=True):
             results[at] = sent
             if not sent.signed:
                 self.gate.return_funding(fundings[at][2], sent.call.value)
         return [results[at] for at in range(len(fundings))]
 
     def _send_all(
-        self, calls: Sequence[Call], before_signing: Callable[[Call], None] = lambda call: None
+        self,
+        calls: Sequence[Call],
+        approvals: Sequence[Approval],
+        before_signing: Callable[[Call], None] = lambda call: None,
     ) -> list[Sent]:
         if not calls:
             return []
+        approved = [price for price in map(self.gate.gas_price, approvals) if price is not None]
+        shown_price = min(approved, default=self.market.quoted_price)
         with self._mutex.held():
-            results = self.account.send_all(calls, before_signing)
+            results = self.account.send_all(calls, before_signing, shown_price, self.progress)
         for sent in results:
             if sent.mined is not None:
                 self.on_mined(sent.call, sent.mined)

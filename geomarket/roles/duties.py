@@ -1,16 +1,61 @@
 """All that a party can do unattended, in one pass."""
 
+import math
+import time
+from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
+
+from geomarket.chain.types import Stage
+from geomarket.errors import ChainError
 from geomarket.party import funds
-from geomarket.party.activity import Activity
+from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
 from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.owner.owner import Owner
 
+_CHECK_EVERY_S = 600
+
+
+@dataclass
+class _Checks:
+    """When this process last compared each of a party's open offers with the contract."""
+
+    times: dict[bytes, float] = field(default_factory=dict)
+    has_begun: bool = False
+
+
+_CHECKS: WeakKeyDictionary[Party, _Checks] = WeakKeyDictionary()
+
 
 def serve_once(party: Party) -> list[Activity]:
+    """With nothing due, it asks the node for its head and its logs, and no more."""
+    activities: list[Activity] = []
     with party.locked_and_synced():
+        with attempt(activities, "check the open offers"):
+            _check_offers(party)
         # Disputes go first: they are the one duty whose delay loses money.
-        activities = Buyer(party).serve() + Owner(party).serve() + funds.collect(party)
+        activities += Buyer(party).serve() + Owner(party).serve() + funds.collect(party)
         if activities:
             party.sync()
     return activities + Owner(party).confirm_listings()
+
+
+def _check_offers(party: Party) -> None:
+    """An event that the node left out would otherwise hide a delivery until it is too late."""
+    ledger, now = party.market.ledger, time.monotonic()
+    checks = _CHECKS.setdefault(party, _Checks())
+    records = ledger.offers_by(party.address)
+    for record in ledger.offers_to(party.address):
+        # Junk that was left to expire may stay open for ever.
+        if record.stage != Stage.OFFERED or record.deadline >= party.market.now:
+            records.append(record)
+    # An offer that has just been read needs no check, unless it is from before this run.
+    first_seen = now if checks.has_begun else -math.inf
+    still_open = [record for record in records if record.stage != Stage.CLOSED]
+    checks.times = {record.id: checks.times.get(record.id, first_seen) for record in still_open}
+    checks.has_begun = True
+    due = [record for record in still_open if checks.times[record.id] + _CHECK_EVERY_S <= now]
+    unexplained = len(due) - len(party.market.check_offers(due, party.progress))
+    checks.times.update({record.id: now for record in due})
+    if unexplained:
+        raise ChainError("the node's logs leave out what its state shows: try another node")

@@ -69,6 +69,8 @@ class Poster:
             url = str(self._url).rstrip("/") + path if path else self._url
             with self._client.stream("POST", url, content=body, headers=headers) as reply:
                 return reply.status_code, read_bounded(reply, limit)
+        except httpx.ConnectError:
+            raise ConnectionRefusedError from None
         except (httpx.HTTPError, http.client.HTTPException) as error:
             raise ConnectionError(type(error).__name__) from None
 

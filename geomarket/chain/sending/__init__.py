@@ -1,0 +1,1 @@
+"""How an account prices, records and follows its transactions."""

@@ -1,0 +1,64 @@
+"""An account's signed transactions, from before they are sent until they are confirmed.
+
+A signed transaction can be mined whenever its nonce comes up. A run that forgot one, and did the
+same job under another nonce, could pay twice.
+"""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from geomarket.chain.sending.bids import Bid
+from geomarket.crypto.hashes import keccak
+from geomarket.store.database import Database
+
+_VERSION = 1
+_TABLE = """CREATE TABLE IF NOT EXISTS outbox
+    (nonce INTEGER, raw BLOB PRIMARY KEY, max_fee TEXT, tip TEXT, made INTEGER)"""
+
+
+class Signed(NamedTuple):
+    """One version of the transaction with a nonce. A replacement is another version."""
+
+    nonce: int
+    raw: bytes
+    bid: Bid
+    made: int
+    """When it was signed, in seconds since 1970."""
+
+    @property
+    def hash(self) -> bytes:
+        return keccak(self.raw)
+
+
+class Outbox:
+    """The table of signed transactions, which all processes of a home share."""
+
+    def __init__(self, path: Path | None = None) -> None:
+        """With no path, it lives in memory."""
+        self._file = Database(path, _VERSION)
+        self._file.add_tables(_TABLE)
+
+    def add(self, signed: Signed) -> None:
+        self._file.write(
+            "INSERT OR REPLACE INTO outbox VALUES (?, ?, ?, ?, ?)",
+            signed.nonce,
+            signed.raw,
+            str(signed.bid.max_fee),
+            str(signed.bid.tip),
+            signed.made,
+        )
+
+    def remove(self, signed: Signed) -> None:
+        self._file.write("DELETE FROM outbox WHERE raw = ?", signed.raw)
+
+    def forget_through(self, nonce: int) -> None:
+        self._file.write("DELETE FROM outbox WHERE nonce <= ?", nonce)
+
+    def by_nonce(self) -> dict[int, list[Signed]]:
+        """Rising nonces, each with its versions from the oldest on."""
+        versions: dict[int, list[Signed]] = {}
+        query = "SELECT nonce, raw, max_fee, tip, made FROM outbox ORDER BY nonce, rowid"
+        for nonce, raw, max_fee, tip, made in self._file.rows(query):
+            signed = Signed(nonce, raw, Bid(int(max_fee), int(tip)), made)
+            versions.setdefault(nonce, []).append(signed)
+        return versions

@@ -1,0 +1,51 @@
+import pytest
+
+from geomarket.chain.node import Node
+from geomarket.chain.rpc import UnavailableError, over_http
+from geomarket.errors import ChainError
+from geomarket.local.chains import anvil
+
+
+@pytest.mark.parametrize("reply", [{"result": 5}, {"result": {"number": "x"}}, {"error": "no"}])
+def test_node__malformed_answer__is_a_chain_error(reply):
+    with pytest.raises(ChainError, match="malformed"):
+        Node(lambda *_: reply).head()
+
+
+def test_node__block_moves_on_in_mid_request__asks_again():
+    replies = [{"result": "0x7"}, {"error": {"message": "BlockOutOfRangeError: block height"}}]
+    assert Node(lambda *_: replies.pop()).balance(bytes(20)) == 7
+
+
+def test_node__unreachable__error_does_not_show_the_api_key():
+    with anvil() as chain:
+        pass
+    with pytest.raises(ChainError) as caught:
+        Node(over_http(f"{chain.url}/v3/apikey")).head()
+    assert chain.url in str(caught.value)
+    assert "apikey" not in str(caught.value)
+
+
+def test_node__busy_or_drops_connections__asks_again(setup, impatient):
+    setup.faults.failing_share = 0.3
+    node = setup.proxied()
+    assert {node.head() for _ in range(60)} == {setup.node.head()}
+    assert len(setup.proxy.failures) == 6
+
+
+def test_node__rate_limit_inside_a_reply__asks_again(setup, impatient):
+    replies = [{"error": {"code": -32005, "message": "project ID request rate exceeded"}}]
+    setup.faults.intercept = lambda *_: replies.pop() if replies else None
+    assert setup.proxied().head() == setup.node.head()
+
+
+def test_node__always_busy__gives_up(setup, impatient):
+    setup.faults.failing_share = 1
+    with pytest.raises(UnavailableError):
+        setup.proxied().head()
+
+
+@pytest.mark.parametrize("seconds", [1, 2, 12])
+def test_block_seconds__blocks_on_a_clock__is_their_interval(setup, seconds):
+    setup.node.request("anvil_mine", 17, seconds)
+    assert Node(over_http(setup.chain.url)).block_seconds == seconds

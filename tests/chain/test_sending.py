@@ -1,0 +1,277 @@
+"""An account's transactions, several in flight, under faults, kills and reorganisations."""
+
+import secrets
+
+import pytest
+
+from geomarket.chain import gas
+from geomarket.chain.node import Call, FundsError, RevertError
+from geomarket.chain.sending.bids import GWEI, GasPriceError
+from geomarket.chain.sending.flight import Flight
+from geomarket.chain.sending.outbox import Outbox
+from geomarket.chain.types import Policy
+from geomarket.crypto.commitment import Commitment
+
+SEND = "eth_sendRawTransaction"
+ETHER = 10**18
+
+
+class KilledError(BaseException):
+    """Stands for the end of the process."""
+
+
+@pytest.fixture
+def target():
+    return secrets.token_bytes(20)
+
+
+def payments(target, count=3):
+    """The target's balance then shows how often each was made."""
+    return [Call(target, value=10**n) for n in range(count)]
+
+
+def mine_after(setup, broadcasts):
+    """Holds blocks back until the node has been sent this many transactions."""
+    setup.hold_blocks()
+
+    def intercept(method, parameters):
+        if method != SEND and setup.proxy.requests[SEND] >= broadcasts:
+            setup.mine()
+
+    setup.faults.intercept = intercept
+
+
+def commits(setup, count):
+    issuer = setup.account()
+    issuer.send(setup.issuer_call("issuer"))
+    calls = [
+        setup.contract.commit(
+            Commitment(0, 1, bytes([n]) * 32), bytes(32), issuer.address, Policy().deposit
+        )
+        for n in range(count)
+    ]
+    setup.proxy.requests.clear()
+    return calls
+
+
+def test_send__call_that_would_revert__names_the_error_and_spends_nothing(setup):
+    account = setup.account()
+    account.send(setup.contract.register())
+    with pytest.raises(RevertError, match=f"AlreadyRegistered.account=0x{account.address.hex()}"):
+        account.send(setup.contract.register())
+    assert setup.node.nonce(account.address) == 1
+
+
+def test_send_all__register_and_the_commits_that_need_it__share_one_block(setup):
+    account, calls = setup.account(), [call.assuming(gas.COMMIT) for call in commits(setup, 5)]
+    mine_after(setup, 6)
+    results = account.send_all([setup.contract.register(), *calls])
+    assert len({sent.require().block for sent in results}) == 1
+
+
+def test_send_all__assumed_call_with_nothing_before_it__is_simulated(setup):
+    account = setup.account()
+    [sent] = account.send_all([commits(setup, 1)[0].assuming(gas.COMMIT)])
+    assert (sent.error.name, sent.signed) == ("NotRegistered", False)
+
+
+def test_send_all__one_reverts_and_one_is_too_dear__the_others_are_mined(setup, target):
+    first, last = payments(target, 2)
+    calls = [first, setup.contract.retire_issuer(), Call(target, value=1000 * ETHER), last]
+    results = setup.account().send_all(calls)
+    assert [type(sent.error) for sent in results[1:3]] == [RevertError, FundsError]
+    assert [sent.signed for sent in results] == [True, False, False, True]
+    assert setup.node.balance(target) == 11
+
+
+def test_send_all__call_fails_only_in_its_block__is_given_the_reason(setup):
+    # Both are simulated before either is mined.
+    estimates = [{"result": hex(50_000)}] * 2
+    setup.faults.intercept = lambda method, _: (
+        estimates.pop() if method == "eth_estimateGas" and estimates else None
+    )
+    first, second = setup.account().send_all([setup.contract.register()] * 2)
+    assert (first.error, second.error.name, second.signed) == (None, "AlreadyRegistered", True)
+
+
+def test_send_all__node_takes_one_at_a_time__sends_the_rest_in_turn(setup, target):
+    account = setup.account()
+
+    def limit(method, parameters):
+        nonces = (setup.node.nonce(account.address, tag) for tag in ("latest", "pending"))
+        if method == SEND and len(set(nonces)) > 1:
+            return {"error": {"message": "in-flight transaction limit reached"}}
+        return None
+
+    setup.faults.intercept = limit
+    with setup.mining():
+        assert all(sent.mined for sent in account.send_all(payments(target)))
+    assert setup.node.balance(target) == 111
+
+
+def test_send_all__not_mined_in_time__each_is_replaced_and_happens_once(setup, impatient, target):
+    outbox = Outbox()
+    account = setup.account(outbox=outbox)
+    mine_after(setup, 9)
+    results = account.send_all(payments(target))
+    assert all(sent.mined for sent in results)
+    assert [len(versions) for versions in outbox.by_nonce().values()] == [2, 2, 2]
+    assert setup.node.balance(target) == 111
+
+
+def test_send_all__node_loses_the_first__sends_it_again(setup, impatient, target):
+    lost = [{"result": "0x"}]
+    setup.faults.intercept = lambda method, _: lost.pop() if method == SEND and lost else None
+    with setup.mining():
+        assert all(sent.mined for sent in setup.account().send_all(payments(target)))
+    assert setup.node.balance(target) == 111
+
+
+def test_send_all__answers_fail_at_random__each_happens_once(setup, impatient, target):
+    account = setup.account()
+    setup.faults.failing_share = 0.3
+    assert all(sent.mined for sent in account.send_all(payments(target, 8)))
+    assert setup.node.balance(target) == 11_111_111
+
+
+def test_send__node_is_down_for_a_while_after_taking_it__still_gives_the_receipt(setup, impatient):
+    busy = [{"error": {"message": "service unavailable"}}] * 30
+    setup.faults.intercept = lambda method, _: (
+        busy.pop() if method == "eth_getTransactionReceipt" and busy else None
+    )
+    assert setup.account().send(setup.contract.register()).succeeded
+    assert busy == []
+
+
+@pytest.mark.parametrize("lagging_share", [1, 0.5])
+def test_send__receipt_comes_before_its_block__what_follows_sees_it(setup, lagging_share):
+    account, calls = setup.account(), commits(setup, 4)
+    setup.mine(3)
+    setup.faults.head_lag, setup.faults.lagging_share = 2, lagging_share
+    with setup.mining():
+        for call in [setup.contract.register(), *calls]:
+            account.send(call)
+    assert setup.contract.owner(account.address).commits == 4
+
+
+def test_send__a_wallet_takes_the_nonce__says_so(setup, impatient, target):
+    key = setup.chain.new_key()
+    account, wallet, others = setup.account(key=key), setup.account(key=key), [Call(target)]
+
+    def overtake(method, parameters):
+        if method == SEND and others:
+            wallet.send(others.pop())
+
+    setup.faults.intercept = overtake
+    [sent] = account.send_all([Call(target, value=1)])
+    assert "came first" in str(sent.error)
+    assert setup.node.balance(target) == 0
+
+
+def killed_run(setup, monkeypatch, key, outbox, calls, broadcast):
+    """Signs all the calls, hands the node those whose places are in `broadcast`, and dies."""
+    launch = Flight.launch
+
+    def launch_some(flight, signed):
+        if signed.nonce in broadcast:
+            launch(flight, signed)
+        if signed.nonce == len(calls) - 1:
+            raise KilledError
+
+    with monkeypatch.context() as patch, pytest.raises(KilledError):
+        patch.setattr(Flight, "launch", launch_some)
+        setup.account(key=key, outbox=outbox).send_all(calls)
+
+
+@pytest.mark.parametrize("broadcast", [(), (0,), (1, 2), (0, 1, 2)])
+def test_p9_wait_until_quiet__run_died_with_several_in_flight__all_are_confirmed_first(
+    setup, monkeypatch, tmp_path, target, broadcast
+):
+    key, path = setup.chain.new_key(), tmp_path / "outbox"
+    setup.hold_blocks()
+    killed_run(setup, monkeypatch, key, Outbox(path), payments(target), broadcast)
+    with setup.mining():
+        confirmed = setup.account(2, key, outbox=Outbox(path)).wait_until_quiet()
+    assert confirmed.nonce == 2
+    assert (
+        setup.node.number("eth_getBalance", "0x" + target.hex(), hex(setup.node.head().number - 2))
+        == 111
+    )
+
+
+def test_p9_wait_until_quiet__earlier_run_is_stuck__cancels_it(
+    setup, monkeypatch, impatient, target
+):
+    key, outbox = setup.chain.new_key(), Outbox()
+    killed_run(setup, monkeypatch, key, outbox, payments(target), broadcast=())
+    stuck = {"0x" + versions[0].raw.hex() for versions in outbox.by_nonce().values()}
+    setup.faults.intercept = lambda method, parameters: (
+        {"result": "0x"} if method == SEND and parameters[0] in stuck else None
+    )
+    account = setup.account(key=key, outbox=outbox)
+    account.wait_until_quiet()
+    assert (setup.node.nonce(account.address), setup.node.balance(target)) == (3, 0)
+
+
+def test_p9_wait_until_quiet__reorganised_away__they_are_mined_again_once(setup, target):
+    account = setup.account(confirmations=4, outbox=Outbox())
+    snapshot = setup.node.request("evm_snapshot")
+    account.send_all(payments(target))
+    setup.node.request("evm_revert", snapshot)
+    assert setup.node.balance(target) == 0
+    with setup.mining():
+        account.wait_until_quiet()
+    assert setup.node.balance(target) == 111
+
+
+def test_p9_wait_until_quiet__transaction_from_elsewhere__is_confirmed_first(setup):
+    account, start = setup.account(confirmations=2), setup.node.head().number
+    setup.hold_blocks()
+    fields = {"chainId": setup.file.chain_id, "nonce": 0, "gas": 21_000, "gasPrice": 10**10}
+    raw = account.signer.sign_transaction({**fields, "to": "0x" + "11" * 20})
+    setup.node.request(SEND, "0x" + raw.hex())
+    tasks = set()
+    with setup.mining(0.15):
+        account.wait_until_quiet(lambda task, done, total: tasks.add(task))
+        assert setup.node.head().number >= start + 3
+    assert "waiting for confirmations" in tasks
+
+
+def test_p11_send_all__price_far_above_the_one_shown__signs_nothing(setup, target):
+    price = setup.node.number("eth_gasPrice")
+    [sent] = setup.account().send_all([Call(target)], shown_price=price // 4)
+    assert (type(sent.error), sent.signed) == (GasPriceError, False)
+
+
+def test_p11_send_all__kept_waiting__never_bids_over_three_times_the_price_shown(
+    setup, impatient, target
+):
+    price, outbox = setup.node.number("eth_gasPrice"), Outbox()
+    account = setup.account(outbox=outbox)
+    setup.hold_blocks()
+    [sent] = account.send_all([Call(target)], shown_price=price)
+    bids = [signed.bid.max_fee for signed in outbox.by_nonce()[0]]
+    assert "not being mined" in str(sent.error)
+    assert 2 * price < max(bids) <= 3 * price
+
+
+@pytest.mark.parametrize("hides_base_fee", [False, True])
+def test_p11_send__unattended_and_the_node_quotes_a_huge_price__pays_a_bounded_tip(
+    setup, hides_base_fee
+):
+    def lie(method, parameters):
+        if method == "eth_getBlockByNumber" and hides_base_fee:
+            return {"result": {**setup.node.request(method, *parameters), "baseFeePerGas": None}}
+        return {"result": hex(10**6 * GWEI)} if method == "eth_gasPrice" else None
+
+    account, setup.faults.intercept = setup.account(), lie
+    before = setup.node.balance(account.address)
+    mined = account.send(setup.contract.register())
+    assert before - setup.node.balance(account.address) <= mined.gas * 51 * GWEI
+
+
+def test_send__balance_covers_the_price_but_not_twice_it__is_sent(setup, target):
+    account = setup.account()
+    balance = 30_000 * setup.node.number("eth_gasPrice")
+    setup.node.request("anvil_setBalance", "0x" + account.address.hex(), hex(balance))
+    assert account.send(Call(target)).succeeded
