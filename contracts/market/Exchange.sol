@@ -27,6 +27,9 @@ abstract contract Exchange is IExchange, Listings {
         bytes26 deliveryHash;
     }
 
+    /// @dev Covers a receiver that burns all the gas it is given, and the credit that it then gets.
+    uint256 private constant BOND_RETURN_GAS = 250_000;
+
     /// @dev A closed offer keeps its slot, so that it can never be made again.
     mapping(bytes32 id => StoredEscrow) internal _escrows;
 
@@ -102,8 +105,14 @@ abstract contract Exchange is IExchange, Listings {
             // Giving up a claim costs its bond, or a buyer could settle just ahead of a ruling against it.
             uint256 forfeited = block.timestamp > _escrows[id].deadline ? 0 : bond;
             _closeSold(id, offer, Outcome.Settled);
-            _pay(offer.owner, offer.payment + forfeited);
-            if (bond != forfeited) _pay(offer.buyer, bond);
+            if (bond == forfeited) {
+                _pay(offer.owner, offer.payment + forfeited);
+            } else {
+                // Else a party that takes ether cheaply only in estimates could keep the other from its money.
+                require(gasleft() >= BOND_RETURN_GAS, TooLittleGas(BOND_RETURN_GAS));
+                _pay(offer.owner, offer.payment);
+                _pay(offer.buyer, bond);
+            }
         }
     }
 

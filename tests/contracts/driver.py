@@ -66,7 +66,7 @@ class Chain:
         if sender in self._receivers:
             return self._receivers[sender].send(call)
         fields = {"from": hexed(sender), "data": hexed(call.data), "value": hex(call.value)}
-        fields.update(gas=hex(GAS), to=call.to and hexed(call.to), **more_fields)
+        fields.update({"gas": hex(GAS), "to": call.to and hexed(call.to), **more_fields})
         # Tried first, since a receipt holds no error, and a revert would skew `ape test --gas`.
         self.node.request("eth_call", fields, "latest", {}, {"time": hex(self.now)})
         transaction = self.node.request("eth_sendTransaction", fields)
@@ -75,6 +75,11 @@ class Chain:
         self._gas_fees[sender] += int(mined["gasUsed"], 16) * int(mined["effectiveGasPrice"], 16)
         assert mined["status"] == "0x1"
         return Receipt(mined)
+
+    def estimate(self, sender, call):
+        """The node estimates at its last block's time, so one is mined now."""
+        self.node.request("evm_mine", self.now)
+        return self.node.estimate(sender, call)
 
     def deploy(self, container, *arguments, sender):
         code = unhexed(container.contract_type.deployment_bytecode.bytecode)

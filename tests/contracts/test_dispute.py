@@ -151,3 +151,14 @@ def test_dispute__before_a_delivery_or_after_accepting__reverts(scene, market):
     for deal, stage in ((offered, 1), (accepted, 4)):
         with reverts("WrongStage", id=deal.id, stage=stage):
             scene.dispute(deal, LIE)
+
+
+def test_p5_dispute__cheat_delivers_at_once__buyer_back_a_window_later_is_refunded(scene, market):
+    deal = scene.delivered(lie=Lie.WRONG_KEY)
+    last_second = scene.chain.now + POLICY.delivery_window + POLICY.dispute_window
+    for moment in (scene.chain.now + POLICY.dispute_window + 1, last_second):
+        scene.chain.now = moment
+        with reverts("TooEarly", id=deal.id, deadline=last_second):
+            market.settle([deal.offer], sender=scene.owner)
+    with scene.pays({scene.buyer: PRICE + REWARD, BURN: BURNT, scene.owner: 0}):
+        scene.dispute(deal, Lie.WRONG_KEY)

@@ -2,7 +2,7 @@ import pytest
 
 from geomarket.chain.types import DAY, Outcome, Stage
 from geomarket.crypto.delivery import Lie
-from tests.contracts.driver import reverts
+from tests.contracts.driver import Manner, reverts
 from tests.contracts.scene import BOND, POLICY
 from tools.gas.samples import PRICE
 
@@ -105,6 +105,30 @@ def test_p6_settle__delegated_buyer_settles_its_next_offer_in_mid_call__pays_all
     assert buyer.refusal_in(receipt) is None
     assert [event["id"] for event in receipt.events("Closed")] == [deal.id for deal in deals]
     assert scene.record().sales == 3
+
+
+@pytest.mark.parametrize(
+    ("caller", "paid", "other"), [("owner", PRICE, "buyer"), ("buyer", BOND, "owner")]
+)
+def test_p6_settle__other_party_burns_gas_only_after_the_estimate__still_pays(
+    scene, market, caller, paid, other
+):
+    deal, sender = scene.claimed(), getattr(scene, caller)
+    call = market.encode("settle", [deal.offer])
+    hostile = scene.delegated(getattr(scene, other))
+    scene.chain.now += DAY
+    estimate = scene.chain.estimate(sender, call)
+    hostile.behave(Manner.BURN_GAS)
+    with scene.pays({sender: paid}):
+        scene.chain.send(sender, call, gas=hex(estimate))
+    assert market.credit(hostile.address) == PRICE + BOND - paid
+
+
+def test_settle__bond_to_return_and_little_gas__reverts_and_names_the_need(scene, market):
+    call = market.encode("settle", [scene.claimed().offer])
+    scene.chain.now += DAY
+    with reverts("TooLittleGas", needed=250_000):
+        scene.chain.send(scene.owner, call, gas=hex(250_000))
 
 
 def test_settle__delegated_owner_settles_the_next_offer_in_mid_call__pays_all(scene, market):
