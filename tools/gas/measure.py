@@ -1,7 +1,13 @@
 """Plays every operation on the packaged contracts, and takes its gas from the receipt."""
 
+import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
+
+import eth_account
+from eth_utils.address import to_checksum_address
 
 from geomarket.chain.account import Account
 from geomarket.chain.contracts import FeesContract, MarketContract, deploy
@@ -10,16 +16,19 @@ from geomarket.chain.signers import KeySigner
 from geomarket.chain.types import DAY, NOBODY, Policy
 from geomarket.crypto.commitment import CommitmentScheme
 from geomarket.crypto.hashes import keccak
+from geomarket.crypto.terms import Period
 from geomarket.crypto.typed import Messages
-from tools.gas.samples import COVERAGE, ELSEWHERE, PRICE, Deal, Listing, Samples
+from tools.gas.benches import AnvilBench, Bench, GethBench
+from tools.gas.samples import COVERAGE, PERIOD, PRICE, TOO_LATE, Deal, Listing, Samples
+from tools.geth import geth
 
 BURN = bytes.fromhex("dead".rjust(40, "0"))
-_POLICY = Policy()
 _BATCH = 20
 _ONE_OBJECT = 1 << 7
 _STEPS = ("commit", "offer", "deliver", "settle")
 # Zero bytes of calldata cost less, so the chain id, the keys and all that they feed are fixed.
 _CHAIN_ID = 31337
+_MINED_WITHIN_S = 60
 
 
 def measure(node: Node) -> dict[str, int]:
@@ -27,9 +36,14 @@ def measure(node: Node) -> dict[str, int]:
     with chain_id_set(node, _CHAIN_ID):
         snapshot = node.request("evm_snapshot")
         try:
-            return _Run(node).everything()
+            return _Run(AnvilBench(node)).everything()
         finally:
             node.request("evm_revert", snapshot)
+
+
+def measure_on_geth(fork: str) -> dict[str, int]:
+    with tempfile.TemporaryDirectory() as folder, geth(Path(folder), fork, block_time=0) as chain:
+        return _Run(GethBench(chain.node, chain.fund)).everything()
 
 
 @contextmanager
@@ -42,17 +56,31 @@ def chain_id_set(node: Node, chain_id: int) -> Iterator[None]:
         node.request("anvil_setChainId", before)
 
 
+def _key_of(role: str) -> bytes:
+    return keccak(f"gas table {role}".encode())
+
+
 class _Run:
-    def __init__(self, node: Node) -> None:
-        self.node = node
-        self.owner, self.buyer, self.curator, self.authority, self.arbiter = map(
-            self._account, ("owner", "buyer", "curator", "authority", "arbiter")
+    """One market on a bench, its parties, and the gas of what they have done."""
+
+    def __init__(self, bench: Bench) -> None:
+        self.bench = bench
+        self.node = bench.node
+        self.chain_id = self.node.number("eth_chainId")
+        self.policy = Policy(
+            deposit_lock=bench.window,
+            delivery_window=bench.window,
+            dispute_window=bench.window,
+            fee_notice=bench.window,
+        )
+        self.owner, self.buyer, self.curator, self.authority, self.arbiter, self.bystander = map(
+            self._account, ("owner", "buyer", "curator", "authority", "arbiter", "bystander")
         )
         # On a public chain the burn address exists, and paying it creates no account.
-        node.request("anvil_setBalance", "0x" + BURN.hex(), "0x1")
-        self._skip_days(1)
-        deployment = deploy(self._account("deployer"), _POLICY)
-        self.market = MarketContract(node, deployment.address)
+        bench.fund(BURN)
+        self._wait(windows=0)
+        deployment = deploy(self._account("deployer"), self.policy)
+        self.market = MarketContract(self.node, deployment.address)
         self.samples = Samples(self.market.domain())
         self.gas = {"deploy": deployment.gas}
 
@@ -89,36 +117,38 @@ class _Run:
             self._send(f"settle{suffix}", self.buyer, self.market.settle([deal.offer]))
             self.gas[f"purchase{suffix}"] = sum(self.gas[step + suffix] for step in _STEPS)
         self.gas["basket_per_object"] = -(-self.gas["purchase_basket"] // _BATCH)
+        self._send("complain", self.buyer, self.market.complain(deal.offer))
 
         offers = [self._deliver(self._offer(self._commit())).offer for _ in range(10)]
-        self._skip_days(3)
+        self._wait(windows=2)
         self.gas["settle_per_offer"] = self.owner.send(self.market.settle(offers)).gas // 10
 
     def _refunds(self) -> None:
         market, listing = self.market, self._commit()
         declined, expired, credited = (self._offer(listing).offer for _ in range(3))
         self._send("decline", self.owner, market.decline(declined))
-        self._skip_days(2)
+        self._wait(windows=1)
         self._send("expire", self.buyer, market.expire(expired))
         self._send("delist", self.owner, market.delist(listing.id, _ONE_OBJECT))
         self._send("refund_deposit", self.owner, market.refund_deposits([listing.id]))
 
-        # A buyer has credit only once it has refused a payment.
-        self.node.request("anvil_setCode", "0x" + self.buyer.address.hex(), "0x5f5ffd")
+        # A buyer has credit only once it has refused a payment, as the market's own code does.
+        self._delegate_buyer(market.address)
         self.owner.send(market.decline(credited))
-        self.node.request("anvil_setCode", "0x" + self.buyer.address.hex(), "0x")
+        self._delegate_buyer(NOBODY)
         self._send("withdraw", self.buyer, market.withdraw(self.buyer.address))
 
     def _disputes(self) -> None:
         market = self.market
         for name, scheme in (("", CommitmentScheme.MERKLE), ("_rsa", CommitmentScheme.RSA)):
-            # An object outside the area is the lie that is checked last, and costs most to prove.
-            listing = self.samples.listing(self.owner.address, [ELSEWHERE] * _BATCH, scheme)
-            deal = self._deliver(self._offer(self._commit(name and f"commit{name}", listing)))
-            proof = market.dispute(deal.offer, deal.delivery(), deal.evidence())
+            # A time outside the period is the lie that is checked last, and costs most to prove.
+            listing = self.samples.listing(self.owner.address, [TOO_LATE] * _BATCH, scheme)
+            self._commit("commit_rsa" if scheme == CommitmentScheme.RSA else "", listing)
+            deal = self._deliver(self._offer(listing, period=PERIOD))
+            proof = market.dispute_dated(deal.offer, deal.delivery(), deal.evidence(), PERIOD)
             self._send(f"dispute{name}", self.buyer, proof)
         offer = self._deliver(self._offer(self._commit(), arbiter=self.arbiter.address)).offer
-        self._send("claim", self.buyer, market.claim(offer, _POLICY.bond))
+        self._send("claim", self.buyer, market.claim(offer, self.policy.bond))
         self._send("rule", self.arbiter, market.rule(offer, for_buyer=True))
 
     def _fees(self) -> None:
@@ -126,18 +156,18 @@ class _Run:
         payer, issuer = self.buyer.address, self.curator.address
         self._send("fund_first", self.buyer, fees.fund(issuer, PRICE))
         self._send("fund", self.buyer, fees.fund(issuer, PRICE))
-        voucher = Messages(_CHAIN_ID, fees.address).voucher(payer, issuer, 0, PRICE)
+        voucher = Messages(self.chain_id, fees.address).voucher(payer, issuer, 0, PRICE)
         self._send(
             "cash", self.curator, fees.cash(payer, PRICE, self.buyer.signer.sign_message(voucher))
         )
         self._send("give_notice", self.buyer, fees.give_notice(issuer))
-        self._skip_days(2)
+        self._wait(windows=1)
         self._send("reclaim", self.buyer, fees.reclaim(issuer))
 
     def _commit(self, name: str = "", listing: Listing | None = None) -> Listing:
         listing = listing or self.samples.listing(self.owner.address, self.samples.tags(_BATCH))
         call = self.market.commit(
-            listing.commitment, listing.manifest, self.curator.address, _POLICY.deposit
+            listing.commitment, listing.manifest, self.curator.address, self.policy.deposit
         )
         self._send(name, self.owner, call)
         return listing
@@ -148,8 +178,9 @@ class _Run:
         name: str = "",
         positions: int = _ONE_OBJECT,
         arbiter: bytes = NOBODY,
+        period: Period | None = None,
     ) -> Deal:
-        deal = self.samples.deal(self.buyer.address, [(listing, positions)], arbiter)
+        deal = self.samples.deal(self.buyer.address, [(listing, positions)], arbiter, period=period)
         self._send(name, self.buyer, self.market.make_offer(deal.offer, deal.terms.sealed))
         return deal
 
@@ -164,10 +195,35 @@ class _Run:
             self.gas[name] = gas
 
     def _account(self, role: str) -> Account:
-        signer = KeySigner(keccak(f"gas table {role}".encode()))
-        self.node.request("anvil_setBalance", "0x" + signer.address.hex(), hex(10**20))
-        return Account(self.node, signer, _CHAIN_ID, confirmations=0)
+        signer = KeySigner(_key_of(role))
+        self.bench.fund(signer.address)
+        return Account(self.node, signer, self.chain_id, confirmations=0)
 
-    def _skip_days(self, days: int) -> None:
-        """To midnight, so that no day turns between two steps."""
-        self.node.request("evm_mine", (self.node.head().timestamp // DAY + days) * DAY)
+    def _wait(self, windows: int) -> None:
+        self.bench.pass_time(windows * self.bench.window, self.bystander)
+
+    def _delegate_buyer(self, code: bytes) -> None:
+        """Under EIP-7702, the buyer's account then runs the code at this address, or none."""
+        authorization = {
+            "chainId": self.chain_id,
+            "address": to_checksum_address(code),
+            "nonce": self.node.nonce(self.buyer.address),
+        }
+        fields = {
+            "chainId": self.chain_id,
+            "nonce": self.node.nonce(self.bystander.address),
+            "to": to_checksum_address(self.bystander.address),
+            "gas": 1_000_000,
+            "maxFeePerGas": 10**12,
+            "maxPriorityFeePerGas": 10**9,
+            "authorizationList": [
+                eth_account.Account.sign_authorization(authorization, _key_of("buyer"))
+            ],
+        }
+        signed = eth_account.Account.sign_transaction(fields, _key_of("bystander"))
+        self.node.request("eth_sendRawTransaction", signed.raw_transaction.to_0x_hex())
+        deadline = time.monotonic() + _MINED_WITHIN_S
+        while self.node.nonce(self.buyer.address) == authorization["nonce"]:
+            if time.monotonic() > deadline:
+                raise TimeoutError("the node has not mined the buyer's delegation")
+            time.sleep(0.02)

@@ -1,14 +1,18 @@
 """The rows of the gas table, beside the figures of Nguyen, Ghinita, Naveed and Shahabi (2019)."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import NamedTuple
 
-SNAPSHOT = Path(__file__).with_name("snapshot.json")
+FORKS = ("prague", "osaka", "amsterdam")
+"""The first is measured on anvil, and the others on geth."""
 
 
 class Row(NamedTuple):
+    """An operation, with the paper's gas for it, and the most that it may take under Prague."""
+
     key: str
     label: str
     paper: int | None = None
@@ -33,6 +37,7 @@ ROWS = (
     Row("dispute_rsa", "dispute, RSA"),
     Row("claim", "claim"),
     Row("rule", "rule"),
+    Row("complain", "complain, the first of an owner"),
     Row("decline", "decline"),
     Row("expire", "expire"),
     Row("delist", "delist"),
@@ -50,6 +55,16 @@ ROWS = (
     Row("reclaim", "reclaim a fee channel"),
     Row("deploy", "deploy all contracts"),
 )
+COMPARED = tuple(row for row in ROWS if row.paper or row.limit)
+
+
+def snapshot_path(fork: str) -> Path:
+    return Path(__file__).with_name("snapshots") / f"{fork}.json"
+
+
+def snapshot(fork: str) -> dict[str, int]:
+    gas: dict[str, int] = json.loads(snapshot_path(fork).read_text())
+    return gas
 
 
 def over_limit(gas: Mapping[str, int]) -> list[str]:
@@ -60,8 +75,10 @@ def over_limit(gas: Mapping[str, int]) -> list[str]:
     ]
 
 
-def render(gas: Mapping[str, int], gwei: Decimal, ether_price: Decimal) -> str:
-    """As Markdown, which also reads well in a terminal."""
+def render(
+    gas: Mapping[str, int], gwei: Decimal, ether_price: Decimal, rows: Sequence[Row] = ROWS
+) -> str:
+    """One fork's gas and dollars, beside the paper's."""
 
     def count(amount: int | None) -> str:
         return "" if amount is None else f"{amount:,}"
@@ -69,12 +86,24 @@ def render(gas: Mapping[str, int], gwei: Decimal, ether_price: Decimal) -> str:
     def dollars(amount: int | None) -> str:
         return "" if amount is None else f"{amount * gwei * ether_price / 10**9:,.4f}"
 
-    lines = [("Operation", "Gas", "Limit", "Paper", "USD", "Paper USD")]
-    for key, label, paper, limit in ROWS:
+    lines = [("Operation", "Gas", "Prague limit", "Paper", "USD", "Paper USD")]
+    for key, label, paper, limit in rows:
         used = gas[key]
         lines.append(
             (label, count(used), count(limit), count(paper), dollars(used), dollars(paper))
         )
+    return _markdown(lines)
+
+
+def render_forks(gas_by_fork: Mapping[str, Mapping[str, int]]) -> str:
+    lines = [["Operation", *(fork.title() for fork in gas_by_fork)]]
+    for row in ROWS:
+        lines.append([row.label, *(f"{gas[row.key]:,}" for gas in gas_by_fork.values())])
+    return _markdown(lines)
+
+
+def _markdown(lines: Sequence[Sequence[str]]) -> str:
+    """With even columns, so that it also reads well in a terminal."""
     first, *others = (max(map(len, column)) for column in zip(*lines, strict=True))
     cells = [[line[0].ljust(first), *map(str.rjust, line[1:], others)] for line in lines]
     cells.insert(1, ["-" * first, *(":".rjust(width, "-") for width in others)])
