@@ -10,7 +10,7 @@ from geomarket.errors import InputError
 from geomarket.geo.box import CIRCLE, Box, wrap_lon
 from geomarket.geo.tag import MAX_LON, GeoTag
 from geomarket.notices import give
-from geomarket.readers.formats import Kind, sniff
+from geomarket.readers.formats import GEOJSON, GPX, sniff
 from geomarket.readers.markup import parse_xml
 from geomarket.readers.reading import check_count
 from geomarket.readers.text import UnknownEncodingError, decode, read_bytes
@@ -23,15 +23,15 @@ _Path = list[GeoTag]
 def read_area(path: Path) -> Box:
     """The narrowest box around the file's shapes, or the `bbox` that the file states."""
     try:
-        kind = sniff(path).kind
+        form = sniff(path)
         data = read_bytes(path)
         try:
             text = decode(data, None)
         except UnknownEncodingError:  # only numbers are read
             text = data.decode("latin-1")
-        if kind is Kind.GPX:
+        if form is GPX:
             return _around(_gpx_paths(text))
-        if kind is Kind.GEOJSON or text.lstrip().startswith("{"):
+        if form is GEOJSON or text.lstrip().startswith("{"):
             return _geojson_area(features.parse_json(text))
         raise InputError(
             "it is neither GeoJSON nor GPX: give one of those", give("bbox", purpose="otherwise")

@@ -1,110 +1,174 @@
-"""Tells a file's format from its first bytes, and from its name only where they do not."""
+"""The formats that are known. One is told from a file's content, and else from its name.
+
+A new format is a module with a function `(reading, options)`, and a line in `FORMATS`. The
+function adds points and tracks to the reading, or returns the `Metadata` of a file that is sold
+whole. Its module is imported when the first such file is met, as some libraries load slowly.
+"""
+
+# ruff: noqa: E501
+# A format takes one line of the table, however long.
 
 import mimetypes
-import re
 import stat
-from enum import Enum
+from enum import Enum, auto
+from functools import cache
+from importlib import import_module
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from geomarket.errors import InputError
-from geomarket.readers.text import decode_head
+from geomarket.readers.sniffing import (
+    HEAD_BYTES,
+    Head,
+    Test,
+    by_name_only,
+    json_with,
+    starts,
+    text_with,
+    xml,
+    zip_holding,
+)
 
 
-class Kind(Enum):
-    JPEG = "JPEG"
-    PNG = "PNG"
-    WEBP = "WebP"
-    TIFF = "TIFF"
-    HEIF = "HEIC"
-    VIDEO = "MOV or MP4"
-    XMP = "XMP"
-    GPX = "GPX"
-    GEOJSON = "GeoJSON"
-    TABLE = "CSV or TSV"
-    TEXT = "text"
-    OTHER = "other"
+class Use(Enum):
+    """What a format is to a seller."""
+
+    MEDIA = auto()
+    """A photo or video, which is sold whole."""
+    DATA = auto()
+    """Points, rows or tracks in a binary form."""
+    TEXT = auto()
+    """The same as text, which its name may have to tell."""
+    COMPANION = auto()
+    """It describes another file, and is never sold."""
+    UNREAD = auto()
+    """It may hold places, but has to be converted first."""
 
 
 class Format(NamedTuple):
-    kind: Kind
-    media_type: str
+    """One line of the table of formats."""
+
+    name: str
+    use: Use
+    matches: Test
+    suffixes: str = ""
+    reader: str = ""
+    """A module below `geomarket.readers` and its function, as `tracks.gpx:read_gpx`."""
+    media_type: str = ""
+    """Empty if the file's name gives it."""
+    sidecar_reader: str = ""
+    """A function `(path, options)` that gives the `Metadata` of the file that it stands beside."""
+    advice: str = ""
 
 
-_SUFFIXES = {
-    Kind.JPEG: ".jpg .jpeg .jpe",
-    Kind.PNG: ".png",
-    Kind.WEBP: ".webp",
-    Kind.TIFF: ".tif .tiff",
-    Kind.HEIF: ".heic .heif .hif",
-    Kind.VIDEO: ".mov .mp4 .m4v .3gp",
-    Kind.XMP: ".xmp",
-    Kind.GPX: ".gpx",
-    Kind.GEOJSON: ".geojson .geojsonl .geojsons",
-    Kind.TABLE: ".csv .tsv .tab",
-}
-KIND_OF_SUFFIX = {suffix: kind for kind, text in _SUFFIXES.items() for suffix in text.split()}
-PHOTOS = (Kind.JPEG, Kind.PNG, Kind.WEBP, Kind.TIFF, Kind.HEIF)
-MEDIA_SUFFIXES = {
-    *(suffix for suffix, kind in KIND_OF_SUFFIX.items() if kind in (*PHOTOS, Kind.VIDEO)),
-    *(".arw", ".cr2", ".cr3", ".dng", ".nef", ".orf", ".pef", ".raf", ".rw2", ".srw"),
-    *(".avi", ".avif", ".bmp", ".gif", ".jxl", ".mkv", ".mts", ".psd", ".webm"),
-}
+def _media(name: str, signature: bytes, suffixes: str, reader: str, media_type: str) -> Format:
+    return Format(name, Use.MEDIA, starts(signature), suffixes, f"media.{reader}", media_type)
 
-HEAD_BYTES = 1 << 16
-_SIGNATURES = [
-    (rb"\xff\xd8\xff", Kind.JPEG, "image/jpeg"),
-    (rb"\x89PNG\r\n\x1a\n", Kind.PNG, "image/png"),
-    (rb"RIFF....WEBP", Kind.WEBP, "image/webp"),
-    (rb"II[*+]\0|MM\0[*+]", Kind.TIFF, "image/tiff"),
-    (rb"\0...ftyp(avi[fs]|mif1....(....){0,4}avif)", Kind.HEIF, "image/avif"),
-    (rb"\0...ftyp(he[iv][cxms]|mif[12]|msf1)", Kind.HEIF, "image/heic"),
-    (rb"\0...ftypcrx ", Kind.OTHER, "image/x-canon-cr3"),
-    (rb"\0...ftypM4A ", Kind.VIDEO, "audio/mp4"),
-    (rb"\0...(ftypqt  |moov|wide|free|skip)|....mdat", Kind.VIDEO, "video/quicktime"),
-    (rb"\0...ftyp", Kind.VIDEO, "video/mp4"),
+
+def _unread(name: str, matches: Test, advice: str) -> Format:
+    return Format(name, Use.UNREAD, matches, advice=advice)
+
+
+_HEIF = ".heic .heif .hif"
+_MOVIES = ".mov .mp4 .m4v .3gp"
+_EXPORT = "export its places as CSV, GeoJSON or GPX"
+_GEOJSON_TYPE = r'"type"\s*:\s*"(Feature|Geometry|Multi|Point|LineString|Polygon)'
+_TIMELINE_KEY = (
+    r'"(semanticSegments|rawSignals|timelineObjects|timelinePath|topCandidate)"'
+    r'|^\{\s*"locations"\s*:\s*\[\s*\{[^\]]*"latitudeE7"'
+)
+_TAKEOUT_KEY = r'(?s)^\{\s*"title".*"(photoTakenTime|geoData|albumData|access)"\s*:\s*[{"]'
+_NMEA_LINE = r"(?m)^\$[A-Z]{2}(RMC|GGA|GLL|GNS),"
+_SUBTITLE = r"^\d+\s+\d\d:\d\d:\d\d[,.]\d+ --> "
+
+# fmt: off
+GPX = Format("GPX", Use.TEXT, xml("gpx"), ".gpx", "tracks.gpx:read_gpx", "application/gpx+xml")
+GEOJSON = Format("GeoJSON", Use.TEXT, json_with(_GEOJSON_TYPE), ".geojson .geojsonl .geojsons", "tracks.geojson:read_geojson", "application/geo+json")
+XMP = Format("XMP", Use.TEXT, xml("xmpmeta", "xapmeta"), ".xmp", "media.xmp:read_xmp", "application/rdf+xml", "media.xmp:read_sidecar")
+TAKEOUT = Format("a Google Takeout sidecar", Use.COMPANION, json_with(_TAKEOUT_KEY), sidecar_reader="media.takeout:read_sidecar")
+JSON = Format("JSON", Use.DATA, json_with(), "", "tables.records:read_records")
+PLAIN_TEXT = Format("text", Use.TEXT, by_name_only, "", "tables.table:read_text")
+UNKNOWN = Format("unknown", Use.DATA, by_name_only)
+
+FORMATS = [
+    _media("a camera raw file", rb"II(RO|RS|U\0)|MMOR", "", "raw:read_tiff_like", "image/x-dcraw"),
+    _media("a Fujifilm raw file", rb"FUJIFILMCCD-RAW", "", "raw:read_raf", "image/x-fuji-raf"),
+    _media("a Canon raw file", rb"\0...ftypcrx ", ".cr3", "raw:read_cr3", "image/x-canon-cr3"),
+    _media("JPEG XL", rb"\0\0\0\x0cJXL \r\n|\xff\x0a", ".jxl", "raw:read_jpeg_xl", "image/jxl"),
+    _media("JPEG", rb"\xff\xd8\xff", ".jpg .jpeg .jpe", "photo:read_jpeg", "image/jpeg"),
+    _media("PNG", rb"\x89PNG\r\n\x1a\n", ".png", "photo:read_png", "image/png"),
+    _media("WebP", rb"RIFF....WEBP", ".webp", "photo:read_webp", "image/webp"),
+    _media("TIFF", rb"II[*+]\0|MM\0[*+]", ".tif .tiff", "photo:read_tiff_file", "image/tiff"),
+    _media("AVIF", rb"\0...ftyp(avi[fs]|mif1....(....){0,4}avif)", "", "photo:read_heif", "image/avif"),
+    _media("HEIC", rb"\0...ftyp(he[iv][cxms]|mif[12]|msf1)", _HEIF, "photo:read_heif", "image/heic"),
+    _media("M4A", rb"\0...ftypM4A ", "", "video:read_video", "audio/mp4"),
+    _media("MOV or MP4", rb"\0...(ftypqt  |moov|wide|free|skip)|....mdat", _MOVIES, "video:read_video", "video/quicktime"),
+    _media("MOV or MP4", rb"\0...ftyp", _MOVIES, "video:read_video", "video/mp4"),
+    Format("FIT", Use.DATA, starts(rb"[\x0c\x0e].{7}\.FIT"), ".fit", "tracks.fit:read_fit"),
+    Format("an Excel workbook", Use.DATA, zip_holding("xl/workbook.xml"), ".xlsx .xlsm", "tables.workbook:read_workbook"),
+    _unread("a spreadsheet in another format than xlsx", starts(rb"\xd0\xcf\x11\xe0|PK\x03\x04", ".xls .xlsx .xlsb .ods .numbers"), "save it as xlsx or CSV, with no password"),
+    Format("a zip archive", Use.DATA, starts(rb"PK\x03\x04"), ".zip .kmz", "archives:read_zip"),
+    Format("gzip", Use.DATA, starts(rb"\x1f\x8b\x08"), ".gz", "archives:read_gzip"),
+    _unread("an archive other than zip or gzip", starts(rb"7z\xbc\xaf|Rar!\x1a|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|.{257}ustar"), "unpack it"),
+    Format("a GeoPackage", Use.DATA, starts(rb"SQLite format 3\0.{52}GP(KG|1\d)"), ".gpkg", "gis.geopackage:read_geopackage"),
+    Format("a Shapefile", Use.DATA, starts(rb"\0\0\x27\x0a.{24}\xe8\x03\0\0"), ".shp", "gis.shapes:read_shapefile"),
+    Format("Parquet", Use.DATA, starts(rb"PAR1"), ".parquet .geoparquet", "gis.parquet:read_parquet"),
+    _unread("a database", starts(rb"SQLite format 3\0"), _EXPORT),
+    _unread("FlatGeobuf, LAS, NetCDF, HDF or Arrow", starts(rb"fgb\x03|LASF|CDF[\x01\x02\x05]|\x89HDF|ARROW1"), _EXPORT),
+    GPX,
+    XMP,
+    XMP._replace(matches=xml("rdf", holding="ns.adobe.com")),
+    Format("KML", Use.TEXT, xml("kml"), ".kml", "tracks.kml:read_kml"),
+    Format("TCX", Use.TEXT, xml("trainingcenterdatabase"), ".tcx", "tracks.tcx:read_tcx"),
+    Format("a list of Apple's edits", Use.COMPANION, xml("plist", holding="<key>adjustment")),
+    GEOJSON,
+    TAKEOUT,
+    Format("Google Timeline", Use.DATA, json_with(_TIMELINE_KEY), "", "tracks.timeline:read_timeline"),
+    JSON,
+    Format("subtitles", Use.TEXT, text_with(_SUBTITLE), "", "media.subtitles:read_subtitles", "", "media.subtitles:read_sidecar"),
+    Format("NMEA", Use.TEXT, text_with(_NMEA_LINE), ".nmea .nma", "tracks.nmea:read_nmea"),
+    Format("CSV or TSV", Use.TEXT, by_name_only, ".csv .tsv .tab", "tables.table:read_table"),
 ]
-_XML_ROOT = re.compile(r"<(?![?!])(?:[\w.-]+:)?([\w.-]+)")
-_XML_COMMENT = re.compile(r"<!--.*?(?:-->|\Z)", re.DOTALL)
-_JSON = re.compile(r'(\[\s*)?\{\s*"')
-_GEOJSON = re.compile(r'"type"\s*:\s*"(Feature|Geometry|Multi|Point|LineString|Polygon)')
+"""The first that matches is taken."""
+# fmt: on
+
+FORMAT_OF_SUFFIX = {suffix: form for form in FORMATS for suffix in form.suffixes.split()}
+MEDIA_SUFFIXES = {
+    *(suffix for suffix, form in FORMAT_OF_SUFFIX.items() if form.use is Use.MEDIA),
+    *(".arw", ".cr2", ".dng", ".nef", ".orf", ".pef", ".raf", ".rw2", ".srw"),
+    *(".avi", ".avif", ".bmp", ".gif", ".mkv", ".mts", ".psd", ".webm"),
+}
 
 
 def sniff(path: Path, encoding: str | None = None) -> Format:
     if not stat.S_ISREG(path.stat().st_mode):
         raise InputError("it is not a regular file: give a file on disk")
     with path.open("rb") as file:
-        head = file.read(HEAD_BYTES)
-    for signature, kind, media_type in _SIGNATURES:
-        if re.match(signature, head, re.DOTALL):
-            return Format(kind, media_type)
-    kind = _text_kind(decode_head(head, encoding), KIND_OF_SUFFIX.get(path.suffix.lower()))
-    # The built-in table, not the machine's, so that a file has one type everywhere.
-    by_name = mimetypes.MimeTypes().types_map[True].get(path.suffix.lower())
-    known = {
-        Kind.XMP: "application/rdf+xml",
-        Kind.GPX: "application/gpx+xml",
-        Kind.GEOJSON: "application/geo+json",
-    }
-    return Format(kind, known.get(kind) or by_name or "application/octet-stream")
+        return format_of(Head(path, file.read(HEAD_BYTES), encoding))
 
 
-def _text_kind(head: str, named: Kind | None) -> Kind:
-    head = head.lstrip()
-    if not head or head.count("\0") > len(head) // 2:
-        return Kind.OTHER
-    if head.startswith("<") and (root := _XML_ROOT.search(_XML_COMMENT.sub("", head))):
-        name = root[1].lower()
-        if name == "gpx":
-            return Kind.GPX
-        if name in ("xmpmeta", "xapmeta") or (name == "rdf" and "ns.adobe.com" in head):
-            return Kind.XMP
-        if named is None:
-            return Kind.OTHER
-    if _JSON.match(head):
-        return Kind.GEOJSON if named is Kind.GEOJSON or _GEOJSON.search(head) else Kind.OTHER
-    if len(re.findall(r"[\x01-\x08\x0e-\x19]", head)) > len(head) // 100:
-        return Kind.OTHER
-    if named is not None and named not in (*PHOTOS, Kind.VIDEO):
-        return named
-    return Kind.TEXT
+def format_of(head: Head) -> Format:
+    named = FORMAT_OF_SUFFIX.get(head.path.suffix.lower())
+    form = next((each for each in FORMATS if each.matches(head)), None)
+    if form is JSON and named is GEOJSON:
+        return GEOJSON
+    if form:
+        return form
+    if not head.is_text or (head.xml_root and not named):
+        return UNKNOWN
+    return named if named and named.use is Use.TEXT else PLAIN_TEXT
+
+
+def media_type_of(path: Path, form: Format) -> str:
+    return form.media_type or _types().get(path.suffix.lower(), "application/octet-stream")
+
+
+def load(function: str) -> Any:
+    module, name = function.split(":")
+    return getattr(import_module(f"geomarket.readers.{module}"), name)
+
+
+@cache
+def _types() -> dict[str, str]:
+    """The built-in table, not the machine's, so that a file has one type everywhere."""
+    return mimetypes.MimeTypes().types_map[True]

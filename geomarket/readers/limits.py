@@ -17,3 +17,12 @@ MAX_REPEATED_BYTES = 256 * MIB
 MAX_REASONS = 20
 MAX_DESCRIBED_BYTES = 8 * MIB
 """Of a piece of a track, for its points to be counted."""
+MAX_FIT_BYTES = 16 * MIB
+MAX_HISTORY_BYTES = 2048 * MIB
+"""Of a Google location history, which is read one entry at a time."""
+MAX_ENTRY_VALUES = 1_000_000
+MAX_TELEMETRY_BYTES = 256 * MIB
+MAX_UNPACKED_BYTES = 256 * MIB
+"""Of one archive, workbook or Parquet file, with all that is nested in it."""
+MAX_MEMBERS = 10_000
+MAX_ARCHIVE_DEPTH = 3

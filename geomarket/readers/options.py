@@ -3,18 +3,16 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import timedelta, timezone, tzinfo
 from typing import Any, Literal, Self
 
 from geomarket.errors import InputError
 from geomarket.geo.tag import GeoTag
 from geomarket.geo.typed import parse_position
 from geomarket.notices import change, give
+from geomarket.readers.values.zones import MAX_OFFSET, named_zone, parse_utc_offset
 
 DateOrder = Literal["dmy", "mdy"]
-
-_OFFSET = re.compile(r"(?:utc|gmt|z)?\s*(?:([+-]?)(\d\d?)(?::?([0-5]\d))?)?", re.IGNORECASE)
-_MAX_OFFSET = timedelta(hours=14)
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +25,16 @@ class ReadOptions:
     time_column: str | int | None = None
     date_order: DateOrder | None = None
     encoding: str | None = None
-    utc_offset: timedelta | None = None
+    utc_offset: timedelta | tzinfo | None = None
+    """The zone of times that have none."""
+    crs: str | None = None
+    """The coordinate system of files that name none, such as EPSG:2056."""
+
+    @property
+    def zone(self) -> tzinfo | None:
+        if isinstance(self.utc_offset, timedelta):
+            return timezone(self.utc_offset)
+        return self.utc_offset
 
     @classmethod
     def parse(
@@ -42,15 +49,19 @@ class ReadOptions:
         if at is not None:
             given["at"] = parse_position(at)
         if utc_offset:
-            given["utc_offset"] = parse_utc_offset(utc_offset)
+            given["utc_offset"] = named_zone(utc_offset.strip()) or parse_utc_offset(utc_offset)
         return cls(**given)
 
     def __post_init__(self) -> None:
         if self.date_order not in (None, "dmy", "mdy"):
             raise InputError(f"{self.date_order!r} is no order of dates", give("date_order"))
-        if self.utc_offset is not None and abs(self.utc_offset) > _MAX_OFFSET:
+        if isinstance(self.utc_offset, timedelta) and abs(self.utc_offset) > MAX_OFFSET:
             raise InputError(
                 "the offset from UTC is over 14 hours", change("utc_offset", example="+02:00")
+            )
+        if self.crs is not None and not re.fullmatch(r"(?i:epsg:)?\d{4,6}", self.crs):
+            raise InputError(
+                f"{self.crs!r} is not an EPSG code", change("crs", example="EPSG:32632")
             )
         if self.encoding is not None:
             try:
@@ -60,13 +71,3 @@ class ReadOptions:
                     f"the encoding {self.encoding!r} is unknown",
                     change("encoding", example="cp1252"),
                 ) from None
-
-
-def parse_utc_offset(text: str) -> timedelta:
-    """Reads +02:00, -0530, +2, UTC+2 or Z."""
-    match = _OFFSET.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-"))
-    if match and match[0]:
-        offset = timedelta(hours=int(match[2] or 0), minutes=int(match[3] or 0))
-        if offset <= _MAX_OFFSET:
-            return -offset if match[1] == "-" else offset
-    raise InputError(f"{text!r} is not an offset from UTC: give one such as +02:00")

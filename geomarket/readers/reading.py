@@ -1,17 +1,29 @@
 """What was found in one file, and how it is cut into objects."""
 
-from dataclasses import dataclass, field
+import re
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from geomarket.errors import InputError
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.grid import Grid
-from geomarket.geo.tag import GeoTag
+from geomarket.geo.tag import UNITS_PER_DEGREE, GeoTag
 from geomarket.notices import Notice, Remedy
-from geomarket.readers.limits import MAX_POINTS, MAX_REASONS, MAX_REPEATED_BYTES, MIB
+from geomarket.readers.limits import (
+    MAX_MEMBERS,
+    MAX_POINTS,
+    MAX_REASONS,
+    MAX_REPEATED_BYTES,
+    MAX_UNPACKED_BYTES,
+    MIB,
+)
 from geomarket.readers.objects.choices import Choices, Cut
 from geomarket.readers.objects.cutting import cut
 from geomarket.readers.objects.parts import Part, Point, Track
+from geomarket.readers.text import quoted
+
+_MAX_PREFIX = 30
+_POLAR = 60 * UNITS_PER_DEGREE
 
 
 class NoPositionError(InputError):
@@ -22,8 +34,32 @@ class UnrecognisedError(NoPositionError):
     """A file should say where it is but cannot be understood. The user can still place it."""
 
 
+class UnreadPlacesError(UnrecognisedError):
+    """A file that cannot be understood is of a kind that holds many places."""
+
+
+class LimitError(UnreadPlacesError):
+    """An archive or a workbook unpacks to more than is read."""
+
+
 class SwappedError(NoPositionError):
     """A position would be valid with its latitude and longitude exchanged."""
+
+
+@dataclass(slots=True)
+class Allowance:
+    """What may still be unpacked from one file, however deeply it is nested."""
+
+    size: int = MAX_UNPACKED_BYTES
+    members: int = MAX_MEMBERS
+
+    def spend(self, size: int) -> None:
+        self.size -= size
+        if self.size < 0:
+            raise LimitError(
+                f"it unpacks to over the limit of {MAX_UNPACKED_BYTES // MIB} MiB: "
+                "unpack or split it"
+            )
 
 
 @dataclass(slots=True, repr=False)
@@ -40,6 +76,11 @@ class Reading:
     skipped_count: int = 0
     notes: list[Notice] = field(default_factory=list)
     error: Notice | None = None
+    has_unread_places: bool = False
+    """Set by a reader that passed over places, in case the file comes to be sold whole."""
+    allowance: Allowance = field(default_factory=Allowance)
+    depth: int = 0
+    """How many archives or workbooks the file is in."""
     _parts: list[Part] = field(default_factory=list)
     _swapped: int = 0
     _repeated_bytes: int = 0
@@ -57,16 +98,49 @@ class Reading:
         """How many of the points could be grouped into tables."""
         return sum(isinstance(part, Point) for part in self._parts)
 
+    @property
+    def other_places(self) -> list[GeoTag]:
+        """Those that its rows, or the file as a whole, hold besides their own."""
+        parts = (part for part in self._parts if not isinstance(part, Track))
+        return [place for part in parts for place in part.other_places]
+
     def add(self, part: Part, repeated_bytes: int = 0) -> None:
         self.points += part.tags if isinstance(part, Track) else [part.tag]
         self._parts.append(part)
-        self._repeated_bytes += repeated_bytes
         check_count(len(self.points) + self.skipped_count)
+        self._count_repeated(repeated_bytes)
+
+    def _count_repeated(self, size: int) -> None:
+        self._repeated_bytes += size
         if self._repeated_bytes > MAX_REPEATED_BYTES:
             raise InputError(
                 "the column names or properties that each object repeats are over the limit of "
                 f"{MAX_REPEATED_BYTES // MIB} MiB in all: split the file"
             )
+
+    def member(self, path: Path) -> "Reading":
+        """A reading for a file or a sheet inside this file."""
+        return Reading(path, allowance=self.allowance, depth=self.depth + 1)
+
+    def absorb(self, member: "Reading", name: str = "") -> None:
+        """Takes over what was found in a member, with its `name` in front of each message."""
+
+        def named(notice: Notice) -> Notice:
+            return notice.about(quoted(name)) if name else notice
+
+        prefix = re.sub(r"\W+", "_", name.partition(".")[0])[:_MAX_PREFIX]
+        for part in member._parts:
+            if prefix and isinstance(part, Point):
+                part = replace(part, label=f"{prefix}-{part.label}", table=name)
+            self.add(part)
+        reasons = member.skipped[:MAX_REASONS]
+        self.skipped_count += member.skipped_count - len(reasons)
+        for notice in reasons:
+            self.skip("", InputError(*named(notice)))
+        room = max(0, MAX_REASONS - len(self.notes))
+        self.notes += map(named, member.notes[:room])
+        self.has_unread_places |= member.has_unread_places
+        self._count_repeated(member._repeated_bytes)
 
     def note(self, cause: str, remedy: Remedy | None = None) -> None:
         self.notes.append(Notice(cause, remedy))
@@ -81,16 +155,28 @@ class Reading:
         else:
             self.skipped[MAX_REASONS:] = [Notice(f"and {self.skipped_count - MAX_REASONS} more")]
 
-    def refuse_if_swapped(self, cure: Remedy | str) -> None:
-        """Where many latitudes are beyond 90, those that are not cannot be trusted either."""
-        if self._swapped >= max(5, len(self.points) / 10):
-            cause = (
-                f"{self._swapped} latitudes are beyond 90 degrees, "
-                "so latitude and longitude seem to be swapped"
-            )
+    def refuse_if_swapped(self, cure: Remedy | str, *, is_vouched_for: bool = False) -> None:
+        """Where latitudes are beyond 90, those that are not cannot be trusted either.
+
+        One such latitude is taken for a slip, unless the others lie near a pole, where swapped
+        places from the Americas and Asia fall. If the user named the columns, it takes five.
+        """
+        is_polar = any(abs(tag.lat) > _POLAR for tag in self.points)
+        least = 1 if is_polar else 2
+        if is_vouched_for:
+            least = 5
+        if self._swapped >= max(least, len(self.points) / 10):
+            subject = "1 latitude is" if self._swapped == 1 else f"{self._swapped} latitudes are"
+            cause = f"{subject} beyond 90 degrees, so latitude and longitude seem to be swapped"
             if isinstance(cure, Remedy):
                 raise InputError(cause, cure)
             raise InputError(f"{cause}: {cure}")
+        if self.points and not is_vouched_for and all(map(_may_be_swapped, self.points)):
+            self.note("its places all lie in Antarctica: are latitude and longitude swapped?")
+
+
+def _may_be_swapped(tag: GeoTag) -> bool:
+    return tag.lat < -_POLAR and abs(tag.lon) < _POLAR
 
 
 def check_count(points: int) -> None:

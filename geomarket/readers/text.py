@@ -26,18 +26,28 @@ class UnknownEncodingError(InputError):
 
 
 def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
+    check_size(path, limit)
+    return path.read_bytes()
+
+
+def check_size(path: Path, limit: int) -> None:
     if path.stat().st_size > limit:
         raise InputError(
             f"the file is over the limit of {limit // MIB} MiB for its format: split it"
         )
-    return path.read_bytes()
 
 
-def decode(data: bytes, encoding: str | None) -> str:
+def is_plain_utf8(head: bytes, encoding: str | None) -> bool:
+    """Whether a file that starts so can go to a parser as it is."""
+    return _codec(head, encoding) is None
+
+
+def decode(data: bytes, encoding: str | None, *, may_be_cut: bool = False) -> str:
     """A byte-order mark wins over `encoding`, and that over an XML declaration."""
     codec = _codec(data, encoding)
     try:
-        return _trim(data.decode(codec or "utf-8"))
+        decoder = codecs.getincrementaldecoder(codec or "utf-8")()
+        return _trim(decoder.decode(data, final=not may_be_cut))
     except UnicodeError as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise (InputError if codec else UnknownEncodingError)(

@@ -16,7 +16,7 @@ from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.grid import Grid
 from geomarket.progress import Progress
 from geomarket.readers.files import Reading, ReadOptions, read_paths
-from geomarket.readers.walk import Sidecars
+from geomarket.readers.media.sidecars import Sidecars, may_be_sidecar
 from geomarket.roles.buyer.saving import safe_name
 from geomarket.roles.status import Json
 from geomarket.store.objects import MAX_OBJECT_SIZE
@@ -135,7 +135,7 @@ class Uploads:
                 _delete(self._uploads.pop(upload.id).path)
 
     def _reread_beside(self, changed: Upload) -> None:
-        if changed.path.suffix.lower() == ".xmp":
+        if may_be_sidecar(changed.path):
             for upload in self.all():
                 if upload.path.parent == changed.path.parent:
                     upload.reading = None

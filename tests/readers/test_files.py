@@ -44,6 +44,18 @@ def test_read_paths__public_files__read_as_expected(public_data):
             assert tag.time_ms == pytest.approx(time, abs=999), row["file"]
 
 
+def test_read_paths__public_files_of_each_troublesome_kind__read_as_expected(public_data):
+    folder = public_data / "typed"
+    rows = list(csv.DictReader((folder / "expected.csv").read_text("utf-8").splitlines()))
+    assert len(rows) >= 33
+    for row, reading in zip(rows, read_all(*(folder / row["file"] for row in rows)), strict=True):
+        assert len(reading.points) == int(row["points"]), row["file"]
+        assert row["must_say"] in str([reading.error, reading.notes]), row["file"]
+        for tag in reading.points[:1]:
+            assert tag.degrees == pytest.approx((float(row["lat"]), float(row["lon"])), abs=2e-6)
+            assert tag.iso_time == (row["time"] or None), row["file"]
+
+
 def test_read_paths__public_checkins__agree_with_their_own_reader(public_data):
     path = public_data / "gowalla" / "la-10000.tsv"
     tags = [checkin.tag for checkin in read_checkins(path, None)]

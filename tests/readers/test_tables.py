@@ -169,8 +169,9 @@ def test_read_table__many_bad_rows__bounds_the_reasons(read):
     assert reading.skipped[-1] == "and 480 more"
 
 
-def test_read_table__quote_left_open__is_refused(read):
-    assert "line 2 has a quote" in read("a.csv", 'lat,lon,name\n1,2,"a\n3,4,b\n5,6,c\n').error
+def test_read_table__quote_left_open_among_quoted_cells__is_refused(read):
+    text = 'lat,lon,town,name\n1,2,"b, c","a\n3,4,b,c\n5,6,c,d\n'
+    assert "line 2 has a quote" in read("a.csv", text).error
 
 
 @pytest.mark.parametrize(

@@ -127,9 +127,9 @@ def test_read__undeclared_code_page__asks_for_the_encoding(read, text):
     assert places(read("a", text.encode("cp1251"), encoding="cp1251")) == [SANTIAGO]
 
 
-@pytest.mark.parametrize("make", [walk_as_gpx, walk_as_geojson])
-def test_read__track_cut_short__is_not_sold_whole_even_with_at(read, make):
-    assert "malformed" in read("a", make()[:-20], at=ELSEWHERE).error
+@pytest.mark.parametrize("text", [walk_as_geojson()[:-20], WAYPOINT[:-20]], ids=range(2))
+def test_read__cut_short_with_nothing_whole__is_not_sold_whole_even_with_at(read, text):
+    assert "malformed" in read("a", text, at=ELSEWHERE).error
 
 
 @pytest.mark.parametrize(
@@ -163,9 +163,11 @@ def test_read_geojson__features_with_no_point__are_skipped(read):
     assert (places(reading), reading.skipped_count) == ([SANTIAGO], 5)
 
 
-def test_read_geojson__projected_system__is_refused_by_name(read):
+def test_read_geojson__degrees_said_to_be_projected__are_skipped_by_name(read):
     text = collection(feature(POINT), crs={"type": "name", "properties": {"name": "EPSG:3857"}})
-    assert "'EPSG:3857', not in WGS 84" in read("a.geojson", text).error
+    reading = read("a.geojson", text)
+    assert places(reading) == []
+    assert "look like degrees, but are said to be in 'EPSG:3857'" in reading.skipped[0]
 
 
 def test_read_geojson__times_of_points_and_vertices__are_read(read):

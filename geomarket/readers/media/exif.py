@@ -3,17 +3,21 @@
 import io
 import math
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import IO, Any, cast
 
 from PIL import Image
 from PIL.ExifTags import GPS, IFD, Base
 
-from geomarket.readers.degrees import Axis, position, sexagesimal, signed
+from geomarket.geo.tag import GeoTag
+from geomarket.notices import Notice
 from geomarket.readers.limits import MAX_METADATA_BYTES
-from geomarket.readers.media.metadata import Metadata
+from geomarket.readers.media.metadata import Metadata, in_datum
 from geomarket.readers.reading import NoPositionError
-from geomarket.readers.times import parse_time, parse_zone
+from geomarket.readers.values.degrees import Axis, position, sexagesimal, signed
+from geomarket.readers.values.times import parse_time
+from geomarket.readers.values.zones import parse_zone
 
 _Tags = dict[int, Any]
 # A receiver with no fix reports the first day of Unix or of GPS time.
@@ -41,6 +45,16 @@ def read_block(block: bytes) -> tuple[Metadata, bytes | None]:
 
 def read_tiff(file: IO[bytes]) -> tuple[Metadata, bytes | None]:
     """What the tags say, and the XMP packet among them."""
+    exif = first_directory(file)
+    gps, camera = exif.get_ifd(IFD.GPSInfo), {}
+    with suppress(ValueError, OverflowError, OSError):
+        camera = exif.get_ifd(IFD.Exif)
+    packet = exif.get(Base.XMLPacket)
+    packet = packet.encode("latin-1") if isinstance(packet, str) else packet
+    return of_directories(gps, camera), packet if isinstance(packet, bytes) else None
+
+
+def first_directory(file: IO[bytes]) -> Image.Exif:
     head = file.read(16)
     exif = Image.Exif()
     exif.endian = "<" if head.startswith(b"II") else ">"
@@ -50,22 +64,33 @@ def read_tiff(file: IO[bytes]) -> tuple[Metadata, bytes | None]:
     offset = int.from_bytes(first, "little" if exif.endian == "<" else "big")
     exif.load_from_fp(cast(IO[bytes], rationed), offset)
     rationed.left = MAX_METADATA_BYTES  # a TIFF's layers may have used it all
-    gps = exif.get_ifd(IFD.GPSInfo)
-    found, problem, camera_time = None, None, None
-    with suppress(ValueError, OverflowError, OSError):
-        camera_time = _camera_time(exif.get_ifd(IFD.Exif))
-    if GPS.GPSLatitude in gps or GPS.GPSLongitude in gps:
-        try:
-            found = position(
-                _angle(gps.get(GPS.GPSLatitude), gps.get(GPS.GPSLatitudeRef), "latitude"),
-                _angle(gps.get(GPS.GPSLongitude), gps.get(GPS.GPSLongitudeRef), "longitude"),
-            )
-        except NoPositionError as error:
-            problem = error
-    packet = exif.get(Base.XMLPacket)
-    packet = packet.encode("latin-1") if isinstance(packet, str) else packet
-    metadata = Metadata(found, _gps_time(gps), camera_time, problem)
-    return metadata, packet if isinstance(packet, bytes) else None
+    return exif
+
+
+def of_directories(gps: _Tags, camera: _Tags) -> Metadata:
+    metadata = Metadata(gps_time=_gps_time(gps), camera_time=_camera_time(camera))
+    if GPS.GPSLatitude not in gps and GPS.GPSLongitude not in gps:
+        return metadata
+    try:
+        found = _position(gps, GPS.GPSLatitude, GPS.GPSLongitude)
+    except NoPositionError as problem:
+        return replace(metadata, problem=problem)
+    metadata = metadata.over(in_datum(found, _text(gps.get(GPS.GPSMapDatum))))
+    with suppress(NoPositionError):
+        destination = _position(gps, GPS.GPSDestLatitude, GPS.GPSDestLongitude)
+        metadata = metadata.over(Metadata(destination)) if metadata.position else metadata
+    if _text(gps.get(GPS.GPSStatus)).upper() == "V":  # some drones mark good photos so
+        void = Notice("the camera marked its position as void: check that it is right")
+        metadata = metadata.over(Metadata(notes=[void]))
+    return metadata
+
+
+def _position(gps: _Tags, lat_tag: int, lon_tag: int) -> GeoTag:
+    """The tag of each hemisphere comes just before that of its angle."""
+    return position(
+        _angle(gps.get(lat_tag), gps.get(lat_tag - 1), "latitude"),
+        _angle(gps.get(lon_tag), gps.get(lon_tag - 1), "longitude"),
+    )
 
 
 def _angle(value: object, ref: object, axis: Axis) -> float:

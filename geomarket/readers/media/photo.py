@@ -5,17 +5,19 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
 
 from PIL.JpegImagePlugin import JpegImageFile
 
-from geomarket.readers.formats import Kind
+from geomarket.readers.gis.geotiff import read_geotiff
 from geomarket.readers.limits import MAX_CHUNKS, MAX_HEIF_BYTES, MAX_METADATA_BYTES, MIB
-from geomarket.readers.media.exif import Rationed, read_block, read_tiff
+from geomarket.readers.media.exif import Rationed, first_directory, read_block, read_tiff
 from geomarket.readers.media.metadata import Metadata, read_bounded
 from geomarket.readers.media.xmp import read_packet
-from geomarket.readers.reading import UnrecognisedError
+from geomarket.readers.options import ReadOptions
+from geomarket.readers.reading import Reading, UnrecognisedError
 
 _Blocks = tuple[bytes | None, bytes | None]
 """EXIF and XMP."""
@@ -30,22 +32,53 @@ _PNG_HEX_EXIF = (b"Raw profile type exif", b"Raw profile type APP1")
 _PNG_HEX_XMP = b"Raw profile type xmp"
 
 
-def read_photo(path: Path, kind: Kind) -> Metadata:
+def read_jpeg(reading: Reading, _: ReadOptions) -> Metadata:
+    with opened(reading.path, "JPEG") as file:
+        return of_blocks(*jpeg_blocks(file))
+
+
+def read_png(reading: Reading, _: ReadOptions) -> Metadata:
+    with opened(reading.path, "PNG") as file:
+        return of_blocks(*_png(file))
+
+
+def read_webp(reading: Reading, _: ReadOptions) -> Metadata:
+    with opened(reading.path, "WebP") as file:
+        return of_blocks(*_webp(file))
+
+
+def read_heif(reading: Reading, _: ReadOptions) -> Metadata:
+    with opened(reading.path, "HEIC") as file:
+        return of_blocks(*_heif(file))
+
+
+def read_tiff_file(reading: Reading, options: ReadOptions) -> Metadata:
+    with opened(reading.path, "TIFF") as file:
+        metadata, packet = read_tiff(file)
+        metadata = metadata.over(read_packet(packet))
+        if metadata.position:
+            return metadata
+        file.seek(0)
+        return metadata.over(read_geotiff(first_directory(file), options))
+
+
+@contextmanager
+def opened(path: Path, name: str) -> Iterator[IO[bytes]]:
+    """Whatever goes wrong while the file is open is reported as damage."""
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Pillow warns of every odd tag
         try:
-            if kind is Kind.TIFF:
-                metadata, packet = read_tiff(file)
-            else:
-                block, packet = _FINDERS[kind](file)
-                metadata, inner = read_block(block) if block else (Metadata(), None)
-                packet = packet or inner
+            yield file
         except DAMAGE:
-            raise UnrecognisedError(f"the {kind.value} file is damaged or cut short") from None
-    return metadata.over(read_packet(packet))
+            raise UnrecognisedError(f"the {name} file is damaged or cut short") from None
 
 
-def _jpeg(file: IO[bytes]) -> _Blocks:
+def of_blocks(exif: bytes | None, xmp: bytes | None) -> Metadata:
+    metadata, inner = read_block(exif) if exif else (Metadata(), None)
+    return metadata.over(read_packet(xmp or inner))
+
+
+def jpeg_blocks(file: IO[bytes]) -> _Blocks:
     # Not Image.open, which refuses a large panorama for the pixels that we never load.
     info = JpegImageFile(cast(IO[bytes], Rationed(file))).info
     return info.get("exif"), info.get("xmp")
@@ -64,7 +97,7 @@ def _webp(file: IO[bytes]) -> _Blocks:
     # Pillow would load the whole file.
     found = {
         name: read_bounded(file, size)
-        for name, size in _chunks(file, Kind.WEBP)
+        for name, size in _chunks(file, is_png=False)
         if name in (b"EXIF", b"XMP ")
     }
     return found.get(b"EXIF"), found.get(b"XMP ")
@@ -73,7 +106,7 @@ def _webp(file: IO[bytes]) -> _Blocks:
 def _png(file: IO[bytes]) -> _Blocks:
     # Pillow would decode every pixel to reach the chunks that follow them.
     exif = xmp = None
-    for name, size in _chunks(file, Kind.PNG):
+    for name, size in _chunks(file, is_png=True):
         if name in (b"eXIf", b"exIf"):
             exif = read_bounded(file, size)
         elif name in (b"tEXt", b"zTXt", b"iTXt"):
@@ -101,15 +134,15 @@ def _from_hex(profile: bytes) -> bytes:
     return bytes.fromhex(profile.split(maxsplit=2)[2].decode())
 
 
-def _chunks(file: IO[bytes], kind: Kind) -> Iterator[tuple[bytes, int]]:
+def _chunks(file: IO[bytes], *, is_png: bool) -> Iterator[tuple[bytes, int]]:
     """The name and size of each chunk, with `file` at its data."""
-    start = 8 if kind is Kind.PNG else 12
+    start = 8 if is_png else 12
     for _ in range(MAX_CHUNKS):
         file.seek(start)
         head = file.read(8)
         if len(head) < 8:
             return
-        if kind is Kind.PNG:
+        if is_png:
             size, name = struct.unpack(">I4s", head)
             start += 8 + size + 4
         else:
@@ -118,6 +151,3 @@ def _chunks(file: IO[bytes], kind: Kind) -> Iterator[tuple[bytes, int]]:
         if name == b"IEND" or not name.isascii() or not name.strip(b"\0"):
             return
         yield name, size
-
-
-_FINDERS = {Kind.JPEG: _jpeg, Kind.PNG: _png, Kind.WEBP: _webp, Kind.HEIF: _heif}

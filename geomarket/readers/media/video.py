@@ -3,46 +3,69 @@
 import io
 import re
 import struct
-from collections.abc import Iterator
-from pathlib import Path
-from typing import IO
+from datetime import UTC, datetime, timedelta
 from xml.etree.ElementTree import ParseError
 
 from pymediainfo import MediaInfo
 
-from geomarket.readers.degrees import parse_pair, position
-from geomarket.readers.limits import MAX_CHUNKS
+from geomarket.readers.media.boxes import Boxes, movie_header
 from geomarket.readers.media.metadata import Metadata, read_bounded
-from geomarket.readers.media.xmp import read_packet
-from geomarket.readers.reading import NoPositionError, UnrecognisedError
-from geomarket.readers.times import parse_time
+from geomarket.readers.media.telemetry import read_telemetry
+from geomarket.readers.media.xmp import XMP_UUID, read_packet
+from geomarket.readers.options import ReadOptions
+from geomarket.readers.reading import NoPositionError, Reading, UnreadPlacesError, UnrecognisedError
+from geomarket.readers.values.degrees import parse_pair, position
+from geomarket.readers.values.times import parse_time
 
 _PLACES = ("comapplequicktimelocationiso6709", "xyz", "recorded_location", "location")
-# Not the movie header's time: it is UTC on some cameras, local on others, and reset by edits.
 _TIMES = ("comapplequicktimecreationdate", "recorded_date")
-_XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
+_ANDROID = b"com.android.version"
+_HEADER_EPOCH = datetime(1904, 1, 1, tzinfo=UTC)
+_HEADER_SECONDS = range(2_500_000_000, 6_000_000_000)
+"""From 1983 to 2094. An unset clock gives 1904 or 1970."""
 # Version, flags and language; a name in UTF-16 or UTF-8; a role; longitude and latitude.
 _LOCI = re.compile(rb".{6}(?:\xfe\xff(?:..)*?\0\0|[^\0]*\0).(.{8})", re.DOTALL)
 _FIXED_POINT = 1 << 16
 
 
-def read_video(path: Path) -> Metadata:
-    with path.open("rb") as file:
-        # MediaInfo reports neither XMP nor the 3GPP location, which is what FFmpeg writes.
-        extra = Metadata()
+def read_video(reading: Reading, options: ReadOptions) -> Metadata:
+    with reading.path.open("rb") as file:
+        boxes = Boxes(file)
         header = bytearray()
-        for parent, name, size in _boxes(file, 0, file.seek(0, io.SEEK_END)):
-            if parent == b"moov" and name in (b"mvhd", b"udta", b"meta"):
-                header += _box(name, read_bounded(file, size, spent=len(header)))
-            elif name == b"loci":
-                extra = _from_loci(file.read(min(size, 1024))).over(extra)
-            elif name == b"XMP_":
-                extra = extra.over(read_packet(read_bounded(file, size)))
-            elif name == b"uuid" and size > 16 and file.read(16) == _XMP_UUID:
-                extra = extra.over(read_packet(read_bounded(file, size - 16)))
+        for movie in boxes.find(boxes.whole, b"moov"):
+            for box in boxes.inside(movie):
+                if box.name in (b"mvhd", b"udta", b"meta"):
+                    header += _box(box.name, read_bounded(file, box.size, spent=len(header)))
         if not header:
-            raise UnrecognisedError("the video is damaged or cut short")
-    return _from_tags(bytes(header)).over(extra)
+            raise UnreadPlacesError("the video is damaged or cut short: repair it")
+        metadata = _from_tags(bytes(header)).over(_beyond_mediainfo(boxes))
+        metadata = metadata.over(read_telemetry(boxes, options))
+        return metadata.over(_header_time(boxes, is_android=_ANDROID in header))
+
+
+def _beyond_mediainfo(boxes: Boxes) -> Metadata:
+    """MediaInfo reports neither XMP nor the 3GPP location, which is what FFmpeg writes."""
+    found = Metadata()
+    for user_data in boxes.find(boxes.whole, b"moov", b"udta"):
+        for box in boxes.inside(user_data):
+            if box.name == b"loci":
+                found = _from_loci(boxes.head(box, 1024)).over(found)
+            elif box.name == b"XMP_":
+                found = found.over(read_packet(read_bounded(boxes.file, box.size)))
+    for path in ([b"uuid"], [b"moov", b"uuid"], [b"moov", b"udta", b"uuid"]):
+        for box in boxes.find(boxes.whole, *path):
+            if boxes.head(box, 16) == XMP_UUID:
+                found = found.over(read_packet(read_bounded(boxes.file, box.size - 16)))
+    return found
+
+
+def _header_time(boxes: Boxes, is_android: bool) -> Metadata:
+    """Android writes it in UTC. Other cameras write UTC or local time, and do not say which."""
+    seconds, _ = movie_header(boxes)
+    if seconds not in _HEADER_SECONDS:
+        return Metadata()
+    time = _HEADER_EPOCH + timedelta(seconds=seconds)
+    return Metadata(other_time=time if is_android else time.replace(tzinfo=None))
 
 
 def _from_tags(header: bytes) -> Metadata:
@@ -82,22 +105,3 @@ def _from_loci(data: bytes) -> Metadata:
 
 def _box(name: bytes, data: bytes) -> bytes:
     return struct.pack(">I4s", 8 + len(data), name) + data
-
-
-def _boxes(
-    file: IO[bytes], start: int, end: int, parent: bytes = b""
-) -> Iterator[tuple[bytes, bytes, int]]:
-    """Parent, name and size of each box down to those in `udta`, with `file` at its data."""
-    for _ in range(MAX_CHUNKS):
-        file.seek(start)
-        head = file.read(8)
-        if start + 8 > end or len(head) < 8:
-            return
-        size, name = struct.unpack(">I4s", head)
-        size = int.from_bytes(file.read(8)) if size == 1 else size or end - start
-        data, start = file.tell(), start + size
-        if not data <= start <= end:
-            return
-        yield parent, name, start - data
-        if (parent, name) in ((b"", b"moov"), (b"moov", b"udta")):
-            yield from _boxes(file, data, start, name)

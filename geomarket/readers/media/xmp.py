@@ -6,23 +6,31 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from geomarket.errors import InputError
-from geomarket.readers.degrees import Axis, parse_angle, position
 from geomarket.readers.limits import MAX_METADATA_BYTES
 from geomarket.readers.markup import local_name, parse_xml
-from geomarket.readers.media.metadata import Metadata
-from geomarket.readers.reading import NoPositionError, UnrecognisedError
+from geomarket.readers.media.metadata import Metadata, in_datum
+from geomarket.readers.options import ReadOptions
+from geomarket.readers.reading import NoPositionError, Reading, UnrecognisedError
 from geomarket.readers.text import decode, decode_head, read_bytes
-from geomarket.readers.times import parse_time
+from geomarket.readers.values.degrees import Axis, parse_angle, position
+from geomarket.readers.values.times import parse_time
+
+XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
+"""Marks the box that holds XMP in an MP4 or CR3 file."""
 
 _RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
 _CAMERA_TIMES = ("datetimeoriginal", "datecreated", "createdate")
 
 
-def read_sidecar(path: Path, encoding: str | None) -> Metadata:
+def read_xmp(reading: Reading, options: ReadOptions) -> Metadata:
+    return read_sidecar(reading.path, options)
+
+
+def read_sidecar(path: Path, options: ReadOptions) -> Metadata:
     data = read_bytes(path, MAX_METADATA_BYTES)
     # Only ASCII values are read, so the code page of a caption does not matter.
     with suppress(InputError):
-        data = decode(data, encoding).encode(errors="replace")
+        data = decode(data, options.encoding).encode(errors="replace")
     return _read(decode_head(data, "utf-8"))
 
 
@@ -47,7 +55,7 @@ def _read(text: str) -> Metadata:
         found = position(_angle(lat, "latitude", values), _angle(lon, "longitude", values))
     except NoPositionError as problem:
         return replace(metadata, problem=problem)
-    return replace(metadata, position=found)
+    return metadata.over(in_datum(found, values.get("gpsmapdatum", "")))
 
 
 def _properties(text: str) -> dict[str, str]:

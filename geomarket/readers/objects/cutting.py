@@ -59,7 +59,7 @@ class _Cutter:
 
     def __init__(self, path: Path, grid: Grid, choices: Choices) -> None:
         self._path = path
-        self._stem = path.stem[:_MAX_STEM]
+        self._stem = Path(path.name.removesuffix(".gz")).stem[:_MAX_STEM]
         self._grid = grid
         self._choices = choices
         self._cut = Cut()
@@ -72,9 +72,9 @@ class _Cutter:
     def add_file(self, file: WholeFile) -> None:
         if self._leaves_out(file.tag, file.other_places):
             return
-        earlier = []
-        if file.released_tag != file.tag:
-            earlier = [Identity(each.sha256, file.released_tag) for each in self._sold_whole]
+        earlier = [
+            Identity(whole.sha256, tag) for tag in file.released_tags for whole in self._sold_whole
+        ]
         whole = GeoObject(
             name=self._path.name,
             content=self._path,
@@ -100,7 +100,7 @@ class _Cutter:
                 self._cut.left_out[Reason.LISTED] += 1
                 return
             if choices.group:
-                self._add_to_table(row, choices.group)
+                self._add_to_table(row, point.table, choices.group)
                 return
         name = self._stem if choices.is_private else f"{self._stem}-{point.label}"
         single = GeoObject(
@@ -163,13 +163,13 @@ class _Cutter:
             row_hash = rows.hash_row(cells.items(), occurrence)
         return rows.Row(point.tag, cells, occurrence, row_hash, point.other_places)
 
-    def _add_to_table(self, row: rows.Row, group: Group) -> None:
+    def _add_to_table(self, row: rows.Row, table: str, group: Group) -> None:
         period, now_ms = rows.period_of(row.tag.time_ms, group), self._choices.now_ms
         if period and now_ms is not None and period[1] >= now_ms:
             self._cut.left_out[Reason.RUNNING] += 1
         else:
             is_dated = row.tag.time_ms is not None
-            self._tables[self._square(row.tag), period, is_dated].append(row)
+            self._tables[table, self._square(row.tag), period, is_dated].append(row)
 
     def _released_pieces(self, track: Track) -> list[bytes]:
         """For each point, the SHA-256 of the piece in which version 0.1 sold it."""

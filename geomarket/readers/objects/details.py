@@ -16,7 +16,7 @@ from typing import IO, Any, Literal, cast, get_args
 from geomarket.errors import InputError
 from geomarket.readers.limits import MAX_DESCRIBED_BYTES, MAX_POINTS, MAX_TEXT_BYTES
 from geomarket.readers.media.boxes import Boxes, movie_header
-from geomarket.readers.times import parse_time
+from geomarket.readers.values.times import parse_time
 
 Kind = Literal["image", "video", "track", "table", "other"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -129,13 +129,13 @@ def _video(file: IO[bytes]) -> Details:
 def _table(data: bytes, separators: str) -> Details:
     if len(data) > MAX_TEXT_BYTES:
         return Details("table")
-    from geomarket.readers.tables.layout import rows
+    from geomarket.readers.tables.delimited import rows
     from geomarket.readers.text import decode_head
 
     text = decode_head(data, None)
     separator = max(separators, key=text[:10_000].partition("\n")[0].count)
     try:
-        lines = islice(rows(text, separator), MAX_POINTS + 2)
+        lines = islice(rows(text, separator, mend=False), MAX_POINTS + 2)
         _, header = next(lines, (0, []))
         count = sum(1 for _ in lines)
     except InputError:

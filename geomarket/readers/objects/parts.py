@@ -21,8 +21,8 @@ class WholeFile:
     media_type: str
     other_places: Sequence[GeoTag] = ()
     has_unread_places: bool = False
-    released_tag: GeoTag | None = None
-    """Where version 0.1 listed it. None if that version had to be given a position."""
+    released_tags: Sequence[GeoTag | None] = ()
+    """The other tags that version 0.1 may have given it. None stands for any."""
 
 
 @dataclass(frozen=True, slots=True, repr=False)
@@ -40,6 +40,8 @@ class Point:
     render_released: RenderPoint | None = None
     """What version 0.1 made of it, if that differs."""
     other_places: Sequence[GeoTag] = ()
+    table: str = ""
+    """The sheet, layer or member that it is from. Rows of two are never grouped together."""
 
 
 @dataclass(frozen=True, slots=True, repr=False)

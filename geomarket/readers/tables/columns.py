@@ -3,18 +3,20 @@
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import lru_cache
 
 from geomarket.errors import InputError
 from geomarket.notices import give
-from geomarket.readers.degrees import Axis, OrderError, hemisphere, parse_angle, parse_pair
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import NoPositionError
 from geomarket.readers.tables.names import column_of, key, keys, listed, words
+from geomarket.readers.tables.places import Angle, OneColumn, Place, Row, TwoColumns, cell
 from geomarket.readers.text import quoted
-
-Row = Sequence[str]
+from geomarket.readers.values.degrees import (
+    Axis,
+    hemisphere,
+    is_geopoint,
+)
 
 NAME_THE_COLUMNS = give("lat_column", "lon_column")
 
@@ -47,60 +49,6 @@ _PAIR_NAMES = keys(
 _REF_NAME = re.compile("ref|hem|dir|sign|indicator")
 _SIDES: dict[Axis, frozenset[str]] = {"latitude": keys("ns sn"), "longitude": keys("ew we")}
 _PRECISE = re.compile(r"[-+(\u2212]?\d{1,3}[.,]\d{4,}([eE][+-]?\d+|[-)])?")
-
-
-@dataclass(frozen=True, slots=True)
-class Angle:
-    """Degrees in one column, or degrees, minutes and seconds in up to three."""
-
-    axis: Axis
-    columns: tuple[int, ...]
-    ref_column: int | None = None
-    ref: str = ""
-    """A hemisphere in the column's name."""
-    scaled: bool = False
-
-    def read(self, row: Row) -> float:
-        if self.scaled:
-            return parse_angle(cell(row, self.columns[0]), self.axis) / 1e7
-        text = " ".join(cell(row, column) for column in self.columns)
-        if not cell(row, self.columns[0]).strip():
-            text = ""
-        if self.ref_column is None:
-            return parse_angle(text, self.axis, self.ref)
-        ref = cell(row, self.ref_column).strip()
-        degrees = parse_angle(text, self.axis, ref)
-        if not ref and degrees > 0:
-            raise NoPositionError(f"the {self.axis} has no hemisphere")
-        return degrees
-
-
-@dataclass(frozen=True, slots=True)
-class TwoColumns:
-    lat: Angle
-    lon: Angle
-
-    def read(self, row: Row) -> tuple[float, float]:
-        return self.lat.read(row), self.lon.read(row)
-
-
-@dataclass(frozen=True, slots=True)
-class OneColumn:
-    column: int
-    first: Axis | None
-
-    def read(self, row: Row) -> tuple[float, float]:
-        try:
-            return parse_pair(cell(row, self.column), self.first)
-        except OrderError as error:
-            raise NoPositionError(*error.notice) from None
-
-
-Place = TwoColumns | OneColumn
-
-
-def cell(row: Row, column: int) -> str:
-    return row[column] if column < len(row) else ""
 
 
 def from_options(header: Row, sample: Sequence[Row], options: ReadOptions) -> Place | None:
@@ -152,12 +100,26 @@ def from_names(header: Row, sample: Sequence[Row]) -> Place | None:
     raise InputError(f"several columns could give the position ({listed(names)})", NAME_THE_COLUMNS)
 
 
+def named_places(header: Row, sample: Sequence[Row]) -> list[Place]:
+    """Every pair of columns, and every single one, whose name and values make it a position."""
+    places: list[Place] = [
+        _two_columns(header, sample, *each) for each in _named_pairs(header)[:16]
+    ]
+    for column in range(len(header)):
+        with suppress(InputError):  # its order is not clear
+            alone = [name if index == column else "" for index, name in enumerate(header)]
+            if _PAIR_NAMES & {*words(header[column])} and (one := from_pair_column(alone, sample)):
+                places.append(one)
+    return places
+
+
 def from_pair_column(header: Row, sample: Sequence[Row]) -> Place | None:
     """A column such as `coordinates` or `WKT` that holds both numbers."""
     found: dict[int, Place] = {}
     for column, name in enumerate(header):
         order = re.search("(lat)[a-z]*?(lo?n)|(lo?n)[a-z]*?(lat)", key(name))
-        if not (order or key(name) in _PAIR_NAMES or _PAIR_NAMES & {*words(name)}):
+        is_named = order or key(name) in _PAIR_NAMES or _PAIR_NAMES & {*words(name)}
+        if not is_named and not (sample and is_geopoint(cell(sample[0], column))):
             continue
         choices = [OneColumn(column, axis) for axis in _AXES]
         if order:

@@ -1,8 +1,7 @@
 """Finds a table's separator, its header below any title, and its position columns."""
 
-import csv
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -10,18 +9,18 @@ from itertools import islice
 
 from geomarket.errors import InputError
 from geomarket.notices import give
-from geomarket.readers.limits import MAX_CELLS, MAX_COLUMNS, MAX_TITLE_ROWS, MIB
+from geomarket.readers.limits import MAX_COLUMNS, MAX_TITLE_ROWS, MIB
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import UnrecognisedError
-from geomarket.readers.tables import columns
-from geomarket.readers.tables.columns import NAME_THE_COLUMNS, Place, Row
+from geomarket.readers.tables import columns, projected
+from geomarket.readers.tables.columns import NAME_THE_COLUMNS
+from geomarket.readers.tables.delimited import is_number, rows
 from geomarket.readers.tables.names import column_number, listed
+from geomarket.readers.tables.places import Place, Row, cell
 from geomarket.readers.tables.time_columns import SAMPLE_ROWS
 
 _SEPARATORS = "\t;,| "
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*[\r\n]', re.IGNORECASE)
-_LINE = re.compile(r"([^\r\n]*)(?:\r\n?|\n|\Z)")
-_NUMBER = re.compile(r"\s*[+-]?\d+([.,]\d+)?\s*")
 
 _Finder = Callable[[Row, Sequence[Row]], Place | None]
 
@@ -38,41 +37,33 @@ class Layout:
     inferred: bool = False
 
 
-def rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """The rows that are not empty, each with the line on which it starts."""
-    if sum(map(text.count, (separator, "\n" if "\n" in text else "\r"))) > MAX_CELLS:
-        raise InputError(f"the table is over the limit of {MAX_CELLS:,} cells: split it")
-    lines = (match[1] + "\n" for match in _LINE.finditer(text))
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    line = 1
-    try:
-        for row in reader:
-            if len(row) > MAX_COLUMNS:
-                raise InputError(f"line {line} is over the limit of {MAX_COLUMNS:,} columns")
-            if any(map(str.strip, row)):
-                yield line, row
-            line = reader.line_num + 1
-    except csv.Error:
-        raise InputError(
-            f"line {line} has a cell over the limit of {csv.field_size_limit():,} characters, "
-            "or a quote that is not closed"
-        ) from None
-
-
 def find_layout(text: str, options: ReadOptions) -> Layout:
     declared = _SEP_LINE.match(text)
     heads = {each: _head(text, each) for each in (declared[1] if declared else _SEPARATORS)}
     # The separator that gives the most even table is tried first.
     heads = dict(sorted(heads.items(), key=lambda item: -_evenness(*item)))
+    return _layout(heads, options, MAX_TITLE_ROWS)
+
+
+def layout_of_rows(table: Iterable[Row], options: ReadOptions, has_header: bool) -> Layout:
+    """With `has_header`, the first row is known to be the header."""
+    head = list(islice(table, MAX_TITLE_ROWS + SAMPLE_ROWS))
+    return _layout({",": head}, options, 1 if has_header else MAX_TITLE_ROWS)
+
+
+def _layout(heads: dict[str, list[Row]], options: ReadOptions, title_rows: int) -> Layout:
+    below_names = partial(_below_names, heads, title_rows)
     wanted = [name for name in (options.lat_column, options.lon_column) if name is not None]
     from_options = partial(columns.from_options, options=options)
     if wanted and all(map(column_number, wanted)):
         layout = _at_first_numbers(heads, from_options)
     elif wanted:
-        layout = _below_names(heads, from_options)
+        layout = below_names(from_options)
     else:
-        layout = _below_names(heads, columns.from_names)
-        layout = layout or _below_names(heads, columns.from_pair_column)
+        layout = below_names(columns.from_names)
+        layout = layout or below_names(columns.from_pair_column)
+        layout = layout or below_names(partial(projected.from_shapes, options=options))
+        layout = layout or below_names(partial(projected.from_names, options=options))
         if not layout and not options.at:
             layout = _at_first_numbers(heads, columns.from_values, inferred=True)
     if layout:
@@ -106,11 +97,11 @@ def _evenness(separator: str, head: list[Row]) -> float:
     return share / 10 if separator == " " else share
 
 
-def _below_names(heads: dict[str, list[Row]], find: _Finder) -> Layout | None:
+def _below_names(heads: dict[str, list[Row]], title_rows: int, find: _Finder) -> Layout | None:
     """A title may name the columns too, so the header is the one with the most positions."""
     layouts = []
     for separator, head in heads.items():
-        for index, row in enumerate(head[:MAX_TITLE_ROWS]):
+        for index, row in enumerate(head[:title_rows]):
             sample = head[index + 1 :]
             if separator == " " and not (sample and len(sample[0]) == len(row)):
                 continue
@@ -141,10 +132,17 @@ def _at_first_numbers(
         has_header = sum(map(bool, above)) > 1 and len(above) >= len(sample[0])
         header = above if has_header else [""] * width
         place = find(header, sample)
-        if place and any(columns.is_position(place, row) for row in sample):
+        # Columns that the user gave may hold projected coordinates.
+        if place and any(_has_place(place, row, is_given=not inferred) for row in sample):
             return Layout(separator, header, start, sample, place, inferred)
     return None
 
 
+def _has_place(place: Place, row: Row, is_given: bool) -> bool:
+    if is_given and all(is_number(cell(row, column)) for column in place.columns):
+        return True
+    return columns.is_position(place, row)
+
+
 def _has_numbers(row: Row) -> bool:
-    return any(map(_NUMBER.fullmatch, row))
+    return any(map(is_number, row))

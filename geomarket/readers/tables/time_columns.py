@@ -1,7 +1,7 @@
 """Which columns of a table, or properties of a feature, say when."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, tzinfo
 
@@ -9,7 +9,8 @@ from geomarket.errors import InputError
 from geomarket.notices import Notice, change, give
 from geomarket.readers.tables.names import column_of, key, keys, listed, words
 from geomarket.readers.text import quoted
-from geomarket.readers.times import parse_time, parse_zone
+from geomarket.readers.values.times import is_date, parse_time
+from geomarket.readers.values.zones import has_offset, parse_zone, split_column_zone
 
 SAMPLE_ROWS = 200
 
@@ -17,6 +18,8 @@ _Choice = tuple[int, ...]
 _Sample = Sequence[Sequence[str]]
 
 _MAX_CANDIDATES = 24
+_MAX_NAME = 100
+_ROWS_TRIED = 10
 _CLOCK_ONLY = re.compile(r"\D{0,3}\d\d?:\d\d(:[\d.,]+)?\D{0,6}([+-][\d:]+)?")
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?$")
 _TIME = keys(
@@ -25,23 +28,44 @@ _TIME = keys(
     "время дата 时间 日期 時間 時刻 日時 日付 시간 날짜 일시"
 )
 _FILLER = keys("gps utc gmt z iso 8601 iso8601 local unix epoch s ms us ns sec seconds millis")
-_RELATED = _TIME | keys("at created recorded taken captured observed")
-_NOT_OF_THE_EVENT = keys("updated update modified edited uploaded exported expires deleted")
+_OF_THE_EVENT = keys(
+    "recorded taken captured observed observation event measured measurement sampled "
+    "collected seen fix device phenomenon"
+)
+_STARTS = keys("start begin began started")
+_RELATED = _TIME | keys("at created")
+_OF_THE_RECORD = re.compile(
+    r"updat|modif|edit|upload|export|expir|delet|submi|receiv|ingest|import|insert|sync"
+    r"|interpret|crawl|pars|identif|georef|publish|process|download|changed|server|validated"
+)
+_OF_ITS_MAKING = re.compile("creat|added")
+"""When the record was made, which is the time of the event only if nothing else is."""
 _ZONE = keys("tz timezone zone utcoffset offset tzoffset offsettimeoriginal")
+_PARTS = [
+    keys("year yr yyyy jahr"),
+    keys("month mo mon monat"),
+    keys("day dy dd tag"),
+    keys("hour hr hh stunde"),
+    keys("minute min mn"),
+    keys("second sec ss sekunde"),
+]
+_PLAIN, _EVENT, _WORDY, _MAKING = 1, 2, 3, 4
+"""The ranks of a column's name, the likeliest first."""
 
 
 @dataclass(frozen=True, slots=True)
 class TimeColumns:
-    """None, one, or a date and a time of day. The zone is UTC, in a column, or unknown."""
+    """None, one, a date and a time of day, or one for each part from the year to the minute."""
 
     columns: tuple[int, ...] = ()
-    utc: bool = False
+    zone: tzinfo | None = None
+    """The one in the column's name."""
     zone_column: int | None = None
 
     def read(self, cell: Callable[[int], str]) -> tuple[str, tzinfo | None]:
         text = _joined([*map(cell, self.columns)])
-        if self.utc or self.zone_column is None:
-            return text, UTC if self.utc else None
+        if self.zone or self.zone_column is None:
+            return text, self.zone
         return text, parse_zone(cell(self.zone_column).strip())
 
 
@@ -51,39 +75,100 @@ def find_time(
     """A column counts only if it holds times. Where several are as likely, none is taken."""
     has_header = any(header)
     ranks = {i: rank for i, name in enumerate(header) if (rank := _rank(name, has_header))}
+    ranks = dict(sorted(ranks.items(), key=lambda item: item[1]))
     if wanted is not None:
         column = column_of(wanted, header)
         if column is None:
             raise InputError(f"there is no column {quoted(wanted)}", change("time_column"))
-        ranks[column] = 1
-        choices = [each for each in _choices([*ranks], sample, True) if column in each]
+        ranks = {column: _PLAIN} | {i: rank for i, rank in ranks.items() if i != column}
+        choices = [each for each in _choices([*ranks], sample, ranks) if column in each]
         choices = choices or [(column,)]
     else:
-        choices = _choices([*ranks], sample, has_header)
+        numeric = {i for i in ranks if has_header and _may_count_seconds(header[i])}
+        choices = _choices([*ranks], sample, numeric)
+        if any(rank < _MAKING and _holds_dates(i, sample) for i, rank in ranks.items()):
+            choices = [choice for choice in choices if ranks[choice[-1]] < _MAKING]
     if not choices:
-        if any(":" in text for i in ranks if ranks[i] == 1 for text in _texts((i,), sample)):
-            notes.append(
-                Notice("times are left empty: write them with a date, as 2024-01-31T12:00:00Z")
-            )
-        return TimeColumns()
+        return _from_parts(header, sample) or _explain_none(header, sample, ranks, notes)
     best = min(max(ranks[i] for i in choice) for choice in choices)
     choices = [choice for choice in choices if max(ranks[i] for i in choice) == best]
-    in_utc = [c for c in choices if any({"utc", "gmt"} & {*words(header[i])} for i in c)]
-    choices = _distinct(in_utc or choices, sample)
+    zones = {choice: _zone_in_names([header[i] for i in choice]) for choice in choices}
+    in_utc = [choice for choice in choices if zones[choice] is UTC]
+    choices = _distinct(in_utc or [each for each in choices if zones[each]] or choices, sample)
+    names = [header[choice[-1]] or str(choice[-1] + 1) for choice in choices]
     if len(choices) > 1:
-        names = [header[choice[-1]] or str(choice[-1] + 1) for choice in choices]
         cause = f"times are left empty, as several columns could give them ({listed(names)})"
         notes.append(Notice(cause, give("time_column")))
         return TimeColumns()
-    return TimeColumns(choices[0], bool(in_utc), _zone_column(header, sample))
+    if best == _MAKING:
+        notes.append(Notice(f"times are from {listed(names)}, which may be when it was uploaded"))
+    return TimeColumns(choices[0], zones[choices[0]], _zone_column(header, sample))
 
 
-def _choices(columns: list[int], sample: _Sample, epochs: bool) -> list[_Choice]:
-    """The columns that hold times alone, and the pairs of a date and a time of day."""
+def _from_parts(header: Sequence[str], sample: _Sample) -> TimeColumns | None:
+    names = [key(_without_zone(name)).removesuffix("utc") for name in header]
+    found = [next((i for i, name in enumerate(names) if name in part), None) for part in _PARTS]
+    if None in found[:5]:
+        return None
+    columns = tuple(column for column in found if column is not None)
+    zone = _zone_in_names([header[column] for column in columns])
+    return TimeColumns(columns, zone, _zone_column(header, sample))
+
+
+def _explain_none(
+    header: Sequence[str], sample: _Sample, ranks: dict[int, int], notes: list[Notice]
+) -> TimeColumns:
+    """Says why times are left empty, if any column looks as if it could give them."""
+    first_rows = sample[:_ROWS_TRIED]
+    others = [
+        name or str(column + 1)
+        for column, name in enumerate(header)
+        if any(":" in text and _is_time(text) for text in _texts((column,), first_rows))
+    ]
+    dated = [header[i] or str(i + 1) for i in ranks if _holds_dates(i, first_rows)]
+    plain = [header[i] for i in ranks if ranks[i] == _PLAIN and any(_texts((i,), first_rows))]
+    if others:
+        cause = f"times are left empty, as {listed(others)} may not be the time of the event"
+        notes.append(Notice(cause, give("time_column")))
+    elif dated:
+        cause = f"times are left empty, as {listed(dated)} has dates with no time of day"
+        notes.append(Notice(f"{cause}: write them as 2024-01-31T12:00:00Z"))
+    elif plain:
+        cause = f"times are left empty, as {listed(plain)} cannot be read"
+        notes.append(Notice(f"{cause}: write them with a date, as 2024-01-31T12:00:00Z"))
+    return TimeColumns()
+
+
+def _is_time(text: str) -> bool:
+    return bool(parse_time(text, "dmy") or parse_time(text, "mdy"))
+
+
+def _holds_dates(column: int, sample: _Sample) -> bool:
+    return any(map(is_date, _texts((column,), sample[:_ROWS_TRIED])))
+
+
+def _without_zone(name: str) -> str:
+    return split_column_zone(name[:_MAX_NAME])[0]
+
+
+def _zone_in_names(names: list[str]) -> tzinfo | None:
+    for name in names:
+        if zone := split_column_zone(name[:_MAX_NAME])[1]:
+            return zone
+    # `Time (UTC+99)` is not in UTC.
+    in_utc = any({"utc", "gmt"} & {*words(name)} and not has_offset(name) for name in names)
+    return UTC if in_utc else None
+
+
+def _choices(columns: list[int], sample: _Sample, numeric: Container[int]) -> list[_Choice]:
+    """The columns that hold times alone, and the pairs of a date and a time of day.
+
+    Only in the `numeric` columns is a bare number a time, and not perhaps an id.
+    """
 
     def holds_times(choice: _Choice) -> bool:
-        texts = [text for text in _texts(choice, sample) if epochs or ":" in text]
-        return any(parse_time(text, "dmy") or parse_time(text, "mdy") for text in texts)
+        texts = [text for text in _texts(choice, sample) if choice[0] in numeric or ":" in text]
+        return any(map(_is_time, texts))
 
     columns = columns[:_MAX_CANDIDATES]
     clocks = [i for i in columns if any(map(_CLOCK_ONLY.fullmatch, _texts((i,), sample)))]
@@ -105,20 +190,33 @@ def _texts(choice: _Choice, sample: _Sample) -> list[str]:
 def _joined(cells: list[str]) -> str:
     """A spreadsheet gives a date a time of midnight, which the column beside it replaces."""
     cells = [cell.strip() for cell in cells]
+    if len(cells) > 2:
+        return "-".join(cells[:3]) + " " + ":".join(cells[3:]) if any(cells) else ""
     return " ".join([*(_MIDNIGHT.sub("", date) for date in cells[:-1]), *cells[-1:]])
 
 
 def _rank(name: str, has_header: bool) -> int | None:
-    """1 for a plain name of a time, and 2 for one with more words, such as `created_at`."""
     if not has_header:
-        return 2
+        return _WORDY
+    name = _without_zone(name)
     parts = words(name)
     bare = "".join(word for word in parts if word not in _FILLER) or key(name)
     if bare in _TIME or key(name) in _TIME or (parts and {*parts} <= _FILLER & _TIME):
-        return 1
-    if _NOT_OF_THE_EVENT & {*parts}:
+        return _PLAIN
+    if any(map(_OF_THE_RECORD.match, parts)) or _OF_THE_RECORD.match(bare.removeprefix("last")):
         return None
-    return 2 if _RELATED & {*parts} or "time" in bare or "date" in bare else None
+    if _OF_ITS_MAKING.search(bare):
+        return _MAKING
+    if _OF_THE_EVENT & {*parts} or bare in _STARTS:
+        return _EVENT
+    return _WORDY if _RELATED & {*parts} or "time" in bare or "date" in bare else None
+
+
+def _may_count_seconds(name: str) -> bool:
+    """`event_time` may, but not `event_id`."""
+    parts, bare = {*words(name)}, key(name)
+    is_past = any(word.endswith(("ed", "taken")) for word in parts) and "id" not in parts
+    return bool(_RELATED & parts) or "time" in bare or "date" in bare or bare in _TIME or is_past
 
 
 def _distinct(choices: list[_Choice], sample: _Sample) -> list[_Choice]:

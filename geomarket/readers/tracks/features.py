@@ -9,18 +9,17 @@ from typing import Any
 from geomarket.errors import InputError
 from geomarket.geo.tag import GeoTag
 from geomarket.nesting import MAX_NESTING, is_too_deep
-from geomarket.readers.degrees import parse_angle
 from geomarket.readers.limits import MAX_NODES
 from geomarket.readers.reading import NoPositionError
 from geomarket.readers.text import quoted
+from geomarket.readers.values.degrees import parse_angle
+from geomarket.readers.values.systems import is_wgs84
 
 MEDIA_TYPE = "application/geo+json"
 
 Object = dict[str, Any]
 
 _GAP = re.compile(r"[\s\x1e]*")
-# WGS 84, and the datums that lie within about two metres of it.
-_DEGREES = re.compile(r"(crs:?(84h?|83)|\b(4326|4979|4269|4258|4283|7844)|wgs ?84)$", re.IGNORECASE)
 
 
 def parse_json(text: str) -> list[Any]:
@@ -95,7 +94,7 @@ def render_feature(kind: str, coordinates: Any, members: Object, occurrence: int
 
 def cells_of(tag: GeoTag, properties: Object) -> dict[str, str]:
     """A point as a row of a table: its properties, after its position."""
-    cells = {_encodable(name): _encodable(as_cell(value)) for name, value in properties.items()}
+    cells = {_encodable(name): as_cell(value) for name, value in properties.items()}
     place = {}
     for name, degrees in zip(("latitude", "longitude"), tag.degrees, strict=True):
         while name in cells:
@@ -106,8 +105,8 @@ def cells_of(tag: GeoTag, properties: Object) -> dict[str, str]:
 
 def as_cell(value: Any) -> str:
     if value is None or isinstance(value, str):
-        return (value or "").strip()
-    return json.dumps(value, ensure_ascii=False, sort_keys=True)
+        return _encodable((value or "").strip())
+    return _encodable(json.dumps(value, ensure_ascii=False, sort_keys=True))
 
 
 def _encodable(text: str) -> str:
@@ -122,15 +121,28 @@ def as_object(value: Any) -> Object:
     return value if isinstance(value, dict) else {}
 
 
+def take_system(values: list[Any]) -> str | None:
+    """The system that a document names at its top, where it is then no longer."""
+    document = as_object(values[0]) if len(values) == 1 else {}
+    system = _system_of(document)
+    document.pop("crs", None)
+    return system
+
+
+def _system_of(value: Object) -> str | None:
+    crs = value.get("crs")
+    details = as_object(as_object(crs).get("properties"))
+    name = details.get("name") or details.get("code") or details.get("href") or crs
+    return str(name) if name else None
+
+
 def _check_crs(value: Object) -> None:
-    if crs := value.get("crs"):
-        details = as_object(as_object(crs).get("properties"))
-        name = str(details.get("name") or details.get("code") or details.get("href") or crs)
-        if not _DEGREES.search(name.strip()):
-            raise InputError(
-                f"the coordinates are in {quoted(name)}, not in WGS 84 degrees: "
-                "convert the file, such as with ogr2ogr -t_srs EPSG:4326"
-            )
+    name = _system_of(value)
+    if name and not is_wgs84(name):
+        raise InputError(
+            f"the coordinates are in {quoted(name)}, not in WGS 84 degrees: "
+            "convert the file, such as with ogr2ogr -t_srs EPSG:4326"
+        )
 
 
 def _finite(text: str) -> float | None:

@@ -1,17 +1,19 @@
-"""GeoJSON: a point is one object, and a line is cut into pieces."""
+"""GeoJSON, and the features of other formats: a point is one object, and a line is cut."""
 
+from dataclasses import replace
 from datetime import tzinfo
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from geomarket.geo.tag import GeoTag
-from geomarket.readers.degrees import position
-from geomarket.readers.objects.parts import Point, Track
+from geomarket.readers.objects.parts import Point, ReleasedTrack, Track
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import NoPositionError, Reading, check_count
-from geomarket.readers.tables.time_columns import SAMPLE_ROWS, TimeColumns, find_time
+from geomarket.readers.tables.other_places import OtherPlaces
+from geomarket.readers.tables.time_columns import SAMPLE_ROWS, find_time
+from geomarket.readers.tables.validity import find_validity
 from geomarket.readers.text import decode, quoted, read_bytes
-from geomarket.readers.times import Clock
 from geomarket.readers.tracks.features import (
     MEDIA_TYPE,
     Object,
@@ -23,112 +25,215 @@ from geomarket.readers.tracks.features import (
     geometries,
     parse_json,
     render_feature,
+    take_system,
 )
+from geomarket.readers.tracks.fixes import number
+from geomarket.readers.values.clock import Clock
+from geomarket.readers.values.degrees import position
+from geomarket.readers.values.systems import converter, is_wgs84, unknown_system
+from geomarket.readers.values.times import parse_time
 
-_MAX_TIME_KEYS = 500
+_MAX_KEYS = 500
+_RELEASED_TIME_LISTS = ("coordTimes", "times", "timestamps", "time")
+_EPOCH_SECONDS_FROM = 6e8
+"""A fourth number below this, which is 1989, is a measure along the line and not a time."""
 
 
 def read_geojson(reading: Reading, options: ReadOptions) -> None:
-    found = list(features(parse_json(decode(read_bytes(reading.path), options.encoding))))
+    values = parse_json(decode(read_bytes(reading.path), options.encoding))
+    system = take_system(values)
+    read_features(reading, options, list(features(values)), system)
+
+
+def read_features(
+    reading: Reading, options: ReadOptions, found: list[Object], system: str | None = None
+) -> None:
+    """With no `system`, the coordinates are WGS 84 degrees unless they are too large for that."""
     check_count(len(found))
-    reader = _Reader(reading, options, [as_object(each.get("properties")) for each in found])
-    for number, feature in enumerate(found, 1):
-        reader.read(number, feature)
-    reading.refuse_if_swapped("GeoJSON has the longitude first")
+    if system is None and _are_projected(found):
+        if options.crs is None:
+            raise unknown_system("its coordinates")
+        system = options.crs
+    reader = _Reader(reading, options, [_properties(each) for each in found], system)
+    for count, feature in enumerate(found, 1):
+        reader.read(count, feature)
+    reading.refuse_if_swapped("the longitude comes first in this format")
     reading.notes += reader.clock.notes
+    if reader.untimed_lines:
+        reading.note(
+            "lines that do not give one time for each point are left with none: "
+            f"{reader.untimed_lines:,}"
+        )
+    reading.notes += reader.other_places.notes
 
 
 class _Reader:
-    def __init__(self, reading: Reading, options: ReadOptions, properties: list[Object]) -> None:
-        self._reading = reading
-        keys = dict.fromkeys(key for each in properties for key in each)
-        self._keys = list(keys)[:_MAX_TIME_KEYS]
-        sample = [self._cells(each) for each in properties[:SAMPLE_ROWS]]
-        self._time: TimeColumns = find_time(self._keys, sample, options.time_column, reading.notes)
-        self.clock = Clock(options, (self._time_of(each)[0] for each in properties))
+    """Reads the features of one file or layer, whose properties are like a table's columns."""
 
-    def read(self, number: int, feature: Object) -> None:
-        where = f"feature {number}"
+    def __init__(
+        self, reading: Reading, options: ReadOptions, properties: list[Object], system: str | None
+    ) -> None:
+        self._reading = reading
+        self._convert = None if system is None or is_wgs84(system) else converter(system)
+        keys = dict.fromkeys(key for each in properties for key in each)
+        self._keys = list(keys)[:_MAX_KEYS]
+        sample = [self._cells(each) for each in properties[:SAMPLE_ROWS]]
+        self._time = find_time(self._keys, sample, options.time_column, reading.notes)
+        self._validity = find_validity(self._keys, sample)
+        self.other_places = OtherPlaces(self._keys, sample)
+        self.clock = Clock(options, (self._time_of(each)[0] for each in properties))
+        self.untimed_lines = 0
+
+    def read(self, count: int, feature: Object) -> None:
+        where = f"feature {count}"
         shapes = list(geometries(feature.get("geometry")))
         check_count(len(shapes))
         if not shapes:
             self._reading.skip(where, "it has no geometry")
-        properties = as_object(feature.get("properties"))
-        members = {"properties": properties} | ({"id": feature["id"]} if "id" in feature else {})
-        repeated = 0
-        if len(shapes) > 1:  # lists and objects may describe the other members
-            flat = {key: v for key, v in properties.items() if not isinstance(v, (list, dict))}
-            if any(kind != "point" for kind, _ in shapes):
-                flat = {}
-            members, repeated = {"properties": flat}, len(str(flat))
-        times = _vertex_times(properties)
-        text, zone = self._time_of(properties)
+        properties = _properties(feature)
+        members, repeated = _members(feature, shapes)
+        times, is_newly_read = _vertex_times(properties)
         for index, (kind, coordinates) in enumerate(shapes):
             own = times[index] if len(times) == len(shapes) else None
             if kind == "point":
-                label = f"feature{number}" + f"-{index + 1}" * (len(shapes) > 1)
+                label = f"feature{count}" if len(shapes) == 1 else f"feature{count}-{index + 1}"
                 try:
-                    place = position(*degrees_of(coordinates))
+                    point = self._point(label, where, coordinates, properties, members, _text(own))
                 except NoPositionError as problem:
                     self._reading.skip(where, problem)
-                    continue
-                tag = self.clock.stamp(place, _text(own) or text, where, zone)
-                render = partial(_render_point, _numbers(coordinates), members)
-                cells = partial(cells_of, tag, members["properties"])
-                self._reading.add(
-                    Point(tag, label, ".geojson", MEDIA_TYPE, render, cells), repeated
-                )
+                else:
+                    self._reading.add(point, repeated)
             elif kind == "linestring":
+                vertices = as_list(coordinates)
                 line_times = as_list(own) or (times if len(shapes) == 1 else [])
-                self._read_line(where, as_list(coordinates), line_times)
+                is_timed = self._read_line(where, vertices, line_times, is_newly_read)
+                if not is_timed and (line_times or self._time_of(properties)[0]):
+                    self.untimed_lines += 1
             else:
                 self._reading.skip(where, f"its geometry is {quoted(kind)}, not a point or a line")
 
-    def _read_line(self, where: str, vertices: list[Any], times: list[Any]) -> None:
+    def _point(
+        self, label: str, where: str, vertex: Any, properties: Object, members: Object, time: str
+    ) -> Point:
+        self._validity.check(partial(self._cell, properties))
+        place, coordinates = self._vertex(vertex)
+        text, zone = self._time_of(properties)
+        tag = self.clock.stamp(place, time or text or _fourth(coordinates), where, zone)
+        others = self.other_places.of(self._cells(properties), tag) if self.other_places else []
+        render = partial(render_feature, "Point", coordinates, members)
+        cells = partial(cells_of, tag, members["properties"])
+        return Point(tag, label, ".geojson", MEDIA_TYPE, render, cells, other_places=others)
+
+    def _read_line(
+        self, where: str, vertices: list[Any], times: list[Any], is_newly_read: bool
+    ) -> bool:
+        """Returns whether its points have times."""
         check_count(len(vertices))
         if not vertices:
             self._reading.skip(where, "its line has no points")
-        tags, kept = [], []
+        has_list = len(times) == len(vertices)
+        tags, kept, is_timed = [], [], False
         for index, vertex in enumerate(vertices):
             try:
-                place = position(*degrees_of(vertex))
+                place, coordinates = self._vertex(vertex)
             except NoPositionError as problem:
                 self._reading.skip(f"{where}, point {index + 1}", problem)
                 continue
-            text = _text(times[index]) if len(times) == len(vertices) else ""
+            text = _text(times[index]) if has_list else _fourth(coordinates)
+            is_timed = is_timed or bool(text)
             tags.append(self.clock.stamp(place, text, where))
-            kept.append(_numbers(vertex))
-        if tags:
-            render = partial(_render_line, kept, tags)
-            # A fourth number is a measure along the line, such as the distance from its start.
-            bare = partial(_render_line, [vertex[:3] for vertex in kept], tags)
-            self._reading.add(Track(tags, ".geojson", MEDIA_TYPE, render, bare))
+            kept.append(coordinates)
+        if not tags:
+            return is_timed
+        # A fourth number may be a measure along the line, such as the distance from its start.
+        bare = partial(_render_line, [vertex[:3] for vertex in kept], tags)
+        track = Track(tags, ".geojson", MEDIA_TYPE, partial(_render_line, kept, tags), bare)
+        if is_timed and (is_newly_read or not has_list):
+            untimed = [GeoTag(tag.lat, tag.lon) for tag in tags]
+            render = partial(_render_line, kept, untimed)
+            track = replace(track, released=ReleasedTrack(untimed, render, range(len(tags))))
+        self._reading.add(track)
+        return is_timed
+
+    def _vertex(self, vertex: Any) -> tuple[GeoTag, list[Any]]:
+        """Its place, and its coordinates as they are sold."""
+        lat, lon = degrees_of(vertex)
+        if self._convert:
+            lat, lon = self._convert(lon, lat)
+        more = [each for each in vertex[2:4] if isinstance(each, int | float)]
+        return position(lat, lon), [lon, lat, *more]
+
+    def _cell(self, properties: Object, column: int) -> str:
+        return _text(properties.get(self._keys[column]))
 
     def _cells(self, properties: Object) -> list[str]:
         return [_text(properties.get(key)) for key in self._keys]
 
     def _time_of(self, properties: Object) -> tuple[str, tzinfo | None]:
-        return self._time.read(lambda column: _text(properties.get(self._keys[column])))
+        return self._time.read(partial(self._cell, properties))
 
 
-def _vertex_times(properties: Object) -> list[Any]:
-    """Where converters from GPX and KML put them."""
-    nested = as_object(properties.get("coordinateProperties")).get("times")
-    flat = (properties.get(key) for key in ("coordTimes", "times", "timestamps", "time"))
-    return next((times for times in (nested, *flat) if isinstance(times, list)), [])
+def _properties(feature: Object) -> Object:
+    """With those that are nested one level down, and the times that stand beside them."""
+    own = as_object(feature.get("properties"))
+    beside = {name: feature[name] for name in ("time", "timestamp", "when") if name in feature}
+    if not beside and not any(isinstance(value, dict) for value in own.values()):
+        return own
+    nested = {
+        f"{name}.{inner}": value
+        for name, group in (beside | own).items()
+        for inner, value in as_object(group).items()
+    }
+    return beside | own | nested
+
+
+def _members(feature: Object, shapes: list[tuple[str, Any]]) -> tuple[Object, int]:
+    """What each point of the feature is sold with, and its size if that is repeated."""
+    properties = as_object(feature.get("properties"))
+    if len(shapes) <= 1:
+        return {"properties": properties} | ({"id": feature["id"]} if "id" in feature else {}), 0
+    if any(kind != "point" for kind, _ in shapes):
+        return {"properties": {}}, 0
+    # Lists and objects may describe the other members.
+    flat = {name: v for name, v in properties.items() if not isinstance(v, list | dict)}
+    return {"properties": flat}, len(str(flat))
+
+
+def _vertex_times(properties: Object) -> tuple[list[Any], bool]:
+    """The list with a time for each point, and whether version 0.1 overlooked it."""
+    for name in ("coordinateProperties.times", *_RELEASED_TIME_LISTS):
+        if isinstance(properties.get(name), list):
+            return properties[name], False
+    for name, values in properties.items():
+        is_named = any(word in name.lower() for word in ("time", "date", "utc", "when"))
+        if is_named and as_list(values) and parse_time(_text(next(iter(_leaves(values)), ""))):
+            return values, True
+    return [], False
+
+
+def _leaves(values: list[Any]) -> list[Any]:
+    return as_list(values[0]) or values
+
+
+def _fourth(coordinates: list[Any]) -> str:
+    """Kepler.gl and others put the time after the altitude."""
+    is_time = len(coordinates) == 4 and coordinates[3] >= _EPOCH_SECONDS_FROM
+    return str(coordinates[3]) if is_time else ""
+
+
+def _are_projected(found: list[Object]) -> bool:
+    shapes = (shape for feature in found for shape in geometries(feature.get("geometry")))
+    sizes = []
+    for _, coordinates in islice(shapes, SAMPLE_ROWS):
+        while as_list(coordinates) and isinstance(coordinates[0], list):
+            coordinates = coordinates[0]
+        if size := max((abs(number(each) or 0) for each in as_list(coordinates)[:2]), default=0):
+            sizes.append(size)
+    return sum(size > 360 for size in sizes) > len(sizes) / 2
 
 
 def _text(value: Any) -> str:
-    return str(value) if isinstance(value, (str, int, float)) else ""
-
-
-def _numbers(coordinates: list[Any]) -> list[Any]:
-    lat, lon = degrees_of(coordinates)
-    return [lon, lat, *(more for more in coordinates[2:4] if isinstance(more, (int, float)))]
-
-
-def _render_point(coordinates: list[Any], members: Object, occurrence: int) -> bytes:
-    return render_feature("Point", coordinates, members, occurrence)
+    return str(value) if isinstance(value, str | int | float) else ""
 
 
 def _render_line(vertices: list[Any], tags: list[GeoTag], run: slice, occurrence: int) -> bytes:

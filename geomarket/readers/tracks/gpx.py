@@ -7,19 +7,17 @@ from xml.etree.ElementTree import Element
 from xml.sax.saxutils import escape, quoteattr
 
 from geomarket.geo.tag import GeoTag
-from geomarket.readers.degrees import parse_angle, position
-from geomarket.readers.markup import local_name, parse_xml
-from geomarket.readers.objects.parts import Point, Track
+from geomarket.readers.markup import local_name, read_xml
+from geomarket.readers.objects.parts import Point, ReleasedTrack, Track
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import NoPositionError, Reading, check_count
-from geomarket.readers.text import decode, read_bytes
-from geomarket.readers.times import Clock, parse_time
 from geomarket.readers.tracks.features import cells_of
+from geomarket.readers.tracks.fixes import MEDIA_TYPE, OWN_NAMESPACE, gpx_document
 from geomarket.readers.tracks.measurements import is_momentary
+from geomarket.readers.values.clock import Clock
+from geomarket.readers.values.degrees import parse_angle, position
+from geomarket.readers.values.times import parse_time
 
-MEDIA_TYPE = "application/gpx+xml"
-
-_NAMESPACE = "http://www.topografix.com/GPX/1/1"
 _WRAPPERS = {
     "wpt": "{}",
     "rtept": "<rte>\n{}</rte>\n",
@@ -34,35 +32,48 @@ _BARE_FIELDS = ("ele", "time", "magvar", "geoidheight", "fix", "sat", "hdop", "v
 """Names and comments are left out, as devices number the points in them."""
 _MEASUREMENT = re.compile(r"[+-]?\d+(\.\d*)?([eE][+-]?\d+)?")
 _PLACE_WORD = re.compile("lat|lon|lng|coord|pos|bound|north|east|^[xy]$")
-_NO_NAMESPACE = "urn:geomarket:gpx"
 
 
 def read_gpx(reading: Reading, options: ReadOptions) -> None:
-    root = parse_xml(decode(read_bytes(reading.path), options.encoding))
+    root = read_xml(reading, options, records=_WRAPPERS)
     groups = list(point_groups(root))
     check_count(sum(map(len, groups)))
-    clock = Clock(options, (_time(point) for group in groups for point in group))
+    clock = Clock(options, (_field(point, "time") for group in groups for point in group))
     number = 0
     for group in groups:
-        tags, kept = [], []
+        points: list[Element] = []
+        tags, with_fix = [], []
         for point in group:
             number += 1
+            where = f"point {number}"
             try:
                 found = position(*degrees_of(point))
             except NoPositionError as problem:
-                reading.skip(f"point {number}", problem)
+                reading.skip(where, problem)
                 continue
-            tags.append(clock.stamp(found, _time(point), f"point {number}"))
-            kept.append(point)
-        if tags and local_name(kept[0].tag) == "wpt":
-            render = partial(_render, kept, tags, False, slice(1))
-            cells = partial(_cells, kept[0], tags[0])
+            if _field(point, "fix").strip().lower() == "none":
+                reading.skip(where, "it is marked as having no fix")
+            else:
+                with_fix.append(len(points))
+            tags.append(clock.stamp(found, _field(point, "time"), where))
+            points.append(point)
+        if with_fix and local_name(points[0].tag) == "wpt":
+            render = partial(_render, points, tags, False, slice(1))
+            cells = partial(_cells, points[0], tags[0])
             reading.add(Point(tags[0], f"point{number}", ".gpx", MEDIA_TYPE, render, cells))
-        elif tags:
-            full, bare = partial(_render, kept, tags, False), partial(_render, kept, tags, True)
-            reading.add(Track(tags, ".gpx", MEDIA_TYPE, full, bare))
+        elif with_fix:
+            reading.add(_track(points, tags, with_fix))
     reading.refuse_if_swapped("exchange the lat and lon attributes")
     reading.notes += clock.notes
+
+
+def _track(points: list[Element], tags: list[GeoTag], with_fix: list[int]) -> Track:
+    released = None
+    if len(with_fix) < len(points):
+        released = ReleasedTrack(tags, partial(_render, points, tags, False), with_fix)
+        points, tags = [points[i] for i in with_fix], [tags[i] for i in with_fix]
+    full, bare = partial(_render, points, tags, False), partial(_render, points, tags, True)
+    return Track(tags, ".gpx", MEDIA_TYPE, full, bare, released)
 
 
 def point_groups(parent: Element) -> Iterator[list[Element]]:
@@ -82,8 +93,8 @@ def degrees_of(point: Element) -> tuple[float, float]:
     return parse_angle(lat, "latitude"), parse_angle(lon, "longitude")
 
 
-def _time(point: Element) -> str:
-    return next((child.text or "" for child in point if local_name(child.tag) == "time"), "")
+def _field(point: Element, name: str) -> str:
+    return next((child.text or "" for child in point if local_name(child.tag) == name), "")
 
 
 def _cells(point: Element, tag: GeoTag) -> dict[str, str]:
@@ -94,15 +105,8 @@ def _cells(point: Element, tag: GeoTag) -> dict[str, str]:
 def _render(
     points: list[Element], tags: list[GeoTag], bare: bool, run: slice, occurrence: int
 ) -> bytes:
-    """A new document. It has nothing of the file or the track, whose names and bounds tell more."""
     body = "".join(map(partial(_render_point, bare=bare), points[run], tags[run]))
-    return (
-        '<?xml version="1.0" encoding="UTF-8"?>\n'
-        f'<gpx version="1.1" creator="geomarket" xmlns="{_NAMESPACE}">\n'
-        + f"<!-- occurrence {occurrence} -->\n" * (occurrence > 1)
-        + _WRAPPERS[local_name(points[0].tag)].format(body)
-        + "</gpx>\n"
-    ).encode()
+    return gpx_document(_WRAPPERS[local_name(points[0].tag)].format(body), occurrence)
 
 
 def _render_point(point: Element, tag: GeoTag, bare: bool) -> str:
@@ -128,7 +132,7 @@ def _measurements(element: Element, bare: bool, outer: str | None = None) -> str
     """Only numbers such as heart rate. Route planners hide the way ahead in other extensions."""
     namespace, _, name = element.tag.lstrip("{").rpartition("}")
     if not namespace or "topografix.com/GPX/1/" in namespace:
-        namespace = _NO_NAMESPACE
+        namespace = OWN_NAMESPACE
     if element.attrib or _PLACE_WORD.search(name.lower()) or len(namespace) > 200:
         return ""
     text = (element.text or "").strip()

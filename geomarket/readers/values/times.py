@@ -2,16 +2,12 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
 from contextlib import suppress
-from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo
+from datetime import UTC, date, datetime, timedelta, tzinfo
 
-from geomarket.errors import InputError
 from geomarket.geo.tag import GeoTag
-from geomarket.notices import Notice, give
-from geomarket.readers.options import DateOrder, ReadOptions, parse_utc_offset
-from geomarket.readers.text import quoted
+from geomarket.readers.options import DateOrder
+from geomarket.readers.values.zones import parse_zone, split_zone
 
 _MAX_LENGTH = 80
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -37,96 +33,40 @@ _HALF_DAY = re.compile(
 )
 
 
-class _EitherOrderError(Exception):
+class EitherOrderError(Exception):
     """The day and the month could be exchanged."""
 
 
 def parse_time(text: str, order: DateOrder | None = None) -> datetime | None:
     """None unless `text` holds a date and a time of day that can be read in only one way."""
     try:
-        return _parse(text, order)
-    except _EitherOrderError:
+        return parse_or_ask(text, order)
+    except EitherOrderError:
         return None
 
 
-def parse_zone(text: str) -> tzinfo | None:
-    """An offset, or a name such as Europe/Berlin."""
-    with suppress(InputError):
-        return timezone(parse_utc_offset(text))
-    if re.fullmatch(r"[A-Za-z]{1,20}(/[\w+-]{1,30}){1,2}", text):
-        with suppress(LookupError, ValueError, OSError):
-            return ZoneInfo(text)
-    return None
-
-
-def stamped(position: GeoTag, time: datetime | None, utc_offset: timedelta | None) -> GeoTag:
+def stamped(position: GeoTag, time: datetime | None, zone: tzinfo | None = None) -> GeoTag:
     """`position` at `time`, if the zone of that is known."""
     if time and time.tzinfo is None:
-        time = None if utc_offset is None else time.replace(tzinfo=timezone(utc_offset))
-    if time is None:
-        return position
-    return GeoTag(position.lat, position.lon, (time - _EPOCH) // _MILLISECOND)
+        time = time.replace(tzinfo=zone) if zone else None
+    time_ms = None if time is None else (time - _EPOCH) // _MILLISECOND
+    return GeoTag(position.lat, position.lon, time_ms)
 
 
-class Clock:
-    """Reads the times of one file, whose dates all have the day and month in one order."""
-
-    def __init__(self, options: ReadOptions, texts: Iterable[str]) -> None:
-        self._offset = options.utc_offset
-        self._given = options.date_order
-        self._texts = texts
-        self._orders: set[DateOrder] | None = None
-        self._unreadable = self._zoneless = 0
-
-    def stamp(self, position: GeoTag, text: str, where: str, zone: tzinfo | None = None) -> GeoTag:
-        try:
-            time = _parse(text, self._given)
-        except _EitherOrderError:
-            time = self._settle(text, where, zone)
-        if time is None:
-            self._unreadable += bool(text.strip()) and not _is_date(text)
-        elif time.tzinfo is None:
-            time = time.replace(tzinfo=zone)
-            self._zoneless += zone is None and self._offset is None
-        return stamped(position, time, self._offset)
-
-    @property
-    def notes(self) -> list[Notice]:
-        notes = []
-        if self._zoneless:
-            cause = f"times with no zone are left empty: {self._zoneless}"
-            notes.append(Notice(cause, give("utc_offset")))
-        if self._unreadable:
-            why = "that cannot be read (write them as 2024-01-31T12:00:00Z)"
-            notes.append(Notice(f"times {why} are left empty: {self._unreadable}"))
-        return notes
-
-    def _settle(self, text: str, where: str, zone: tzinfo | None) -> datetime | None:
-        if self._orders is None:
-            self._orders = {order for other in self._texts if (order := _only_order(other))}
-        if len(self._orders) == 1:
-            return _parse(text, *self._orders)
-        time = _parse(text, "dmy")
-        if time and (time.tzinfo or zone or self._offset is not None):
-            raise InputError(
-                f"{where}: {quoted(text)} may have the day or the month first",
-                give("date_order"),
-            )
-        return time  # it has no zone, so it is left empty in either order
+def local_time(text: str) -> str:
+    """`text` in ISO 8601 if it is a time with no zone, and else empty."""
+    time = parse_time(text)
+    return time.isoformat() if time and time.tzinfo is None else ""
 
 
-def _only_order(text: str) -> DateOrder | None:
-    day_first, month_first = parse_time(text, "dmy"), parse_time(text, "mdy")
-    if bool(day_first) == bool(month_first):
-        return None
-    return "dmy" if day_first else "mdy"
+def is_date(text: str) -> bool:
+    """Whether `text` is a date with no time of day."""
+    midnight = f"{text} 0:00"
+    return ":" not in text[8:] and bool(parse_time(midnight, "dmy") or parse_time(midnight, "mdy"))
 
 
-def _is_date(text: str) -> bool:
-    return bool(parse_time(f"{text} 0:00", "dmy") or parse_time(f"{text} 0:00", "mdy"))
-
-
-def _parse(text: str, order: DateOrder | None) -> datetime | None:
+def parse_or_ask(text: str, order: DateOrder | None) -> datetime | None:
+    """As `parse_time`, but raises where only the order of day and month is in doubt."""
     text = text.strip(" \t\r\n\0")
     if not text or len(text) > _MAX_LENGTH:
         return None
@@ -155,6 +95,7 @@ def _from_epoch(text: str) -> datetime | None:
 
 
 def _from_words(text: str, order: DateOrder | None) -> datetime | None:
+    text, named = split_zone(text)
     clock = _CLOCK.search(text)
     if not clock:
         return None
@@ -163,7 +104,7 @@ def _from_words(text: str, order: DateOrder | None) -> datetime | None:
         return None
     if half := _HALF_DAY.search(text):
         hour = hour % 12 + 12 * bool(half["pm"])
-    zone = parse_zone(clock[4]) if clock[4] else None
+    zone = parse_zone(clock[4]) if clock[4] else named
     # A year may follow the clock, and so may a zone's name that only repeats its offset.
     rest = re.sub(r"\(.*\)|\[.*\]", " ", f"{text[: clock.start()]} {text[clock.end() :]}")
     day = _date(rest, order)
@@ -191,7 +132,7 @@ def _date(text: str, order: DateOrder | None) -> date | None:
         if len(numbers[2]) == 2 and "-" in text:
             return None  # 24-01-31 may start or end with the year
         if first != second and max(first, second) <= 12:
-            raise _EitherOrderError
+            raise EitherOrderError
         order = "dmy" if first > 12 else "mdy"
     month, day_number = (second, first) if order == "dmy" else (first, second)
     return date(_year(numbers[2]), month, day_number)

@@ -33,6 +33,7 @@ _ANGLE = re.compile(
 _ISO_6709 = re.compile(r"([+-][\d.]+)([+-][\d.]+)([+-][\d.]+)?(crs[\w:]*)?/?")
 _WKT = re.compile(r"(?:srid=(\d+); ?)?point ?z?m? ?\( ?(\S+) ([^ )]+)[^)]*\)")
 _GEOJSON_POINT = re.compile(r"coordinates[\"'] ?: ?\[([^,\[\]]+),([^,\]]+)")
+_GEOPOINT = re.compile(r"(-?\d{1,3}\.\d+ ){2}-?[\d.]+ [\d.]+")
 _LETTERED = re.compile(
     r"(\d[^nsew]*[nsew])[ ,;/]*(\d.*[nsew])|([nsew] ?\d.*?)[ ,;/]*([nsew] ?\d.*)"
 )
@@ -46,10 +47,10 @@ def position(lat: float, lon: float) -> GeoTag:
     if not (math.isfinite(lat) and math.isfinite(lon)):
         raise NoPositionError("the latitude or longitude is not a number")
     if abs(lat) > 90:
-        swapped = abs(lat) <= 180 and abs(lon) <= 90
-        raise (SwappedError if swapped else NoPositionError)(
-            "the latitude is outside -90 to 90 degrees" + " (is it the longitude?)" * swapped
-        )
+        cause = "the latitude is outside -90 to 90 degrees"
+        if abs(lat) <= 180 and abs(lon) <= 90:
+            raise SwappedError(f"{cause} (is it the longitude?)")
+        raise NoPositionError(cause)
     if abs(lon) > 180:
         raise NoPositionError("the longitude is outside -180 to 180 degrees")
     if lat == lon == 0:
@@ -112,7 +113,29 @@ def parse_angle(text: str, axis: Axis, ref: str = "") -> float:
     return signed(degrees, refs[0], axis) if refs else degrees
 
 
-def parse_pair(text: str, first: Axis | None) -> tuple[float, float]:
+def padded(text: str, axis: Axis, packed: int) -> str:
+    """Puts back the zeros in front of degrees that have `packed` digits of minutes and seconds."""
+    if not packed:
+        return text
+    width = packed + (2 if axis == "latitude" else 3)
+    return re.sub(r"\d+|(?=[.,]\d)", lambda digits: digits[0].zfill(width), text, count=1)
+
+
+def lettered_halves(text: str) -> tuple[str, str] | None:
+    """The latitude and the longitude, if each has its hemisphere's letter."""
+    match = len(text) <= _MAX_LENGTH and _LETTERED.fullmatch(_plain(text).strip("()[] "))
+    if not match:
+        return None
+    one, other = (half for half in match.groups() if half)
+    return (one, other) if re.search("[ns]", one) else (other, one)
+
+
+def is_geopoint(text: str) -> bool:
+    """Latitude, longitude, altitude and accuracy, as ODK and Kobo write them."""
+    return bool(_GEOPOINT.fullmatch(text.strip()))
+
+
+def parse_pair(text: str, first: Axis | None, packed: int = 0) -> tuple[float, float]:
     """Latitude and longitude from one text. `first` is needed only for two bare numbers."""
     text = _plain(text) if len(text) <= _MAX_LENGTH else "?"
     if not text:
@@ -127,11 +150,13 @@ def parse_pair(text: str, first: Axis | None) -> tuple[float, float]:
         halves, first = [point[1], point[2]], "longitude"
     elif text.startswith("geo:"):
         halves, first = re.split("[,;?]", text[4:])[:2], "latitude"
-    elif lettered := _LETTERED.fullmatch(text := text.strip("()[] ")):
-        halves = [half for half in lettered.groups() if half]
-        first = "latitude" if re.search("[ns]", halves[0]) else "longitude"
+    elif lettered := lettered_halves(text):
+        halves = [padded(lettered[0], "latitude", packed), padded(lettered[1], "longitude", packed)]
+        first = "latitude"
+    elif is_geopoint(text):
+        halves, first = text.split()[:2], first or "latitude"
     else:
-        halves = _split(text)
+        halves = _split(text.strip("()[] "))
     if len(halves) != 2:
         raise NoPositionError("the position is not a latitude and a longitude")
     lat, lon = reversed(halves) if first == "longitude" else halves

@@ -1,0 +1,1 @@
+"""The formats of GIS programs. Their libraries come with the extra `geomarket[gis]`."""

@@ -1,0 +1,1 @@
+"""Degrees, times, zones and coordinate systems, as any format may spell them."""

@@ -1,0 +1,162 @@
+"""Places a file that is sold whole, and finds out what else it gives away."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+
+from geomarket.errors import InputError
+from geomarket.geo.tag import GeoTag
+from geomarket.notices import Notice, Remedy, count, give
+from geomarket.readers.formats import Format, Use, media_type_of
+from geomarket.readers.media.metadata import Metadata, metres_between
+from geomarket.readers.media.sidecars import read_sidecar
+from geomarket.readers.objects.parts import WholeFile
+from geomarket.readers.options import ReadOptions
+from geomarket.readers.reading import (
+    NoPositionError,
+    Reading,
+    UnreadPlacesError,
+    UnrecognisedError,
+)
+from geomarket.readers.text import decode_head
+from geomarket.readers.values.times import stamped
+
+_PLACE_IT = give("at", purpose="to sell the whole file as one object")
+_PLACE_IT_ALL = give("at", purpose="to sell the whole file and show buyers every place in it")
+
+_SCANNED_BYTES = 1 << 20
+_DEGREES = r"-?\d{1,3}[.,]\d{4,}"
+_NAME_OF_A_PLACE = re.compile(
+    r"(?<![a-z])(lat|latitude|latlng|latlon|northing|polyline)(e7)?(?![a-z])|gps_?lat",
+    re.IGNORECASE,
+)
+_LONG_NAME = re.compile("latitude", re.IGNORECASE)
+_CONTROLS = re.compile(r"[\x01-\x08\x0e-\x1f]")
+_FINE_NUMBER = re.compile(r"\d[.,]\d{2}|\d{6}|polyline|°")
+_SIGNS_OF_PLACES = re.compile(
+    # Two numbers that could be degrees, NMEA, IGC, WKT, GML, and the metadata of AVCHD.
+    rf"(?<![\d.]){_DEGREES}°?[NS]?[\s,;]{{1,4}}{_DEGREES}"
+    r"|\$G[A-Z](RMC|GGA|GLL),|\nB\d{13}[NS]\d{8}[EW]|(POINT|LINESTRING) ?Z?M? ?\("
+    r"|<gml:|\x9a\x66MDPM"
+)
+
+
+def place_whole(
+    path: Path, form: Format, metadata: Metadata, sidecars: Sequence[Path], options: ReadOptions
+) -> Reading:
+    reading = Reading(path)
+    if isinstance(metadata.problem, UnreadPlacesError) or (
+        form.use is not Use.MEDIA and not metadata.position and seems_to_hold_places(path)
+    ):
+        metadata = replace(metadata, has_unread_places=True)
+    for sidecar in sidecars:
+        metadata = _with_sidecar(metadata, sidecar, options, reading.notes)
+    position = metadata.position or options.at
+    if position is None:
+        _refuse(reading, metadata)
+        return reading
+
+    tag = metadata.tag_at(position, options.zone)
+    others = metadata.places
+    whole = WholeFile(
+        tag=tag,
+        media_type=media_type_of(path, form),
+        other_places=others,
+        has_unread_places=metadata.has_unread_places,
+        released_tags=_released_tags(metadata, tag, options),
+    )
+    reading.add(whole)
+    reading.points += metadata.rest_of_track
+    reading.notes += [*metadata.notes, *metadata.time_notes(options.zone)]
+    if metadata.position and options.at:
+        reading.note("it has a position of its own, which is used instead of the one given")
+    elif not metadata.position and form.use is not Use.MEDIA and form.suffixes:
+        reading.note("no positions were read from it, so it is one object at the one given")
+    _warn_of_places(reading, whole, is_track=bool(metadata.rest_of_track))
+    return reading
+
+
+def seems_to_hold_places(path: Path) -> bool:
+    """A guess from the start and the end of a file that could not be read."""
+    with path.open("rb") as file:
+        start = file.read(_SCANNED_BYTES)
+        file.seek(max(len(start), path.stat().st_size - _SCANNED_BYTES))
+        end = file.read(_SCANNED_BYTES)
+    return any(map(holds_signs_of_places, (decode_head(start, "latin-1"), end.decode("latin-1"))))
+
+
+def holds_signs_of_places(text: str) -> bool:
+    if _SIGNS_OF_PLACES.search(text):
+        return True
+    # Three letters turn up by chance in a megabyte of compressed data.
+    is_binary = len(_CONTROLS.findall(text[:10_000])) > len(text[:10_000]) // 20
+    name = (_LONG_NAME if is_binary else _NAME_OF_A_PLACE).search(text)
+    return bool(name and _FINE_NUMBER.search(text, name.start()))
+
+
+def _refuse(reading: Reading, metadata: Metadata) -> None:
+    problem = metadata.problem or NoPositionError("it has no position")
+    cause, remedy = problem.notice
+    gives_away = metadata.has_unread_places or metadata.places
+    if remedy:
+        remedy = _or_else(remedy, _PLACE_IT_ALL if gives_away else _PLACE_IT)
+    elif not gives_away:
+        remedy = _PLACE_IT
+    elif ": " not in cause:
+        cause += ", but it seems to hold places: export them as CSV, GeoJSON or GPX"
+    if isinstance(problem, UnrecognisedError):
+        reading.error = Notice(cause, remedy)
+    else:
+        reading.skip("", NoPositionError(cause, remedy))
+
+
+def _or_else(remedy: Remedy, last: Remedy) -> Remedy:
+    return replace(remedy, otherwise=_or_else(remedy.otherwise, last) if remedy.otherwise else last)
+
+
+def _warn_of_places(reading: Reading, whole: WholeFile, is_track: bool) -> None:
+    if whole.other_places:
+        places = count(len(whole.other_places), "more place")
+        farthest = max(metres_between(whole.tag, each) for each in whole.other_places)
+        distance = f"{farthest / 1000:,.1f} km" if farthest >= 1000 else f"{farthest:.0f} m"
+        reading.note(
+            f"it is sold whole, so a buyer learns {'its track of ' if is_track else ''}{places}, "
+            f"up to {distance} from where it is listed"
+        )
+    if whole.has_unread_places:
+        reading.note(
+            "it is sold whole and seems to hold places that could not be read, "
+            "so a buyer may learn them all"
+        )
+
+
+def _with_sidecar(
+    own: Metadata, sidecar: Path, options: ReadOptions, notes: list[Notice]
+) -> Metadata:
+    """The sidecar wins, because that is where editors write a corrected position."""
+    try:
+        edited = read_sidecar(sidecar, options)
+    except InputError as error:
+        notes.append(error.notice.about("its sidecar is ignored"))
+        return own
+    except OSError as error:
+        notes.append(Notice(f"its sidecar is ignored: {error.strerror}"))
+        return own
+    if edited.is_far_from(own):
+        notes.append(Notice("its sidecar's position is used, but the file itself holds another"))
+    elif own.position and edited.is_new:
+        return own.over(replace(edited, is_new=False))  # it only repeats the file's own
+    return edited.over(own)
+
+
+def _released_tags(metadata: Metadata, tag: GeoTag, options: ReadOptions) -> list[GeoTag | None]:
+    """The other tags under which version 0.1 may have listed the file."""
+    if metadata.is_new:
+        return [None]
+    time = metadata.gps_time or metadata.camera_time
+    tags = {stamped(tag, time), stamped(tag, time, options.zone)}
+    if not isinstance(options.utc_offset, timedelta | None) and time and time.tzinfo is None:
+        return [None]  # with any offset that stood in for the zone's name
+    return [each for each in tags if each != tag]
