@@ -1,0 +1,1 @@
+"""Proofs about the packaged contracts, by symbolic execution with halmos."""
