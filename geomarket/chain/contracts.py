@@ -28,8 +28,8 @@ class _Contract:
     def withdraw(self, to: bytes) -> Call:
         return self._call("withdraw", to)
 
-    def _call(self, name: str, *arguments: object, value: int = 0) -> Call:
-        return Call(self.address, self._abi.call(name, *arguments), value)
+    def _call(self, name: str, *arguments: object, value: int = 0, payouts: int = 0) -> Call:
+        return Call(self.address, self._abi.call(name, *arguments), value, payouts=payouts)
 
     def _view(self, name: str, *arguments: object, block: int | None = None) -> Any:
         return self._abi.result(name, self._node.call(self._call(name, *arguments), block))
@@ -93,7 +93,7 @@ class MarketContract(_Contract):
         return self._call("makeOffer", offer, terms, value=offer.payment)
 
     def decline(self, offer: Offer) -> Call:
-        return self._call("decline", offer)
+        return self._call("decline", offer, payouts=1)
 
     def expire(self, offer: Offer) -> Call:
         return self._call("expire", offer)
@@ -102,7 +102,7 @@ class MarketContract(_Contract):
         return self._call("deliver", offer, delivery)
 
     def settle(self, offers: Sequence[Offer]) -> Call:
-        return self._call("settle", offers)
+        return self._call("settle", offers, payouts=len(offers))
 
     def dispute(self, offer: Offer, delivery: bytes, evidence: Evidence) -> Call:
         return self._call("dispute", offer, delivery, evidence)
@@ -119,7 +119,7 @@ class MarketContract(_Contract):
         return self._call("claim", offer, value=bond)
 
     def rule(self, offer: Offer, *, for_buyer: bool) -> Call:
-        return self._call("rule", offer, for_buyer)
+        return self._call("rule", offer, for_buyer, payouts=1)
 
 
 class FeesContract(_Contract):
@@ -157,3 +157,14 @@ def deploy(account: Account, policy: Policy) -> Deployment:
     if mined.created is None:
         raise ChainError("the node reports no address for the new contract: try another node")
     return Deployment(mined.created, mined.block, mined.gas)
+
+
+def unfinished_deployment(account: Account, node: Node) -> Deployment | None:
+    """One that an earlier run left in the account's outbox, once it is mined."""
+    account.wait_until_quiet()
+    for versions in account.outbox.by_nonce().values():
+        for signed in versions:
+            mined = node.mined(signed.hash)
+            if mined is not None and mined.succeeded and mined.created is not None:
+                return Deployment(mined.created, mined.block, mined.gas)
+    return None

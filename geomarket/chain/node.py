@@ -61,6 +61,8 @@ class Call(NamedTuple):
     data: bytes = b""
     value: int = 0
     assumed: Gas | None = None
+    payouts: int = 0
+    """Payments to others, who can make them dearer in the block than in the simulation."""
 
     def assuming(self, amount: Gas) -> "Call":
         """For a call that works only after those before it in a list, and cannot be simulated."""

@@ -12,8 +12,9 @@ from geomarket.crypto.hashes import keccak, word
 
 FEE_HEADROOM = 2
 """A transaction offers this many times the node's price, so as to outlast a rising base fee."""
+PAYOUT_RESERVE = 200_000
+"""What a payee can add to a payment: the gas that it is given, and a new slot for its credit."""
 
-_PAYOUT_RESERVE = 200_000
 _ENVELOPE_BYTES = 120
 _MEASURED_FOR_S = 3_600
 _PROBE_BYTES = 2_000
@@ -60,7 +61,7 @@ class Prices:
 
     def limit(self, amount: Gas) -> int:
         """The gas that `amount` is sent with."""
-        return with_margin(self.units(amount) + amount.payouts * _PAYOUT_RESERVE)
+        return with_margin(self.units(amount) + amount.payouts * PAYOUT_RESERVE)
 
     def cost(self, amount: Gas, gas_price: int) -> int:
         return self.units(amount) * gas_price + self._data_fee(amount)

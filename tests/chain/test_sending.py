@@ -119,7 +119,7 @@ def test_send_all__not_mined_in_time__each_is_replaced_and_happens_once(setup, i
     assert setup.node.balance(target) == 111
 
 
-def test_send_all__node_loses_the_first__sends_it_again(setup, impatient, target):
+def test_send_all__node_loses_the_first__sends_it_again(setup, target):
     lost = [{"result": "0x"}]
     setup.faults.intercept = lambda method, _: lost.pop() if method == SEND and lost else None
     with setup.mining():

@@ -62,6 +62,7 @@ class Confirming:
                 with suppress(UnavailableError):
                     if landings := self._flight.landed([versions]):
                         return landings[nonce]
+                    self._flight.send_lost_again(nonce)
                 progress("waiting for an earlier transaction", 0, 1)
                 pause()
             with suppress(ChainError):

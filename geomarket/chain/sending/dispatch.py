@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 
 from geomarket.chain.node import Call, FundsError, Mined, RevertError
-from geomarket.chain.prices import Prices, with_margin
+from geomarket.chain.prices import PAYOUT_RESERVE, Prices, with_margin
 from geomarket.chain.rpc import RefusedError, UnavailableError
 from geomarket.chain.sending.bids import Bid, PriceBound, Quotation
 from geomarket.chain.sending.flight import STALLS, Flight, Landing, Pause, UnderpricedError
@@ -18,6 +18,8 @@ from geomarket.progress import Progress
 
 _MOST_IN_FLIGHT = 64
 _PLAIN_TRANSFER = 21_000
+_MOST_GAS = 2**24
+"""For one transaction since Osaka (EIP-7825). Under Amsterdam, new state comes on top."""
 
 
 @dataclass
@@ -128,8 +130,10 @@ class Dispatch:
         except RefusedError:
             self._require(call.value + _PLAIN_TRANSFER * quotation.price)
             raise
-        # The margin must not make a deployment too large for a block.
-        return max(needed, min(with_margin(needed), quotation.block_gas))
+        # Neither the reserve nor the margin may be what keeps a transaction from being sent.
+        affordable = (self._spare - call.value) // max(1, quotation.bid.max_fee)
+        reserved = min(needed + call.payouts * PAYOUT_RESERVE, affordable, _MOST_GAS)
+        return max(needed, min(max(with_margin(needed), reserved), quotation.block_gas))
 
     def _affordable(self, call: Call, gas: int, quotation: Quotation) -> Bid:
         """An account that is short of the headroom still sends, with what it has."""
@@ -150,6 +154,8 @@ class Dispatch:
                 for nonce, landing in landings.items():
                     self._finish(self._waiting.pop(nonce).sent, landing)
                     stalls, since = 0, time.monotonic()
+                if self._waiting:
+                    self._flight.send_lost_again(max(self._waiting))
             done = total - len(self._queue) - len(self._waiting)
             self._progress("waiting for transactions to be mined", done, total)
             if not self._waiting:

@@ -43,6 +43,7 @@ class Flight:
         self._signer = signer
         self._chain_id = chain_id
         self._without_receipt_since: dict[bytes, float] = {}
+        self._check_pool_at = 0.0
 
     @property
     def stall_seconds(self) -> float:
@@ -69,6 +70,7 @@ class Flight:
 
     def launch(self, signed: Signed) -> None:
         """Raises, and drops it from the outbox, only if the node surely has not taken it."""
+        self._check_pool_at = time.monotonic() + 2 * self.node.block_seconds
         try:
             self.broadcast(signed)
         except RefusedError:
@@ -94,6 +96,14 @@ class Flight:
             if nonce >= first_nonce:
                 with suppress(RefusedError):
                     self.broadcast(versions[-1])
+
+    def send_lost_again(self, last_nonce: int) -> None:
+        """Every other block, makes sure that the node still has all up to this nonce."""
+        if time.monotonic() < self._check_pool_at:
+            return
+        self._check_pool_at = time.monotonic() + 2 * self.node.block_seconds
+        if (pending := self.node.nonce(self.address, "pending")) <= last_nonce:
+            self.broadcast_again(pending)
 
     def landed(self, waiting: Iterable[Sequence[Signed]]) -> dict[int, Landing]:
         """One look at the chain. A receipt counts once the latest block includes it."""
