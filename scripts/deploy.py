@@ -1,5 +1,7 @@
 """Deploys a market with a chosen policy, and writes its market file."""
 
+import math
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -8,18 +10,24 @@ from ape.api import AccountAPI, ProviderAPI
 from ape.cli import ConnectedProviderCommand, account_option
 
 from geomarket.chain.account import Account
-from geomarket.chain.contracts import deploy
-from geomarket.chain.node import Node, over_http
+from geomarket.chain.contracts import Deployment, deploy, unfinished_deployment
+from geomarket.chain.node import Node
+from geomarket.chain.records import ISSUER_NAME
+from geomarket.chain.rpc import RefusedError, over_http
+from geomarket.chain.sending.outbox import Outbox
 from geomarket.chain.signers import ApeSigner
 from geomarket.chain.types import Policy
 from geomarket.chain.units import ether, parse_ether, show_address
 from geomarket.errors import GeomarketError, InputError
 from geomarket.market.market_file import MarketFile
+from geomarket.notices import count
 from geomarket.store.http import parse_url, shown_url
 from geomarket.store.json_files import require_file_place
 
 _DEFAULT = Policy()
 _AMOUNTS = ("deposit", "bond")
+_SAFE_BLOCKS = 12
+_SAFE_SECONDS = 60
 
 
 def _policy_options(command: Any) -> Any:
@@ -46,7 +54,12 @@ def _policy_options(command: Any) -> Any:
     "--rpc", help="The node to name in the file. By default the network's, without its path."
 )
 @click.option(
-    "--confirmations", type=click.IntRange(min=0), help="By default, the network's in Ape."
+    "--confirmations",
+    type=click.IntRange(min=0),
+    help="By default 12 blocks and at least a minute, or 0 on a chain that mines on demand.",
+)
+@click.option(
+    "--trust", metavar="NAME", multiple=True, help="An issuer that searches ask. May be repeated."
 )
 @_policy_options
 def cli(
@@ -56,30 +69,71 @@ def cli(
     store: str,
     rpc: str | None,
     confirmations: int | None,
+    trust: tuple[str, ...],
     **chosen: Any,
 ) -> None:
     """Deploy the contracts, and write the market file that parties join with."""
     try:
         chosen.update({name: parse_ether(chosen[name]) for name in _AMOUNTS})
         policy = Policy(**chosen)
-        require_file_place(out)
-        if out.exists():
-            raise InputError(f"{out} exists: choose another --out")
-        if "://" in store:
-            parse_url(store)
+        _require_usable(out, store, trust)
         if provider.http_uri is None:
             raise InputError("this network has no HTTP node: choose another --network")
         # The file is meant to be shared, and a provider's path often holds an API key.
         rpc = str(parse_url(rpc or shown_url(provider.http_uri)))
+        node, signer = Node(over_http(provider.http_uri)), ApeSigner(account)
+        chain_id = node.number("eth_chainId")
         if confirmations is None:
-            confirmations = provider.network.required_confirmations
-        sender = Account(
-            Node(over_http(provider.http_uri)), ApeSigner(account), provider.chain_id, 0
-        )
-        address, block, gas = deploy(sender, policy)
+            confirmations = _safe_confirmations(node, provider.network.required_confirmations)
+        # Kept until the market file is written, so that no paid contract is ever left without one.
+        pending = out.with_name(f".{out.name}.{chain_id}-{signer.address.hex()}")
+        sender = Account(node, signer, chain_id, 0, Outbox(pending))
+        try:
+            address, block, gas = _deploy_once(sender, node, policy)
+        finally:
+            if not sender.outbox.by_nonce():
+                pending.unlink()
+        click.echo(f"Deployed at {show_address(address)} in block {block}, for {gas:,} gas.")
+        MarketFile(
+            rpc=rpc,
+            chain_id=chain_id,
+            contract=address,
+            block=block,
+            store=store if "://" in store else str(Path(store).resolve()),
+            confirmations=confirmations,
+            trusted_issuers=trust or None,
+        ).write(out)
+        pending.unlink(missing_ok=True)
     except GeomarketError as error:
         raise click.ClickException(str(error)) from None
-    click.echo(f"Deployed at {show_address(address)} in block {block}, for {gas:,} gas.")
-    place = store if "://" in store else str(Path(store).resolve())
-    MarketFile(rpc, provider.chain_id, address, block, place, confirmations).write(out)
-    click.echo(f"Wrote {out}, which names the node {rpc}.")
+    click.echo(
+        f"Wrote {out}, which names the node {rpc} and {count(confirmations, 'confirmation')}."
+    )
+
+
+def _require_usable(out: Path, store: str, trust: tuple[str, ...]) -> None:
+    require_file_place(out)
+    if out.exists():
+        raise InputError(f"{out} exists: choose another --out")
+    if "://" in store:
+        parse_url(store)
+    for name in trust:
+        if not ISSUER_NAME.fullmatch(name):
+            raise InputError(f"no issuer can be named {name!r}: correct --trust")
+
+
+def _safe_confirmations(node: Node, by_ape: int) -> int:
+    """With none, a reorganisation can undo an offer whose keys the buyer has already seen."""
+    with suppress(RefusedError):
+        # Both anvil and Hardhat answer this. Their blocks come only with transactions.
+        if node.request("hardhat_getAutomine") is True:
+            return 0
+    return max(by_ape, _SAFE_BLOCKS, math.ceil(_SAFE_SECONDS / node.block_seconds))
+
+
+def _deploy_once(sender: Account, node: Node, policy: Policy) -> Deployment:
+    earlier = unfinished_deployment(sender, node)
+    if earlier is None:
+        return deploy(sender, policy)
+    click.echo("An earlier run has paid for a deployment, which is taken with the policy it has.")
+    return earlier

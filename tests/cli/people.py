@@ -205,10 +205,10 @@ class Person:
         [path] = self("buy", id_, "--out", self.out)["saved"]
         return Path(path)
 
-    def party(self):
+    def party(self, passphrase=""):
         """In the test's own process, for what no command would do."""
         home = Home(self.home)
-        party = home.party(home.market_file(), home.unlock(str), HttpTransport())
+        party = home.party(home.market_file(), home.unlock(lambda: passphrase), HttpTransport())
         party.sync()
         return party
 

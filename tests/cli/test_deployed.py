@@ -1,6 +1,5 @@
 """A market that is not a dev market: deployed by Ape, with blocks on a clock and locked keys."""
 
-import json
 import stat
 from pathlib import Path
 
@@ -9,20 +8,13 @@ from eth_account import Account
 
 from geomarket.chain.types import DAY, Outcome, Policy
 from geomarket.local.chains import anvil
-from geomarket.local.processes import find_program, free_port
+from geomarket.local.processes import free_port
 from geomarket.party.home import Home
 
-from .people import ROOT, Spawned, Town, environment, searching, selling
+from .deployer import PASSPHRASE, deploying, write_keystore
+from .people import Town, searching, selling
 
-PASSPHRASE = "correct horse"
 POLICY = Policy(batch_limit=2, daily_limit=2, deposit=5 * 10**15, dispute_window=7200)
-
-
-def write_keystore(path, chain):
-    key = chain.new_key()
-    path.parent.mkdir(exist_ok=True)
-    path.write_text(json.dumps(Account.encrypt(key, PASSPHRASE, iterations=2)))
-    return key
 
 
 @pytest.fixture(scope="module")
@@ -36,15 +28,10 @@ def town(launcher, kubo_url, ape_folder, tmp_path_factory):
     with anvil(options=["--block-time", "0.2"]) as chain:
         chain.skip(DAY - chain.node.head().timestamp % DAY)  # so that no test meets a midnight
         write_keystore(ape_folder / "accounts" / "deployer.json", chain)
-        done = Spawned(
-            *("run", "deploy", "--network", chain.url, "--account", "deployer"),
-            *("--store", kubo_url, "--out", folder / "market.json", "--confirmations", 2),
-            *("--batch-limit", 2, "--daily-limit", 2, "--deposit", 0.005, "--dispute-window", 7200),
-            program=find_program("ape"),
-            typed=f"y\n{PASSPHRASE}\nn\n",
-            cwd=ROOT,
-            env=environment(APE_DATA_FOLDER=ape_folder),
-        ).finish()
+        options = ["--store", kubo_url, "--out", folder / "market.json", "--confirmations", 2]
+        options += ["--batch-limit", 2, "--daily-limit", 2, "--deposit", 0.005]
+        options += ["--dispute-window", 7200, "--trust", "keeper"]
+        done = deploying(chain.url, ape_folder, *options).finish()
         assert done.code == 0, done.out + done.err
         yield Town(launcher, folder, folder / "market.json")
 
@@ -52,6 +39,7 @@ def town(launcher, kubo_url, ape_folder, tmp_path_factory):
 def test_deploy__with_a_chosen_policy__writes_a_market_that_has_it(town, kubo_url):
     assert town.market.policy == POLICY
     assert (town.file.dev, town.file.confirmations, town.file.store) == (False, 2, kubo_url)
+    assert town.file.trusted_issuers == ("keeper",)
 
 
 def test_trade__with_confirmations_and_locked_keys__works_and_leaks_no_key(town, ape_folder):
