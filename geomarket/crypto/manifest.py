@@ -1,11 +1,16 @@
-"""The public description of one batch."""
+"""The public description of one batch.
+
+version 1   nonce, sealing key, arbiters, objects, epoch, encrypted cells
+version 2   the same with padded sizes, then: precision, card size, card blocks, owner's record
+"""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
-from geomarket.crypto import curve
+from geomarket.crypto import card, curve
 from geomarket.crypto.commitment import Leaf
+from geomarket.crypto.envelope import MAX_OBJECT_SIZE, padded_size
 from geomarket.crypto.wire import Reader, sized
 from geomarket.errors import FormatError
 
@@ -14,7 +19,9 @@ MAX_ARBITERS = 8
 MAX_PRICE = 2**96 - 1
 MEDIA_TYPE = re.compile(r"[a-z0-9][a-z0-9.+-]{0,30}/[a-z0-9][a-z0-9.+-]{0,94}")
 NONCE_SIZE = 16
-_VERSION = 1
+_WITHOUT_CARDS = 1
+_WITH_CARDS = 2
+_CARD_BLOCK_SIZE = 64 * 1024
 
 
 class ListedObject(NamedTuple):
@@ -24,6 +31,28 @@ class ListedObject(NamedTuple):
     size: int
     price: int
     media_type: str
+
+
+class Cards(NamedTuple):
+    """Where a batch's sealed cards are. They stand side by side in the order of the objects."""
+
+    size: int
+    """Of each one."""
+    blocks: tuple[bytes, ...]
+
+    def place_of(self, slot: int) -> tuple[bytes, slice]:
+        """The address of a card's block, and its bytes there."""
+        block, index = divmod(slot, cards_per_block(self.size))
+        return self.blocks[block], slice(index * self.size, (index + 1) * self.size)
+
+    def lengths(self, objects: int) -> list[int]:
+        """Of each block."""
+        step = cards_per_block(self.size)
+        return [min(step, objects - at) * self.size for at in range(0, objects, step)]
+
+
+def cards_per_block(card_size: int) -> int:
+    return _CARD_BLOCK_SIZE // card_size
 
 
 @dataclass(frozen=True)
@@ -39,33 +68,58 @@ class Manifest:
     epoch: int = 0
     locations: bytes = b""
     """The cells, encrypted under an authority's key. Empty with a curator."""
+    cards: Cards | None = None
+    """Without them the manifest is of version 1, and has nothing of what follows."""
+    precision: int | None = None
+    """The finest level of the issuer's grid that is listed, if the owner chose one."""
+    record: bytes = b""
+    """The address of what the owner sealed for itself, to rebuild a lost home from."""
 
     @property
     def leaves(self) -> list[Leaf]:
         return [listed.leaf for listed in self.objects]
 
     def to_bytes(self) -> bytes:
-        parts = [bytes([_VERSION]), self.nonce, self.sealing_key]
+        version = _WITHOUT_CARDS if self.cards is None else _WITH_CARDS
+        parts = [bytes([version]), self.nonce, self.sealing_key]
         parts += [bytes([len(self.arbiters)]), *self.arbiters, bytes([len(self.objects)])]
         for leaf, size, price, media_type in self.objects:
             parts += [*leaf, size.to_bytes(6), price.to_bytes(12), sized(media_type.encode(), 1)]
-        return b"".join([*parts, self.epoch.to_bytes(4), sized(self.locations, 4)])
+        parts += [self.epoch.to_bytes(4), sized(self.locations, 4)]
+        if self.cards is not None:
+            parts += [bytes([self.precision or 0]), self.cards.size.to_bytes(2)]
+            parts += [*self.cards.blocks, self.record]
+        return b"".join(parts)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self:
         if len(data) > MAX_SIZE:
             raise FormatError(f"the manifest is over the limit of {MAX_SIZE} bytes")
         reader = Reader(data, "manifest")
-        reader.version(_VERSION)
+        version = reader.version(_WITHOUT_CARDS, _WITH_CARDS)
         nonce, sealing_key = reader.take(NONCE_SIZE), reader.take(32)
         curve.require_point(sealing_key)
         arbiters = tuple(reader.take(20) for _ in range(reader.number(1)))
         objects = tuple(_listed_object(reader) for _ in range(reader.number(1)))
         manifest = cls(nonce, sealing_key, arbiters, objects, reader.number(4), reader.sized(4))
+        if version == _WITH_CARDS:
+            precision = reader.number(1) or None
+            cards = _cards(reader, objects)
+            manifest = replace(manifest, cards=cards, precision=precision, record=reader.take(32))
         reader.finish()
         if not objects or len(arbiters) > MAX_ARBITERS:
             raise FormatError(f"the manifest has no object, or over {MAX_ARBITERS} arbiters")
         return manifest
+
+
+def _cards(reader: Reader, objects: tuple[ListedObject, ...]) -> Cards:
+    size = reader.number(2)
+    if size not in card.SEALED_SIZES:
+        raise FormatError("the manifest gives its cards a size that none can have")
+    if any(each.size != padded_size(each.size) or each.size > MAX_OBJECT_SIZE for each in objects):
+        raise FormatError("the manifest gives an object a size that padding cannot make")
+    starts = range(0, len(objects), cards_per_block(size))
+    return Cards(size, tuple(reader.take(32) for _ in starts))
 
 
 def _listed_object(reader: Reader) -> ListedObject:

@@ -16,12 +16,14 @@ class Reader:
         self._what = what
         self._at = 0
 
-    def version(self, known: int) -> None:
+    def version(self, *known: int) -> int:
         found = self.number(1)
-        if found != known:
+        if found not in known:
+            readable = " and ".join(map(str, known))
             raise FormatError(
-                f"the {self._what} has format version {found}, and this geomarket reads {known}"
+                f"the {self._what} has format version {found}, and this geomarket reads {readable}"
             )
+        return found
 
     def take(self, size: int) -> bytes:
         if self._at + size > len(self._data):
@@ -38,6 +40,10 @@ class Reader:
     def rest(self) -> bytes:
         return self.take(len(self._data) - self._at)
 
+    @property
+    def at_end(self) -> bool:
+        return self._at == len(self._data)
+
     def finish(self) -> None:
-        if self._at != len(self._data):
+        if not self.at_end:
             raise FormatError(f"the {self._what} has bytes after its end")

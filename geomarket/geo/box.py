@@ -132,6 +132,11 @@ class Box:
     def contains(self, tag: GeoTag) -> bool:
         return self.south <= tag.lat <= self.north and self.has_lon(tag.lon)
 
+    def encloses(self, other: "Box") -> bool:
+        start = (other.west - self.west) % CIRCLE
+        across = self.width == CIRCLE or start + other.width <= self.width
+        return across and self.south <= other.south and other.north <= self.north
+
     def overlaps(self, other: "Box") -> bool:
         return (
             self.south <= other.north

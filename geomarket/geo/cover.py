@@ -1,6 +1,7 @@
 """Ways to write a box of cells as nodes of a tree."""
 
 from geomarket.geo.grid import Cell, CellBox, Grid, Square
+from geomarket.geo.precision import whole_squares
 
 
 def best_range_cover(low: int, high: int, depth: int, h_max: int = 0) -> list[str]:
@@ -17,12 +18,12 @@ def best_range_cover(low: int, high: int, depth: int, h_max: int = 0) -> list[st
     return paths
 
 
-def cell_keywords(grid: Grid, cell: Cell) -> list[str]:
-    """The nodes above a cell on each axis, deepest first. The roots are left out."""
+def cell_keywords(grid: Grid, cell: Cell, finest: int | None = None) -> list[str]:
+    """The nodes above a cell on each axis, from level `finest` up. The roots are left out."""
     return [
         axis + _path(position >> (grid.depth - level), level)
         for axis, position in zip("xy", cell, strict=True)
-        for level in range(grid.depth, max(grid.h_max, 1) - 1, -1)
+        for level in range(finest or grid.depth, max(grid.h_max, 1) - 1, -1)
     ]
 
 
@@ -86,6 +87,20 @@ def enclosing_squares(grid: Grid, cells: CellBox) -> tuple[list[Square], CellBox
     ]
     size = 1 << (grid.depth - level)
     return squares, CellBox(x * size, y * size, columns * size, rows * size)
+
+
+def tight_cells(grid: Grid, cells: CellBox) -> CellBox:
+    """At most 4 x 4 squares of the finest level that fits. `cells` must be within the size limit."""
+    level = next(n for n in reversed(grid.levels) if max(grid.span(cells, n)[2:]) <= 4)
+    return whole_squares(grid, cells, level)
+
+
+def token_squares(grid: Grid, cells: CellBox) -> list[Square]:
+    """The squares for which an authority gives tokens, where `cells` is an area that it sells."""
+    squares, enclosing = enclosing_squares(grid, cells)
+    if enclosing[2:] == cells[2:]:
+        return squares
+    return exact_squares(grid, cells)
 
 
 def _column_ranges(grid: Grid, cells: CellBox) -> list[tuple[int, int]]:

@@ -89,6 +89,11 @@ class Grid:
             0 <= cell[1] - cells.y < cells.height
         )
 
+    def encloses(self, cells: CellBox, square: Square) -> bool:
+        x, y, size, _ = self.cells_of(square)
+        across = cells.width == self.side or (x - cells.x) % self.side + size <= cells.width
+        return across and cells.y <= y and y + size <= cells.y + cells.height
+
     def cells_for(self, box: Box) -> CellBox:
         """The cells that `box` touches. Refuses a box beside the region or over the size limit."""
         if not self.region.overlaps(box):

@@ -24,8 +24,12 @@ class Blocks(Protocol):
 
 
 class Entry(NamedTuple):
+    """One object in a curator's index."""
+
     ref: bytes
     cell: Cell
+    """With a precision, any cell of the object's square."""
+    precision: int | None = None
 
 
 class Segment(NamedTuple):
@@ -41,6 +45,16 @@ class Matches:
 
     refs: set[bytes] = field(default_factory=set)
     unreadable: int = 0
+    card_keys: dict[bytes, bytes] = field(default_factory=dict)
+    """By reference, for the matches that have a card."""
+    unread_batches: set[bytes] = field(default_factory=set, compare=False)
+    """The ids of the flat file's batches that are counted as unreadable."""
+
+    def add(self, other: "Matches") -> None:
+        self.refs |= other.refs
+        self.unreadable += other.unreadable
+        self.card_keys |= other.card_keys
+        self.unread_batches |= other.unread_batches
 
 
 class CuratorScheme(Protocol):
@@ -93,6 +107,19 @@ class EncryptedBatch(NamedTuple):
     ciphertext: bytes
 
 
+class BatchSecrets(NamedTuple):
+    """What an owner encrypts along with the cells of a batch that has cards."""
+
+    level: int
+    """The finest one that is encrypted."""
+    card_keys: Sequence[bytes]
+    seed: bytes
+    """The owner's own, and the same for all of its batches."""
+
+    def __repr__(self) -> str:
+        return "BatchSecrets()"
+
+
 Tokens = Mapping[int, Sequence[bytes]]
 """For each epoch, one token for each square searched."""
 
@@ -104,9 +131,21 @@ class AuthorityScheme(Protocol):
         """The key that an authority with this 32-byte secret publishes."""
 
     def encrypt(
-        self, public_key: bytes, grid: Grid, epoch: int, owner: bytes, cells: Sequence[Cell]
+        self,
+        public_key: bytes,
+        grid: Grid,
+        epoch: int,
+        owner: bytes,
+        cells: Sequence[Cell],
+        secrets: BatchSecrets | None = None,
     ) -> bytes:
-        """The encrypted cells of one batch, for the owner with this 20-byte address."""
+        """One batch of the owner with this 20-byte address. Without `secrets`, in version 1."""
+
+    def ciphertext_size(self, grid: Grid, objects: int, level: int | None) -> int:
+        """The exact length of a batch that is encrypted down to `level`, or in version 1."""
+
+    def scan_costs(self, batches: Sequence[EncryptedBatch]) -> list[int]:
+        """Roughly, the pairings that each adds to a scan of them all with one token."""
 
     def token(self, secret: bytes, grid: Grid, epoch: int, square: Square) -> bytes:
         """A token that matches what was listed in `square` during `epoch`."""

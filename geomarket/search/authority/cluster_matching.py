@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 from geomarket.crypto.wire import sized
 from geomarket.geo.grid import Grid
 from geomarket.parallel.cluster import TASKS_PER_THREAD, Cluster, connect, dying_workers
-from geomarket.search.authority.matching_tasks import Query, match_task, query_for, scan_cost
+from geomarket.search.authority.matching_tasks import ScanQuery, match_task, query_for
 from geomarket.search.interfaces import EncryptedBatch, Matches, Tokens
+from geomarket.search.schemes import authority_scheme
 
 _SHARE_COST = 128
 """The pairings in an average share. None has more than four times as many, plus one batch."""
@@ -26,6 +27,8 @@ _FRUITLESS_ROUNDS = 3
 
 
 class Share(NamedTuple):
+    """A run of batches that one worker keeps and scans."""
+
     digest: bytes
     cost: int
     batches: Sequence[EncryptedBatch]
@@ -79,7 +82,7 @@ def match_on_cluster(
             if fruitless == _FRUITLESS_ROUNDS:
                 raise dying_workers(address)
             fruitless += 1
-            for place, part in _round(cluster, Query(scheme, grid, tokens), dict(left)):
+            for place, part in _round(cluster, ScanQuery(scheme, grid, tokens), dict(left)):
                 parts.append(part)
                 done, fruitless = done + len(left.pop(place).batches), 0
                 report(done, len(batches))
@@ -89,8 +92,9 @@ def match_on_cluster(
 def cut_shares(scheme: str, batches: Sequence[EncryptedBatch]) -> list[Share]:
     """Batches decide by their ids where a share ends, so a change leaves distant shares alone."""
     shares, start, cost = [], 0, 0
+    costs = authority_scheme(scheme).scan_costs(batches)
     for end, batch in enumerate(batches, 1):
-        own = scan_cost(scheme, batch)
+        own = max(1, costs[end - 1])
         cost += own
         lot = int.from_bytes(sha256(batch.id).digest()) % _SHARE_COST
         if lot < own or cost >= 4 * _SHARE_COST or end == len(batches):
@@ -126,7 +130,7 @@ def plan(
 
 
 def _round(
-    cluster: Cluster, query: Query, shares: Mapping[int, Share]
+    cluster: Cluster, query: ScanQuery, shares: Mapping[int, Share]
 ) -> Iterator[tuple[int, Matches]]:
     """One pass over the workers that are there now. What a dead one had is left for the next."""
     from distributed import KilledWorker
@@ -163,7 +167,7 @@ def _held_digests() -> list[bytes]:
     return _SHELF.digests()
 
 
-def _match_share(task: tuple[Query, bytes | Sequence[EncryptedBatch]]) -> Matches | None:
+def _match_share(task: tuple[ScanQuery, bytes | Sequence[EncryptedBatch]]) -> Matches | None:
     """On a worker: scan a share, given whole or by its digest. None if it is not here."""
     from distributed import get_worker
 

@@ -1,19 +1,39 @@
-"""What both authority schemes share: names of squares, tags, a batch's frame, and the scan."""
+"""What both authority schemes share: names of squares, tags, a batch's frame, and the scan.
 
-from collections.abc import Callable, Iterable, Sequence
-from hashlib import blake2s
-from typing import TypeVar
+A batch of version 1 has a tag for each object and level. One of version 2 starts with its finest
+level and a nonce, and in place of each tag has pad XOR (8 zero bytes, the card's key).
+"""
 
+import os
+from collections.abc import Callable, Sequence
+from functools import cache
+from hashlib import blake2s, shake_128
+from typing import Any, TypeVar
+
+from geomarket.crypto import card
 from geomarket.crypto.wire import Reader
 from geomarket.errors import FormatError, InputError
 from geomarket.geo.cover import square_id
 from geomarket.geo.grid import Cell, Grid, Square
-from geomarket.search.interfaces import EncryptedBatch, Matches, Tokens
+from geomarket.search.interfaces import (
+    AuthorityScheme,
+    BatchSecrets,
+    EncryptedBatch,
+    Matches,
+    Tokens,
+)
 
 VERSION = 1
 TAG_SIZE = 16
+CHECK_SIZE = 8
+KEYED_TAG_SIZE = CHECK_SIZE + card.KEY_SIZE
 MAX_OBJECTS = 256
 """A reference has one byte for an object's position."""
+
+_KEYED = 2
+_NONCE_SIZE = 16
+NONCE = slice(2, 2 + _NONCE_SIZE)
+HEAD_SIZE = NONCE.stop
 
 _OWNER_SIZE = 20
 _SECRET_SIZE = 32
@@ -47,6 +67,31 @@ def tagger(label: bytes, value: bytes, owner: bytes) -> Callable[[int], bytes]:
         return state.digest()
 
     return tag
+
+
+def pad_source(label: bytes, value: bytes, owner: bytes) -> Any:
+    """SHAKE-128, which gives the pads of a secret element of GT once it is given a nonce."""
+    return shake_128(label + value + owner)
+
+
+def xor(first: bytes, second: bytes) -> bytes:
+    return (int.from_bytes(first) ^ int.from_bytes(second)).to_bytes(len(first))
+
+
+def new_head(grid: Grid, objects: int, secrets: BatchSecrets) -> bytes:
+    """The start of a batch of version 2. The nonce keeps equal squares from looking alike."""
+    if secrets.level not in grid.levels:
+        raise InputError(f"the issuer's grid has no level {secrets.level}")
+    if [len(key) for key in secrets.card_keys] != [card.KEY_SIZE] * objects:
+        raise InputError(f"each object needs a card key of {card.KEY_SIZE} bytes")
+    return bytes([_KEYED, secrets.level]) + os.urandom(_NONCE_SIZE)
+
+
+def finest_level(ciphertext: bytes) -> int | None:
+    """None for a batch of version 1, which has every level."""
+    if len(ciphertext) >= HEAD_SIZE and ciphertext[0] == _KEYED:
+        return ciphertext[1]
+    return None
 
 
 def check_secret(secret: bytes) -> bytes:
@@ -83,23 +128,44 @@ def token_level(grid: Grid, field: bytes) -> int:
     return field[0]
 
 
-def scan(
+def by_epoch(
+    scheme: AuthorityScheme,
+    grid: Grid,
     tokens: Tokens,
     batches: Sequence[EncryptedBatch],
     read_token: Callable[[bytes], Token],
-    positions: Callable[[Sequence[Token], EncryptedBatch], Iterable[int]],
-) -> Matches:
-    """Ask `positions` which objects of each batch match a token of its epoch."""
-    by_epoch = {epoch: [read_token(token) for token in some] for epoch, some in tokens.items()}
-    matches = Matches()
+    matches: Matches,
+) -> list[tuple[list[Token], list[EncryptedBatch]]]:
+    """Each epoch's tokens and batches. What is malformed or has no token is counted instead."""
+    epochs: dict[int, tuple[list[Token], list[EncryptedBatch]]] = {
+        epoch: ([read_token(token) for token in some], []) for epoch, some in tokens.items() if some
+    }
+
+    @cache
+    def size_of(start: bytes, objects: int) -> int | None:
+        if 1 <= objects <= MAX_OBJECTS and len(start) == 2:
+            if start[0] == VERSION:
+                return scheme.ciphertext_size(grid, objects, None)
+            if start[0] == _KEYED and start[1] in grid.levels:
+                return scheme.ciphertext_size(grid, objects, start[1])
+        return None
+
     for batch in batches:
-        try:
-            if not by_epoch.get(batch.epoch) or not 1 <= batch.objects <= MAX_OBJECTS:
-                raise FormatError("the batch has no token, or an impossible number of objects")
-            # A list first: a batch that fails half-way gives no match.
-            found = list(positions(by_epoch[batch.epoch], batch))
-        except FormatError:
-            matches.unreadable += max(batch.objects, 0)
+        data = batch.ciphertext
+        if batch.epoch in epochs and len(data) == size_of(data[:2], batch.objects):
+            epochs[batch.epoch][1].append(batch)
         else:
-            matches.refs.update(batch.id + position.to_bytes() for position in found)
-    return matches
+            count_unreadable(matches, batch)
+    return list(epochs.values())
+
+
+def count_unreadable(matches: Matches, batch: EncryptedBatch) -> None:
+    matches.unreadable += max(batch.objects, 0)
+    matches.unread_batches.add(batch.id)
+
+
+def add_match(matches: Matches, batch: EncryptedBatch, slot: int, card_key: bytes | None) -> None:
+    ref = batch.id + slot.to_bytes()
+    matches.refs.add(ref)
+    if card_key is not None:
+        matches.card_keys[ref] = card_key

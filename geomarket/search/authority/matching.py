@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import accumulate
+from operator import attrgetter
 from typing import TypeVar
 
-from geomarket.geo.grid import Cell, Grid
+from geomarket.geo.grid import Grid
 from geomarket.parallel.pool import run_tasks, usable_cores
 from geomarket.progress import Progress, silent
 from geomarket.search.authority.matching_tasks import (
@@ -13,7 +14,6 @@ from geomarket.search.authority.matching_tasks import (
     encrypt_task,
     match_task,
     query_for,
-    scan_cost,
 )
 from geomarket.search.interfaces import EncryptedBatch, Matches, Tokens
 from geomarket.search.schemes import authority_scheme
@@ -39,8 +39,11 @@ def match_batches(
     """Scan the flat file. A batch whose epoch has no token counts as unreadable."""
     authority_scheme(scheme).match(grid, tokens, [])  # a bad token fails before any work starts
     report = partial(progress, "Matching")
+    # An owner's batches may share a pairing, so they go to one worker.
+    batches = sorted(batches, key=attrgetter("owner"))
     if scheduler is None:
-        costs = [scan_cost(scheme, batch) * len(tokens.get(batch.epoch, ())) for batch in batches]
+        each = zip(batches, authority_scheme(scheme).scan_costs(batches), strict=True)
+        costs = [cost * len(tokens.get(batch.epoch, ())) for batch, cost in each]
         runs = _split(batches, costs)
         tasks = [(query_for(scheme, grid, tokens, run), run) for run in runs]
         parts = _run(match_task, tasks, runs, sum(costs), report)
@@ -48,9 +51,10 @@ def match_batches(
         from geomarket.search.authority.cluster_matching import match_on_cluster
 
         parts = match_on_cluster(scheduler, scheme, grid, tokens, batches, report)
-    return Matches(
-        {ref for part in parts for ref in part.refs}, sum(part.unreadable for part in parts)
-    )
+    matches = Matches()
+    for part in parts:
+        matches.add(part)
+    return matches
 
 
 def encrypt_batches(
@@ -58,13 +62,13 @@ def encrypt_batches(
     public_key: bytes,
     grid: Grid,
     epoch: int,
-    jobs: Sequence[tuple[bytes, Sequence[Cell]]],
+    jobs: Sequence[Job],
     *,
     progress: Progress = silent,
 ) -> list[bytes]:
-    """The ciphertext of each owner's address and cells. Cells never leave this machine."""
+    """The ciphertext of each batch. Cells never leave this machine."""
     authority_scheme(scheme)
-    costs = [len(cells) * len(grid.levels) for _, cells in jobs]
+    costs = [len(job[1]) * len(grid.levels) for job in jobs]
     runs: list[Sequence[Job]] = _split(jobs, costs)
     function = partial(encrypt_task, scheme, public_key, grid, epoch)
     parts = _run(function, runs, runs, sum(costs), partial(progress, "Encrypting"))

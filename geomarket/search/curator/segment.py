@@ -24,8 +24,8 @@ _SALT_SIZE = 16
 Index = TypeVar("Index")
 
 
-def columns(grid: Grid, entries: Sequence[Entry], lists_each: int) -> tuple[Rows, Numbers]:
-    """The references and the cells of `entries`, in the order of the references."""
+def columns(grid: Grid, entries: Sequence[Entry], lists_each: int) -> tuple[Rows, Numbers, Numbers]:
+    """The references, cells and finest levels of `entries`, in the order of the references."""
     if len(entries) * lists_each > MAX_ROWS:
         raise InputError(
             f"a segment on this grid holds at most {MAX_ROWS // lists_each:,} objects: "
@@ -36,9 +36,12 @@ def columns(grid: Grid, entries: Sequence[Entry], lists_each: int) -> tuple[Rows
     numbers = list(chain.from_iterable([entry.cell for entry in entries]))
     if numbers and not 0 <= min(numbers) <= max(numbers) < grid.side:
         raise InputError("an object's cell is outside the grid: take it from this issuer's grid")
+    finest = np.array([entry.precision or grid.depth for entry in entries], np.int64)
+    if len(finest) and not grid.h_max <= finest.min() <= finest.max() <= grid.depth:
+        raise InputError("an object's precision is no level of the grid")
     refs = np.frombuffer(b"".join([entry.ref for entry in entries]), np.uint8).reshape(-1, REF_SIZE)
     order = np.argsort(refs.view(f"S{REF_SIZE}")[:, 0], kind="stable")
-    return refs[order], np.array(numbers, np.int64).reshape(-1, 2)[order]
+    return refs[order], np.array(numbers, np.int64).reshape(-1, 2)[order], finest[order]
 
 
 def check_area(grid: Grid, cells: CellBox) -> None:

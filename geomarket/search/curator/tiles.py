@@ -32,6 +32,8 @@ _NAME = "tiles"
 
 
 class Tiles:
+    """The `tiles` scheme."""
+
     def build(
         self,
         grid: Grid,
@@ -42,11 +44,11 @@ class Tiles:
         scheduler: str | None = None,
         progress: Progress = silent,
     ) -> list[bytes]:
-        refs, cells = columns(grid, entries, len(grid.levels))
+        refs, cells, finest = columns(grid, entries, len(grid.levels))
         lists = put_lists(
             blocks,
-            *_group(grid, key, refs, cells, progress),
-            capacity=sum(min(len(refs), 4**level) for level in grid.levels),
+            *_group(grid, key, refs, cells, finest, progress),
+            capacity=sum(min(int((finest >= level).sum()), 4**level) for level in grid.levels),
             noise_key=subkey(key, b"tiles noise"),
             scheduler=scheduler,
             progress=progress,
@@ -107,12 +109,13 @@ class Tiles:
 
 
 def _group(
-    grid: Grid, key: bytes, refs: Rows, cells: Numbers, progress: Progress
+    grid: Grid, key: bytes, refs: Rows, cells: Numbers, finest: Numbers, progress: Progress
 ) -> tuple[bytes, Numbers, Rows]:
     """The token of each square that holds objects, how many it holds, and their references."""
     tokens, counts, members = [], [], []
     for level in grid.levels:
-        x, y = (cells >> (grid.depth - level)).T
+        listed = np.flatnonzero(finest >= level)
+        x, y = (cells[listed] >> (grid.depth - level)).T
         ids = x << level | y
         # A stable sort keeps a list in the order of its references, which tells no location.
         order = np.argsort(ids, kind="stable")
@@ -121,7 +124,7 @@ def _group(
         squares = np.stack([np.full_like(first, level), x[first], y[first]], axis=1)
         tokens.append(_tokens(key, _inputs(squares)))
         counts.append(np.diff(starts, append=len(ids)))
-        members.append(refs.take(order, axis=0))
+        members.append(refs.take(listed[order], axis=0))
         progress("Sorting objects into squares", len(members), len(grid.levels))
     return b"".join(tokens), np.concatenate(counts), np.concatenate(members)
 

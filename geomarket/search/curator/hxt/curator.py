@@ -126,6 +126,7 @@ def _hidden_vector_tokens(keys: Keys, part: bytes) -> bytes:
 def _decrypt(keys: Keys, grid: Grid, cells: CellBox, pairs: Pairs, part: bytes) -> bytes:
     # Tuples from another search's lists stay shut, or they would tie the two searches together.
     ciphers = {keys.stag(w): keys.cipher(w) for w in _first_keywords(pairs)}
+    levels = {keys.stag(w): len(w) - 1 for w in _first_keywords(pairs)}
     verdicts = []
     for claim in split(part, CLAIM_SIZE):
         fields = Reader(claim, "request")
@@ -137,7 +138,9 @@ def _decrypt(keys: Keys, grid: Grid, cells: CellBox, pairs: Pairs, part: bytes) 
             verdicts.append(bytes([Verdict.INVALID]) + bytes(REF_SIZE))
             continue
         ref = document.take(REF_SIZE)
-        if grid.holds(cells, (document.number(COORDINATE_SIZE), document.number(COORDINATE_SIZE))):
+        cell = document.number(COORDINATE_SIZE), document.number(COORDINATE_SIZE)
+        # An object is in no list finer than its precision, so this square holds all of its own.
+        if grid.encloses(cells, grid.square_of(cell, levels[stag])):
             verdicts.append(bytes([Verdict.INSIDE]) + ref)
         else:
             verdicts.append(bytes([Verdict.OUTSIDE]) + bytes(REF_SIZE))

@@ -13,6 +13,8 @@ from geomarket.search.interfaces import CuratorScheme
 
 
 class Hxt:
+    """The `hxt` scheme."""
+
     build = staticmethod(hxt_setup.build)
     answer = staticmethod(hxt_curator.answer)
     search = staticmethod(hxt_buyer.search)

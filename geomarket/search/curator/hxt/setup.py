@@ -47,11 +47,11 @@ def build(
 ) -> list[bytes]:
     keys = Keys(key)
     levels = [level for level in grid.levels if level]
-    refs, cells = columns(grid, entries, 2 * len(levels))
+    refs, cells, finest = columns(grid, entries, 2 * len(levels))
     coordinates = cells.astype(">u4").view(np.uint8).reshape(-1, 2, 4)[:, :, -COORDINATE_SIZE:]
     documents = np.hstack([refs, coordinates.reshape(-1, 2 * COORDINATE_SIZE)])
     xids = [keys.xid(ref) for ref in split(refs.tobytes(), REF_SIZE)]
-    keywords, counts, members = _invert(grid, key, cells)
+    keywords, counts, members = _invert(grid, key, cells, finest)
     bloom = np.zeros(hxt_filter.BITS_PER_TAG * len(members), np.bool_)
 
     lists = np.repeat(np.arange(len(keywords)), counts)
@@ -85,7 +85,7 @@ def build(
         b"".join([keys.stag(w) for w in keywords]),
         counts,
         np.frombuffer(tuples, np.uint8).reshape(-1, TUPLE_SIZE),
-        capacity=2 * sum(min(len(refs), 2**level) for level in levels),
+        capacity=2 * sum(min(int((finest >= level).sum()), 2**level) for level in levels),
         noise_key=subkey(key, b"hxt noise"),
         scheduler=scheduler,
         progress=progress,
@@ -103,14 +103,16 @@ def build(
     return [root, *tset.addresses, *stored.addresses]
 
 
-def _invert(grid: Grid, key: bytes, cells: Numbers) -> tuple[list[str], Numbers, Numbers]:
+def _invert(
+    grid: Grid, key: bytes, cells: Numbers, finest: Numbers
+) -> tuple[list[str], Numbers, Numbers]:
     """The keywords, the size of each DB(w), and the objects of each in turn, in random order."""
     by_cell = defaultdict(list)
-    for number, (x, y) in enumerate(cells.tolist()):
-        by_cell[x, y].append(number)
+    for number, ((x, y), level) in enumerate(zip(cells.tolist(), finest.tolist(), strict=True)):
+        by_cell[(x, y), level].append(number)
     db: dict[str, list[int]] = defaultdict(list)
-    for cell, numbers in by_cell.items():
-        for w in cell_keywords(grid, cell):
+    for (cell, level), numbers in by_cell.items():
+        for w in cell_keywords(grid, cell, level):
             db[w] += numbers
     counts = np.array([len(numbers) for numbers in db.values()], np.int64)
     members = np.array([number for numbers in db.values() for number in numbers], np.int64)
