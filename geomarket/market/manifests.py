@@ -1,96 +1,105 @@
-"""Fetches each batch's manifest once, and keeps it only if it opens the batch's commitment."""
+"""The manifests that a party has read. One is kept only if it fits its batch and its issuer."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
-from geomarket.chain.records import BatchRecord
+from geomarket.chain.ledger import Ledger
+from geomarket.chain.records import BatchRecord, IssuerRecord
 from geomarket.crypto.commitment import commit
 from geomarket.crypto.manifest import Manifest
 from geomarket.errors import FormatError, StoreError, VerificationError
-from geomarket.progress import Progress, silent
+from geomarket.geo.precision import coarsest_level
 from geomarket.search.interfaces import EncryptedBatch
-from geomarket.store.blocks import Store
+from geomarket.search.schemes import authority_scheme
 from geomarket.store.database import Database
 
 SCHEMA = """
 CREATE TABLE IF NOT EXISTS manifests (
     batch BLOB, address BLOB, fault TEXT, epoch INTEGER, locations BLOB, data BLOB,
-    UNIQUE (batch, address));
-CREATE TABLE IF NOT EXISTS missed (address BLOB PRIMARY KEY, times INTEGER)
+    UNIQUE (batch, address))
 """
-_AT_ONCE = 128
+# Version 0.1 filed the manifests that are newer than itself as faulty.
+_JUDGED = "(fault IS NULL OR fault NOT LIKE '%geomarket reads 1')"
+_OF_BATCH = f"FROM manifests WHERE batch = ? AND address = ? AND {_JUDGED}"
+
+
+class _Verdict(NamedTuple):
+    """Why a manifest is unusable, or else what is kept of it."""
+
+    fault: str | None
+    epoch: int | None = None
+    locations: bytes | None = None
+    data: bytes | None = None
 
 
 class Manifests:
     """The cache of batches' manifests."""
 
-    def __init__(self, store: Store, cache: Database, domain: bytes) -> None:
-        self._store = store
+    def __init__(self, cache: Database, ledger: Ledger, domain: bytes) -> None:
         self._cache = cache
+        self._ledger = ledger
         self._domain = domain
 
-    def fetch(self, batches: Sequence[BatchRecord], progress: Progress = silent) -> None:
-        """Asks the store for those not yet known. What it lacked before gets only a short wait."""
-        unknown = [batch for batch in batches if self._row("1", batch) is None]
-        if not unknown:
-            return
-        missed = dict(self._cache.rows("SELECT address, times FROM missed"))
-        fresh = [batch for batch in unknown if batch.manifest not in missed]
-        for at in range(0, len(fresh), _AT_ONCE):
-            self._fetch(fresh[at : at + _AT_ONCE], patient=True)
-            progress("fetching manifests", min(at + _AT_ONCE, len(fresh)), len(fresh))
-        again = sorted(
-            (b for b in unknown if b.manifest in missed), key=lambda b: missed[b.manifest]
-        )
-        self._fetch(again[:_AT_ONCE], patient=False)
+    def unknown(self, batches: Sequence[BatchRecord]) -> list[BatchRecord]:
+        query = f"SELECT 1 {_OF_BATCH}"
+        return [b for b in batches if self._cache.value(query, b.id, b.manifest) is None]
 
-    def get(self, batch: BatchRecord) -> Manifest:
-        self.fetch([batch])
-        return self.cached(batch)
+    def add(self, fetched: Sequence[tuple[BatchRecord, bytes]]) -> None:
+        """Each is a batch, and the block at the address of its manifest."""
+        issuers = {issuer.address: issuer for issuer in self._ledger.issuers()}
+        rows = [
+            (batch.id, batch.manifest, *self._judge(batch, issuers.get(batch.issuer), data))
+            for batch, data in fetched
+        ]
+        self._cache.write_many("INSERT OR REPLACE INTO manifests VALUES (?, ?, ?, ?, ?, ?)", rows)
 
     def cached(self, batch: BatchRecord) -> Manifest:
-        row = self._row("fault, data", batch)
-        if row is None:
-            raise StoreError(f"the store does not have the manifest of batch {batch.prefix.hex()}")
-        if row[0] is not None:
-            raise VerificationError(f"batch {batch.prefix.hex()} is unusable: {row[0]}")
-        return Manifest.from_bytes(row[1])
+        rows = self._cache.rows(f"SELECT fault, data {_OF_BATCH}", batch.id, batch.manifest)
+        if not rows:
+            raise StoreError(f"the manifest of batch {batch.prefix.hex()} cannot be reached")
+        fault, data = rows[0]
+        if fault is not None:
+            raise VerificationError(f"batch {batch.prefix.hex()} is unusable: {fault}")
+        return Manifest.from_bytes(data)
 
     def encrypted(self, batch: BatchRecord) -> EncryptedBatch | None:
         """The batch's line of the flat file, if its manifest is here and sound."""
-        row = self._row("fault, epoch, locations", batch)
-        if row is None or row[0] is not None:
-            return None
-        return EncryptedBatch(batch.prefix, batch.owner, row[1], batch.commitment.objects, row[2])
-
-    def _row(self, columns: str, batch: BatchRecord) -> tuple[Any, ...] | None:
-        query = f"SELECT {columns} FROM manifests WHERE batch = ? AND address = ?"
+        query = f"SELECT epoch, locations {_OF_BATCH} AND fault IS NULL"
         rows = self._cache.rows(query, batch.id, batch.manifest)
-        return rows[0] if rows else None
+        if not rows:
+            return None
+        epoch, locations = rows[0]
+        return EncryptedBatch(batch.prefix, batch.owner, epoch, batch.commitment.objects, locations)
 
-    def _fetch(self, batches: Sequence[BatchRecord], *, patient: bool) -> None:
-        if not batches:
-            return
-        blocks = self._store.get_many([batch.manifest for batch in batches], patient=patient)
-        pairs = list(zip(batches, blocks, strict=True))
-        rows = [(b.id, b.manifest, *self._judge(b, data)) for b, data in pairs if data is not None]
-        with self._cache.transaction():
-            self._cache.write_many("INSERT OR IGNORE INTO manifests VALUES (?,?,?,?,?,?)", rows)
-            self._cache.write_many(
-                "INSERT INTO missed VALUES (?, 1) ON CONFLICT DO UPDATE SET times = times + 1",
-                [(batch.manifest,) for batch, data in pairs if data is None],
-            )
-
-    def _judge(self, batch: BatchRecord, data: bytes) -> tuple[object, ...]:
-        try:
-            manifest = Manifest.from_bytes(data)
-        except FormatError as error:
-            return str(error), None, None, None
+    def checked(self, batch: BatchRecord, issuer: IssuerRecord | None, data: bytes) -> Manifest:
+        manifest = Manifest.from_bytes(data)
         scheme, count, _ = batch.commitment
         leaves = manifest.leaves
         if (
             len(leaves) != count
             or commit(scheme, self._domain, batch.owner, leaves) != batch.commitment
         ):
-            return "the manifest does not open the commitment", None, None, None
-        return None, manifest.epoch, manifest.locations, data
+            raise FormatError("the manifest does not open the commitment")
+        if issuer is not None:
+            _check_locations(manifest, issuer)
+        return manifest
+
+    def _judge(self, batch: BatchRecord, issuer: IssuerRecord | None, data: bytes) -> _Verdict:
+        try:
+            manifest = self.checked(batch, issuer, data)
+        except FormatError as error:
+            return _Verdict(error.cause)
+        return _Verdict(None, manifest.epoch, manifest.locations, data)
+
+
+def _check_locations(manifest: Manifest, issuer: IssuerRecord) -> None:
+    """Every searcher stores the encrypted cells, so they may not be a byte longer than needed."""
+    grid = issuer.grid
+    if manifest.precision and not coarsest_level(grid) <= manifest.precision <= grid.depth:
+        raise FormatError("the manifest's precision is no level of its issuer's grid")
+    size = 0
+    if not issuer.is_curator:
+        level = None if manifest.cards is None else manifest.precision or grid.depth
+        size = authority_scheme(issuer.scheme).ciphertext_size(grid, len(manifest.objects), level)
+    if len(manifest.locations) != size:
+        raise FormatError("the manifest's encrypted cells do not have the length that they must")

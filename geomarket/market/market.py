@@ -24,8 +24,7 @@ class Market(OnChain):
         super().__init__(file, Database(cache, _CACHE_VERSION), node)
         self.cache.add_tables(manifests.SCHEMA, block_cache.SCHEMA)
         self.store = open_store(file.store)
-        self.manifests = manifests.Manifests(self.store, self.cache, self.domain)
-        self.index_blocks = block_cache.CachedBlocks(self.store, self.cache)
+        self.manifests = manifests.Manifests(self.cache, self.ledger, self.domain)
 
     def issuer(self, name: str) -> IssuerRecord:
         issuers = self.ledger.issuers()

@@ -13,11 +13,15 @@ REF_SIZE = 13
 MAX_BLOCK_SIZE = 1_000_000
 
 
-class Blocks(Protocol):
-    """The part of a store that an index needs. A block's address is its SHA-256."""
+class BlockSink(Protocol):
+    """Where an index is stored. A block's address is its SHA-256."""
 
     def put_many(self, blocks: Sequence[bytes]) -> list[bytes]:
         """Store blocks of at most MAX_BLOCK_SIZE bytes, and return their addresses."""
+
+
+class Blocks(Protocol):
+    """Where an index is read from."""
 
     def get_many(self, addresses: Sequence[bytes]) -> list[bytes | None]:
         """Fetch blocks at once, each checked against its address. None stands for a missing one."""
@@ -65,7 +69,7 @@ class CuratorScheme(Protocol):
         grid: Grid,
         key: bytes,
         entries: Sequence[Entry],
-        blocks: Blocks,
+        blocks: BlockSink,
         *,
         scheduler: str | None = None,
         progress: Progress = silent,

@@ -16,11 +16,17 @@ class Store(Protocol):
     def put_many(self, blocks: Sequence[bytes]) -> list[bytes]:
         """Store and keep blocks, and return their addresses."""
 
-    def get_many(self, addresses: Sequence[bytes], *, patient: bool = True) -> list[bytes | None]:
-        """None stands for a block that is missing, too big or does not match its address."""
+    def get_many(self, addresses: Sequence[bytes]) -> list[bytes | None]:
+        """What the store itself holds. None stands for a block that is missing or damaged."""
+
+    def has_many(self, addresses: Sequence[bytes]) -> list[bool]:
+        """Whether the store itself holds each block."""
+
+    def ask_peers(self, addresses: Sequence[bytes], seconds: float) -> list[bytes | None]:
+        """Asks other nodes for all of these blocks at once, and waits so long for them."""
 
     def keep(self, addresses: Sequence[bytes]) -> None:
-        """Hold on to blocks that someone else has stored."""
+        """Hold on to blocks that have come from peers."""
 
     def release(self, addresses: Sequence[bytes]) -> None:
         """Let go of blocks that are no longer needed."""

@@ -15,8 +15,10 @@ class FolderStore:
 
     kind = "folder"
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, *, durable: bool = True) -> None:
+        """Blocks that can be fetched again need not be `durable`, which takes time."""
         self._folder = folder
+        self._durable = durable
 
     def put_many(self, blocks: Sequence[bytes]) -> list[bytes]:
         try:
@@ -24,8 +26,15 @@ class FolderStore:
         except OSError as error:
             raise StoreError(f"cannot write to {self._folder}: {error.strerror}") from None
 
-    def get_many(self, addresses: Sequence[bytes], *, patient: bool = True) -> list[bytes | None]:
+    def get_many(self, addresses: Sequence[bytes]) -> list[bytes | None]:
         return [self._get(address) for address in addresses]
+
+    def has_many(self, addresses: Sequence[bytes]) -> list[bool]:
+        return [self._path(address).is_file() for address in addresses]
+
+    def ask_peers(self, addresses: Sequence[bytes], seconds: float) -> list[bytes | None]:
+        """A folder has no peers."""
+        return [None] * len(addresses)
 
     def keep(self, addresses: Sequence[bytes]) -> None:
         """A folder drops nothing by itself."""
@@ -41,8 +50,9 @@ class FolderStore:
         partial = path.with_suffix(f".{secrets.token_hex(4)}")
         with partial.open("wb") as file:
             file.write(block)
-            file.flush()
-            os.fsync(file.fileno())
+            if self._durable:
+                file.flush()
+                os.fsync(file.fileno())
         partial.replace(path)
         return address
 

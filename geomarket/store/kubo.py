@@ -1,9 +1,11 @@
 """A thin client of Kubo's RPC. It trusts no answer: every block is checked against its address."""
 
 import base64
-import time
-from collections.abc import Mapping, Sequence
+import binascii
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import TypeVar
 from urllib.parse import urlencode
 
 import httpx
@@ -16,13 +18,22 @@ from geomarket.store.http import Poster, shown_url
 
 _RAW_SHA256_CID = bytes.fromhex("01551220")
 _PER_REQUEST = 64
-_FETCHERS = 8
-_WAIT_S = 10.0
-_SHORT_WAIT_S = 1.0
+_READERS = 4
+
+Answer = TypeVar("Answer")
 
 
 def cid_of(address: bytes) -> str:
     return "b" + base64.b32encode(_RAW_SHA256_CID + address).decode().lower().rstrip("=")
+
+
+def address_in(cid: str) -> bytes | None:
+    """None unless it is the CID of a raw block under SHA-256, in base 32."""
+    try:
+        address = base64.b32decode(cid[1:].upper() + "======")[len(_RAW_SHA256_CID) :]
+    except (binascii.Error, ValueError):
+        return None
+    return address if len(address) == 32 and cid_of(address) == cid else None
 
 
 class KuboStore:
@@ -44,23 +55,20 @@ class KuboStore:
                 raise self._refusal("store a block", status)
         return addresses
 
-    def get_many(self, addresses: Sequence[bytes], *, patient: bool = True) -> list[bytes | None]:
-        wait = _WAIT_S if patient else _SHORT_WAIT_S
-        lost = 0.0
+    def get_many(self, addresses: Sequence[bytes]) -> list[bytes | None]:
+        return _for_each(partial(self._get, {"offline": "true"}), addresses, _READERS)
 
-        def get(address: bytes) -> bytes | None:
-            # Missing blocks may cost each fetcher two waits. After that, only local ones are read.
-            nonlocal lost
-            started = time.monotonic()
-            block = self._get(address, wait, offline=lost >= 2 * _FETCHERS * wait)
-            if block is None:
-                lost += time.monotonic() - started
-            return block
+    def has_many(self, addresses: Sequence[bytes]) -> list[bool]:
+        def has(address: bytes) -> bool:
+            status, _ = self._call("block/stat", {"arg": cid_of(address), "offline": "true"})
+            if status not in (200, 500):
+                raise self._refusal("look for a block", status)
+            return status == 200
 
-        if len(addresses) < 2:
-            return [get(address) for address in addresses]
-        with ThreadPoolExecutor(_FETCHERS) as pool:
-            return list(pool.map(get, addresses))
+        return _for_each(has, addresses, _READERS)
+
+    def ask_peers(self, addresses: Sequence[bytes], seconds: float) -> list[bytes | None]:
+        return _for_each(partial(self._get, {"timeout": f"{seconds}s"}), addresses, len(addresses))
 
     def keep(self, addresses: Sequence[bytes]) -> None:
         for at in range(0, len(addresses), _PER_REQUEST):
@@ -70,14 +78,13 @@ class KuboStore:
                 raise self._refusal("pin a block", status)
 
     def release(self, addresses: Sequence[bytes]) -> None:
-        for address in addresses:
+        for address in addresses:  # one at a time, as Kubo refuses all if one is not pinned
             status, body = self._call("pin/rm", {"arg": cid_of(address), "timeout": "60s"})
             if status != 200 and b"not pinned" not in (body or b""):
                 raise self._refusal("unpin a block", status)
 
-    def _get(self, address: bytes, wait: float, *, offline: bool) -> bytes | None:
-        options = {"arg": cid_of(address), "timeout": f"{wait}s", "offline": str(offline).lower()}
-        status, block = self._call("block/get", options)
+    def _get(self, options: Mapping[str, str], address: bytes) -> bytes | None:
+        status, block = self._call("block/get", {"arg": cid_of(address), **options})
         if status not in (200, 500):
             raise self._refusal("read a block", status)
         return None if block is None else checked(block, address)
@@ -103,6 +110,15 @@ class KuboStore:
             f"Kubo at {shown_url(self._url)} did not {task} (HTTP {status}): "
             "check that this is its RPC address, and that its disk has room"
         )
+
+
+def _for_each(
+    ask: Callable[[bytes], Answer], addresses: Sequence[bytes], threads: int
+) -> list[Answer]:
+    if len(addresses) < 2:
+        return [ask(address) for address in addresses]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(ask, addresses))
 
 
 def _keys(lines: bytes | None) -> list[str]:

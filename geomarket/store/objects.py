@@ -1,18 +1,81 @@
 """A sealed object as blocks. Its root holds its one chunk, or the addresses of all of them."""
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
-from geomarket.crypto.envelope import CHUNK_SIZE, chunk_count
+from geomarket.crypto.envelope import CHUNK_SIZE, chunk_count, chunk_lengths
+from geomarket.crypto.manifest import Manifest
 from geomarket.crypto.wire import Reader
 from geomarket.errors import FormatError, StoreError
-from geomarket.progress import Progress, silent
 from geomarket.store.blocks import Store, address_of
-
-MAX_OBJECT_SIZE = 30_000 * CHUNK_SIZE
+from geomarket.store.cache import Fetch
 
 _VERSION = 1
 _WHOLE, _LIST = 0, 1
+_ROOT_HEAD = 2
 _BYTES_AT_ONCE = 4 * CHUNK_SIZE
+
+
+class SealedObject(NamedTuple):
+    """An object in a store. Its manifest fixes the length of each of its blocks."""
+
+    digest: bytes
+    """The address of its root."""
+    size: int
+    padded: bool
+
+    @classmethod
+    def in_batch(cls, manifest: Manifest, slot: int) -> "SealedObject":
+        listed = manifest.objects[slot]
+        return cls(listed.leaf.digest, listed.size, padded=manifest.cards is not None)
+
+    @property
+    def chunks(self) -> int:
+        return chunk_count(self.size)
+
+    @property
+    def stored_size(self) -> int:
+        """The most that its blocks take together."""
+        if self.chunks == 1:
+            return self.root_limit
+        overhead = max(self.chunk_lengths(0)) - CHUNK_SIZE
+        return self.root_limit + self.size + self.chunks * overhead
+
+    @property
+    def root_limit(self) -> int:
+        if self.chunks == 1:
+            return _ROOT_HEAD + max(self.chunk_lengths(0))
+        return _ROOT_HEAD + 32 * self.chunks
+
+    def chunk_lengths(self, number: int) -> list[int]:
+        return chunk_lengths(self.size, number, padded=self.padded)
+
+    def check_chunk(self, number: int, chunk: bytes) -> bytes:
+        if len(chunk) not in self.chunk_lengths(number):
+            raise _wrong_size()
+        return chunk
+
+    def listed_in(self, root: bytes) -> list[bytes]:
+        """The addresses of the chunks, or none where the root holds the only one."""
+        reader = Reader(root, "object's root block")
+        reader.version(_VERSION)
+        if reader.number(1) != (_WHOLE if self.chunks == 1 else _LIST):
+            raise _wrong_size()
+        if self.chunks == 1:
+            self.check_chunk(0, reader.rest())
+            return []
+        if len(root) != self.root_limit:
+            raise _wrong_size()
+        return [reader.take(32) for _ in range(self.chunks)]
+
+    def read(self, fetch: Fetch) -> Iterator[bytes]:
+        """The sealed chunks, one at a time."""
+        root = _required(fetch, self.digest)
+        addresses = self.listed_in(root)
+        if not addresses:
+            yield root[_ROOT_HEAD:]
+        for number, address in enumerate(addresses):
+            yield self.check_chunk(number, _required(fetch, address))
 
 
 class Uploader:
@@ -44,45 +107,12 @@ class Uploader:
         self._blocks, self._size = [], 0
 
 
-def read_chunks(store: Store, digest: bytes, size: int) -> Iterator[bytes]:
-    whole, addresses = _parse_root(_fetch(store, [digest])[0], size)
-    yield from whole
-    for address in addresses:
-        yield _fetch(store, [address])[0]
+def _wrong_size() -> FormatError:
+    return FormatError("the object does not have the size that its manifest gives")
 
 
-def download(
-    source: Store, target: Store, digest: bytes, size: int, progress: Progress = silent
-) -> list[bytes]:
-    """Copies all of an object's blocks, each checked, and returns their addresses."""
-    root = target.get_many([digest])[0] or _fetch(source, [digest])[0]
-    addresses = _parse_root(root, size)[1]
-    step = _BYTES_AT_ONCE // CHUNK_SIZE
-    for at in range(0, len(addresses), step):
-        some = addresses[at : at + step]
-        missing = [a for a, held in zip(some, target.get_many(some), strict=True) if held is None]
-        target.put_many(_fetch(source, missing))
-        progress("downloading", at + len(some), len(addresses))
-    target.put_many([root])
-    return [digest, *addresses]
-
-
-def _parse_root(root: bytes, size: int) -> tuple[list[bytes], list[bytes]]:
-    """The chunk that a root holds, or the addresses that it lists. `size` bounds their number."""
-    reader = Reader(root, "object's root block")
-    reader.version(_VERSION)
-    count = chunk_count(size)
-    if reader.number(1) != (_WHOLE if count == 1 else _LIST):
-        raise FormatError("the object does not have the size that its manifest gives")
-    if count == 1:
-        return [reader.rest()], []
-    addresses = [reader.take(32) for _ in range(count)]
-    reader.finish()
-    return [], addresses
-
-
-def _fetch(store: Store, addresses: list[bytes]) -> list[bytes]:
-    blocks = [block for block in store.get_many(addresses) if block is not None]
-    if len(blocks) != len(addresses):
-        raise StoreError("a block of the object is missing from the store, or was altered")
-    return blocks
+def _required(fetch: Fetch, address: bytes) -> bytes:
+    [block] = fetch([address])
+    if block is None:
+        raise StoreError("a block of the object cannot be reached")
+    return block

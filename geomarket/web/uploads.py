@@ -19,7 +19,7 @@ from geomarket.readers.files import Reading, ReadOptions, read_paths
 from geomarket.readers.media.sidecars import Sidecars, may_be_sidecar
 from geomarket.roles.buyer.saving import safe_name
 from geomarket.roles.status import Json
-from geomarket.store.objects import MAX_OBJECT_SIZE
+from geomarket.crypto.envelope import MAX_OBJECT_SIZE
 from geomarket.web.forms import FileOptions
 from geomarket.web.wording import word
 

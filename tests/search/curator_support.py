@@ -81,4 +81,4 @@ def scattered(count, grid=GRID, seed=0):
 def inside(entries, cells):
     """For boxes that do not wrap."""
     columns, rows = range(cells.x, cells.x + cells.width), range(cells.y, cells.y + cells.height)
-    return {ref for ref, (x, y) in entries if x in columns and y in rows}
+    return {ref for ref, (x, y), _ in entries if x in columns and y in rows}

@@ -135,7 +135,7 @@ def test_hxt_rounds__replayed_backwards_under_another_area__reveal_nothing_of_th
     replies = b"".join(hxt.asker(ELSEWHERE)(message) for message in messages[::-1] * 2)
 
     assert all(ref in ask(messages[-1]) for ref in inside(EVERY_CELL, AREA))
-    assert not any(ref in replies for ref, _ in EVERY_CELL)
+    assert not any(entry.ref in replies for entry in EVERY_CELL)
 
 
 def test_hxt_search__honest_buyer__claims_the_matches_and_few_false_positives(hxt):

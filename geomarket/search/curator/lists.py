@@ -23,7 +23,7 @@ from geomarket.parallel.pool import run_tasks
 from geomarket.progress import Progress
 from geomarket.search.curator.prf import noise
 from geomarket.search.curator.shards import Table, get_shards, put_table, split
-from geomarket.search.interfaces import Blocks
+from geomarket.search.interfaces import Blocks, BlockSink
 
 TOKEN_SIZE = 16
 
@@ -62,7 +62,7 @@ Lookup = tuple[Lists, Iterable[bytes]]
 
 
 def put_lists(
-    blocks: Blocks,
+    blocks: BlockSink,
     tokens: bytes,
     counts: Numbers,
     rows: Rows,

@@ -13,7 +13,7 @@ from geomarket.geo.box import CIRCLE
 from geomarket.geo.grid import CellBox, Grid
 from geomarket.search.curator.lists import Lists, Numbers, Rows
 from geomarket.search.curator.prf import subkey
-from geomarket.search.interfaces import REF_SIZE, Blocks, Entry
+from geomarket.search.interfaces import REF_SIZE, Blocks, BlockSink, Entry
 
 VERSION = 1
 MAX_ROWS = 100_000_000
@@ -56,7 +56,7 @@ def check_area(grid: Grid, cells: CellBox) -> None:
         raise InputError("the area leaves the grid or is over its size limit: search a smaller one")
 
 
-def put_root(blocks: Blocks, scheme: str, grid: Grid, key: bytes, tables: bytes) -> bytes:
+def put_root(blocks: BlockSink, scheme: str, grid: Grid, key: bytes, tables: bytes) -> bytes:
     # The salt gives each empty segment its own address, so that unpinning one spares the others.
     salt = subkey(key, b"salt")[:_SALT_SIZE]
     return blocks.put_many([bytes([VERSION]) + _kind(scheme, grid) + salt + tables])[0]

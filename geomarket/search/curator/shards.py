@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 from geomarket.crypto.wire import Reader
 from geomarket.errors import FormatError
 from geomarket.progress import Progress
-from geomarket.search.interfaces import MAX_BLOCK_SIZE, Blocks
+from geomarket.search.interfaces import MAX_BLOCK_SIZE, Blocks, BlockSink
 
 ADDRESS_SIZE = 32
 
@@ -46,7 +46,7 @@ def split(data: bytes, width: int) -> list[bytes]:
 
 
 def put_table(
-    blocks: Blocks,
+    blocks: BlockSink,
     width: int,
     rows: int,
     content: Callable[[int, int], bytes],

@@ -23,7 +23,7 @@ from geomarket.search.curator.segment import (
     put_root,
 )
 from geomarket.search.curator.shards import split
-from geomarket.search.interfaces import REF_SIZE, Blocks, CuratorScheme, Entry, Matches, Segment
+from geomarket.search.interfaces import REF_SIZE, Blocks, BlockSink, CuratorScheme, Entry, Matches, Segment
 
 MAX_TOKENS = 4_000_000
 """In one reply: squares times segments."""
@@ -39,7 +39,7 @@ class Tiles:
         grid: Grid,
         key: bytes,
         entries: Sequence[Entry],
-        blocks: Blocks,
+        blocks: BlockSink,
         *,
         scheduler: str | None = None,
         progress: Progress = silent,

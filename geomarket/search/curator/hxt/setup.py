@@ -20,7 +20,7 @@ from geomarket.search.curator.lists import Numbers, Rows, put_lists
 from geomarket.search.curator.prf import noise, subkey
 from geomarket.search.curator.segment import columns, put_root
 from geomarket.search.curator.shards import put_table, split
-from geomarket.search.interfaces import REF_SIZE, Blocks, Entry
+from geomarket.search.interfaces import REF_SIZE, BlockSink, Entry
 
 _POSTINGS_PER_TASK = 20_000
 
@@ -40,7 +40,7 @@ def build(
     grid: Grid,
     key: bytes,
     entries: Sequence[Entry],
-    blocks: Blocks,
+    blocks: BlockSink,
     *,
     scheduler: str | None = None,
     progress: Progress = silent,

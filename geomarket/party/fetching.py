@@ -1,0 +1,169 @@
+"""Finds blocks: in the party's own store, then at the issuer, then on other people's nodes."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from geomarket.chain.records import BatchRecord, IssuerRecord
+from geomarket.errors import FormatError, GeomarketError, IssuerError, VerificationError
+from geomarket.market.market import Market
+from geomarket.party.issuer_links import NoSuchRouteError, Transport, fetch_pack
+from geomarket.progress import Progress, silent
+from geomarket.search.interfaces import MAX_BLOCK_SIZE
+
+QUICK_S = 1.0
+"""Enough for a node that is connected."""
+PATIENT_S = 6.0
+"""Enough, mostly, to find one that is not."""
+
+_TABLES = "CREATE TABLE IF NOT EXISTS missed (address BLOB PRIMARY KEY, times INTEGER)"
+_AT_ONCE = 128
+_MANY = 64
+_BYTES_AT_ONCE = 32 * MAX_BLOCK_SIZE
+_MANIFEST_SIZE = 30_000
+
+Found = dict[bytes, bytes]
+"""Blocks by their addresses."""
+
+
+class Wanted(NamedTuple):
+    """A block to find."""
+
+    address: bytes
+    owner: bytes
+    """Whose node should have it. Owners take turns, so that none can use up the wait."""
+    size: int = MAX_BLOCK_SIZE
+    """About."""
+
+
+class Fetcher:
+    """Finds the blocks of what is listed with one issuer, for the length of one job."""
+
+    def __init__(
+        self,
+        market: Market,
+        transport: Transport,
+        issuer: IssuerRecord | None,
+        *,
+        patience_s: float = PATIENT_S,
+        retries: bool = False,
+    ) -> None:
+        """Only with `retries` does a block that was missed before get the whole `patience_s`."""
+        market.cache.add_tables(_TABLES)
+        self.issuer_fault: GeomarketError | None = None
+        """Why the issuer is no longer asked."""
+        self.in_own_store: set[bytes] = set()
+        self._market = market
+        self._transport = transport
+        self._issuer = issuer
+        self._patience_s = patience_s
+        self._retries = retries
+
+    def get_many(self, addresses: Sequence[bytes]) -> list[bytes | None]:
+        found: Found = {}
+        for some in self.find([Wanted(address, b"") for address in addresses]):
+            found |= some
+        return [found.get(address) for address in addresses]
+
+    def manifests(self, batches: Sequence[BatchRecord], progress: Progress = silent) -> None:
+        """Brings those that can be reached into the cache. In commit order, they come in packs."""
+        unknown = self._market.manifests.unknown(batches)
+        by_address: dict[bytes, list[BatchRecord]] = {}
+        for batch in unknown:
+            by_address.setdefault(batch.manifest, []).append(batch)
+        done = 0
+        for found in self.find([Wanted(b.manifest, b.owner, _MANIFEST_SIZE) for b in unknown]):
+            pairs = [(batch, data) for at, data in found.items() for batch in by_address[at]]
+            self._market.manifests.add(pairs)
+            done += len(pairs)
+            progress("fetching manifests", done, len(unknown))
+        if unknown:
+            progress("fetching manifests", len(unknown), len(unknown))
+
+    def find(self, wanted: Sequence[Wanted]) -> Iterator[Found]:
+        """Yields the blocks a few megabytes at a time, each checked against its address."""
+        left = {each.address: each for each in wanted}
+        sources = [self._from_own_store, self._from_issuer, self._from_peers]
+        if len(left) > _MANY:  # one pack takes less time than so many questions to one's own node
+            sources[:2] = self._from_issuer, self._from_own_store
+        for source in sources:
+            for found in source(list(left.values())) if left else ():
+                for address in found:
+                    del left[address]
+                if found:
+                    yield found
+
+    def _from_own_store(self, wanted: list[Wanted]) -> Iterator[Found]:
+        while wanted:
+            some, wanted = _first_round(wanted)
+            yield self._stored(some, self._market.store.get_many([w.address for w in some]))
+
+    def _from_issuer(self, wanted: list[Wanted]) -> Iterator[Found]:
+        addresses = [each.address for each in wanted]
+        while addresses and self._issuer and not self.issuer_fault:
+            try:
+                blocks = fetch_pack(self._transport, self._issuer, addresses)
+            except NoSuchRouteError:
+                self._issuer = None
+            except (IssuerError, FormatError, VerificationError) as error:
+                self.issuer_fault = error
+            else:
+                yield {a: block for a, block in zip(addresses, blocks, strict=False) if block}
+                addresses = addresses[len(blocks) :]
+
+    def _from_peers(self, wanted: list[Wanted]) -> Iterator[Found]:
+        """Each block gets at least one short wait. Rounds beyond that go on while they succeed."""
+        query = "SELECT times FROM missed WHERE address = ?"
+        misses = {w.address: self._market.cache.value(query, w.address) or 0 for w in wanted}
+        untried = _in_turns([each for each in wanted if not misses[each.address]])
+        tried = _in_turns([each for each in wanted if misses[each.address]])
+        tried.sort(key=lambda each: misses[each.address])
+
+        missed: list[Wanted] = []
+        while untried:
+            some, untried = _first_round(untried)
+            found = self._ask_peers(some, QUICK_S)
+            missed += [each for each in some if each.address not in found]
+            yield found
+        retry_s = self._patience_s if self._retries else QUICK_S
+        for queue, seconds in ((_in_turns(missed), self._patience_s), (tried, retry_s)):
+            while queue:
+                some, queue = _first_round(queue)
+                found = self._ask_peers(some, seconds)
+                yield found
+                if not found:
+                    break
+
+    def _ask_peers(self, wanted: list[Wanted], seconds: float) -> Found:
+        blocks = self._market.store.ask_peers([each.address for each in wanted], seconds)
+        found = self._stored(wanted, blocks)
+        with self._market.cache.transaction():
+            self._market.cache.write_many(
+                "INSERT INTO missed VALUES (?, 1) ON CONFLICT DO UPDATE SET times = times + 1",
+                [(each.address,) for each in wanted if each.address not in found],
+            )
+            self._market.cache.write_many("DELETE FROM missed WHERE address = ?", zip(found))
+        return found
+
+    def _stored(self, wanted: list[Wanted], blocks: list[bytes | None]) -> Found:
+        pairs = zip(wanted, blocks, strict=True)
+        found = {each.address: block for each, block in pairs if block is not None}
+        self.in_own_store.update(found)
+        return found
+
+
+def _in_turns(wanted: list[Wanted]) -> list[Wanted]:
+    """Each owner's first block, then each owner's second, and so on."""
+    turns, seen = {}, Counter[bytes]()
+    for each in wanted:
+        turns[each.address] = seen[each.owner]
+        seen[each.owner] += 1
+    return sorted(wanted, key=lambda each: turns[each.address])
+
+
+def _first_round(wanted: list[Wanted]) -> tuple[list[Wanted], list[Wanted]]:
+    count = size = 0
+    while count < min(len(wanted), _AT_ONCE) and size < _BYTES_AT_ONCE:
+        size += wanted[count].size
+        count += 1
+    return wanted[:count], wanted[count:]

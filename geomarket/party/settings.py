@@ -1,0 +1,71 @@
+"""A party's standing choices. They can name its home, so they are sealed under its secret."""
+
+import json
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+
+from geomarket.errors import FormatError
+from geomarket.notices import run
+from geomarket.store.database import Mutex
+from geomarket.store.json_files import field, read_json, require_version, write_json
+
+FILE = "settings.json"
+
+_VERSION = 1
+_WHAT = "settings file"
+_NONCE_SIZE = 12
+
+
+class Settings:
+    """A JSON object that outlives the party's state, as each backup holds a copy of it."""
+
+    def __init__(self, folder: Path | None, key: bytes) -> None:
+        """With no folder, it lives in memory."""
+        self._path = folder and folder / FILE
+        self._cipher = AESGCM(key)
+        self._mutex = Mutex(folder and folder / "settings.lock")
+        self._in_memory = "{}"
+
+    def read(self) -> dict[str, Any]:
+        if self._path is None or not self._path.exists():
+            return dict(json.loads(self._in_memory))
+        try:
+            return self.open(read_json(self._path, _WHAT))
+        except FormatError as error:
+            # Going on without them could list what the owner has hidden.
+            raise FormatError(
+                f"{self._path} cannot be used, as {error.cause}",
+                run("restore", purpose="with a backup"),
+            ) from None
+
+    def open(self, stored: dict[str, Any]) -> dict[str, Any]:
+        require_version(stored, _VERSION, _WHAT)
+        try:
+            sealed = bytes.fromhex(field(stored, "sealed", str, _WHAT))
+            clear = self._cipher.decrypt(sealed[:_NONCE_SIZE], sealed[_NONCE_SIZE:], None)
+        except (InvalidTag, ValueError):
+            raise FormatError("it is damaged, or is another party's") from None
+        return dict(json.loads(clear))
+
+    @contextmanager
+    def changed(self) -> Iterator[dict[str, Any]]:
+        """Yields the settings, and keeps what is done to them."""
+        with self._mutex.held():
+            settings = self.read()
+            yield settings
+            self.replace(settings)
+
+    def replace(self, settings: dict[str, Any]) -> None:
+        text = json.dumps(settings)
+        if self._path is None:
+            self._in_memory = text
+            return
+        nonce = secrets.token_bytes(_NONCE_SIZE)
+        sealed = nonce + self._cipher.encrypt(nonce, text.encode(), None)
+        write_json(self._path, {"version": _VERSION, "sealed": sealed.hex()}, private=True)
