@@ -14,13 +14,13 @@ from geomarket.crypto.hashes import derive
 from geomarket.crypto.manifest import Manifest
 from geomarket.errors import ChainError, GeomarketError
 from geomarket.market.market import Market
+from geomarket.party.fetching import PATIENT_S, Fetcher
 from geomarket.party.gate import Approval, Gate
+from geomarket.party.issuer_links import Transport
+from geomarket.party.settings import Settings
 from geomarket.party.state import open_state
 from geomarket.progress import Progress, silent
 from geomarket.store.database import Mutex
-
-Transport = Callable[[IssuerRecord, str, bytes], bytes]
-"""Carries a request to one of an issuer's routes, and brings back the reply."""
 
 _LAGGING_BLOCKS = 32
 
@@ -54,9 +54,8 @@ class Party:
         self.on_mined: Callable[[Call, Mined], None] = lambda call, mined: None
         self.state = open_state(folder and folder / "state.sqlite")
         self.gate = Gate(self.state, lambda: market.quoted_price)
-        self.paying = Mutex(folder and folder / "fees.lock")
-        """Held from a quote to its voucher. Not the home's lock, which no issuer may hold up."""
         self._secret = secret
+        self.settings = Settings(folder, self.key("settings"))
         self._mutex = Mutex(folder and folder / "lock")
         self._fee_locks: dict[bytes, Mutex] = {}
 
@@ -155,6 +154,11 @@ class Party:
                 self.on_mined(sent.call, sent.mined)
         return results
 
+    def fetcher(
+        self, issuer: IssuerRecord | None, *, patience_s: float = PATIENT_S, retries: bool = False
+    ) -> Fetcher:
+        return Fetcher(self.market, self.transport, issuer, patience_s=patience_s, retries=retries)
+
     def keep_manifest(self, batch: bytes, manifest: Manifest) -> None:
         self.state.write(
             "INSERT OR REPLACE INTO manifests VALUES (?, ?)", batch, manifest.to_bytes()
@@ -165,6 +169,7 @@ class Party:
         kept = self.state.value("SELECT data FROM manifests WHERE batch = ?", batch.id)
         if kept is not None:
             return Manifest.from_bytes(kept)
-        manifest = self.market.manifests.get(batch)
+        self.fetcher(self.market.ledger.issuer(batch.issuer), retries=True).manifests([batch])
+        manifest = self.market.manifests.cached(batch)
         self.keep_manifest(batch.id, manifest)
         return manifest

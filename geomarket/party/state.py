@@ -12,8 +12,7 @@ _VERSION = 2
 _TABLES = {
     # Owner and buyer: the manifests on which their own money depends.
     "manifests": "batch BLOB PRIMARY KEY, data BLOB",
-    # Owner. `fee_limit` is the indexing fee per object that the owner agreed to, and `voucher`
-    # the one that it last signed for the batch.
+    # Owner. `fee_limit` and `voucher` are of version 1. The gate has taken their place.
     "batches": "id BLOB PRIMARY KEY, fee_limit TEXT, voucher BLOB, findable INTEGER",
     "ignored": "offer BLOB PRIMARY KEY",
     "objects": "batch BLOB, position INTEGER, name TEXT, tag BLOB, sha256 BLOB, "
@@ -27,6 +26,9 @@ _TABLES = {
     "sales": "buyer BLOB, area BLOB, scope BLOB, PRIMARY KEY (scope, buyer, area)",
     # Curator. `segment` is the segment's nonce, and null until the batch is in one.
     "accepted": "prefix BLOB PRIMARY KEY, owner BLOB, objects INTEGER, cells BLOB, segment BLOB",
+    # `first_index` is the row in `indexes` that first held the batch.
+    "accepted_cards": "prefix BLOB PRIMARY KEY, precision INTEGER, first_index INTEGER, "
+    "card_keys BLOB",
     "crowds": "x INTEGER, y INTEGER, objects INTEGER, PRIMARY KEY (x, y)",
     "segments": "nonce BLOB PRIMARY KEY, objects INTEGER, blocks BLOB",
     "indexes": "id BLOB UNIQUE, data BLOB, replaced_at INTEGER",

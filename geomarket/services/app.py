@@ -13,7 +13,9 @@ from starlette.requests import ClientDisconnect
 from geomarket.chain.units import show_address
 from geomarket.errors import ChainError, GeomarketError, StoreError
 from geomarket.roles.issuer.issuer import Issuer
+from geomarket.store.kubo import address_in
 
+_RAW_BLOCK = "application/vnd.ipld.raw"
 _BINARY = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 _ROUTES = {
     "quote": (1024, "The fee for an area"),
@@ -21,6 +23,14 @@ _ROUTES = {
     "answer": (64 * 1024 * 1024, "One round of a search that is paid for"),
     "standing": (2048, "The indexing fee, the room under the cap, and what is indexed"),
     "index": (512 * 1024, "Hand over the geo-tags of committed batches"),
+    "squares": (512 * 1024, "Hand over the squares and card keys of committed batches"),
+    "keys": (256 * 1024, "The card keys of what a paid search has found"),
+    "levels": (16, "The number of objects on sale at each precision"),
+    "hosting": (4096, "The hosting fee, the room under the quota, and what is kept"),
+    "host": (6 * 1024 * 1024, "Hand over manifests, and name the objects to keep"),
+    "upload": (6 * 1024 * 1024, "Hand over blocks, and learn which are still missing"),
+    "pack": (64 * 1024, "Many blocks at once"),
+    "kept": (64 * 1024, "Which objects of some batches are kept"),
 }
 """The largest request in bytes, and a summary."""
 
@@ -53,7 +63,7 @@ def create_app(issuer: Issuer, rate: float = RATE) -> FastAPI:
     app = FastAPI(
         title=f"geomarket issuer {issuer.record.name}",
         version="1",
-        description="Requests are signed and binary. docs/protocol.md gives their layouts.",
+        description="Requests are binary. docs/protocol.md gives their layouts.",
         docs_url=None,  # these pages load scripts from other hosts
         redoc_url=None,
         redirect_slashes=False,
@@ -69,7 +79,29 @@ def create_app(issuer: Issuer, rate: float = RATE) -> FastAPI:
             "scheme": record.scheme,
         }
 
-    for route in issuer.routes:
+    @app.get("/ipfs/{cid}", summary="One block, as a trustless IPFS gateway gives it")
+    async def block(cid: str, request: Request) -> Response:
+        if not limit.admits(_client(request)):
+            return _too_many()
+        wanted = request.query_params.get("format") or request.headers.get("accept", "")
+        if wanted != "raw" and _RAW_BLOCK not in wanted:
+            return _refusal(400, "only raw blocks are served: add ?format=raw")
+        address = address_in(cid)
+        try:
+            [data] = await run_in_threadpool(issuer.host.read, [address]) if address else [None]
+        except StoreError:
+            return _unavailable()
+        if data is None:
+            return _refusal(404, "this issuer does not keep that block")
+        headers = {
+            "cache-control": "public, max-age=29030400, immutable",
+            "content-disposition": f'attachment; filename="{cid}.bin"',
+            "etag": f'"{cid}.raw"',
+            "x-content-type-options": "nosniff",
+        }
+        return Response(data, media_type=_RAW_BLOCK, headers=headers)
+
+    for route in [*issuer.routes, *issuer.open_routes]:
         app.add_api_route(
             f"/v1/{route}",
             _endpoint(issuer, route, limit),
@@ -103,21 +135,33 @@ def _endpoint(
     issuer: Issuer, route: str, limit: RateLimit
 ) -> Callable[[Request], Awaitable[Response]]:
     async def endpoint(request: Request) -> Response:
-        if not limit.admits(request.client.host if request.client else ""):
-            return _refusal(429, "too many requests: wait a moment")
+        if not limit.admits(_client(request)):
+            return _too_many()
         body = await read_body(request, _ROUTES[route][0])
         if body is None:
             return _refusal(413, f"the request is over the limit of {_ROUTES[route][0]} bytes")
         try:
             reply = await run_in_threadpool(issuer.handle, route, body)
         except (ChainError, StoreError):
-            # The message would name the issuer's own node.
-            return _refusal(503, "this issuer cannot read from its chain or store: try again later")
+            return _unavailable()
         except GeomarketError as error:
             return _refusal(400, error.cause)
         return Response(reply, media_type="application/octet-stream")
 
     return endpoint
+
+
+def _client(request: Request) -> str:
+    return request.client.host if request.client else ""
+
+
+def _too_many() -> Response:
+    return _refusal(429, "too many requests: wait a moment")
+
+
+def _unavailable() -> Response:
+    # The error's own message would name the issuer's node.
+    return _refusal(503, "this issuer cannot read from its chain or store: try again later")
 
 
 def _refusal(status: int, reason: str) -> Response:

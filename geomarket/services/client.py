@@ -1,8 +1,6 @@
 """Reaches an issuer at the URI that it put on chain, which is a stranger's text."""
 
-import threading
 import time
-from concurrent.futures import Future
 
 import httpx
 
@@ -11,10 +9,15 @@ from geomarket.chain.units import show_address
 from geomarket.errors import InputError, IssuerError
 from geomarket.nesting import parse_json
 from geomarket.notices import give
+from geomarket.party.issuer_links import PACK_BYTES, NoSuchRouteError, in_background
+from geomarket.search.interfaces import MAX_BLOCK_SIZE
 from geomarket.store.http import client_for, is_loopback, parse_url, read_bounded
 
 MAX_REPLY = 64 * 1024 * 1024
-_SECONDS = {"health": 10, "quote": 15, "standing": 15, "token": 30, "index": 120, "answer": 120}
+_MAX_OTHER_REPLY = PACK_BYTES + 2 * MAX_BLOCK_SIZE
+_SECONDS = {"health": 10, "token": 30, "pack": 60, "host": 120, "upload": 120}
+_SECONDS |= {"index": 120, "squares": 120, "answer": 120}
+_OTHER_SECONDS = 15
 _BUSY_WAITS = (0.5, 1, 2, 4, 0)
 
 
@@ -44,6 +47,8 @@ class HttpTransport:
             if status != 429:
                 break
             time.sleep(wait)
+        if status == 404:
+            raise NoSuchRouteError(f"{issuer.name} runs a geomarket that has no route {route}")
         if status != 200:
             reason = str(_json(body).get("error", f"HTTP {status}"))[:300]
             raise IssuerError(f"{issuer.name} refused, saying: {reason}")
@@ -76,21 +81,20 @@ def _exchange(
 ) -> tuple[int, bytes]:
     """A GET without a request, and a POST with one."""
     url = f"{issuer.uri.rstrip('/')}/{path}"
-    method, limit = ("GET", 4096) if request is None else ("POST", MAX_REPLY)
-    headers, seconds = {"content-type": "application/octet-stream"}, _SECONDS[path.split("/")[-1]]
-    outcome: Future[tuple[int, bytes | None]] = Future()
+    route = path.split("/")[-1]
+    method, limit = "POST", MAX_REPLY if route == "answer" else _MAX_OTHER_REPLY
+    if request is None:
+        method, limit = "GET", 4096
+    headers = {"content-type": "application/octet-stream"}
+    seconds = _SECONDS.get(route, _OTHER_SECONDS)
 
-    def fetch() -> None:
-        try:
-            with client.stream(method, url, content=request, headers=headers) as reply:
-                outcome.set_result((reply.status_code, read_bounded(reply, limit, seconds)))
-        except Exception as error:
-            outcome.set_exception(error)
+    def fetch() -> tuple[int, bytes | None]:
+        with client.stream(method, url, content=request, headers=headers) as reply:
+            return reply.status_code, read_bounded(reply, limit, seconds)
 
-    # httpx times each read alone, so an issuer that trickles its headers would never time out.
-    threading.Thread(target=fetch, daemon=True).start()
     try:
-        status, body = outcome.result(seconds)
+        # httpx times each read alone, so an issuer that trickles its headers would never time out.
+        status, body = in_background(fetch).result(seconds)
     except TimeoutError:
         body = None
     except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:

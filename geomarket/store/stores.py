@@ -18,10 +18,10 @@ def is_folder(location: str) -> bool:
     return "://" not in location
 
 
-def open_store(location: str) -> Store:
-    """`location` is a market file's `store`: a URL, or a folder's path."""
+def open_store(location: str, base: Path | None = None) -> Store:
+    """`location` is a URL, or a folder's path, which may be relative to `base`."""
     if is_folder(location):
-        return FolderStore(Path(location))
+        return FolderStore((base or Path()) / location)
     scheme = location.partition("://")[0].lower()
     if scheme not in _BY_URL_SCHEME:
         known = " or ".join(f"{name}://" for name in _BY_URL_SCHEME)

@@ -2,11 +2,13 @@
 
 from geomarket.crypto.wire import Reader, sized
 from geomarket.errors import IssuerError
-from geomarket.geo.cover import enclosing_squares
+from geomarket.geo.cover import token_squares
 from geomarket.geo.grid import CellBox
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.roles.protocol.messages import MAX_EPOCHS
 from geomarket.search.schemes import authority_scheme
+
+_SQUARES_OF_A_SEARCH = 4
 
 
 class Authority(Issuer):
@@ -20,6 +22,9 @@ class Authority(Issuer):
             raise IssuerError("no token is sold for a future epoch: check your clock")
         return epoch
 
+    def _fee_factor(self, cells: CellBox) -> int:
+        return -(-len(token_squares(self.record.grid, cells)) // _SQUARES_OF_A_SEARCH)
+
     def _tokens(self, cells: CellBox, scope: bytes, message: bytes) -> bytes:
         """The message lists epochs. The reply has a token for each of them and each square."""
         reader = Reader(message, "list of epochs")
@@ -28,7 +33,7 @@ class Authority(Issuer):
         if any(epoch > int.from_bytes(scope) for epoch in epochs):
             raise IssuerError("an epoch is later than the one paid for")
         scheme, grid = authority_scheme(self.record.scheme), self.record.grid
-        secret, squares = self.party.key("authority"), enclosing_squares(grid, cells)[0]
+        secret, squares = self.party.key("authority"), token_squares(grid, cells)
         return b"".join(
             sized(scheme.token(secret, grid, epoch, square), 2)
             for epoch in epochs

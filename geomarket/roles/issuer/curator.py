@@ -1,37 +1,62 @@
 """An issuer that is told the locations, and sells searches of its encrypted index."""
 
+from collections import Counter
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
 from geomarket.chain.records import PREFIX_SIZE, IssuerRecord
+from geomarket.crypto.card import KEY_SIZE
 from geomarket.crypto.commitment import tag_hash
+from geomarket.crypto.manifest import Manifest
 from geomarket.crypto.wire import Reader
 from geomarket.errors import IssuerError
-from geomarket.geo.grid import Cell, CellBox
+from geomarket.geo.grid import MAX_DEPTH, Cell, CellBox, Square
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
-from geomarket.roles.issuer.indexer import Indexer, pack_cells
+from geomarket.roles.issuer.indexer import Indexer, pack_cells, unpack_cells
 from geomarket.roles.issuer.issuer import Issuer, prices_of
+from geomarket.roles.protocol.hosting import read_each, read_prefixes
 from geomarket.roles.protocol.index import PublishedIndex
 from geomarket.roles.protocol.messages import (
     MAX_BATCHES,
+    MAX_REFS,
+    AreaRequest,
     Disclosure,
     Indexing,
     IndexingStatus,
     Quote,
     Voucher,
 )
+from geomarket.search.interfaces import REF_SIZE
 from geomarket.search.schemes import curator_scheme
 
 _CROWD_LEVELS = 4
 """A square over which density is counted is at least 16 cells wide."""
 
 
+class _Accepted(NamedTuple):
+    """What a curator keeps of one batch."""
+
+    cells: list[Cell]
+    precision: int | None
+    card_keys: Sequence[bytes]
+
+
 class Curator(Issuer):
-    """An issuer that takes in owners' geo-tags, and answers searches of its index."""
+    """An issuer that takes in owners' geo-tags or squares, and answers searches of its index."""
 
     def __init__(self, party: Party, record: IssuerRecord, scheduler: str | None = None) -> None:
-        super().__init__(party, record)
         self.indexer = Indexer(party, record, scheduler)
-        self.routes.update(standing=self._indexing_status, index=self._accept)
+        super().__init__(party, record)
+        self.routes.update(
+            standing=self._indexing_status,
+            index=self._accept_tags,
+            squares=self._accept_with_cards,
+            keys=self._card_keys,
+        )
+        self.open_routes.update(levels=self._objects_by_level)
         self._crowd_level = max(0, min(record.grid.h_max, record.grid.depth - _CROWD_LEVELS))
+        self._levels: tuple[object, bytes] = None, b""
 
     def upkeep(self) -> list[Activity]:
         with self.party.locked_and_synced():
@@ -40,13 +65,19 @@ class Curator(Issuer):
                 activities += self.indexer.publish()
         return activities
 
+    def mend(self) -> list[Activity]:
+        return super().mend() + self.indexer.mend()
+
+    def _index_blocks(self) -> Collection[bytes]:
+        return self.indexer.blocks()
+
     def _horizon(self, scope: bytes) -> int:
         return self._index(scope).block
 
     def _tokens(self, cells: CellBox, scope: bytes, message: bytes) -> bytes:
         segments = [self.indexer.keyed(segment) for segment in self._index(scope).segments]
         return curator_scheme(self.record.scheme).answer(
-            self.record.grid, segments, cells, message, self.party.market.index_blocks
+            self.record.grid, segments, cells, message, self.indexer.reader
         )
 
     def _crowd(self, cells: CellBox) -> int:
@@ -65,7 +96,7 @@ class Curator(Issuer):
         return index
 
     def _indexing_status(self, owner: bytes, reader: Reader) -> bytes:
-        prefixes = [reader.take(PREFIX_SIZE) for _ in range(min(reader.number(1), MAX_BATCHES))]
+        prefixes = read_prefixes(reader)
         reader.finish()
         index = self.indexer.index(self.indexer.on_chain() or b"") or PublishedIndex()
         published = {segment.nonce for segment in index.segments}
@@ -81,47 +112,102 @@ class Curator(Issuer):
         quote = Quote(prices_of(self.party).indexing_fee, self.fee_collector.last(owner))
         return IndexingStatus(quote, self._room(owner), states).to_bytes()
 
-    def _accept(self, owner: bytes, reader: Reader) -> bytes:
+    def _accept_tags(self, owner: bytes, reader: Reader) -> bytes:
+        return self._accept(owner, reader, with_cards=False)
+
+    def _accept_with_cards(self, owner: bytes, reader: Reader) -> bytes:
+        return self._accept(owner, reader, with_cards=True)
+
+    def _accept(self, owner: bytes, reader: Reader, *, with_cards: bool) -> bytes:
         """Takes all of a request's batches or none, and charges for none of them twice."""
         voucher = Voucher.read(reader)
-        disclosures = [Disclosure.read(reader) for _ in range(min(reader.number(1), MAX_BATCHES))]
+        count = min(reader.number(1), MAX_BATCHES)
+        disclosures = [Disclosure.read(reader, with_cards=with_cards) for _ in range(count)]
         reader.finish()
         self.party.market.sync()
-        checked = {each.prefix: self._opened_cells(owner, each) for each in disclosures}
-        state = self.party.state
+        checked = {each.prefix: self._checked(owner, each) for each in disclosures}
+        state, prices = self.party.state, prices_of(self.party)
         with state.transaction():
             known = "SELECT 1 FROM accepted WHERE prefix = ?"
-            new = {key: cells for key, cells in checked.items() if not state.value(known, key)}
-            objects, prices = sum(map(len, new.values())), prices_of(self.party)
+            new = {key: each for key, each in checked.items() if not state.value(known, key)}
+            objects = sum(len(each.cells) for each in new.values())
             if objects > self._room(owner):
                 raise IssuerError(
                     f"this curator indexes at most {prices.cap} objects for one owner"
                 )
             self.fee_collector.take(owner, voucher, objects * prices.indexing_fee)
-            state.write_many(
-                "INSERT INTO accepted VALUES (?, ?, ?, ?, NULL)",
-                [(prefix, owner, len(cells), pack_cells(cells)) for prefix, cells in new.items()],
-            )
-            state.write_many(
-                "INSERT INTO crowds VALUES (?, ?, 1) "
-                "ON CONFLICT DO UPDATE SET objects = objects + 1",
-                [
-                    self.record.grid.square_of(cell, self._crowd_level)[1:]
-                    for cells in new.values()
-                    for cell in cells
-                ],
-            )
+            for prefix, accepted in new.items():
+                self._keep(owner, prefix, accepted)
         return b""
 
-    def _opened_cells(self, owner: bytes, disclosure: Disclosure) -> list[Cell]:
-        market, name = self.party.market, f"batch {disclosure.prefix.hex()}"
-        batch = market.ledger.batch(disclosure.prefix)
-        if batch is None or (batch.owner, batch.issuer) != (owner, self.party.address):
-            raise IssuerError(f"{name} is not confirmed as yours and as meant for this curator")
-        committed = [leaf.tag_hash for leaf in market.manifests.get(batch).leaves]
-        if [tag_hash(salt, tag) for salt, tag in disclosure.openings] != committed:
-            raise IssuerError(f"the geo-tags do not open the commitment of {name}")
-        return [self.record.grid.cell_of(tag) for _, tag in disclosure.openings]
+    def _keep(self, owner: bytes, prefix: bytes, accepted: _Accepted) -> None:
+        state, (cells, precision, card_keys) = self.party.state, accepted
+        state.write(
+            "INSERT INTO accepted VALUES (?, ?, ?, ?, NULL)",
+            *(prefix, owner, len(cells), pack_cells(cells)),
+        )
+        if card_keys:
+            state.write(
+                "INSERT OR REPLACE INTO accepted_cards VALUES (?, ?, NULL, ?)",
+                *(prefix, precision, b"".join(card_keys)),
+            )
+        state.write_many(
+            "INSERT INTO crowds VALUES (?, ?, 1) ON CONFLICT DO UPDATE SET objects = objects + 1",
+            [self.record.grid.square_of(cell, self._crowd_level)[1:] for cell in cells],
+        )
+
+    def _checked(self, owner: bytes, disclosure: Disclosure) -> _Accepted:
+        manifest = self.host.manifest_of(self.host.own_batch(owner, disclosure.prefix))
+        keys_needed = 0 if manifest.cards is None else len(manifest.objects)
+        if len(disclosure.card_keys) != keys_needed:
+            raise IssuerError(f"batch {disclosure.prefix.hex()} needs one key for each card")
+        cells = self._cells_of(manifest, disclosure)
+        return _Accepted(cells, manifest.precision, disclosure.card_keys)
+
+    def _cells_of(self, manifest: Manifest, disclosure: Disclosure) -> list[Cell]:
+        """A square cannot be checked against the commitment. A false one loses a dispute."""
+        grid, level, name = self.record.grid, manifest.precision, disclosure.prefix.hex()
+        if level is None:
+            committed = [leaf.tag_hash for leaf in manifest.leaves]
+            if [tag_hash(salt, tag) for salt, tag in disclosure.openings] != committed:
+                raise IssuerError(f"the geo-tags do not open the commitment of batch {name}")
+            return [grid.cell_of(tag) for _, tag in disclosure.openings]
+        squares = disclosure.squares
+        if len(squares) != len(manifest.objects) or max(map(max, squares)) >= 1 << level:
+            raise IssuerError(f"batch {name} needs one square of its precision for each object")
+        corners = [grid.cells_of(Square(level, x, y)) for x, y in squares]
+        return [(corner.x, corner.y) for corner in corners]
+
+    def _card_keys(self, buyer: bytes, reader: Reader) -> bytes:
+        """A key for each object that the paid search finds, and zeros for any other."""
+        asked = AreaRequest.read(reader)
+        refs = read_each(reader, REF_SIZE, MAX_REFS)
+        grid, cells = self.record.grid, self._paid_cells(buyer, asked)
+        query = """SELECT cells, precision, card_keys FROM accepted JOIN accepted_cards USING (prefix)
+            WHERE prefix = ? AND first_index <= (SELECT rowid FROM indexes WHERE id = ?)"""
+        keys = {}
+        with self._on_the_clock(buyer):
+            for prefix in {ref[:PREFIX_SIZE] for ref in refs}:
+                for packed, level, own_keys in self.party.state.rows(query, prefix, asked.scope):
+                    for slot, cell in enumerate(unpack_cells(packed)):
+                        if grid.encloses(cells, grid.square_of(cell, level or grid.depth)):
+                            key = own_keys[slot * KEY_SIZE : (slot + 1) * KEY_SIZE]
+                            keys[prefix + bytes([slot])] = key
+        return b"".join(keys.get(ref, bytes(KEY_SIZE)) for ref in refs)
+
+    def _objects_by_level(self, reader: Reader) -> bytes:
+        """The objects on sale at each precision. Their manifests would tell anyone the same."""
+        reader.finish()
+        market, state = self.party.market, self.party.state
+        seen = market.revision, self.indexer.on_chain()
+        if self._levels[0] != seen:
+            query = "SELECT prefix, precision FROM accepted_cards WHERE precision AND first_index"
+            levels, counts = dict(state.rows(query)), Counter[int]()
+            for batch in market.ledger.batches_with(self.party.address) if levels else ():
+                if batch.prefix in levels:
+                    counts[levels[batch.prefix]] += batch.on_sale.bit_count()
+            self._levels = seen, b"".join(counts[n].to_bytes(4) for n in range(MAX_DEPTH + 1))
+        return self._levels[1]
 
     def _room(self, owner: bytes) -> int:
         used = self.party.state.value("SELECT sum(objects) FROM accepted WHERE owner = ?", owner)

@@ -5,6 +5,7 @@ from geomarket.chain.types import Channel
 from geomarket.chain.units import ether, show_address
 from geomarket.crypto.wire import Reader
 from geomarket.errors import IssuerError
+from geomarket.notices import give
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost, Plan
@@ -48,26 +49,49 @@ class FeeCollector:
         channels = ((self._channel(payer), voucher) for payer, voucher in self._open())
         return [owed for c, voucher in channels if (owed := spent(c, voucher) - c.cashed)]
 
-    def plan_cashing(self) -> Plan[list[Activity]]:
+    def plan_cashing(self, *, at_a_loss: bool = False) -> Plan[list[Activity]]:
         def carry_out() -> list[Activity]:
             with self._party.locked_and_synced():
-                return self.cash(only_closing=False)
+                return self.cash(only_closing=False, at_a_loss=at_a_loss)
 
-        owed = self.owed()
-        cost = Cost(gas=self._market.gas_cost(len(owed) * gas.SMALL_CALL))
-        return Plan(cost, carry_out, f"Owed: {ether(sum(owed))} ether.")
+        owed, each = self.owed(), self._market.gas_cost(gas.SMALL_CALL)
+        cashed = [amount for amount in owed if at_a_loss or amount > each]
+        return Plan(Cost(gas=len(cashed) * each), carry_out, f"Owed: {ether(sum(owed))} ether.")
 
-    def cash(self, *, only_closing: bool) -> list[Activity]:
-        """With `only_closing`, cashes only what is under notice and worth its gas."""
+    def cash(self, *, only_closing: bool, at_a_loss: bool = False) -> list[Activity]:
+        """Cashes what is worth its gas. With `only_closing`, only what is under notice."""
         activities: list[Activity] = []
-        notices = self._market.ledger.notices_to(self._party.address)
-        for payer, voucher in self._open():
-            if payer in notices or not only_closing:
-                with attempt(activities, f"cash the fees of {show_address(payer)}"):
-                    activities += self._cash(payer, voucher, only_closing)
+        due, left = [], 0
+        for payer, voucher in self._under_notice() if only_closing else self._open():
+            with attempt(activities, f"cash the fees of {show_address(payer)}"):
+                owed = self._owed(payer, voucher)
+                if owed and (at_a_loss or owed > self._gas_to_cash()):
+                    due.append((payer, voucher, owed))
+                else:
+                    left += owed
+        calls = [self._market.fees.cash(payer, v.total, v.signature) for payer, v, _ in due]
+        for (payer, _, owed), sent in zip(due, self._party.send_all(calls), strict=True):
+            with attempt(activities, f"cash the fees of {show_address(payer)}"):
+                sent.require()
+                text = f"cashed {ether(owed)} ether of fees from {show_address(payer)}"
+                activities.append(Activity(text))
+        if left and not only_closing:
+            text = f"left {ether(left)} ether of fees, which are worth less than their gas"
+            activities.append(Activity(text, give("all", purpose="to cash them too")))
         return activities
 
-    def _cash(self, payer: bytes, voucher: Voucher, only_closing: bool) -> list[Activity]:
+    def _gas_to_cash(self) -> int:
+        return self._market.gas_cost(gas.SMALL_CALL)
+
+    def _under_notice(self) -> list[tuple[bytes, Voucher]]:
+        notices = self._market.ledger.notices_to(self._party.address)
+        return [
+            (payer, voucher)
+            for payer, voucher in self._open()
+            if payer in notices and self._market.ledger.channel(payer, self._party.address).notice_ends
+        ]
+
+    def _owed(self, payer: bytes, voucher: Voucher) -> int:
         channel = self._channel(payer)
         owed = spent(channel, voucher) - channel.cashed
         if owed == 0:
@@ -76,20 +100,11 @@ class FeeCollector:
                 payer,
                 voucher.to_bytes(),
             )
-        elif not only_closing or (
-            channel.notice_ends and owed > self._market.gas_cost(gas.SMALL_CALL)
-        ):
-            self._party.send(self._market.fees.cash(payer, voucher.total, voucher.signature))
-            return [Activity(f"cashed {ether(owed)} ether of fees from {show_address(payer)}")]
-        return []
+        return owed
 
     def _confirmed_funds(self, payer: bytes, channel: Channel) -> int:
         """A voucher over funds that a reorganisation takes away could not be cashed at all."""
-        market, file = self._market, self._market.file
-        if file.confirmations == 0:
-            return channel.funded
-        block = max(file.block, market.node.head().number - file.confirmations)
-        confirmed = market.fees.channel(payer, self._party.address, block)
+        confirmed = self._market.confirmed_channel(payer, self._party.address)
         return confirmed.funded if confirmed.round == channel.round else 0
 
     def _open(self) -> list[tuple[bytes, Voucher]]:

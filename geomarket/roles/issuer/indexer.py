@@ -13,6 +13,7 @@ from geomarket.party.party import Party
 from geomarket.roles.protocol.index import MAX_WAITING, NONCE_SIZE, PublicSegment, PublishedIndex
 from geomarket.search.interfaces import Entry, Segment
 from geomarket.search.schemes import curator_scheme
+from geomarket.store.cache import CachedBlocks
 
 GRACE_S = 600
 """How long a replaced index is still answered, for buyers who are in the middle of a search."""
@@ -27,6 +28,10 @@ def pack_cells(cells: Sequence[Cell]) -> bytes:
     return b"".join(_CELL.pack(*cell) for cell in cells)
 
 
+def unpack_cells(packed: bytes) -> list[Cell]:
+    return list(_CELL.iter_unpack(packed))
+
+
 class Indexer:
     """The part of a curator that builds, publishes and retires its index."""
 
@@ -36,6 +41,27 @@ class Indexer:
         self._market = party.market
         self._record = record
         self._scheduler = scheduler
+        self._blocks: tuple[object, set[bytes]] = None, set()
+        self.reader = CachedBlocks(self._market.store.get_many, self._market.cache)
+
+    def blocks(self) -> set[bytes]:
+        """The addresses of all that the indexes which are still answered consist of."""
+        indexes = [row[0] for row in self._state.rows("SELECT id FROM indexes")]
+        if self._blocks[0] != indexes:
+            segments = self._state.rows("SELECT blocks FROM segments")
+            self._blocks = indexes, {*indexes, *(a for (each,) in segments for a in _split(each))}
+        return self._blocks[1]
+
+    def mend(self) -> list[Activity]:
+        """If the store lacks any of the index, has the next upkeep build all of it anew."""
+        if all(self._market.store.has_many(list(self.blocks()))):
+            return []
+        with self._state.transaction():
+            for table in ("indexes", "segments", "sales"):
+                self._state.write(f"DELETE FROM {table}")
+            self._state.write("UPDATE accepted SET segment = NULL")
+            self._state.write("UPDATE accepted_cards SET first_index = NULL")
+        return [Activity("the store lacks the index, which will be built again")]
 
     def index(self, address: bytes) -> PublishedIndex | None:
         data = self._state.value("SELECT data FROM indexes WHERE id = ?", address)
@@ -94,6 +120,11 @@ class Indexer:
             self._state.write_many(
                 "UPDATE accepted SET segment = ? WHERE prefix = ?", [(nonce, p) for p, _ in rows]
             )
+            self._state.write_many(
+                "UPDATE accepted_cards SET first_index = (SELECT max(rowid) FROM indexes) "
+                "WHERE prefix = ? AND first_index IS NULL",
+                [(prefix,) for prefix, _ in rows],
+            )
         return Activity(f"indexed {count(added, 'object')}")
 
     def _entries(self, rows: list[tuple[bytes, bytes]]) -> list[Entry]:
@@ -101,9 +132,11 @@ class Indexer:
         entries = []
         for prefix, cells in rows:
             batch = self._market.ledger.batch(prefix)
+            query = "SELECT precision FROM accepted_cards WHERE prefix = ?"
+            precision = self._state.value(query, prefix)
             entries += [
-                Entry(prefix + bytes([slot]), cell)
-                for slot, cell in enumerate(_CELL.iter_unpack(cells))
+                Entry(prefix + bytes([slot]), cell, precision)
+                for slot, cell in enumerate(unpack_cells(cells))
                 if batch is None or batch.sells(slot)  # a reorganised commit may come back
             ]
         return entries
@@ -142,11 +175,13 @@ class Indexer:
         used = {nonce for (data,) in live for nonce, _ in PublishedIndex.from_bytes(data).segments}
         for nonce, blocks in state.rows("SELECT nonce, blocks FROM segments"):
             if nonce not in used:
-                self._market.store.release(
-                    [blocks[at : at + 32] for at in range(0, len(blocks), 32)]
-                )
+                self._market.store.release(_split(blocks))
                 state.write("DELETE FROM segments WHERE nonce = ?", nonce)
         self._market.store.release(expired)
         with state.transaction():
             state.write(f"DELETE FROM sales WHERE scope IN (SELECT id {old})", now - GRACE_S)
             state.write(f"DELETE {old}", now - GRACE_S)
+
+
+def _split(addresses: bytes) -> list[bytes]:
+    return [addresses[at : at + 32] for at in range(0, len(addresses), 32)]

@@ -4,7 +4,8 @@ import json
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 
 from geomarket.chain.records import IssuerRecord
 from geomarket.crypto import curve
@@ -12,11 +13,14 @@ from geomarket.crypto.terms import Receipt
 from geomarket.crypto.wire import Reader
 from geomarket.errors import IssuerError
 from geomarket.geo.grid import CellBox
-from geomarket.party.activity import Activity
+from geomarket.notices import count
+from geomarket.party.activity import Activity, attempt
+from geomarket.party.issuer_links import VERSION, NoSuchRouteError
 from geomarket.party.party import Party
 from geomarket.roles.issuer.fee_collector import FeeCollector
+from geomarket.roles.issuer.host import Host
 from geomarket.roles.issuer.prices import Prices
-from geomarket.roles.protocol.messages import VERSION, AreaRequest, Quote, Voucher, cells_searched
+from geomarket.roles.protocol.messages import AreaRequest, Quote, Voucher, cells_searched
 
 _SHARE = 0.05
 _BURST_S = 120
@@ -42,20 +46,31 @@ class Issuer(ABC):
         self.party = party
         self.record = record
         self.fee_collector = FeeCollector(party)
+        self.host = Host(party, record, self.fee_collector, self._index_blocks)
         self._paid_off: dict[bytes, float] = {}
         self._lock = threading.Lock()
         self.routes: dict[str, Route] = {
             "quote": self._quote,
             "token": self._sell,
             "answer": self._answer,
+            "hosting": self.host.status,
+            "host": self.host.admit,
+            "upload": self.host.upload,
         }
+        self.open_routes: dict[str, Callable[[Reader], bytes]] = {
+            "pack": self.host.pack,
+            "kept": self.host.kept,
+        }
+        """Those that give only what is public, and so need no signature."""
 
     def handle(self, route: str, request: bytes) -> bytes:
         """A request is a version, the sender's signature, and the route's own fields."""
-        if route not in self.routes:
-            raise IssuerError(f"this issuer has no route {route}")
+        if route not in self.routes and route not in self.open_routes:
+            raise NoSuchRouteError(f"this issuer has no route {route}")
         reader = Reader(request, "request")
         reader.version(VERSION)
+        if route in self.open_routes:
+            return bytes([VERSION]) + self.open_routes[route](reader)
         signature, body = reader.take(curve.SIGNATURE_SIZE), reader.rest()
         message = self.party.market.messages.request(self.party.address, route, body)
         sender = curve.signer_of(message.digest, signature)
@@ -64,7 +79,16 @@ class Issuer(ABC):
     def upkeep(self) -> list[Activity]:
         """Call it regularly: fees that are not cashed within a payer's notice are lost."""
         with self.party.locked_and_synced():
-            return self.fee_collector.cash(only_closing=True)
+            activities = self.fee_collector.cash(only_closing=True)
+            with attempt(activities, "let go of what is off sale"):
+                self.host.sweep()
+        return activities
+
+    def mend(self) -> list[Activity]:
+        """Brings a restored state into line with what the store still has."""
+        if lost := self.host.blocks.audit():
+            return [Activity(f"the store lacks {count(lost, 'block')}, which owners will send again")]
+        return []
 
     @abstractmethod
     def _horizon(self, scope: bytes) -> int:
@@ -72,6 +96,12 @@ class Issuer(ABC):
 
     @abstractmethod
     def _tokens(self, cells: CellBox, scope: bytes, message: bytes) -> bytes: ...
+
+    def _index_blocks(self) -> Collection[bytes]:
+        return ()
+
+    def _fee_factor(self, cells: CellBox) -> int:
+        return 1
 
     def _crowd(self, cells: CellBox) -> int:
         return 0
@@ -96,14 +126,23 @@ class Issuer(ABC):
 
     def _answer(self, buyer: bytes, reader: Reader) -> bytes:
         asked = AreaRequest.read(reader)
+        cells = self._paid_cells(buyer, asked)
+        with self._on_the_clock(buyer):
+            return self._tokens(cells, asked.scope, reader.rest())
+
+    def _paid_cells(self, buyer: bytes, asked: AreaRequest) -> CellBox:
         if not self._is_sold(buyer, asked):
             raise IssuerError("this search is not paid for: buy its token first")
-        # Repeats are free, so each buyer gets only a share of this issuer's time.
-        started, debt = time.monotonic(), self._paid_off.get(buyer, 0)
-        if debt > started + _BURST_S / _SHARE:
+        return self._cells(asked)
+
+    @contextmanager
+    def _on_the_clock(self, buyer: bytes) -> Iterator[None]:
+        """Repeats are free, so each buyer gets only a share of this issuer's time."""
+        started = time.monotonic()
+        if self._paid_off.get(buyer, 0) > started + _BURST_S / _SHARE:
             raise IssuerError("you have had your share of this issuer's time: try again later")
         try:
-            return self._tokens(self._cells(asked), asked.scope, reader.rest())
+            yield
         finally:
             now = time.monotonic()
             with self._lock:
@@ -114,14 +153,16 @@ class Issuer(ABC):
         cells = self._cells(asked)
         if self._is_sold(buyer, asked):
             return 0
-        return prices_of(self.party).of_token(asked.area, lambda: self._crowd(cells))
+        prices = prices_of(self.party)
+        return prices.of_token(asked.area, lambda: self._crowd(cells), self._fee_factor(cells))
 
     def _cells(self, asked: AreaRequest) -> CellBox:
-        cells = cells_searched(self.record, asked.area)
+        for tight in (False, True):
+            cells = cells_searched(self.record, asked.area, tight=tight)
+            if self.record.grid.box_of(cells) == asked.area:
+                return cells
         # A receipt for part of a cell would let a buyer probe an owner below the privacy floor.
-        if self.record.grid.box_of(cells) != asked.area:
-            raise IssuerError("the area is not one that this issuer sells: ask for whole cells")
-        return cells
+        raise IssuerError("the area is not one that this issuer sells: ask for whole cells")
 
     def _is_sold(self, buyer: bytes, asked: AreaRequest) -> bool:
         sold = "SELECT 1 FROM sales WHERE buyer = ? AND area = ? AND scope = ?"

@@ -21,12 +21,15 @@ class Prices(NamedTuple):
     cap: int = 10_000
     """The objects that a curator indexes for one owner."""
 
-    def of_token(self, area: Box, crowd: Callable[[], int]) -> int:
-        """`crowd` gives the number of objects in the fullest coarse square that `area` touches."""
-        factor = 1
+    def of_token(self, area: Box, crowd: Callable[[], int], searches: int = 1) -> int:
+        """`crowd` gives the number of objects in the fullest coarse square that `area` touches.
+
+        A flat fee is due for each of the plain `searches` that the area's tokens would make up.
+        """
+        factor = searches
         if self.pricing == "area":
             wide, high = area.metres
-            factor += int(wide * high / 1e6)
+            factor = 1 + int(wide * high / 1e6)
         elif self.pricing == "density":
             # Quotes are free, so a finer price would let anyone count the people in a street.
             objects = crowd()

@@ -1,19 +1,24 @@
 """An owner's or buyer's side of the exchange with an issuer, and of the fee channel to it."""
 
+from collections import Counter
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 
 from geomarket.chain import gas
 from geomarket.chain.records import IssuerRecord
 from geomarket.chain.types import Channel
+from geomarket.crypto.card import KEY_SIZE
 from geomarket.crypto.terms import Receipt
-from geomarket.crypto.wire import Reader
+from geomarket.crypto.wire import Reader, sized
 from geomarket.errors import GeomarketError, VerificationError
-from geomarket.party.gate import Approval
+from geomarket.geo.grid import MAX_DEPTH
+from geomarket.party.gate import Approval, NotAgreedError
+from geomarket.party.issuer_links import VERSION, Transport
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
+from geomarket.roles.protocol.hosting import MAX_MISSING, HostingStatus, HostRequest, pack_prefixes, read_each
 from geomarket.roles.protocol.messages import (
-    VERSION,
+    MAX_REFS,
     AreaRequest,
     Disclosure,
     IndexingStatus,
@@ -29,22 +34,18 @@ _MAX_RESERVE = 10**15
 class IssuerClient:
     """One party's signed requests and payments to one issuer."""
 
-    def __init__(self, party: Party, issuer: IssuerRecord) -> None:
+    def __init__(self, party: Party, issuer: IssuerRecord, transport: Transport | None = None) -> None:
         self.issuer = issuer
+        self._transport = transport or party.transport
         self._party = party
         self._market = party.market
 
     def quote(self, asked: AreaRequest) -> Quote:
         return self.checked(Quote.read(self.call("quote", asked.to_bytes())))
 
-    def buy_token(
-        self, asked: AreaRequest, quote: Quote, approval: Approval | None = None
-    ) -> Receipt:
+    def buy_token(self, asked: AreaRequest, quote: Quote, approval: Approval) -> Receipt:
         with self.paying():
-            if approval is None:
-                voucher = self.pay(quote, reserve=True)
-            else:
-                voucher = self.voucher(self._asked_again(asked, quote), approval)
+            voucher = self.voucher(self._asked_again(asked, quote), approval)
             reply = self.call("token", asked.to_bytes() + voucher.to_bytes())
         receipt = Receipt.from_bytes(reply.rest())
         message = self._market.messages.receipt(self._party.address, asked.area, receipt.horizon)
@@ -54,15 +55,45 @@ class IssuerClient:
     def answer(self, asked: AreaRequest, message: bytes) -> bytes:
         return self.call("answer", asked.to_bytes() + message).rest()
 
+    def card_keys(self, asked: AreaRequest, refs: Sequence[bytes]) -> dict[bytes, bytes]:
+        """From a curator, for the objects that a paid search has found."""
+        keys = {}
+        for at in range(0, len(refs), MAX_REFS):
+            some = refs[at : at + MAX_REFS]
+            reply = self.call("keys", asked.to_bytes() + b"".join(some))
+            keys |= {ref: key for ref in some if any(key := reply.take(KEY_SIZE))}
+        return keys
+
+    def objects_by_level(self) -> Counter[int]:
+        """What a curator has on sale at each precision."""
+        reply = Reader(self._transport(self.issuer, "levels", bytes([VERSION])), "issuer's reply")
+        reply.version(VERSION)
+        counts = {level: reply.number(4) for level in range(MAX_DEPTH + 1)}
+        return Counter({level: counts[level] for level in self.issuer.grid.levels if counts[level]})
+
     def indexing_status(self, prefixes: Sequence[bytes]) -> IndexingStatus:
-        reply = self.call("standing", bytes([len(prefixes)]) + b"".join(prefixes))
-        status = IndexingStatus.read(reply, len(prefixes))
+        status = IndexingStatus.read(self.call("standing", pack_prefixes(prefixes)), len(prefixes))
         self.checked(status.quote)
         return status
 
     def disclose(self, batches: Sequence[Disclosure], voucher: Voucher) -> None:
+        """Either all of the batches have cards, or none has."""
         parts = [voucher.to_bytes(), bytes([len(batches)]), *(b.to_bytes() for b in batches)]
-        self.call("index", b"".join(parts))
+        self.call("squares" if batches[0].card_keys else "index", b"".join(parts))
+
+    def hosting_status(self, prefixes: Sequence[bytes]) -> HostingStatus:
+        status = HostingStatus.read(self.call("hosting", pack_prefixes(prefixes)), len(prefixes))
+        self.checked(status.quote)
+        return status
+
+    def host(self, batches: Sequence[HostRequest], voucher: Voucher) -> None:
+        parts = [voucher.to_bytes(), bytes([len(batches)]), *(b.to_bytes() for b in batches)]
+        self.call("host", b"".join(parts))
+
+    def upload(self, prefixes: Sequence[bytes], blocks: Sequence[bytes]) -> list[bytes]:
+        """Returns the addresses of blocks that the issuer still lacks of these batches."""
+        parts = [pack_prefixes(prefixes), *(sized(block, 4) for block in blocks)]
+        return read_each(self.call("upload", b"".join(parts)), 32, MAX_MISSING)
 
     def cost(self, quote: Quote, *, reserve: bool = False) -> Cost:
         """The most that paying `quote` can take. A reserve saves later searches a transaction."""
@@ -120,31 +151,6 @@ class IssuerClient:
     def _channel(self) -> Channel:
         return self._market.fees.channel(self._party.address, self.issuer.address)
 
-    def prepayment(self, quote: Quote, *, reserve: bool) -> int | None:
-        """What the channel needs first, if it needs a transaction. A reserve saves later ones."""
-        if quote.fee == 0:
-            return None
-        channel = self._market.fees.channel(self._party.address, self.issuer.address)
-        short = spent(channel, quote.last) + quote.fee - channel.funded
-        if short > 0 and reserve:
-            return short + min(_RESERVE_FEES * quote.fee, _MAX_RESERVE)
-        if short > 0:
-            return short
-        return 0 if channel.notice_ends else None
-
-    def pay(self, quote: Quote, *, reserve: bool) -> Voucher:
-        if quote.fee == 0:
-            return Voucher()
-        payer, issuer = self._party.address, self.issuer.address
-        prepayment = self.prepayment(quote, reserve=reserve)
-        if prepayment is not None:
-            self._party.send(self._market.fees.fund(issuer, prepayment))
-            self._party.sync()
-        channel = self._market.fees.channel(payer, issuer)
-        total = spent(channel, quote.last) + quote.fee
-        message = self._market.messages.voucher(payer, issuer, channel.round, total)
-        return Voucher(channel.round, total, self._party.account.signer.sign_message(message))
-
     def checked(self, quote: Quote) -> Quote:
         """An issuer that could invent the last voucher could empty the channel."""
         round_, total, signature = quote.last
@@ -163,25 +169,30 @@ class IssuerClient:
     def call(self, route: str, body: bytes) -> Reader:
         message = self._market.messages.request(self.issuer.address, route, body)
         request = bytes([VERSION]) + self._party.account.signer.sign_message(message) + body
-        reader = Reader(self._party.transport(self.issuer, route, request), "issuer's reply")
+        reader = Reader(self._transport(self.issuer, route, request), "issuer's reply")
         reader.version(VERSION)
         return reader
 
 
 def fund_channels(
     party: Party, payments: Sequence[tuple[IssuerClient, Quote, Approval]]
-) -> list[GeomarketError | None]:
-    """Funds the channels that these payments need, and gives each one's failure."""
-    failures: list[GeomarketError | None] = []
+) -> dict[bytes, GeomarketError]:
+    """Funds, all at once, the channels that these payments need. Gives the failures by issuer."""
+    failures: dict[bytes, GeomarketError] = {}
+    fundings = []
     for client, quote, approval in payments:
         try:
             lacking = client.lacking(quote, approval)
+        except NotAgreedError as error:
+            failures[client.issuer.address] = error
+        else:
             if lacking is not None:
-                party.fund_channel(client.issuer.address, lacking, approval)
-            failures.append(None)
-        except GeomarketError as error:
-            failures.append(error)
-    party.sync()
+                fundings.append((client.issuer.address, lacking, approval))
+    for (issuer, _, _), sent in zip(fundings, party.fund_channels(fundings), strict=True):
+        if sent.error:
+            failures[issuer] = sent.error
+    if fundings:
+        party.sync()
     return failures
 
 

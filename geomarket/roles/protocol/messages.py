@@ -6,15 +6,16 @@ from typing import NamedTuple, Self
 
 from geomarket.chain.records import PREFIX_SIZE, IssuerRecord
 from geomarket.chain.types import Channel
+from geomarket.crypto.card import KEY_SIZE
 from geomarket.crypto.wire import Reader, sized
 from geomarket.geo.box import BOX_SIZE, Box
-from geomarket.geo.cover import enclosing_squares
+from geomarket.geo.cover import enclosing_squares, tight_cells
 from geomarket.geo.grid import CellBox
 from geomarket.geo.tag import TAG_SIZE, GeoTag
 
-VERSION = 1
 MAX_BATCHES = 100
 MAX_EPOCHS = 100
+MAX_REFS = 10_000
 """In one request."""
 
 
@@ -92,25 +93,41 @@ class IndexingStatus(NamedTuple):
 
 
 class Disclosure(NamedTuple):
-    """What a curator is told of one batch: each object's salt and geo-tag."""
+    """What a curator is told of one batch: each object's salt and geo-tag, or only its square."""
 
     prefix: bytes
-    openings: Sequence[tuple[bytes, GeoTag]]
+    openings: Sequence[tuple[bytes, GeoTag]] = ()
+    squares: Sequence[tuple[int, int]] = ()
+    """Column and row, at the precision that the manifest gives."""
+    card_keys: Sequence[bytes] = ()
+    """With none, the disclosure has the layout of version 0.1."""
 
     def to_bytes(self) -> bytes:
-        parts = (salt + tag.to_bytes() for salt, tag in self.openings)
-        return self.prefix + bytes([len(self.openings)]) + b"".join(parts)
+        parts = [self.prefix, bytes([len(self.openings)])]
+        parts += [salt + tag.to_bytes() for salt, tag in self.openings]
+        if self.card_keys:
+            parts += [bytes([len(self.squares)])]
+            parts += [x.to_bytes(4) + y.to_bytes(4) for x, y in self.squares]
+            parts += [bytes([len(self.card_keys)]), *self.card_keys]
+        return b"".join(parts)
 
     @classmethod
-    def read(cls, reader: Reader) -> Self:
-        prefix, count = reader.take(PREFIX_SIZE), reader.number(1)
-        return cls(
-            prefix,
-            [(reader.take(32), GeoTag.from_bytes(reader.take(TAG_SIZE))) for _ in range(count)],
-        )
+    def read(cls, reader: Reader, *, with_cards: bool) -> Self:
+        prefix = reader.take(PREFIX_SIZE)
+        openings = [
+            (reader.take(32), GeoTag.from_bytes(reader.take(TAG_SIZE)))
+            for _ in range(reader.number(1))
+        ]
+        if not with_cards:
+            return cls(prefix, openings)
+        squares = [(reader.number(4), reader.number(4)) for _ in range(reader.number(1))]
+        card_keys = [reader.take(KEY_SIZE) for _ in range(reader.number(1))]
+        return cls(prefix, openings, squares, card_keys)
 
 
-def cells_searched(issuer: IssuerRecord, box: Box) -> CellBox:
+def cells_searched(issuer: IssuerRecord, box: Box, *, tight: bool = False) -> CellBox:
     """What an issuer searches when asked for `box`. Asking for the answer changes nothing."""
     cells = issuer.grid.cells_for(box)
-    return cells if issuer.is_curator else enclosing_squares(issuer.grid, cells)[1]
+    if issuer.is_curator:
+        return cells
+    return tight_cells(issuer.grid, cells) if tight else enclosing_squares(issuer.grid, cells)[1]

@@ -1,0 +1,203 @@
+"""The part of an issuer that takes uploads, serves them, and lets go of them."""
+
+import time
+from collections.abc import Callable, Collection, Sequence
+
+from geomarket.chain.records import PREFIX_SIZE, BatchRecord, IssuerRecord
+from geomarket.chain.types import Stage, positions_in
+from geomarket.crypto.manifest import Manifest
+from geomarket.crypto.wire import Reader, sized
+from geomarket.errors import IssuerError
+from geomarket.party.issuer_links import PACK_BLOCKS, PACK_BYTES
+from geomarket.party.party import Party
+from geomarket.roles.issuer.fee_collector import FeeCollector
+from geomarket.roles.issuer.hosting_terms import HostingTerms, hosting_terms
+from geomarket.roles.issuer.kept_blocks import KeptBlocks
+from geomarket.roles.protocol.hosting import (
+    BATCHES_AT_ONCE,
+    MASK_SIZE,
+    MAX_ASKED,
+    MAX_MISSING,
+    BatchHosting,
+    HostingStatus,
+    HostRequest,
+    Listing,
+    hosting_fee,
+    read_each,
+    read_prefixes,
+)
+from geomarket.roles.protocol.messages import Quote, Voucher
+from geomarket.search.interfaces import MAX_BLOCK_SIZE
+from geomarket.store.blocks import checked
+from geomarket.store.objects import SealedObject
+
+_QUICK_SWEEP_S = 0.25
+_SWEEP_SHARE = 0.05
+"""Of an issuer's time, where a look through all batches is not quick."""
+
+
+class Host:
+    """Keeps what is listed with one issuer, so that no listing depends on its owner's node."""
+
+    def __init__(
+        self,
+        party: Party,
+        record: IssuerRecord,
+        fee_collector: FeeCollector,
+        index_blocks: Callable[[], Collection[bytes]],
+    ) -> None:
+        self.blocks = KeptBlocks(party, index_blocks)
+        self._party = party
+        self._market = party.market
+        self._record = record
+        self._fee_collector = fee_collector
+        self._index_blocks = index_blocks
+        self._swept: object = None
+        self._next_sweep = 0.0
+
+    def status(self, owner: bytes, reader: Reader) -> bytes:
+        prefixes = read_prefixes(reader)
+        reader.finish()
+        terms = self._terms_for(owner)
+        states = [self.blocks.status(prefix) for prefix in prefixes]
+        if any(state.listing == Listing.UNKNOWN for state in states):
+            self._market.sync()
+        for at, prefix in enumerate(prefixes):
+            if states[at].listing == Listing.UNKNOWN and not self._market.ledger.batch(prefix):
+                states[at] = BatchHosting(Listing.UNCONFIRMED)
+        quote = Quote(terms.fee, self._fee_collector.last(owner))
+        return HostingStatus(quote, self._room(owner, terms), states).to_bytes()
+
+    def admit(self, owner: bytes, reader: Reader) -> bytes:
+        """Takes all of a request's batches or none, and charges for no object twice."""
+        terms, voucher = self._terms_for(owner), Voucher.read(reader)
+        requests = [HostRequest.read(reader) for _ in range(min(reader.number(1), BATCHES_AT_ONCE))]
+        reader.finish()
+        batches = [self.own_batch(owner, request.prefix) for request in requests]
+        manifests = [self._checked(*pair) for pair in zip(batches, requests, strict=True)]
+        with self._party.state.transaction():
+            room, sizes = self._room(owner, terms), []
+            for batch, manifest, request in zip(batches, manifests, requests, strict=True):
+                slots = request.slots & batch.on_sale & ~self.blocks.status(batch.prefix).admitted
+                sealed = [SealedObject.in_batch(manifest, slot) for slot in positions_in(slots)]
+                sizes += [each.stored_size for each in sealed]
+                self.blocks.admit(batch, manifest, slots)
+            if sum(sizes) > room:
+                raise IssuerError("these objects are over your quota, or this issuer's disk is full")
+            fee = sum(hosting_fee(size, terms.fee) for size in sizes)
+            self._fee_collector.take(owner, voucher, fee)
+        self.blocks.store.put_many([request.manifest for request in requests])
+        return b""
+
+    def upload(self, owner: bytes, reader: Reader) -> bytes:
+        """Takes any blocks that the batches expect, and says which are still missing."""
+        terms, prefixes = self._terms_for(owner), read_prefixes(reader)[:BATCHES_AT_ONCE]
+        for prefix in prefixes:
+            self.own_batch(owner, prefix)
+        blocks: list[bytes] = []
+        while not reader.at_end:
+            blocks.append(reader.sized(4))
+            if len(blocks) > MAX_MISSING or len(blocks[-1]) > MAX_BLOCK_SIZE:
+                raise IssuerError("the upload has too many blocks, or one that is too big")
+        self.blocks.take(prefixes, blocks, max(0, terms.disk - self.blocks.held()))
+        return b"".join(self.blocks.missing(prefixes, MAX_MISSING))
+
+    def pack(self, reader: Reader) -> bytes:
+        addresses = read_each(reader, 32, PACK_BLOCKS)
+        parts: list[bytes] = []
+        size = 0
+        while len(parts) < len(addresses) and size < PACK_BYTES:
+            for block in self.read(addresses[len(parts) :], PACK_BYTES - size):
+                parts.append(sized(block or b"", 4))
+                size += len(parts[-1])
+        return b"".join(parts)
+
+    def kept(self, reader: Reader) -> bytes:
+        prefixes = read_each(reader, PREFIX_SIZE, MAX_ASKED)
+        return b"".join(self.blocks.status(prefix).kept.to_bytes(MASK_SIZE) for prefix in prefixes)
+
+    def read(self, addresses: Sequence[bytes], room: int = 1) -> list[bytes | None]:
+        """The first of these blocks, until they fill `room`. None stands for one not kept."""
+        of_index, hosted, indexed, taken = self._index_blocks(), [], [], 0
+        for address in addresses:
+            if size := self.blocks.size_of(address):
+                hosted.append(address)
+            elif address in of_index:
+                indexed.append(address)
+                size = MAX_BLOCK_SIZE
+            taken += 1
+            room -= size or 0
+            if room <= 0:
+                break
+        found = dict(zip(indexed, self._market.store.get_many(indexed), strict=True))
+        found |= self.blocks.read(hosted)
+        return [found.get(address) for address in addresses[:taken]]
+
+    def own_batch(self, owner: bytes, prefix: bytes) -> BatchRecord:
+        batch = self._market.ledger.batch(prefix)
+        if batch is None or (batch.owner, batch.issuer) != (owner, self._party.address):
+            raise IssuerError(
+                f"batch {prefix.hex()} is not confirmed as yours and as meant for this issuer"
+            )
+        return batch
+
+    def manifest_of(self, batch: BatchRecord) -> Manifest:
+        """Fetches and keeps that of an owner who uploads nothing, as version 0.1 does not."""
+        self._terms_for(batch.owner)
+        manifest = self.blocks.manifest(batch.prefix)
+        if manifest is None:
+            self._party.fetcher(None, retries=True).manifests([batch])
+            manifest = self._market.manifests.cached(batch)
+            self.blocks.store.put_many([manifest.to_bytes()])
+            self.blocks.admit(batch, manifest, 0)
+        return manifest
+
+    def sweep(self) -> None:
+        """Lets go of what is off sale and in no open offer, and of all that is refused."""
+        terms, started = hosting_terms(self._party), time.monotonic()
+        # An offer also ends with the clock, which makes no event.
+        seen = self._market.revision, terms, self._market.now // 3600
+        if seen == self._swept or started < self._next_sweep:
+            return
+        hosted = self.blocks.prefixes()
+        batches = self._market.ledger.batches_with(self._party.address) if hosted else []
+        unsold = [b for b in batches if b.on_sale.bit_count() < b.commitment.objects]
+        offered = self._in_open_offers({batch.owner for batch in unsold})
+        took = time.monotonic() - started
+        for batch in batches:
+            if batch.prefix in hosted and terms.refuses(batch.owner):
+                self.blocks.let_go(batch.prefix)
+        for batch in unsold:
+            needed = batch.on_sale | offered.get(batch.id, 0)
+            if batch.prefix in hosted and not needed:
+                self.blocks.let_go(batch.prefix)
+            elif unneeded := self.blocks.status(batch.prefix).admitted & ~needed:
+                self.blocks.let_go(batch.prefix, unneeded)
+        self._swept = seen
+        if took > _QUICK_SWEEP_S:
+            self._next_sweep = time.monotonic() + took / _SWEEP_SHARE
+
+    def _in_open_offers(self, owners: set[bytes]) -> dict[bytes, int]:
+        masks: dict[bytes, int] = {}
+        for owner in owners:
+            for record in self._market.ledger.offers_to(owner):
+                if record.stage != Stage.CLOSED and record.deadline >= self._market.now:
+                    for batch, slots in record.offer.lots:
+                        masks[batch] = masks.get(batch, 0) | slots
+        return masks
+
+    def _terms_for(self, owner: bytes) -> HostingTerms:
+        terms = hosting_terms(self._party)
+        if terms.refuses(owner):
+            raise IssuerError("this issuer keeps nothing of yours: choose another")
+        return terms
+
+    def _room(self, owner: bytes, terms: HostingTerms) -> int:
+        """The disk counts only what has arrived, or a promise to upload could fill it for free."""
+        quota_left = terms.quota - self.blocks.reserved_by(owner)
+        return max(0, min(quota_left, terms.disk - self.blocks.held()))
+
+    def _checked(self, batch: BatchRecord, request: HostRequest) -> Manifest:
+        if not batch.on_sale or checked(request.manifest, batch.manifest) is None:
+            raise IssuerError(f"batch {batch.prefix.hex()} is off sale, or has another manifest")
+        return self._market.manifests.checked(batch, self._record, request.manifest)

@@ -1,0 +1,264 @@
+"""The blocks that an issuer keeps for owners, and its record of those that it still expects."""
+
+import threading
+from collections.abc import Callable, Collection, Sequence
+from typing import NamedTuple
+
+from geomarket.chain.records import BatchRecord
+from geomarket.chain.types import positions_in
+from geomarket.crypto.manifest import Manifest
+from geomarket.errors import FormatError, IssuerError
+from geomarket.party.party import Party
+from geomarket.roles.issuer.hosting_terms import hosting_terms
+from geomarket.roles.protocol.hosting import MASK_SIZE, BatchHosting, Listing
+from geomarket.store.blocks import Store, address_of
+from geomarket.store.objects import SealedObject
+from geomarket.store.stores import open_store
+
+_TABLES = """
+CREATE TABLE IF NOT EXISTS hosted_batches (
+    prefix BLOB PRIMARY KEY, owner BLOB, address BLOB, reserved INTEGER, held INTEGER,
+    listing INTEGER, admitted BLOB, kept BLOB, manifest BLOB);
+CREATE INDEX IF NOT EXISTS hosted_by_owner ON hosted_batches (owner, reserved, held);
+CREATE INDEX IF NOT EXISTS hosted_manifests ON hosted_batches (address);
+CREATE TABLE IF NOT EXISTS hosted_blocks (
+    prefix BLOB, slot INTEGER, part INTEGER, address BLOB, held INTEGER,
+    PRIMARY KEY (prefix, slot, part));
+CREATE INDEX IF NOT EXISTS hosted_by_address ON hosted_blocks (address)
+"""
+# In `hosted_blocks`, `held` is the block's length, or null while it is expected.
+_OF_THE_LISTING = -1
+"""The slot of a batch's card blocks, which are its parts, and of its record."""
+_ROOT = _RECORD = -1
+_RECORD_BYTES_EACH = 512
+_AT_ONCE = 256
+
+
+class Usage(NamedTuple):
+    """What an issuer keeps for one owner."""
+
+    owner: bytes
+    batches: int
+    reserved: int
+    """The bytes that count against the quota."""
+    held: int
+
+
+class KeptBlocks:
+    """An issuer's store of listings. It takes no block that a commit does not lead to."""
+
+    def __init__(self, party: Party, in_other_use: Callable[[], Collection[bytes]]) -> None:
+        """`in_other_use` gives the blocks of the same store that must not be let go of."""
+        party.state.add_tables(_TABLES)
+        self._party = party
+        self._state = party.state
+        self._in_other_use = in_other_use
+        self._stores: dict[str, Store] = {}
+        self._lock = threading.RLock()
+
+    @property
+    def store(self) -> Store:
+        location = hosting_terms(self._party).store
+        if location is None:
+            return self._party.market.store
+        if location not in self._stores:
+            self._stores[location] = open_store(location, self._party.folder)
+        return self._stores[location]
+
+    def status(self, prefix: bytes) -> BatchHosting:
+        query = "SELECT listing, admitted, kept FROM hosted_batches WHERE prefix = ?"
+        for listing, admitted, kept in self._state.rows(query, prefix):
+            return BatchHosting(listing, int.from_bytes(admitted), int.from_bytes(kept))
+        return BatchHosting(Listing.UNKNOWN)
+
+    def manifest(self, prefix: bytes) -> Manifest | None:
+        data = self._state.value("SELECT manifest FROM hosted_batches WHERE prefix = ?", prefix)
+        return None if data is None else Manifest.from_bytes(data)
+
+    def prefixes(self) -> set[bytes]:
+        return {row[0] for row in self._state.rows("SELECT prefix FROM hosted_batches")}
+
+    def usage(self) -> list[Usage]:
+        """The biggest first."""
+        query = """SELECT owner, count(*), sum(reserved), sum(held) FROM hosted_batches
+            GROUP BY owner ORDER BY 4 DESC"""
+        return [Usage(*row) for row in self._state.rows(query)]
+
+    def reserved_by(self, owner: bytes) -> int:
+        query = "SELECT sum(reserved) FROM hosted_batches WHERE owner = ?"
+        return int(self._state.value(query, owner) or 0)
+
+    def held(self) -> int:
+        return int(self._state.value("SELECT sum(held) FROM hosted_batches") or 0)
+
+    def admit(self, batch: BatchRecord, manifest: Manifest, slots: int) -> None:
+        """Expects the batch's cards and record, and the objects in `slots`."""
+        expected = [(at, _ROOT, manifest.leaves[at].digest) for at in positions_in(slots)]
+        if manifest.cards is not None:
+            expected += [(_OF_THE_LISTING, *block) for block in enumerate(manifest.cards.blocks)]
+            expected.append((_OF_THE_LISTING, _RECORD, manifest.record))
+        with self._state.transaction():
+            self._state.write(
+                "INSERT OR IGNORE INTO hosted_batches VALUES (?, ?, ?, 0, 0, 0, x'', x'', ?)",
+                batch.prefix,
+                batch.owner,
+                batch.manifest,
+                manifest.to_bytes(),
+            )
+            self._expect(batch.prefix, expected)
+            self._sum_up(batch.prefix, manifest)
+
+    def missing(self, prefixes: Sequence[bytes], limit: int) -> list[bytes]:
+        """Cards and records come before objects."""
+        marks = ", ".join("?" * len(prefixes))
+        query = f"""SELECT address FROM hosted_blocks WHERE prefix IN ({marks}) AND held IS NULL
+            ORDER BY slot >= 0 LIMIT ?"""
+        return [row[0] for row in self._state.rows(query, *prefixes, limit)]
+
+    def take(self, prefixes: Sequence[bytes], blocks: Sequence[bytes], room: int) -> None:
+        """Keeps blocks that these batches expect. Objects may take `room` bytes more."""
+        with self._lock:
+            manifests = {p: m for p in prefixes if (m := self.manifest(p)) is not None}
+            arrivals = [self._arrivals(manifests, block) for block in blocks]
+            pairs = zip(blocks, arrivals, strict=True)
+            if sum(len(block) for block, each in pairs if any(a.slot >= 0 for a in each)) > room:
+                raise IssuerError("this issuer's disk is full")
+            self.store.put_many(blocks)
+            with self._state.transaction():
+                for block, each in zip(blocks, arrivals, strict=True):
+                    for prefix, slot, part, chunks in each:
+                        self._expect(prefix, [(slot, *chunk) for chunk in enumerate(chunks)])
+                        self._state.write(
+                            "UPDATE hosted_blocks SET held = ? "
+                            "WHERE prefix = ? AND slot = ? AND part = ?",
+                            *(len(block), prefix, slot, part),
+                        )
+                for prefix in {arrival.prefix for each in arrivals for arrival in each}:
+                    self._sum_up(prefix, manifests[prefix])
+
+    def size_of(self, address: bytes) -> int | None:
+        """None for a block that is not kept."""
+        query = """SELECT length(manifest) FROM hosted_batches WHERE address = ?1
+            UNION ALL SELECT held FROM hosted_blocks WHERE address = ?1 AND held LIMIT 1"""
+        size: int | None = self._state.value(query, address)
+        return size
+
+    def read(self, addresses: Sequence[bytes]) -> dict[bytes, bytes]:
+        """For blocks that are kept. One that the store has lost is expected again."""
+        query = "SELECT manifest FROM hosted_batches WHERE address = ?"
+        found = {at: data for at in addresses if (data := self._state.value(query, at))}
+        others = [address for address in addresses if address not in found]
+        stored = dict(zip(others, self.store.get_many(others), strict=True))
+        self._expect_again([address for address, block in stored.items() if block is None])
+        return found | {address: block for address, block in stored.items() if block is not None}
+
+    def let_go(self, prefix: bytes, slots: int | None = None) -> None:
+        """Of some objects of a batch, or of all of it."""
+        with self._lock:
+            manifest = self.manifest(prefix)
+            if manifest is None:
+                return
+            gone = None if slots is None else set(positions_in(slots))
+            query = "SELECT slot, address, held FROM hosted_blocks WHERE prefix = ?"
+            rows = [row for row in self._state.rows(query, prefix) if gone is None or row[0] in gone]
+            addresses = {address for _, address, held in rows if held}
+            with self._state.transaction():
+                self._state.write_many(
+                    "DELETE FROM hosted_blocks WHERE prefix = ? AND slot = ?",
+                    {(prefix, slot) for slot, _, _ in rows},
+                )
+                self._sum_up(prefix, manifest)
+                if gone is None:
+                    self._state.write("DELETE FROM hosted_batches WHERE prefix = ?", prefix)
+                    addresses.add(address_of(manifest.to_bytes()))
+            # A manifest can name any block, even one that another batch or the index needs.
+            spared = self._in_other_use()
+            self.store.release([a for a in addresses if a not in spared and not self.size_of(a)])
+
+    def audit(self) -> int:
+        """Expects again what the store lacks, and returns the number of such blocks."""
+        for prefix in self.prefixes():
+            query = "SELECT manifest FROM hosted_batches WHERE prefix = ?"
+            self.store.put_many([row[0] for row in self._state.rows(query, prefix)])
+        query = "SELECT DISTINCT address FROM hosted_blocks WHERE held"
+        held, lost = [row[0] for row in self._state.rows(query)], 0
+        for at in range(0, len(held), _AT_ONCE):
+            some = held[at : at + _AT_ONCE]
+            pairs = zip(some, self.store.has_many(some), strict=True)
+            lacking = [address for address, is_there in pairs if not is_there]
+            self._expect_again(lacking)
+            lost += len(lacking)
+            self._party.progress("checking the store", at + len(some), len(held))
+        return lost
+
+    def _arrivals(self, manifests: dict[bytes, Manifest], block: bytes) -> "list[_Arrival]":
+        query = "SELECT prefix, slot, part FROM hosted_blocks WHERE address = ?"
+        places = [row for row in self._state.rows(query, address_of(block)) if row[0] in manifests]
+        if not places:
+            raise IssuerError("a block is not one that these batches lead to")
+        return [
+            _Arrival(prefix, slot, part, _chunks_behind(manifests[prefix], slot, part, block))
+            for prefix, slot, part in places
+        ]
+
+    def _expect(self, prefix: bytes, blocks: Sequence[tuple[int, int, bytes]]) -> None:
+        self._state.write_many(
+            "INSERT OR IGNORE INTO hosted_blocks VALUES (?, ?, ?, ?, NULL)",
+            [(prefix, *block) for block in blocks],
+        )
+
+    def _expect_again(self, addresses: Sequence[bytes]) -> None:
+        for address in addresses:
+            with self._state.transaction():
+                self._state.write("UPDATE hosted_blocks SET held = NULL WHERE address = ?", address)
+                query = "SELECT DISTINCT prefix FROM hosted_blocks WHERE address = ?"
+                for (prefix,) in self._state.rows(query, address):
+                    if manifest := self.manifest(prefix):
+                        self._sum_up(prefix, manifest)
+
+    def _sum_up(self, prefix: bytes, manifest: Manifest) -> None:
+        query = """SELECT slot, count(*) = count(held), total(held) FROM hosted_blocks
+            WHERE prefix = ? GROUP BY slot"""
+        listing, held = Listing.KEPT, len(manifest.to_bytes())
+        admitted = kept = reserved = 0
+        for slot, is_whole, size in self._state.rows(query, prefix):
+            held += int(size)
+            if slot == _OF_THE_LISTING:
+                listing = Listing.KEPT if is_whole else Listing.PARTLY_KEPT
+            else:
+                admitted |= 1 << slot
+                kept |= is_whole << slot
+                reserved += SealedObject.in_batch(manifest, slot).stored_size
+        self._state.write(
+            "UPDATE hosted_batches SET reserved = ?, held = ?, listing = ?, admitted = ?, kept = ? "
+            "WHERE prefix = ?",
+            *(reserved, held, listing, admitted.to_bytes(MASK_SIZE), kept.to_bytes(MASK_SIZE)),
+            prefix,
+        )
+
+
+class _Arrival(NamedTuple):
+    """A place that a block fills, and the chunks that it leads to."""
+
+    prefix: bytes
+    slot: int
+    part: int
+    chunks: list[bytes]
+
+
+def _chunks_behind(manifest: Manifest, slot: int, part: int, block: bytes) -> list[bytes]:
+    """Raises unless the block has the length that its place allows."""
+    if slot != _OF_THE_LISTING:
+        sealed = SealedObject.in_batch(manifest, slot)
+        if part == _ROOT:
+            return sealed.listed_in(block)
+        sealed.check_chunk(part, block)
+        return []
+    objects = len(manifest.objects)
+    if part == _RECORD:
+        fits = 0 < len(block) <= _RECORD_BYTES_EACH * objects
+    else:
+        fits = manifest.cards is not None and len(block) == manifest.cards.lengths(objects)[part]
+    if not fits:
+        raise FormatError("a block of cards, or the owner's record, has the wrong length")
+    return []
