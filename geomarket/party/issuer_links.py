@@ -28,6 +28,10 @@ class NoSuchRouteError(IssuerError):
     """The issuer runs version 0.1, which keeps no listings and knows no cards."""
 
 
+class UnreachableError(IssuerError):
+    """The issuer gave no answer."""
+
+
 def is_current(transport: Transport, issuer: IssuerRecord) -> bool:
     """False for an issuer that runs version 0.1."""
     try:
@@ -72,7 +76,7 @@ class TimeLimited:
                 raise TimeoutError
             reply = in_background(lambda: self._transport(issuer, route, request)).result(self._left)
         except TimeoutError:
-            raise IssuerError(f"{issuer.name} did not answer within {self._seconds:g} s") from None
+            raise UnreachableError(f"{issuer.name} did not answer within {self._seconds:g} s") from None
         finally:
             self._left -= time.monotonic() - started
         if route == "pack":

@@ -159,6 +159,12 @@ class Party:
     ) -> Fetcher:
         return Fetcher(self.market, self.transport, issuer, patience_s=patience_s, retries=retries)
 
+    @property
+    def has_private_store(self) -> bool:
+        """Whether its store is a folder in its own home, which nobody else can read."""
+        store = self.market.file.store
+        return bool(self.folder and Path(store).is_relative_to(self.folder.resolve()))
+
     def keep_manifest(self, batch: bytes, manifest: Manifest) -> None:
         self.state.write(
             "INSERT OR REPLACE INTO manifests VALUES (?, ?)", batch, manifest.to_bytes()

@@ -9,7 +9,7 @@ from geomarket.chain.units import show_address
 from geomarket.errors import InputError, IssuerError
 from geomarket.nesting import parse_json
 from geomarket.notices import give
-from geomarket.party.issuer_links import PACK_BYTES, NoSuchRouteError, in_background
+from geomarket.party.issuer_links import PACK_BYTES, NoSuchRouteError, UnreachableError, in_background
 from geomarket.search.interfaces import MAX_BLOCK_SIZE
 from geomarket.store.http import client_for, is_loopback, parse_url, read_bounded
 
@@ -68,7 +68,7 @@ class HttpTransport:
         client = client_for(issuer.uri, timeout=max(_SECONDS.values()))
         status, body = _exchange(client, issuer, "health", None)
         if status != 200 or _json(body).get("address") != show_address(issuer.address):
-            raise IssuerError(
+            raise UnreachableError(
                 f"{issuer.name} is not what answers at its URI (HTTP {status}; "
                 "redirects are not followed): try again later, or choose another"
             )
@@ -98,12 +98,12 @@ def _exchange(
     except TimeoutError:
         body = None
     except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
-        raise IssuerError(
+        raise UnreachableError(
             f"cannot reach {issuer.name} at {issuer.uri[:100]} ({type(error).__name__}): "
             "try again later"
         ) from None
     if body is None:
-        raise IssuerError(f"the reply of {issuer.name} is too long or slow: choose another issuer")
+        raise UnreachableError(f"the reply of {issuer.name} is too long or slow: choose another issuer")
     return status, body
 
 

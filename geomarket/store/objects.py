@@ -68,9 +68,9 @@ class SealedObject(NamedTuple):
             raise _wrong_size()
         return [reader.take(32) for _ in range(self.chunks)]
 
-    def read(self, fetch: Fetch) -> Iterator[bytes]:
+    def read(self, fetch: Fetch, root: bytes | None = None) -> Iterator[bytes]:
         """The sealed chunks, one at a time."""
-        root = _required(fetch, self.digest)
+        root = root or _required(fetch, self.digest)
         addresses = self.listed_in(root)
         if not addresses:
             yield root[_ROOT_HEAD:]

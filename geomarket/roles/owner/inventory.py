@@ -1,18 +1,28 @@
 """An owner's private record of what it has listed, which the chain and the store can rebuild."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from geomarket.chain.records import BatchRecord, object_id
-from geomarket.crypto import curve, envelope
+from geomarket.crypto import curve
 from geomarket.crypto.delivery import Handover
 from geomarket.crypto.envelope import Header
 from geomarket.crypto.manifest import Manifest
+from geomarket.crypto.wire import Reader
+from geomarket.geo.box import Box
+from geomarket.geo.precision import square_around
 from geomarket.geo.tag import GeoTag
-from geomarket.notices import count
-from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
-from geomarket.store.objects import read_chunks
+from geomarket.roles.owner.record import Notes
+
+_TABLES = """
+CREATE TABLE IF NOT EXISTS object_notes
+    (batch BLOB, slot INTEGER, notes BLOB, path BLOB, PRIMARY KEY (batch, slot));
+CREATE TABLE IF NOT EXISTS table_rows
+    (batch BLOB, slot INTEGER, hashes BLOB, PRIMARY KEY (batch, slot));
+CREATE TABLE IF NOT EXISTS kept_deposits (batch BLOB PRIMARY KEY)
+"""
+_TRACK_TYPES = ("application/gpx+xml", "application/geo+json")
 
 
 class OwnObject(NamedTuple):
@@ -21,21 +31,41 @@ class OwnObject(NamedTuple):
     batch: BatchRecord
     slot: int
     header: Header
+    notes: Notes
+    path: bytes | None
+    """Of the file that it came from, if this home listed it."""
 
     @property
     def id(self) -> str:
         return object_id(self.batch.id, self.slot)
+
+    @property
+    def is_on_sale(self) -> bool:
+        return self.batch.sells(self.slot)
+
+
+class Entry(NamedTuple):
+    """What the inventory keeps of one object."""
+
+    header: Header
+    notes: Notes = Notes()
+    path: bytes | None = None
+    row_hashes: Iterable[bytes] | None = None
 
 
 class Inventory:
     """An owner's listings, and the keys of their objects."""
 
     def __init__(self, party: Party) -> None:
+        party.state.add_tables(_TABLES)
         self._party = party
         self._state = party.state
 
     def object_key(self, nonce: bytes, slot: int) -> bytes:
         return self._party.key("object", nonce, bytes([slot]))
+
+    def record_key(self, nonce: bytes) -> bytes:
+        return self._party.key("record", nonce)
 
     def sealing_pair(self) -> tuple[bytes, bytes]:
         return curve.key_pair(self._party.key("sealing"))
@@ -43,60 +73,84 @@ class Inventory:
     def batches(self) -> list[BatchRecord]:
         return self._party.market.ledger.batches_of(self._party.address)
 
+    def recorded(self) -> set[bytes]:
+        """The batches of which every object is known."""
+        return {row[0] for row in self._state.rows("SELECT id FROM batches")}
+
     def objects(self) -> list[OwnObject]:
-        return [
-            OwnObject(batch, slot, header)
-            for batch in self.batches()
-            for slot, header in enumerate(self._headers(batch))
-        ]
+        return [own for batch in self.batches() for own in self.objects_in(batch).values()]
+
+    def on_sale(self) -> list[OwnObject]:
+        return [own for own in self.objects() if own.is_on_sale]
+
+    def objects_in(self, batch: BatchRecord) -> dict[int, OwnObject]:
+        """By slot. Those that a restored home has not yet recovered are missing."""
+        query = """SELECT position, name, tag, sha256, notes, path FROM objects o
+            LEFT JOIN object_notes n ON n.batch = o.batch AND n.slot = o.position
+            WHERE o.batch = ? ORDER BY position"""
+        return {
+            slot: OwnObject(
+                batch=batch,
+                slot=slot,
+                header=Header(name, GeoTag.from_bytes(tag), sha256),
+                notes=Notes.read(Reader(notes, "notes")) if notes else Notes(),
+                path=path,
+            )
+            for slot, name, tag, sha256, notes, path in self._state.rows(query, batch.id)
+        }
+
+    def manifests(self, objects: Iterable[OwnObject]) -> dict[bytes, Manifest]:
+        batches = {own.batch.id: own.batch for own in objects}
+        return {id_: self._party.manifest(batch) for id_, batch in batches.items()}
 
     def handovers(self, batch: BatchRecord) -> list[Handover]:
-        headers = self._headers(batch) or self._recover(batch)
         nonce = self._party.manifest(batch).nonce
-        return [Handover(self.object_key(nonce, at), h.tag) for at, h in enumerate(headers)]
+        objects = self.objects_in(batch).items()
+        return [Handover(self.object_key(nonce, slot), own.header.tag) for slot, own in objects]
 
-    def record(
-        self, batch: bytes, manifest: Manifest, headers: Sequence[Header], fee_limit: int
-    ) -> None:
+    def extent_of(self, own: OwnObject) -> Box:
+        """Holds every place in the object. Version 0.1 kept each piece of a track in one cell."""
+        if own.notes.extent is not None:
+            return own.notes.extent
+        issuer, tag = self._party.market.ledger.issuer(own.batch.issuer), own.header.tag
+        media_type = self._party.manifest(own.batch).objects[own.slot].media_type
+        if media_type in _TRACK_TYPES and issuer and issuer.grid.region.contains(tag):
+            return square_around(issuer.grid, tag, issuer.grid.depth)
+        return Box.bounding([tag])
+
+    def add(self, batch: bytes, manifest: Manifest, entries: Mapping[int, Entry]) -> None:
+        """`entries` are by slot."""
         with self._state.transaction():
             self._party.keep_manifest(batch, manifest)
-            self._state.write(
-                "INSERT OR IGNORE INTO batches VALUES (?, ?, NULL, 0)", batch, str(fee_limit)
-            )
-            self._state.write_many(
-                "INSERT OR IGNORE INTO objects VALUES (?, ?, ?, ?, ?)",
-                [(batch, at, h.name, h.tag.to_bytes(), h.sha256) for at, h in enumerate(headers)],
-            )
+            for slot, (header, notes, path, row_hashes) in entries.items():
+                self._state.write(
+                    "INSERT OR IGNORE INTO objects VALUES (?, ?, ?, ?, ?)",
+                    *(batch, slot, header.name, header.tag.to_bytes(), header.sha256),
+                )
+                self._state.write(
+                    "INSERT OR IGNORE INTO object_notes VALUES (?, ?, ?, ?)",
+                    *(batch, slot, notes.to_bytes(), path),
+                )
+                if row_hashes is not None:
+                    self.keep_rows(batch, slot, row_hashes)
+            known = self._state.value("SELECT count(*) FROM objects WHERE batch = ?", batch)
+            if known == len(manifest.objects):
+                self._state.write("INSERT OR IGNORE INTO batches VALUES (?, '0', NULL, 0)", batch)
 
-    def recover(self) -> list[Activity]:
-        """Reads back, from their sealed headers, the batches that this home has no record of."""
-        activities: list[Activity] = []
-        known = {row[0] for row in self._state.rows("SELECT id FROM batches")}
-        for batch in self.batches():
-            if batch.id not in known:
-                with attempt(activities, f"recover batch {batch.prefix.hex()}"):
-                    objects = count(len(self._recover(batch)), "object")
-                    activities.append(
-                        Activity(f"recovered {objects} of batch {batch.prefix.hex()}")
-                    )
-        return activities
+    def keep_rows(self, batch: bytes, slot: int, hashes: Iterable[bytes]) -> None:
+        self._state.write(
+            "INSERT OR REPLACE INTO table_rows VALUES (?, ?, ?)", batch, slot, b"".join(hashes)
+        )
 
-    def _recover(self, batch: BatchRecord) -> list[Header]:
-        manifest, store = self._party.manifest(batch), self._party.market.store
-        headers = [
-            envelope.unseal(
-                self.object_key(manifest.nonce, slot),
-                read_chunks(store, listed.leaf.digest, listed.size),
-                envelope.chunk_count(listed.size),
-            )[0]
-            for slot, listed in enumerate(manifest.objects)
-        ]
-        self.record(batch.id, manifest, headers, fee_limit=0)
-        return headers
+    def rows_of(self, own: OwnObject) -> list[bytes] | None:
+        """The hashes of a table's rows, or None if this home has not seen them."""
+        query = "SELECT hashes FROM table_rows WHERE batch = ? AND slot = ?"
+        hashes = self._state.value(query, own.batch.id, own.slot)
+        return None if hashes is None else [hashes[at : at + 32] for at in range(0, len(hashes), 32)]
 
-    def _headers(self, batch: BatchRecord) -> list[Header]:
-        query = "SELECT name, tag, sha256 FROM objects WHERE batch = ? ORDER BY position"
-        return [
-            Header(name, GeoTag.from_bytes(tag), sha256)
-            for name, tag, sha256 in self._state.rows(query, batch.id)
-        ]
+    def keep_deposits(self, batches: Iterable[bytes]) -> None:
+        self._state.write_many("INSERT OR IGNORE INTO kept_deposits VALUES (?)", zip(batches))
+
+    def kept_deposits(self) -> set[bytes]:
+        """The batches whose deposit stays behind them while they are on sale."""
+        return {row[0] for row in self._state.rows("SELECT batch FROM kept_deposits")}

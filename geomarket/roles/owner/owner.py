@@ -1,35 +1,28 @@
 """The party that lists objects and answers offers."""
 
-import time
-from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
-from geomarket.chain import gas
-from geomarket.chain.node import RevertError
-from geomarket.chain.records import BatchRecord, IssuerRecord, OfferRecord, object_id
-from geomarket.chain.types import Stage, positions_in
-from geomarket.chain.units import ether
-from geomarket.crypto import delivery
-from geomarket.crypto.commitment import batch_id, commit
-from geomarket.crypto.delivery import Handover
+from geomarket.chain.records import PREFIX_SIZE, IssuerRecord, OfferRecord, parse_object_id
 from geomarket.errors import GeomarketError, InputError, IssuerError
 from geomarket.geo.grid import Cell
 from geomarket.geo.tag import GeoTag
 from geomarket.notices import Notice, count, run
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
-from geomarket.party.plan import Cost, Plan
-from geomarket.roles.owner.announcing import announce, unconfirmed
+from geomarket.roles.owner.already_listed import AlreadyListed
+from geomarket.roles.owner.answering import Answer, answer_offers, honest_answer
+from geomarket.roles.owner.collecting import collect_deposits, collect_payments
 from geomarket.roles.owner.inventory import Inventory
-from geomarket.roles.owner.offer_check import handovers_for, objection_to
-from geomarket.roles.owner.packing import pack
-from geomarket.roles.owner.sale_plan import HashedObject, SalePlan, split_listed
-from geomarket.search.authority.matching import encrypt_batches
-from geomarket.store.objects import Uploader
+from geomarket.roles.owner.listing.announcing import announce, expect, unconfirmed, whereabouts
+from geomarket.roles.owner.listing.committing import Committer
+from geomarket.roles.owner.listing.hashing import HashedObject
+from geomarket.roles.owner.privacy.choices import privacy_of
+from geomarket.roles.owner.recovery import recover
+from geomarket.roles.owner.sale_plan import SalePlan
 
-_PER_TRANSACTION = 20
+_SPARE_BLOCKS = 30
+"""For an issuer to see a commit and to publish its index, beyond the confirmations of both."""
 
 
 class Listed(NamedTuple):
@@ -44,12 +37,26 @@ class Sale(NamedTuple):
 
     listed: list[Listed]
     problem: Notice | None
-    """Why the owner's listings with this issuer were not all seen to be searchable."""
+    """Why the issuer does not have all that it should have by now."""
+    is_findable: bool = False
+    only_here: Sequence[str] = ()
+    """The objects that the issuer does not keep."""
+
+    @property
+    def caveat(self) -> Notice | None:
+        """What still depends on the owner's own node."""
+        if self.problem or not self.only_here:
+            return None
+        objects = count(len(self.only_here), "object")
+        if self.is_findable:
+            return Notice(f"{objects} can be bought only while your own node is online")
+        return Notice(f"{objects} can be found and bought only while your own node is reachable")
 
     def require_findable(self) -> None:
         if self.problem:
+            state = "is not complete" if self.is_findable else "cannot be found yet"
             raise IssuerError(
-                f"the listing cannot be found yet, as {self.problem.cause}",
+                f"the listing {state}, as {self.problem.cause}",
                 self.problem.remedy or run("serve", purpose="to keep trying"),
             )
 
@@ -62,214 +69,93 @@ class Owner:
         self.inventory = Inventory(party)
         self._market = party.market
 
-    def sell(self, plan: SalePlan, patience: float = 60) -> Sale:
-        """Lists what the plan holds, and waits up to `patience` seconds for a curator's index."""
+    def sell(self, plan: SalePlan, *, wait: bool = True) -> Sale:
+        """Lists what the plan holds, and hands it to the issuer."""
+        return self.hand_over(plan, self.commit(plan), wait=wait)
+
+    def commit(self, plan: SalePlan, *, anew: bool = False) -> list[Listed]:
+        """Lists what the plan holds. Unless `anew`, not what has been listed since it was made."""
         party, issuer = self.party, plan.terms.issuer
         with party.locked_and_synced():
-            # Another process may have listed some since the plan was made.
-            objects, _ = split_listed(party, plan.terms, plan.objects)
-            if objects:
-                party.account.require_funds(plan.cost.needed)
-                if not self._market.contract.owner(party.address).registered:
-                    party.send(self._market.contract.register())
-            listed = self._list(objects, plan)
-            # What was listed before is checked again too: its curator may have lost it.
-            party.state.write_many(
-                "UPDATE batches SET fee_limit = ?, voucher = NULL, findable = 0 WHERE id = ?",
-                {(str(plan.indexing_fee), own.batch.id) for own in plan.already},
-            )
-        deadline = time.monotonic() + patience
+            if privacy_of(party).zones != plan.zones:
+                raise InputError("the hidden zones have changed since this was planned: try again")
+            plan.approval = plan.approval or party.gate.approve(plan.cost, issuer.address)
+            # What was listed before is checked again too: its issuer may have lost it.
+            earlier = {own.batch.id for own in plan.already}
+            expect(party, earlier, plan.approval)
+            if plan.terms.keep_deposit:
+                self.inventory.keep_deposits(earlier)
+            objects = plan.objects if anew else self._still_new(plan)
+            if not objects:
+                return []
+            party.account.require_funds(plan.cost.needed)
+            committer = Committer(party, plan.terms, plan.approval, lambda t: self._cell(issuer, t))
+            ids = committer.commit(objects)
+        return [Listed(id_, each.header.name) for id_, each in zip(ids, objects, strict=True)]
+
+    def hand_over(self, plan: SalePlan, listed: list[Listed], *, wait: bool = True) -> Sale:
+        """With `wait`, until the issuer has it, for as many blocks as that should take."""
+        market, issuer = self._market, plan.terms.issuer
+        ids = [*(each.id for each in listed), *(own.id for own in plan.already)]
+        problem = None
         try:
-            while (left := self._announce(issuer)) and time.monotonic() < deadline:
-                time.sleep(0.2)
-        except GeomarketError as error:
-            return Sale(listed, error.notice)
-        if left:
-            return Sale(listed, Notice(f"{issuer.name} has not published its index yet"))
-        return Sale(listed, None)
-
-    def on_sale(self) -> list[str]:
-        batches = self.inventory.batches()
-        return [object_id(batch.id, at) for batch in batches for at in positions_in(batch.on_sale)]
-
-    def plan_withdrawal(self, ids: Sequence[str] | None) -> Plan[list[str]]:
-        """None stands for all that is on sale."""
-        self.party.sync()
-        chosen = self.on_sale() if ids is None else ids
-        batches = {self._market.locate(id_)[0].id for id_ in chosen}
-        cost = Cost(gas=self._market.gas_cost(len(batches) * gas.SMALL_CALL))
-        return Plan(cost, lambda: self.withdraw(chosen))
-
-    def withdraw(self, ids: Sequence[str]) -> list[str]:
-        """Takes objects off sale for good, and returns those that were still on sale."""
-        with self.party.locked_and_synced():
-            masks: dict[bytes, int] = defaultdict(int)
-            withdrawn = []
-            for batch, slot in map(self._market.locate, dict.fromkeys(ids)):
-                if batch.owner != self.party.address:
-                    raise InputError(f"{object_id(batch.id, slot)} is another owner's object")
-                if batch.sells(slot):
-                    masks[batch.id] |= 1 << slot
-                    withdrawn.append(object_id(batch.id, slot))
-            for id_, mask in masks.items():
-                self.party.send(self._market.contract.delist(id_, mask))
             self.party.sync()
-        return withdrawn
+            blocks = 2 * market.file.confirmations + _SPARE_BLOCKS
+            what = f"waiting for {issuer.name}"
+            is_done = self._announce(issuer)
+            if wait and not is_done:
+                is_done = market.wait_for(
+                    lambda: self._announce(issuer), blocks, what, self.party.progress
+                )
+            if not is_done:
+                task = "published its index" if issuer.is_curator else "taken it"
+                problem = Notice(f"{issuer.name} has not {task} yet")
+        except GeomarketError as error:
+            problem = error.notice
+        seen = {id_[:PREFIX_SIZE]: each for id_, each in whereabouts(self.party).items()}
+        places = [(id_, seen[prefix], slot) for id_ in ids for prefix, slot in [parse_object_id(id_)]]
+        return Sale(
+            listed=listed,
+            problem=problem,
+            is_findable=all(batch.is_findable_with(issuer) for _, batch, _ in places),
+            only_here=[id_ for id_, batch, slot in places if not batch.kept >> slot & 1],
+        )
 
     def serve(self) -> list[Activity]:
         """One pass over all that is due. Call it while the home is locked."""
-        activities = self.inventory.recover()
-        for record in self.unanswered():
-            with attempt(activities, f"answer offer {record.id[:6].hex()}"):
-                activities.append(self._answer(record))
-        with attempt(activities, "collect payments"):
-            self._settle(activities)
-        with attempt(activities, "collect deposits"):
-            self._refund_deposits(activities)
-        return activities
-
-    def unanswered(self) -> list[OfferRecord]:
-        ignored = {row[0] for row in self.party.state.rows("SELECT offer FROM ignored")}
-        return [
-            record
-            for record in self._market.ledger.offers_to(self.party.address)
-            if record.stage == Stage.OFFERED
-            and record.deadline > self._market.now
-            and record.id not in ignored
-        ]
+        party, activities = self.party, list[Activity]()
+        with attempt(activities, "recover listings"):
+            activities += recover(party)
+        activities += answer_offers(party, self._answer)
+        return activities + collect_payments(party) + collect_deposits(party)
 
     def confirm_listings(self) -> list[Activity]:
-        """Call it while the home is not locked, since it waits for curators."""
+        """Call it while the home is not locked, since it waits for issuers."""
         activities: list[Activity] = []
-        for address in {batch.issuer for batch in unconfirmed(self.party)}:
+        batches = unconfirmed(self.party, or_stale=True)
+        for address in {batch.issuer for batch in batches}:
             issuer = self._market.ledger.issuer(address)
             if issuer is not None and not issuer.retired:
                 with attempt(activities, f"confirm listings with {issuer.name}"):
-                    self._announce(issuer)
+                    announce(self.party, issuer, [b for b in batches if b.issuer == address])
         return activities
 
-    def _list(self, objects: Sequence[HashedObject], plan: SalePlan) -> list[Listed]:
-        party, market, issuer = self.party, self._market, plan.terms.issuer
-        size = market.policy.batch_limit
-        groups = [objects[at : at + size] for at in range(0, len(objects), size)]
-        epoch, locations = self._encrypt(issuer, groups)
-        listed: list[Listed] = []
-        for number, group in enumerate(groups):
-            uploader = Uploader(market.store)
-            manifest = pack(party, group, plan.terms, uploader)
-            # A token of the epoch that has ended must not match what is committed now.
-            if not issuer.is_curator and self._epoch_now(issuer) != epoch:
-                epoch, locations[number:] = self._encrypt(issuer, groups[number:])
-            manifest = replace(manifest, epoch=epoch, locations=locations[number])
-            address = uploader.add(manifest.to_bytes())
-            uploader.flush()
-            commitment = commit(
-                plan.terms.commitment, market.domain, party.address, manifest.leaves
-            )
-            batch = batch_id(market.domain, party.address, commitment)
-            self.inventory.record(
-                batch, manifest, [each.header for each in group], plan.indexing_fee
-            )
-            party.send(
-                market.contract.commit(commitment, address, issuer.address, market.policy.deposit)
-            )
-            listed += [
-                Listed(object_id(batch, at), each.header.name) for at, each in enumerate(group)
-            ]
-            party.progress("listing", len(listed), len(objects))
-        return listed
-
-    def _encrypt(
-        self, issuer: IssuerRecord, groups: Sequence[Sequence[HashedObject]]
-    ) -> tuple[int, list[bytes]]:
-        if issuer.is_curator:
-            return 0, [b""] * len(groups)
-        epoch = self._market.current_epoch(issuer)
-        jobs = [
-            (self.party.address, [self._cell(issuer, each.header.tag) for each in group])
-            for group in groups
+    def _still_new(self, plan: SalePlan) -> list[HashedObject]:
+        """Another process may have listed some since the plan was made."""
+        listed = AlreadyListed(self.party, plan.terms)
+        return [
+            hashed
+            for hashed in plan.objects
+            if not listed.listings_of(hashed)
+            and not any(map(listed.holder_of_row, hashed.row_hashes or ()))
         ]
-        return epoch, encrypt_batches(
-            issuer.scheme, issuer.public_key, issuer.grid, epoch, jobs, progress=self.party.progress
-        )
 
-    def _epoch_now(self, authority: IssuerRecord) -> int:
-        self._market.read_clock()
-        return self._market.current_epoch(authority)
+    def _announce(self, issuer: IssuerRecord) -> bool:
+        batches = [batch for batch in unconfirmed(self.party) if batch.issuer == issuer.address]
+        return announce(self.party, issuer, batches) == 0
 
     def _cell(self, issuer: IssuerRecord, tag: GeoTag) -> Cell:
         return issuer.grid.cell_of(tag)
 
-    def _announce(self, issuer: IssuerRecord) -> int:
-        with self.party.paying.held():
-            self.party.sync()
-            batches = [batch for batch in unconfirmed(self.party) if batch.issuer == issuer.address]
-            return announce(self.party, issuer, batches)
-
-    def _answer(self, record: OfferRecord) -> Activity:
-        handovers = handovers_for(self.party, record)
-        objection = objection_to(self.party, record, handovers)
-        name = f"offer {record.id[:6].hex()}"
-        # Left to expire. If it were declined, anyone could spend the owner's gas with junk.
-        if objection is not None:
-            self.party.state.write("INSERT OR IGNORE INTO ignored VALUES (?)", record.id)
-            return Activity(f"ignored {name}: {objection}")
-        why = "it asks for an object that is no longer on sale"
-        if all(self._market.batch(batch).sells(at) for batch, at in record.offer.objects):
-            try:
-                return self._deliver(record, handovers)
-            except RevertError as error:
-                if error.name != "RefundedSinceOffer":
-                    raise
-                why = "it crossed with the refund of a deposit"
-        self.party.send(self._market.contract.decline(record.offer))
-        return Activity(f"declined {name}: {why}")
-
-    def _deliver(self, record: OfferRecord, handovers: Sequence[Handover]) -> Activity:
-        offer, seed = record.offer, self.party.key("delivery", record.id)
-        sealed = delivery.seal(seed, offer.one_time_key.to_bytes(32), record.id, handovers)
-        self.party.send(self._market.contract.deliver(offer, sealed))
-        return Activity(
-            f"delivered {count(len(handovers), 'object')} "
-            f"for {ether(offer.payment)} ether to offer {record.id[:6].hex()}"
-        )
-
-    def _settle(self, activities: list[Activity]) -> None:
-        records = self._market.ledger.offers_to(self.party.address)
-        due = [r.offer for r in records if r.disputable and r.deadline < self._market.now]
-        for at in range(0, len(due), _PER_TRANSACTION):
-            offers = due[at : at + _PER_TRANSACTION]
-            self.party.send(self._market.contract.settle(offers))
-            paid = ether(sum(offer.payment for offer in offers))
-            activities.append(
-                Activity(f"collected {paid} ether from {count(len(offers), 'offer')}")
-            )
-        if due:
-            self.party.sync()
-
-    def _refund_deposits(self, activities: list[Activity]) -> None:
-        due = [batch.id for batch in self.refundable()]
-        for at in range(0, len(due), _PER_TRANSACTION):
-            batches = due[at : at + _PER_TRANSACTION]
-            self.party.send(self._market.contract.refund_deposits(batches))
-            amount = ether(len(batches) * self._market.policy.deposit)
-            activities.append(Activity(f"collected {amount} ether of deposits"))
-
-    def refundable(self) -> list[BatchRecord]:
-        """A batch with an unanswered offer stays bonded too, as its buyer was shown."""
-        held = {lot.batch for record in self.unanswered() for lot in record.offer.lots}
-        sold: set[bytes] = set()
-        now, early = self._market.now, self._market.policy.early_refund
-        for record in self._market.ledger.offers_to(self.party.address):
-            lots = {lot.batch for lot in record.offer.lots}
-            if record.disputable:
-                held |= lots
-            elif record.outcome is not None and record.outcome.paid_owner:
-                sold |= lots
-        return [
-            batch
-            for batch in self.inventory.batches()
-            if batch.bonded
-            and batch.id not in held
-            and (batch.locked_until < now or (early and batch.id in sold))
-        ]
+    def _answer(self, record: OfferRecord) -> Answer | Activity:
+        return honest_answer(self.party, record)

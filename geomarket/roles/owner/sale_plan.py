@@ -1,45 +1,48 @@
 """What listing some objects would take, worked out before anything is spent."""
 
-import hashlib
+import os
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from pathlib import Path
+from typing import Protocol
 
 from geomarket.chain import gas
 from geomarket.chain.types import DAY, NOBODY
-from geomarket.chain.units import show_time
-from geomarket.crypto.envelope import Header
+from geomarket.chain.units import ether, show_time
 from geomarket.crypto.manifest import MAX_ARBITERS, MAX_PRICE
 from geomarket.errors import InputError
 from geomarket.geo.geo_object import GeoObject
-from geomarket.geo.grid import Grid
+from geomarket.geo.grid import Grid, Square
+from geomarket.geo.tag import GeoTag
+from geomarket.geo.zones import Zone
 from geomarket.notices import Notice, count, give, run
+from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
-from geomarket.roles.owner.inventory import Inventory, OwnObject
+from geomarket.readers.objects.choices import Choices, Cut, Reason
+from geomarket.roles.owner.already_listed import AlreadyListed
+from geomarket.roles.owner.inventory import OwnObject
+from geomarket.roles.owner.listing.describing import with_card
+from geomarket.roles.owner.listing.hashing import Content, HashedObject, hash_object
+from geomarket.roles.owner.listing.quoting import IssuerQuote
+from geomarket.roles.owner.privacy.choices import Privacy, privacy_of
+from geomarket.roles.owner.recovery import recover
 from geomarket.roles.owner.sale_terms import SaleTerms
-from geomarket.roles.protocol.issuer_client import IssuerClient
-from geomarket.roles.protocol.messages import MAX_BATCHES, Indexing, Quote
-from geomarket.store.objects import MAX_OBJECT_SIZE
+
+_ROWS_WORTH_GROUPING = 100
 
 
 class Source(Protocol):
-    """A file that has been read. It is cut into objects once the issuer's grid is known."""
-
-    def objects(self, grid: Grid) -> list[GeoObject]: ...
-
-
-class HashedObject(NamedTuple):
-    """An object whose content has been measured and hashed, and is ready to be sealed."""
-
-    source: GeoObject
-    header: Header
-    size: int
+    """A file that has been read. It is cut into objects once the sale's terms are known."""
 
     @property
-    def identity(self) -> object:
-        """Two objects with the same content, place and time are one."""
-        return self.header.sha256, self.header.tag
+    def path(self) -> Path: ...
+
+    @property
+    def row_count(self) -> int: ...
+
+    def cut(self, grid: Grid, choices: Choices) -> Cut: ...
 
 
 @dataclass
@@ -50,15 +53,20 @@ class SalePlan:
     objects: list[HashedObject] = field(default_factory=list)
     """What will be listed now."""
     already: list[OwnObject] = field(default_factory=list)
-    skipped: list[tuple[GeoObject, str]] = field(default_factory=list)
-    deferred: list[GeoObject] = field(default_factory=list)
+    skipped: list[tuple[Content, str]] = field(default_factory=list)
+    left_out: Counter[Reason] = field(default_factory=Counter)
+    """Points, rows and files that the owner's own choices keep out of every object."""
+    deferred: list[Content] = field(default_factory=list)
     """Objects that must wait for the daily limit, until `resumes_at`."""
     resumes_at: int = 0
     finished: list[bool] = field(default_factory=list)
-    """For each file that the plan was made of, whether all of its objects will be on sale."""
+    """For each file that the plan was made of, whether nothing of it is left to list."""
+    warnings: list[Notice] = field(default_factory=list)
+    zones: tuple[Zone, ...] = ()
     batches: int = 0
-    indexing_fee: int = 0
     cost: Cost = field(default_factory=Cost)
+    approval: Approval | None = None
+    """Made when the plan is first carried out, so that one agreement is not spent twice."""
 
     @property
     def deferral(self) -> Notice | None:
@@ -69,127 +77,170 @@ class SalePlan:
             run("sell", purpose=f"after {show_time(self.resumes_at)}"),
         )
 
+    @property
+    def omissions(self) -> list[str]:
+        """What `left_out` holds, in words."""
+        return [
+            f"{number:,} {'point or file' if number == 1 else 'points or files'} {reason.value}"
+            for reason, number in self.left_out.items()
+        ]
+
     def require_objects(self) -> None:
         """Raises, with the reason, if nothing would be on sale afterwards."""
-        if self.objects or self.already:
+        if self.objects or self.already or self.left_out[Reason.RUNNING]:
             return
         if self.deferral:
             raise InputError(*self.deferral)
         if self.skipped:
             raise InputError(f"nothing can be listed: {self.skipped[0][1]}")
+        if self.left_out:
+            raise InputError(f"nothing can be listed: {', '.join(self.omissions)}")
         raise InputError("nothing can be listed: no position was found", give("at"))
 
 
 def plan_files(party: Party, sources: Iterable[Source], terms: SaleTerms) -> SalePlan:
-    files = [source.objects(terms.issuer.grid) for source in sources]
-    plan = plan_sale(party, [each for file in files for each in file], terms)
+    plan, listed = _start(party, terms)
+    grid, privacy = terms.issuer.grid, Privacy(zones=plan.zones)
+
+    def square_of(tag: GeoTag) -> Square:
+        return grid.square_of(grid.cell_of(tag), terms.level)
+
+    def is_listed(row_hash: bytes) -> bool:
+        holder = listed.holder_of_row(row_hash)
+        if holder is not None:
+            plan.already.append(holder)
+        return holder is not None
+
+    choices = Choices(
+        square_of=square_of,
+        is_hidden=privacy.hides if plan.zones else None,
+        group=terms.group,
+        is_listed=is_listed,
+        now_ms=party.market.now * 1000,
+    )
+    files = [(source, source.cut(grid, choices)) for source in sources]
+    objects = [(each, path_key(source.path)) for source, cut in files for each in cut.objects]
+    for _, cut in files:
+        plan.left_out.update(cut.left_out)
+    _sort_out(party, plan, listed, objects)
+    finish_plan(party, plan)
+
     unlisted = {id(each) for each, _ in plan.skipped} | {id(each) for each in plan.deferred}
-    plan.finished = [bool(file) and unlisted.isdisjoint(map(id, file)) for file in files]
+    plan.finished = [
+        bool(cut.objects or cut.left_out) and unlisted.isdisjoint(map(id, cut.objects))
+        for _, cut in files
+    ]
+    rows = sum(source.row_count for source, cut in files if cut.objects)
+    if terms.group is None and rows >= _ROWS_WORTH_GROUPING and plan.objects:
+        remedy = give("group", example="day", purpose="to sell each day's rows as one table")
+        plan.warnings.append(Notice(f"each of {rows:,} rows is an object of its own", remedy))
     return plan
 
 
 def plan_sale(party: Party, objects: Sequence[GeoObject], terms: SaleTerms) -> SalePlan:
+    plan, listed = _start(party, terms)
+    _sort_out(party, plan, listed, [(each, None) for each in objects])
+    finish_plan(party, plan)
+    return plan
+
+
+def path_key(path: Path) -> bytes:
+    return os.fsencode(path.resolve())
+
+
+def check_terms(party: Party, terms: SaleTerms) -> None:
     if not 0 <= terms.price <= MAX_PRICE:
         raise InputError("the price is negative or too high")
     if len(terms.arbiters) > MAX_ARBITERS or {party.address, NOBODY} & set(terms.arbiters):
         raise InputError(f"name at most {MAX_ARBITERS} arbiters, and not yourself")
-    plan = SalePlan(terms)
-    hashed = _hash_objects(party, objects, plan)
-    with party.locked_and_synced():
-        Inventory(party).recover()
-        plan.objects, plan.already = split_listed(party, terms, hashed)
-    _apply_limits(party, plan)
-    return plan
 
 
-def split_listed(
-    party: Party, terms: SaleTerms, objects: Sequence[HashedObject]
-) -> tuple[list[HashedObject], list[OwnObject]]:
-    """The objects that are new, and the listings that the others already have."""
-    listed: dict[object, OwnObject] = {
-        (own.header.sha256, own.header.tag): own
-        for own in Inventory(party).objects()
-        if own.batch.issuer == terms.issuer.address and own.batch.sells(own.slot)
-    }
-    new = [each for each in objects if each.identity not in listed]
-    return new, [listed[each.identity] for each in objects if each.identity in listed]
-
-
-def _hash_objects(party: Party, objects: Sequence[GeoObject], plan: SalePlan) -> list[HashedObject]:
-    distinct: dict[object, HashedObject] = {}
-    region = plan.terms.issuer.grid.region
-    for done, source in enumerate(objects, 1):
-        try:
-            if not region.contains(source.tag):
-                raise InputError(f"it is outside the issuer's region {region}")
-            hashed = hash_object(source)
-            if hashed.identity in distinct:
-                raise InputError("it is a copy of another of these files")
-            distinct[hashed.identity] = hashed
-        except InputError as error:
-            plan.skipped.append((source, error.cause))
-        party.progress("reading", done, len(objects))
-    return list(distinct.values())
-
-
-def hash_object(source: GeoObject) -> HashedObject:
-    try:
-        with source.open() as content:
-            size = content.seek(0, 2)
-            if size > MAX_OBJECT_SIZE:
-                raise InputError(f"it is over the limit of {MAX_OBJECT_SIZE // 10**9} GB")
-            content.seek(0)
-            sha256 = hashlib.file_digest(content, "sha256").digest()  # type: ignore[call-overload]
-    except OSError as error:
-        raise InputError(f"it cannot be read: {error.strerror}") from None
-    name = source.name.encode(errors="replace").decode()
-    return HashedObject(source, Header(name, source.tag, sha256), size)
-
-
-def _apply_limits(party: Party, plan: SalePlan) -> None:
-    market, policy = party.market, party.market.policy
-    client = IssuerClient(party, plan.terms.issuer)
-    quote, unindexed = None, 0
-    if client.issuer.is_curator:
-        quote, room, unindexed = _curator_status(client, plan.already)
-        room = max(0, room - unindexed)
-        over_cap = "the curator's cap for one owner is reached: choose another issuer"
-        plan.skipped += [(hashed.source, over_cap) for hashed in plan.objects[room:]]
-        del plan.objects[room:]
+def finish_plan(party: Party, plan: SalePlan, earlier: Sequence[SalePlan] = ()) -> None:
+    """Applies the limits, makes the cards and sums the cost. `earlier` plans are carried out first."""
+    market, policy, terms = party.market, party.market.policy, plan.terms
+    same_issuer = [each for each in earlier if each.terms.issuer.address == terms.issuer.address]
+    quote = IssuerQuote(party, terms, plan.already, sum(len(each.objects) for each in same_issuer))
+    plan.objects, over_the_cap = quote.within_cap(plan.objects)
 
     record, today = market.contract.owner(party.address), market.now // DAY
-    commits_today = record.commits if record.day >= today else 0
-    allowed = (policy.daily_limit - commits_today) * policy.batch_limit
+    commits = sum(each.batches for each in earlier)
+    if record.day >= today:
+        commits += record.commits
+    allowed = max(0, policy.daily_limit - commits) * policy.batch_limit
     plan.deferred = [hashed.source for hashed in plan.objects[allowed:]]
     plan.resumes_at = (max(today, record.day) + 1) * DAY
-    del plan.objects[allowed:]
+    plan.objects, unreachable = quote.within_reach(plan.objects[:allowed])
+    plan.skipped += over_the_cap + unreachable
+    plan.warnings += quote.warnings
+
+    for at, hashed in enumerate(plan.objects):
+        if quote.takes_cards:
+            plan.objects[at] = with_card(party, hashed, terms)
+            party.progress("making cards", at + 1, len(plan.objects))
+        else:
+            plan.objects[at] = hashed._replace(card=None)
 
     plan.batches = -(-len(plan.objects) // policy.batch_limit)
-    units = plan.batches * gas.COMMIT
-    if plan.objects and not record.registered:
-        units += gas.REGISTER
-    fee, prepayment = 0, None
-    if quote is not None:
-        plan.indexing_fee = quote.fee
-        fee = quote.fee * (len(plan.objects) + unindexed)
-        prepayment = client.prepayment(quote._replace(fee=fee), reserve=False)
-    if prepayment is not None:
-        units += gas.FUND
-    plan.cost = Cost(
-        fee=fee,
-        prepayment=prepayment or 0,
-        deposit=plan.batches * policy.deposit,
-        gas=market.gas_cost(units),
-    )
+    work = plan.batches * gas.COMMIT
+    if plan.objects and not record.registered and not any(each.objects for each in earlier):
+        work += gas.REGISTER
+    plan.cost = Cost(deposit=plan.batches * policy.deposit, gas=market.gas_cost(work))
+    plan.cost += quote.cost(len(plan.objects), sum((each.cost for each in same_issuer), Cost()))
+    if plan.objects and terms.price < (delivering := market.gas_cost(gas.sale(1, 1))):
+        plan.warnings.append(
+            Notice(
+                f"delivering to one offer can cost up to {ether(delivering)} ether of gas, which is "
+                "more than the price: you lose money on a buyer who takes only a few objects"
+            )
+        )
 
 
-def _curator_status(client: IssuerClient, listed: list[OwnObject]) -> tuple[Quote, int, int]:
-    """The fee per object, the room under the cap, and the objects committed but never taken."""
-    sizes = {own.batch.prefix: own.batch.commitment.objects for own in listed}
-    prefixes, unindexed = list(sizes), 0
-    for at in range(0, max(1, len(prefixes)), MAX_BATCHES):
-        some = prefixes[at : at + MAX_BATCHES]
-        status = client.indexing_status(some)
-        states = zip(some, status.batches, strict=True)
-        unindexed += sum(sizes[prefix] for prefix, state in states if state == Indexing.UNKNOWN)
-    return status.quote, status.room, unindexed
+def _start(party: Party, terms: SaleTerms) -> tuple[SalePlan, AlreadyListed]:
+    check_terms(party, terms)
+    with party.locked_and_synced():
+        recover(party, now=True)
+        return SalePlan(terms, zones=privacy_of(party).zones), AlreadyListed(party, terms)
+
+
+def _sort_out(
+    party: Party,
+    plan: SalePlan,
+    listed: AlreadyListed,
+    objects: Sequence[tuple[GeoObject, bytes | None]],
+) -> None:
+    """Each object, with its file's path, becomes new, already listed, or skipped."""
+    seen: set[object] = set()
+    for done, (source, path) in enumerate(objects, 1):
+        try:
+            _check_place(source, plan)
+            hashed = hash_object(source, path)
+            if hashed.identity in seen:
+                raise InputError("it is a copy of another of these files")
+            seen.add(hashed.identity)
+        except InputError as error:
+            plan.skipped.append((source, error.cause))
+        else:
+            if listings := listed.listings_of(hashed):
+                plan.already += listings
+            else:
+                plan.objects.append(hashed)
+        party.progress("reading", done, len(objects))
+    plan.already = list({own.id: own for own in plan.already}.values())
+    if listed.differ(plan.already):
+        plan.warnings.append(
+            Notice(
+                "some of this is listed at another price or precision, and stays as it is",
+                run("reprice", purpose="to change a price; for other choices, withdraw it first"),
+            )
+        )
+
+
+def _check_place(source: GeoObject, plan: SalePlan) -> None:
+    region = plan.terms.issuer.grid.region
+    if not region.contains(source.tag):
+        raise InputError(f"it is outside the issuer's region {region}")
+    if plan.zones and source.has_unread_places:
+        raise InputError("it holds places that cannot be read, and one may be in a hidden zone")
+    places = (source.tag, *source.points, *source.other_places) if plan.zones else ()
+    if any(map(Privacy(zones=plan.zones).hides, places)):
+        raise InputError("it is in a hidden zone")

@@ -1,0 +1,89 @@
+"""Answers the offers that an owner has received, all in one go."""
+
+from collections.abc import Callable, Sequence
+
+from geomarket.chain.node import Call, RevertError
+from geomarket.chain.records import OfferRecord
+from geomarket.chain.types import Stage
+from geomarket.chain.units import ether
+from geomarket.crypto import delivery
+from geomarket.crypto.delivery import Handover
+from geomarket.notices import count
+from geomarket.party.activity import Activity, attempt
+from geomarket.party.party import Party
+from geomarket.roles.owner.offer_check import handovers_for, objection_to
+
+Answer = tuple[Call, Activity]
+"""A transaction, and what to report once it is mined."""
+
+
+def unanswered(party: Party) -> list[OfferRecord]:
+    ignored = {row[0] for row in party.state.rows("SELECT offer FROM ignored")}
+    return [
+        record
+        for record in party.market.ledger.offers_to(party.address)
+        if record.stage == Stage.OFFERED
+        and record.deadline > party.market.now
+        and record.id not in ignored
+    ]
+
+
+def answer_offers(
+    party: Party, decide: Callable[[OfferRecord], Answer | Activity]
+) -> list[Activity]:
+    activities: list[Activity] = []
+    answers: list[tuple[OfferRecord, Answer]] = []
+    for record in unanswered(party):
+        with attempt(activities, f"answer {_name(record)}"):
+            decision = decide(record)
+            if isinstance(decision, Activity):
+                activities.append(decision)
+            else:
+                answers.append((record, decision))
+    crossed = _send(party, answers, activities)
+    why = "it crossed with the refund of a deposit"
+    _send(party, [(record, _declining(party, record, why)) for record in crossed], activities)
+    return activities
+
+
+def honest_answer(party: Party, record: OfferRecord) -> Answer | Activity:
+    objection = objection_to(party, record)
+    # Left to expire. If it were declined, anyone could spend the owner's gas with junk.
+    if objection is not None:
+        party.state.write("INSERT OR IGNORE INTO ignored VALUES (?)", record.id)
+        return Activity(f"ignored {_name(record)}: {objection}")
+    if any(slots & ~party.market.batch(batch).on_sale for batch, slots in record.offer.lots):
+        return _declining(party, record, "it asks for an object that is no longer on sale")
+    return delivering(party, record, handovers_for(party, record))
+
+
+def delivering(party: Party, record: OfferRecord, handovers: Sequence[Handover]) -> Answer:
+    offer, seed = record.offer, party.key("delivery", record.id)
+    sealed = delivery.seal(seed, offer.one_time_key.to_bytes(32), record.id, handovers)
+    text = f"delivered {count(len(handovers), 'object')} for {ether(offer.payment)} ether"
+    return party.market.contract.deliver(offer, sealed), Activity(f"{text} to {_name(record)}")
+
+
+def _declining(party: Party, record: OfferRecord, why: str) -> Answer:
+    return party.market.contract.decline(record.offer), Activity(f"declined {_name(record)}: {why}")
+
+
+def _send(
+    party: Party, answers: list[tuple[OfferRecord, Answer]], activities: list[Activity]
+) -> list[OfferRecord]:
+    """Returns the offers that can only be declined."""
+    crossed = []
+    results = party.send_all([call for _, (call, _) in answers])
+    for (record, (_, done)), sent in zip(answers, results, strict=True):
+        refusal = sent.error.name if isinstance(sent.error, RevertError) else None
+        if refusal == "RefundedSinceOffer":
+            crossed.append(record)
+        elif refusal != "WrongStage":  # another machine of this owner has answered
+            with attempt(activities, f"answer {_name(record)}"):
+                sent.require()
+                activities.append(done)
+    return crossed
+
+
+def _name(record: OfferRecord) -> str:
+    return f"offer {record.id[:6].hex()}"

@@ -1,0 +1,189 @@
+"""Sees to it that an owner's batches can be found: kept by their issuer, and in a curator's index."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from geomarket.chain.records import BatchRecord, IssuerRecord
+from geomarket.chain.types import DAY
+from geomarket.chain.units import ether
+from geomarket.crypto import card
+from geomarket.crypto.commitment import salt_of
+from geomarket.errors import IssuerError
+from geomarket.notices import count, run
+from geomarket.party.gate import Approval, NotAgreedError
+from geomarket.party.issuer_links import NoSuchRouteError
+from geomarket.party.party import Party
+from geomarket.roles.owner.inventory import Inventory
+from geomarket.roles.owner.listing.uploading import Upload
+from geomarket.roles.protocol.hosting import BATCHES_AT_ONCE, MASK_SIZE, Listing
+from geomarket.roles.protocol.issuer_client import IssuerClient
+from geomarket.roles.protocol.messages import Disclosure, Indexing
+
+_TABLES = """CREATE TABLE IF NOT EXISTS handed_over
+    (batch BLOB PRIMARY KEY, approval BLOB, hosted INTEGER, kept BLOB, checked INTEGER)"""
+_CHECKED_EVERY = DAY
+"""An issuer may lose a batch, or gain the room for one."""
+_NOT_CONFIRMED = "is not confirmed as yours"
+
+
+class Whereabouts(NamedTuple):
+    """What an issuer was last seen to have of one batch."""
+
+    is_done: bool = False
+    """Whether the issuer has all that it can take, and a curator has published it."""
+    is_hosted: bool = False
+    kept: int = 0
+    """Bit i stands for slot i."""
+    checked: int = 0
+
+    def is_findable_with(self, issuer: IssuerRecord) -> bool:
+        """An authority that keeps nothing leaves a listing to its owner's node."""
+        return self.is_done and (self.is_hosted or issuer.is_curator)
+
+
+def expect(party: Party, batches: Iterable[bytes], approval: Approval) -> None:
+    """Marks batches as still to be handed over, with fees to be paid out of `approval` alone."""
+    party.state.add_tables(_TABLES)
+    with party.state.transaction():
+        for batch in batches:
+            party.state.write("UPDATE batches SET findable = 0 WHERE id = ?", batch)
+            party.state.write(
+                "INSERT INTO handed_over VALUES (?1, ?2, 0, x'', 0) "
+                "ON CONFLICT DO UPDATE SET approval = ?2",
+                *(batch, approval.id),
+            )
+
+
+def whereabouts(party: Party) -> dict[bytes, Whereabouts]:
+    """For each batch that this home has a record of."""
+    party.state.add_tables(_TABLES)
+    query = "SELECT id, findable, hosted, kept, checked FROM batches LEFT JOIN handed_over ON id = batch"
+    return {
+        id_: Whereabouts(bool(done), bool(hosted), int.from_bytes(kept or b""), checked or 0)
+        for id_, done, hosted, kept, checked in party.state.rows(query)
+    }
+
+
+def unconfirmed(party: Party, *, or_stale: bool = False) -> list[BatchRecord]:
+    """The batches on sale that have not been seen with their issuer, or not lately."""
+    stale = time.time() - _CHECKED_EVERY if or_stale else 0
+    known = whereabouts(party).items()
+    ids = {id_ for id_, seen in known if not seen.is_done or seen.checked < stale}
+    batches = Inventory(party).batches() if ids else []
+    return [batch for batch in batches if batch.id in ids and batch.on_sale]
+
+
+def announce(party: Party, issuer: IssuerRecord, batches: Sequence[BatchRecord]) -> int:
+    """Does what is left to do for `batches`, and returns how many cannot be found yet.
+
+    A fee that was not agreed to holds up no other batch, and is raised at the end.
+    """
+    client, left, refusal = IssuerClient(party, issuer), 0, None
+    for approval, some in _by_approval(party, batches):
+        handing = _Handing(party, client, approval)
+        left += len(some) - len(handing.run(some))
+        refusal = refusal or handing.refusal
+    if refusal:
+        raise refusal
+    return left
+
+
+def _by_approval(
+    party: Party, batches: Sequence[BatchRecord]
+) -> Iterator[tuple[Approval, list[BatchRecord]]]:
+    approvals = dict(party.state.rows("SELECT batch, approval FROM handed_over"))
+    groups = defaultdict(list)
+    for batch in batches:
+        groups[party.gate.approval(approvals.get(batch.id))].append(batch)
+    for approval, group in groups.items():
+        for at in range(0, len(group), BATCHES_AT_ONCE):
+            yield approval, group[at : at + BATCHES_AT_ONCE]
+
+
+class _Handing:
+    """One try at handing some batches to their issuer."""
+
+    def __init__(self, party: Party, client: IssuerClient, approval: Approval) -> None:
+        self.refusal: IssuerError | None = None
+        self._party = party
+        self._client = client
+        self._approval = approval
+
+    def run(self, batches: list[BatchRecord]) -> list[BatchRecord]:
+        """Returns those for which nothing is left to do."""
+        done = self._upload(batches)
+        if done and self._client.issuer.is_curator:
+            done = self._tell_curator(done)
+        ids = {batch.id for batch in done}
+        self._party.state.write_many(
+            "UPDATE batches SET findable = ? WHERE id = ?", [(b.id in ids, b.id) for b in batches]
+        )
+        return done
+
+    def _upload(self, batches: list[BatchRecord]) -> list[BatchRecord]:
+        upload = Upload(self._party, self._client, batches, self._approval)
+        try:
+            states = upload.run()
+        except NoSuchRouteError:
+            self._note([(batch, False, 0) for batch in batches])
+            return batches
+        pairs = list(zip(batches, states, strict=True))
+        self._note([(batch, state.listing == Listing.KEPT, state.kept) for batch, state in pairs])
+        if upload.fee_refused:
+            self.refusal = IssuerError(
+                f"{self._client.issuer.name} asks a fee to keep your objects that was not agreed to",
+                run("sell", purpose="on their files to agree"),
+            )
+        return [batch for batch, state in pairs if state.listing == Listing.KEPT]
+
+    def _note(self, seen: list[tuple[BatchRecord, bool, int]]) -> None:
+        self._party.state.write_many(
+            "INSERT INTO handed_over VALUES (?1, NULL, ?2, ?3, ?4) "
+            "ON CONFLICT DO UPDATE SET hosted = ?2, kept = ?3, checked = ?4",
+            [
+                (batch.id, is_hosted, kept.to_bytes(MASK_SIZE), int(time.time()))
+                for batch, is_hosted, kept in seen
+            ],
+        )
+
+    def _tell_curator(self, batches: list[BatchRecord]) -> list[BatchRecord]:
+        published = []
+        for has_cards in (False, True):  # each version has its own route
+            some = [b for b in batches if (self._party.manifest(b).cards is not None) == has_cards]
+            if some:
+                published += self._disclose(some)
+        return published
+
+    def _disclose(self, batches: list[BatchRecord]) -> list[BatchRecord]:
+        client = self._client
+        with client.paying():
+            quote, _, states = client.indexing_status([batch.prefix for batch in batches])
+            pairs = list(zip(batches, states, strict=True))
+            unknown = [batch for batch, state in pairs if state == Indexing.UNKNOWN]
+            objects = sum(batch.commitment.objects for batch in unknown)
+            try:
+                if unknown:
+                    voucher = client.voucher(quote._replace(fee=quote.fee * objects), self._approval)
+                    client.disclose([self._disclosure(batch) for batch in unknown], voucher)
+            except NotAgreedError:
+                self.refusal = IssuerError(
+                    f"{client.issuer.name} asks {ether(quote.fee)} ether an object to index "
+                    f"{count(len(unknown), 'batch')}",
+                    run("sell", purpose="to agree"),
+                )
+            except IssuerError as error:
+                if _NOT_CONFIRMED not in error.cause:  # its node is a block behind
+                    raise
+        return [batch for batch, state in pairs if state == Indexing.PUBLISHED]
+
+    def _disclosure(self, batch: BatchRecord) -> Disclosure:
+        manifest, grid = self._party.manifest(batch), self._client.issuer.grid
+        handovers = Inventory(self._party).handovers(batch)
+        keys = [card.key_of(key) for key, _ in handovers] if manifest.cards else []
+        if manifest.precision is None:
+            openings = [(salt_of(key), tag) for key, tag in handovers]
+            return Disclosure(batch.prefix, openings=openings, card_keys=keys)
+        squares = [grid.square_of(grid.cell_of(tag), manifest.precision) for _, tag in handovers]
+        return Disclosure(batch.prefix, squares=[(x, y) for _, x, y in squares], card_keys=keys)

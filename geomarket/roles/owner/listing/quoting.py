@@ -1,0 +1,124 @@
+"""What an issuer can do for a sale, and what it asks for that."""
+
+from collections.abc import Sequence
+
+from geomarket.errors import InputError
+from geomarket.notices import Notice, change, count
+from geomarket.party.issuer_links import NoSuchRouteError, UnreachableError
+from geomarket.party.party import Party
+from geomarket.party.plan import Cost
+from geomarket.roles.owner.inventory import OwnObject
+from geomarket.roles.owner.listing.hashing import Content, HashedObject
+from geomarket.roles.owner.listing.uploading import admit, unadmitted
+from geomarket.roles.owner.sale_terms import SaleTerms
+from geomarket.roles.protocol.hosting import HostingStatus
+from geomarket.roles.protocol.issuer_client import IssuerClient
+from geomarket.roles.protocol.messages import MAX_BATCHES, Indexing, Quote, Voucher
+
+Split = tuple[list[HashedObject], list[tuple[Content, str]]]
+"""The objects that can be listed, and the others with the reason."""
+
+
+class IssuerQuote:
+    """An issuer's answers about one sale, which includes finishing what was listed before."""
+
+    def __init__(
+        self, party: Party, terms: SaleTerms, already: Sequence[OwnObject], planned: int
+    ) -> None:
+        """`planned` objects will be listed with the same issuer before these."""
+        self.warnings: list[Notice] = []
+        self._party = party
+        self._terms = terms
+        self._client = IssuerClient(party, terms.issuer)
+        self._batches = list({own.batch.id: own.batch for own in already}.values())
+        self._hosting: HostingStatus | None = None
+        self._unhosted: list[int] = []
+        self._hosting_fee = 0
+        self._indexing_fee = self._unindexed = 0
+        self._cap_left: int | None = None
+        self._keeps_nothing = False
+        self._ask_about_hosting()
+        if terms.issuer.is_curator:
+            self._ask_about_indexing(planned)
+        self.takes_cards = self._takes_cards()
+
+    def within_cap(self, objects: list[HashedObject]) -> Split:
+        room = len(objects) if self._cap_left is None else self._cap_left
+        reason = "the curator's cap for one owner is reached: choose another issuer"
+        return objects[:room], [(hashed.source, reason) for hashed in objects[room:]]
+
+    def within_reach(self, objects: list[HashedObject]) -> Split:
+        """What the issuer does not keep must be on a node that others can reach."""
+        fits = [not self._keeps_nothing] * len(objects)
+        if self._hosting is not None:
+            sizes = [each.stored_size(padded=self.takes_cards) for each in objects]
+            admission = admit(sizes + self._unhosted, self._hosting)
+            fits, self._hosting_fee = admission.fits[: len(objects)], admission.fee
+        name = self._terms.issuer.name
+        why = f"{name} has no room left for you"
+        if self._keeps_nothing:
+            why = f"{name} runs version 0.1, which keeps no listings"
+        pairs = list(zip(objects, fits, strict=True))
+        unkept = [hashed for hashed, does_fit in pairs if not does_fit]
+        if self._party.has_private_store:
+            reason = f"{why}, and this home has no IPFS node from which buyers could fetch it"
+            kept = [hashed for hashed, does_fit in pairs if does_fit]
+            return kept, [(hashed.source, reason) for hashed in unkept]
+        if unkept:
+            self.warnings.append(
+                Notice(
+                    f"{why}: {count(len(unkept), 'object')} will be only on your own node, "
+                    "and can be bought only while that is online"
+                )
+            )
+        return objects, []
+
+    def cost(self, objects: int, earlier: Cost) -> Cost:
+        """`earlier` is what other plans will take from the same channel first."""
+        fee = self._hosting_fee + self._indexing_fee * (objects + self._unindexed)
+        if fee == 0:
+            return Cost()
+        both = self._client.cost(Quote(earlier.fee + fee, Voucher()))
+        return Cost(
+            fee=both.fee - earlier.fee,
+            prepayment=both.prepayment - earlier.prepayment,
+            gas=both.gas,
+            funds_channel=both.funds_channel,
+        )
+
+    def _ask_about_hosting(self) -> None:
+        try:
+            for at in range(0, max(1, len(self._batches)), MAX_BATCHES):
+                some = self._batches[at : at + MAX_BATCHES]
+                self._hosting = self._client.hosting_status([batch.prefix for batch in some])
+                for batch, state in zip(some, self._hosting.batches, strict=True):
+                    self._unhosted += unadmitted(self._party.manifest(batch), batch, state).values()
+        except NoSuchRouteError:
+            self._keeps_nothing = True
+        except UnreachableError as error:
+            if self._terms.issuer.is_curator or error.remedy:
+                raise
+            self.warnings.append(Notice(f"{error.cause}; nothing is found until it has the listing"))
+
+    def _ask_about_indexing(self, planned: int) -> None:
+        for at in range(0, max(1, len(self._batches)), MAX_BATCHES):
+            some = self._batches[at : at + MAX_BATCHES]
+            quote, room, states = self._client.indexing_status([batch.prefix for batch in some])
+            for batch, state in zip(some, states, strict=True):
+                if state == Indexing.UNKNOWN:
+                    self._unindexed += batch.commitment.objects
+            self._indexing_fee = quote.fee
+            self._cap_left = max(0, room - self._unindexed - planned)
+
+    def _takes_cards(self) -> bool:
+        """Where buyers may still run version 0.1, a sale with no choices is one that they read."""
+        terms = self._terms
+        if terms.issuer.is_curator and self._keeps_nothing:
+            if terms.needs_cards:
+                raise InputError(
+                    f"{terms.issuer.name} runs version 0.1, which must be told each exact place "
+                    "and passes on no card, so it cannot take a precision, a period or a title",
+                    change("issuer"),
+                )
+            return False
+        return terms.needs_cards or self._party.market.contract_version > 1

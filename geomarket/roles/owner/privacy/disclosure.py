@@ -1,0 +1,72 @@
+"""What each party will learn from a sale, in plain words."""
+
+from typing import NamedTuple
+
+from geomarket.geo.precision import show_size, square_around
+from geomarket.roles.owner.sale_plan import SalePlan
+
+_PREVIEW_WARNING = "A picture can give away its place, whatever the precision."
+
+
+class Disclosure(NamedTuple):
+    """What an owner must be told before it lists, for each kind of onlooker."""
+
+    public: str
+    searchers: str
+    issuer: str
+    buyers: str
+
+    def __str__(self) -> str:
+        return " ".join(self)
+
+
+def disclosure_of(plan: SalePlan) -> Disclosure | None:
+    """None if the plan lists nothing."""
+    if not plan.objects:
+        return None
+    terms, has_cards = plan.terms, plan.objects[0].card is not None
+    tags = [each.header.tag for each in plan.objects]
+    # Squares are narrowest nearest to a pole.
+    narrowest = square_around(terms.issuer.grid, max(tags, key=lambda t: abs(t.lat)), terms.level)
+    sizes = "rough size" if has_cards else "exact size"
+    searchers = (
+        "Anyone who pays for searches can place each object, with your address, "
+        f"in a square of {show_size(narrowest)}."
+    )
+    if has_cards:
+        searchers += f" They also see its card: {_listed(_on_the_card(plan))}."
+    if any(each.card and each.card.preview for each in plan.objects):
+        searchers += f" {_PREVIEW_WARNING}"
+    return Disclosure(
+        public=f"Everyone sees your address, and each object's price, media type and {sizes}.",
+        searchers=searchers,
+        issuer=_told_to_the_issuer(plan),
+        buyers="Whoever buys an object learns its exact place and time, its name, "
+        "and all of the file's own metadata.",
+    )
+
+
+def _on_the_card(plan: SalePlan) -> list[str]:
+    cards = [each.card for each in plan.objects if each.card]
+    shown = {
+        "exact size": True,
+        plan.terms.privacy.show_time or "period": any(card.period for card in cards),
+        "title": any(card.title for card in cards),
+        "description": any(card.description for card in cards),
+        "licence": any(card.license for card in cards),
+        "details": any(card.details for card in cards),
+        "preview": any(card.preview for card in cards),
+    }
+    return [f"the {name}" for name, is_shown in shown.items() if is_shown]
+
+
+def _told_to_the_issuer(plan: SalePlan) -> str:
+    if not plan.terms.issuer.is_curator:
+        return "The authority can search for free, and so can learn all that searchers can."
+    if plan.terms.precision is None:
+        return "The curator learns each place and time now, exactly, and can read the cards."
+    return "The curator learns each square now, and can read the cards."
+
+
+def _listed(words: list[str]) -> str:
+    return words[0] if len(words) == 1 else f"{', '.join(words[:-1])} and {words[-1]}"

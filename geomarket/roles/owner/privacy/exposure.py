@@ -1,0 +1,131 @@
+"""What a stranger who bought every search would know of one owner."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from geomarket.crypto.terms import Period
+from geomarket.geo.box import Box
+from geomarket.geo.periods import iso_time
+from geomarket.geo.precision import square_around
+from geomarket.geo.shapes import box_geometry, feature_collection
+from geomarket.party.party import Party
+from geomarket.roles.owner.inventory import Inventory, OwnObject
+from geomarket.roles.owner.recovery import recover
+
+STILL_MATCHED = "Tokens still match what was once listed, even after it is withdrawn."
+
+
+class ExposedSquare(NamedTuple):
+    """A square in which searches find objects of this owner."""
+
+    area: Box
+    issuer: str
+    objects: int
+    on_sale: int
+    periods: list[Period]
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "area": self.area.degrees,
+            "issuer": self.issuer,
+            "objects": self.objects,
+            "on_sale": self.on_sale,
+            "periods": [[iso_time(first), iso_time(last)] for first, last in self.periods],
+        }
+
+
+class HeldObject(NamedTuple):
+    """An object whose exact place and time others hold."""
+
+    own: OwnObject
+    buyers: int
+    is_public: bool
+    """A dispute opens its offer to everyone."""
+
+    def to_json(self) -> dict[str, Any]:
+        lat, lon = self.own.header.tag.degrees
+        return {
+            "id": self.own.id,
+            "name": self.own.header.name,
+            "lat": lat,
+            "lon": lon,
+            "time": self.own.header.tag.iso_time,
+            "buyers": self.buyers,
+            "public": self.is_public,
+        }
+
+
+@dataclass
+class Exposure:
+    """All that an owner has ever listed, as others can see it."""
+
+    squares: list[ExposedSquare] = field(default_factory=list)
+    """The fullest first."""
+    held: list[HeldObject] = field(default_factory=list)
+    told_exactly: dict[str, int] = field(default_factory=dict)
+    """For each curator, the objects whose exact place and time it was told."""
+    unknown: int = 0
+    """Objects that were listed, and of which this home has no record."""
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "squares": [square.to_json() for square in self.squares],
+            "held": [held.to_json() for held in self.held],
+            "told_exactly": self.told_exactly,
+            "unknown": self.unknown,
+        }
+
+    def to_geojson(self) -> dict[str, Any]:
+        features = [(box_geometry(square.area), square.to_json()) for square in self.squares]
+        for held in map(HeldObject.to_json, self.held):
+            features.append(({"type": "Point", "coordinates": [held["lon"], held["lat"]]}, held))
+        return feature_collection(features)
+
+
+def exposure_of(party: Party) -> Exposure:
+    party.market.sync(party.progress)
+    recover(party)
+    inventory, exposure = Inventory(party), Exposure()
+    issuers = {issuer.address: issuer for issuer in party.market.ledger.issuers()}
+    objects = inventory.objects()
+    levels = {id_: manifest.precision for id_, manifest in inventory.manifests(objects).items()}
+    squares: dict[tuple[Box, str], list[OwnObject]] = defaultdict(list)
+    for own in objects:
+        issuer, level = issuers.get(own.batch.issuer), levels[own.batch.id]
+        if issuer is None or not issuer.grid.region.contains(own.header.tag):
+            continue
+        area = square_around(issuer.grid, own.header.tag, level or issuer.grid.depth)
+        squares[area, issuer.name].append(own)
+        if issuer.is_curator and level is None:
+            exposure.told_exactly[issuer.name] = exposure.told_exactly.get(issuer.name, 0) + 1
+    for (area, name), inside in sorted(squares.items(), key=lambda pair: -len(pair[1])):
+        periods = sorted({own.notes.period for own in inside if own.notes.period})
+        on_sale = sum(own.is_on_sale for own in inside)
+        exposure.squares.append(ExposedSquare(area, name, len(inside), on_sale, periods))
+    exposure.held = _held(party, objects)
+    exposure.unknown = sum(batch.commitment.objects for batch in inventory.batches()) - len(objects)
+    return exposure
+
+
+def on_sale_in(party: Party, area: Box) -> list[OwnObject]:
+    """Also what may only reach into the area, where this home knows no better."""
+    party.market.sync(party.progress)
+    recover(party)
+    inventory = Inventory(party)
+    return [own for own in inventory.on_sale() if inventory.extent_of(own).overlaps(area)]
+
+
+def _held(party: Party, objects: list[OwnObject]) -> list[HeldObject]:
+    buyers: dict[tuple[bytes, int], set[bytes]] = defaultdict(set)
+    public: set[tuple[bytes, int]] = set()
+    for record in party.market.ledger.offers_to(party.address):
+        for place in record.offer.objects if record.delivery else ():
+            buyers[place].add(record.offer.buyer)
+            if record.proof:
+                public.add(place)
+    return [
+        HeldObject(own, len(buyers[place]), place in public)
+        for own in objects
+        if (place := (own.batch.id, own.slot)) in buyers
+    ]

@@ -1,0 +1,118 @@
+"""Takes an owner's objects off sale, by their ids or by the files that they came from."""
+
+import hashlib
+import os
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from geomarket.chain import gas
+from geomarket.chain.records import object_id
+from geomarket.chain.types import positions_in
+from geomarket.errors import InputError
+from geomarket.notices import run
+from geomarket.party.party import Party
+from geomarket.party.plan import Cost, Plan
+from geomarket.roles.owner.inventory import Inventory, OwnObject
+from geomarket.roles.owner.record import SOURCE_SIZE
+from geomarket.roles.owner.recovery import lost_ids, recover
+from geomarket.roles.owner.sale_plan import path_key
+
+_LIKE_AN_ID = re.compile(r"\s*[0-9a-fA-F]{8,}-\d+\s*")
+
+
+def plan_withdrawal(party: Party, names: Sequence[str] | None) -> Plan[list[str]]:
+    """Each name is an id, a file or a folder. None stands for all that is on sale."""
+    ids = chosen_ids(party, names)
+    batches = {party.market.locate(id_)[0].id for id_ in ids}
+    cost = Cost(gas=party.market.gas_cost(len(batches) * gas.SMALL_CALL))
+    return Plan(cost, lambda: withdraw(party, ids))
+
+
+def plan_withdrawing_lost(party: Party) -> Plan[list[str]]:
+    """For what can no longer be delivered or downloaded."""
+    party.sync()
+    recover(party, now=True, patient=True)
+    return plan_withdrawal(party, lost_ids(party))
+
+
+def withdraw(party: Party, ids: Sequence[str]) -> list[str]:
+    """Takes objects off sale for good, and returns those that were still on sale."""
+    with party.locked_and_synced():
+        masks: dict[bytes, int] = defaultdict(int)
+        withdrawn = []
+        for batch, slot in map(party.market.locate, ids):
+            if batch.owner != party.address:
+                raise InputError(f"{object_id(batch.id, slot)} is another owner's object")
+            if batch.sells(slot):
+                masks[batch.id] |= 1 << slot
+                withdrawn.append(object_id(batch.id, slot))
+        for sent in party.send_all([party.market.contract.delist(*each) for each in masks.items()]):
+            sent.require()
+        party.sync()
+    return list(dict.fromkeys(withdrawn))
+
+
+def chosen_ids(party: Party, names: Sequence[str] | None) -> list[str]:
+    party.sync()
+    inventory = Inventory(party)
+    if names is None:
+        batches = inventory.batches()
+        return [object_id(batch.id, at) for batch in batches for at in positions_in(batch.on_sale)]
+    ids: list[str] = []
+    on_sale: list[OwnObject] | None = None
+    for name in names:
+        if _LIKE_AN_ID.fullmatch(name) and not Path(name).exists():
+            batch, slot = party.market.locate(name)
+            ids.append(object_id(batch.id, slot))
+            continue
+        if on_sale is None:
+            recover(party, now=True)
+            on_sale = inventory.on_sale()
+        found = _from_file(party, Path(name), on_sale)
+        if not found:
+            raise InputError(
+                f"{name[:200]!r} is not an object's id, and nothing on sale came from such a file",
+                run("status", purpose="to see your listings"),
+            )
+        ids += found
+    return list(dict.fromkeys(ids))
+
+
+def _from_file(party: Party, path: Path, on_sale: list[OwnObject]) -> list[str]:
+    """By the path at which it was sold, or else by what it holds now."""
+    key = path_key(path)
+    inside = key.rstrip(os.sep.encode()) + os.sep.encode()
+    ids = [own.id for own in on_sale if own.path and (own.path == key or own.path.startswith(inside))]
+    if path.exists() and len(ids) < len(on_sale):
+        ids += _by_content(party, path, on_sale)
+    return ids
+
+
+def _by_content(party: Party, path: Path, on_sale: list[OwnObject]) -> list[str]:
+    from geomarket.readers.files import ReadOptions, read_paths
+    from geomarket.readers.objects.choices import Choices
+    from geomarket.roles.owner.already_listed import tables_by_row
+
+    issuers = [party.market.ledger.issuer(at) for at in {own.batch.issuer for own in on_sale}]
+    tables = tables_by_row(party, on_sale)
+    hashes: set[bytes] = set()
+
+    def note_row(row_hash: bytes) -> bool:
+        hashes.add(row_hash)
+        return False
+
+    for reading in read_paths([path], ReadOptions()):
+        with suppress(OSError), reading.path.open("rb") as file:
+            hashes.add(hashlib.file_digest(file, "sha256").digest())
+        for issuer in filter(None, issuers):
+            for each in reading.cut(issuer.grid, Choices(is_listed=note_row)).objects:
+                hashes.update(sha256 for sha256, _ in each.earlier)
+    return _holding(hashes, on_sale) + [tables[row].id for row in hashes & tables.keys()]
+
+
+def _holding(hashes: set[bytes], on_sale: Iterable[OwnObject]) -> list[str]:
+    sources = {sha256[:SOURCE_SIZE] for sha256 in hashes}
+    return [own.id for own in on_sale if own.header.sha256 in hashes or own.notes.source in sources]

@@ -1,0 +1,33 @@
+"""What an owner puts on a card about content, and a buyer later checks in the same way."""
+
+from pathlib import Path
+from typing import Any
+
+KINDS = ("image", "video", "track", "table")
+AMBIGUOUS_TYPES = {"application/geo+json": "table", "application/gpx+xml": "track"}
+"""Media types that hold rows or tracks, with the kind that they have where no card says it."""
+
+_TABLE_TYPES = ("text/csv", "text/tab-separated-values")
+
+
+def described(content: Path | bytes, media_type: str) -> tuple[str, dict[str, Any]]:
+    """The kind of some content, and its details."""
+    from geomarket.readers.objects.details import describe
+
+    found = describe(content, media_type)
+    details = {
+        "columns": list(found.columns) or None,
+        "rows": found.rows,
+        "pixels": found.pixels and list(found.pixels),
+        "duration": found.duration_s,
+    }
+    return found.kind, {name: value for name, value in details.items() if value is not None}
+
+
+def kind_of(media_type: str, on_the_card: str | None = None) -> str:
+    if media_type in AMBIGUOUS_TYPES:
+        return on_the_card if on_the_card in ("table", "track") else AMBIGUOUS_TYPES[media_type]
+    if media_type in _TABLE_TYPES:
+        return "table"
+    family = media_type.partition("/")[0]
+    return family if family in ("image", "video") else "other"

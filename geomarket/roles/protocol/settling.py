@@ -1,0 +1,33 @@
+"""Settles offers, for their owner or their buyer."""
+
+from collections.abc import Sequence
+
+from geomarket.chain.node import RevertError
+from geomarket.chain.types import Offer
+from geomarket.errors import GeomarketError
+from geomarket.party.party import Party
+
+OVERTAKEN = ("WrongStage", "TooEarly", "TooLate")
+"""The contract's errors that say that the other party, or the clock, got there first."""
+
+_PER_TRANSACTION = 20
+
+
+def settle(party: Party, offers: Sequence[Offer]) -> GeomarketError | None:
+    """Many at a time, and then singly: no one offer may hold up the others. Returns any failure."""
+    contract = party.market.contract
+    groups = [offers[at : at + _PER_TRANSACTION] for at in range(0, len(offers), _PER_TRANSACTION)]
+    results = party.send_all([contract.settle(group) for group in groups])
+    errors: list[GeomarketError | None] = []
+    singly: list[Offer] = []
+    for group, sent in zip(groups, results, strict=True):
+        if sent.error and len(group) > 1:
+            singly += group
+        else:
+            errors.append(sent.error)
+    errors += [sent.error for sent in party.send_all([contract.settle([each]) for each in singly])]
+    return next((error for error in errors if error and not is_overtaken(error)), None)
+
+
+def is_overtaken(error: GeomarketError | None) -> bool:
+    return isinstance(error, RevertError) and error.name in OVERTAKEN
