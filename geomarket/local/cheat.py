@@ -6,11 +6,12 @@ from geomarket.chain.records import IssuerRecord, OfferRecord
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.grid import Cell
 from geomarket.geo.tag import MAX_LAT, GeoTag
-from geomarket.party.activity import Activity
 from geomarket.party.party import Party
+from geomarket.roles.owner.answering import Answer, delivering
+from geomarket.roles.owner.listing.hashing import hash_object
 from geomarket.roles.owner.offer_check import handovers_for
 from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.sale_plan import SalePlan, hash_object
+from geomarket.roles.owner.sale_plan import SalePlan, finish_plan
 from geomarket.roles.owner.sale_terms import SaleTerms
 
 
@@ -25,20 +26,22 @@ class Cheat(Owner):
         super().__init__(party)
         self._advertised = advertised
 
-    def list_bait(self, terms: SaleTerms, patience: float = 0) -> str:
+    def list_bait(self, terms: SaleTerms, *, wait: bool = False) -> str:
         place = self._advertised
         if not terms.issuer.is_curator:
             place = GeoTag(-MAX_LAT if place.lat > 0 else MAX_LAT, place.lon)
         hashed = hash_object(
             GeoObject("bait.txt", secrets.token_hex().encode(), place, "text/plain")
         )
-        return self.sell(SalePlan(terms, [hashed]), patience).listed[0].id
+        plan = SalePlan(terms, [hashed])
+        finish_plan(self.party, plan)
+        return self.sell(plan, wait=wait).listed[0].id
 
     def _cell(self, issuer: IssuerRecord, tag: GeoTag) -> Cell:
         return issuer.grid.cell_of(self._advertised)
 
-    def _answer(self, record: OfferRecord) -> Activity:
+    def _answer(self, record: OfferRecord) -> Answer:
         handovers = handovers_for(self.party, record)
         if handovers[0].tag == self._advertised:
             handovers[0] = handovers[0]._replace(key=secrets.token_bytes(32))
-        return self._deliver(record, handovers)
+        return delivering(self.party, record, handovers)

@@ -49,7 +49,7 @@ class Crowd:
                 for name, row in rows.items()
             ]
             plan = plan_sale(owner.party, items, SaleTerms(issuer.record, PRICE))
-            listed.update({id_: rows[name] for id_, name in owner.sell(plan, patience=0).listed})
+            listed.update({id_: rows[name] for id_, name in owner.sell(plan, wait=False).listed})
             self._progress(f"listing with {issuer.record.name}", len(listed), self._total)
             return bool(plan.deferred)
 

@@ -1,7 +1,8 @@
 """Finds blocks: in the party's own store, then at the issuer, then on other people's nodes."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from geomarket.chain.records import BatchRecord, IssuerRecord
@@ -80,12 +81,24 @@ class Fetcher:
         if unknown:
             progress("fetching manifests", len(unknown), len(unknown))
 
-    def find(self, wanted: Sequence[Wanted]) -> Iterator[Found]:
-        """Yields the blocks a few megabytes at a time, each checked against its address."""
+    def missed(self) -> set[bytes]:
+        """The blocks that peers were asked for in vain."""
+        return {row[0] for row in self._market.cache.rows("SELECT address FROM missed")}
+
+    def find(
+        self, wanted: Sequence[Wanted], *, give_up: bool = False, ask_peers: bool = True
+    ) -> Iterator[Found]:
+        """Yields the blocks a few megabytes at a time, each checked against its address.
+
+        With `give_up`, an owner whose node has none of its first blocks is not asked for each.
+        """
         left = {each.address: each for each in wanted}
-        sources = [self._from_own_store, self._from_issuer, self._from_peers]
+        sources: list[Callable[[list[Wanted]], Iterator[Found]]]
+        sources = [self._from_own_store, self._from_issuer]
         if len(left) > _MANY:  # one pack takes less time than so many questions to one's own node
-            sources[:2] = self._from_issuer, self._from_own_store
+            sources.reverse()
+        if ask_peers:
+            sources.append(partial(self._from_peers, give_up=give_up))
         for source in sources:
             for found in source(list(left.values())) if left else ():
                 for address in found:
@@ -111,8 +124,10 @@ class Fetcher:
                 yield {a: block for a, block in zip(addresses, blocks, strict=False) if block}
                 addresses = addresses[len(blocks) :]
 
-    def _from_peers(self, wanted: list[Wanted]) -> Iterator[Found]:
+    def _from_peers(self, wanted: list[Wanted], *, give_up: bool) -> Iterator[Found]:
         """Each block gets at least one short wait. Rounds beyond that go on while they succeed."""
+        if not self._market.store.has_peers:
+            return
         query = "SELECT times FROM missed WHERE address = ?"
         misses = {w.address: self._market.cache.value(query, w.address) or 0 for w in wanted}
         untried = _in_turns([each for each in wanted if not misses[each.address]])
@@ -124,6 +139,11 @@ class Fetcher:
             some, untried = _first_round(untried)
             found = self._ask_peers(some, QUICK_S)
             missed += [each for each in some if each.address not in found]
+            if give_up:
+                answered = {each.owner for each in some if each.address in found}
+                quiet = {each.owner for each in some} - answered
+                missed += [each for each in untried if each.owner in quiet]
+                untried = [each for each in untried if each.owner not in quiet]
             yield found
         retry_s = self._patience_s if self._retries else QUICK_S
         for queue, seconds in ((_in_turns(missed), self._patience_s), (tried, retry_s)):

@@ -155,9 +155,15 @@ class Party:
         return results
 
     def fetcher(
-        self, issuer: IssuerRecord | None, *, patience_s: float = PATIENT_S, retries: bool = False
+        self,
+        issuer: IssuerRecord | None,
+        *,
+        transport: Transport | None = None,
+        patience_s: float = PATIENT_S,
+        retries: bool = False,
     ) -> Fetcher:
-        return Fetcher(self.market, self.transport, issuer, patience_s=patience_s, retries=retries)
+        link = transport or self.transport
+        return Fetcher(self.market, link, issuer, patience_s=patience_s, retries=retries)
 
     @property
     def has_private_store(self) -> bool:

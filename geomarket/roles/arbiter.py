@@ -49,10 +49,11 @@ class Arbiter:
         case = CaseFile.read(case_file)
         record = self._claim(case.offer.hex())
         opened = OpenedOffer(self._party, record, case.secret)
+        fetch = self._party.fetcher(opened.issuer, retries=True).get_many
         exhibits = []
         for index, (id_, listed) in enumerate(zip(opened.ids, opened.objects, strict=True)):
             try:
-                path, fault = opened.save(index, self._market.store, out)[0], None
+                path, fault = opened.save(index, fetch, out)[0], None
             except (FormatError, StoreError, VerificationError) as error:
                 path, fault = None, error.cause
             exhibits.append(Exhibit(id_, listed.media_type, path, fault))

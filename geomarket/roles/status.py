@@ -1,19 +1,27 @@
 """A party's whole standing in the market as plain data, for the command line and the page."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
 from geomarket.chain.records import IssuerRecord, OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Stage
 from geomarket.chain.units import ether, show_address, show_time
+from geomarket.geo.precision import show_size, square_around
 from geomarket.notices import Notice, count, run
 from geomarket.party.funds import open_channels
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
-from geomarket.roles.buyer.buyer import Buyer, refund_reason
-from geomarket.roles.buyer.searching import Findings
-from geomarket.roles.owner.announcing import unconfirmed
+from geomarket.roles.buyer.bought.records import unlike_their_cards
+from geomarket.roles.buyer.buyer import Buyer
+from geomarket.roles.buyer.defending import refund_reason
+from geomarket.roles.buyer.trust import trusted_names
+from geomarket.roles.buyer.windows import first_contracts_notice, return_for
+from geomarket.roles.owner.answering import unanswered
+from geomarket.roles.owner.collecting import refundable
+from geomarket.roles.owner.listing.announcing import Whereabouts, unconfirmed, whereabouts
 from geomarket.roles.owner.owner import Owner
+from geomarket.roles.owner.recovery import recover
 
 Json = dict[str, Any]
 
@@ -22,9 +30,11 @@ def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
     """Amounts are in ether, as text, and times in seconds since 1970."""
     market, owner = party.market, Owner(party)
     market.sync(party.progress)
-    owner.inventory.recover()
+    recover(party)
     received, made = market.ledger.offers_to(party.address), market.ledger.offers_by(party.address)
-    names = {issuer.address: issuer.name for issuer in market.ledger.issuers()}
+    issuers = {issuer.address: issuer for issuer in market.ledger.issuers()}
+    names = {address: issuer.name for address, issuer in issuers.items()}
+    unlike = unlike_their_cards(party)
     deposits = sum(batch.bonded for batch in owner.inventory.batches()) * market.policy.deposit
     return {
         "address": show_address(party.address),
@@ -36,10 +46,13 @@ def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
         ),
         "deposits": ether(deposits),
         "reputation": market.ledger.reputations([party.address])[party.address]._asdict(),
-        "listings": _listings(owner, names),
+        "listings": _listings(owner, issuers),
         "offers_received": [_offer(record) for record in received],
         "offers_made": [_offer(record) for record in made],
-        "bought": [bought.to_json() for bought in Buyer(party).bought()],
+        "bought": [
+            {**bought.to_json(), "differs": unlike.get(bought.id)} for bought in Buyer(party).bought()
+        ],
+        "paid": _paid(party, names, made),
         "channels": [
             {
                 "issuer": names.get(issuer, show_address(issuer)),
@@ -49,6 +62,8 @@ def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
             for issuer, channel in open_channels(party).items()
         ],
         "issuers": [_issuer(issuer) for issuer in market.ledger.issuers() if not issuer.retired],
+        "trusted": trusted_names(party),
+        "limits": word(first_contracts_notice()) if market.contract_version == 1 else None,
         "next": [word(notice) for notice in _advice(owner, received, made)],
     }
 
@@ -58,50 +73,47 @@ def cost_json(cost: Cost) -> Json:
     return {part: ether(getattr(cost, part)) for part in parts}
 
 
-def findings_json(findings: Findings, word: Callable[[Notice], str]) -> Json:
-    return {
-        "area": findings.area.degrees,
-        "areas": {name: area.degrees for name, area in findings.areas.items()},
-        "results": [
-            {
-                **result._asdict(),
-                "owner": show_address(result.owner),
-                "price": ether(result.price),
-                "reputation": result.reputation._asdict(),
-                "arbiters": [show_address(arbiter) for arbiter in result.arbiters],
-            }
-            for result in findings.results
-        ],
-        "unreadable": findings.unreadable,
-        "not_indexed": findings.not_indexed,
-        "omitted": [
-            {"issuer": name, "reason": word(error.notice), "objects": objects}
-            for name, error, objects in findings.skipped
-        ],
-    }
-
-
-def _listings(owner: Owner, names: dict[bytes, str]) -> list[Json]:
-    waiting = {batch.id for batch in unconfirmed(owner.party)}
+def _listings(owner: Owner, issuers: dict[bytes, IssuerRecord]) -> list[Json]:
     objects = owner.inventory.objects()
-    manifests = {
-        id_: owner.party.manifest(b) for id_, b in {o.batch.id: o.batch for o in objects}.items()
-    }
-    return [
-        {
+    manifests, seen = owner.inventory.manifests(objects), whereabouts(owner.party)
+    kept_deposits, listings = owner.inventory.kept_deposits(), []
+    for own in objects:
+        batch, issuer = own.batch, issuers.get(own.batch.issuer)
+        manifest, state = manifests[batch.id], seen.get(batch.id, Whereabouts())
+        lat, lon = own.header.tag.degrees
+        precision = None
+        if issuer and manifest.precision:
+            precision = show_size(square_around(issuer.grid, own.header.tag, manifest.precision))
+        listing = {
             "id": own.id,
             "name": own.header.name,
-            "lat": own.header.tag.degrees[0],
-            "lon": own.header.tag.degrees[1],
-            "price": ether(manifests[own.batch.id].objects[own.slot].price),
-            "issuer": names.get(own.batch.issuer, show_address(own.batch.issuer)),
-            "on_sale": own.batch.sells(own.slot),
-            "findable": own.batch.sells(own.slot) and own.batch.id not in waiting,
-            "bonded": own.batch.bonded,
-            "locked_until": own.batch.locked_until,
+            "lat": lat,
+            "lon": lon,
+            "price": ether(manifest.objects[own.slot].price),
+            "issuer": issuer.name if issuer else show_address(batch.issuer),
+            "on_sale": own.is_on_sale,
+            "findable": bool(own.is_on_sale and issuer and state.is_findable_with(issuer)),
+            "only_here": state.is_done and not state.kept >> own.slot & 1,
+            "precision": precision,
+            "bonded": batch.bonded,
+            "keeps_deposit": batch.id in kept_deposits,
+            "locked_until": batch.locked_until,
         }
-        for own in objects
-    ]
+        listings.append(listing)
+    return listings
+
+
+def _paid(party: Party, names: dict[bytes, str], made: list[OfferRecord]) -> list[Json]:
+    """Fees that are signed away to each issuer, and prices that each owner has received."""
+    ledger, fees, prices = party.market.ledger, party.gate.fees_signed(), Counter[bytes]()
+    for issuer in ledger.issuers_paid_by(party.address):  # a restored home knows only what is cashed
+        fees[issuer] = max(fees.get(issuer, 0), ledger.channel(party.address, issuer).cashed)
+    for record in made:
+        if record.outcome and record.outcome.paid_owner:
+            prices[record.offer.owner] += record.offer.payment
+    paid = [(names.get(to, show_address(to)), "fees", amount) for to, amount in fees.items()]
+    paid += [(show_address(to), "objects", amount) for to, amount in prices.items()]
+    return [{"to": to, "for": what, "amount": ether(amount)} for to, what, amount in paid if amount]
 
 
 def _offer(record: OfferRecord) -> Json:
@@ -116,6 +128,7 @@ def _offer(record: OfferRecord) -> Json:
         "state": record.state,
         "deadline": None if record.stage == Stage.CLOSED else record.deadline,
         "refund": refund_reason(record) if record.refunded else None,
+        "complained": record.complained,
     }
 
 
@@ -132,10 +145,10 @@ def _issuer(issuer: IssuerRecord) -> Json:
 def _advice(owner: Owner, received: list[OfferRecord], made: list[OfferRecord]) -> list[Notice]:
     """What the party should do next."""
     party, now, advice = owner.party, owner.party.market.now, []
-    if waiting := [record.deadline for record in owner.unanswered()]:
+    if waiting := [record.deadline for record in unanswered(party)]:
         when = f"well before {show_time(min(waiting))}"
         advice.append(run("serve", purpose=f"{when} to answer {count(len(waiting), 'offer')}"))
-    if owner.refundable() or any(r.disputable and r.deadline < now for r in received):
+    if refundable(party) or any(r.disputable and r.deadline < now for r in received):
         advice.append(run("serve once", purpose="to collect payments and deposits"))
     if batches := unconfirmed(party):
         purpose = f"to confirm that {count(len(batches), 'batch')} can be found"
@@ -144,6 +157,8 @@ def _advice(owner: Owner, received: list[OfferRecord], made: list[OfferRecord]) 
         purpose = f"to finish buying {count(len(unsaved), 'object')}"
         if deadlines := [r.deadline for r in made if r.disputable and r.deadline > now]:
             purpose += f", by {show_time(min(deadlines))} to be able to dispute"
+        elif window := return_for(party.market, made):
+            purpose += f", once between {show_time(window.after)} and {show_time(window.before)}"
         advice.append(run("buy", purpose=purpose))
     if not advice and any(batch.on_sale for batch in owner.inventory.batches()):
         advice.append(run("serve", purpose="and keep it running, so that offers are answered"))

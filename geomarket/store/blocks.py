@@ -12,6 +12,7 @@ class Store(Protocol):
     """A place for blocks, each under its SHA-256."""
 
     kind: str
+    has_peers: bool
 
     def put_many(self, blocks: Sequence[bytes]) -> list[bytes]:
         """Store and keep blocks, and return their addresses."""

@@ -14,11 +14,10 @@ class FolderStore:
     """A store in a folder, with one file for each block."""
 
     kind = "folder"
+    has_peers = False
 
-    def __init__(self, folder: Path, *, durable: bool = True) -> None:
-        """Blocks that can be fetched again need not be `durable`, which takes time."""
+    def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._durable = durable
 
     def put_many(self, blocks: Sequence[bytes]) -> list[bytes]:
         try:
@@ -33,7 +32,6 @@ class FolderStore:
         return [self._path(address).is_file() for address in addresses]
 
     def ask_peers(self, addresses: Sequence[bytes], seconds: float) -> list[bytes | None]:
-        """A folder has no peers."""
         return [None] * len(addresses)
 
     def keep(self, addresses: Sequence[bytes]) -> None:
@@ -50,9 +48,8 @@ class FolderStore:
         partial = path.with_suffix(f".{secrets.token_hex(4)}")
         with partial.open("wb") as file:
             file.write(block)
-            if self._durable:
-                file.flush()
-                os.fsync(file.fileno())
+            file.flush()
+            os.fsync(file.fileno())
         partial.replace(path)
         return address
 

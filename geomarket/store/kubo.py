@@ -40,6 +40,7 @@ class KuboStore:
     """A store on an IPFS node, reached through its RPC address."""
 
     kind = "kubo"
+    has_peers = True
 
     def __init__(self, url: str) -> None:
         self._url = url

@@ -59,7 +59,7 @@ def test_p7_sell__over_the_cap__is_skipped_before_any_deposit(world):
 def test_p7_index__owner_ignores_the_cap__curator_refuses(world):
     curator = world.issuer("capped", "tiles", GRID, Prices(cap=1))
     plan = SalePlan(SaleTerms(curator.record, PRICE), [hash_object(item()), hash_object(item())])
-    assert "at most 1 objects" in world.owner().sell(plan, patience=0).problem.cause
+    assert "at most 1 objects" in world.owner().sell(plan, wait=False).problem.cause
     assert curator.upkeep() == []
 
 
@@ -90,7 +90,7 @@ def test_index__fee_raised_after_the_plan__is_not_paid_unasked(world):
     curator, owner, items = world.default_issuer("tiles"), world.owner(), [item()]
     plan = plan_sale(owner.party, items, SaleTerms(curator.record, PRICE))
     set_prices(curator.party, Prices(indexing_fee=10**18))
-    assert "asks 1 ether" in owner.sell(plan, patience=0).problem.cause
+    assert "asks 1 ether" in owner.sell(plan, wait=False).problem.cause
     assert curator.fee_collector.owed() == []
 
     world.sell(owner, curator, items)

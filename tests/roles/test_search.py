@@ -80,7 +80,7 @@ def test_p2_search__committed_but_not_indexed__is_counted(world):
         owner.party.send(world.market.contract.commit(junk, junk.value, address, deposit))
 
     plan = plan_sale(owner.party, [item(), item()], SaleTerms(curator.record, PRICE))
-    assert "not published" in owner.sell(plan, patience=0).problem.cause
+    assert "not published" in owner.sell(plan, wait=False).problem.cause
     assert world.search(buyer, curator).not_indexed == 2
     commit_only(3)
     curator.upkeep()

@@ -55,7 +55,7 @@ class World(Stage):
 
     def sell(self, owner, issuer, items, arbiters=(), commitment=CommitmentScheme.MERKLE):
         plan = plan_sale(owner.party, items, SaleTerms(issuer.record, PRICE, arbiters, commitment))
-        ids = [listed.id for listed in owner.sell(plan, patience=0).listed]
+        ids = [listed.id for listed in owner.sell(plan, wait=False).listed]
         issuer.upkeep()
         return ids
 

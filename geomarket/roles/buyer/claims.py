@@ -1,4 +1,4 @@
-"""What a buyer can do about a purchase that went wrong: prove a lie, or ask the arbiter."""
+"""What a buyer can do about a purchase that went wrong: dispute, claim or complain."""
 
 from pathlib import Path
 
@@ -10,7 +10,10 @@ from geomarket.errors import InputError
 from geomarket.notices import give, run
 from geomarket.party.plan import Cost, Plan
 from geomarket.roles.buyer.buyer import Buyer
-from geomarket.roles.buyer.purchase_plan import latest_offers
+from geomarket.roles.buyer.defending import defend, provable_lie
+from geomarket.roles.buyer.found.owned import latest_offers
+from geomarket.roles.buyer.windows import first_contracts_notice
+from geomarket.roles.protocol.settling import is_overtaken, settle
 from geomarket.roles.protocol.case_file import CaseFile
 from geomarket.store.json_files import require_file_place
 
@@ -27,20 +30,67 @@ def offer_for(buyer: Buyer, id_: str) -> OfferRecord:
     return record
 
 
-def dispute(buyer: Buyer, id_: str) -> OfferRecord:
-    """Proves a lie if there is one. The offer is then either refunded, or open to a claim."""
+def plan_dispute(buyer: Buyer, id_: str) -> Plan[OfferRecord]:
+    """Proves a lie if there is one. The offer is then either refunded, or open to a claim.
+
+    A dispute that brings back more than its gas has no cost to agree to.
+    """
     party = buyer.party
-    with party.locked_and_synced():
-        if buyer.defend(offer_for(buyer, id_)):
+    party.sync()
+    dispute = provable_lie(party, offer_for(buyer, id_))
+    cost = party.market.gas_cost(dispute.work) if dispute else 0
+
+    def carry_out() -> OfferRecord:
+        with party.locked_and_synced():
+            if dispute:
+                [sent] = party.send_all([dispute.call])
+                if not is_overtaken(sent.error):
+                    sent.require()
+                party.sync()
+            defend(party, [offer_for(buyer, id_)])
+            record = offer_for(buyer, id_)
+        if not record.refunded and (not record.disputable or record.deadline < party.market.now):
+            raise InputError(
+                f"the offer is {record.state}, and only a delivery can be disputed, "
+                "before its deadline",
+                _SEE_STATUS,
+            )
+        return record
+
+    if dispute is None or cost <= dispute.gain:
+        return Plan(Cost(), carry_out)
+    warning = f"This dispute brings back {ether(dispute.gain)} ether, which is less than its gas."
+    return Plan(Cost(gas=cost), carry_out, warning)
+
+
+def plan_complaint(buyer: Buyer, id_: str) -> Plan[OfferRecord]:
+    """Only a sale that was paid for can be marked, so one that is still open is accepted first."""
+    party, market = buyer.party, buyer.party.market
+    party.sync()
+    record = offer_for(buyer, id_)
+    if market.contract_version == 1:
+        raise InputError(*first_contracts_notice())
+    if record.complained:
+        raise InputError("you have complained of this sale already, and that counts once")
+    if provable_lie(party, record):
+        raise InputError("the delivery is a provable lie", run("dispute", on=id_, purpose="instead"))
+    is_open = record.stage == Stage.DELIVERED
+    if not is_open and not (record.outcome and record.outcome.paid_owner):
+        raise InputError(f"the offer is {record.state}, and only a paid sale can be complained of")
+
+    def carry_out() -> OfferRecord:
+        with party.locked_and_synced():
+            if is_open and (failure := settle(party, [record.offer])):
+                raise failure
+            party.send(market.contract.complain(record.offer))
             party.sync()
-        record = offer_for(buyer, id_)
-    if not record.refunded and (not record.disputable or record.deadline < party.market.now):
-        raise InputError(
-            f"the offer is {record.state}, and only a delivery can be disputed, "
-            "before its deadline",
-            _SEE_STATUS,
-        )
-    return record
+            return offer_for(buyer, id_)
+
+    warning = "A complaint is public, and brings no money back."
+    if is_open:
+        warning += " It pays the owner now, and ends your right to a claim."
+    work = gas.COMPLAIN + gas.SMALL_CALL if is_open else gas.COMPLAIN
+    return Plan(Cost(gas=market.gas_cost(work)), carry_out, warning)
 
 
 def nothing_provable(record: OfferRecord) -> InputError:
@@ -56,27 +106,23 @@ def plan_claim(buyer: Buyer, id_: str, reason: str, case_file: Path) -> Plan[Off
     _require_claimable(buyer, record)
     require_file_place(case_file)
 
+    cost, warning = Cost(), None
+    if record.stage == Stage.DELIVERED:
+        cost = Cost(deposit=market.policy.bond, gas=market.gas_cost(gas.SMALL_CALL))
+        warning = f"The bond of {ether(market.policy.bond)} ether goes to the owner if you lose."
+
     def carry_out() -> OfferRecord:
-        with buyer.party.locked_and_synced():
-            claim(buyer, offer_for(buyer, id_), reason, case_file)
+        party = buyer.party
+        with party.locked_and_synced():
+            now = offer_for(buyer, id_)
+            _require_claimable(buyer, now)
+            CaseFile(now.id, buyer.open(now).secret, reason).write(case_file)
+            if now.stage == Stage.DELIVERED:
+                party.send(market.contract.claim(now.offer, cost.deposit), party.gate.approve(cost))
+                party.sync()
             return offer_for(buyer, id_)
 
-    if record.stage != Stage.DELIVERED:
-        return Plan(Cost(), carry_out)
-    return Plan(
-        cost=Cost(deposit=market.policy.bond, gas=market.gas_cost(gas.SMALL_CALL)),
-        carry_out=carry_out,
-        warning=f"The bond of {ether(market.policy.bond)} ether goes to the owner if you lose.",
-    )
-
-
-def claim(buyer: Buyer, record: OfferRecord, reason: str, case_file: Path) -> None:
-    _require_claimable(buyer, record)
-    CaseFile(record.id, buyer.open(record).secret, reason).write(case_file)
-    if record.stage == Stage.DELIVERED:
-        market = buyer.party.market
-        buyer.party.send(market.contract.claim(record.offer, market.policy.bond))
-        buyer.party.sync()
+    return Plan(cost, carry_out, warning)
 
 
 def _require_claimable(buyer: Buyer, record: OfferRecord) -> None:

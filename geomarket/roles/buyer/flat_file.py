@@ -1,18 +1,27 @@
 """A buyer's side of an authority's search: the encrypted cells of all batches, and their scan."""
 
-from collections import Counter
-from collections.abc import Callable
+import hashlib
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-from geomarket.chain.records import BatchRecord, IssuerRecord
-from geomarket.crypto.wire import Reader
-from geomarket.geo.cover import enclosing_squares
+from geomarket.chain.records import PREFIX_SIZE, BatchRecord, IssuerRecord
+from geomarket.crypto.card import KEY_SIZE
+from geomarket.crypto.wire import Reader, sized
+from geomarket.geo.cover import token_squares
+from geomarket.party.issuer_links import Transport
 from geomarket.party.party import Party
-from geomarket.roles.buyer.search_plan import IssuerQuery
-from geomarket.roles.protocol.messages import MAX_EPOCHS
-from geomarket.search.interfaces import EncryptedBatch, Matches
+from geomarket.roles.protocol.messages import MAX_EPOCHS, AreaRequest
+from geomarket.search.interfaces import REF_SIZE, EncryptedBatch, Matches, Tokens
+from geomarket.search.authority.flat_file import finest_level
 
+# `tokens` is a digest of one epoch's tokens, and `scanned` the ids of the batches tried with them.
+_TABLES = """CREATE TABLE IF NOT EXISTS scans
+    (tokens BLOB PRIMARY KEY, used REAL, scanned BLOB, matches BLOB)"""
+_SCANS_KEPT = 2_000
 _ODD_EPOCHS = 8
+_PATIENT_RETRY_S = 30.0
 
 
 @dataclass
@@ -22,22 +31,29 @@ class FlatFile:
     lines: list[EncryptedBatch] = field(default_factory=list)
     epochs: set[int] = field(default_factory=set)
     """Those worth a token."""
+    by_level: Counter[int] = field(default_factory=Counter)
+    """The objects on sale at each precision above single cells."""
     unreadable: int = 0
 
 
-def read_flat_file(party: Party, authority: IssuerRecord) -> FlatFile:
+def read_flat_file(party: Party, authority: IssuerRecord, transport: Transport) -> FlatFile:
     market, flat_file = party.market, FlatFile()
     batches = market.ledger.batches_with(authority.address)
-    market.manifests.fetch([batch for batch in batches if batch.on_sale], party.progress)
+    fetcher = party.fetcher(authority, transport=transport)
+    fetcher.manifests([batch for batch in batches if batch.on_sale], party.progress)
     first: dict[bytes, BatchRecord] = {}
     odd = Counter[int]()
     for batch in batches:
         # An object's id names the first batch with its prefix, so a second cannot be sold.
         named = first.setdefault(batch.prefix, batch) is batch
-        if not (batch.on_sale and named and (line := market.manifests.encrypted(batch))):
+        line = market.manifests.encrypted(batch) if batch.on_sale and named else None
+        if line is None:
             flat_file.unreadable += batch.on_sale.bit_count()
             continue
         flat_file.lines.append(line)
+        level = finest_level(line.ciphertext)
+        if level is not None and authority.grid.h_max <= level < authority.grid.depth:
+            flat_file.by_level[level] += batch.on_sale.bit_count()
         committed = (batch.locked_until - market.policy.deposit_lock) // authority.epoch_length
         if abs(line.epoch - committed) <= 1:
             flat_file.epochs.add(line.epoch)
@@ -48,32 +64,101 @@ def read_flat_file(party: Party, authority: IssuerRecord) -> FlatFile:
     return flat_file
 
 
+def retry_missing(party: Party) -> None:
+    """Asks patiently for the manifests that searches have missed, for the next one to find."""
+    market = party.market
+    for issuer in market.ledger.issuers() if (missed := party.fetcher(None).missed()) else ():
+        batches = market.ledger.batches_with(issuer.address)
+        fetcher = party.fetcher(issuer, patience_s=_PATIENT_RETRY_S, retries=True)
+        fetcher.manifests([batch for batch in batches if batch.on_sale and batch.manifest in missed])
+
+
 def scan(
     party: Party,
-    query: IssuerQuery,
+    issuer: IssuerRecord,
+    request: AreaRequest,
     flat_file: FlatFile,
     ask: Callable[[bytes], bytes],
     scheduler: str | None,
 ) -> Matches:
-    from geomarket.search.authority.matching import match_batches
+    """Scans only the batches that no earlier search has tried with the same tokens."""
+    party.state.add_tables(_TABLES)
+    tokens = _tokens(issuer, request, flat_file, ask)
+    names = {epoch: _name_of(issuer, some) for epoch, some in tokens.items()}
+    earlier = {epoch: _earlier_scan(party, name) for epoch, name in names.items()}
+    fresh = [
+        line
+        for line in flat_file.lines
+        if line.epoch not in earlier or line.id not in earlier[line.epoch][0]
+    ]
+    matches = Matches()
+    if fresh:
+        from geomarket.search.authority.matching import match_batches
 
-    issuer, (area, scope), _ = query
-    squares = enclosing_squares(issuer.grid, issuer.grid.cells_for(area))[0]
-    epochs = sorted(epoch for epoch in flat_file.epochs if epoch <= int.from_bytes(scope))
+        matches = match_batches(
+            issuer.scheme, issuer.grid, tokens, fresh, scheduler=scheduler, progress=party.progress
+        )
+    for _, found in earlier.values():
+        matches.add(found)
+    changed = {line.epoch for line in fresh if line.id not in matches.unread_batches}
+    _remember(party, {e: names[e] for e in changed}, flat_file.lines, matches)
+    # What was matched before may since have left the file, with a reorganisation.
+    ids = {line.id for line in flat_file.lines}
+    matches.refs = {ref for ref in matches.refs if ref[:PREFIX_SIZE] in ids}
+    matches.unreadable += flat_file.unreadable
+    return matches
+
+
+def _tokens(
+    issuer: IssuerRecord, request: AreaRequest, flat_file: FlatFile, ask: Callable[[bytes], bytes]
+) -> Tokens:
+    squares = token_squares(issuer.grid, issuer.grid.cells_for(request.area))
+    epochs = sorted(epoch for epoch in flat_file.epochs if epoch <= int.from_bytes(request.scope))
     tokens: dict[int, list[bytes]] = {}
     for at in range(0, len(epochs), MAX_EPOCHS):
         some = epochs[at : at + MAX_EPOCHS]
-        request = len(some).to_bytes(2) + b"".join(epoch.to_bytes(4) for epoch in some)
-        reader = Reader(ask(request), "authority's tokens")
+        message = len(some).to_bytes(2) + b"".join(epoch.to_bytes(4) for epoch in some)
+        reader = Reader(ask(message), "authority's tokens")
         tokens |= {epoch: [reader.sized(2) for _ in squares] for epoch in some}
         reader.finish()
-    matches = match_batches(
-        issuer.scheme,
-        issuer.grid,
-        tokens,
-        flat_file.lines,
-        scheduler=scheduler,
-        progress=party.progress,
-    )
-    matches.unreadable += flat_file.unreadable
-    return matches
+    return tokens
+
+
+def _name_of(issuer: IssuerRecord, tokens: Sequence[bytes]) -> bytes:
+    return hashlib.sha256(issuer.address + b"".join(sized(each, 2) for each in tokens)).digest()
+
+
+def _earlier_scan(party: Party, name: bytes) -> tuple[set[bytes], Matches]:
+    matches, ids = Matches(), set()
+    for scanned, found in party.state.rows("SELECT scanned, matches FROM scans WHERE tokens = ?", name):
+        ids = {scanned[at : at + PREFIX_SIZE] for at in range(0, len(scanned), PREFIX_SIZE)}
+        for at in range(0, len(found), REF_SIZE + KEY_SIZE):
+            ref, key = found[at : at + REF_SIZE], found[at + REF_SIZE : at + REF_SIZE + KEY_SIZE]
+            matches.refs.add(ref)
+            if any(key):
+                matches.card_keys[ref] = key
+    return ids, matches
+
+
+def _remember(
+    party: Party, names: dict[int, bytes], lines: Sequence[EncryptedBatch], matches: Matches
+) -> None:
+    """`names` are those of the tokens of the epochs to keep."""
+    if not names:
+        return
+    epochs = {line.id: line.epoch for line in lines if line.id not in matches.unread_batches}
+    scanned, found = defaultdict(list), defaultdict(list)
+    for id_, epoch in epochs.items():
+        scanned[epoch].append(id_)
+    for ref in matches.refs:
+        found[epochs.get(ref[:PREFIX_SIZE])].append(ref + matches.card_keys.get(ref, bytes(KEY_SIZE)))
+    with party.state.transaction():
+        party.state.write_many(
+            "INSERT OR REPLACE INTO scans VALUES (?, ?, ?, ?)",
+            [(n, time.time(), b"".join(scanned[e]), b"".join(found[e])) for e, n in names.items()],
+        )
+        party.state.write(
+            "DELETE FROM scans WHERE tokens IN "
+            "(SELECT tokens FROM scans ORDER BY used DESC LIMIT -1 OFFSET ?)",
+            _SCANS_KEPT,
+        )

@@ -4,18 +4,28 @@ from dataclasses import astuple
 from functools import cached_property
 from pathlib import Path
 
+from geomarket.chain.node import Call
 from geomarket.chain.records import OfferRecord, object_id
 from geomarket.chain.types import Evidence
-from geomarket.crypto import curve, delivery, envelope, terms
+from geomarket.crypto import card, curve, delivery, envelope, terms
 from geomarket.crypto.commitment import open_at
 from geomarket.crypto.delivery import Handover, Lie
 from geomarket.crypto.manifest import ListedObject
 from geomarket.errors import VerificationError
 from geomarket.geo.tag import GeoTag
 from geomarket.party.party import Party
-from geomarket.roles.buyer.saving import save
-from geomarket.store.blocks import Store
-from geomarket.store.objects import read_chunks
+from geomarket.roles.buyer.bought.saving import save
+from geomarket.roles.buyer.found.cards import SealedCard, open_cards
+from geomarket.store.cache import Fetch
+from geomarket.store.objects import SealedObject
+
+
+def one_time_pair(party: Party, nonce: bytes) -> tuple[bytes, bytes]:
+    return curve.key_pair(party.key("one-time", nonce))
+
+
+def open_own(party: Party, record: OfferRecord) -> "OpenedOffer":
+    return OpenedOffer(party, record, one_time_pair(party, terms.nonce_of(record.terms))[0])
 
 
 class OpenedOffer:
@@ -27,28 +37,59 @@ class OpenedOffer:
         self.record = record
         self.secret = secret
         self.ids = [object_id(*place) for place in offer.objects]
-        self._market = party.market
-        self._batches = {lot.batch: party.market.batch(lot.batch) for lot in offer.lots}
-        self._manifests = {id_: party.manifest(batch) for id_, batch in self._batches.items()}
+        self.batches = {lot.batch: party.market.batch(lot.batch) for lot in offer.lots}
+        self._party = party
+        self._places = offer.objects
+        self._manifests = {id_: party.manifest(batch) for id_, batch in self.batches.items()}
+        self.issuer = party.market.ledger.issuer(self.batches[offer.lots[0].batch].issuer)
         shared = curve.shared_secret(secret, self._manifests[offer.lots[0].batch].sealing_key)
         self.terms = terms.unseal(shared, record.terms, offer.terms_hash)
 
     @cached_property
     def objects(self) -> list[ListedObject]:
-        return [self._manifests[batch].objects[at] for batch, at in self.record.offer.objects]
+        return [self._manifests[batch].objects[at] for batch, at in self._places]
 
     @cached_property
     def handovers(self) -> list[Handover] | None:
         return delivery.unseal(self.secret, self.record.id, self.record.delivery or b"")
 
+    def sealed(self, index: int) -> SealedObject:
+        batch, slot = self._places[index]
+        return SealedObject.in_batch(self._manifests[batch], slot)
+
     def first_lie(self) -> tuple[int, Lie] | None:
         leaves = [listed.leaf for listed in self.objects]
-        return delivery.first_lie(self.handovers, leaves, self.terms.receipt.area)
+        return delivery.first_lie(self.handovers, leaves, self.terms.receipt.area, self.terms.period)
 
-    def evidence(self, index: int) -> Evidence:
-        offer = self.record.offer
-        id_, slot = offer.objects[index]
-        commitment, leaves = self._batches[id_].commitment, self._manifests[id_].leaves
+    def dispute(self, index: int) -> Call:
+        contract, offer, sealed = self._party.market.contract, self.record.offer, self.record.delivery
+        if self.terms.period is None:
+            return contract.dispute(offer, sealed or b"", self._evidence(index))
+        return contract.dispute_dated(offer, sealed or b"", self._evidence(index), self.terms.period)
+
+    def open_cards(self) -> None:
+        """A delivered key also gives the key of its object's card."""
+        sealed = [
+            SealedCard(self.batches[batch], self._manifests[batch], slot, card.key_of(key))
+            for (batch, slot), (key, _) in zip(self._places, self.handovers or (), strict=False)
+        ]
+        open_cards(self._party, self._party.fetcher(self.issuer), sealed)
+
+    def save(self, index: int, fetch: Fetch, folder: Path) -> tuple[Path, GeoTag]:
+        """Returns the file, and the geo-tag that the commitment vouches for."""
+        handover = None if self.handovers is None else self.handovers[index]
+        leaf, area = self.objects[index].leaf, self.terms.receipt.area
+        lie = delivery.first_lie(handover and [handover], [leaf], area, self.terms.period)
+        if handover is None or lie is not None:
+            raise VerificationError(f"the owner delivered {lie and lie[1]}")
+        sealed = self.sealed(index)
+        header, content = envelope.unseal(handover.key, sealed.read(fetch), sealed.size)
+        return save(folder, header.name, content, self.ids[index]), handover.tag
+
+    def _evidence(self, index: int) -> Evidence:
+        offer, domain = self.record.offer, self._party.market.domain
+        id_, slot = self._places[index]
+        commitment, leaves = self.batches[id_].commitment, self._manifests[id_].leaves
         return Evidence(
             secret=int.from_bytes(self.secret),
             area=astuple(self.terms.receipt.area),
@@ -57,16 +98,5 @@ class OpenedOffer:
             position=slot,
             commitment=commitment,
             leaf=leaves[slot],
-            opening=open_at(commitment.scheme, self._market.domain, offer.owner, leaves, slot),
+            opening=open_at(commitment.scheme, domain, offer.owner, leaves, slot),
         )
-
-    def save(self, index: int, source: Store, folder: Path) -> tuple[Path, GeoTag]:
-        """Returns the file, and the geo-tag that the commitment vouches for."""
-        leaf, size, _, _ = self.objects[index]
-        handover = None if self.handovers is None else self.handovers[index]
-        lie = delivery.first_lie(handover and [handover], [leaf], self.terms.receipt.area)
-        if handover is None or lie is not None:
-            raise VerificationError(f"the owner delivered {lie and lie[1]}")
-        chunks = read_chunks(source, leaf.digest, size)
-        header, content = envelope.unseal(handover.key, chunks, envelope.chunk_count(size))
-        return save(folder, header.name, content, self.ids[index]), handover.tag

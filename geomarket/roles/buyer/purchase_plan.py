@@ -6,14 +6,24 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from geomarket.chain import gas
-from geomarket.chain.records import BatchRecord, OfferRecord, object_id
+from geomarket.chain.records import BatchRecord, object_id
 from geomarket.chain.types import NOBODY
-from geomarket.chain.units import show_address
-from geomarket.crypto.manifest import ListedObject
-from geomarket.crypto.terms import Receipt
+from geomarket.chain.units import ether, show_address
+from geomarket.crypto.card import Card
+from geomarket.crypto.manifest import ListedObject, Manifest
+from geomarket.crypto.terms import Period, Receipt
 from geomarket.errors import InputError
+from geomarket.geo.box import Box
+from geomarket.geo.periods import show_period
+from geomarket.geo.precision import show_size
+from geomarket.notices import Notice, count, give, increase
+from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
+from geomarket.roles.buyer.found.cards import known_cards
+from geomarket.roles.buyer.found.last_search import shown_ids
+from geomarket.roles.buyer.found.owned import Owned, latest_offers
+from geomarket.roles.buyer.windows import first_contracts_notice
 
 _NO_ARBITER = (
     "There is no arbiter: the contract refunds a wrong key or place, "
@@ -22,19 +32,56 @@ _NO_ARBITER = (
 
 
 class ChosenObject(NamedTuple):
-    """An object that the buyer wants, as the chain and its manifest give it."""
+    """An object that the buyer wants, as the chain, its manifest and its card give it."""
 
     id: str
     batch: BatchRecord
     slot: int
-    listed: ListedObject
+    manifest: Manifest
+    card: Card | None
+
+    @property
+    def listed(self) -> ListedObject:
+        return self.manifest.objects[self.slot]
 
 
 class Basket(NamedTuple):
-    """What one offer is for: objects of one owner, found by one search."""
+    """What one offer is for: objects of one owner, found by one search, and all dated or none."""
 
     receipt: Receipt
     objects: list[ChosenObject]
+    is_dated: bool = False
+
+    @property
+    def period(self) -> Period | None:
+        """The shortest one that holds each object's shown period."""
+        shown = [each.card.period for each in self.objects if each.card and each.card.period]
+        if not self.is_dated:
+            return None
+        return Period(min(each.first for each in shown), max(each.last for each in shown))
+
+    @property
+    def lots(self) -> int:
+        return len({each.batch.id for each in self.objects})
+
+    @property
+    def worst_dispute(self) -> gas.Gas:
+        scheme = max(each.batch.commitment.scheme for each in self.objects)
+        return gas.dispute(scheme, self.lots, len(self.objects))
+
+
+class Agreement(NamedTuple):
+    """An area and a period that some of a purchase's offers fix. Only a lie about them is refunded."""
+
+    issuer: str
+    area: Box
+    period: Period | None
+    objects: int
+
+    def __str__(self) -> str:
+        text = f"{count(self.objects, 'object')} from {self.issuer} may lie anywhere in {self.area}"
+        text += f" ({show_size(self.area)})"
+        return f"{text}, and in {show_period(*self.period)}." if self.period else f"{text}."
 
 
 @dataclass
@@ -42,10 +89,16 @@ class PurchasePlan:
     """The offers that a purchase would make, and what they would cost."""
 
     ids: list[str]
-    """All that was asked for. What is in no basket has an offer already."""
+    """All that will be saved. What is in no basket has an offer already."""
     arbiter: bytes = NOBODY
     baskets: list[Basket] = field(default_factory=list)
+    owned: dict[str, str] = field(default_factory=dict)
+    """Objects that are not paid for again, with the id that stands in for each."""
+    agreements: list[Agreement] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     cost: Cost = field(default_factory=Cost)
+    approval: Approval | None = None
+    """Made when the plan is first carried out, so that one agreement is not spent twice."""
 
     @property
     def objects(self) -> list[ChosenObject]:
@@ -62,40 +115,63 @@ class PurchasePlan:
         return _NO_ARBITER if self.arbiter == NOBODY else None
 
 
-def latest_offers(party: Party) -> dict[str, OfferRecord]:
-    """For each object, this buyer's last offer for it."""
-    records = party.market.ledger.offers_by(party.address)
-    return {object_id(*place): record for record in records for place in record.offer.objects}
+def found_ids(party: Party) -> list[str]:
+    """The last search's filtered results, but for those that the buyer cannot offer for."""
+    ids = shown_ids(party)
+    party.sync()
+    offers, places = latest_offers(party), _located(party, ids)
+    return [
+        id_
+        for id_, (batch, slot) in places.items()
+        if batch.owner != party.address and (batch.sells(slot) or id_ in offers)
+    ]
 
 
-def plan_purchase(party: Party, ids: Sequence[str], arbiter: bytes = NOBODY) -> PurchasePlan:
-    market = party.market
+def plan_purchase(
+    party: Party,
+    ids: Sequence[str],
+    arbiter: bytes = NOBODY,
+    *,
+    budget: int | None = None,
+    again: bool = False,
+) -> PurchasePlan:
+    """A `budget` bounds the prices. Only with `again` is content that was bought paid for again."""
     if arbiter == party.address:
         raise InputError("you cannot be the arbiter of your own offer: name another")
     with party.locked_and_synced():
-        places = {object_id(b.id, at): (b, at) for b, at in map(market.locate, ids)}
-        offers = latest_offers(party)
-    groups: dict[tuple[bytes, bytes], list[ChosenObject]] = defaultdict(list)
-    for id_, (batch, slot) in places.items():
-        # A refund for what is now off sale is only reported, and holds up no other object.
-        if id_ not in offers or (offers[id_].refunded and batch.sells(slot)):
-            receipt = _receipt_for(party, id_, batch, slot, arbiter)
-            listed = party.manifest(batch).objects[slot]
-            groups[batch.owner, receipt].append(ChosenObject(id_, batch, slot, listed))
-
-    plan, size = PurchasePlan(list(places), arbiter), market.policy.basket_limit
-    for (_, receipt), objects in groups.items():
-        for at in range(0, len(objects), size):
-            plan.baskets.append(Basket(Receipt.from_bytes(receipt), objects[at : at + size]))
-    lots = sum(len({chosen.batch.id for chosen in basket.objects}) for basket in plan.baskets)
-    plan.cost = Cost(
-        price=sum(chosen.listed.price for chosen in plan.objects),
-        gas=market.gas_cost(len(plan.baskets) * gas.offer(0) + lots * gas.LOT),
-    )
+        places, offers = _located(party, ids), latest_offers(party)
+    plan = PurchasePlan(list(places), arbiter)
+    # A refund for what is now off sale is only reported, and holds up no other object.
+    wanted = {
+        id_: (batch, slot)
+        for id_, (batch, slot) in places.items()
+        if id_ not in offers or (offers[id_].refunded and batch.sells(slot))
+    }
+    receipts = {id_: _receipt_for(party, id_, *place) for id_, place in wanted.items()}
+    chosen = _chosen(party, wanted, arbiter)
+    if not again:
+        chosen = _without_owned(party, plan, chosen)
+    if budget is not None:
+        chosen = _within_budget(plan, chosen, budget)
+    _fill_baskets(party, plan, chosen, receipts)
     return plan
 
 
-def _receipt_for(party: Party, id_: str, batch: BatchRecord, slot: int, arbiter: bytes) -> bytes:
+def _located(party: Party, ids: Sequence[str]) -> dict[str, tuple[BatchRecord, int]]:
+    batches: dict[str, BatchRecord] = {}
+    places = {}
+    for id_ in ids:
+        prefix, _, slot = id_.partition("-")
+        if prefix in batches and slot.isdecimal() and int(slot) < batches[prefix].commitment.objects:
+            place = batches[prefix], int(slot)
+        else:
+            place = party.market.locate(id_)
+            batches[prefix] = place[0]
+        places[object_id(place[0].id, place[1])] = place
+    return places
+
+
+def _receipt_for(party: Party, id_: str, batch: BatchRecord, slot: int) -> bytes:
     if batch.owner == party.address:
         raise InputError(f"{id_} is your own object: leave it out")
     if not batch.sells(slot):
@@ -103,8 +179,83 @@ def _receipt_for(party: Party, id_: str, batch: BatchRecord, slot: int, arbiter:
     receipt = party.state.value("SELECT receipt FROM found WHERE id = ?", id_)
     if receipt is None:
         raise InputError(f"no search of yours has found {id_}: search its area first")
-    accepted = party.manifest(batch).arbiters
-    if arbiter != NOBODY and arbiter not in accepted:
-        names = ", ".join(map(show_address, accepted)) or "none"
-        raise InputError(f"the owner of {id_} does not accept that arbiter: it accepts {names}")
     return bytes(receipt)
+
+
+def _chosen(
+    party: Party, places: dict[str, tuple[BatchRecord, int]], arbiter: bytes
+) -> list[ChosenObject]:
+    batches = {batch.id: batch for batch, _ in places.values()}
+    manifests = {id_: party.manifest(batch) for id_, batch in batches.items()}
+    cards, chosen = known_cards(party, places), []
+    for id_, (batch, slot) in places.items():
+        accepted = manifests[batch.id].arbiters
+        if arbiter != NOBODY and arbiter not in accepted:
+            names = ", ".join(map(show_address, accepted)) or "none"
+            raise InputError(f"the owner of {id_} does not accept that arbiter: it accepts {names}")
+        card = cards[id_].card if id_ in cards else None
+        chosen.append(ChosenObject(id_, batch, slot, manifests[batch.id], card))
+    return chosen
+
+
+def _without_owned(
+    party: Party, plan: PurchasePlan, chosen: list[ChosenObject]
+) -> list[ChosenObject]:
+    """Of the same content under several ids, the cheapest is bought."""
+    owned = Owned(party, {each.batch.owner for each in chosen})
+    taken: dict[object, str] = {}
+    for each in sorted(chosen, key=lambda each: each.listed.price):
+        content = (each.batch.owner, each.card.fingerprint) if each.card else each.id
+        other = owned.id_of(each.id, each.batch.owner, each.card) or taken.setdefault(content, each.id)
+        if other != each.id:
+            plan.owned[each.id] = other
+    plan.ids = list(dict.fromkeys(plan.owned.get(id_, id_) for id_ in plan.ids))
+    if plan.owned:
+        cause = f"you have or will get {count(len(plan.owned), 'object')} under another id, at no cost"
+        plan.notices.append(Notice(cause, give("again", purpose="to pay all the same")))
+    return [each for each in chosen if each.id not in plan.owned]
+
+
+def _within_budget(plan: PurchasePlan, chosen: list[ChosenObject], budget: int) -> list[ChosenObject]:
+    left, too_dear = budget, set()
+    for each in sorted(chosen, key=lambda each: each.listed.price):
+        left -= each.listed.price
+        if left < 0:
+            too_dear.add(each.id)
+    plan.ids = [id_ for id_ in plan.ids if id_ not in too_dear]
+    if too_dear and not plan.ids:
+        cheapest = ether(min(each.listed.price for each in chosen))
+        raise InputError(f"the cheapest object costs {cheapest} ether", increase("budget"))
+    if too_dear:
+        plan.notices.append(Notice(f"the budget leaves out {count(len(too_dear), 'object')}"))
+    return [each for each in chosen if each.id not in too_dear]
+
+
+def _fill_baskets(
+    party: Party, plan: PurchasePlan, chosen: list[ChosenObject], receipts: dict[str, bytes]
+) -> None:
+    market = party.market
+    if not chosen:
+        return
+    # Terms with a period must never go to a contract that cannot judge them.
+    judges_periods = market.contract_version > 1
+    groups: dict[tuple[bytes, bytes, bool], list[ChosenObject]] = defaultdict(list)
+    for each in sorted(chosen, key=lambda each: (each.batch.block, each.batch.id)):
+        is_dated = judges_periods and bool(each.card and each.card.period)
+        groups[each.batch.owner, receipts[each.id], is_dated].append(each)
+    size, work = market.policy.basket_limit, gas.NOTHING
+    alike: dict[tuple[bytes, bytes, bool], list[ChosenObject]] = defaultdict(list)
+    for (_, receipt, is_dated), objects in groups.items():
+        alike[objects[0].batch.issuer, receipt, is_dated] += objects
+        for at in range(0, len(objects), size):
+            plan.baskets.append(Basket(Receipt.from_bytes(receipt), objects[at : at + size], is_dated))
+            work += gas.offer(plan.baskets[-1].lots)
+    names = {issuer.address: issuer.name for issuer in market.ledger.issuers()}
+    for (issuer, receipt, is_dated), objects in alike.items():
+        together = Basket(Receipt.from_bytes(receipt), objects, is_dated)
+        plan.agreements.append(
+            Agreement(names[issuer], together.receipt.area, together.period, len(objects))
+        )
+    if not judges_periods:
+        plan.notices.append(first_contracts_notice())
+    plan.cost = Cost(price=sum(each.listed.price for each in chosen), gas=market.gas_cost(work))

@@ -3,6 +3,9 @@
 from pathlib import Path
 from typing import Any
 
+from geomarket.crypto.card import Card
+from geomarket.geo.periods import iso_time
+
 KINDS = ("image", "video", "track", "table")
 AMBIGUOUS_TYPES = {"application/geo+json": "table", "application/gpx+xml": "track"}
 """Media types that hold rows or tracks, with the kind that they have where no card says it."""
@@ -31,3 +34,15 @@ def kind_of(media_type: str, on_the_card: str | None = None) -> str:
         return "table"
     family = media_type.partition("/")[0]
     return family if family in ("image", "video") else "other"
+
+
+def card_json(card: Card | None) -> dict[str, Any]:
+    """What a card shows, but for its size and its preview."""
+    card = card or Card(0, b"")
+    return {
+        "title": card.title,
+        "description": card.description,
+        "license": card.license,
+        "period": card.period and [iso_time(end) for end in card.period],
+        "details": card.details,
+    }

@@ -25,7 +25,7 @@ def safe_name(name: str) -> str:
 
 
 def save(folder: Path, name: str, content: Iterable[bytes], label: str) -> Path:
-    """Saving the same content again finds the first copy. `label` names the partial file."""
+    """Saving the same content again finds the first copy. `label` tells equal names apart."""
     folder.mkdir(parents=True, exist_ok=True)
     partial, wanted = folder / f".{label}.part", Path(safe_name(name))
     partial.unlink(missing_ok=True)
@@ -34,7 +34,9 @@ def save(folder: Path, name: str, content: Iterable[bytes], label: str) -> Path:
             file.writelines(content)
             file.flush()
             os.fsync(file.fileno())
-        names = (f"{wanted.stem}-{number}{wanted.suffix}" for number in itertools.count(2))
+        # A thousand rows share one name, and each must not be compared with all before it.
+        endings = itertools.chain("23", [label], (f"{label}-{n}" for n in itertools.count(2)))
+        names = (f"{wanted.stem}-{ending}{wanted.suffix}" for ending in endings)
         paths = (folder / option for option in itertools.chain([wanted.name], names))
         return next(path for path in paths if _claim(partial, path))
     finally:

@@ -1,0 +1,1 @@
+"""What becomes of bought objects: saving, comparing with their cards, and merging."""

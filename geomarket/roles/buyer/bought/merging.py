@@ -1,0 +1,173 @@
+"""Writes what was bought as one CSV or GeoJSON file, in time order."""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from geomarket.chain.units import show_address
+from geomarket.errors import InputError
+from geomarket.geo.shapes import feature_collection
+from geomarket.geo.tag import GeoTag
+from geomarket.notices import change
+from geomarket.party.party import Party
+from geomarket.roles.buyer.bought.records import Bought
+from geomarket.roles.buyer.bought.tabling import Entry, entries_in
+from geomarket.roles.buyer.found.cards import known_cards
+from geomarket.roles.protocol.cards import kind_of
+from geomarket.store.json_files import require_file_place, write_whole
+
+FORMATS = ("csv", "geojson")
+
+_PLACE = ("time", "lat", "lon")
+_ABOUT = ("kind", "track", "title", "seller", "license", "id", "path")
+_MAX_COLUMNS = 500
+_MAX_GAP_MS = 10 * 60_000
+"""Between two pieces of one track."""
+_NUMBER = re.compile(r"[-+]?(0|[1-9][0-9]{0,14})?(\.[0-9]{1,30})?([eE][-+]?[0-9]{1,2})?")
+_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,([0-9]{1,2}|[0-9]{4,})")
+_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
+
+
+class _Item(NamedTuple):
+    """An entry, and the columns that say where it came from."""
+
+    entry: Entry
+    about: dict[str, Any]
+
+
+def check_merge_file(path: Path) -> str:
+    """For use before money is spent. Returns the format that the file's name asks for."""
+    form = path.suffix.lower().lstrip(".")
+    if form not in FORMATS:
+        raise InputError(f"{path.name} does not end in .csv or .geojson", change("merge"))
+    require_file_place(path)
+    return form
+
+
+def write_merged(party: Party, bought: Sequence[Bought], path: Path) -> None:
+    if path.resolve() in {each.path for each in bought}:
+        raise InputError(f"{path} is one of the bought files", change("merge"))
+    write_whole(path, merged(party, bought, check_merge_file(path)), private=False)
+
+
+def merged(party: Party, bought: Sequence[Bought], form: str) -> bytes:
+    items = _joined(_items(party, bought))
+    columns = _with_numbers([item.entry.cells for item in items])
+    text = _as_csv(items, columns) if form == "csv" else _as_geojson(items, columns)
+    return text.encode(errors="replace")
+
+
+def _items(party: Party, bought: Sequence[Bought]) -> list[_Item]:
+    cards, items = known_cards(party, [each.id for each in bought]), []
+    for id_, path, tag in bought:
+        batch, slot = party.market.locate(id_)
+        media_type = party.manifest(batch).objects[slot].media_type
+        card = cards[id_].card if id_ in cards else None
+        about = {
+            "title": card and card.title,
+            "seller": show_address(batch.owner),
+            "license": card and card.license,
+            "id": id_,
+            "path": str(path),
+        }
+        for entry in entries_in(path, media_type, kind_of(media_type, card and card.kind), tag):
+            items.append(_Item(entry, {"kind": entry.kind, "track": None, **about}))
+    return sorted(items, key=lambda item: _in_time_order(item.entry.points[0]))
+
+
+def _joined(items: list[_Item]) -> list[_Item]:
+    """Pieces that one seller recorded one after the other become one track."""
+    joined: list[_Item] = []
+    last: dict[object, Entry] = {}
+    tracks = 0
+    for entry, about in items:
+        if entry.kind == "track":
+            seller = about["seller"], about["title"], about["license"]
+            if seller in last and _follows(last[seller].points[-1], entry.points[0]):
+                last[seller].points += entry.points
+                continue
+            tracks += 1
+            last[seller], about["track"] = entry, tracks
+        joined.append(_Item(entry, about))
+    return joined
+
+
+def _follows(end: GeoTag, start: GeoTag) -> bool:
+    if end.time_ms is None or start.time_ms is None:
+        return False
+    return 0 <= start.time_ms - end.time_ms <= _MAX_GAP_MS
+
+
+def _in_time_order(tag: GeoTag) -> tuple[bool, int]:
+    return tag.time_ms is None, tag.time_ms or 0
+
+
+def _with_numbers(rows: list[dict[str, Any]]) -> dict[str, str]:
+    """Turns the cells that spell numbers into numbers. Returns each column's name in the output."""
+    names: dict[str, str] = {}
+    taken = {*_PLACE, *_ABOUT}
+    for cells in rows:
+        for name, value in cells.items():
+            cells[name] = _number_or_text(value)
+            if name not in names and len(names) < _MAX_COLUMNS:
+                names[name] = name
+                while names[name].lower() in taken:
+                    names[name] = f"own {names[name]}"
+                taken.add(names[name].lower())
+    return names
+
+
+def _number_or_text(value: Any) -> Any:
+    if isinstance(value, float) and not math.isfinite(value):
+        return str(value)
+    if not isinstance(value, str):
+        return value
+    text = value.strip()
+    if _DECIMAL_COMMA.fullmatch(text):
+        text = text.replace(",", ".")
+    match = _NUMBER.fullmatch(text)
+    if match and (match[1] or match[2]):  # with a leading zero, or many digits, it is a code
+        return float(text) if match[2] or match[3] else int(text)
+    return value if text else None
+
+
+def _as_csv(items: list[_Item], columns: dict[str, str]) -> str:
+    lines = [(tag, entry, about) for entry, about in items for tag in entry.points]
+    lines.sort(key=lambda line: _in_time_order(line[0]))
+    output = io.StringIO()
+    writer = csv.writer(output)
+    writer.writerow(map(_inert, [*_PLACE, *columns.values(), *_ABOUT]))
+    for tag, entry, about in lines:
+        own = [entry.cells.get(name) for name in columns]
+        writer.writerow(map(_inert, [tag.iso_time, *tag.degrees, *own, *map(about.get, _ABOUT)]))
+    return output.getvalue()
+
+
+def _inert(value: object) -> object:
+    """A spreadsheet would run a text that starts like a formula."""
+    if not isinstance(value, str):
+        return value
+    text = value.replace("\0", "")
+    # Some spreadsheets split a line at semicolons or tabs, whatever its quotes say.
+    text = re.sub(r"(?<=[;\t])(?=\s*[=+\-@])", "'", text)
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def _as_geojson(items: list[_Item], columns: dict[str, str]) -> str:
+    features = []
+    for entry, about in items:
+        places = [[lon, lat] for lat, lon in (tag.degrees for tag in entry.points)]
+        geometry: dict[str, Any] = {"type": "Point", "coordinates": places[0]}
+        properties = {"time": entry.points[0].iso_time}
+        properties |= {columns[name]: value for name, value in entry.cells.items() if name in columns}
+        properties |= about
+        if len(places) > 1:
+            geometry = {"type": "LineString", "coordinates": places}
+            properties["coordTimes"] = [tag.iso_time for tag in entry.points]
+        features.append((geometry, properties))
+    return json.dumps(feature_collection(features), ensure_ascii=False) + "\n"

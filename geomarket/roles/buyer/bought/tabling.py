@@ -1,0 +1,95 @@
+"""Reads bought objects as rows, tracks and files, each with a time and a place."""
+
+import csv
+import io
+import json
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from geomarket.geo.tag import GeoTag
+from geomarket.nesting import parse_json
+from geomarket.readers.files import ReadOptions, read_paths
+from geomarket.readers.text import decode_head
+
+_MAX_SIZE = 64 * 1024 * 1024
+_SEPARATORS = {"text/csv": ",;\t|", "text/tab-separated-values": "\t"}
+_GEOJSON = "application/geo+json"
+
+
+@dataclass
+class Entry:
+    """One row, one file, or a stretch of track."""
+
+    kind: str
+    points: list[GeoTag]
+    cells: dict[str, Any] = field(default_factory=dict)
+    """A row's own columns."""
+
+
+def entries_in(path: Path, media_type: str, kind: str, committed: GeoTag) -> list[Entry]:
+    """What cannot be read as rows or as a track is one file, at its committed geo-tag."""
+    entries: list[Entry] = []
+    if path.stat().st_size <= _MAX_SIZE:
+        with suppress(ValueError, csv.Error):
+            if media_type in _SEPARATORS:
+                entries = _table(path, _SEPARATORS[media_type], committed)
+            elif kind == "table" and media_type == _GEOJSON:
+                entries = _feature(path, committed)
+            elif kind == "track" and (points := _points(path, committed)):
+                entries = [Entry("track", points)]
+    return entries or [Entry("file" if kind in ("table", "track", "other") else kind, [committed])]
+
+
+def _table(path: Path, separators: str, committed: GeoTag) -> list[Entry]:
+    text = decode_head(path.read_bytes(), None).replace("\0", "")
+    separator = max(separators, key=text[:10_000].partition("\n")[0].count)
+    header, *rows = filter(None, csv.reader(io.StringIO(text, newline=""), delimiter=separator))
+    names = list(_distinct(header))
+    points = _points(path, committed) if len(rows) > 1 else []
+    if len(points) != len(rows):  # its columns were named by options that only its owner knows
+        points = [committed] * len(rows)
+    pairs = zip(points, rows, strict=True)
+    return [Entry("row", [tag], dict(zip(names, row, strict=False))) for tag, row in pairs]
+
+
+def _feature(path: Path, committed: GeoTag) -> list[Entry]:
+    feature = parse_json(path.read_bytes())
+    if not isinstance(feature, dict) or feature.get("type") != "Feature":
+        return []
+    properties = feature.get("properties")
+    cells = {
+        name: json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
+        for name, value in (properties.items() if isinstance(properties, dict) else ())
+    }
+    return [Entry("row", [committed], cells)]
+
+
+def _points(path: Path, committed: GeoTag) -> list[GeoTag]:
+    """With times that agree with the committed one, whatever zone or order of dates was meant."""
+    points: list[GeoTag] = []
+    for order in (None, "dmy", "mdy"):
+        options = ReadOptions.parse(utc_offset="Z", date_order=order)
+        found = [tag for reading in read_paths([path], options) for tag in reading.points]
+        points = points or found
+        times = [tag.time_ms for tag in found if tag.time_ms is not None]
+        if committed.time_ms is None and found:
+            return [replace(tag, time_ms=None) for tag in found]
+        if times and committed.time_ms is not None:
+            shift = committed.time_ms - times[0]
+            if abs(shift) <= 14 * 3_600_000:
+                return [_shifted(tag, shift) for tag in found]
+    return [replace(tag, time_ms=committed.time_ms) for tag in points]
+
+
+def _shifted(tag: GeoTag, shift: int) -> GeoTag:
+    return tag if tag.time_ms is None else replace(tag, time_ms=tag.time_ms + shift)
+
+
+def _distinct(names: list[str]) -> Iterator[str]:
+    seen: set[str] = set()
+    for number, name in enumerate(names, 1):
+        yield name if name and name not in seen else f"{name or 'column'} {number}"
+        seen.add(name)

@@ -1,0 +1,131 @@
+"""Gets a buyer's money back: proves lies, and ends offers that have run out."""
+
+import time
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from geomarket.chain import gas
+from geomarket.chain.node import Call
+from geomarket.chain.records import OfferRecord
+from geomarket.chain.types import Outcome, Stage
+from geomarket.chain.units import ether, show_time
+from geomarket.crypto.delivery import Lie
+from geomarket.notices import Notice, run
+from geomarket.party.activity import Activity, attempt
+from geomarket.party.party import Party
+from geomarket.roles.buyer.opening import open_own
+from geomarket.roles.protocol.settling import is_overtaken
+
+_TABLES = "CREATE TABLE IF NOT EXISTS unprofitable (offer BLOB PRIMARY KEY, priced INTEGER)"
+_PRICED_EVERY_S = 600
+
+
+class Dispute(NamedTuple):
+    """A provable lie, and what proving it would cost and bring back, in wei."""
+
+    record: OfferRecord
+    object: str
+    lie: Lie
+    call: Call
+    work: gas.Gas
+    gain: int
+
+    def left_to_the_buyer(self, cost: int) -> Notice:
+        cause = (
+            f"the owner delivered {self.lie}, but proving it costs up to {ether(cost)} ether of gas "
+            f"and brings back {ether(self.gain)}"
+        )
+        purpose = f"before {show_time(self.record.deadline)} to prove it all the same"
+        return Notice(cause, run("dispute", on=self.object, purpose=purpose))
+
+
+def provable_lie(party: Party, record: OfferRecord) -> Dispute | None:
+    # By the chain's time alone, so that a clock that runs fast cannot give a dispute away.
+    if not (record.disputable and record.delivery and record.deadline >= party.market.block_time):
+        return None
+    opened, policy = open_own(party, record), party.market.policy
+    found = opened.first_lie()
+    if found is None:
+        return None
+    index, lie = found
+    batch = opened.batches[record.offer.objects[index][0]]
+    gain = record.offer.payment
+    if batch.bonded:
+        gain += policy.deposit // 2
+    if record.stage == Stage.CLAIMED:
+        gain += policy.bond
+    work = gas.dispute(batch.commitment.scheme, len(opened.batches), len(opened.ids))
+    return Dispute(record, opened.ids[index], lie, opened.dispute(index), work, gain)
+
+
+def defend(party: Party, records: Sequence[OfferRecord]) -> list[Activity]:
+    """Call it while the home is locked."""
+    activities: list[Activity] = []
+    moves: list[tuple[OfferRecord, Call, Activity]] = []
+    for record in records:
+        with attempt(activities, f"check {_name(record)}"):
+            if move := _next_move(party, record, activities):
+                moves.append((record, *move))
+    results = party.send_all([call for _, call, _ in moves])
+    for (record, _, done), sent in zip(moves, results, strict=True):
+        if not is_overtaken(sent.error):
+            with attempt(activities, f"check {_name(record)}"):
+                sent.require()
+                activities.append(done)
+    if moves:
+        party.sync()
+    return activities
+
+
+def refund_reason(record: OfferRecord) -> str:
+    if record.proof is not None:
+        return (
+            f"the contract found that the owner delivered {record.proof.lie}, and refunded "
+            f"{ether(record.offer.payment)} ether with {ether(record.proof.slashed // 2)} "
+            "from the owner's deposit"
+        )
+    if record.delivery is not None:
+        why = "the arbiter ruled for you"
+    elif record.outcome == Outcome.DECLINED:
+        why = "the owner declined"
+    else:
+        why = "the owner did not answer"
+    return f"{why}, and {ether(record.offer.payment)} ether came back"
+
+
+def _next_move(
+    party: Party, record: OfferRecord, activities: list[Activity]
+) -> tuple[Call, Activity] | None:
+    contract, name = party.market.contract, _name(record)
+    dispute = provable_lie(party, record)
+    if dispute and _is_worth_it(party, dispute, activities):
+        return dispute.call, Activity(f"won the dispute over {name}: the owner delivered {dispute.lie}")
+    if record.deadline >= party.market.now:
+        return None
+    if record.stage == Stage.OFFERED:
+        text = f"took back {ether(record.offer.payment)} ether: {name} got no answer"
+        return contract.expire(record.offer), Activity(text)
+    if record.stage == Stage.CLAIMED:
+        text = f"took back the bond: the arbiter did not rule on {name}"
+        return contract.settle([record.offer]), Activity(text)
+    return None
+
+
+def _is_worth_it(party: Party, dispute: Dispute, activities: list[Activity]) -> bool:
+    """One that is not is reported once, and priced again now and then."""
+    party.state.add_tables(_TABLES)
+    id_, now = dispute.record.id, int(time.time())
+    priced = party.state.value("SELECT priced FROM unprofitable WHERE offer = ?", id_)
+    if priced is not None and 0 <= now - priced < _PRICED_EVERY_S:
+        return False
+    cost = party.market.gas_cost(dispute.work)
+    if cost <= dispute.gain:
+        return True
+    party.state.write("INSERT OR REPLACE INTO unprofitable VALUES (?, ?)", id_, now)
+    if priced is None:
+        activities.append(Activity(*dispute.left_to_the_buyer(cost).about(_name(dispute.record))))
+    return False
+
+
+def _name(record: OfferRecord) -> str:
+    return f"offer {record.id[:6].hex()}"

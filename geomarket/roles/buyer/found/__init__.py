@@ -1,0 +1,1 @@
+"""What a search found: results, their cards, and filters on them."""

@@ -1,0 +1,111 @@
+"""The cards that a buyer has been able to open."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple
+
+from geomarket.chain.records import BatchRecord, object_id
+from geomarket.crypto import card
+from geomarket.crypto.card import Card
+from geomarket.crypto.envelope import padded_size
+from geomarket.crypto.manifest import Manifest
+from geomarket.errors import FormatError, VerificationError
+from geomarket.party.fetching import Fetcher, Wanted
+from geomarket.party.party import Party
+from geomarket.store.cache import CachedBlocks, cached_block, remember_blocks
+
+# `card` is without its preview, which is read from the cached block when it is shown.
+_TABLES = """CREATE TABLE IF NOT EXISTS cards
+    (id TEXT PRIMARY KEY, key BLOB, has_preview INTEGER, card BLOB)"""
+_BLOCK_SIZE = 64 * 1024
+_PREVIEW_SIDE = 320
+_PREVIEW_PIXELS = 640 * 640
+
+
+class SealedCard(NamedTuple):
+    """A card to open, and the key that a match or a delivery gave."""
+
+    batch: BatchRecord
+    manifest: Manifest
+    slot: int
+    key: bytes
+
+
+class KnownCard(NamedTuple):
+    """A card without its preview."""
+
+    card: Card
+    has_preview: bool
+
+
+def known_cards(party: Party, ids: Iterable[str]) -> dict[str, KnownCard]:
+    party.state.add_tables(_TABLES)
+    query = "SELECT card, has_preview FROM cards WHERE id = ?"
+    return {
+        id_: KnownCard(Card.from_bytes(data), bool(has_preview))
+        for id_ in ids
+        for data, has_preview in party.state.rows(query, id_)
+    }
+
+
+def open_cards(party: Party, fetcher: Fetcher, sealed: Sequence[SealedCard]) -> None:
+    """Keeps those that can be fetched and opened. A bad one is passed over."""
+    party.state.add_tables(_TABLES)
+    by_block: dict[bytes, list[SealedCard]] = defaultdict(list)
+    for each in sealed:
+        is_known = party.state.value("SELECT 1 FROM cards WHERE id = ?", _id_of(each))
+        if each.manifest.cards is not None and not is_known:
+            by_block[each.manifest.cards.place_of(each.slot)[0]].append(each)
+    rows, wanted = [], []
+    for address, cards in by_block.items():
+        if block := cached_block(party.market.cache, address):
+            rows += _opened(block, cards)
+        else:
+            wanted.append(Wanted(address, cards[0].batch.owner, _BLOCK_SIZE))
+    for found in fetcher.find(wanted, give_up=True):
+        fitting = [(address, block) for address, block in found.items() if len(block) <= _BLOCK_SIZE]
+        remember_blocks(party.market.cache, fitting)
+        rows += [row for address, block in fitting for row in _opened(block, by_block[address])]
+    if rows:
+        party.state.write_many("INSERT OR IGNORE INTO cards VALUES (?, ?, ?, ?)", rows)
+
+
+def preview_of(party: Party, id_: str) -> bytes | None:
+    """A JPEG that is encoded afresh, since the owner's own bytes are a stranger's."""
+    from geomarket.readers.thumbnails import as_jpeg, thumbnail
+
+    party.state.add_tables(_TABLES)
+    key = party.state.value("SELECT key FROM cards WHERE id = ? AND has_preview", id_)
+    if key is None:
+        return None
+    batch, slot = party.market.locate(id_)
+    cards = party.manifest(batch).cards
+    if cards is None:
+        return None
+    address, place = cards.place_of(slot)
+    fetcher = party.fetcher(party.market.ledger.issuer(batch.issuer))
+    [block] = CachedBlocks(fetcher.get_many, party.market.cache).get_many([address])
+    if block is None:
+        return None
+    sent = card.unseal(key, block[place]).preview
+    image = thumbnail(sent, _PREVIEW_SIDE, max_pixels=_PREVIEW_PIXELS, formats=("JPEG",))
+    return None if image is None else as_jpeg(image)
+
+
+def _opened(block: bytes, cards: list[SealedCard]) -> list[tuple[str, bytes, bool, bytes]]:
+    rows = []
+    for each in cards:
+        with suppress(FormatError, VerificationError):
+            place = each.manifest.cards.place_of(each.slot)[1] if each.manifest.cards else slice(0)
+            opened = card.unseal(each.key, block[place])
+            if padded_size(opened.size) == each.manifest.objects[each.slot].size:
+                without_preview = replace(opened, preview=b"").to_bytes()
+                Card.from_bytes(without_preview)  # what is kept must open again
+                rows.append((_id_of(each), each.key, bool(opened.preview), without_preview))
+    return rows
+
+
+def _id_of(sealed: SealedCard) -> str:
+    return object_id(sealed.batch.id, sealed.slot)

@@ -1,0 +1,158 @@
+"""The objects that a search found, as far as a buyer can know them before paying."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from geomarket.chain.records import PREFIX_SIZE, BatchRecord, IssuerRecord, Reputation, object_id
+from geomarket.crypto.card import Card
+from geomarket.crypto.manifest import Manifest
+from geomarket.crypto.terms import Period
+from geomarket.errors import FormatError, IssuerError, StoreError, VerificationError
+from geomarket.geo.box import Box
+from geomarket.party.issuer_links import Transport
+from geomarket.party.party import Party
+from geomarket.roles.buyer.found.cards import SealedCard, known_cards, open_cards
+from geomarket.roles.buyer.found.owned import Owned
+from geomarket.roles.buyer.search_plan import SkippedIssuer
+from geomarket.roles.protocol.cards import kind_of
+from geomarket.roles.protocol.hosting import objects_kept
+from geomarket.search.interfaces import Matches
+
+
+class Result(NamedTuple):
+    """An object for sale that a search found."""
+
+    id: str
+    owner: bytes
+    price: int
+    size: int
+    """Exact, unless the object has a card that could not be opened."""
+    media_type: str
+    issuer: str
+    bonded: bool
+    reputation: Reputation
+    arbiters: tuple[bytes, ...]
+    card: Card | None = None
+    has_preview: bool = False
+    precision: int | None = None
+    is_hosted: bool = False
+    """If not, it is only on its owner's node."""
+    last_delivery: int | None = None
+    """Of an owner on whose node it depends, in seconds since 1970."""
+    owned_as: str | None = None
+    """The id under which this buyer has bought it, or has an offer open."""
+
+    @property
+    def period(self) -> Period | None:
+        return self.card.period if self.card else None
+
+    @property
+    def kind(self) -> str:
+        return kind_of(self.media_type, self.card.kind if self.card else None)
+
+
+@dataclass
+class Findings:
+    """What a search found, where it looked, and what it may have missed."""
+
+    area: Box
+    areas: dict[str, Box] = field(default_factory=dict)
+    """By issuer. They differ only where the issuers' grids do, and `area` is then their hull."""
+    results: list[Result] = field(default_factory=list)
+    unreadable: int = 0
+    """All that may have been missed, anywhere in the issuers' regions."""
+    not_indexed: int = 0
+    """The part of `unreadable` that a curator has yet to index."""
+    coarser: int = 0
+    """Objects, anywhere, whose precision kept this search from judging them."""
+    skipped: list[SkippedIssuer] = field(default_factory=list)
+    undated: int = 0
+    """Objects that a filter on time left out since they show no period."""
+    filtered_out: int = 0
+    """All that filters left out, with `undated`."""
+
+
+class Place(NamedTuple):
+    """Some objects of one batch, and which of them its issuer keeps."""
+
+    batch: BatchRecord
+    manifest: Manifest
+    slots: list[int]
+    kept: int = 0
+
+
+def results_of(
+    party: Party, issuer: IssuerRecord, transport: Transport, matches: Matches
+) -> list[Result]:
+    """Leaves out what was withdrawn, and adds what cannot be described to `matches.unreadable`."""
+    market, fetcher = party.market, party.fetcher(issuer, transport=transport)
+    slots: dict[bytes, list[int]] = defaultdict(list)
+    for ref in sorted(matches.refs):
+        slots[ref[:PREFIX_SIZE]].append(ref[PREFIX_SIZE])
+    batches = []
+    for prefix, some in slots.items():
+        batch = market.ledger.batch(prefix)
+        if batch is None or batch.issuer != issuer.address:
+            matches.unreadable += len(some)
+        elif on_sale := [slot for slot in some if batch.sells(slot)]:
+            batches.append((batch, on_sale))
+    batches.sort(key=lambda pair: pair[0].block)
+    fetcher.manifests([batch for batch, _ in batches], party.progress)
+    kept: dict[bytes, int] = {}
+    with suppress(IssuerError, FormatError):
+        kept = objects_kept(transport, issuer, [batch for batch, _ in batches])
+
+    places = []
+    for batch, on_sale in batches:
+        try:
+            manifest = market.manifests.cached(batch)
+        except (StoreError, VerificationError):
+            matches.unreadable += len(on_sale)
+        else:
+            places.append(Place(batch, manifest, on_sale, kept.get(batch.id, 0)))
+    sealed = [
+        SealedCard(batch, manifest, slot, key)
+        for batch, manifest, on_sale, _ in places
+        for slot in on_sale
+        if (key := matches.card_keys.get(batch.prefix + bytes([slot])))
+    ]
+    open_cards(party, fetcher, sealed)
+    return describe(party, places)
+
+
+def describe(party: Party, places: Sequence[Place]) -> list[Result]:
+    market, owners = party.market, {place.batch.owner for place in places}
+    names = {issuer.address: issuer.name for issuer in market.ledger.issuers()}
+    reputations, owned = market.ledger.reputations(owners), Owned(party, owners)
+    unhosted = {p.batch.owner for p in places if any(not p.kept >> slot & 1 for slot in p.slots)}
+    deliveries = {owner: market.last_delivery(owner) for owner in unhosted}
+    results = []
+    for batch, manifest, slots, kept in places:
+        ids = {slot: object_id(batch.id, slot) for slot in slots}
+        cards = known_cards(party, ids.values()) if manifest.cards else {}
+        for slot, id_ in ids.items():
+            listed, is_hosted = manifest.objects[slot], bool(kept >> slot & 1)
+            card, has_preview = cards.get(id_, (None, False))
+            result = Result(
+                id=id_,
+                owner=batch.owner,
+                price=listed.price,
+                size=card.size if card else listed.size,
+                media_type=listed.media_type,
+                issuer=names[batch.issuer],
+                bonded=batch.bonded,
+                reputation=reputations[batch.owner],
+                arbiters=manifest.arbiters,
+                card=card,
+                has_preview=has_preview,
+                precision=manifest.precision,
+                is_hosted=is_hosted,
+                last_delivery=None if is_hosted else deliveries[batch.owner],
+                owned_as=owned.id_of(id_, batch.owner, card),
+            )
+            results.append(result)
+    # A batch is shuffled, so its own order would mean nothing to a reader.
+    return sorted(results, key=lambda result: (result.period is None, result.period))

@@ -1,0 +1,75 @@
+"""Which issuers a buyer's searches ask. Anyone can register as one, and each learns the area."""
+
+from collections.abc import Iterable, Sequence
+
+from geomarket.chain.records import IssuerRecord
+from geomarket.errors import InputError
+from geomarket.geo.box import Box
+from geomarket.notices import run
+from geomarket.party.party import Party
+
+_TABLES = "CREATE TABLE IF NOT EXISTS told_issuers (address BLOB PRIMARY KEY)"
+
+
+def trusted_names(party: Party) -> list[str] | None:
+    """The market file's list, as the buyer has changed it. None if there is no list."""
+    own: dict[str, bool] = party.settings.read().get("trusted", {})
+    given = party.market.file.trusted_issuers
+    if given is None and not any(own.values()):
+        return None
+    return sorted(name for name in {*(given or ()), *own} if own.get(name, True))
+
+
+def set_trust(party: Party, names: Iterable[str], *, is_trusted: bool) -> None:
+    party.market.sync(party.progress)
+    listed = trusted_names(party) or []
+    changes = {}
+    for name in names:
+        if is_trusted:
+            changes[party.market.issuer(name).name] = True
+        elif name.lower() in listed:
+            changes[name.lower()] = False
+        else:
+            raise InputError(f"{name[:50]!r} is not on the list", run("trusted", purpose="to see it"))
+    with party.settings.changed() as settings:
+        settings.setdefault("trusted", {}).update(changes)
+
+
+def covering(party: Party, box: Box) -> tuple[list[IssuerRecord], list[IssuerRecord]]:
+    """The issuers that a search of `box` asks, and those with listings that the list leaves out."""
+    ledger, names = party.market.ledger, trusted_names(party)
+    issuers = [issuer for issuer in ledger.issuers() if issuer.grid.region.overlaps(box)]
+    stocked = [issuer for issuer in issuers if ledger.has_listings(issuer.address)]
+    left_out = [i for i in stocked if names is not None and i.name not in names and not i.retired]
+    if names is not None:
+        issuers = [issuer for issuer in issuers if issuer.name in names]
+        stocked = [issuer for issuer in stocked if issuer.name in names]
+    if all(issuer.retired for issuer in issuers):
+        if left_out:
+            remedy = run("trust", on=left_out[0].name, purpose="to ask one that does")
+            raise InputError("no issuer that you trust covers this area", remedy)
+        raise InputError("no issuer covers this area", run("status", purpose="to see their regions"))
+    # One without listings would only learn the area and widen it.
+    return stocked if any(not issuer.retired for issuer in stocked) else issuers, left_out
+
+
+def new_issuers(party: Party, box: Box) -> list[IssuerRecord]:
+    """Those that a search would tell an area for the first time, with no list to vouch for them."""
+    party.market.sync(party.progress)
+    if trusted_names(party) is not None:
+        return []
+    party.state.add_tables(_TABLES)
+    ledger = party.market.ledger
+    told = {row[0] for row in party.state.rows("SELECT address FROM told_issuers")}
+    told.update(ledger.issuers_paid_by(party.address))
+    return [
+        issuer
+        for issuer in covering(party, box)[0]
+        if issuer.address not in told and not issuer.retired and ledger.has_listings(issuer.address)
+    ]
+
+
+def note_told(party: Party, issuers: Sequence[IssuerRecord]) -> None:
+    party.state.add_tables(_TABLES)
+    addresses = [(issuer.address,) for issuer in issuers]
+    party.state.write_many("INSERT OR IGNORE INTO told_issuers VALUES (?)", addresses)
