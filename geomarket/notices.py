@@ -98,7 +98,7 @@ class Wording:
     def job(self, name: str, subject: str | None) -> str:
         if name in _API_CALLS:
             return f"call `{_API_CALLS[name]}`"
-        return f"run `geomarket {name}`"
+        return f"run `geomarket {COMMANDS.get(name, name).format(subject or 'ID')}`"
 
 
 _API_CALLS = {
@@ -107,7 +107,22 @@ _API_CALLS = {
     "serve": "Owner.serve",
     "search": "Buyer.search",
     "buy": "Buyer.buy",
+    "complain": "Buyer.complain",
+    "trust": "Buyer.trust",
+    "trusted": "Buyer.trust",
+    "withdraw": "Owner.withdraw",
+    "reprice": "Owner.reprice",
+    "privacy": "Owner.privacy",
+    "privacy unhide": "Owner.unhide",
 }
+
+COMMANDS = {
+    "claim": "dispute {} --claim FILE",
+    "dispute": "dispute {}",
+    "register": "curator register` or `geomarket authority register",
+    "withdraw lost": "withdraw --lost",
+}
+"""Jobs that only the command line does, and that need more than a command's name."""
 
 
 def count(number: int, noun: str) -> str:

@@ -1,17 +1,27 @@
 """Searching and buying from Python."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
-from geomarket.api.role import AnyPath, Role
+from geomarket.api.role import LOG, AnyPath, Role
 from geomarket.chain.units import ether, parse_ether, show_address
 from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.box import Box
-from geomarket.roles.buyer import buyer
+from geomarket.geo.periods import as_datetime
+from geomarket.geo.typed import box_near
+from geomarket.roles.buyer import buyer, claims
+from geomarket.roles.buyer.found import results
+from geomarket.roles.buyer.found.cards import preview_of
+from geomarket.roles.buyer.found.filters import Filters
+from geomarket.roles.buyer.found.last_search import filtered, last_search
 from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE, plan_search
 from geomarket.roles.buyer.searching import search
+from geomarket.roles.buyer.trust import set_trust, trusted_names
+from geomarket.roles.buyer.windows import promise
 
 _Area = tuple[float, float, float, float]
 _MAX_FEE = ether(DEFAULT_MAX_FEE)
@@ -19,7 +29,7 @@ _MAX_FEE = ether(DEFAULT_MAX_FEE)
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """An object for sale. `price` is in ether; `sales` and `disputes_lost` are its owner's.
+    """An object for sale. `price` is in ether; `sales`, `complaints` and `disputes_lost` are its owner's.
 
     It lies somewhere in `area`, which its issuer searched in full.
     """
@@ -32,6 +42,19 @@ class Result:
     media_type: str
     sales: int
     disputes_lost: int
+    complaints: int = 0
+    issuer: str = ""
+    title: str | None = None
+    description: str | None = None
+    license: str | None = None
+    period: tuple[datetime, datetime] | None = None
+    """The first and the last instant that its time can be, in UTC."""
+    details: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    """Any of `columns`, `rows`, `pixels` and `duration`."""
+    owned: bool = False
+    """Whether you have bought it, perhaps under another id."""
+    hosted: bool = False
+    """If not, it can be bought only while its owner's node is online."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +67,10 @@ class Search:
     area: _Area
     results: Sequence[Result]
     unreadable: int
+    coarser: int = 0
+    """Objects, anywhere, that are listed too coarsely for this search to judge."""
+    undated: int = 0
+    """Objects that `since` or `until` left out, since they show no period."""
 
 
 class PurchaseError(GeomarketError):
@@ -63,30 +90,59 @@ class Buyer(Role):
 
     def search(
         self,
-        area: Sequence[float],
+        area: Sequence[float] | None = None,
         *,
+        near: str | Sequence[float] | None = None,
+        radius: str | None = None,
         issuer: str | None = None,
         max_fee: str | Decimal = _MAX_FEE,
+        coarse: bool = False,
+        tight: bool = False,
+        since: str | date | None = None,
+        until: str | date | None = None,
+        kind: str | None = None,
+        text: str | None = None,
+        max_price: str | Decimal | None = None,
+        backed: bool = False,
     ) -> Search:
-        """Pays for and searches the box W, S, E, N, with at most `max_fee` ether in all."""
-        if len(area) != 4:
-            raise InputError("the area is not a box: give four numbers, W, S, E and N")
-        plan = plan_search(self._party, Box.from_degrees(*area), issuer, parse_ether(str(max_fee)))
-        findings = search(self._party, plan)
-        results = [
-            Result(
-                id=found.id,
-                area=_degrees(findings.areas[found.issuer]),
-                owner=show_address(found.owner),
-                price=Decimal(ether(found.price)),
-                size=found.size,
-                media_type=found.media_type,
-                sales=found.reputation.sales,
-                disputes_lost=found.reputation.disputes_lost,
+        """Pays for and searches the box W, S, E, N, with at most `max_fee` ether in all.
+
+        `near` is a position or a town, in place of the box. With neither, it filters the last
+        search again, at no fee.
+        """
+        party = self._party
+        filters = Filters.parse(
+            since=since, until=until, kind=kind, text=text, max_price=max_price, backed=backed
+        )
+        if area is None and near is None:
+            findings = last_search(party)
+        else:
+            box, limit = _box(area, near, radius), parse_ether(str(max_fee))
+            findings = search(
+                party, plan_search(party, box, issuer, limit, coarse=coarse, tight=tight)
             )
-            for found in findings.results
-        ]
-        return Search(area=_degrees(findings.area), results=results, unreadable=findings.unreadable)
+        findings = filtered(party, findings, filters)
+        return Search(
+            area=_degrees(findings.area),
+            results=[_result(each, findings.areas[each.issuer]) for each in findings.results],
+            unreadable=findings.unreadable,
+            coarser=findings.coarser,
+            undated=findings.undated,
+        )
+
+    def preview(self, result: Result | str) -> bytes | None:
+        """The small JPEG on a result's card, if it has one."""
+        return preview_of(self._party, _id_of(result))
+
+    def trust(self, *names: str, remove: bool = False) -> list[str] | None:
+        """Adds to the issuers that a search asks, and returns them. None stands for all."""
+        if names:
+            set_trust(self._party, names, is_trusted=not remove)
+        return trusted_names(self._party)
+
+    def complain(self, result: Result | str) -> None:
+        """Marks a sale that you paid for as bad, once and in public."""
+        claims.plan_complaint(buyer.Buyer(self._party), _id_of(result)).carry_out()
 
     def buy(
         self,
@@ -95,17 +151,26 @@ class Buyer(Role):
         *,
         wait: float | None = None,
         arbiter: str | None = None,
+        budget: str | Decimal | None = None,
+        merge: AnyPath | None = None,
+        again: bool = False,
     ) -> list[Path]:
         """Offers, waits, verifies and saves in `out`; a lie is disputed.
 
         Raises PurchaseError if any object is not saved after `wait` seconds. Calling it again
-        never pays again.
+        never pays again. What differs from its card is saved, and logged as a warning.
         """
-        if isinstance(objects, Result | str):
-            objects = [objects]
-        ids = [each.id if isinstance(each, Result) else each for each in objects]
-        role = buyer.Buyer(self._party)
-        purchase = role.buy(role.plan(ids, arbiter), Path(out), wait)
+        ids = [
+            _id_of(each) for each in ([objects] if isinstance(objects, Result | str) else objects)
+        ]
+        role, market = buyer.Buyer(self._party), self._party.market
+        merged = None if merge is None else Path(merge)
+        plan = role.plan(ids, arbiter, budget=budget, again=again, merge=merged)
+        purchase = role.buy(
+            plan, Path(out), wait, lambda now: LOG.info("%s", promise(market, now.open_offers))
+        )
+        for notice in buyer.grouped(purchase.unlike_card):
+            LOG.warning("%s", notice)
         if faults := purchase.faults():
             error = PurchaseError(*faults[0])
             error.saved = {bought.id: bought.path for bought in purchase.saved}
@@ -114,6 +179,46 @@ class Buyer(Role):
             error.failed = {id_: str(why) for id_, why in purchase.failed.items()}
             raise error
         return [bought.path for bought in purchase.saved]
+
+
+def _box(
+    area: Sequence[float] | None, near: str | Sequence[float] | None, radius: str | None
+) -> Box:
+    if near is not None and area is None:
+        box, note = box_near(near, radius)
+        if note:
+            LOG.info("%s", note)
+        return box
+    if area is None or near is not None or len(area) != 4:
+        raise InputError("the area is not a box: give four numbers, W, S, E and N")
+    return Box.from_degrees(*area)
+
+
+def _result(found: results.Result, area: Box) -> Result:
+    card, period = found.card, found.period
+    return Result(
+        id=found.id,
+        area=_degrees(area),
+        owner=show_address(found.owner),
+        price=Decimal(ether(found.price)),
+        size=found.size,
+        media_type=found.media_type,
+        sales=found.reputation.sales,
+        disputes_lost=found.reputation.disputes_lost,
+        complaints=found.reputation.complaints,
+        issuer=found.issuer,
+        title=card.title if card else None,
+        description=card.description if card else None,
+        license=card.license if card else None,
+        period=(as_datetime(period.first), as_datetime(period.last)) if period else None,
+        details=card.details if card else {},
+        owned=found.owned_as is not None,
+        hosted=found.is_hosted,
+    )
+
+
+def _id_of(result: Result | str) -> str:
+    return result.id if isinstance(result, Result) else result
 
 
 def _degrees(box: Box) -> _Area:

@@ -4,15 +4,21 @@ import os
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from pathlib import Path
+from typing import Any
 
 from geomarket.api.role import LOG, AnyPath, Role, log_activity
+from geomarket.chain.units import parse_ether
 from geomarket.errors import GeomarketError, InputError
+from geomarket.geo.typed import parse_distance, parse_place
 from geomarket.notices import Notice
 from geomarket.readers.files import ReadOptions, read_paths
 from geomarket.roles.duties import serve_once
-from geomarket.roles.owner import owner
+from geomarket.roles.owner import owner, repricing
+from geomarket.roles.owner.privacy import choices
+from geomarket.roles.owner.privacy.exposure import exposure_of, on_sale_in
 from geomarket.roles.owner.sale_plan import plan_files
 from geomarket.roles.owner.sale_terms import SaleTerms
+from geomarket.roles.owner.withdrawing import plan_withdrawal
 
 
 class Owner(Role):
@@ -24,6 +30,15 @@ class Owner(Role):
         price: str | Decimal,
         *,
         issuer: str | None = None,
+        precision: str | None = None,
+        show_time: str | None = None,
+        details: bool | None = None,
+        title: str | None = None,
+        description: str | None = None,
+        license: str | None = None,
+        preview: bool = False,
+        group: str | None = None,
+        keep_deposit: bool = False,
         arbiters: Iterable[str] = (),
         commitment: str = "merkle",
         at: Sequence[float] | None = None,
@@ -32,13 +47,15 @@ class Owner(Role):
         time_column: str | int | None = None,
         date_order: str | None = None,
         utc_offset: str | None = None,
+        crs: str | None = None,
         encoding: str | None = None,
         skip: bool = False,
     ) -> list[str]:
         """Lists files and folders at `price` ether an object, and returns the ids of all of them.
 
         Raises before anything is spent if any of it has no position or cannot be listed today.
-        With `skip`, such a file or row is logged and left out instead.
+        With `skip`, such a file or row is logged and left out instead. What lies in a hidden zone
+        is always left out.
         """
         options = ReadOptions.parse(
             at=at,
@@ -47,6 +64,7 @@ class Owner(Role):
             time_column=time_column,
             date_order=date_order,
             utc_offset=utc_offset,
+            crs=crs,
             encoding=encoding,
         )
         terms = SaleTerms.parse(
@@ -55,9 +73,17 @@ class Owner(Role):
             issuer=issuer,
             arbiters=[arbiters] if isinstance(arbiters, str) else arbiters,
             commitment=commitment,
+            precision=precision,
+            show_time=show_time,
+            details=details,
+            title=title,
+            description=description,
+            license=license,
+            preview=preview,
+            group=group,
+            keep_deposit=keep_deposit,
         )
-        paths = [files] if isinstance(files, str | os.PathLike) else files
-        readings = list(read_paths([Path(path) for path in paths], options))
+        readings = list(read_paths([Path(name) for name in _names(files)], options))
         for reading in readings:
             for fault in [reading.error] if reading.error else reading.skipped:
                 _leave_out(fault.about(reading.path), skip)
@@ -69,9 +95,59 @@ class Owner(Role):
             _leave_out(Notice(reason).about(source.name), skip)
         if plan.deferral:
             _leave_out(plan.deferral, skip)
+        for warning in [*(f"left out: {each}" for each in plan.omissions), *plan.warnings]:
+            LOG.warning("%s", warning)
         sale = owner.Owner(self._party).sell(plan)
         sale.require_findable()
+        if sale.caveat:
+            LOG.warning("%s", sale.caveat)
         return [own.id for own in plan.already] + [listed.id for listed in sale.listed]
+
+    def withdraw(self, objects: Iterable[AnyPath]) -> list[str]:
+        """Takes objects off sale for good, by their ids or their files. Returns their ids."""
+        return plan_withdrawal(self._party, _names(objects)).carry_out()
+
+    def reprice(self, objects: Iterable[AnyPath], price: str | Decimal) -> dict[str, str]:
+        """Lists objects anew at `price`, by their ids or their files. Returns each one's new id.
+
+        What the daily limit holds back is logged, and stays on sale at its old price.
+        """
+        plan = repricing.plan_repricing(self._party, _names(objects), parse_ether(str(price)))
+        if plan.skipped:
+            raise InputError(*plan.skipped[0])
+        ids, problems = repricing.reprice(self._party, plan)
+        if problems:
+            raise GeomarketError(*problems[0])
+        if plan.deferral:
+            LOG.warning("%s", plan.deferral)
+        return ids
+
+    def privacy(
+        self,
+        *,
+        precision: str | None = None,
+        show_time: str | None = None,
+        details: bool | None = None,
+    ) -> dict[str, Any]:
+        """Changes the standing choices that are given. Returns all, as `privacy --json` does."""
+        if (precision, show_time, details) != (None, None, None):
+            choices.set_choices(
+                self._party, precision=precision, show_time=show_time, details=details
+            )
+        return choices.privacy_of(self._party).to_json()
+
+    def hide(self, name: str, near: str | Sequence[float], radius: str) -> list[str]:
+        """Lists nothing from now on around a position or a town. Returns the ids on sale there."""
+        zone = choices.hide(self._party, name, parse_place(near).position, parse_distance(radius))
+        return [own.id for own in on_sale_in(self._party, zone.box)]
+
+    def unhide(self, name: str) -> None:
+        """Removes a hidden zone."""
+        choices.unhide(self._party, name)
+
+    def exposure(self) -> dict[str, Any]:
+        """What a stranger who bought every search would know, as `exposure --json` gives it."""
+        return exposure_of(self._party).to_json()
 
     def serve(self) -> None:
         """Answers the offers that wait, and collects what is due, once."""
@@ -82,6 +158,12 @@ class Owner(Role):
                 log_activity(activity)
         if failures:
             raise GeomarketError(*failures[0].notice)
+
+
+def _names(given: Iterable[AnyPath]) -> list[str]:
+    return [
+        os.fspath(each) for each in ([given] if isinstance(given, str | os.PathLike) else given)
+    ]
 
 
 def _leave_out(fault: Notice, allowed: bool) -> None:

@@ -1,4 +1,4 @@
-"""buy and dispute."""
+"""buy, dispute and complain."""
 
 import math
 from pathlib import Path
@@ -7,18 +7,28 @@ import click
 
 from geomarket.chain.units import show_address, show_time
 from geomarket.cli.context import PATH, Context, with_context
-from geomarket.cli.output import fail_with, note
+from geomarket.cli.output import fail_with, note, warn
 from geomarket.cli.wording import word
 from geomarket.errors import InputError
+from geomarket.market.market import Market
 from geomarket.notices import count
 from geomarket.roles.buyer import claims
-from geomarket.roles.buyer.buyer import Buyer, refund_reason
+from geomarket.roles.buyer.buyer import Buyer, Purchase, grouped
+from geomarket.roles.buyer.defending import refund_reason
+from geomarket.roles.buyer.purchase_plan import PurchasePlan, found_ids
+from geomarket.roles.buyer.windows import promise, return_for
 from geomarket.roles.status import cost_json
+
+_SHOWN = 20
 
 
 @click.command()
 @click.argument("ids", nargs=-1)
 @click.option("--out", required=True, type=PATH, help="The folder to save in.")
+@click.option("--found", is_flag=True, help="Buy the last search's results, as last filtered.")
+@click.option("--budget", metavar="ETHER", help="Buy only the cheapest whose prices fit in this.")
+@click.option("--merge", type=PATH, help="Also write it all as one .csv or .geojson file.")
+@click.option("--again", is_flag=True, help="Pay even for what you bought under another id.")
 @click.option("--arbiter", metavar="ADDRESS", help="One that the owners accept.")
 @click.option(
     "--wait",
@@ -28,44 +38,81 @@ from geomarket.roles.status import cost_json
 )
 @with_context
 def buy(
-    context: Context, ids: tuple[str, ...], out: Path, arbiter: str | None, wait: float | None
+    context: Context,
+    ids: tuple[str, ...],
+    out: Path,
+    found: bool,
+    budget: str | None,
+    merge: Path | None,
+    again: bool,
+    arbiter: str | None,
+    wait: float | None,
 ) -> None:
     """Offer for objects that a search found, wait, verify and save. A lie is disputed.
 
-    With no IDS, finishes the purchases that were begun. Nothing is ever paid for twice.
+    With no IDS, finishes the purchases that were begun. Nothing is paid for twice unasked.
     """
     if wait is not None and math.isnan(wait):
         raise InputError("--wait is not a number: give one of seconds")
+    if ids and found:
+        raise InputError("give ids or --found, not both")
     party = context.party()
-    buyer = Buyer(party)
+    buyer, market = Buyer(party), party.market
     party.sync()
-    plan = buyer.plan(ids or buyer.unsaved(), arbiter)
-    if not plan.ids:
+    wanted = found_ids(party) if found else ids or buyer.unsaved()
+    if found and not wanted:
+        raise InputError("the last search left nothing to buy: search again, or filter it less")
+    if not wanted:
         raise InputError("no purchase is unfinished: give the ids of objects from `search`")
-    if plan.objects:
-        hours = party.market.policy.delivery_window / 3600
-        note(
-            f"To buy: {count(len(plan.objects), 'object')} in {count(len(plan.baskets), 'offer')}. "
-            f"Owners have {hours:.3g} hours to answer; it is safe to stop, and to run this again."
-        )
-        if plan.warning:
-            note(plan.warning)
-        if plan.unbonded:
-            note(f"No deposit stands behind {plan.unbonded} of them. A lie is still refunded.")
+    plan = buyer.plan(wanted, arbiter, budget=budget, again=again, merge=merge)
+    _show_plan(plan, market)
     context.approve(plan.cost)
-    purchase = buyer.buy(plan, out, wait)
+    purchase = buyer.buy(plan, out, wait, lambda now: note(promise(market, now.open_offers)))
+    window = return_for(market, purchase.open_offers)
     context.show(
         {
             "saved": [str(bought.path) for bought in purchase.saved],
             "objects": [bought.to_json() for bought in purchase.saved],
             "refunded": [{"id": i, "reason": why} for i, why in purchase.refunded.items()],
             "failed": [{"id": i, "reason": word(why)} for i, why in purchase.failed.items()],
+            "differs": [{"id": i, "reason": word(why)} for i, why in purchase.unlike_card.items()],
+            "owned": [{"id": id_, "as": other} for id_, other in plan.owned.items()],
             "waiting": purchase.waiting,
+            "come_back": window and list(window),
+            "merged": purchase.merged and str(purchase.merged),
             "cost": cost_json(plan.cost),
         },
-        ["Saved {} from {:.7f},{:.7f}".format(b.path, *b.tag.degrees) for b in purchase.saved],
+        _saved_lines(purchase, out),
     )
+    for notice in grouped(purchase.unlike_card):
+        warn(notice)
     fail_with(purchase.faults())
+
+
+def _show_plan(plan: PurchasePlan, market: Market) -> None:
+    if plan.objects:
+        note(
+            f"To buy: {count(len(plan.objects), 'object')} in {count(len(plan.baskets), 'offer')}."
+        )
+        for agreement in plan.agreements:
+            note(f"  {agreement}")
+        note(promise(market))
+        if plan.warning:
+            note(plan.warning)
+        if plan.unbonded:
+            note(f"No deposit stands behind {plan.unbonded} of them. A lie is still refunded.")
+    for notice in plan.notices:
+        note(f"note: {word(notice)}")
+
+
+def _saved_lines(purchase: Purchase, out: Path) -> list[str]:
+    saved = purchase.saved
+    lines = ["Saved {} from {:.7f},{:.7f}".format(b.path, *b.tag.degrees) for b in saved[:_SHOWN]]
+    if saved[_SHOWN:]:
+        lines.append(f"and {len(saved) - _SHOWN:,} more in {out}, which --json lists")
+    if purchase.merged:
+        lines.append(f"Merged {count(len(saved), 'object')} into {purchase.merged}.")
+    return lines
 
 
 @click.command()
@@ -76,7 +123,7 @@ def buy(
 def dispute(context: Context, id_: str, claim: Path | None, reason: str) -> None:
     """Prove a lie about a purchase, or take it to the arbiter."""
     buyer = Buyer(context.party())
-    record = claims.dispute(buyer, id_)
+    record = context.carry_out(claims.plan_dispute(buyer, id_))
     if record.refunded:
         why = refund_reason(record)
         context.show({"refunded": True, "reason": why}, [f"{why[0].upper()}{why[1:]}."])
@@ -88,4 +135,17 @@ def dispute(context: Context, id_: str, claim: Path | None, reason: str) -> None
     context.show(
         {"refunded": False, "offer": record.id.hex(), "case": str(claim), "deadline": deadline},
         [f"Send {claim} privately to the arbiter {judge}, who must rule by {show_time(deadline)}."],
+    )
+
+
+@click.command()
+@click.argument("id_", metavar="ID")
+@with_context
+def complain(context: Context, id_: str) -> None:
+    """Mark a sale that you paid for as bad. Searchers see the count beside the owner's sales."""
+    record = context.carry_out(claims.plan_complaint(Buyer(context.party()), id_))
+    owner = show_address(record.offer.owner)
+    context.show(
+        {"offer": record.id.hex(), "owner": owner, "complained": True},
+        [f"Searchers now see your complaint beside the sales of {owner}."],
     )

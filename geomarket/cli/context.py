@@ -71,30 +71,43 @@ class Context:
         self.approve(plan.cost)
         return plan.carry_out()
 
+    @property
+    def can_ask(self) -> bool:
+        """Whether a person is there to answer a question that a script would not expect."""
+        return not self.yes and bool(sys.stdin) and sys.stdin.isatty()
+
+    def ask(self, question: str, *, default: bool = False) -> bool:
+        end_progress()
+        click.echo(f"{plain(question)} {'[Y/n]' if default else '[y/N]'} ", nl=False, err=True)
+        answer = sys.stdin.readline() if sys.stdin else ""
+        if not answer.endswith("\n") or not sys.stdin.isatty():
+            click.echo(err=True)
+        if answer.strip():
+            return answer.strip().lower() in ("y", "yes")
+        return default and answer.endswith("\n")
+
     def approve(self, cost: "Cost") -> None:
-        """Shows the whole cost, and raises unless the user agrees to it."""
+        if not self.agrees(cost):
+            raise InputError("nothing was spent: answer y, or give --yes")
+
+    def agrees(self, cost: "Cost") -> bool:
+        """Shows the whole cost, and asks."""
         from geomarket.chain.units import ether
 
         if cost.is_nothing:
-            return
+            return True
         parts = [
             (cost.price, "price"),
             (cost.fee, "fee"),
             (cost.deposit, "deposit, which comes back"),
             (cost.prepayment, "prepaid for fees; the unused part comes back"),
-            (cost.gas, "gas, at most about"),
+            (_rounded_up(cost.gas), "gas, at most about"),
         ]
         note("Cost in ether:")
         for amount, label in parts:
             if amount:
-                note(f"  {ether(_rounded_up(amount) if 'gas' in label else amount):<14} {label}")
-        if not self.yes:
-            click.echo("Go ahead? [y/N] ", nl=False, err=True)
-            answer = sys.stdin.readline() if sys.stdin else ""
-            if not answer.endswith("\n") or not sys.stdin.isatty():
-                click.echo(err=True)
-            if answer.strip().lower() not in ("y", "yes"):
-                raise InputError("nothing was spent: answer y, or give --yes")
+                note(f"  {ether(amount):<14} {label}")
+        return self.yes or self.ask("Go ahead?")
 
 
 def _rounded_up(wei: int) -> int:

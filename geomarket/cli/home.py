@@ -8,18 +8,25 @@ import click
 
 from geomarket.chain.units import show_address
 from geomarket.cli.context import PATH, Context, passphrase, report, with_context
+from geomarket.cli.output import fail_with
 from geomarket.cli.wording import word
 from geomarket.errors import InputError
-from geomarket.party.home import read_keystore
-from geomarket.roles.owner.inventory import Inventory
-from geomarket.roles.status import status_of
+from geomarket.party.home import Home
+from geomarket.party.keystores import read_keystore
+
+_store_option = click.option(
+    "--store", metavar="URL|DIR", help="Your own Kubo's RPC address, or a folder, for sealed data."
+)
 
 
 @click.command()
 @click.option("--keystore", type=PATH, help="Use the account in this keystore file.")
 @click.option("--ape-account", metavar="ALIAS", help="Use this Ape account.")
+@_store_option
 @with_context
-def init(context: Context, keystore: Path | None, ape_account: str | None) -> None:
+def init(
+    context: Context, keystore: Path | None, ape_account: str | None, store: str | None
+) -> None:
     """Make a new party in the home."""
     if keystore and ape_account:
         raise InputError("give --keystore or --ape-account, not both")
@@ -32,40 +39,61 @@ def init(context: Context, keystore: Path | None, ape_account: str | None) -> No
     ask = cache(passphrase if keystore else partial(passphrase, "New passphrase", new=True))
     home = context.home
     key = None if keystore is None else read_keystore(keystore, ask)
-    address = show_address(home.create(context.market_path, ask, key))
+    address = show_address(home.create(context.market_path, ask, key, store))
     advice = "It has free ether on this dev market."
     if not home.market_file().dev:
         advice = "Send it some ether, and keep a copy of its key: `geomarket backup FILE`."
-    context.show({"address": address}, [f"{home.folder} now holds the account {address}.", advice])
+    lines = [f"{home.folder} now holds the account {address}.", *_store_lines(home), advice]
+    context.show({"address": address}, lines)
 
 
 @click.command()
 @click.argument("file", type=PATH)
 @with_context
 def backup(context: Context, file: Path) -> None:
-    """Copy the party's one secret to FILE. One backup stays good for all later trades."""
-    context.home.backup(file)
-    lock = "It is not encrypted, as this is a dev market."
+    """Copy the party's one secret and its choices to FILE, and an issuer's state too."""
+    lines = [f"Wrote {file}. It is not encrypted, as this is a dev market."]
     if context.home.encrypted:
-        lock = "It opens only with your passphrase."
-    context.show({"backup": str(file)}, [f"Wrote {file}. {lock}"])
+        lines = [f"Wrote {file}. It opens only with your passphrase."]
+    if context.home.backup(file, passphrase):
+        lines.append("It holds this issuer's state as of now, so make another each day.")
+    context.show({"backup": str(file)}, lines)
 
 
 @click.command()
 @click.argument("file", type=PATH)
+@_store_option
 @with_context
-def restore(context: Context, file: Path) -> None:
-    """Rebuild a home from a backup, the chain and the store."""
-    party = context.party(context.home.restore(file, context.market_path, cache(passphrase)))
-    with party.locked_and_synced():
-        for activity in Inventory(party).recover():
-            if activity.failed:
-                report(activity)
-    status = status_of(party, word)
+def restore(context: Context, file: Path, store: str | None) -> None:
+    """Rebuild a home from a backup, the chain and the issuers."""
+    from geomarket.cli.privacy import privacy_lines
+    from geomarket.roles.owner.privacy.choices import privacy_of
+    from geomarket.roles.restoring import rebuild
+    from geomarket.roles.status import status_of
+    from geomarket.services.issuers import load_issuer
+
+    party = context.party(context.home.restore(file, context.market_path, cache(passphrase), store))
+    lost, faults = rebuild(party)
+    if party.market.ledger.issuer(party.address):
+        for activity in load_issuer(party).mend():
+            report(activity)
+    status, privacy = status_of(party, word), privacy_of(party)
     kinds = ("listings", "offers_received", "offers_made", "channels")
     counts = {kind: len(status[kind]) for kind in kinds}
     summary = ", ".join(f"{kind.replace('_', ' ')}: {number}" for kind, number in counts.items())
-    lines = [f"Restored {status['address']}. {summary.capitalize()}."]
     context.show(
-        {"address": status["address"], **counts}, lines + [f"Next: {a}." for a in status["next"]]
+        {"address": status["address"], **counts, "lost": lost, "privacy": privacy.to_json()},
+        [
+            f"Restored {status['address']}. {summary.capitalize()}.",
+            *_store_lines(context.home),
+            *privacy_lines(privacy),
+            *(f"Next: {advice}." for advice in status["next"]),
+        ],
     )
+    fail_with(faults)
+
+
+def _store_lines(home: Home) -> list[str]:
+    if not Path(home.market_file().store).is_relative_to(home.folder.resolve()):
+        return []
+    return ["It has no IPFS node of its own, and trades through the issuers."]

@@ -6,14 +6,15 @@ from typing import Any
 import click
 
 from geomarket.chain.types import DAY
-from geomarket.chain.units import ether, parse_ether
+from geomarket.chain.units import ether, parse_ether, show_address
 from geomarket.cli.context import Context, common_options, report, with_context
-from geomarket.cli.output import note
+from geomarket.cli.output import note, size_text, table
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
 from geomarket.geo.grid import Grid
 from geomarket.roles.issuer import issuer as issuers
 from geomarket.roles.issuer import registration
+from geomarket.roles.issuer.hosting_terms import hosting_terms
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.roles.issuer.prices import PRICINGS
 from geomarket.search.schemes import AUTHORITY_SCHEMES, CURATOR_SCHEMES
@@ -23,6 +24,7 @@ from geomarket.services.running import listen, stop_signal
 from geomarket.store.http import is_loopback, parse_url
 
 _DEFAULT_PORT = 8750
+_OWNERS_SHOWN = 20
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
@@ -93,10 +95,44 @@ def _prices(context: Context, **given: Any) -> None:
 
 
 @click.command()
+@click.option("--quota", metavar="SIZE", help="For the objects of one owner, such as 5GB.")
+@click.option("--disk", metavar="SIZE", help="For the objects of all owners.")
+@click.option("--fee", metavar="ETHER", help="For each megabyte, once.")
+@click.option(
+    "--store", metavar="URL|DIR", help="A Kubo or a folder, in place of the home's store."
+)
+@click.option("--refuse", multiple=True, metavar="ADDRESS", help="Keep nothing of this owner.")
+@click.option("--accept", multiple=True, metavar="ADDRESS", help="Undo --refuse.")
 @with_context
-def cash(context: Context) -> None:
-    """Cash all fees that are owed."""
-    activities = context.carry_out(_load(context).fee_collector.plan_cashing())
+def hosting(context: Context, store: str | None, **changes: Any) -> None:
+    """Show what this issuer keeps for owners, or change its limits. A running service follows."""
+    issuer = _load(context)
+    terms = issuer.host.change_terms(hosting_terms(issuer.party).changed(**changes), store)
+    usage = issuer.host.blocks.usage()
+    used = sum(each.held for each in usage)
+    owners = [
+        {"owner": show_address(each.owner), "batches": each.batches, "used": each.held}
+        for each in usage
+    ]
+    lines = [
+        f"Used: {size_text(used)} of {size_text(terms.disk)}. Quota: {size_text(terms.quota)} "
+        f"for each owner. Fee: {ether(terms.fee)} ether a megabyte.",
+        *(f"Refused: {owner}" for owner in terms.refused),
+    ]
+    if usage:
+        rows = [(show_address(each.owner), each.batches, size_text(each.held)) for each in usage]
+        lines += table(("owner", "batches", "used"), rows[:_OWNERS_SHOWN])
+    context.show(
+        {**terms._asdict(), "fee": ether(terms.fee), "used": used, "owners": owners}, lines
+    )
+
+
+@click.command()
+@click.option("--all", "at_a_loss", is_flag=True, help="Also those worth less than their gas.")
+@with_context
+def cash(context: Context, at_a_loss: bool) -> None:
+    """Cash the fees that are worth their gas."""
+    activities = context.carry_out(_load(context).fee_collector.plan_cashing(at_a_loss=at_a_loss))
     context.show_activities(activities, "No fee is owed.")
 
 
@@ -149,7 +185,7 @@ def _group(
         _command("serve", _serve, *serve, *extra.get("serve", [])),
         _command("prices", _prices, *prices, *extra.get("prices", [])),
     ]
-    return common_options(click.Group(name, [*commands, cash, move, retire], help=text))
+    return common_options(click.Group(name, [*commands, hosting, cash, move, retire], help=text))
 
 
 curator = _group(

@@ -32,6 +32,10 @@ def note(text: str) -> None:
     click.echo(plain(text), err=True)
 
 
+def warn(notice: Notice) -> None:
+    note(f"warning: {word(notice)}")
+
+
 def fail_with(faults: Sequence[Notice]) -> None:
     """If there are any, shows them all and ends the command with the last."""
     for fault in faults[:-1]:

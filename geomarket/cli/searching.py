@@ -1,4 +1,4 @@
-"""search."""
+"""search and trust."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -6,26 +6,46 @@ from typing import Any
 
 import click
 
-from geomarket.chain.units import ether, parse_ether, show_address
+from geomarket.chain.units import ether, parse_ether, show_address, show_time
 from geomarket.cli.context import PATH, Context, with_context
-from geomarket.cli.output import note, size_text, table
+from geomarket.cli.output import note, size_text, table, warn
 from geomarket.cli.wording import word
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
-from geomarket.geo.typed import parse_distance, parse_position
+from geomarket.geo.periods import show_period
+from geomarket.geo.typed import TOWN_RADIUS, box_near
 from geomarket.notices import count
+from geomarket.party.party import Party
+from geomarket.party.plan import Cost
 from geomarket.roles.buyer import searching
+from geomarket.roles.buyer.found.as_json import findings_geojson, findings_json
+from geomarket.roles.buyer.found.filters import Filters
+from geomarket.roles.buyer.found.last_search import filtered, last_search
+from geomarket.roles.buyer.found.results import Findings, Result
 from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE, plan_search
-from geomarket.roles.buyer.searching import Findings
-from geomarket.roles.status import cost_json, findings_json
+from geomarket.roles.buyer.trust import new_issuers, set_trust, trusted_names
+from geomarket.roles.status import cost_json
 from geomarket.store.json_files import require_file_place, write_json
+
+_PLACE = ("bbox", "near", "radius", "area")
+_FILTERS = ("since", "until", "kind", "text", "max_price", "backed")
+_TITLE_WIDTH = 40
+_DETAILS_WIDTH = 40
 
 
 @click.command()
 @click.option("--bbox", metavar="W,S,E,N", help="A box. West may be east of east, across 180°.")
-@click.option("--near", metavar="LAT,LON", help="With --radius: the box around a circle.")
-@click.option("--radius", metavar="DISTANCE", help="Such as 500m or 2km.")
+@click.option("--near", metavar="PLACE", help="LAT,LON or a town: the box around a circle.")
+@click.option("--radius", metavar="DISTANCE", help=f"Such as 500m. For a town, {TOWN_RADIUS}.")
 @click.option("--area", type=PATH, help="The box around a GeoJSON or GPX file.")
+@click.option("--coarse", is_flag=True, help="Widen the area to take in coarsely listed objects.")
+@click.option("--tight", is_flag=True, help="Pay an authority more, to widen the area less.")
+@click.option("--since", metavar="DATE", help="Only what shows this day or a later one, in UTC.")
+@click.option("--until", metavar="DATE", help="Only what shows this day or an earlier one.")
+@click.option("--kind", help="Only image, video, track, table, or one media type.")
+@click.option("--text", metavar="WORDS", help="Only cards that hold all of these words.")
+@click.option("--max-price", metavar="ETHER", help="Only what costs at most this.")
+@click.option("--backed", is_flag=True, help="Only what has a deposit behind it.")
 @click.option("--issuer", metavar="NAME", help="Ask only this one, not all that cover the area.")
 @click.option(
     "--max-fee",
@@ -37,102 +57,139 @@ from geomarket.store.json_files import require_file_place, write_json
 @click.option("--geojson", type=PATH, help="Also write the area and the results to this file.")
 @click.option("--scheduler", metavar="ADDRESS", help="Match on this Dask cluster.")
 @with_context
-def search(
-    context: Context,
-    issuer: str | None,
-    max_fee: str,
-    geojson: Path | None,
-    scheduler: str | None,
-    **place: Any,
-) -> None:
-    """Find what is for sale in an area."""
-    box, limit = _box(**place), parse_ether(max_fee)
+def search(context: Context, geojson: Path | None, **options: Any) -> None:
+    """Find what is for sale in an area. With filters and no area, filter the last search."""
+    place = {name: options.pop(name) for name in _PLACE}
+    filters = Filters.parse(**{name: options.pop(name) for name in _FILTERS})
+    is_again = filters != Filters() and not any(place.values())
+    box = None if is_again else _box(**place)
+    limit = parse_ether(options.pop("max_fee"))
     if geojson:
         require_file_place(geojson)
     party = context.party()
-    plan = plan_search(party, box, issuer, limit)
+    if box is None:
+        findings, cost = last_search(party), Cost()
+    else:
+        findings, cost = _search(context, party, box, limit, **options)
+    findings = filtered(party, findings, filters)
+    for notice in findings.warnings:
+        warn(notice)
+    context.show({**findings_json(findings, word), "cost": cost_json(cost)}, _lines(findings))
+    if geojson:
+        write_json(geojson, findings_geojson(findings), private=True)
+
+
+def _search(
+    context: Context,
+    party: Party,
+    box: Box,
+    max_fee: int,
+    *,
+    issuer: str | None,
+    scheduler: str | None,
+    coarse: bool,
+    tight: bool,
+) -> tuple[Findings, Cost]:
+    refused = []
+    for new in new_issuers(party, box) if context.can_ask and not issuer else ():
+        if not context.ask(f"Tell your area to {new.name}, at {new.uri[:100]}?"):
+            refused.append(new.name)
+    plan = plan_search(party, box, issuer, max_fee, coarse=coarse, tight=tight, without=refused)
     for record, request, quote in plan.queries:
         wide, high = (metres / 1000 for metres in request.area.metres)
         fee = f"for {ether(quote.fee)} ether" if quote and quote.fee else "at no charge"
         note(f"{record.name} searches {request.area} ({wide:.3g} km by {high:.3g} km) {fee}.")
+    for warning in plan.warnings:
+        warn(warning)
     context.approve(plan.cost)
-    findings = searching.search(party, plan, scheduler)
-    found = {**findings_json(findings, word), "cost": cost_json(plan.cost)}
-    for name, error, _ in findings.skipped:
-        note(f"warning: {name} was not searched: {word(error.notice)}")
-    if findings.unreadable:
-        note(
-            f"warning: {count(findings.unreadable, 'object')} could not be searched, and may lie "
-            f"anywhere ({findings.not_indexed} not yet indexed)"
-        )
-    context.show(found, _lines(findings))
-    if geojson:
-        write_json(geojson, _as_geojson(found), private=True)
+    return searching.search(party, plan, scheduler), plan.cost
 
 
 def _box(bbox: str | None, near: str | None, radius: str | None, area: Path | None) -> Box:
-    if sum(x is not None for x in (bbox, near, area)) != 1 or (near is None) != (radius is None):
+    if sum(x is not None for x in (bbox, near, area)) != 1 or (radius is not None and near is None):
         raise InputError("give --bbox W,S,E,N, or --near LAT,LON with --radius, or --area FILE")
     if area is not None:
         from geomarket.readers.area import read_area
 
         return read_area(area)
-    if near is not None and radius is not None:
-        return Box.around(parse_position(near), parse_distance(radius))
-    return Box.parse(bbox or "")
+    if near is None:
+        return Box.parse(bbox or "")
+    box, town = box_near(near, radius)
+    if town:
+        note(f"note: {town}")
+    return box
 
 
 def _lines(findings: Findings) -> Iterator[str]:
-    if findings.results:
-        yield from table(
-            (
-                "id",
-                "price",
-                "kind",
-                "size",
-                "owner",
-                "sales",
-                "disputes lost",
-                "bonded",
-                "arbiters",
-            ),
-            [
-                (
-                    result.id,
-                    ether(result.price),
-                    result.media_type,
-                    size_text(result.size),
-                    show_address(result.owner)[:10],
-                    result.reputation.sales,
-                    result.reputation.disputes_lost,
-                    "yes" if result.bonded else "no",
-                    len(result.arbiters),
-                )
-                for result in findings.results
-            ],
-        )
+    rows = [_row(result) for result in findings.results]
+    if rows:
+        columns = [name for name in rows[0] if any(row[name] != "" for row in rows)]
+        yield from table(columns, [[row[name] for name in columns] for row in rows])
     if len(set(findings.areas.values())) == 1:
-        yield f"Found {count(len(findings.results), 'object')} in {findings.area}."
+        yield f"Found {count(len(rows), 'object')} in {findings.area}."
     else:
         for name, area in findings.areas.items():
             found = sum(result.issuer == name for result in findings.results)
             yield f"Found {count(found, 'object')} in {area}, through {name}."
-    if findings.results:
-        yield "Buy with `geomarket buy ID... --out DIR`."
+    if findings.filtered_out:
+        yield f"The filters left out {findings.filtered_out:,}."
+    if rows:
+        yield "Buy with `geomarket buy ID... --out DIR`, or all of these with --found."
 
 
-def _as_geojson(found: dict[str, Any]) -> dict[str, Any]:
-    """Results have no geometry: where they lie in the area is not known."""
-    west, south, east, north = found["area"]
-    spans = [(west, east)] if west <= east else [(west, 180), (-180, east)]
-    rings = [[[[w, south], [e, south], [e, north], [w, north], [w, south]]] for w, e in spans]
-    area: dict[str, Any] = {"type": "MultiPolygon", "coordinates": rings}
-    if len(rings) == 1:
-        area = {"type": "Polygon", "coordinates": rings[0]}
-    summary = {"results": len(found["results"]), "unreadable": found["unreadable"]}
-    features = [(area, summary), *((None, result) for result in found["results"])]
+def _row(result: Result) -> dict[str, object]:
+    card, remarks = result.card, []
+    if result.owned_as:
+        remarks.append("bought")
+    if not result.is_hosted:
+        last = result.last_delivery
+        delivered = "has never delivered" if last is None else f"last delivered {show_time(last)}"
+        remarks.append(f"only on the node of its owner, who {delivered}")
+    details = card.details.items() if card else ()
     return {
-        "type": "FeatureCollection",
-        "bbox": found["area"],
-        "features": [{"type": "Feature", "geometry": g, "properties": p} for g, p in features],
+        "id": result.id,
+        "price": ether(result.price),
+        "title": _shortened(card and card.title, _TITLE_WIDTH),
+        "period": show_period(*result.period) if result.period else "",
+        "kind": result.media_type,
+        "size": size_text(result.size),
+        "details": _shortened(", ".join(_detail(*each) for each in details), _DETAILS_WIDTH),
+        "licence": _shortened(card and card.license, _TITLE_WIDTH),
+        "owner": show_address(result.owner)[:10],
+        "sales": result.reputation.sales,
+        "complaints": result.reputation.complaints,
+        "disputes lost": result.reputation.disputes_lost,
+        "bonded": "yes" if result.bonded else "no",
+        "arbiters": len(result.arbiters),
+        "issuer": result.issuer,
+        "note": "; ".join(remarks),
     }
+
+
+def _detail(name: str, value: Any) -> str:
+    if name == "columns":
+        return "/".join(value)
+    if name == "pixels":
+        return "{}x{}".format(*value)
+    return count(value, "row") if name == "rows" else f"{value} s"
+
+
+def _shortened(text: str | None, width: int) -> str:
+    text = text or ""
+    return text if len(text) <= width else f"{text[: width - 1]}…"
+
+
+@click.command()
+@click.argument("names", nargs=-1)
+@click.option("--remove", is_flag=True, help="Take them off the list.")
+@with_context
+def trust(context: Context, names: tuple[str, ...], remove: bool) -> None:
+    """Name the issuers that a search asks, or show them. With no list, a search asks all."""
+    party = context.party()
+    if names:
+        set_trust(party, names, is_trusted=not remove)
+    trusted = trusted_names(party)
+    line = "There is no list, so a search asks every issuer that covers its area."
+    if trusted is not None:
+        line = f"A search asks only: {', '.join(trusted) or 'nobody'}."
+    context.show({"trusted": trusted}, [line])

@@ -1,4 +1,4 @@
-"""sell and withdraw."""
+"""sell."""
 
 from pathlib import Path
 from typing import Any
@@ -8,23 +8,36 @@ import click
 from geomarket.chain.units import ether
 from geomarket.cli.context import Context, with_context
 from geomarket.cli.files import read, reading_options, require_all_read
-from geomarket.cli.output import note, table
+from geomarket.cli.output import note, table, warn
+from geomarket.cli.privacy import choice_options, offer_choices
 from geomarket.cli.wording import word
-from geomarket.errors import InputError
 from geomarket.notices import count
-from geomarket.party.funds import plan_closing
+from geomarket.readers.objects.choices import GROUPS, Reason
 from geomarket.roles.owner.owner import Owner, Sale
+from geomarket.roles.owner.privacy.disclosure import disclosure_of
 from geomarket.roles.owner.sale_plan import SalePlan, plan_files
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.status import cost_json
 
 _SHOWN = 20
+_STANDING = ("precision", "show_time", "details")
+_TERMS = (*_STANDING, "price", "issuer", "arbiters", "commitment", "title", "description")
+_TERMS += ("license", "preview", "group", "keep_deposit")
 
 
 @click.command()
 @reading_options
 @click.option("--price", required=True, metavar="ETHER", help="For each object.")
 @click.option("--issuer", metavar="NAME", help="The curator or authority to list with.")
+@choice_options
+@click.option("--title", help="For the card that searchers see.")
+@click.option("--description", help="For the card.")
+@click.option("--license", metavar="SPDX", help="For the card, such as CC-BY-4.0.")
+@click.option("--preview", is_flag=True, help="Put a small copy of each picture on its card.")
+@click.option(
+    "--group", type=click.Choice(GROUPS), help="Sell the rows of a square and period as one table."
+)
+@click.option("--keep-deposit", is_flag=True, help="Leave each deposit in place while on sale.")
 @click.option(
     "--arbiter", "arbiters", multiple=True, metavar="ADDRESS", help="Accept its rulings on content."
 )
@@ -36,43 +49,44 @@ _SHOWN = 20
     help="How a batch is committed. RSA costs more gas.",
 )
 @with_context
-def sell(
-    context: Context,
-    files: tuple[Path, ...],
-    price: str,
-    issuer: str | None,
-    arbiters: tuple[str, ...],
-    commitment: str,
-    **options: Any,
-) -> None:
+def sell(context: Context, files: tuple[Path, ...], **options: Any) -> None:
     """List files and folders. What is already listed is skipped."""
-    party = context.party()
-    terms = SaleTerms.parse(
-        party, price=price, issuer=issuer, arbiters=arbiters, commitment=commitment
-    )
+    party, choices = context.party(), {name: options.pop(name) for name in _TERMS}
+    if all(choices[name] is None for name in _STANDING):
+        offer_choices(context, party)
+    terms = SaleTerms.parse(party, **choices)
     readings = read(files, options)
     plan = plan_files(party, readings, terms)
-    for source, reason in plan.skipped[:_SHOWN]:
-        note(f"skipped: {source.name}: {reason}")
-    if plan.skipped[_SHOWN:]:
-        note(f"skipped: {len(plan.skipped) - _SHOWN} more, which --json shows")
+    _show_omissions(plan)
     if not plan.objects and not plan.already:
         require_all_read(readings)
     plan.require_objects()
 
-    if plan.objects:
-        note(
-            f"To list with {terms.issuer.name}: {count(len(plan.objects), 'object')} "
-            f"at {ether(terms.price)} ether each."
-        )
-        note(terms.disclosure)
+    if disclosure := disclosure_of(plan):
+        objects, price = count(len(plan.objects), "object"), ether(terms.price)
+        note(f"To list with {terms.issuer.name}: {objects} at {price} ether each.")
+        for line in disclosure:
+            note(f"  {line}")
+    for warning in plan.warnings:
+        warn(warning)
     context.approve(plan.cost)
     sale = Owner(party).sell(plan)
     context.show(_sale_json(plan, sale), _sale_lines(plan, sale))
+    if sale.caveat:
+        warn(sale.caveat)
     if plan.deferral:
         note(word(plan.deferral))
     sale.require_findable()
     require_all_read(readings)
+
+
+def _show_omissions(plan: SalePlan) -> None:
+    for source, reason in plan.skipped[:_SHOWN]:
+        note(f"skipped: {source.name}: {reason}")
+    if plan.skipped[_SHOWN:]:
+        note(f"skipped: {len(plan.skipped) - _SHOWN} more, which --json shows")
+    for omission in plan.omissions:
+        note(f"left out: {omission}")
 
 
 def _sale_json(plan: SalePlan, sale: Sale) -> dict[str, Any]:
@@ -80,9 +94,12 @@ def _sale_json(plan: SalePlan, sale: Sale) -> dict[str, Any]:
         "listed": [listed._asdict() for listed in sale.listed],
         "already": [{"id": own.id, "name": own.header.name} for own in plan.already],
         "skipped": [{"name": source.name, "reason": reason} for source, reason in plan.skipped],
+        "hidden": plan.left_out[Reason.HIDDEN] + plan.left_out[Reason.HOLDS_HIDDEN],
+        "held_back": plan.left_out[Reason.RUNNING],
         "deferred": len(plan.deferred),
         "resumes_at": plan.resumes_at if plan.deferred else None,
-        "findable": sale.problem is None,
+        "findable": sale.is_findable,
+        "only_here": list(sale.only_here),
         "cost": cost_json(plan.cost),
     }
 
@@ -94,27 +111,10 @@ def _sale_lines(plan: SalePlan, sale: Sale) -> list[str]:
     lines.append(f"Listed {count(len(sale.listed), 'object')}.")
     if plan.already:
         lines.append(
-            f"Already on sale: {count(len(plan.already), 'object')}. "
-            "To change a price, withdraw the object first."
+            f"Already on sale: {count(len(plan.already), 'object')}. To change a price, use "
+            "`geomarket reprice`. For other choices, `geomarket withdraw` the file first."
         )
-    if sale.problem is None:
-        lines.append("Buyers can find them. Keep `geomarket serve` running to answer offers.")
+    if sale.problem is None and (sale.listed or plan.already):
+        found = "Buyers can find them. " if sale.is_findable else ""
+        lines.append(f"{found}Keep `geomarket serve` running to answer offers.")
     return lines
-
-
-@click.command()
-@click.argument("ids", nargs=-1)
-@click.option("--all", "everything", is_flag=True, help="Take all of your objects off sale.")
-@click.option("--fees", is_flag=True, help="Close your fee channels, and take back the rest.")
-@with_context
-def withdraw(context: Context, ids: tuple[str, ...], everything: bool, fees: bool) -> None:
-    """Take objects off sale for good, or take back prepaid fees."""
-    if [bool(ids), everything, fees].count(True) != 1:
-        raise InputError("give the ids of objects, or --all, or --fees")
-    party = context.party()
-    if fees:
-        activities = context.carry_out(plan_closing(party))
-        context.show_activities(activities, "No fee channel holds anything.")
-        return
-    withdrawn = context.carry_out(Owner(party).plan_withdrawal(None if everything else ids))
-    context.show({"withdrawn": withdrawn}, [f"Withdrew {count(len(withdrawn), 'object')}."])

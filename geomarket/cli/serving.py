@@ -7,8 +7,9 @@ import click
 from geomarket.chain.units import show_address
 from geomarket.cli.context import Context, report, with_context
 from geomarket.cli.output import note
-from geomarket.roles.duties import serve_once
+from geomarket.roles.duties import serve_once, urgent_duties
 from geomarket.services.running import repeat, stop_signal
+from geomarket.services.unattended import running_errands
 
 
 @click.command()
@@ -22,5 +23,6 @@ def serve(context: Context, once: bool) -> None:
         return
     stop = stop_signal()
     note(f"Serving {show_address(party.address)}. Ctrl-C stops it.")
-    repeat(partial(serve_once, party), party.market.poll_interval, report, stop)
+    with running_errands(party, report):
+        repeat(partial(urgent_duties, party), party.market.poll_interval, report, stop)
     context.show({"stopped": True}, [])

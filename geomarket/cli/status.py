@@ -24,10 +24,13 @@ def status(context: Context) -> None:
 
 
 def _lines(found: dict[str, Any]) -> Iterator[str]:
-    sales, lost = found["reputation"]["sales"], found["reputation"]["disputes_lost"]
     yield f"{found['address']} holds {found['balance']} ether. Store: {found['store']}."
     yield f"Earned {found['earned']} ether. In deposits: {found['deposits']} ether."
-    yield f"Sales: {sales}. Disputes lost: {lost}."
+    yield "Sales: {sales}. Disputes lost: {disputes_lost}. Complaints: {complaints}.".format_map(
+        found["reputation"]
+    )
+    if found["limits"]:
+        yield f"Note: {found['limits']}."
     yield from _section(
         ("listing", "name", "price", "issuer", "state"),
         [
@@ -43,6 +46,9 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
                 for x in found[key]
             ],
         )
+    yield from _section(
+        ("paid to", "for", "ether"), [(x["to"], x["for"], x["amount"]) for x in found["paid"]]
+    )
     yield from _section(
         ("fee channel", "not yet cashed", "closes"),
         [(x["issuer"], x["held"], _time(x["closes"])) for x in found["channels"]],
@@ -69,6 +75,8 @@ def _section(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Iterato
 def _listing_state(listing: dict[str, Any]) -> str:
     if not listing["on_sale"]:
         return "off sale"
+    if listing["only_here"]:
+        return "on sale, only on your own node"
     return "on sale" if listing["findable"] else "not yet findable"
 
 

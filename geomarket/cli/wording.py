@@ -1,6 +1,6 @@
 """Remedies in the command line's words: a setting is a flag, and a job is a command."""
 
-from geomarket.notices import Wording
+from geomarket.notices import COMMANDS, Wording
 
 _SETTINGS = {
     "at": "--at LAT,LON",
@@ -12,12 +12,13 @@ _SETTINGS = {
 """Those that say more than their flag, or whose flag has another name."""
 
 _JOBS = {
+    **COMMANDS,
     "buy": "buy --out DIR",
-    "claim": "dispute {} --claim FILE",
     "complain": "complain {}",
-    "register": "curator register` or `geomarket authority register",
     "serve once": "serve --once",
     "trust": "trust {}",
+    "trusted": "trust",
+    "privacy unhide": "privacy unhide {}",
 }
 """Those that need more than the command's name. `{}` stands for what the job is run on."""
 

@@ -5,8 +5,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from geomarket.errors import InputError
+from geomarket.geo.box import Box
 from geomarket.geo.tag import GeoTag
 from geomarket.geo.towns import Town, find_town
+from geomarket.notices import give
+
+TOWN_RADIUS = "5km"
 
 _NAMESAKES_NAMED = 3
 _METRES = {"": 1.0, "m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}
@@ -31,6 +35,15 @@ def parse_place(given: str | Sequence[float]) -> Place:
         named = " or ".join(f"“{other}”" for other in namesakes[:_NAMESAKES_NAMED])
         note += f", not the smaller {named}"
     return Place(town.centre, town, note)
+
+
+def box_near(given: str | Sequence[float], radius: str | None) -> tuple[Box, str | None]:
+    """The box around a circle, and which town was taken. Only a town needs no radius."""
+    place = parse_place(given)
+    if radius is None and place.town is None:
+        raise InputError("a position is no area by itself", give("radius", example="500m"))
+    metres = parse_distance(TOWN_RADIUS if radius is None else radius)
+    return Box.around(place.position, metres), place.note
 
 
 def parse_position(given: str | Sequence[float]) -> GeoTag:

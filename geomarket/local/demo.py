@@ -27,9 +27,10 @@ from geomarket.notices import count
 from geomarket.progress import Progress
 from geomarket.readers.tables.checkins import CheckIn
 from geomarket.roles.buyer.buyer import Buyer, Purchase
+from geomarket.roles.buyer.found.results import Findings
 from geomarket.roles.buyer.purchase_plan import plan_purchase
 from geomarket.roles.buyer.search_plan import plan_search
-from geomarket.roles.buyer.searching import Findings, search
+from geomarket.roles.buyer.searching import search
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.roles.issuer.prices import Prices
 from geomarket.roles.owner.owner import Owner
@@ -228,7 +229,9 @@ class _Demo:
         def refusal(objects: int, deposit: int) -> str | None:
             junk = Commitment(0, objects, secrets.token_bytes(32))
             try:
-                spammer.send(self._market.contract.commit(junk, junk.value, issuer, deposit))
+                spammer.account.send(
+                    self._market.contract.commit(junk, junk.value, issuer, deposit)
+                )
             except RevertError as error:
                 return error.name
             return None

@@ -27,6 +27,7 @@ from geomarket.party.home import Home
 from geomarket.party.party import Party
 from geomarket.roles.duties import serve_once
 from geomarket.roles.issuer import registration
+from geomarket.roles.issuer.hosting_terms import hosting_terms, set_hosting_terms
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
@@ -67,6 +68,8 @@ def dev_market(
         for name in _SCHEMES:
             party = party_in(name)
             listener = _register(party, name, grid, region)
+            # Apart from the shared store, where letting go would take an owner's own blocks too.
+            set_hosting_terms(party, hosting_terms(party)._replace(store="hosted"))
             stack.enter_context(running(load_issuer(party), listener, report))
         if sample:
             file = replace(file, start_area=str(_list_sample(stack, party_in, report)))

@@ -15,6 +15,7 @@ from geomarket.party.home import party_with_key
 from geomarket.party.party import Party
 from geomarket.roles.issuer import issuer as issuers
 from geomarket.roles.issuer import registration
+from geomarket.roles.issuer.hosting_terms import HostingTerms, set_hosting_terms
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.roles.issuer.prices import Prices
 from geomarket.services.issuers import load_issuer
@@ -54,6 +55,7 @@ class Stage:
         party = self.party()
         registration.register(party, name, scheme, grid, "http://localhost")
         issuers.set_prices(party, prices)
+        set_hosting_terms(party, HostingTerms(store=str(self.folder / "hosted" / name)))
         self.issuers[party.address] = load_issuer(party)
         return self.issuers[party.address]
 

@@ -2,7 +2,6 @@
 
 import secrets
 import sqlite3
-from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -10,27 +9,32 @@ from typing import Any
 
 from geomarket.chain.signers import KeySigner
 from geomarket.crypto import curve
-from geomarket.crypto.hashes import derive
-from geomarket.errors import FormatError, GeomarketError, InputError
+from geomarket.crypto.hashes import derive, market_domain
+from geomarket.errors import FormatError, GeomarketError, InputError, StoreError
 from geomarket.market.market import Market
 from geomarket.market.market_file import MarketFile
 from geomarket.notices import change, run
-from geomarket.party.party import Party, Transport
+from geomarket.party.backups import issuers_state, seal_state, sealing_point, unseal_state
+from geomarket.party.issuer_links import Transport
+from geomarket.party.keystores import Passphrase, encrypt, unlock
+from geomarket.party.party import Party
+from geomarket.party.settings import SETTINGS_FILE, Settings
 from geomarket.progress import Progress, silent
-from geomarket.store.json_files import field, read_json, require_version, write_json
-
-Passphrase = Callable[[], str]
-"""Called only when one is needed."""
+from geomarket.store.json_files import field, read_json, require_version, write_json, write_whole
+from geomarket.store.stores import absolute, is_folder, open_store
 
 _VERSION = 1
 _WHAT = "home file or backup"
 _CACHE = "cache.sqlite"
-_DATABASES = ("state.sqlite", _CACHE)
+_STATE = "state.sqlite"
+_DATABASES = (_STATE, _CACHE)
+_OWN_BLOCKS = "blocks"
+_MAX_BACKUP_SIZE = 4 * 10**9
 _DEV_BALANCE = 100 * 10**18
 
 
 class Home:
-    """A party's folder. A backup is a copy of its `home.json`, whose key is the one secret."""
+    """A party's folder. A backup is its `home.json`, whose key is the one secret, and a little more."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -44,44 +48,77 @@ class Home:
     def encrypted(self) -> bool:
         return "keystore" in self._content()
 
-    def create(self, market_path: Path, passphrase: Passphrase, key: bytes | None = None) -> bytes:
+    def create(
+        self,
+        market_path: Path,
+        passphrase: Passphrase,
+        key: bytes | None = None,
+        store: str | None = None,
+    ) -> bytes:
         """Returns the address. With no `key`, a new account is made."""
         self._require_empty()
         market = MarketFile.read(market_path)
         node = Market(market).node
+        own_store = _own_store(market, store)
         # A key that was brought along may hold real money elsewhere, so it is never kept in clear.
         in_clear = market.dev and key is None
         key = key or curve.key_pair(secrets.token_bytes(32))[0]
         address = curve.address_of(key)
-        stored = {"key": key.hex()} if in_clear else {"keystore": _encrypt(key, passphrase())}
+        stored = {"key": key.hex()} if in_clear else {"keystore": encrypt(key, passphrase())}
         if market.dev:
             node.request("anvil_setBalance", "0x" + address.hex(), hex(_DEV_BALANCE))
             node.request("evm_mine")  # a dev market saves its chain after a block
         self._require_empty()  # again, since the passphrase may have taken a while
-        self._write(stored, market, market_path)
+        self._write({**stored, "store": own_store}, market, market_path)
         return address
 
-    def restore(self, backup: Path, market_path: Path | None, passphrase: Passphrase) -> bytes:
+    def restore(
+        self,
+        backup: Path,
+        market_path: Path | None,
+        passphrase: Passphrase,
+        store: str | None = None,
+    ) -> bytes:
         """Returns the key. In the party's own home, what is damaged is set aside and rebuilt."""
-        content = _read(backup)
-        key = _unlock(content, passphrase)
+        content = read_json(backup, _WHAT, _MAX_BACKUP_SIZE)
+        require_version(content, _VERSION, _WHAT)
+        key = unlock(content, passphrase, _WHAT)
         market, path = self._market_of(content, market_path)
+        settings = field(content, "settings", dict, _WHAT, None)
+        sealed_state = field(content, "state", str, _WHAT, None)
+        state = sealed_state and unseal_state(sealed_state, key)
         if self.exists and not self._is_intact(key, market, passphrase):
             _set_aside(self._file)
         for name in _DATABASES:
             if _is_damaged(self.folder / name):
                 _set_aside(self.folder / name)
-        if not self.exists:
+        is_new = not self.exists
+        stored = {name: content[name] for name in ("key", "keystore") if name in content}
+        if is_new or store is not None:
             self._require_folder()
+            stored["store"] = _own_store(market, store)
+            self._make_folder()
+        if state and not (self.folder / _STATE).exists():
+            write_whole(self.folder / _STATE, state, private=True)
+        Settings.restore(self.folder, _settings_key(key, market), settings)
+        if is_new:
             (self.folder / _CACHE).unlink(missing_ok=True)  # nothing says which market it is of
-            self._write(content, market, path)
+        if is_new or store is not None:
+            self._write(stored, market, path)
         return key
 
-    def backup(self, path: Path) -> None:
+    def backup(self, path: Path, passphrase: Passphrase) -> bool:
+        """Returns whether it holds an issuer's state, which goes out of date."""
         content = self._content()
         if path.exists():
             raise InputError(f"{path} exists: name a new file")
+        if (self.folder / SETTINGS_FILE).exists():
+            content["settings"] = read_json(self.folder / SETTINGS_FILE, "settings file")
+        if found := issuers_state(self.folder / _STATE):
+            state, point = found
+            content["state"] = seal_state(state, point or sealing_point(self.unlock(passphrase)))
         write_json(path, content, private=True)
+        return found is not None
 
     def market_file(self, override: Path | None = None) -> MarketFile:
         """Follows changes to the market file, and does without it once it is gone."""
@@ -89,23 +126,32 @@ class Home:
         market, path = self._market_of(content, override)
         if (market.to_json(), str(path)) != (content["market"], content["market_path"]):
             self._write(content, market, path)
-        return market
+        store = field(content, "store", str, _WHAT, None)
+        if store is None:
+            return market
+        return replace(
+            market, store=str(self.folder.resolve() / store) if is_folder(store) else store
+        )
 
     def unlock(self, passphrase: Passphrase) -> bytes:
-        return _unlock(self._content(), passphrase)
+        return unlock(self._content(), passphrase, _WHAT)
 
     def party(
         self, market: MarketFile, key: bytes, transport: Transport, progress: Progress = silent
     ) -> Party:
         connected = Market(market, self.folder / _CACHE)
-        return party_with_key(connected, key, transport, self.folder, progress)
+        party = party_with_key(connected, key, transport, self.folder, progress)
+        if not party.state.value("SELECT 1 FROM settings WHERE name = 'backup'"):
+            point = sealing_point(key).hex()
+            party.state.write("INSERT OR IGNORE INTO settings VALUES ('backup', ?)", point)
+        return party
 
     def _is_intact(self, key: bytes, market: MarketFile, passphrase: Passphrase) -> bool:
         """Raises if the home is, or may be, someone else's."""
         try:
             content = read_json(self._file, _WHAT)
             if content.get("version", _VERSION) != _VERSION or (
-                _unlock(content, passphrase) != key
+                unlock(content, passphrase, _WHAT) != key
                 or not market.is_same_market(self._market_of(content, None)[0])
             ):
                 self._require_empty()
@@ -150,11 +196,15 @@ class Home:
         if self.exists or any((self.folder / name).exists() for name in _DATABASES):
             raise InputError(f"{self.folder} already holds a party", change("home"))
 
-    def _write(self, stored: dict[str, Any], market: MarketFile, market_path: Path) -> None:
+    def _make_folder(self) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
         # A folder with other things in it is not ours to close. Our files are private anyway.
         if not any(self.folder.iterdir()):
             self.folder.chmod(0o700)
+
+    def _write(self, stored: dict[str, Any], market: MarketFile, market_path: Path) -> None:
+        self._make_folder()
+        stored = {name: value for name, value in stored.items() if value is not None}
         place = {"market": market.to_json(), "market_path": str(market_path.resolve())}
         write_json(self._file, {"version": _VERSION, **stored, **place}, private=True)
 
@@ -169,15 +219,10 @@ def party_with_key(
     return Party(market, KeySigner(key), derive(key, "party"), transport, folder, progress)
 
 
-def read_keystore(path: Path, passphrase: Passphrase) -> bytes:
-    """A Web3 secret storage file, as Ape, Geth and Foundry write them."""
-    return _decrypt(read_json(path, "keystore file"), passphrase())
-
-
-def _read(path: Path) -> dict[str, Any]:
-    content = read_json(path, _WHAT)
-    require_version(content, _VERSION, _WHAT)
-    return content
+def _settings_key(key: bytes, market: MarketFile) -> bytes:
+    """As the party derives it, but with no node."""
+    domain = market_domain(market.chain_id, market.contract)
+    return derive(derive(key, "party"), "settings", domain)
 
 
 def _is_damaged(database: Path) -> bool:
@@ -196,36 +241,16 @@ def _set_aside(path: Path) -> None:
     path.rename(path.with_name(f"{path.name}.damaged-{secrets.token_hex(4)}"))
 
 
-def _unlock(content: dict[str, Any], passphrase: Passphrase) -> bytes:
-    if "keystore" in content:
-        return _decrypt(content["keystore"], passphrase())
+def _own_store(market: MarketFile, given: str | None) -> str | None:
+    """The one that was given, or a folder in the home if the market file's is not on this machine."""
+    if given is not None:
+        location = absolute(given)
+        open_store(location).has_many([bytes(32)])
+        return location
+    if is_folder(market.store):
+        return None if Path(market.store).parent.is_dir() else _OWN_BLOCKS
     try:
-        key = bytes.fromhex(field(content, "key", str, _WHAT))
-    except ValueError:
-        key = b""
-    return _checked(key)
-
-
-def _checked(key: bytes) -> bytes:
-    if len(key) != 32 or not 0 < int.from_bytes(key) < curve.ORDER:
-        raise FormatError("the stored key is damaged", run("restore", purpose="with a good backup"))
-    return key
-
-
-def _encrypt(key: bytes, passphrase: str) -> dict[str, Any]:
-    from eth_account import Account
-
-    if not passphrase:
-        raise InputError("the passphrase is empty: choose one")
-    return dict(Account.encrypt(key, passphrase))
-
-
-def _decrypt(keystore: dict[str, Any], passphrase: str) -> bytes:
-    from eth_account import Account
-
-    try:
-        return _checked(bytes(Account.decrypt(keystore, passphrase)))
-    except (ValueError, KeyError, TypeError, AttributeError, NotImplementedError) as error:
-        if "MAC mismatch" in str(error):
-            raise InputError("the passphrase is wrong: try again") from None
-        raise FormatError("the keystore is damaged or not of version 3: use another copy") from None
+        open_store(market.store).has_many([bytes(32)])
+    except StoreError:
+        return None if market.dev else _OWN_BLOCKS
+    return None

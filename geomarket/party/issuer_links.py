@@ -74,9 +74,13 @@ class TimeLimited:
         try:
             if self._left <= 0:
                 raise TimeoutError
-            reply = in_background(lambda: self._transport(issuer, route, request)).result(self._left)
+            reply = in_background(lambda: self._transport(issuer, route, request)).result(
+                self._left
+            )
         except TimeoutError:
-            raise UnreachableError(f"{issuer.name} did not answer within {self._seconds:g} s") from None
+            raise UnreachableError(
+                f"{issuer.name} did not answer within {self._seconds:g} s"
+            ) from None
         finally:
             self._left -= time.monotonic() - started
         if route == "pack":

@@ -101,13 +101,14 @@ class Party:
     def send_all(self, calls: Sequence[Call], approval: Approval | None = None) -> list[Sent]:
         """Sends the calls in their order, and waits until all are mined. `sync` confirms them.
 
-        A call that fails stops no other. The value of each is charged to `approval`.
+        A call that fails stops no other. The value of each is charged to `approval`,
+        and with none, a call can carry no value.
         """
         charged: list[Call] = []
 
         def charge(call: Call) -> None:
-            if call.value and approval is not None:
-                self.gate.charge_value(approval, call.value)
+            if call.value:
+                self.gate.charge_value(approval or self.gate.approval(None), call.value)
                 charged.append(call)
 
         results = self._send_all(calls, [approval] if approval else [], charge)

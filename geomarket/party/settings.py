@@ -15,7 +15,7 @@ from geomarket.notices import run
 from geomarket.store.database import Mutex
 from geomarket.store.json_files import field, read_json, require_version, write_json
 
-FILE = "settings.json"
+SETTINGS_FILE = "settings.json"
 
 _VERSION = 1
 _WHAT = "settings file"
@@ -27,10 +27,32 @@ class Settings:
 
     def __init__(self, folder: Path | None, key: bytes) -> None:
         """With no folder, it lives in memory."""
-        self._path = folder and folder / FILE
+        self._path = folder and folder / SETTINGS_FILE
         self._cipher = AESGCM(key)
         self._mutex = Mutex(folder and folder / "settings.lock")
         self._in_memory = "{}"
+
+    @classmethod
+    def restore(cls, folder: Path, key: bytes, backed_up: dict[str, Any] | None) -> None:
+        """The home's own choices stand. Of a set, such as the hidden zones, both are kept."""
+        settings = cls(folder, key)
+        try:
+            earlier = {} if backed_up is None else settings.open(backed_up)
+        except FormatError as error:
+            raise FormatError(f"the backup's settings cannot be used, as {error.cause}") from None
+        try:
+            own = settings.read()
+        except FormatError:
+            (folder / SETTINGS_FILE).rename(
+                folder / f"{SETTINGS_FILE}.damaged-{secrets.token_hex(4)}"
+            )
+            own = {}
+        for name, value in earlier.items():
+            own[name] = (
+                value | own.get(name, {}) if isinstance(value, dict) else own.get(name, value)
+            )
+        if earlier:
+            settings.replace(own)
 
     def read(self) -> dict[str, Any]:
         if self._path is None or not self._path.exists():

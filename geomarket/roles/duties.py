@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
@@ -11,9 +12,11 @@ from geomarket.party import funds
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
 from geomarket.roles.buyer.buyer import Buyer
+from geomarket.roles.buyer.flat_file import retry_missing
 from geomarket.roles.owner.owner import Owner
 
 _CHECK_EVERY_S = 600
+_RETRY_EVERY_S = 120
 
 
 @dataclass
@@ -28,6 +31,24 @@ _CHECKS: WeakKeyDictionary[Party, _Checks] = WeakKeyDictionary()
 
 
 def serve_once(party: Party) -> list[Activity]:
+    return urgent_duties(party) + Owner(party).confirm_listings()
+
+
+def errands(party: Party) -> list[Callable[[], list[Activity]]]:
+    """Duties that wait for issuers or strangers. Each needs a thread, or it would hold up disputes."""
+    next_retry = 0.0
+
+    def retry() -> list[Activity]:
+        nonlocal next_retry
+        if time.monotonic() >= next_retry:
+            retry_missing(party)
+            next_retry = time.monotonic() + _RETRY_EVERY_S
+        return []
+
+    return [Owner(party).confirm_listings, retry]
+
+
+def urgent_duties(party: Party) -> list[Activity]:
     """With nothing due, it asks the node for its head and its logs, and no more."""
     activities: list[Activity] = []
     with party.locked_and_synced():
@@ -37,7 +58,7 @@ def serve_once(party: Party) -> list[Activity]:
         activities += Buyer(party).serve() + Owner(party).serve() + funds.collect(party)
         if activities:
             party.sync()
-    return activities + Owner(party).confirm_listings()
+    return activities
 
 
 def _check_offers(party: Party) -> None:

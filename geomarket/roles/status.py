@@ -50,7 +50,8 @@ def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
         "offers_received": [_offer(record) for record in received],
         "offers_made": [_offer(record) for record in made],
         "bought": [
-            {**bought.to_json(), "differs": unlike.get(bought.id)} for bought in Buyer(party).bought()
+            {**bought.to_json(), "differs": unlike.get(bought.id)}
+            for bought in Buyer(party).bought()
         ],
         "paid": _paid(party, names, made),
         "channels": [
@@ -106,7 +107,9 @@ def _listings(owner: Owner, issuers: dict[bytes, IssuerRecord]) -> list[Json]:
 def _paid(party: Party, names: dict[bytes, str], made: list[OfferRecord]) -> list[Json]:
     """Fees that are signed away to each issuer, and prices that each owner has received."""
     ledger, fees, prices = party.market.ledger, party.gate.fees_signed(), Counter[bytes]()
-    for issuer in ledger.issuers_paid_by(party.address):  # a restored home knows only what is cashed
+    for issuer in ledger.issuers_paid_by(
+        party.address
+    ):  # a restored home knows only what is cashed
         fees[issuer] = max(fees.get(issuer, 0), ledger.channel(party.address, issuer).cashed)
     for record in made:
         if record.outcome and record.outcome.paid_owner:

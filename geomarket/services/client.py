@@ -9,7 +9,12 @@ from geomarket.chain.units import show_address
 from geomarket.errors import InputError, IssuerError
 from geomarket.nesting import parse_json
 from geomarket.notices import give
-from geomarket.party.issuer_links import PACK_BYTES, NoSuchRouteError, UnreachableError, in_background
+from geomarket.party.issuer_links import (
+    PACK_BYTES,
+    NoSuchRouteError,
+    UnreachableError,
+    in_background,
+)
 from geomarket.search.interfaces import MAX_BLOCK_SIZE
 from geomarket.store.http import client_for, is_loopback, parse_url, read_bounded
 
@@ -103,7 +108,9 @@ def _exchange(
             "try again later"
         ) from None
     if body is None:
-        raise UnreachableError(f"the reply of {issuer.name} is too long or slow: choose another issuer")
+        raise UnreachableError(
+            f"the reply of {issuer.name} is too long or slow: choose another issuer"
+        )
     return status, body
 
 

@@ -64,7 +64,7 @@ def repeat(
 
 @contextmanager
 def repeating(
-    duty: Callable[[], list[Activity]], interval: float, report: Report
+    duty: Callable[[], list[Activity]], interval: float, report: Report, *, grace_s: float = 10
 ) -> Iterator[None]:
     stop = threading.Event()
     thread = threading.Thread(target=repeat, args=(duty, interval, report, stop), daemon=True)
@@ -73,7 +73,7 @@ def repeating(
         yield
     finally:
         stop.set()
-        thread.join(10)
+        thread.join(grace_s)
 
 
 def stop_signal() -> threading.Event:

@@ -51,10 +51,12 @@ def _sync_folder(folder: Path) -> None:
             os.close(handle)
 
 
-def read_json(path: Path, what: str) -> dict[str, Any]:
+def read_json(path: Path, what: str, limit: int = _MAX_SIZE) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
-            content = parse_json(file.read(_MAX_SIZE))
+            content = parse_json(
+                file.read(min(limit, os.fstat(file.fileno()).st_size or _MAX_SIZE))
+            )
     except OSError as error:
         raise InputError(
             f"cannot read the {what} {path}: {error.strerror}; check the path"

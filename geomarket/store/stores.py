@@ -18,6 +18,11 @@ def is_folder(location: str) -> bool:
     return "://" not in location
 
 
+def absolute(location: str) -> str:
+    """As a user typed it, made to hold in any working folder."""
+    return str(Path(location).expanduser().resolve()) if is_folder(location) else location
+
+
 def open_store(location: str, base: Path | None = None) -> Store:
     """`location` is a URL, or a folder's path, which may be relative to `base`."""
     if is_folder(location):

@@ -13,12 +13,11 @@ from geomarket.party.activity import Activity
 from geomarket.party.party import Party
 from geomarket.roles.buyer import searching
 from geomarket.roles.buyer.buyer import Buyer, Purchase
-from geomarket.roles.buyer.purchase_plan import (
-    PurchasePlan,
-    latest_offers,
-)
+from geomarket.roles.buyer.found.as_json import findings_json
+from geomarket.roles.buyer.found.owned import latest_offers
+from geomarket.roles.buyer.purchase_plan import PurchasePlan
 from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE, SearchPlan, plan_search
-from geomarket.roles.status import Json, findings_json
+from geomarket.roles.status import Json
 from geomarket.web.forms import PurchaseForm, SearchForm, Selection
 from geomarket.web.wording import explain, word
 from geomarket.web.work import Work

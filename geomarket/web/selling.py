@@ -6,8 +6,10 @@ from geomarket.chain.units import ether, show_address
 from geomarket.party.funds import plan_closing
 from geomarket.party.party import Party
 from geomarket.roles.owner.owner import Owner
+from geomarket.roles.owner.privacy.disclosure import disclosure_of
 from geomarket.roles.owner.sale_plan import SalePlan, plan_files
 from geomarket.roles.owner.sale_terms import SaleTerms
+from geomarket.roles.owner.withdrawing import plan_withdrawal
 from geomarket.roles.status import Json
 from geomarket.web.forms import OptionsForm, SaleForm, Selection
 from geomarket.web.uploads import Uploads
@@ -57,7 +59,7 @@ class Selling:
             "price": ether(terms.price),
             "issuer": terms.issuer.name,
             "arbiters": [show_address(arbiter) for arbiter in terms.arbiters],
-            "disclosure": terms.disclosure,
+            "disclosure": str(disclosure_of(plan) or ""),
             "already": len(plan.already),
             "unplaced": sum(upload.is_unplaced for upload in uploads),
             "skipped": [{"name": i.name, "reason": why} for i, why in plan.skipped[:_SHOWN]],
@@ -66,7 +68,7 @@ class Selling:
         }
 
     def quote_withdrawal(self, form: Selection) -> Json:
-        plan = self._owner.plan_withdrawal(form.ids)
+        plan = plan_withdrawal(self._party, form.ids)
         return self._work.propose("Withdrawing", plan.cost, lambda: {"withdrawn": plan.carry_out()})
 
     def quote_closing(self) -> Json:

@@ -11,15 +11,15 @@ from pathlib import Path
 
 from fastapi.concurrency import run_in_threadpool
 
+from geomarket.crypto.envelope import MAX_OBJECT_SIZE
 from geomarket.errors import InputError
-from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.grid import Grid
 from geomarket.progress import Progress
 from geomarket.readers.files import Reading, ReadOptions, read_paths
 from geomarket.readers.media.sidecars import Sidecars, may_be_sidecar
-from geomarket.roles.buyer.saving import safe_name
+from geomarket.readers.objects.choices import Choices, Cut
+from geomarket.roles.buyer.bought.saving import safe_name
 from geomarket.roles.status import Json
-from geomarket.crypto.envelope import MAX_OBJECT_SIZE
 from geomarket.web.forms import FileOptions
 from geomarket.web.wording import word
 
@@ -42,10 +42,17 @@ class Upload:
     reading: Reading | None = None
     is_sidecar: bool = False
 
-    def objects(self, grid: Grid) -> list[GeoObject]:
+    @property
+    def row_count(self) -> int:
+        return self.reading.row_count if self.reading else 0
+
+    def cut(self, grid: Grid, choices: Choices) -> Cut:
         """A whole file keeps its own name, which the one on disk may only resemble."""
-        items = self.reading.objects(grid) if self.reading else []
-        return [replace(i, name=self.name) if i.content == self.path else i for i in items]
+        cut = self.reading.cut(grid, choices) if self.reading else Cut()
+        cut.objects = [
+            replace(o, name=self.name) if o.content == self.path else o for o in cut.objects
+        ]
+        return cut
 
     @property
     def is_unplaced(self) -> bool:

@@ -20,7 +20,9 @@ class AtOnce:
         self.failures: dict[bytes, GeomarketError] = {}
         self._issuers = issuers
         self._transports: dict[bytes, Transport] = {
-            issuer.address: TimeLimited(party.transport, seconds) if issuers[1:] else party.transport
+            issuer.address: TimeLimited(party.transport, seconds)
+            if issuers[1:]
+            else party.transport
             for issuer in issuers
         }
 

@@ -44,6 +44,7 @@ class Purchase:
     """Objects that are saved, and are not what their card said."""
     open_offers: list[OfferRecord] = field(default_factory=list)
     """Those that `waiting` is in."""
+    merged: Path | None = None
 
     def faults(self) -> list[Notice]:
         """One for each reason that some objects were not saved."""
@@ -82,15 +83,22 @@ class Buyer:
         *,
         budget: str | Decimal | None = None,
         again: bool = False,
+        merge: Path | None = None,
     ) -> PurchasePlan:
         """From the choices as a user gives them."""
-        return plan_purchase(
+        if merge is not None:
+            from geomarket.roles.buyer.bought.merging import check_merge_file
+
+            check_merge_file(merge)
+        plan = plan_purchase(
             self.party,
             ids,
             parse_address(arbiter) if arbiter else NOBODY,
             budget=None if budget in (None, "") else parse_ether(str(budget)),
             again=again,
         )
+        plan.merge = merge
+        return plan
 
     def buy(
         self,
@@ -118,6 +126,11 @@ class Buyer:
                 seen = self._market.revision
                 purchase = self.follow(ids, out)
         purchase.failed.update(unavailable)
+        if plan.merge is not None and purchase.saved:
+            from geomarket.roles.buyer.bought.merging import write_merged
+
+            write_merged(self.party, purchase.saved, plan.merge)
+            purchase.merged = plan.merge
         return purchase
 
     def place(self, plan: PurchasePlan) -> dict[str, Notice]:
@@ -128,9 +141,11 @@ class Buyer:
         """Takes each object's offer as far as it can go now."""
         purchase = Purchase()
         with self.party.locked_and_synced():
-            records = [record for record, _ in self._offers_for(ids) if record.stage != Stage.CLOSED]
+            records = [
+                record for record, _ in self._offers_for(ids) if record.stage != Stage.CLOSED
+            ]
             if time.monotonic() >= self._next_check:  # a node's logs may have left out a delivery
-                records = self._market.check_offers(records)
+                records = self._market.check_offers(records, self.party.progress)
                 self._next_check = time.monotonic() + _CHECKED_EVERY_S
             failures = [activity for activity in defend(self.party, records) if activity.failed]
             if failures:
@@ -187,12 +202,17 @@ class Buyer:
         """Returns the objects that failed."""
         try:
             if dispute := provable_lie(self.party, record):
-                return dict.fromkeys(ids, dispute.left_to_the_buyer(self._market.gas_cost(dispute.work)))
+                return dict.fromkeys(
+                    ids, dispute.left_to_the_buyer(self._market.gas_cost(dispute.work))
+                )
             opened = self.open(record)
         except _UNREADABLE as error:
             return dict.fromkeys(ids, error.notice)
         places, indexes = record.offer.objects, {id_: opened.ids.index(id_) for id_ in ids}
-        wanted = [Download(i, opened.batches[places[at][0]], opened.sealed(at)) for i, at in indexes.items()]
+        wanted = [
+            Download(i, opened.batches[places[at][0]], opened.sealed(at))
+            for i, at in indexes.items()
+        ]
         errors = self._downloads.fetch(wanted)
         opened.open_cards()
         cards, saved, unlike = known_cards(self.party, ids), [], {}
@@ -202,7 +222,9 @@ class Buyer:
                     path, tag = opened.save(index, self._downloads.store.get_many, out)
                     saved.append(Bought(id_, path, tag))
                     media_type = opened.objects[index].media_type
-                    if id_ in cards and (found := differences(cards[id_].card, media_type, path, tag)):
+                    if id_ in cards and (
+                        found := differences(cards[id_].card, media_type, path, tag)
+                    ):
                         unlike[id_] = "; ".join(found)
             except _UNREADABLE as error:
                 errors[id_] = error
@@ -225,7 +247,9 @@ class Buyer:
         for id_ in ids:
             if id_ not in records:
                 purchase.failed[id_] = Notice("its offer is not on the chain: try again")
-            elif id_ not in waiting and id_ not in purchase.refunded and _is_in(saved.get(id_), out):
+            elif (
+                id_ not in waiting and id_ not in purchase.refunded and _is_in(saved.get(id_), out)
+            ):
                 purchase.saved.append(saved[id_])
                 if id_ in unlike:
                     cause = f"it differs from its card ({unlike[id_]})"

@@ -13,8 +13,8 @@ from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.defending import defend, provable_lie
 from geomarket.roles.buyer.found.owned import latest_offers
 from geomarket.roles.buyer.windows import first_contracts_notice
-from geomarket.roles.protocol.settling import is_overtaken, settle
 from geomarket.roles.protocol.case_file import CaseFile
+from geomarket.roles.protocol.settling import is_overtaken, settle
 from geomarket.store.json_files import require_file_place
 
 _SEE_STATUS = run("status", purpose="to see your offers")
@@ -73,7 +73,9 @@ def plan_complaint(buyer: Buyer, id_: str) -> Plan[OfferRecord]:
     if record.complained:
         raise InputError("you have complained of this sale already, and that counts once")
     if provable_lie(party, record):
-        raise InputError("the delivery is a provable lie", run("dispute", on=id_, purpose="instead"))
+        raise InputError(
+            "the delivery is a provable lie", run("dispute", on=id_, purpose="instead")
+        )
     is_open = record.stage == Stage.DELIVERED
     if not is_open and not (record.outcome and record.outcome.paid_owner):
         raise InputError(f"the offer is {record.state}, and only a paid sale can be complained of")

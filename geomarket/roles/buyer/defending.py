@@ -99,7 +99,9 @@ def _next_move(
     contract, name = party.market.contract, _name(record)
     dispute = provable_lie(party, record)
     if dispute and _is_worth_it(party, dispute, activities):
-        return dispute.call, Activity(f"won the dispute over {name}: the owner delivered {dispute.lie}")
+        return dispute.call, Activity(
+            f"won the dispute over {name}: the owner delivered {dispute.lie}"
+        )
     if record.deadline >= party.market.now:
         return None
     if record.stage == Stage.OFFERED:

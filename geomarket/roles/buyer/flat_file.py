@@ -13,8 +13,8 @@ from geomarket.geo.cover import token_squares
 from geomarket.party.issuer_links import Transport
 from geomarket.party.party import Party
 from geomarket.roles.protocol.messages import MAX_EPOCHS, AreaRequest
-from geomarket.search.interfaces import REF_SIZE, EncryptedBatch, Matches, Tokens
 from geomarket.search.authority.flat_file import finest_level
+from geomarket.search.interfaces import REF_SIZE, EncryptedBatch, Matches, Tokens
 
 # `tokens` is a digest of one epoch's tokens, and `scanned` the ids of the batches tried with them.
 _TABLES = """CREATE TABLE IF NOT EXISTS scans
@@ -70,7 +70,9 @@ def retry_missing(party: Party) -> None:
     for issuer in market.ledger.issuers() if (missed := party.fetcher(None).missed()) else ():
         batches = market.ledger.batches_with(issuer.address)
         fetcher = party.fetcher(issuer, patience_s=_PATIENT_RETRY_S, retries=True)
-        fetcher.manifests([batch for batch in batches if batch.on_sale and batch.manifest in missed])
+        fetcher.manifests(
+            [batch for batch in batches if batch.on_sale and batch.manifest in missed]
+        )
 
 
 def scan(
@@ -130,7 +132,9 @@ def _name_of(issuer: IssuerRecord, tokens: Sequence[bytes]) -> bytes:
 
 def _earlier_scan(party: Party, name: bytes) -> tuple[set[bytes], Matches]:
     matches, ids = Matches(), set()
-    for scanned, found in party.state.rows("SELECT scanned, matches FROM scans WHERE tokens = ?", name):
+    for scanned, found in party.state.rows(
+        "SELECT scanned, matches FROM scans WHERE tokens = ?", name
+    ):
         ids = {scanned[at : at + PREFIX_SIZE] for at in range(0, len(scanned), PREFIX_SIZE)}
         for at in range(0, len(found), REF_SIZE + KEY_SIZE):
             ref, key = found[at : at + REF_SIZE], found[at + REF_SIZE : at + REF_SIZE + KEY_SIZE]
@@ -151,7 +155,9 @@ def _remember(
     for id_, epoch in epochs.items():
         scanned[epoch].append(id_)
     for ref in matches.refs:
-        found[epochs.get(ref[:PREFIX_SIZE])].append(ref + matches.card_keys.get(ref, bytes(KEY_SIZE)))
+        found[epochs.get(ref[:PREFIX_SIZE])].append(
+            ref + matches.card_keys.get(ref, bytes(KEY_SIZE))
+        )
     with party.state.transaction():
         party.state.write_many(
             "INSERT OR REPLACE INTO scans VALUES (?, ?, ?, ?)",

@@ -3,9 +3,9 @@
 import secrets
 from collections import defaultdict
 
+from geomarket.chain import gas
 from geomarket.chain.node import Call
 from geomarket.chain.types import Lot, Offer, Stage
-from geomarket.chain import gas
 from geomarket.crypto import curve, terms
 from geomarket.notices import Notice
 from geomarket.party.party import Party
@@ -21,7 +21,9 @@ def place(party: Party, downloads: Downloads, plan: PurchasePlan) -> dict[str, N
     if not plan.baskets:
         return {}
     party.account.require_funds(plan.cost.needed + _reserve(party, plan))
-    wanted = [Download(c.id, c.batch, SealedObject.in_batch(c.manifest, c.slot)) for c in plan.objects]
+    wanted = [
+        Download(c.id, c.batch, SealedObject.in_batch(c.manifest, c.slot)) for c in plan.objects
+    ]
     unavailable = {
         id_: Notice(f"nothing was paid, since {error.cause}", error.remedy)
         for id_, error in downloads.fetch(wanted).items()
@@ -37,7 +39,9 @@ def place(party: Party, downloads: Downloads, plan: PurchasePlan) -> dict[str, N
             objects = [c for c in basket.objects if c.id not in unavailable and c.id not in live]
             if objects:
                 baskets.append(basket._replace(objects=objects))
-        results = party.send_all([_offer(party, each, plan.arbiter) for each in baskets], plan.approval)
+        results = party.send_all(
+            [_offer(party, each, plan.arbiter) for each in baskets], plan.approval
+        )
     for basket, sent in zip(baskets, results, strict=True):
         if sent.error and (sent.signed or all(each.error for each in results)):
             raise sent.error

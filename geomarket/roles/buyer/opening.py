@@ -59,13 +59,21 @@ class OpenedOffer:
 
     def first_lie(self) -> tuple[int, Lie] | None:
         leaves = [listed.leaf for listed in self.objects]
-        return delivery.first_lie(self.handovers, leaves, self.terms.receipt.area, self.terms.period)
+        return delivery.first_lie(
+            self.handovers, leaves, self.terms.receipt.area, self.terms.period
+        )
 
     def dispute(self, index: int) -> Call:
-        contract, offer, sealed = self._party.market.contract, self.record.offer, self.record.delivery
+        contract, offer, sealed = (
+            self._party.market.contract,
+            self.record.offer,
+            self.record.delivery,
+        )
         if self.terms.period is None:
             return contract.dispute(offer, sealed or b"", self._evidence(index))
-        return contract.dispute_dated(offer, sealed or b"", self._evidence(index), self.terms.period)
+        return contract.dispute_dated(
+            offer, sealed or b"", self._evidence(index), self.terms.period
+        )
 
     def open_cards(self) -> None:
         """A delivered key also gives the key of its object's card."""

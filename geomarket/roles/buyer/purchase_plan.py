@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import NamedTuple
 
 from geomarket.chain import gas
@@ -96,6 +97,8 @@ class PurchasePlan:
     """Objects that are not paid for again, with the id that stands in for each."""
     agreements: list[Agreement] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+    merge: Path | None = None
+    """Where to write all that is saved as one file."""
     cost: Cost = field(default_factory=Cost)
     approval: Approval | None = None
     """Made when the plan is first carried out, so that one agreement is not spent twice."""
@@ -162,7 +165,11 @@ def _located(party: Party, ids: Sequence[str]) -> dict[str, tuple[BatchRecord, i
     places = {}
     for id_ in ids:
         prefix, _, slot = id_.partition("-")
-        if prefix in batches and slot.isdecimal() and int(slot) < batches[prefix].commitment.objects:
+        if (
+            prefix in batches
+            and slot.isdecimal()
+            and int(slot) < batches[prefix].commitment.objects
+        ):
             place = batches[prefix], int(slot)
         else:
             place = party.market.locate(id_)
@@ -206,17 +213,23 @@ def _without_owned(
     taken: dict[object, str] = {}
     for each in sorted(chosen, key=lambda each: each.listed.price):
         content = (each.batch.owner, each.card.fingerprint) if each.card else each.id
-        other = owned.id_of(each.id, each.batch.owner, each.card) or taken.setdefault(content, each.id)
+        other = owned.id_of(each.id, each.batch.owner, each.card) or taken.setdefault(
+            content, each.id
+        )
         if other != each.id:
             plan.owned[each.id] = other
     plan.ids = list(dict.fromkeys(plan.owned.get(id_, id_) for id_ in plan.ids))
     if plan.owned:
-        cause = f"you have or will get {count(len(plan.owned), 'object')} under another id, at no cost"
+        cause = (
+            f"you have or will get {count(len(plan.owned), 'object')} under another id, at no cost"
+        )
         plan.notices.append(Notice(cause, give("again", purpose="to pay all the same")))
     return [each for each in chosen if each.id not in plan.owned]
 
 
-def _within_budget(plan: PurchasePlan, chosen: list[ChosenObject], budget: int) -> list[ChosenObject]:
+def _within_budget(
+    plan: PurchasePlan, chosen: list[ChosenObject], budget: int
+) -> list[ChosenObject]:
     left, too_dear = budget, set()
     for each in sorted(chosen, key=lambda each: each.listed.price):
         left -= each.listed.price
@@ -248,7 +261,9 @@ def _fill_baskets(
     for (_, receipt, is_dated), objects in groups.items():
         alike[objects[0].batch.issuer, receipt, is_dated] += objects
         for at in range(0, len(objects), size):
-            plan.baskets.append(Basket(Receipt.from_bytes(receipt), objects[at : at + size], is_dated))
+            plan.baskets.append(
+                Basket(Receipt.from_bytes(receipt), objects[at : at + size], is_dated)
+            )
             work += gas.offer(plan.baskets[-1].lots)
     names = {issuer.address: issuer.name for issuer in market.ledger.issuers()}
     for (issuer, receipt, is_dated), objects in alike.items():

@@ -102,12 +102,16 @@ def plan_search(
     def shape(issuer: IssuerRecord, transport: Transport) -> _Shape:
         is_tight = tight and not issuer.is_curator and is_current(transport, issuer)
         if tight and not issuer.is_curator and not is_tight:
-            plan.warnings.append(Notice(f"{issuer.name} runs version 0.1, which has no tight search"))
+            plan.warnings.append(
+                Notice(f"{issuer.name} runs version 0.1, which has no tight search")
+            )
         return _Shape(_widened(party, issuer, transport, box) if coarse else box, is_tight)
 
     shapes = asking.step(shape)
     areas = _common_areas(asking.left, shapes)
-    queries = asking.step(lambda i, transport: _ask_for_quote(party, i, transport, areas[i.address]))
+    queries = asking.step(
+        lambda i, transport: _ask_for_quote(party, i, transport, areas[i.address])
+    )
     plan.queries = list(queries.values())
     plan.skipped += [skipped_issuer(market, *failure) for failure in asking.failed]
     note_told(party, [query.issuer for query in plan.queries if query.quote])
@@ -115,7 +119,9 @@ def plan_search(
         cost = IssuerClient(party, issuer).cost(quote, reserve=True) if quote else Cost()
         plan.costs[issuer.address] = cost
     named = issuer_name and market.issuer(issuer_name).name
-    _keep_within(plan, market, max_fee, {named, market.file.default_issuer, *(trusted_names(party) or ())})
+    _keep_within(
+        plan, market, max_fee, {named, market.file.default_issuer, *(trusted_names(party) or ())}
+    )
     if not plan.queries:
         raise plan.skipped[0].error
     return plan
@@ -155,7 +161,9 @@ def _usable(
         except InputError as error:
             plan.skipped.append(skipped_issuer(market, issuer, error))
     for issuer in left_out:
-        distrust = InputError("it is not on your list", run("trust", on=issuer.name, purpose="to ask it"))
+        distrust = InputError(
+            "it is not on your list", run("trust", on=issuer.name, purpose="to ask it")
+        )
         plan.skipped.append(skipped_issuer(market, issuer, distrust))
     return usable
 
@@ -221,6 +229,8 @@ def _keep_within(plan: SearchPlan, market: Market, max_fee: int, known: set[str 
         if fee <= left:
             cause += f", and funding it takes {ether(gas_of(query))} of gas"
             remedy = Remedy(remedy.action, remedy.names, otherwise=run("trust", on=name))
-        error = InputError(f"{cause}, which takes the search over the limit of {ether(max_fee)}", remedy)
+        error = InputError(
+            f"{cause}, which takes the search over the limit of {ether(max_fee)}", remedy
+        )
         plan.queries.remove(query)
         plan.skipped.append(skipped_issuer(market, query.issuer, error))

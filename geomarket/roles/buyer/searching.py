@@ -128,7 +128,11 @@ def _search_one(
 
 
 def _search_index(
-    party: Party, client: IssuerClient, query: IssuerQuery, transport: Transport, index: PublishedIndex
+    party: Party,
+    client: IssuerClient,
+    query: IssuerQuery,
+    transport: Transport,
+    index: PublishedIndex,
 ) -> Matches:
     issuer, request, _ = query
     # An index may still hold batches that a reorganisation has dropped.

@@ -30,7 +30,9 @@ def set_trust(party: Party, names: Iterable[str], *, is_trusted: bool) -> None:
         elif name.lower() in listed:
             changes[name.lower()] = False
         else:
-            raise InputError(f"{name[:50]!r} is not on the list", run("trusted", purpose="to see it"))
+            raise InputError(
+                f"{name[:50]!r} is not on the list", run("trusted", purpose="to see it")
+            )
     with party.settings.changed() as settings:
         settings.setdefault("trusted", {}).update(changes)
 
@@ -48,7 +50,9 @@ def covering(party: Party, box: Box) -> tuple[list[IssuerRecord], list[IssuerRec
         if left_out:
             remedy = run("trust", on=left_out[0].name, purpose="to ask one that does")
             raise InputError("no issuer that you trust covers this area", remedy)
-        raise InputError("no issuer covers this area", run("status", purpose="to see their regions"))
+        raise InputError(
+            "no issuer covers this area", run("status", purpose="to see their regions")
+        )
     # One without listings would only learn the area and widen it.
     return stocked if any(not issuer.retired for issuer in stocked) else issuers, left_out
 

@@ -41,9 +41,9 @@ def promise(market: Market, records: Sequence[OfferRecord] = ()) -> str:
     if window := return_for(market, records):
         return _come_back(window, "")
     first = min(records, key=lambda record: record.offer_deadline)
-    return _come_back(Return(first.offer_deadline, first.offer_deadline + policy.dispute_window), "") + (
-        " Later offers will need another visit."
-    )
+    return _come_back(
+        Return(first.offer_deadline, first.offer_deadline + policy.dispute_window), ""
+    ) + (" Later offers will need another visit.")
 
 
 def first_contracts_notice() -> Notice:

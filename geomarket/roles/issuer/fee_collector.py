@@ -88,7 +88,8 @@ class FeeCollector:
         return [
             (payer, voucher)
             for payer, voucher in self._open()
-            if payer in notices and self._market.ledger.channel(payer, self._party.address).notice_ends
+            if payer in notices
+            and self._market.ledger.channel(payer, self._party.address).notice_ends
         ]
 
     def _owed(self, payer: bytes, voucher: Voucher) -> int:

@@ -7,11 +7,11 @@ from geomarket.chain.records import PREFIX_SIZE, BatchRecord, IssuerRecord
 from geomarket.chain.types import Stage, positions_in
 from geomarket.crypto.manifest import Manifest
 from geomarket.crypto.wire import Reader, sized
-from geomarket.errors import IssuerError
+from geomarket.errors import InputError, IssuerError
 from geomarket.party.issuer_links import PACK_BLOCKS, PACK_BYTES
 from geomarket.party.party import Party
 from geomarket.roles.issuer.fee_collector import FeeCollector
-from geomarket.roles.issuer.hosting_terms import HostingTerms, hosting_terms
+from geomarket.roles.issuer.hosting_terms import HostingTerms, hosting_terms, set_hosting_terms
 from geomarket.roles.issuer.kept_blocks import KeptBlocks
 from geomarket.roles.protocol.hosting import (
     BATCHES_AT_ONCE,
@@ -30,6 +30,7 @@ from geomarket.roles.protocol.messages import Quote, Voucher
 from geomarket.search.interfaces import MAX_BLOCK_SIZE
 from geomarket.store.blocks import checked
 from geomarket.store.objects import SealedObject
+from geomarket.store.stores import absolute, open_store
 
 _QUICK_SWEEP_S = 0.25
 _SWEEP_SHARE = 0.05
@@ -54,6 +55,19 @@ class Host:
         self._index_blocks = index_blocks
         self._swept: object = None
         self._next_sweep = 0.0
+
+    def change_terms(self, terms: HostingTerms, store: str | None = None) -> HostingTerms:
+        """A new store must be reachable, and can be chosen only while nothing is kept."""
+        if store is not None:
+            location = absolute(store)
+            if location != terms.store and self.blocks.prefixes():
+                raise InputError(
+                    "this issuer keeps listings already, which another store would lack"
+                )
+            open_store(location).has_many([bytes(32)])
+            terms = terms._replace(store=location)
+        set_hosting_terms(self._party, terms)
+        return terms
 
     def status(self, owner: bytes, reader: Reader) -> bytes:
         prefixes = read_prefixes(reader)
@@ -83,7 +97,9 @@ class Host:
                 sizes += [each.stored_size for each in sealed]
                 self.blocks.admit(batch, manifest, slots)
             if sum(sizes) > room:
-                raise IssuerError("these objects are over your quota, or this issuer's disk is full")
+                raise IssuerError(
+                    "these objects are over your quota, or this issuer's disk is full"
+                )
             fee = sum(hosting_fee(size, terms.fee) for size in sizes)
             self._fee_collector.take(owner, voucher, fee)
         self.blocks.store.put_many([request.manifest for request in requests])

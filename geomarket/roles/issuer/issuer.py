@@ -87,7 +87,9 @@ class Issuer(ABC):
     def mend(self) -> list[Activity]:
         """Brings a restored state into line with what the store still has."""
         if lost := self.host.blocks.audit():
-            return [Activity(f"the store lacks {count(lost, 'block')}, which owners will send again")]
+            return [
+                Activity(f"the store lacks {count(lost, 'block')}, which owners will send again")
+            ]
         return []
 
     @abstractmethod

@@ -160,7 +160,9 @@ class KeptBlocks:
                 return
             gone = None if slots is None else set(positions_in(slots))
             query = "SELECT slot, address, held FROM hosted_blocks WHERE prefix = ?"
-            rows = [row for row in self._state.rows(query, prefix) if gone is None or row[0] in gone]
+            rows = [
+                row for row in self._state.rows(query, prefix) if gone is None or row[0] in gone
+            ]
             addresses = {address for _, address, held in rows if held}
             with self._state.transaction():
                 self._state.write_many(

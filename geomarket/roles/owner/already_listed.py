@@ -39,7 +39,10 @@ class AlreadyListed:
         """Those that hold this object, or part of it."""
         header, source = hashed.header, hashed.source
         identities = [(header.sha256, header.tag)]
-        for sha256, tag in [*identities, *(source.earlier if isinstance(source, GeoObject) else ())]:
+        for sha256, tag in [
+            *identities,
+            *(source.earlier if isinstance(source, GeoObject) else ()),
+        ]:
             found = [o for o in self._by_content.get(sha256, ()) if tag in (None, o.header.tag)]
             if found:
                 return found[:1]
@@ -86,5 +89,8 @@ def tables_by_row(party: Party, objects: list[OwnObject]) -> dict[bytes, OwnObje
             content = b"".join(content_of(party, own)[1])
             inventory.keep_rows(own.batch.id, own.slot, row_hashes(content, TABLE_TYPE))
     return {
-        row: own for own in tables for row in inventory.rows_of(own) or () if row != own.header.sha256
+        row: own
+        for own in tables
+        for row in inventory.rows_of(own) or ()
+        if row != own.header.sha256
     }

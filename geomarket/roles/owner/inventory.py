@@ -146,7 +146,9 @@ class Inventory:
         """The hashes of a table's rows, or None if this home has not seen them."""
         query = "SELECT hashes FROM table_rows WHERE batch = ? AND slot = ?"
         hashes = self._state.value(query, own.batch.id, own.slot)
-        return None if hashes is None else [hashes[at : at + 32] for at in range(0, len(hashes), 32)]
+        return (
+            None if hashes is None else [hashes[at : at + 32] for at in range(0, len(hashes), 32)]
+        )
 
     def keep_deposits(self, batches: Iterable[bytes]) -> None:
         self._state.write_many("INSERT OR IGNORE INTO kept_deposits VALUES (?)", zip(batches))

@@ -113,7 +113,9 @@ class Owner:
         except GeomarketError as error:
             problem = error.notice
         seen = {id_[:PREFIX_SIZE]: each for id_, each in whereabouts(self.party).items()}
-        places = [(id_, seen[prefix], slot) for id_ in ids for prefix, slot in [parse_object_id(id_)]]
+        places = [
+            (id_, seen[prefix], slot) for id_ in ids for prefix, slot in [parse_object_id(id_)]
+        ]
         return Sale(
             listed=listed,
             problem=problem,

@@ -137,7 +137,9 @@ def _reachable(party: Party, fetcher: Fetcher, objects: list[OwnObject]) -> list
     sealed = [SealedObject.in_batch(manifests[own.batch.id], own.slot) for own in objects]
     here = party.market.store.has_many([each.digest for each in sealed])
     found = {each.digest for each, is_here in zip(sealed, here, strict=True) if is_here}
-    wanted = [Wanted(s.digest, party.address, s.root_limit) for s in sealed if s.digest not in found]
+    wanted = [
+        Wanted(s.digest, party.address, s.root_limit) for s in sealed if s.digest not in found
+    ]
     for blocks in fetcher.find(wanted):
         found.update(blocks)
     return [own for own, each in zip(objects, sealed, strict=True) if each.digest in found]

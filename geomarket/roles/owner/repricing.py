@@ -80,7 +80,9 @@ def plan_repricing(party: Party, names: Sequence[str] | None, price: int) -> Rep
         if new := relisted.get(_identity(own)):
             terms = _terms_like(party, new, manifests[new.batch.id], price)
             key = (terms.issuer.address, *terms[1:])
-            groups.setdefault(key, SalePlan(terms, zones=privacy_of(party).zones)).already.append(new)
+            groups.setdefault(key, SalePlan(terms, zones=privacy_of(party).zones)).already.append(
+                new
+            )
     for sale in groups.values():
         check_terms(party, sale.terms)
         finish_plan(party, sale, plan.sales)

@@ -33,7 +33,9 @@ class CardTexts(NamedTuple):
         texts = {name: (text or "").strip() or None for name, text in given.items()}
         for name, text in texts.items():
             if text and len(text) > TEXT_LIMITS[name]:
-                raise InputError(f"the {name} is over {TEXT_LIMITS[name]:,} characters", change(name))
+                raise InputError(
+                    f"the {name} is over {TEXT_LIMITS[name]:,} characters", change(name)
+                )
             if text and not text.replace("\n", "").replace("\t", "").isprintable():
                 texts[name] = "".join(c if c.isprintable() or c == "\n" else " " for c in text)
         if texts.get("license") and not _SPDX.fullmatch(texts["license"] or ""):

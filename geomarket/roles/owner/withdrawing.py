@@ -85,7 +85,9 @@ def _from_file(party: Party, path: Path, on_sale: list[OwnObject]) -> list[str]:
     """By the path at which it was sold, or else by what it holds now."""
     key = path_key(path)
     inside = key.rstrip(os.sep.encode()) + os.sep.encode()
-    ids = [own.id for own in on_sale if own.path and (own.path == key or own.path.startswith(inside))]
+    ids = [
+        own.id for own in on_sale if own.path and (own.path == key or own.path.startswith(inside))
+    ]
     if path.exists() and len(ids) < len(on_sale):
         ids += _by_content(party, path, on_sale)
     return ids

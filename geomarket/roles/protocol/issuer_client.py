@@ -16,7 +16,13 @@ from geomarket.party.gate import Approval, NotAgreedError
 from geomarket.party.issuer_links import VERSION, Transport
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
-from geomarket.roles.protocol.hosting import MAX_MISSING, HostingStatus, HostRequest, pack_prefixes, read_each
+from geomarket.roles.protocol.hosting import (
+    MAX_MISSING,
+    HostingStatus,
+    HostRequest,
+    pack_prefixes,
+    read_each,
+)
 from geomarket.roles.protocol.messages import (
     MAX_REFS,
     AreaRequest,
@@ -34,7 +40,9 @@ _MAX_RESERVE = 10**15
 class IssuerClient:
     """One party's signed requests and payments to one issuer."""
 
-    def __init__(self, party: Party, issuer: IssuerRecord, transport: Transport | None = None) -> None:
+    def __init__(
+        self, party: Party, issuer: IssuerRecord, transport: Transport | None = None
+    ) -> None:
         self.issuer = issuer
         self._transport = transport or party.transport
         self._party = party

@@ -23,7 +23,15 @@ from geomarket.search.curator.segment import (
     put_root,
 )
 from geomarket.search.curator.shards import split
-from geomarket.search.interfaces import REF_SIZE, Blocks, BlockSink, CuratorScheme, Entry, Matches, Segment
+from geomarket.search.interfaces import (
+    REF_SIZE,
+    Blocks,
+    BlockSink,
+    CuratorScheme,
+    Entry,
+    Matches,
+    Segment,
+)
 
 MAX_TOKENS = 4_000_000
 """In one reply: squares times segments."""

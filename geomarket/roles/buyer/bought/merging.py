@@ -164,7 +164,9 @@ def _as_geojson(items: list[_Item], columns: dict[str, str]) -> str:
         places = [[lon, lat] for lat, lon in (tag.degrees for tag in entry.points)]
         geometry: dict[str, Any] = {"type": "Point", "coordinates": places[0]}
         properties = {"time": entry.points[0].iso_time}
-        properties |= {columns[name]: value for name, value in entry.cells.items() if name in columns}
+        properties |= {
+            columns[name]: value for name, value in entry.cells.items() if name in columns
+        }
         properties |= about
         if len(places) > 1:
             geometry = {"type": "LineString", "coordinates": places}

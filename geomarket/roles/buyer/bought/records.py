@@ -41,4 +41,6 @@ def keep_bought(party: Party, saved: Sequence[Bought], differences: dict[str, st
             "INSERT OR REPLACE INTO bought VALUES (?, ?, ?)",
             [(id_, str(path), tag.to_bytes()) for id_, path, tag in saved],
         )
-        party.state.write_many("INSERT OR REPLACE INTO unlike_cards VALUES (?, ?)", differences.items())
+        party.state.write_many(
+            "INSERT OR REPLACE INTO unlike_cards VALUES (?, ?)", differences.items()
+        )

@@ -44,6 +44,7 @@ def findings_json(findings: Findings, word: Callable[[Notice], str]) -> Json:
         "coarser": findings.coarser,
         "undated": findings.undated,
         "filtered_out": findings.filtered_out,
+        "warnings": [word(warning) for warning in findings.warnings],
         "omitted": [
             {"issuer": name, "reason": word(error.notice), "objects": objects}
             for name, error, objects in findings.skipped

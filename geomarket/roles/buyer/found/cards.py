@@ -65,7 +65,9 @@ def open_cards(party: Party, fetcher: Fetcher, sealed: Sequence[SealedCard]) -> 
         else:
             wanted.append(Wanted(address, cards[0].batch.owner, _BLOCK_SIZE))
     for found in fetcher.find(wanted, give_up=True):
-        fitting = [(address, block) for address, block in found.items() if len(block) <= _BLOCK_SIZE]
+        fitting = [
+            (address, block) for address, block in found.items() if len(block) <= _BLOCK_SIZE
+        ]
         remember_blocks(party.market.cache, fitting)
         rows += [row for address, block in fitting for row in _opened(block, by_block[address])]
     if rows:

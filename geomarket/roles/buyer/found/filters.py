@@ -45,7 +45,9 @@ class Filters:
             max_price=None if max_price in (None, "") else parse_ether(str(max_price)),
             backed=backed,
         )
-        if None not in (filters.since, filters.until) and (filters.since or 0) > (filters.until or 0):
+        if None not in (filters.since, filters.until) and (filters.since or 0) > (
+            filters.until or 0
+        ):
             raise InputError("the period ends before it starts", change("until"))
         if filters.kind and filters.kind not in KINDS and not MEDIA_TYPE.fullmatch(filters.kind):
             raise InputError(

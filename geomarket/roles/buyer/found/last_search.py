@@ -59,7 +59,9 @@ def last_search(party: Party) -> Findings:
         unreadable=unreadable,
         not_indexed=not_indexed,
         coarser=coarser,
-        skipped=[SkippedIssuer(n, GeomarketError(why), objects) for n, why, objects in kept["skipped"]],
+        skipped=[
+            SkippedIssuer(n, GeomarketError(why), objects) for n, why, objects in kept["skipped"]
+        ],
     )
 
 

@@ -12,6 +12,7 @@ from geomarket.crypto.manifest import Manifest
 from geomarket.crypto.terms import Period
 from geomarket.errors import FormatError, IssuerError, StoreError, VerificationError
 from geomarket.geo.box import Box
+from geomarket.notices import Notice, count, give
 from geomarket.party.issuer_links import Transport
 from geomarket.party.party import Party
 from geomarket.roles.buyer.found.cards import SealedCard, known_cards, open_cards
@@ -73,6 +74,25 @@ class Findings:
     """Objects that a filter on time left out since they show no period."""
     filtered_out: int = 0
     """All that filters left out, with `undated`."""
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """All that the results may lack, and why."""
+        warnings = [
+            error.notice.about(f"{name} was not searched") for name, error, _ in self.skipped
+        ]
+        if self.unreadable:
+            objects = count(self.unreadable, "object")
+            cause = f"{objects} could not be searched, and may lie anywhere"
+            warnings.append(Notice(f"{cause} ({self.not_indexed} not yet indexed)"))
+        if self.coarser:
+            cause = f"{count(self.coarser, 'object')}, here or elsewhere, could not be judged"
+            remedy = give("coarse", purpose="to widen the area to their squares")
+            warnings.append(Notice(f"{cause}, being listed more coarsely than this area", remedy))
+        if self.undated:
+            cause = f"the dates left out {count(self.undated, 'object')} with no period shown"
+            warnings.append(Notice(cause))
+        return warnings
 
 
 class Place(NamedTuple):

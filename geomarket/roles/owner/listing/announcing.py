@@ -165,7 +165,9 @@ class _Handing:
             objects = sum(batch.commitment.objects for batch in unknown)
             try:
                 if unknown:
-                    voucher = client.voucher(quote._replace(fee=quote.fee * objects), self._approval)
+                    voucher = client.voucher(
+                        quote._replace(fee=quote.fee * objects), self._approval
+                    )
                     client.disclose([self._disclosure(batch) for batch in unknown], voucher)
             except NotAgreedError:
                 self.refusal = IssuerError(

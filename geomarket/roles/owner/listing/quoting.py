@@ -98,7 +98,9 @@ class IssuerQuote:
         except UnreachableError as error:
             if self._terms.issuer.is_curator or error.remedy:
                 raise
-            self.warnings.append(Notice(f"{error.cause}; nothing is found until it has the listing"))
+            self.warnings.append(
+                Notice(f"{error.cause}; nothing is found until it has the listing")
+            )
 
     def _ask_about_indexing(self, planned: int) -> None:
         for at in range(0, max(1, len(self._batches)), MAX_BATCHES):

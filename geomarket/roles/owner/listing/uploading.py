@@ -146,7 +146,9 @@ class Upload:
             for slot in range(len(manifest.objects)):
                 sealed = SealedObject.in_batch(manifest, slot)
                 sizes[sealed.digest] = sealed.root_limit
-                if sealed.chunks > 1 and (root := self._party.market.store.get_many([sealed.digest])[0]):
+                if sealed.chunks > 1 and (
+                    root := self._party.market.store.get_many([sealed.digest])[0]
+                ):
                     sizes |= dict.fromkeys(sealed.listed_in(root), MAX_BLOCK_SIZE)
         return sizes
 

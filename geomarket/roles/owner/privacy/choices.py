@@ -91,7 +91,9 @@ def set_choices(party: Party, **choices: Any) -> Privacy:
 
 def hide(party: Party, name: str, centre: GeoTag, radius_m: float) -> Zone:
     if not 0 < len(name) <= _MAX_NAME or not name.isprintable():
-        raise InputError(f"a zone's name has 1 to {_MAX_NAME} plain characters: give one such as home")
+        raise InputError(
+            f"a zone's name has 1 to {_MAX_NAME} plain characters: give one such as home"
+        )
     zone = Zone.around(name, centre, radius_m)
     box = zone.box.to_bytes().hex()
     with party.settings.changed() as settings:

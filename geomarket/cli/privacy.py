@@ -1,0 +1,169 @@
+"""privacy and exposure."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import click
+
+from geomarket.cli.context import PATH, Context, with_context
+from geomarket.cli.output import note, table
+from geomarket.errors import InputError
+from geomarket.geo.periods import show_period
+from geomarket.geo.precision import show_distance, show_size
+from geomarket.geo.typed import parse_distance, parse_place
+from geomarket.notices import count
+from geomarket.party.party import Party
+from geomarket.roles.owner.privacy import choices
+from geomarket.roles.owner.privacy.choices import SHOWN_TIMES, SUGGESTED, Privacy, privacy_of
+from geomarket.roles.owner.privacy.exposure import STILL_MATCHED, Exposure, exposure_of, on_sale_in
+from geomarket.roles.owner.withdrawing import plan_withdrawal
+from geomarket.store.json_files import require_file_place, write_json
+
+_SHOWN = 20
+_BACK_UP = "Make a new backup, so that a restored home keeps to this."
+
+
+def choice_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    for option in [
+        click.option(
+            "--details/--no-details", default=None, help="Show columns, rows, pixels and duration."
+        ),
+        click.option(
+            "--show-time", type=click.Choice(SHOWN_TIMES), help="The period that searchers see."
+        ),
+        click.option(
+            "--precision",
+            metavar="DISTANCE",
+            help="Let nobody place an object more finely without buying: 1km, or none.",
+        ),
+    ]:
+        command = option(command)
+    return command
+
+
+def offer_choices(context: Context, party: Party) -> None:
+    """Asks once, on a terminal, and remembers the answer."""
+    if not context.can_ask or privacy_of(party).is_chosen:
+        return
+    note("Anyone who pays for searches can place what you list. You choose how finely.")
+    question = "List to within 1 km, and show the day and details such as columns and pixels?"
+    choices.set_choices(party, **(SUGGESTED if context.ask(question, default=True) else {}))
+    note("That now holds for every sale. `geomarket privacy set` changes it.")
+
+
+def privacy_lines(chosen: Privacy) -> Iterator[str]:
+    precision = (
+        "the issuer's finest" if chosen.precision_m is None else show_distance(chosen.precision_m)
+    )
+    yield (
+        f"Precision: {precision}. Time shown: {chosen.show_time or 'none'}. "
+        f"Details: {'shown' if chosen.details else 'not shown'}."
+    )
+    for name, box in chosen.zones:
+        yield f"Hidden zone {name}: {box} ({show_size(box)})."
+    if not chosen.zones:
+        yield "No zone is hidden."
+
+
+@click.group(invoke_without_command=True)
+@with_context
+def privacy(context: Context) -> None:
+    """Show or change what every sale of this home reveals."""
+    if click.get_current_context().invoked_subcommand is None:
+        chosen = privacy_of(context.party())
+        context.show(chosen.to_json(), privacy_lines(chosen))
+
+
+@privacy.command("set")
+@choice_options
+@with_context
+def set_choices(context: Context, **given: Any) -> None:
+    """Make standing choices. They do not change what is listed already."""
+    if all(value is None for value in given.values()):
+        raise InputError("give --precision, --show-time, --details or --no-details")
+    chosen = choices.set_choices(context.party(), **given)
+    context.show(chosen.to_json(), [*privacy_lines(chosen), _BACK_UP])
+
+
+@privacy.command()
+@click.argument("name")
+@click.option("--near", required=True, metavar="PLACE", help="LAT,LON, or a town.")
+@click.option("--radius", required=True, metavar="DISTANCE", help="Such as 500m.")
+@with_context
+def hide(context: Context, name: str, near: str, radius: str) -> None:
+    """List nothing around a place, and offer to withdraw what is on sale there."""
+    place, radius_m, party = parse_place(near), parse_distance(radius), context.party()
+    if place.note:
+        note(f"note: {place.note}")
+    zone = choices.hide(party, name, place.position, radius_m)
+    inside, withdrawn = on_sale_in(party, zone.box), []
+    if inside:
+        note(f"On sale in this zone, or reaching into it: {count(len(inside), 'object')}.")
+        for line in table(("id", "name"), [(own.id, own.header.name) for own in inside[:_SHOWN]]):
+            note(f"  {line}")
+        note(f"{STILL_MATCHED} To withdraw them:")
+        plan = plan_withdrawal(party, [own.id for own in inside])
+        if context.agrees(plan.cost):
+            withdrawn = plan.carry_out()
+    lines = [f"Nothing will be listed in {zone.box} ({show_size(zone.box)})."]
+    if inside:
+        lines.append(
+            f"Withdrew {len(withdrawn):,} of {count(len(inside), 'object')} on sale there."
+        )
+    context.show(
+        {
+            "name": name,
+            "area": zone.box.degrees,
+            "on_sale": [own.id for own in inside if own.id not in withdrawn],
+            "withdrawn": withdrawn,
+        },
+        [*lines, _BACK_UP],
+    )
+
+
+@privacy.command()
+@click.argument("name")
+@with_context
+def unhide(context: Context, name: str) -> None:
+    """Remove a hidden zone."""
+    party = context.party()
+    choices.unhide(party, name)
+    chosen = privacy_of(party)
+    context.show(chosen.to_json(), privacy_lines(chosen))
+
+
+@click.command()
+@click.option("--geojson", type=PATH, help="Also write the squares and places to this file.")
+@with_context
+def exposure(context: Context, geojson: Path | None) -> None:
+    """Show what a stranger who bought every search would know of you."""
+    if geojson:
+        require_file_place(geojson)
+    found = exposure_of(context.party())
+    context.show(found.to_json(), _exposure_lines(found))
+    if geojson:
+        write_json(geojson, found.to_geojson(), private=True)
+
+
+def _exposure_lines(found: Exposure) -> Iterator[str]:
+    rows = []
+    for area, issuer, objects, on_sale, periods in found.squares[:_SHOWN]:
+        when = periods and show_period(periods[0].first, max(period.last for period in periods))
+        rows.append((area, show_size(area), issuer, objects, on_sale, when or "not shown"))
+    if rows:
+        yield from table(("square", "size", "issuer", "objects", "on sale", "period"), rows)
+    yield (
+        f"A stranger who bought every search would find your address in "
+        f"{count(len(found.squares), 'square')}. {STILL_MATCHED}"
+    )
+    for name, objects in found.told_exactly.items():
+        yield f"The curator {name} knows the exact place and time of {count(objects, 'object')}."
+    yield f"Buyers hold the exact place and time of {count(len(found.held), 'object')}."
+    for own, buyers, is_public in found.held[:_SHOWN]:
+        who = "everyone, since a dispute" if is_public else count(buyers, "buyer")
+        yield f"  {own.id}  {own.header.name}: {who}"
+    if found.unknown:
+        yield f"This home has no record of {count(found.unknown, 'object')} that you once listed."
+    if max(len(found.squares), len(found.held)) > _SHOWN:
+        yield "--json and --geojson give them all."
