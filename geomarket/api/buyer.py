@@ -29,7 +29,7 @@ _MAX_FEE = ether(DEFAULT_MAX_FEE)
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """An object for sale. `price` is in ether; `sales`, `complaints` and `disputes_lost` are its owner's.
+    """An object for sale. `price` is in ether. Sales, complaints and disputes are its owner's.
 
     It lies somewhere in `area`, which its issuer searched in full.
     """

@@ -21,8 +21,8 @@ from geomarket.roles.status import cost_json
 
 _SHOWN = 20
 _STANDING = ("precision", "show_time", "details")
-_TERMS = (*_STANDING, "price", "issuer", "arbiters", "commitment", "title", "description")
-_TERMS += ("license", "preview", "group", "keep_deposit")
+_CARD = ("title", "description", "license", "preview")
+_TERMS = (*_STANDING, *_CARD, "price", "issuer", "arbiters", "commitment", "group", "keep_deposit")
 
 
 @click.command()

@@ -19,7 +19,7 @@ from geomarket.nesting import parse_json
 
 KEY_SIZE = 16
 FINGERPRINT_SIZE = 16
-SEALED_SIZES = tuple(2**power for power in range(8, 15))
+SEALED_SIZES = tuple(1 << power for power in range(8, 15))
 """All cards of a batch are sealed at one of these sizes."""
 
 MAX_PREVIEW = 8_000

@@ -90,7 +90,7 @@ def enclosing_squares(grid: Grid, cells: CellBox) -> tuple[list[Square], CellBox
 
 
 def tight_cells(grid: Grid, cells: CellBox) -> CellBox:
-    """At most 4 x 4 squares of the finest level that fits. `cells` must be within the size limit."""
+    """At most 4 x 4 squares of the finest level that fits, for `cells` within the size limit."""
     level = next(n for n in reversed(grid.levels) if max(grid.span(cells, n)[2:]) <= 4)
     return whole_squares(grid, cells, level)
 

@@ -72,4 +72,4 @@ def _shortest_side(grid: Grid, level: int) -> float:
     farthest = max(region.north, -region.south) / UNITS_PER_DEGREE
     latitude = min(farthest, max(_FARTHEST_LATITUDE, nearest))
     width = region.width * math.cos(math.radians(latitude))
-    return min(width, region.height) * METRES_PER_UNIT / 2**level
+    return min(width, region.height) * METRES_PER_UNIT / (1 << level)

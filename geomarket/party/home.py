@@ -34,7 +34,7 @@ _DEV_BALANCE = 100 * 10**18
 
 
 class Home:
-    """A party's folder. A backup is its `home.json`, whose key is the one secret, and a little more."""
+    """A party's folder. The key in its `home.json` is the one secret."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
@@ -93,7 +93,7 @@ class Home:
             if _is_damaged(self.folder / name):
                 _set_aside(self.folder / name)
         is_new = not self.exists
-        stored = {name: content[name] for name in ("key", "keystore") if name in content}
+        stored: dict[str, Any] = {"key": content.get("key"), "keystore": content.get("keystore")}
         if is_new or store is not None:
             self._require_folder()
             stored["store"] = _own_store(market, store)
@@ -242,7 +242,7 @@ def _set_aside(path: Path) -> None:
 
 
 def _own_store(market: MarketFile, given: str | None) -> str | None:
-    """The one that was given, or a folder in the home if the market file's is not on this machine."""
+    """The one that was given, or a folder in the home if the market file's is not here."""
     if given is not None:
         location = absolute(given)
         open_store(location).has_many([bytes(32)])

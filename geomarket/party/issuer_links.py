@@ -44,7 +44,7 @@ def is_current(transport: Transport, issuer: IssuerRecord) -> bool:
 def fetch_pack(
     transport: Transport, issuer: IssuerRecord, addresses: Sequence[bytes]
 ) -> list[bytes | None]:
-    """The first of these blocks, each checked. None stands for one that the issuer does not keep."""
+    """The first of these blocks, each checked. None stands for one that is not kept."""
     asked = addresses[:PACK_BLOCKS]
     reply = transport(issuer, "pack", bytes([VERSION]) + b"".join(asked))
     reader = Reader(reply, f"pack of {issuer.name}")

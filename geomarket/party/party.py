@@ -54,6 +54,8 @@ class Party:
         self.on_mined: Callable[[Call, Mined], None] = lambda call, mined: None
         self.state = open_state(folder and folder / "state.sqlite")
         self.gate = Gate(self.state, lambda: market.quoted_price)
+        self.has_funded: set[bytes] = set()
+        """The issuers whose channels this process has funded."""
         self._secret = secret
         self.settings = Settings(folder, self.key("settings"))
         self._mutex = Mutex(folder and folder / "lock")
@@ -134,7 +136,9 @@ class Party:
         approvals = [fundings[at][2] for at in calls]
         for at, sent in zip(calls, self._send_all(list(calls.values()), approvals), strict=True):
             results[at] = sent
-            if not sent.signed:
+            if sent.signed:
+                self.has_funded.add(fundings[at][0])
+            else:
                 self.gate.return_funding(fundings[at][2], sent.call.value)
         return [results[at] for at in range(len(fundings))]
 

@@ -35,7 +35,7 @@ def serve_once(party: Party) -> list[Activity]:
 
 
 def errands(party: Party) -> list[Callable[[], list[Activity]]]:
-    """Duties that wait for issuers or strangers. Each needs a thread, or it would hold up disputes."""
+    """Duties that wait for others. Each needs a thread, or it would hold up disputes."""
     next_retry = 0.0
 
     def retry() -> list[Activity]:

@@ -11,7 +11,8 @@ from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
 from geomarket.local.stage import Stage
 from geomarket.roles.buyer.buyer import Buyer
-from geomarket.roles.buyer.purchase_plan import latest_offers, plan_purchase
+from geomarket.roles.buyer.found.owned import latest_offers
+from geomarket.roles.buyer.purchase_plan import plan_purchase
 from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.buyer.searching import search
 from geomarket.roles.duties import serve_once
@@ -65,7 +66,8 @@ class World(Stage):
         )
 
     def found(self, buyer, issuer=None, box=AROUND_HERE):
-        return [result.id for result in self.search(buyer, issuer, box).results]
+        """As a set, since a batch is shuffled."""
+        return {result.id for result in self.search(buyer, issuer, box).results}
 
     def offer(self, buyer, ids, arbiter=NOBODY):
         return buyer.place(plan_purchase(buyer.party, ids, arbiter))

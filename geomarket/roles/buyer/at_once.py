@@ -13,7 +13,7 @@ Answer = TypeVar("Answer")
 
 
 class AtOnce:
-    """Work with several issuers, in steps. One that fails a step is left out of those that follow."""
+    """Work with several issuers, in steps. One that fails a step is left out of the rest."""
 
     def __init__(self, party: Party, issuers: Sequence[IssuerRecord], seconds: float) -> None:
         """Each issuer is waited for `seconds` in all, unless it is the only one."""

@@ -32,8 +32,8 @@ class Dispute(NamedTuple):
 
     def left_to_the_buyer(self, cost: int) -> Notice:
         cause = (
-            f"the owner delivered {self.lie}, but proving it costs up to {ether(cost)} ether of gas "
-            f"and brings back {ether(self.gain)}"
+            f"the owner delivered {self.lie}, but proving it costs up to {ether(cost)} ether "
+            f"of gas and brings back {ether(self.gain)}"
         )
         purpose = f"before {show_time(self.record.deadline)} to prove it all the same"
         return Notice(cause, run("dispute", on=self.object, purpose=purpose))

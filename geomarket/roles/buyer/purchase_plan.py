@@ -72,7 +72,7 @@ class Basket(NamedTuple):
 
 
 class Agreement(NamedTuple):
-    """An area and a period that some of a purchase's offers fix. Only a lie about them is refunded."""
+    """The area and period that some of a purchase's offers fix. All inside them is paid for."""
 
     issuer: str
     area: Box

@@ -183,7 +183,8 @@ class Curator(Issuer):
         asked = AreaRequest.read(reader)
         refs = read_each(reader, REF_SIZE, MAX_REFS)
         grid, cells = self.record.grid, self._paid_cells(buyer, asked)
-        query = """SELECT cells, precision, card_keys FROM accepted JOIN accepted_cards USING (prefix)
+        query = """SELECT cells, precision, card_keys
+            FROM accepted JOIN accepted_cards USING (prefix)
             WHERE prefix = ? AND first_index <= (SELECT rowid FROM indexes WHERE id = ?)"""
         keys = {}
         with self._on_the_clock(buyer):

@@ -103,7 +103,7 @@ def reprice(party: Party, plan: RepricePlan, *, wait: bool = True) -> Repricing:
             cause = f"the old listings stay on sale, as {problem.cause}"
             problems.append(Notice(cause, run("reprice", purpose="again to finish")))
         else:
-            ready |= {each.id for each in [*some, *sale.already]}
+            ready |= {each.id for each in some} | {own.id for own in sale.already}
     relisted = _relisted(party, plan.price)
     pairs = [(own, relisted.get(_identity(own))) for own in plan.chosen]
     ids = {old.id: new.id for old, new in pairs if new and new.id in ready}

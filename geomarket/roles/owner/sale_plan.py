@@ -156,7 +156,7 @@ def check_terms(party: Party, terms: SaleTerms) -> None:
 
 
 def finish_plan(party: Party, plan: SalePlan, earlier: Sequence[SalePlan] = ()) -> None:
-    """Applies the limits, makes the cards and sums the cost. `earlier` plans are carried out first."""
+    """Applies the limits, makes the cards and sums the cost. `earlier` plans come first."""
     market, policy, terms = party.market, party.market.policy, plan.terms
     same_issuer = [each for each in earlier if each.terms.issuer.address == terms.issuer.address]
     quote = IssuerQuote(party, terms, plan.already, sum(len(each.objects) for each in same_issuer))
@@ -189,8 +189,8 @@ def finish_plan(party: Party, plan: SalePlan, earlier: Sequence[SalePlan] = ()) 
     if plan.objects and terms.price < (delivering := market.gas_cost(gas.sale(1, 1))):
         plan.warnings.append(
             Notice(
-                f"delivering to one offer can cost up to {ether(delivering)} ether of gas, which is "
-                "more than the price: you lose money on a buyer who takes only a few objects"
+                f"delivering to one offer can cost up to {ether(delivering)} ether of gas, which "
+                "is more than the price: you lose money on a buyer who takes only a few objects"
             )
         )
 

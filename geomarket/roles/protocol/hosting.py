@@ -44,7 +44,7 @@ class BatchHosting(NamedTuple):
 
 
 class HostingStatus(NamedTuple):
-    """An issuer's fee for a megabyte, the bytes that it still takes from an owner, and its batches."""
+    """An issuer's fee for a megabyte, the room that an owner has left, and some batches."""
 
     quote: Quote
     room: int
@@ -109,7 +109,7 @@ def objects_kept(
     transport: Transport, issuer: IssuerRecord, batches: Sequence[BatchRecord]
 ) -> dict[bytes, int]:
     """For each batch's id, the mask of the objects that the issuer says it keeps."""
-    masks = {}
+    masks: dict[bytes, int] = {}
     for at in range(0, len(batches), MAX_ASKED):
         some = batches[at : at + MAX_ASKED]
         request = bytes([VERSION]) + b"".join(batch.prefix for batch in some)

@@ -1,5 +1,6 @@
 """An owner's or buyer's side of the exchange with an issuer, and of the fee channel to it."""
 
+import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
@@ -10,7 +11,7 @@ from geomarket.chain.types import Channel
 from geomarket.crypto.card import KEY_SIZE
 from geomarket.crypto.terms import Receipt
 from geomarket.crypto.wire import Reader, sized
-from geomarket.errors import GeomarketError, VerificationError
+from geomarket.errors import GeomarketError, IssuerError, VerificationError
 from geomarket.geo.grid import MAX_DEPTH
 from geomarket.party.gate import Approval, NotAgreedError
 from geomarket.party.issuer_links import VERSION, Transport
@@ -35,6 +36,8 @@ from geomarket.roles.protocol.messages import (
 
 _RESERVE_FEES = 9
 _MAX_RESERVE = 10**15
+_LAG_PAUSES_S = (0.5, 1, 2, 4, 8, 12)
+_NOT_SEEN_FUNDED = ("more than the fee channel holds", "closing or closed")
 
 
 class IssuerClient:
@@ -54,7 +57,7 @@ class IssuerClient:
     def buy_token(self, asked: AreaRequest, quote: Quote, approval: Approval) -> Receipt:
         with self.paying():
             voucher = self.voucher(self._asked_again(asked, quote), approval)
-            reply = self.call("token", asked.to_bytes() + voucher.to_bytes())
+            reply = self._call_paying("token", asked.to_bytes() + voucher.to_bytes())
         receipt = Receipt.from_bytes(reply.rest())
         message = self._market.messages.receipt(self._party.address, asked.area, receipt.horizon)
         message.verify(self.issuer.address, receipt.signature, "receipt")
@@ -65,7 +68,7 @@ class IssuerClient:
 
     def card_keys(self, asked: AreaRequest, refs: Sequence[bytes]) -> dict[bytes, bytes]:
         """From a curator, for the objects that a paid search has found."""
-        keys = {}
+        keys: dict[bytes, bytes] = {}
         for at in range(0, len(refs), MAX_REFS):
             some = refs[at : at + MAX_REFS]
             reply = self.call("keys", asked.to_bytes() + b"".join(some))
@@ -87,7 +90,7 @@ class IssuerClient:
     def disclose(self, batches: Sequence[Disclosure], voucher: Voucher) -> None:
         """Either all of the batches have cards, or none has."""
         parts = [voucher.to_bytes(), bytes([len(batches)]), *(b.to_bytes() for b in batches)]
-        self.call("squares" if batches[0].card_keys else "index", b"".join(parts))
+        self._call_paying("squares" if batches[0].card_keys else "index", b"".join(parts))
 
     def hosting_status(self, prefixes: Sequence[bytes]) -> HostingStatus:
         status = HostingStatus.read(self.call("hosting", pack_prefixes(prefixes)), len(prefixes))
@@ -96,7 +99,7 @@ class IssuerClient:
 
     def host(self, batches: Sequence[HostRequest], voucher: Voucher) -> None:
         parts = [voucher.to_bytes(), bytes([len(batches)]), *(b.to_bytes() for b in batches)]
-        self.call("host", b"".join(parts))
+        self._call_paying("host", b"".join(parts))
 
     def upload(self, prefixes: Sequence[bytes], blocks: Sequence[bytes]) -> list[bytes]:
         """Returns the addresses of blocks that the issuer still lacks of these batches."""
@@ -155,6 +158,17 @@ class IssuerClient:
         self._party.account.wait_until_quiet()
         fresh = self.quote(asked)
         return Quote(min(fresh.fee, quote.fee), fresh.last)
+
+    def _call_paying(self, route: str, body: bytes) -> Reader:
+        """The issuer's node may not yet show a funding that this party's node has confirmed."""
+        for pause in _LAG_PAUSES_S if self.issuer.address in self._party.has_funded else ():
+            try:
+                return self.call(route, body)
+            except IssuerError as error:
+                if not any(sign in error.cause for sign in _NOT_SEEN_FUNDED):
+                    raise
+            time.sleep(pause)
+        return self.call(route, body)
 
     def _channel(self) -> Channel:
         return self._market.fees.channel(self._party.address, self.issuer.address)

@@ -75,7 +75,9 @@ def _items(party: Party, bought: Sequence[Bought]) -> list[_Item]:
             "id": id_,
             "path": str(path),
         }
-        for entry in entries_in(path, media_type, kind_of(media_type, card and card.kind), tag):
+        for entry in entries_in(
+            path, media_type, kind_of(media_type, card.kind if card else None), tag
+        ):
             items.append(_Item(entry, {"kind": entry.kind, "track": None, **about}))
     return sorted(items, key=lambda item: _in_time_order(item.entry.points[0]))
 
@@ -163,7 +165,7 @@ def _as_geojson(items: list[_Item], columns: dict[str, str]) -> str:
     for entry, about in items:
         places = [[lon, lat] for lat, lon in (tag.degrees for tag in entry.points)]
         geometry: dict[str, Any] = {"type": "Point", "coordinates": places[0]}
-        properties = {"time": entry.points[0].iso_time}
+        properties: dict[str, Any] = {"time": entry.points[0].iso_time}
         properties |= {
             columns[name]: value for name, value in entry.cells.items() if name in columns
         }

@@ -1,4 +1,4 @@
-"""Sees to it that an owner's batches can be found: kept by their issuer, and in a curator's index."""
+"""Sees to it that an owner's batches can be found: kept by their issuer, and indexed."""
 
 import time
 from collections import defaultdict
@@ -59,7 +59,8 @@ def expect(party: Party, batches: Iterable[bytes], approval: Approval) -> None:
 def whereabouts(party: Party) -> dict[bytes, Whereabouts]:
     """For each batch that this home has a record of."""
     party.state.add_tables(_TABLES)
-    query = "SELECT id, findable, hosted, kept, checked FROM batches LEFT JOIN handed_over ON id = batch"
+    query = """SELECT id, findable, hosted, kept, checked
+        FROM batches LEFT JOIN handed_over ON id = batch"""
     return {
         id_: Whereabouts(bool(done), bool(hosted), int.from_bytes(kept or b""), checked or 0)
         for id_, done, hosted, kept, checked in party.state.rows(query)
@@ -133,7 +134,7 @@ class _Handing:
         self._note([(batch, state.listing == Listing.KEPT, state.kept) for batch, state in pairs])
         if upload.fee_refused:
             self.refusal = IssuerError(
-                f"{self._client.issuer.name} asks a fee to keep your objects that was not agreed to",
+                f"{self._client.issuer.name} asks more to keep your objects than was agreed",
                 run("sell", purpose="on their files to agree"),
             )
         return [batch for batch, state in pairs if state.listing == Listing.KEPT]

@@ -1,6 +1,7 @@
 """Makes each object's card from what its owner chose to show."""
 
 from pathlib import Path
+from typing import Any
 
 from geomarket.crypto.card import FINGERPRINT_SIZE, MAX_PREVIEW, MAX_TEXT_BYTES, Card
 from geomarket.crypto.terms import Period
@@ -24,7 +25,8 @@ def with_card(party: Party, hashed: HashedObject, terms: SaleTerms) -> HashedObj
     source = hashed.source
     if not isinstance(source, GeoObject):
         return hashed._replace(card=hashed.card or bare_card(party, hashed))
-    kind, details, preview = None, {}, b""
+    kind, preview = None, b""
+    details: dict[str, Any] = {}
     try:
         if terms.privacy.details or source.media_type in AMBIGUOUS_TYPES:
             kind, details = described(source.content, source.media_type)
