@@ -64,8 +64,8 @@ def write_towns(data: Path) -> None:
 
     rows = []
     for town in load("cities5000"):
-        state = f"{town['countrycode']}-{town['admin1code']}"
-        rows.append(_row(town, state if state in regions else town["countrycode"]))
+        region = f"{town['countrycode']}-{town['admin1code']}"
+        rows.append(_row(town, region if region in regions else town["countrycode"]))
     # Among towns of one size, an order by region and name compresses best.
     rows.sort(key=lambda row: (-int(row[4]), row[1], row))
     _write_compressed(TOWNS_FILE, "".join("\t".join(row) + "\n" for row in rows))

@@ -100,7 +100,7 @@ def _python_page() -> Iterator[str]:
     yield "## Errors"
     for name, error in errors.items():
         yield f"### {name}"
-        yield _wrapped(f"{inspect.getdoc(error)} Its base is `{error.__base__.__name__}`.")
+        yield _wrapped(f"{inspect.getdoc(error)} Its base is `{error.__bases__[0].__name__}`.")
         yield _attributes(error)
 
 

@@ -12,7 +12,7 @@ from fastapi.responses import FileResponse, JSONResponse
 from starlette.requests import ClientDisconnect
 
 from geomarket.errors import InputError
-from geomarket.roles.buyer.saving import safe_name
+from geomarket.roles.buyer.bought.saving import safe_name
 from geomarket.roles.status import Json
 from geomarket.web.forms import OptionsForm, PurchaseForm, SaleForm, SearchForm, Selection
 from geomarket.web.guard import Guard

@@ -73,7 +73,7 @@ def test_installed_command__a_folder_of_photos__is_sold_and_bought(town, tmp_pat
 def test_lie__through_either_issuer__is_proven_and_refunded(town, issuer, command):
     buyer, place, party = town.person(), town.place(), town.person().party()
     cheat = Cheat(party, tag_of(place))
-    bait = cheat.list_bait(SaleTerms(party.market.issuer(issuer), PRICE), patience=60)
+    bait = cheat.list_bait(SaleTerms(party.market.issuer(issuer), PRICE), wait=True)
     assert buyer.find(place, "--issuer", issuer) == [bait]
     before = town.balance(buyer)
     buyer.offer(bait)

@@ -92,7 +92,7 @@ def test_trades__node_lags_fails_and_reorganises__nothing_is_lost_missed_or_paid
         ids = [listing["id"] for listing in sale["listed"]]
         party = liar.party("secret")
         cheat = Cheat(party, GeoTag.from_degrees(1.5, 1.5))
-        bait = cheat.list_bait(SaleTerms(party.market.issuer("hub"), PRICE), patience=60)
+        bait = cheat.list_bait(SaleTerms(party.market.issuer("hub"), PRICE), wait=True)
         stack.enter_context(owner.start("serve"))
 
         # A search through a node that lags can come too early. Asking again is free.

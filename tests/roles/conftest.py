@@ -36,7 +36,7 @@ def cheat_on():
         )
         bait = cheat.list_bait(SaleTerms(issuer.record, PRICE, (), commitment))
         issuer.upkeep()
-        assert world.found(buyer, issuer) == [bait]
+        assert world.found(buyer, issuer) == {bait}
         world.offer(buyer, [bait])
         with cheat.party.locked_and_synced():
             cheat.serve()

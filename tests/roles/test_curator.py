@@ -7,7 +7,7 @@ from geomarket.errors import IssuerError
 from geomarket.roles.issuer import indexer
 from geomarket.roles.issuer.issuer import set_prices
 from geomarket.roles.issuer.prices import Prices
-from geomarket.roles.owner.sale_plan import SalePlan, hash_object, plan_sale
+from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.index import PublicSegment, PublishedIndex
 from geomarket.roles.protocol.issuer_client import IssuerClient
@@ -30,7 +30,7 @@ def test_insert__small_beside_the_index__leaves_the_big_segment_as_it_is(world):
         ids += world.sell(owner, curator, [item()])
         assert segments(curator)[0] == big
         assert len(segments(curator)) <= 3
-    assert world.found(world.buyer(), curator) == ids
+    assert world.found(world.buyer(), curator) == set(ids)
 
 
 def test_merge__after_the_grace__old_segment_is_unpinned_and_no_longer_served(world, monkeypatch):
@@ -45,7 +45,7 @@ def test_merge__after_the_grace__old_segment_is_unpinned_and_no_longer_served(wo
 
     assert store.get_many([old_index, old.root]) == [None, None]
     assert curator.indexer.index(old_index) is None
-    assert world.found(world.buyer(), curator) == ids
+    assert world.found(world.buyer(), curator) == set(ids)
 
 
 def test_p7_sell__over_the_cap__is_skipped_before_any_deposit(world):
@@ -57,9 +57,10 @@ def test_p7_sell__over_the_cap__is_skipped_before_any_deposit(world):
 
 
 def test_p7_index__owner_ignores_the_cap__curator_refuses(world):
-    curator = world.issuer("capped", "tiles", GRID, Prices(cap=1))
-    plan = SalePlan(SaleTerms(curator.record, PRICE), [hash_object(item()), hash_object(item())])
-    assert "at most 1 objects" in world.owner().sell(plan, wait=False).problem.cause
+    curator, owner = world.issuer("capped", "tiles", GRID, Prices()), world.owner()
+    plan = plan_sale(owner.party, [item(), item()], SaleTerms(curator.record, PRICE))
+    set_prices(curator.party, Prices(cap=1))
+    assert "at most 1 objects" in owner.sell(plan, wait=False).problem.cause
     assert curator.upkeep() == []
 
 
@@ -69,7 +70,7 @@ def test_p4_index__other_place_than_committed_or_other_sender__is_refused(world)
     [batch] = owner.inventory.batches()
     [(key, tag)] = owner.inventory.handovers(batch)
     with pytest.raises(IssuerError, match="do not open the commitment"):
-        moved = Disclosure(batch.prefix, [(salt_of(key), FAR)])
+        moved = Disclosure(batch.prefix, [(salt_of(key), FAR)], card_keys=[bytes(16)])
         IssuerClient(owner.party, curator.record).disclose([moved], FREE)
     with pytest.raises(IssuerError, match="not confirmed as yours"):
         stolen = Disclosure(batch.prefix, [(salt_of(key), tag)])
@@ -112,7 +113,7 @@ def test_publish__more_waiting_than_fit__none_goes_uncounted(world, monkeypatch)
     owner.party.send(contract.register())
     for _ in range(3):
         junk = (0, 2, secrets.token_bytes(32))
-        owner.party.send(
+        owner.party.account.send(
             contract.commit(junk, junk[2], curator.party.address, world.market.policy.deposit)
         )
     world.sell(owner, curator, [item()])
@@ -121,12 +122,12 @@ def test_publish__more_waiting_than_fit__none_goes_uncounted(world, monkeypatch)
 
 def test_p9_index__paid_request_fails_once__serve_finishes_it_for_one_fee(world):
     curator, owner = world.issuer("paid", "tiles", GRID, Prices(indexing_fee=7)), world.owner()
-    accept = curator.routes.pop("index")
+    accept = curator.routes.pop("squares")
     ids = world.sell(owner, curator, [item()])
-    curator.routes["index"] = accept
+    curator.routes["squares"] = accept
     world.serve(owner)
     curator.upkeep()
-    assert (curator.fee_collector.owed(), world.found(world.buyer())) == ([7], ids)
+    assert (curator.fee_collector.owed(), world.found(world.buyer())) == ([7], set(ids))
 
 
 def test_index__curator_forgets_a_paid_batch__is_paid_again_only_by_a_new_sell(world):
@@ -136,7 +137,7 @@ def test_index__curator_forgets_a_paid_batch__is_paid_again_only_by_a_new_sell(w
     curator.party.state.write("DELETE FROM accepted")
     assert [step.failed for step in owner.confirm_listings()] == [True]
     later = world.sell(owner, curator, [item()])
-    assert (curator.fee_collector.owed(), world.found(world.buyer())) == ([14], later)
+    assert (curator.fee_collector.owed(), world.found(world.buyer())) == ([14], set(later))
 
     world.sell(owner, curator, first)
     assert len(world.found(world.buyer())) == 2
@@ -155,4 +156,4 @@ def test_merge__would_outgrow_a_segment__is_left_out(world, monkeypatch):
     monkeypatch.setattr(indexer, "_MAX_MERGED", 3)
     curator, owner = world.default_issuer("tiles"), world.owner()
     ids = [id_ for _ in range(2) for id_ in world.sell(owner, curator, [item(), item()])]
-    assert (len(segments(curator)), world.found(world.buyer())) == (2, ids)
+    assert (len(segments(curator)), world.found(world.buyer())) == (2, set(ids))

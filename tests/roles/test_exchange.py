@@ -9,9 +9,10 @@ from geomarket.crypto.delivery import Lie
 from geomarket.errors import InputError, VerificationError
 from geomarket.geo.tag import GeoTag
 from geomarket.roles.arbiter import Arbiter
-from geomarket.roles.buyer.claims import claim
+from geomarket.roles.buyer.claims import plan_claim
 from geomarket.roles.buyer.purchase_plan import plan_purchase
 from geomarket.roles.owner.offer_check import handovers_for
+from geomarket.roles.owner.withdrawing import withdraw
 
 from .world import DEFAULTS, GAS, HERE, PRICE, item
 
@@ -52,9 +53,9 @@ def test_buy__again_or_by_a_second_buyer__pays_only_the_new_buyer(world):
 def test_p4_buy__ciphertext_altered_or_missing__nothing_is_paid_for_it(world, fault):
     issuer, owner, buyer = world.default_issuer("ibe"), world.owner(), world.buyer()
     bad, good = world.sell(owner, issuer, [item(), item()])
-    digest = owner.party.manifest(owner.inventory.batches()[0]).leaves[0].digest
-    [path] = (world.folder / "store").rglob(digest.hex())
-    path.write_bytes(path.read_bytes()[:-1] + b"!!") if fault == "altered" else path.unlink()
+    batch, slot = world.market.locate(bad)
+    digest = owner.party.manifest(batch).leaves[slot].digest
+    world.lose_block(digest, altered=b"!!" if fault == "altered" else None)
     world.search(buyer)
     before = world.escrow()
 
@@ -67,7 +68,8 @@ def test_p4_buy__ciphertext_altered_or_missing__nothing_is_paid_for_it(world, fa
 
 def test_p4_buy__store_emptied_after_the_offer__buyer_still_gets_the_content(world):
     owner, buyer, ids = world.offered(items=[item(content=b"kept")])
-    (world.folder / "store").rename(world.folder / "gone")
+    for store in ("store", "hosted"):
+        (world.folder / store).rename(world.folder / f"{store} gone")
     world.serve(owner)
     assert buyer.follow(ids, world.out).saved[0].path.read_bytes() == b"kept"
 
@@ -82,7 +84,7 @@ def test_p5_buy__owner_lies__refund_slash_and_mark(world, cheat_on, scheme, lie,
 
     assert (purchase.saved, str(lie) in purchase.refunded[bait]) == ([], True)
     assert world.balance(buyer) > before + PRICE - GAS
-    assert (world.escrow(), world.found(buyer)) == (0, [])
+    assert (world.escrow(), world.found(buyer)) == (0, set())
     assert world.market.ledger.reputations([cheat.party.address]) == {
         cheat.party.address: (0, 1, 0)
     }
@@ -125,7 +127,7 @@ def test_p6_serve__buyer_never_accepts__owner_is_paid_after_the_window(world):
     owner, buyer, ids = world.offered()
     world.serve(owner)
     assert world.serve(buyer) == world.serve(owner) == ""
-    world.chain.skip(DAY + 1)
+    world.chain.skip(2 * DAY + 1)
     assert (
         world.serve(owner)
         == "collected 0.01 ether from 1 offer / collected 0.001 ether of deposits"
@@ -144,7 +146,7 @@ def test_buy__not_found_by_own_search_withdrawn_or_own__is_refused(world):
     world.search(buyer)
     with pytest.raises(InputError, match="does not accept that arbiter"):
         world.offer(buyer, ids, arbiter=b"\x01" * 20)
-    owner.withdraw(ids)
+    withdraw(owner.party, ids)
     with pytest.raises(InputError, match="no longer on sale"):
         world.offer(buyer, ids)
 
@@ -154,11 +156,12 @@ def claimed(world, monkeypatch):
     """A claim about an object whose committed key opens nothing."""
     judge, case = world.homed(), world.folder / "case.json"
     with monkeypatch.context() as patch:
-        patch.setattr(envelope, "seal", lambda key, header, content: [content.read()])
+        seal = envelope.seal
+        patch.setattr(envelope, "seal", lambda key, *rest: seal(bytes(32), *rest))
         owner, buyer, ids = world.offered(arbiter=judge.address)
     world.serve(owner)
     assert buyer.follow(ids, world.out).failed[ids[0]].remedy.names == ("claim",)
-    claim(buyer, world.record(buyer, ids[0]), "it does not open", case)
+    plan_claim(buyer, ids[0], "it does not open", case).carry_out()
     return owner, buyer, ids[0], Arbiter(judge), case
 
 

@@ -13,11 +13,13 @@ from geomarket.local.chains import anvil
 from geomarket.party.funds import close_channels, open_channels
 from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.buyer.searching import search
+from geomarket.roles.buyer.trust import set_trust
 from geomarket.roles.issuer.issuer import set_prices
 from geomarket.roles.issuer.prices import Prices
+from geomarket.roles.owner.withdrawing import withdraw
 from geomarket.roles.protocol.messages import Quote, Voucher
 
-from .world import AROUND_HERE, DEFAULTS, FAR, GAS, GRID, HERE, World, item
+from .world import AROUND_HERE, DEFAULTS, FAR, GAS, GRID, HERE, World, ids_of, item
 
 FEE = 5 * 10**15
 AROUND_FAR = Box.around(FAR, 100)
@@ -78,7 +80,7 @@ def test_search__channel_under_notice__is_opened_again(world, stocked):
 
 def test_take__voucher_that_could_not_be_cashed__is_refused(world, stocked):
     issuer, payer, fees = stocked("ibe"), world.party(), world.market.fees
-    payer.send(fees.fund(issuer.party.address, 2 * FEE))
+    payer.account.send(fees.fund(issuer.party.address, 2 * FEE))
     good = voucher(world, payer, issuer, FEE)
     r, s, v = good.signature[:32], int.from_bytes(good.signature[32:64]), good.signature[64]
     for bad, error, words in [
@@ -112,7 +114,7 @@ def test_quote__invented_last_voucher__is_not_believed(world, stocked):
 
 def test_search__price_raised_after_the_quote__is_not_paid(world, stocked):
     issuer, buyer = stocked("ibe"), world.buyer()
-    plan = plan_search(buyer.party, AROUND_HERE, max_fee=FEE)
+    plan = plan_search(buyer.party, AROUND_HERE, "shop", FEE)
     set_prices(issuer.party, Prices(fee=2 * FEE))
     with pytest.raises(IssuerError, match="does not cover"):
         search(buyer.party, plan)
@@ -148,7 +150,10 @@ def test_notice__fees_worth_less_than_their_gas__are_not_cashed_unasked(world, s
     world.search(buyer, issuer)
     close_channels(buyer.party)
     assert issuer.upkeep() == []
-    assert len(issuer.fee_collector.cash(only_closing=False)) == 1
+    assert "worth less than their gas" in issuer.fee_collector.cash(only_closing=False)[0].text
+    assert issuer.fee_collector.owed() == [1]
+    assert "cashed" in issuer.fee_collector.cash(only_closing=False, at_a_loss=True)[0].text
+    assert issuer.fee_collector.owed() == []
 
 
 def test_take__funds_not_yet_confirmed__is_refused(tmp_path):
@@ -156,7 +161,7 @@ def test_take__funds_not_yet_confirmed__is_refused(tmp_path):
         world = World(chain, str(tmp_path), tmp_path)
         issuer, payer = world.default_issuer("ibe"), world.party()
         world.market.file = replace(world.market.file, confirmations=1)
-        payer.send(world.market.fees.fund(issuer.party.address, FEE))
+        payer.account.send(world.market.fees.fund(issuer.party.address, FEE))
         with pytest.raises(IssuerError, match="more than the fee channel holds"):
             issuer.fee_collector.take(payer.address, voucher(world, payer, issuer, FEE), FEE)
         chain.skip(1)
@@ -167,7 +172,9 @@ def test_take__funds_not_yet_confirmed__is_refused(tmp_path):
 def test_p7_search__many_issuers_each_under_the_limit__pays_no_more_in_all(world):
     for name, fee in [("a", 900), ("b", 900), ("honest", 10)]:
         world.sell(world.owner(), world.issuer(name, "ibe", GRID, Prices(fee=fee)), [item()])
-    plan = plan_search(world.party(), AROUND_HERE, max_fee=1000)
+    party = world.party()
+    set_trust(party, ["a", "b", "honest"], is_trusted=True)
+    plan = plan_search(party, AROUND_HERE, max_fee=1000)
     assert (plan.cost.fee, [skip.issuer for skip in plan.skipped]) == (910, ["b"])
 
 
@@ -178,17 +185,17 @@ def test_p7_search__one_issuer_cannot_be_afforded__the_others_are_searched(world
     buyer = world.buyer()
     world.market.node.request("anvil_setBalance", "0x" + buyer.party.address.hex(), hex(FEE))
     findings = world.search(buyer)
-    assert ([result.id for result in findings.results], findings.unreadable) == (ids, 1)
+    assert (ids_of(findings.results), findings.unreadable) == (set(ids), 1)
     assert findings.area == findings.areas["ibe"]
 
 
 def test_p1_search__issuer_with_nothing_on_sale__is_not_told_the_area(world, stocked):
     stocked("ibe")
     spy, owner = world.issuer("spy", "ibe", GRID, Prices()), world.owner()
-    owner.withdraw(world.sell(owner, spy, [item()]))
-    assert [i.issuer.name for i in plan_search(world.party(), AROUND_HERE, None, FEE).queries] == [
-        "shop"
-    ]
+    withdraw(owner.party, world.sell(owner, spy, [item()]))
+    assert [
+        i.issuer.name for i in plan_search(world.party(), AROUND_HERE, None, 2 * FEE).queries
+    ] == ["shop"]
 
 
 def test_p5_search__issuer_that_hangs__does_not_hold_up_the_buyers_other_duties(world, stocked):

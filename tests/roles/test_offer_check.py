@@ -9,6 +9,7 @@ from geomarket.chain.types import DAY, NOBODY, Lot, Offer, Outcome, Stage
 from geomarket.crypto import curve, terms
 from geomarket.geo.box import Box
 from geomarket.roles.buyer.search_plan import plan_search
+from geomarket.roles.owner.withdrawing import withdraw
 from geomarket.roles.protocol.issuer_client import IssuerClient
 
 from .world import AROUND_HERE, DEFAULTS, FAR, HERE, PRICE, item
@@ -24,7 +25,8 @@ class Trial:
         party = party or self.party
         plan = plan_search(party, box, (issuer or self.issuer).record.name)
         [(record, query, quote)] = plan.queries
-        return IssuerClient(party, record).buy_token(query, quote)
+        approval = party.gate.approve(plan.cost, record.address)
+        return IssuerClient(party, record).buy_token(query, quote, approval)
 
     def offer(self, receipt, sealed=None, **changes):
         batch = self.owner.inventory.batches()[-1]
@@ -37,7 +39,7 @@ class Trial:
             *(self.party.address, batch.owner, NOBODY, PRICE, int.from_bytes(key), made.digest),
             (Lot(batch.id, 1),),
         )._replace(**changes)
-        self.party.send(
+        self.party.account.send(
             self.world.market.contract.make_offer(offer, made.sealed if sealed is None else sealed)
         )
 
@@ -89,7 +91,7 @@ def test_p6_answer__close_to_the_deadline__is_ignored(trial):
 
 def test_answer__withdrawn_since_the_offer__is_declined(trial):
     trial.offer(trial.receipt())
-    trial.owner.withdraw(trial.ids)
+    withdraw(trial.owner.party, trial.ids)
     assert "declined" in trial.world.serve(trial.owner)
     assert trial.world.market.ledger.offers_by(trial.party.address)[0].outcome == Outcome.DECLINED
 

@@ -7,6 +7,7 @@ import pytest
 from geomarket.crypto.commitment import salt_of, tag_hash
 from geomarket.crypto.hashes import keccak
 from geomarket.geo.tag import GeoTag
+from geomarket.roles.owner.withdrawing import withdraw
 
 from .world import HERE, SCHEMES, item
 
@@ -76,13 +77,13 @@ def test_p1_scan__after_a_dispute__finds_the_area_that_it_makes_public(world, ch
 def test_p1_list__one_place_twice__nothing_in_common(world, scheme):
     issuer, owner = world.default_issuer(scheme), world.owner()
     same = item(HERE, NAME, CONTENT)
-    owner.withdraw(world.sell(owner, issuer, [same]))
+    withdraw(owner.party, world.sell(owner, issuer, [same]))
     world.sell(owner, issuer, [same])
     world.sell(world.owner(), issuer, [same])
 
     seen = []
     for batch in world.market.ledger.batches_with(issuer.party.address):
-        manifest = world.market.manifests.get(batch)
+        manifest = owner.party.manifest(batch)
         [leaf] = manifest.leaves
         parts = [*leaf, manifest.locations, *world.market.store.get_many([leaf.digest])]
         seen.append({part[at : at + 8] for part in parts for at in range(len(part) - 7)})
@@ -94,7 +95,7 @@ def test_p1_guess__right_place_with_any_public_value_as_salt__does_not_give_the_
     owner = world.owner()
     world.sell(owner, world.default_issuer("ibe"), [item(GeoTag(HERE.lat, HERE.lon))])
     [batch] = owner.inventory.batches()
-    manifest = world.market.manifests.get(batch)
+    manifest = owner.party.manifest(batch)
     [leaf] = manifest.leaves
     public = [b"", bytes(32), manifest.nonce, leaf.key_hash, leaf.digest, keccak(manifest.nonce)]
     assert leaf.tag_hash not in {tag_hash(salt, HERE) for salt in [*public, *map(salt_of, public)]}

@@ -9,6 +9,7 @@ from geomarket.chain.types import DAY
 from geomarket.errors import FormatError
 from geomarket.party.funds import close_channels
 from geomarket.party.state import open_state
+from geomarket.roles.owner.withdrawing import withdraw
 
 from .world import DEFAULTS, item
 
@@ -37,7 +38,7 @@ def test_p9_restore__then_list_the_same_again__keys_are_new(world):
     issuer, key, items, keys = world.default_issuer("ibe"), world.chain.new_key(), [item()], set()
     for _ in range(2):
         owner = world.owner(key)
-        owner.withdraw(world.sell(owner, issuer, items))
+        withdraw(owner.party, world.sell(owner, issuer, items))
         keys.add(owner.inventory.handovers(owner.inventory.batches()[-1])[0].key)
     assert len(keys) == 2
 
@@ -53,14 +54,14 @@ def test_p9_reorganisation__commit_is_dropped__search_forgets_it_and_sell_lists_
     world.search(buyer)
     snapshot = world.market.node.request("evm_snapshot")
     dropped = world.sell(owner, issuer, items)
-    assert world.found(buyer) == kept + dropped
+    assert world.found(buyer) == set(kept + dropped)
 
     world.market.node.request("evm_revert", snapshot)
     world.market.node.request("anvil_mine", 3)
 
-    assert world.found(buyer) == kept
+    assert world.found(buyer) == set(kept)
     again = world.sell(owner, issuer, items)
-    assert (len(again), world.found(buyer)) == (1, kept + again)
+    assert (len(again), world.found(buyer)) == (1, set(kept + again))
 
 
 def test_state__tables_of_version_1__are_kept_with_their_rows(tmp_path):

@@ -15,12 +15,14 @@ from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.buyer.searching import search
 from geomarket.roles.issuer import issuer as issuers
 from geomarket.roles.issuer.prices import Prices
+from geomarket.roles.owner.listing.committing import Committer
 from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
+from geomarket.roles.owner.withdrawing import withdraw
 from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.roles.protocol.messages import AreaRequest
 
-from .world import AROUND_HERE, DEFAULTS, FAR, GRID, HERE, PRICE, SCHEMES, item
+from .world import AROUND_HERE, DEFAULTS, FAR, GRID, HERE, PRICE, SCHEMES, ids_of, item
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
@@ -35,7 +37,7 @@ def test_p2_search__across_the_antimeridian__equals_a_plain_filter(world_on_each
     findings = world.search(world.buyer(), issuer, asked)
 
     inside = [id_ for id_, tag in zip(ids, tags, strict=True) if findings.area.contains(tag)]
-    assert [result.id for result in findings.results] == inside != []
+    assert ids_of(findings.results) == set(inside) != set()
     assert findings.area.hull(asked) == findings.area
     assert findings.unreadable == 0
 
@@ -68,7 +70,7 @@ def test_p2_search__box_that_leaves_the_region__reported_area_still_holds_it(wor
     ids = world.sell(world.owner(), issuer, [item(FAR)])
     findings = world.search(world.buyer(), issuer, asked)
     assert findings.area.hull(asked) == findings.area
-    assert [result.id for result in findings.results] == ids
+    assert ids_of(findings.results) == set(ids)
 
 
 def test_p2_search__committed_but_not_indexed__is_counted(world):
@@ -77,7 +79,7 @@ def test_p2_search__committed_but_not_indexed__is_counted(world):
     def commit_only(objects):
         junk = Commitment(0, objects, secrets.token_bytes(32))
         deposit, address = world.market.policy.deposit, curator.party.address
-        owner.party.send(world.market.contract.commit(junk, junk.value, address, deposit))
+        owner.party.account.send(world.market.contract.commit(junk, junk.value, address, deposit))
 
     plan = plan_sale(owner.party, [item(), item()], SaleTerms(curator.record, PRICE))
     assert "not published" in owner.sell(plan, wait=False).problem.cause
@@ -95,17 +97,18 @@ def test_p2_search__committed_but_not_indexed__is_counted(world):
 def test_search__withdrawn_object__is_left_out(world, scheme):
     issuer, owner = world.default_issuer(scheme), world.owner()
     first, second = world.sell(owner, issuer, [item(), item()])
-    assert owner.withdraw([first]) == [first]
+    assert withdraw(owner.party, [first]) == [first]
     findings = world.search(world.buyer(), issuer)
-    assert ([result.id for result in findings.results], findings.unreadable) == ([second], 0)
+    assert (ids_of(findings.results), findings.unreadable) == ({second}, 0)
 
 
 FAULTS = {
     "missing": lambda good: None,
     "garbage": lambda good: b"\x01" + secrets.token_bytes(300),
     "cut short": lambda good: good.to_bytes()[:-1],
-    "newer version": lambda good: b"\x02" + good.to_bytes()[1:],
+    "newer version": lambda good: b"\x03" + good.to_bytes()[1:],
     "too big": lambda good: replace(good, locations=bytes(600_000)).to_bytes(),
+    "cells a byte too long": lambda good: replace(good, locations=good.locations + b"!").to_bytes(),
     "copied from another owner": lambda good: good.to_bytes(),
 }
 
@@ -120,12 +123,12 @@ def test_p7_search__bad_manifest__is_counted_and_hides_no_other(world_on_each_st
     address = secrets.token_bytes(32) if data is None else world.market.store.put_many([data])[0]
     contract, deposit = world.market.contract, world.market.policy.deposit
     spammer.send(contract.register())
-    spammer.send(contract.commit(batch.commitment, address, issuer.party.address, deposit))
+    spammer.account.send(contract.commit(batch.commitment, address, issuer.party.address, deposit))
 
     buyer = world.buyer()
     for _ in range(2):
         findings = world.search(buyer, issuer)
-        assert ([result.id for result in findings.results], findings.unreadable) == (ids, 2)
+        assert (ids_of(findings.results), findings.unreadable) == (set(ids), 2)
 
 
 def test_p7_search__issuers_that_are_nonsense_dead_or_greedy__stop_no_other(world):
@@ -144,7 +147,7 @@ def test_p7_search__issuers_that_are_nonsense_dead_or_greedy__stop_no_other(worl
 
     findings = world.search(world.buyer())
 
-    assert [result.id for result in findings.results] == ids
+    assert ids_of(findings.results) == set(ids)
     assert [(o.issuer, o.objects) for o in findings.skipped] == [("dead", 2), ("greedy", 1)]
     assert findings.unreadable == 3
 
@@ -178,18 +181,21 @@ def test_p3_token__listing_of_a_later_epoch__is_not_found(world, scheme):
 
     findings = search(buyer.party, old_plan)
 
-    assert ([result.id for result in findings.results], findings.unreadable) == (early, 1)
-    assert world.found(buyer, issuer) == early + late
+    assert (ids_of(findings.results), findings.unreadable) == (set(early), 1)
+    assert world.found(buyer, issuer) == set(early + late)
 
 
-def test_p3_sell__epoch_ends_while_listing__later_batch_is_encrypted_again(make_world):
+def test_p3_sell__epoch_ends_while_encrypting__the_batches_are_encrypted_again(make_world):
     world = make_world(batch_limit=1)
-    issuer, owner = world.default_issuer("ibe"), world.owner()
-    owner.party.progress = lambda task, *_: task == "listing" and world.chain.skip(7 * DAY)
+    issuer, owner, skips = world.default_issuer("ibe"), world.owner(), [7 * DAY]
+    before = world.market.current_epoch(issuer.record)
+    owner.party.progress = lambda task, *_: (
+        task == "Encrypting" and skips and world.chain.skip(skips.pop())
+    )
     ids = world.sell(owner, issuer, [item(), item()])
-    first, second = (owner.party.manifest(batch).epoch for batch in owner.inventory.batches())
-    assert second == first + 1
-    assert world.found(world.buyer(), issuer) == ids
+    epochs = [owner.party.manifest(batch).epoch for batch in owner.inventory.batches()]
+    assert epochs == [before + 1] * 2
+    assert world.found(world.buyer(), issuer) == set(ids)
 
 
 def test_p3_token__future_epoch_or_unpaid_area__is_refused(world):
@@ -221,7 +227,7 @@ def test_p3_token__listing_of_a_later_segment__is_not_found(world, scheme):
     search(buyer.party, old_plan)
     world.sell(owner, curator, [item()])
 
-    assert [result.id for result in search(buyer.party, old_plan).results] == early
+    assert ids_of(search(buyer.party, old_plan).results) == set(early)
     [(record, new_query, _)] = plan_search(buyer.party, AROUND_HERE, scheme).queries
     with pytest.raises(IssuerError, match="not paid for"):
         IssuerClient(buyer.party, record).answer(new_query, b"")
@@ -230,18 +236,21 @@ def test_p3_token__listing_of_a_later_segment__is_not_found(world, scheme):
     assert keys[0] != keys[1]
 
 
-def test_p7_search__spam_names_many_false_epochs__honest_listing_is_found_for_few_tokens(world):
+def test_p7_search__spam_names_many_false_epochs__honest_listing_is_found_for_few_tokens(
+    world, monkeypatch
+):
     issuer, spammer, asked = world.default_issuer("ibe"), world.owner(), []
     for epoch in range(12):
-        spammer._encrypt = lambda *_, epoch=epoch: (epoch, [b"junk"])
-        world.sell(spammer, issuer, [item()])
+        with monkeypatch.context() as patch:
+            patch.setattr(Committer, "_epoch_now", lambda _, epoch=epoch: epoch)
+            world.sell(spammer, issuer, [item(FAR)])
     ids = world.sell(world.owner(), issuer, [item()])
     tokens = issuer._tokens
     issuer._tokens = lambda *request: asked.append(request[2]) or tokens(*request)
 
     findings = world.search(world.buyer(), issuer)
 
-    assert ([result.id for result in findings.results], findings.unreadable) == (ids, 12)
+    assert (ids_of(findings.results), findings.unreadable) == (set(ids), 4)
     assert [int.from_bytes(request[:2]) for request in asked] == [9]
 
 
@@ -251,7 +260,7 @@ def test_p2_search__more_epochs_than_one_request_holds__finds_all(world, monkeyp
     for _ in range(3):
         world.chain.skip(7 * DAY)
         ids += world.sell(owner, issuer, [item()])
-    assert world.found(world.buyer(), issuer) == ids
+    assert world.found(world.buyer(), issuer) == set(ids)
 
 
 def test_p7_search__stranger_with_a_coarse_grid__widens_no_other_issuers_area(world):
@@ -273,4 +282,4 @@ def test_p7_answer__buyer_over_its_share_of_time__is_refused_and_others_are_not(
     world.search(greedy)
     with pytest.raises(IssuerError, match="share of this issuer's time"):
         world.search(greedy)
-    assert world.found(world.buyer()) == ids
+    assert world.found(world.buyer()) == set(ids)

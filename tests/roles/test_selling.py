@@ -8,6 +8,7 @@ from geomarket.local.chains import anvil
 from geomarket.local.stores import kubo
 from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
+from geomarket.roles.owner.withdrawing import withdraw
 from geomarket.roles.status import status_of
 
 from .world import GAS, HERE, PRICE, World, item
@@ -109,4 +110,4 @@ def test_serve__after_a_sale__deposit_comes_early_only_under_that_policy(make_wo
 def test_withdraw__another_owners_object__is_refused(world):
     ids = world.sell(world.owner(), world.default_issuer("ibe"), [item()])
     with pytest.raises(InputError, match="another owner's"):
-        world.owner().withdraw(ids)
+        withdraw(world.owner().party, ids)

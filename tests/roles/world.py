@@ -39,6 +39,10 @@ def item(tag=HERE, name="photo.jpg", content=None):
     )
 
 
+def ids_of(results):
+    return {result.id for result in results}
+
+
 class World(Stage):
     def __init__(self, chain, store, folder, **policy):
         super().__init__(chain, store, folder, Policy(**policy))
@@ -54,8 +58,9 @@ class World(Stage):
     def buyer(self, key=None):
         return Buyer(self.homed(key))
 
-    def sell(self, owner, issuer, items, arbiters=(), commitment=CommitmentScheme.MERKLE):
-        plan = plan_sale(owner.party, items, SaleTerms(issuer.record, PRICE, arbiters, commitment))
+    def sell(self, owner, issuer, items, arbiters=(), commitment=CommitmentScheme.MERKLE, **more):
+        terms = SaleTerms(issuer.record, more.pop("price", PRICE), arbiters, commitment, **more)
+        plan = plan_sale(owner.party, items, terms)
         ids = [listed.id for listed in owner.sell(plan, wait=False).listed]
         issuer.upkeep()
         return ids
@@ -67,10 +72,10 @@ class World(Stage):
 
     def found(self, buyer, issuer=None, box=AROUND_HERE):
         """As a set, since a batch is shuffled."""
-        return {result.id for result in self.search(buyer, issuer, box).results}
+        return ids_of(self.search(buyer, issuer, box).results)
 
     def offer(self, buyer, ids, arbiter=NOBODY):
-        return buyer.place(plan_purchase(buyer.party, ids, arbiter))
+        return buyer.place(plan_purchase(buyer.party, list(ids), arbiter))
 
     def offered(self, scheme="ibe", items=None, arbiter=NOBODY, **terms):
         """An owner, a buyer, and the ids for which the buyer has made an offer."""
@@ -89,6 +94,13 @@ class World(Stage):
     def record(self, buyer, object_id):
         buyer.party.sync()
         return latest_offers(buyer.party)[object_id]
+
+    def lose_block(self, address, altered=None):
+        """In the owners' store, and at every issuer."""
+        paths = list(self.folder.rglob(address.hex()))
+        assert paths
+        for path in paths:
+            path.write_bytes(altered) if altered else path.unlink()
 
     def balance(self, role):
         return self.market.node.balance(role.party.address)

@@ -17,7 +17,7 @@ from geomarket.store import cache
 from geomarket.store.database import Database
 from geomarket.store.folder import FolderStore
 from geomarket.store.kubo import KuboStore, cid_of
-from geomarket.store.objects import Uploader, download, read_chunks
+from geomarket.store.objects import SealedObject, Uploader
 
 
 @pytest.fixture(params=["folder", "kubo"])
@@ -52,25 +52,30 @@ def test_release__then_garbage_collection__only_kept_blocks_stay(store, kubo_url
     ]
 
 
-@pytest.mark.parametrize("size", [0, envelope.CHUNK_SIZE, envelope.CHUNK_SIZE + 1, 5_000_000])
-def test_object__uploaded_and_downloaded__opens_whole(store, tmp_path, size):
+@pytest.mark.parametrize("padded", [False, True])
+@pytest.mark.parametrize("size", [0, envelope.CHUNK_SIZE, envelope.CHUNK_SIZE + 1, 3_000_000])
+def test_object__uploaded_and_read__opens_whole_and_only_at_its_size(store, size, padded):
     key, content, uploader = secrets.token_bytes(32), secrets.token_bytes(size), Uploader(store)
-    header = envelope.Header("n" * 300, GeoTag(1, 2), bytes(32))
+    header = envelope.Header("n" * 300, GeoTag(1, 2), bytes(32), size if padded else None)
     digest = uploader.add_object(envelope.seal(key, header, io.BytesIO(content)))
     uploader.flush()
-    copy = FolderStore(tmp_path / "copy")
-    download(store, copy, digest, size)
-    _, pieces = envelope.unseal(key, read_chunks(copy, digest, size), envelope.chunk_count(size))
+    sealed = SealedObject(digest, envelope.padded_size(size) if padded else size, padded)
+
+    _, pieces = envelope.unseal(key, sealed.read(store.get_many), sealed.size)
+
     assert b"".join(pieces) == content
-    with pytest.raises(FormatError):
-        download(store, copy, digest, size + envelope.CHUNK_SIZE + 1)
+    assert 0 <= sealed.stored_size - sum(map(len, sealed.read(store.get_many))) < 2_000
+    for more in (1, 900_000, envelope.CHUNK_SIZE + 1):
+        with pytest.raises(FormatError, match="does not have the size"):
+            list(sealed._replace(size=sealed.size + more).read(store.get_many))
 
 
 def test_root_block__frozen_vectors__still_read(store):
-    first, second = store.put_many([b"a", b"b"])
-    whole, listed = store.put_many([b"\x01\x00chunk", b"\x01\x01" + first + second])
-    assert list(read_chunks(store, whole, 5)) == [b"chunk"]
-    assert list(read_chunks(store, listed, 983_041)) == [b"a", b"b"]
+    chunks = [b"a" * (983_040 + 131), b"b" * 17]
+    first, second = store.put_many(chunks)
+    whole, listed = store.put_many([b"\x01\x00" + b"c" * 136, b"\x01\x01" + first + second])
+    assert list(SealedObject(whole, 5, padded=False).read(store.get_many)) == [b"c" * 136]
+    assert list(SealedObject(listed, 983_041, padded=False).read(store.get_many)) == chunks
 
 
 def test_cache__read_once__needs_no_store_until_it_is_full(store, monkeypatch):
@@ -78,8 +83,8 @@ def test_cache__read_once__needs_no_store_until_it_is_full(store, monkeypatch):
     blocks = [secrets.token_bytes(10) for _ in range(3)]
     database = Database(None, 1)
     database.add_tables(cache.SCHEMA)
-    cached = cache.CachedBlocks(store, database)
-    addresses = cached.put_many(blocks)
+    cached = cache.CachedBlocks(lambda wanted: store.get_many(wanted), database)
+    addresses = store.put_many(blocks)
     assert cached.get_many(addresses) == blocks
     monkeypatch.setattr(store, "get_many", lambda wanted: [None] * len(wanted))
     assert cached.get_many(addresses) == [None, *blocks[1:]]
