@@ -66,12 +66,16 @@ def _read(path: Path, form: Format, sidecars: Sequence[Path], options: ReadOptio
     reading = Reading(path)
     try:
         metadata = read_content(reading, form, options)
-        if metadata is None:
-            if reading.points or (reading.skipped and not (options.at or sidecars)):
-                return reading
-            raise NoPositionError("the file holds no points")
     except NoPositionError as problem:
         metadata = Metadata(problem=problem, has_unread_places=reading.has_unread_places)
+    if metadata is None:
+        if reading.points or (reading.skipped and not (options.at or sidecars)):
+            return reading
+        metadata = Metadata(
+            problem=NoPositionError("the file holds no points"),
+            has_unread_places=reading.has_unread_places,
+            notes=reading.notes,
+        )
     return place_whole(path, form, metadata, sidecars, options)
 
 

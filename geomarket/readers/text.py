@@ -37,14 +37,9 @@ def check_size(path: Path, limit: int) -> None:
         )
 
 
-def is_plain_utf8(head: bytes, encoding: str | None) -> bool:
-    """Whether a file that starts so can go to a parser as it is."""
-    return _codec(head, encoding) is None
-
-
 def decode(data: bytes, encoding: str | None, *, may_be_cut: bool = False) -> str:
     """A byte-order mark wins over `encoding`, and that over an XML declaration."""
-    codec = _codec(data, encoding)
+    codec = codec_of(data, encoding)
     try:
         decoder = codecs.getincrementaldecoder(codec or "utf-8")()
         return _trim(decoder.decode(data, final=not may_be_cut))
@@ -59,7 +54,7 @@ def decode(data: bytes, encoding: str | None, *, may_be_cut: bool = False) -> st
 def decode_head(data: bytes, encoding: str | None) -> str:
     """The start of a file, good enough to tell its format."""
     try:
-        return _trim(data.decode(_codec(data, encoding) or "utf-8", errors="replace"))
+        return _trim(data.decode(codec_of(data, encoding) or "utf-8", errors="replace"))
     except (InputError, UnicodeError):
         return data.decode("latin-1")
 
@@ -74,7 +69,8 @@ def _trim(text: str) -> str:
     return text.lstrip("\ufeff").rstrip("\0\x1a")
 
 
-def _codec(data: bytes, encoding: str | None) -> str | None:
+def codec_of(data: bytes, encoding: str | None) -> str | None:
+    """None if nothing says that it is other than UTF-8."""
     for mark, codec in _MARKS:
         if data.startswith(mark):
             return codec

@@ -39,7 +39,7 @@ _SIGNS_OF_PLACES = re.compile(
     # Two numbers that could be degrees, NMEA, IGC, WKT, GML, and the metadata of AVCHD.
     rf"(?<![\d.]){_DEGREES}°?[NS]?[\s,;]{{1,4}}{_DEGREES}"
     r"|\$G[A-Z](RMC|GGA|GLL),|\nB\d{13}[NS]\d{8}[EW]|(POINT|LINESTRING) ?Z?M? ?\("
-    r"|<gml:|\x9a\x66MDPM"
+    r"|\d\.\d+°, ?-?\d|geo:-?\d|<gml:|\x9a\x66MDPM"
 )
 
 
@@ -56,6 +56,7 @@ def place_whole(
     position = metadata.position or options.at
     if position is None:
         _refuse(reading, metadata)
+        reading.notes += metadata.notes
         return reading
 
     tag = metadata.tag_at(position, options.zone)

@@ -9,7 +9,7 @@ from typing import Literal, get_args
 from geomarket.errors import InputError
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
-from geomarket.notices import change
+from geomarket.notices import Notice, change
 
 Group = Literal["hour", "day", "week", "month", "all"]
 GROUPS: tuple[Group, ...] = get_args(Group)
@@ -58,3 +58,4 @@ class Cut:
 
     objects: list[GeoObject] = field(default_factory=list)
     left_out: Counter[Reason] = field(default_factory=Counter)
+    notes: list[Notice] = field(default_factory=list)

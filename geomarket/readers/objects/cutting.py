@@ -10,6 +10,7 @@ from pathlib import Path
 from geomarket.geo.geo_object import GeoObject, Identity
 from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
+from geomarket.notices import Notice
 from geomarket.readers.objects import rows
 from geomarket.readers.objects.choices import Choices, Cut, Group, Reason
 from geomarket.readers.objects.parts import (
@@ -20,6 +21,8 @@ from geomarket.readers.objects.parts import (
     Track,
     WholeFile,
 )
+from geomarket.readers.tables.names import listed
+from geomarket.readers.tracks.measurements import bare_tag, is_running
 
 _MAX_STEM = 50
 _HIDDEN = object()
@@ -64,6 +67,7 @@ class _Cutter:
         self._choices = choices
         self._cut = Cut()
         self._pieces = 0
+        self._hidden_row: Point | None = None
         self._contents = _Occurrences()
         self._released_contents = _Occurrences()
         self._equal_rows = Counter[bytes]()
@@ -89,6 +93,7 @@ class _Cutter:
     def add_point(self, point: Point) -> None:
         choices = self._choices
         if self._leaves_out(point.tag, point.other_places):
+            self._hidden_row = point
             return
         content, digest = self._contents.render(point.render)
         digests = [digest]
@@ -118,7 +123,8 @@ class _Cutter:
         is_private = self._choices.is_private
         render = track.render_bare if is_private else track.render
         released = self._released_pieces(track) if is_private or track.released else None
-        for key, run in _runs(track.tags, self._piece_key):
+        tags = [*map(bare_tag, track.tags)] if is_private else track.tags
+        for key, run in _runs(tags, self._piece_key):
             if key is _HIDDEN:
                 self._cut.left_out[Reason.HIDDEN] += run.stop - run.start
                 continue
@@ -130,10 +136,10 @@ class _Cutter:
             piece = GeoObject(
                 name=name + track.suffix,
                 content=content,
-                tag=track.tags[run.start],
+                tag=tags[run.start],
                 media_type=track.media_type,
                 earlier=[*(Identity(each, None) for each in digests), *self._sold_whole],
-                points=track.tags[run],
+                points=tags[run],
                 source=self._sold_whole[0].sha256 if self._sold_whole else b"",
             )
             self._cut.objects.append(piece)
@@ -142,7 +148,15 @@ class _Cutter:
         if group := self._choices.group:
             for table in self._tables.values():
                 self._cut.objects.append(rows.table_of(table, self._stem, group, self._sold_whole))
+        if self._hidden_row and self._cut.objects:
+            self._warn_of_running_columns(self._hidden_row)
         return self._cut
+
+    def _warn_of_running_columns(self, row: Point) -> None:
+        if running := [name for name in row.cells() if is_running(name)]:
+            cause = f"the rows that are listed keep {listed(running)}"
+            cure = "remove any column that tells how far they are from the hidden ones"
+            self._cut.notes.append(Notice(f"{cause}: {cure}"))
 
     def _leaves_out(self, tag: GeoTag, other_places: Sequence[GeoTag]) -> bool:
         is_hidden = self._choices.is_hidden

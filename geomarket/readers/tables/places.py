@@ -31,6 +31,8 @@ class Angle:
             text = ""
         text = padded(text, self.axis, self.packed)
         if self.ref_column is None:
+            if self.packed and text and not (self.ref or any(map(str.isalpha, text))):
+                raise NoPositionError(f"the {self.axis} has no hemisphere")
             return parse_angle(text, self.axis, self.ref)
         ref = cell(row, self.ref_column).strip()
         degrees = parse_angle(text, self.axis, ref)

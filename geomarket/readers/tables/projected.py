@@ -1,6 +1,7 @@
 """Tables whose coordinates are not WGS 84 degrees, and those with a shape in one column."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -59,7 +60,7 @@ class Projected:
     system: SystemOfRow
 
     def read(self, row: Row) -> tuple[float, float]:
-        x, y = (_metres(cell(row, column)) for column in self.columns)
+        x, y = _metres(row, self.columns)
         if x is None or y is None or x == y == 0:
             raise NoPositionError("the easting or northing is empty or not a number")
         system = self.system.read(row)
@@ -173,13 +174,21 @@ def _find_system(
     return SystemOfRow(tuple(columns), zone, in_name or options.crs)
 
 
-def _metres(text: str) -> float | None:
-    return number(re.sub(r"[\s'\u2019]", "", text).replace(",", "."))
+def _metres(row: Row, columns: Sequence[int]) -> list[float | None]:
+    """A mark is one of thousands in both numbers if either has it twice, or before another."""
+    texts = [unicodedata.normalize("NFKC", cell(row, column)[:50]) for column in columns]
+    texts = [re.sub(r"[\s'\u2019]", "", text) for text in texts]
+    marks = [re.findall("[.,]", text) for text in texts]
+    thousands = next((found[0] for found in marks if len(found) > 1), None)
+    if thousands:
+        grouped = re.compile(rf"[{thousands}](?=\d{{3}}(\D|$))")
+        texts = [grouped.sub("", text) for text in texts]
+    return [number(text.replace(",", ".")) for text in texts]
 
 
 def _are_large(columns: Sequence[int], sample: Sequence[Row]) -> bool:
-    pairs = [[_metres(cell(row, column)) or 0 for column in columns] for row in sample]
-    sizes = [max(map(abs, pair)) for pair in pairs if all(pair)]
+    pairs = [[abs(each or 0) for each in _metres(row, columns)] for row in sample]
+    sizes = [max(pair) for pair in pairs if all(pair)]
     return sum(size > _MAX_DEGREES for size in sizes) > len(sizes) / 2
 
 

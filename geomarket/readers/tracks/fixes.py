@@ -10,7 +10,7 @@ from xml.sax.saxutils import escape
 from geomarket.geo.tag import GeoTag
 from geomarket.readers.objects.parts import Track
 from geomarket.readers.reading import Reading
-from geomarket.readers.tracks.measurements import is_momentary
+from geomarket.readers.tracks.measurements import bare_tag, is_momentary
 
 MEDIA_TYPE = "application/gpx+xml"
 OWN_NAMESPACE = "urn:geomarket:gpx"
@@ -33,8 +33,8 @@ class Fix(NamedTuple):
 
 def add_track(reading: Reading, fixes: Sequence[Fix]) -> None:
     if fixes:
-        render = partial(_render, fixes)
-        reading.add(Track([fix.tag for fix in fixes], ".gpx", MEDIA_TYPE, render, render))
+        full, bare = partial(_render, fixes), partial(_render_bare, fixes)
+        reading.add(Track([fix.tag for fix in fixes], ".gpx", MEDIA_TYPE, full, bare))
 
 
 def number(value: object) -> float | None:
@@ -62,6 +62,11 @@ def gpx_document(body: str, occurrence: int) -> bytes:
 def _render(fixes: Sequence[Fix], run: slice, occurrence: int) -> bytes:
     points = "".join(map(_render_fix, fixes[run]))
     return gpx_document(f"<trk><trkseg>\n{points}</trkseg></trk>\n", occurrence)
+
+
+def _render_bare(fixes: Sequence[Fix], run: slice, occurrence: int) -> bytes:
+    bare = [fix._replace(tag=bare_tag(fix.tag)) for fix in fixes[run]]
+    return _render(bare, slice(None), occurrence)
 
 
 def _render_fix(fix: Fix) -> str:

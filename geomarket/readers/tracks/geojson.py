@@ -28,6 +28,7 @@ from geomarket.readers.tracks.features import (
     take_system,
 )
 from geomarket.readers.tracks.fixes import number
+from geomarket.readers.tracks.measurements import bare_tag
 from geomarket.readers.values.clock import Clock
 from geomarket.readers.values.degrees import position
 from geomarket.readers.values.systems import converter, is_wgs84, unknown_system
@@ -118,7 +119,7 @@ class _Reader:
         self._validity.check(partial(self._cell, properties))
         place, coordinates = self._vertex(vertex)
         text, zone = self._time_of(properties)
-        tag = self.clock.stamp(place, time or text or _fourth(coordinates), where, zone)
+        tag = self.clock.stamp(place, time or text or _fourth(vertex), where, zone)
         others = self.other_places.of(self._cells(properties), tag) if self.other_places else []
         render = partial(render_feature, "Point", coordinates, members)
         cells = partial(cells_of, tag, members["properties"])
@@ -139,14 +140,14 @@ class _Reader:
             except NoPositionError as problem:
                 self._reading.skip(f"{where}, point {index + 1}", problem)
                 continue
-            text = _text(times[index]) if has_list else _fourth(coordinates)
+            text = _text(times[index]) if has_list else _fourth(vertex)
             is_timed = is_timed or bool(text)
             tags.append(self.clock.stamp(place, text, where))
             kept.append(coordinates)
         if not tags:
             return is_timed
         # A fourth number may be a measure along the line, such as the distance from its start.
-        bare = partial(_render_line, [vertex[:3] for vertex in kept], tags)
+        bare = partial(_render_line, [vertex[:3] for vertex in kept], [*map(bare_tag, tags)])
         track = Track(tags, ".geojson", MEDIA_TYPE, partial(_render_line, kept, tags), bare)
         if is_timed and (is_newly_read or not has_list):
             untimed = [GeoTag(tag.lat, tag.lon) for tag in tags]
@@ -215,10 +216,11 @@ def _leaves(values: list[Any]) -> list[Any]:
     return as_list(values[0]) or values
 
 
-def _fourth(coordinates: list[Any]) -> str:
+def _fourth(vertex: list[Any]) -> str:
     """Kepler.gl and others put the time after the altitude."""
-    is_time = len(coordinates) == 4 and coordinates[3] >= _EPOCH_SECONDS_FROM
-    return str(coordinates[3]) if is_time else ""
+    text = _text(vertex[3]) if len(vertex) > 3 else ""
+    measure = number(text)
+    return text if measure is None or measure >= _EPOCH_SECONDS_FROM else ""
 
 
 def _are_projected(found: list[Object]) -> bool:

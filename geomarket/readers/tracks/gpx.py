@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from datetime import UTC
 from functools import partial
 from xml.etree.ElementTree import Element
 from xml.sax.saxutils import escape, quoteattr
@@ -13,10 +14,10 @@ from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import NoPositionError, Reading, check_count
 from geomarket.readers.tracks.features import cells_of
 from geomarket.readers.tracks.fixes import MEDIA_TYPE, OWN_NAMESPACE, gpx_document
-from geomarket.readers.tracks.measurements import is_momentary
+from geomarket.readers.tracks.measurements import bare_tag, is_momentary
 from geomarket.readers.values.clock import Clock
 from geomarket.readers.values.degrees import parse_angle, position
-from geomarket.readers.values.times import parse_time
+from geomarket.readers.values.times import parse_time, stamped
 
 _WRAPPERS = {
     "wpt": "{}",
@@ -112,7 +113,7 @@ def _render(
 def _render_point(point: Element, tag: GeoTag, bare: bool) -> str:
     values = {local_name(child.tag): (child.text or "").strip() for child in point}
     values["time"] = tag.iso_time or values.get("time", "")
-    if bare and not parse_time(values["time"]):
+    if bare and not _is_time_of_day(values["time"], tag):
         del values["time"]  # it may count from the start
     names = _BARE_FIELDS if bare else _FIELDS
     fields = "".join(f"<{f}>{escape(values[f])}</{f}>" for f in names if values.get(f))
@@ -126,6 +127,11 @@ def _render_point(point: Element, tag: GeoTag, bare: bool) -> str:
         fields += f"<extensions>{extras}</extensions>"
     name, (lat, lon) = local_name(point.tag), tag.degrees
     return f'<{name} lat="{lat:.7f}" lon="{lon:.7f}">{fields}</{name}>\n'
+
+
+def _is_time_of_day(text: str, tag: GeoTag) -> bool:
+    time = parse_time(text)
+    return time is not None and bare_tag(stamped(tag, time, UTC)).time_ms is not None
 
 
 def _measurements(element: Element, bare: bool, outer: str | None = None) -> str:

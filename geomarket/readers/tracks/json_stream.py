@@ -1,6 +1,5 @@
 """Reads a JSON file that is too large to load, one entry of its lists at a time."""
 
-import io
 from collections.abc import Iterator
 from typing import IO, Any
 
@@ -11,28 +10,34 @@ from geomarket.nesting import MAX_NESTING
 from geomarket.readers.limits import MAX_ENTRY_VALUES, MAX_HISTORY_BYTES
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import Reading
-from geomarket.readers.text import check_size, decode, is_plain_utf8, read_bytes
+from geomarket.readers.text import check_size, codec_of
 
 _STEP = {"start_map": 1, "start_array": 1, "end_map": -1, "end_array": -1}
+
+
+class _AsUtf8:
+    """A file's text in UTF-8. Only digits are wanted of it, so an odd byte does no harm."""
+
+    def __init__(self, text: IO[str]) -> None:
+        self._text = text
+
+    def read(self, size: int) -> bytes:
+        return self._text.read(size).replace("\ufeff", "").encode(errors="replace")
 
 
 def list_entries(reading: Reading, options: ReadOptions) -> Iterator[Any]:
     """The objects in the file's list, or in the lists that are the values of its object."""
     check_size(reading.path, MAX_HISTORY_BYTES)
     with reading.path.open("rb") as file:
-        is_plain = is_plain_utf8(file.read(512), options.encoding)
-        file.seek(0)
-        source: IO[bytes] = file
-        if not is_plain:
-            text = decode(read_bytes(reading.path), options.encoding)
-            source = io.BytesIO(text.encode(errors="replace"))
+        codec = codec_of(file.read(512), options.encoding) or "utf-8"
+    with reading.path.open(encoding=codec, errors="ignore") as text:
         try:
-            yield from _entries(source)
+            yield from _entries(_AsUtf8(text))
         except (ijson.JSONError, UnicodeError):
             reading.note("it is damaged or cut short, so only the points before that are read")
 
 
-def _entries(file: IO[bytes]) -> Iterator[Any]:
+def _entries(file: _AsUtf8) -> Iterator[Any]:
     opened: list[str] = []
     builder, depth, values = None, 0, 0
     for event, value in ijson.basic_parse(file, use_float=True):

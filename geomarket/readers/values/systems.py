@@ -49,6 +49,10 @@ _OBFUSCATED = {"gcj02": "GCJ-02", "bd09": "BD-09"}
 """China's map datums are shifted by hundreds of metres, by a rule that is not published."""
 _CODE = re.compile(r"(?:.*epsg\W+(?:[\d.]+[:/])?|srid\W+)?(\d{4,6})(?:\.0)?", re.IGNORECASE)
 _MAX_DEFINITION = 20_000
+_LEAST_PROJECTED = 1000
+"""Smaller pairs are degrees, or have had a mark of thousands taken for a decimal one."""
+_MARGIN_DEGREES = 15
+"""Projections are often used well outside the area that they were made for."""
 
 
 def system_named(text: str) -> str | None:
@@ -129,6 +133,7 @@ def _converter(system: str) -> Convert | str:
     try:
         source = pyproj.CRS(definition)
         is_projected = source.is_projected
+        area = source.area_of_use.bounds if is_projected and source.area_of_use else None
         if not (is_projected or source.is_geographic):
             return unknown
         # Otherwise an unknown shift between two datums would be taken for none.
@@ -139,16 +144,26 @@ def _converter(system: str) -> Convert | str:
         return unknown
 
     def convert(x: float, y: float) -> tuple[float, float]:
-        if is_projected and abs(x) <= 180 and abs(y) <= 90:
+        if is_projected and max(abs(x), abs(y)) < _LEAST_PROJECTED:
             raise NoPositionError(
                 f"the coordinates look like degrees, but are said to be in {name}"
             )
         lon, lat = transformer.transform(x, y)
-        if not (abs(lat) <= 90 and abs(lon) <= 180):
+        if not (abs(lat) <= 90 and abs(lon) <= 180) or _is_outside(area, lat, lon):
             raise NoPositionError(f"the coordinates are outside the area of {name}")
         return round(lat, 7), round(lon, 7)
 
     return convert
+
+
+def _is_outside(area: tuple[float, ...] | None, lat: float, lon: float) -> bool:
+    """As happens when the easting and the northing are swapped."""
+    if area is None:
+        return False
+    west, south, east, north = area
+    width = east - west if east > west else east - west + 360
+    is_beside = (lon - west + _MARGIN_DEGREES) % 360 > width + 2 * _MARGIN_DEGREES
+    return is_beside or not south - _MARGIN_DEGREES <= lat <= north + _MARGIN_DEGREES
 
 
 def _short_name(system: str) -> str:
