@@ -84,7 +84,7 @@ def test_read_paths__damaged_at_random__gives_objects_or_a_message(write, form):
         objects = reading.cut(GRID, choices).objects
         assert objects or reading.skipped or reading.error or reading.notes
         for each in objects[:1]:
-            describe(mutated(data, rng), each.media_type)
+            describe(mutated(seed, rng), each.media_type)
             describe(each.content, each.media_type)
 
 

@@ -14,7 +14,7 @@ from geomarket.readers.reading import NoPositionError, UnrecognisedError
 from geomarket.readers.text import quoted
 from geomarket.readers.values.clock import GIVE_A_ZONE
 from geomarket.readers.values.degrees import position
-from geomarket.readers.values.systems import converter, is_wgs84, system_named
+from geomarket.readers.values.systems import converter, is_unknown_datum, is_wgs84, system_named
 from geomarket.readers.values.times import stamped
 
 _SAME_PLACE_M = 30
@@ -119,7 +119,7 @@ def of_track(track: Sequence[GeoTag]) -> Metadata:
 def in_datum(found: GeoTag, datum: str) -> Metadata:
     """A position as a camera gave it, which may be hundreds of metres from that in WGS 84."""
     system = system_named(datum)
-    if system is None and any(map(str.isalpha, datum)) and datum.lower() != "unknown":
+    if is_unknown_datum(datum):
         unknown = Notice(f"its datum {quoted(datum)} is not known, and is taken for WGS 84")
         return Metadata(found, notes=[unknown])
     if system is None or is_wgs84(system):

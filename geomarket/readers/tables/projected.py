@@ -20,6 +20,7 @@ _FILLER = re.compile(
     r"utm|coord(inate)?s?|koord(inate)?|point|pos|m|meters|metres|epsg\d*|\d+|lv\d+"
 )
 _SYSTEM_WORDS = keys("datum epsg srid crs srs")
+_DATUM_NAMES = keys("geodeticdatum mapdatum gpsmapdatum horizontaldatum coordinatedatum")
 _OF_SOMETHING_ELSE = keys("verbatim original vertical vert alt altitude elevation height")
 _UTM_ZONE_NAMES = keys("zone utmzone zoneutm")
 # Not S, which is a band of the northern hemisphere to some programs and "south" to others.
@@ -143,6 +144,13 @@ def in_system(place: Place, header: Row, sample: Sequence[Row], options: ReadOpt
         return _projected(header, sample, (place.lon.columns[0], place.lat.columns[0]), options)
     system = _find_system(header, sample, place.columns, options)
     return InDatum(place, system) if system.columns or system.default else place
+
+
+def unknown_datums(header: Row, data: Sequence[Row]) -> list[str]:
+    """The names in a table's column of datums that stand for none that is known."""
+    columns = [i for i, name in enumerate(header) if key(name) in _DATUM_NAMES]
+    names = dict.fromkeys(cell(row, column).strip() for column in columns for row in data)
+    return [name for name in names if systems.is_unknown_datum(name)]
 
 
 def _projected(

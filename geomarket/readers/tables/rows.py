@@ -17,11 +17,11 @@ from geomarket.readers.reading import (
 )
 from geomarket.readers.tables.columns import NAME_THE_COLUMNS
 from geomarket.readers.tables.layout import Layout, layout_of_rows
-from geomarket.readers.tables.names import key, keys
+from geomarket.readers.tables.names import key, keys, listed
 from geomarket.readers.tables.other_places import OtherPlaces
 from geomarket.readers.tables.packed import with_packing
 from geomarket.readers.tables.places import Place, Row, cell
-from geomarket.readers.tables.projected import Shapes, SystemOfRow, in_system
+from geomarket.readers.tables.projected import Shapes, SystemOfRow, in_system, unknown_datums
 from geomarket.readers.tables.time_columns import find_time
 from geomarket.readers.tables.validity import find_validity
 from geomarket.readers.tracks.features import MEDIA_TYPE, render_feature
@@ -105,7 +105,7 @@ class RowReader:
         is_vouched_for = bool(options.lat_column or options.lon_column)
         reading.refuse_if_swapped(NAME_THE_COLUMNS, is_vouched_for=is_vouched_for)
         reading.notes += [*clock.notes, *self._others.notes]
-        self._add_notes()
+        self._add_notes([row for _, row in data])
 
     def _position(self, row: Row, is_last: bool) -> GeoTag:
         if any(map(str.strip, row[len(self._names) :])):
@@ -148,8 +148,10 @@ class RowReader:
             return None
         return render if old_row == row else lambda _: render(1)
 
-    def _add_notes(self) -> None:
+    def _add_notes(self, data: Sequence[Row]) -> None:
         reading = self._reading
+        if datums := unknown_datums(self._layout.header, data):
+            reading.note(f"datums that are not known are taken for WGS 84: {listed(datums)}")
         if self._layout.inferred:
             lat, lon = (column + 1 for column in self._layout.place.columns[:2])
             reading.note(f"by their values, column {lat} is latitude and {lon} is longitude")

@@ -7,10 +7,12 @@ from itertools import islice
 from typing import Any
 
 from geomarket.geo.tag import GeoTag
+from geomarket.readers.media.metadata import Metadata
 from geomarket.readers.objects.parts import Point, ReleasedTrack, Track
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import NoPositionError, Reading, check_count
 from geomarket.readers.tables.other_places import OtherPlaces
+from geomarket.readers.tables.records import read_records
 from geomarket.readers.tables.time_columns import SAMPLE_ROWS, find_time
 from geomarket.readers.tables.validity import find_validity
 from geomarket.readers.text import decode, quoted, read_bytes
@@ -40,10 +42,21 @@ _EPOCH_SECONDS_FROM = 6e8
 """A fourth number below this, which is 1989, is a measure along the line and not a time."""
 
 
-def read_geojson(reading: Reading, options: ReadOptions) -> None:
+def read_geojson(reading: Reading, options: ReadOptions) -> Metadata | None:
     values = parse_json(decode(read_bytes(reading.path), options.encoding))
     system = take_system(values)
-    read_features(reading, options, list(features(values)), system)
+    found = list(features(values))
+    if found and all(map(_is_plain_record, found)):
+        return read_records(reading, options)
+    read_features(reading, options, found, system)
+    return None
+
+
+def _is_plain_record(feature: Object) -> bool:
+    """Databases such as MongoDB export records that only hold a GeoJSON point somewhere."""
+    record = as_object(feature.get("geometry"))
+    is_bare = feature.keys() == {"geometry"} and bool(record)
+    return is_bare and not any(geometries(record)) and "features" not in record
 
 
 def read_features(

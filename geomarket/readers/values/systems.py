@@ -48,6 +48,7 @@ _DATUMS = {
 _OBFUSCATED = {"gcj02": "GCJ-02", "bd09": "BD-09"}
 """China's map datums are shifted by hundreds of metres, by a rule that is not published."""
 _CODE = re.compile(r"(?:.*epsg\W+(?:[\d.]+[:/])?|srid\W+)?(\d{4,6})(?:\.0)?", re.IGNORECASE)
+_NO_DATUM = re.compile(r"unk|unspec|not |none|null|n/?a$", re.IGNORECASE)
 _MAX_DEFINITION = 20_000
 _LEAST_PROJECTED = 1000
 """Smaller pairs are degrees, or have had a mark of thousands taken for a decimal one."""
@@ -69,6 +70,12 @@ def system_named(text: str) -> str | None:
         if bare.startswith(start):
             return name
     return next((f"EPSG:{code}" for name, code in _DATUMS.items() if bare.startswith(name)), None)
+
+
+def is_unknown_datum(text: str) -> bool:
+    """Whether `text` seems to name a datum, but none that can be converted."""
+    is_name = any(map(str.isalpha, text)) and not _NO_DATUM.match(text)
+    return is_name and system_named(text) is None
 
 
 def datum_in(name: str) -> str | None:
