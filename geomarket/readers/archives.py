@@ -15,6 +15,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from geomarket.errors import InputError
+from geomarket.readers.columns.names import listed
 from geomarket.readers.files import read_content
 from geomarket.readers.formats import UNKNOWN, Format, Use, format_of, sniff
 from geomarket.readers.limits import MAX_ARCHIVE_DEPTH, MAX_MEMBERS, MIB
@@ -27,7 +28,6 @@ from geomarket.readers.reading import (
     UnrecognisedError,
 )
 from geomarket.readers.sniffing import HEAD_BYTES, Head
-from geomarket.readers.tables.names import listed
 from geomarket.readers.text import quoted
 from geomarket.readers.walk import is_hidden
 from geomarket.readers.whole import seems_to_hold_places

@@ -11,6 +11,7 @@ from geomarket.geo.geo_object import GeoObject, Identity
 from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
 from geomarket.notices import Notice
+from geomarket.readers.columns.names import listed
 from geomarket.readers.objects import rows
 from geomarket.readers.objects.choices import Choices, Cut, Group, Reason
 from geomarket.readers.objects.parts import (
@@ -21,7 +22,6 @@ from geomarket.readers.objects.parts import (
     Track,
     WholeFile,
 )
-from geomarket.readers.tables.names import listed
 from geomarket.readers.tracks.measurements import bare_tag, is_running
 
 _MAX_STEM = 50

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from typing import TypeVar
 
 from geomarket.errors import InputError
+from geomarket.readers.columns.names import listed
 from geomarket.readers.reading import LimitError, Reading, UnreadPlacesError, UnrecognisedError
-from geomarket.readers.tables.names import listed
 from geomarket.readers.text import quoted
 
 Layer = TypeVar("Layer")

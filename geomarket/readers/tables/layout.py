@@ -9,15 +9,15 @@ from itertools import islice
 
 from geomarket.errors import InputError
 from geomarket.notices import give
+from geomarket.readers.columns import positions, projected
+from geomarket.readers.columns.names import column_number, listed
+from geomarket.readers.columns.places import Place, Row, cell
+from geomarket.readers.columns.positions import NAME_THE_COLUMNS
+from geomarket.readers.columns.times import SAMPLE_ROWS
 from geomarket.readers.limits import MAX_COLUMNS, MAX_TITLE_ROWS, MIB
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import UnrecognisedError
-from geomarket.readers.tables import columns, projected
-from geomarket.readers.tables.columns import NAME_THE_COLUMNS
 from geomarket.readers.tables.delimited import is_number, rows
-from geomarket.readers.tables.names import column_number, listed
-from geomarket.readers.tables.places import Place, Row, cell
-from geomarket.readers.tables.time_columns import SAMPLE_ROWS
 
 _SEPARATORS = "\t;,| "
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*[\r\n]', re.IGNORECASE)
@@ -54,18 +54,18 @@ def layout_of_rows(table: Iterable[Row], options: ReadOptions, has_header: bool)
 def _layout(heads: dict[str, list[Row]], options: ReadOptions, title_rows: int) -> Layout:
     below_names = partial(_below_names, heads, title_rows)
     wanted = [name for name in (options.lat_column, options.lon_column) if name is not None]
-    from_options = partial(columns.from_options, options=options)
+    from_options = partial(positions.from_options, options=options)
     if wanted and all(map(column_number, wanted)):
         layout = _at_first_numbers(heads, from_options)
     elif wanted:
         layout = below_names(from_options)
     else:
-        layout = below_names(columns.from_names)
-        layout = layout or below_names(columns.from_pair_column)
+        layout = below_names(positions.from_names)
+        layout = layout or below_names(positions.from_pair_column)
         layout = layout or below_names(partial(projected.from_shapes, options=options))
         layout = layout or below_names(partial(projected.from_names, options=options))
         if not layout and not options.at:
-            layout = _at_first_numbers(heads, columns.from_values, inferred=True)
+            layout = _at_first_numbers(heads, positions.from_values, inferred=True)
     if layout:
         return layout
     head = next(iter(heads.values()))
@@ -107,7 +107,7 @@ def _below_names(heads: dict[str, list[Row]], title_rows: int, find: _Finder) ->
                 continue
             if place := find(row, sample):
                 layout = Layout(separator, row, index + 1, sample, place)
-                if columns.is_position(place, sample[0] if sample else []):
+                if positions.is_position(place, sample[0] if sample else []):
                     return layout
                 layouts.append(layout)
         if layouts:
@@ -116,7 +116,7 @@ def _below_names(heads: dict[str, list[Row]], title_rows: int, find: _Finder) ->
 
 
 def _score(layout: Layout) -> tuple[int, int]:
-    valid = sum(columns.is_position(layout.place, row) for row in layout.sample)
+    valid = sum(positions.is_position(layout.place, row) for row in layout.sample)
     return valid, len(layout.header)
 
 
@@ -141,7 +141,7 @@ def _at_first_numbers(
 def _has_place(place: Place, row: Row, is_given: bool) -> bool:
     if is_given and all(is_number(cell(row, column)) for column in place.columns):
         return True
-    return columns.is_position(place, row)
+    return positions.is_position(place, row)
 
 
 def _has_numbers(row: Row) -> bool:

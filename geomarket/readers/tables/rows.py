@@ -8,6 +8,14 @@ from functools import partial
 
 from geomarket.geo.tag import GeoTag
 from geomarket.notices import give
+from geomarket.readers.columns.names import key, keys, listed
+from geomarket.readers.columns.other_places import OtherPlaces
+from geomarket.readers.columns.packed import with_packing
+from geomarket.readers.columns.places import Place, Row, cell
+from geomarket.readers.columns.positions import NAME_THE_COLUMNS
+from geomarket.readers.columns.projected import Shapes, SystemOfRow, in_system, unknown_datums
+from geomarket.readers.columns.times import find_time
+from geomarket.readers.columns.validity import find_validity
 from geomarket.readers.objects.parts import Point, RenderPoint
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import (
@@ -15,15 +23,7 @@ from geomarket.readers.reading import (
     Reading,
     check_count,
 )
-from geomarket.readers.tables.columns import NAME_THE_COLUMNS
 from geomarket.readers.tables.layout import Layout, layout_of_rows
-from geomarket.readers.tables.names import key, keys, listed
-from geomarket.readers.tables.other_places import OtherPlaces
-from geomarket.readers.tables.packed import with_packing
-from geomarket.readers.tables.places import Place, Row, cell
-from geomarket.readers.tables.projected import Shapes, SystemOfRow, in_system, unknown_datums
-from geomarket.readers.tables.time_columns import find_time
-from geomarket.readers.tables.validity import find_validity
 from geomarket.readers.tracks.features import MEDIA_TYPE, render_feature
 from geomarket.readers.tracks.fixes import Fix, add_track
 from geomarket.readers.values.clock import Clock

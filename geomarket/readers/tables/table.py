@@ -8,6 +8,7 @@ from itertools import islice
 
 from geomarket.errors import InputError
 from geomarket.notices import Remedy
+from geomarket.readers.columns.places import Row
 from geomarket.readers.files import unknown_format
 from geomarket.readers.limits import MAX_TEXT_BYTES, MIB
 from geomarket.readers.options import ReadOptions
@@ -20,7 +21,6 @@ from geomarket.readers.reading import (
 )
 from geomarket.readers.tables.delimited import rows
 from geomarket.readers.tables.layout import Layout, find_layout
-from geomarket.readers.tables.places import Row
 from geomarket.readers.tables.rows import BYTES, Numbered, RowReader
 from geomarket.readers.text import UnknownEncodingError, decode, decode_head, read_bytes
 from geomarket.readers.values.degrees import position

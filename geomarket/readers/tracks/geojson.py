@@ -7,14 +7,14 @@ from itertools import islice
 from typing import Any
 
 from geomarket.geo.tag import GeoTag
+from geomarket.readers.columns.other_places import OtherPlaces
+from geomarket.readers.columns.times import SAMPLE_ROWS, find_time
+from geomarket.readers.columns.validity import find_validity
 from geomarket.readers.media.metadata import Metadata
 from geomarket.readers.objects.parts import Point, ReleasedTrack, Track
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import NoPositionError, Reading, check_count
-from geomarket.readers.tables.other_places import OtherPlaces
 from geomarket.readers.tables.records import read_records
-from geomarket.readers.tables.time_columns import SAMPLE_ROWS, find_time
-from geomarket.readers.tables.validity import find_validity
 from geomarket.readers.text import decode, quoted, read_bytes
 from geomarket.readers.tracks.features import (
     MEDIA_TYPE,

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 
 from geomarket.geo.tag import GeoTag
-from geomarket.readers.tables.names import key, keys
+from geomarket.readers.columns.names import key, keys
 
 # Only what is known to be harmless, as totals have too many names to list.
 _MOMENTARY = keys(

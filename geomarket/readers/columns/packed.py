@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from geomarket.readers.tables.places import Angle, OneColumn, Place, Row, TwoColumns, cell
+from geomarket.readers.columns.places import Angle, OneColumn, Place, Row, TwoColumns, cell
 from geomarket.readers.values.degrees import Axis, lettered_halves
 
 _ONE_NUMBER = re.compile(r"\W*([nsew]?)\W*(\d+)(?:[.,]\d*)?\W*([nsew]?)\W*", re.IGNORECASE)

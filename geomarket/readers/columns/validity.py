@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from geomarket.readers.columns.names import key, keys
 from geomarket.readers.reading import NoPositionError
-from geomarket.readers.tables.names import key, keys
 from geomarket.readers.text import quoted
 
 _OF_THE_RECEIVER = re.compile(

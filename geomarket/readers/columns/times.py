@@ -7,7 +7,7 @@ from datetime import UTC, datetime, tzinfo
 
 from geomarket.errors import InputError
 from geomarket.notices import Notice, change, give
-from geomarket.readers.tables.names import column_of, key, keys, listed, words
+from geomarket.readers.columns.names import column_of, key, keys, listed, words
 from geomarket.readers.text import quoted
 from geomarket.readers.values.times import is_date, parse_time
 from geomarket.readers.values.zones import has_offset, parse_zone, split_column_zone

@@ -5,10 +5,10 @@ from contextlib import suppress
 
 from geomarket.geo.tag import GeoTag
 from geomarket.notices import Notice
+from geomarket.readers.columns.places import Place, Row
+from geomarket.readers.columns.positions import named_places
 from geomarket.readers.media.metadata import are_apart
 from geomarket.readers.reading import NoPositionError
-from geomarket.readers.tables.columns import named_places
-from geomarket.readers.tables.places import Place, Row
 from geomarket.readers.values.degrees import position
 
 

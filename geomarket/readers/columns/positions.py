@@ -7,10 +7,10 @@ from functools import lru_cache
 
 from geomarket.errors import InputError
 from geomarket.notices import give
+from geomarket.readers.columns.names import column_of, key, keys, listed, words
+from geomarket.readers.columns.places import Angle, OneColumn, Place, Row, TwoColumns, cell
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import NoPositionError
-from geomarket.readers.tables.names import column_of, key, keys, listed, words
-from geomarket.readers.tables.places import Angle, OneColumn, Place, Row, TwoColumns, cell
 from geomarket.readers.text import quoted
 from geomarket.readers.values.degrees import (
     Axis,

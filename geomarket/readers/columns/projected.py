@@ -5,10 +5,10 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from geomarket.readers.columns.names import key, keys, listed, words
+from geomarket.readers.columns.places import Place, Row, TwoColumns, cell
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import NoPositionError
-from geomarket.readers.tables.names import key, keys, listed, words
-from geomarket.readers.tables.places import Place, Row, TwoColumns, cell
 from geomarket.readers.tracks.fixes import number
 from geomarket.readers.values import systems
 from geomarket.readers.values.shapes import Shape, parse_shape
