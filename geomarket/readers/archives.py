@@ -17,7 +17,7 @@ from typing import IO
 from geomarket.errors import InputError
 from geomarket.readers.columns.names import listed
 from geomarket.readers.files import read_content
-from geomarket.readers.formats import UNKNOWN, Format, Use, format_of, sniff
+from geomarket.readers.formats import PLAIN_TEXT, TABLE, UNKNOWN, Format, Use, format_of, sniff
 from geomarket.readers.limits import MAX_ARCHIVE_DEPTH, MAX_MEMBERS, MIB
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import (
@@ -28,7 +28,7 @@ from geomarket.readers.reading import (
     UnrecognisedError,
 )
 from geomarket.readers.sniffing import HEAD_BYTES, Head
-from geomarket.readers.text import quoted
+from geomarket.readers.text import codec_of, quoted
 from geomarket.readers.walk import is_hidden
 from geomarket.readers.whole import seems_to_hold_places
 
@@ -46,6 +46,8 @@ def read_gzip(reading: Reading, options: ReadOptions) -> None:
                 _unpack(source, path, reading)
             except EOFError:
                 reading.note("the archive is cut short, so only its start is read")
+                if sniff(path, options.encoding) in (TABLE, PLAIN_TEXT):
+                    _drop_last_line(path, options.encoding)
             except (gzip.BadGzipFile, zlib.error):
                 raise UnreadPlacesError("the gzip file is damaged: export it again") from None
         member = reading.member(path)
@@ -182,6 +184,17 @@ def _unpack(source: IO[bytes] | gzip.GzipFile, path: Path, reading: Reading) -> 
         while data := source.read1(MIB):  # type: ignore[union-attr]
             reading.allowance.spend(len(data))
             file.write(data)
+
+
+def _drop_last_line(path: Path, encoding: str | None) -> None:
+    """Half of a number is still a number."""
+    with path.open("r+b") as file:
+        codec = codec_of(file.read(HEAD_BYTES), encoding) or "utf-8"
+        start = file.seek(max(0, path.stat().st_size - MIB))
+        width = len("ab".encode(codec)) - len("a".encode(codec))
+        tail = file.read()
+        end = start + max(tail.rfind(b"\n"), tail.rfind(b"\r")) + 1
+        file.truncate(end + -end % width)
 
 
 def _own_name(name: str) -> str:

@@ -78,6 +78,7 @@ _TIMELINE_KEY = (
     r'|^\{\s*"locations"\s*:\s*\[\s*\{[^\]]*"latitudeE7"'
 )
 _TAKEOUT_KEY = r'(?s)^\{\s*"title".*"(photoTakenTime|geoData|albumData|access)"\s*:\s*[{"]'
+_COMMENTED_JSON = r'^((//|/\*|```).*\n\s*){1,20}(\[\s*)?\{\s*"'
 _NMEA_LINE = r"(?m)^\$[A-Z]{2}(RMC|GGA|GLL|GNS),"
 _SUBTITLE = r"^\d+\s+\d\d:\d\d:\d\d[,.]\d+ --> "
 
@@ -87,6 +88,7 @@ GEOJSON = Format("GeoJSON", Use.TEXT, json_with(_GEOJSON_TYPE), ".geojson .geojs
 XMP = Format("XMP", Use.TEXT, xml("xmpmeta", "xapmeta"), ".xmp", "media.xmp:read_xmp", "application/rdf+xml", "media.xmp:read_sidecar")
 TAKEOUT = Format("a Google Takeout sidecar", Use.COMPANION, json_with(_TAKEOUT_KEY), sidecar_reader="media.takeout:read_sidecar")
 JSON = Format("JSON", Use.DATA, json_with(), "", "tables.records:read_records")
+TABLE = Format("CSV or TSV", Use.TEXT, by_name_only, ".csv .tsv .tab", "tables.table:read_table")
 PLAIN_TEXT = Format("text", Use.TEXT, by_name_only, "", "tables.table:read_text")
 UNKNOWN = Format("unknown", Use.DATA, by_name_only)
 
@@ -125,9 +127,10 @@ FORMATS = [
     TAKEOUT,
     Format("Google Timeline", Use.DATA, json_with(_TIMELINE_KEY), "", "tracks.timeline:read_timeline"),
     JSON,
+    JSON._replace(matches=text_with(_COMMENTED_JSON)),  # malformed, and its reader says so
     Format("subtitles", Use.TEXT, text_with(_SUBTITLE), "", "media.subtitles:read_subtitles", "", "media.subtitles:read_sidecar"),
     Format("NMEA", Use.TEXT, text_with(_NMEA_LINE), ".nmea .nma", "tracks.nmea:read_nmea"),
-    Format("CSV or TSV", Use.TEXT, by_name_only, ".csv .tsv .tab", "tables.table:read_table"),
+    TABLE,
 ]
 """The first that matches is taken."""
 # fmt: on

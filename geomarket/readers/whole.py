@@ -27,12 +27,14 @@ _PLACE_IT = give("at", purpose="to sell the whole file as one object")
 _PLACE_IT_ALL = give("at", purpose="to sell the whole file and show buyers every place in it")
 
 _SCANNED_BYTES = 1 << 20
+_DEGREE_IN_UTF8 = "°".encode().decode("latin-1")
 _DEGREES = r"-?\d{1,3}[.,]\d{4,}"
 _NAME_OF_A_PLACE = re.compile(
     r"(?<![a-z])(lat|latitude|latlng|latlon|northing|polyline)(e7)?(?![a-z])|gps_?lat",
     re.IGNORECASE,
 )
 _LONG_NAME = re.compile("latitude", re.IGNORECASE)
+_NAME_OF_A_CODE = re.compile(r"geohash|mgrs|plus[ _]?code|what3words|grid[ _]?ref", re.IGNORECASE)
 _CONTROLS = re.compile(r"[\x01-\x08\x0e-\x1f]")
 _FINE_NUMBER = re.compile(r"\d[.,]\d{2}|\d{6}|polyline|°")
 _SIGNS_OF_PLACES = re.compile(
@@ -40,6 +42,12 @@ _SIGNS_OF_PLACES = re.compile(
     rf"(?<![\d.]){_DEGREES}°?[NS]?[\s,;]{{1,4}}{_DEGREES}"
     r"|\$G[A-Z](RMC|GGA|GLL),|\nB\d{13}[NS]\d{8}[EW]|(POINT|LINESTRING) ?Z?M? ?\("
     r"|\d\.\d+°, ?-?\d|geo:-?\d|<gml:|\x9a\x66MDPM"
+    # Areas in WKT and KML, degrees and minutes, and the JSON of ArcGIS.
+    r"|POLYGON ?Z?M? ?\(\(|<LatLon(Alt)?Box|spatialReference"
+    r"|\b[NS] ?\d\d?[° ] ?\d\d?\.\d+'?[\s,;]{1,4}[EW] ?\d"
+    r"|\d\.\d+['\"]? ?[NS][\s,;]{1,4}\d[\d°'\" .]{3,20}[EW]\b"
+    # Columns named x and y. With a z, they are more often those of a motion sensor.
+    r"|(?i:(^|[\n,;\t])\"?x\"?[,;\t]\"?y\b(?!\"?[,;\t]\"?z\b))"
 )
 
 
@@ -85,7 +93,8 @@ def seems_to_hold_places(path: Path) -> bool:
         start = file.read(_SCANNED_BYTES)
         file.seek(max(len(start), path.stat().st_size - _SCANNED_BYTES))
         end = file.read(_SCANNED_BYTES)
-    return any(map(holds_signs_of_places, (decode_head(start, "latin-1"), end.decode("latin-1"))))
+    texts = decode_head(start, "latin-1"), end.decode("latin-1")
+    return any(holds_signs_of_places(text.replace(_DEGREE_IN_UTF8, "°")) for text in texts)
 
 
 def holds_signs_of_places(text: str) -> bool:
@@ -93,6 +102,8 @@ def holds_signs_of_places(text: str) -> bool:
         return True
     # Three letters turn up by chance in a megabyte of compressed data.
     is_binary = len(_CONTROLS.findall(text[:10_000])) > len(text[:10_000]) // 20
+    if not is_binary and _NAME_OF_A_CODE.search(text):
+        return True
     name = (_LONG_NAME if is_binary else _NAME_OF_A_PLACE).search(text)
     return bool(name and _FINE_NUMBER.search(text, name.start()))
 

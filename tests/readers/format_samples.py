@@ -22,16 +22,16 @@ STOPS = [(lat, lon, time) for (lat, lon), time in zip(RIDE, TIMES, strict=True)]
 RIDE_CSV = "lat,lon,time\n" + "".join(f"{lat},{lon},{time}\n" for lat, lon, time in STOPS)
 RECORDS = [{"lat": lat, "lon": lon, "time": time} for lat, lon, time in STOPS]
 
-_FIT_EPOCH = 631_065_600
+_FIT_START = int(START.timestamp()) - 631_065_600
 
 
-def fit(ride=RIDE):
+def fit(ride=RIDE, start=_FIT_START):
     """Each record has a time, a position, a heart rate and the distance so far."""
     fields = bytes([253, 4, 0x86, 0, 4, 0x85, 1, 4, 0x85, 3, 1, 2, 5, 4, 0x86])
     body = struct.pack("<BBBHB", 0x40, 0, 0, 20, 5) + fields
     for number, place in enumerate(ride):
         semicircles = [round(each * 2**31 / 180) for each in place] if place else [2**31 - 1] * 2
-        seconds = int(START.timestamp()) - _FIT_EPOCH + number
+        seconds = start + number
         body += struct.pack("<BIiiBI", 0, seconds, *semicircles, 141, 777_700 + number)
     data = struct.pack("<BBHI4s", 12, 0x10, 2100, len(body), b".FIT") + body
     return data + struct.pack("<H", compute_crc(data))

@@ -59,6 +59,13 @@ JSON = {
         {"time": t, "location": {"type": "Point", "coordinates": [o, a]}, "b": 1}
         for a, o, t in STOPS
     ],
+    "records with a geometry": [
+        {"observed": t, "geometry": {"type": "Point", "coordinates": [o, a]}} for a, o, t in STOPS
+    ],
+    "owntracks": [
+        {"lat": a, "lon": o, "tst": int(m.timestamp()), "created_at": 1_800_000_000}
+        for (a, o), m in zip(RIDE, made.MOMENTS, strict=True)
+    ],
     "records by id": {f"-N{number}": record for number, record in enumerate(RECORDS)},
     "columns": dict(zip(HEADER, zip(*STOPS, strict=True), strict=True)),
     "pandas columns": {name: {i: row[name] for i, row in enumerate(RECORDS)} for name in HEADER},
@@ -157,6 +164,20 @@ def test_read__cut_short_in_the_last_point__keeps_the_whole_ones_with_a_note(rea
     assert "cut short" in reading.notes[0]
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-be"])
+def test_read_gzip__table_cut_short_in_a_number__drops_that_row(read, encoding):
+    text = "lat,lon\r\n" + "".join(f"{lat},{lon}\r\n" for lat, lon in RIDE)
+    reading = read("a.csv.gz", gzip.compress(text.encode(encoding), compresslevel=0)[:-15])
+    assert (places(reading), reading.skipped) == (RIDE[:2], [])
+    assert "cut short" in reading.notes[0]
+
+
+def test_read_fit__clock_not_set__leaves_times_empty_with_a_note(read):
+    reading = read("a.fit", made.fit(start=10))
+    assert times(reading) == [None] * 3
+    assert "no date" in reading.notes[0]
+
+
 def test_read_fit__wrong_checksum__is_noted(read):
     assert "checksum" in read("a.fit", made.fit()[:-2] + b"\1\1").notes[0]
 
@@ -190,6 +211,11 @@ def test_read_kml__lines_polygons_and_links__are_cut_skipped_and_noted(read):
 def test_read_kml__decimal_commas__give_no_place(read):
     text = made.kml("<Placemark><Point><coordinates>7,44,46,94</coordinates></Point></Placemark>")
     assert places(read("a.kml", text)) == []
+
+
+@pytest.mark.parametrize("start", ["// exported\r\n", "```json\n"])
+def test_read_json__below_a_comment__is_called_malformed(read, start):
+    assert "the JSON is malformed" in read("a.json", start + json.dumps(RECORDS)).error
 
 
 def test_read_json__station_with_its_readings__is_sold_whole_where_it_stands(read):

@@ -120,6 +120,19 @@ def test_read__projected_without_the_extra__names_it(read, form, without_the_ext
     assert "--at" not in said(reading)
 
 
+@pytest.mark.parametrize(
+    ("form", "name"),
+    [
+        ("geopackage", "a GeoPackage"),
+        ("shapefile", "a Shapefile"),
+        ("geoparquet", "Parquet"),
+        ("geotiff", "a GeoTIFF"),
+    ],
+)
+def test_read__gis_format_without_the_extra__names_the_format(read, form, name, without_the_extra):
+    assert f"it is {name}: " in said(read("a", PROJECTED[form]))
+
+
 @pytest.mark.parametrize("form", UNNAMED)
 def test_read__projected_in_an_unnamed_system__asks_for_it(read, form):
     assert "--crs" in said(read("a", UNNAMED[form]))
@@ -199,7 +212,9 @@ def test_read_photo__another_datum_without_the_extra__names_both(read, without_t
 
 @pytest.mark.parametrize("datum", ["WGS84", "EPSG:4326", "NAD83", "not recorded", "31.01.2024"])
 def test_read_table__datum_that_is_wgs84_or_none__needs_no_extra(read, datum, without_the_extra):
-    assert places(read("a.csv", f"lat,lon,Datum\n1,2,{datum}\n")) == [(1, 2)]
+    reading = read("a.csv", f"lat,lon,Datum\n1,2,{datum}\n")
+    assert places(reading) == [(1, 2)]
+    assert all("no time of day" in note for note in reading.notes)
 
 
 @pytest.mark.parametrize(
@@ -207,6 +222,8 @@ def test_read_table__datum_that_is_wgs84_or_none__needs_no_extra(read, datum, wi
     [
         ("lat_gcj02,lon_gcj02\n39.9,116.4\n", "GCJ-02"),
         ("lat,lon,geodeticDatum\n-23.5,-46.6,Corrego Alegre\n", "'Corrego Alegre'"),
+        ("lat,lon,datum\n13.7,100.5,Indian 1975\n", "'Indian 1975'"),
+        ("Datum: NAD27\nlat,lon\n40.5,-100.5\n", "--crs, such as EPSG:4267"),
     ],
 )
 def test_read_table__datum_that_cannot_be_converted__is_named(read, text, cause):

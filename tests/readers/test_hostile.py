@@ -30,6 +30,7 @@ SEEDS = {
     "takeout": made.takeout(),
     "minutes": 'Time (UTC+1),lat,ns,lon,ew,fix,a\n2024-03-14 09:30 CET,5130.4,N,7.6,W,3,"b\n' * 2,
     "lines": 'a,shape\n1,"LINESTRING (1 2, 3 4)"\n2,1.5 2.5 0 0;3.5 4.5 0 0\n',
+    "mentions": json.dumps([made.RECORDS[0] | {"polyline": "_p~iF~ps|U_ulL", "a": "1.234,5.678"}]),
     **test_gis.shapes([(1, 2), (3, 4)]),
 }
 ODD_VALUES = [

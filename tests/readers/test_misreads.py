@@ -74,6 +74,8 @@ def test_read_table__time_among_others_or_with_a_named_zone__is_that_of_the_even
         ("Messpunkt", NOON, "--time-column"),
         ("date", "2024-07-31", "no time of day"),
         ("time", "45504.5", "cannot be read"),
+        ("start", "45504.5", "cannot be read"),
+        ("eventDate", f"{NOON}/{LATER}", "cannot be read"),
         ("time", "2024-07-31 12:00 CST", "CST stands for several zones"),
         ("Time (UTC+99)", "2024-07-31 12:00", "--utc-offset"),
         ("time_est", "2024-07-31 12:00", "--utc-offset"),

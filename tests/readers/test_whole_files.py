@@ -80,6 +80,9 @@ UNREAD = {
     "a.json": json.dumps({"latlng": {"data": [[46.9481, 7.4474], [46.9482, 7.4477]]}}),
     "a.log": "12:00 unit 4 at 46.94812, 7.44741\n",
     "a.kml": made.kml("<Placemark><Polygon>7.4474,46.9481</Polygon></Placemark>"),
+    "overlay.kml": made.kml("<GroundOverlay><LatLonBox/></GroundOverlay>"),
+    "minutes.log": "12:00 N46 56.880 E007 26.844\n",
+    "seconds.log": "12:00 46°56'52.8\"N 7°26'50.6\"E\n",
     "a.fit": made.fit()[:30],
     "a.zip": made.zipped({"a.jpg": photo(exif=exif_block())}),
     "a.jpg.gz": gzip.compress(photo(exif=exif_block())),
@@ -123,16 +126,34 @@ def test_read__places_that_cannot_be_read__get_no_advice_to_sell_them_and_a_warn
 
 
 @pytest.mark.parametrize(
+    "content",
+    [
+        "x,y\n7.44,46.94\n",
+        "id,geohash\n1,u0m714sd\n",
+        "id,MGRS\n1,32TMT8184900553\n",
+        'id,shape\n1,"POLYGON ((7 46, 8 46, 8 47, 7 46))"\n',
+        '{"spatialReference": {}, "features": [{"geometry": {"x": 7.44, "y": 46.94}}]}',
+    ],
+)
+def test_read_table__places_in_unclear_columns__are_advised_to_be_sold_only_with_a_warning(
+    read, content
+):
+    assert "show buyers every place in it" in read("a.csv", content).error
+    assert read("a.csv", content, at=ELSEWHERE).objects(GRID)[0].has_unread_places
+
+
+@pytest.mark.parametrize(
     ("name", "content"),
     [
         ("a.mp3", random.Random(1).randbytes(2 << 20)),
         ("a.csv", "time,latency,ppm\n10:00,1.25,415.25\n"),
+        ("a.csv", "time,x,y,z\n10:00,0.01,0.02,9.81\n"),
         ("a.json", '[{"ppm": 415.25}, {"ppm": 416.25}]'),
         ("a.zip", made.zipped({"a.csv": "time,ppm\n10:00,415\n"})),
         ("a.xlsx", made.workbook(a=[["time", "ppm"], ["10:00", 415]])),
         ("a.fit", made.fit([None])),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_read__file_with_no_places__is_sold_whole_with_no_warning(read, name, content):
     (whole,) = read(name, content, at=ELSEWHERE).objects(GRID)

@@ -20,7 +20,8 @@ _FILLER = re.compile(
     r"utm|coord(inate)?s?|koord(inate)?|point|pos|m|meters|metres|epsg\d*|\d+|lv\d+"
 )
 _SYSTEM_WORDS = keys("datum epsg srid crs srs")
-_DATUM_NAMES = keys("geodeticdatum mapdatum gpsmapdatum horizontaldatum coordinatedatum")
+_DATUM_NAMES = keys("datum geodeticdatum mapdatum gpsmapdatum horizontaldatum coordinatedatum")
+_DAY = re.compile(r"(?<!\d)\d\d?(?!\d)")
 _OF_SOMETHING_ELSE = keys("verbatim original vertical vert alt altitude elevation height")
 _UTM_ZONE_NAMES = keys("zone utmzone zoneutm")
 # Not S, which is a band of the northern hemisphere to some programs and "south" to others.
@@ -150,7 +151,13 @@ def unknown_datums(header: Row, data: Sequence[Row]) -> list[str]:
     """The names in a table's column of datums that stand for none that is known."""
     columns = [i for i, name in enumerate(header) if key(name) in _DATUM_NAMES]
     names = dict.fromkeys(cell(row, column).strip() for column in columns for row in data)
-    return [name for name in names if systems.is_unknown_datum(name)]
+    return [name for name in names if not _DAY.search(name) and systems.is_unknown_datum(name)]
+
+
+def datum_in_titles(titles: Sequence[Row]) -> str | None:
+    """Another than WGS 84, in a line such as `Datum: NAD27` above the header."""
+    lines = (" ".join(row).lower().partition("datum")[2] for row in titles)
+    return next(filter(None, map(systems.datum_in, lines)), None)
 
 
 def _projected(

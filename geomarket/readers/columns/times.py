@@ -9,6 +9,7 @@ from geomarket.errors import InputError
 from geomarket.notices import Notice, change, give
 from geomarket.readers.columns.names import column_of, key, keys, listed, words
 from geomarket.readers.text import quoted
+from geomarket.readers.values.systems import system_named
 from geomarket.readers.values.times import is_date, parse_time
 from geomarket.readers.values.zones import has_offset, parse_zone, split_column_zone
 
@@ -23,7 +24,7 @@ _ROWS_TRIED = 10
 _CLOCK_ONLY = re.compile(r"\D{0,3}\d\d?:\d\d(:[\d.,]+)?\D{0,6}([+-][\d:]+)?")
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?$")
 _TIME = keys(
-    "time timestamp datetime date day ts t dt when epoch unix unixtime utc gmt "
+    "time timestamp datetime date day ts tst t dt when epoch unix unixtime utc gmt "
     "zeit uhrzeit datum zeitstempel heure horodatage fecha hora fechahora data ora tijd czas "
     "время дата 时间 日期 時間 時刻 日時 日付 시간 날짜 일시"
 )
@@ -126,7 +127,12 @@ def _explain_none(
         if any(":" in text and _is_time(text) for text in _texts((column,), first_rows))
     ]
     dated = [header[i] or str(i + 1) for i in ranks if _holds_dates(i, first_rows)]
-    plain = [header[i] for i in ranks if ranks[i] == _PLAIN and any(_texts((i,), first_rows))]
+    plain = [
+        header[i]
+        for i, rank in ranks.items()
+        if rank == _PLAIN or (rank == _EVENT and (_TIME | _STARTS) & {*words(header[i])})
+        if any(map(_may_be_time, _texts((i,), first_rows)))
+    ]
     if others:
         cause = f"times are left empty, as {listed(others)} may not be the time of the event"
         notes.append(Notice(cause, give("time_column")))
@@ -137,6 +143,11 @@ def _explain_none(
         cause = f"times are left empty, as {listed(plain)} cannot be read"
         notes.append(Notice(f"{cause}: write them with a date, as 2024-01-31T12:00:00Z"))
     return TimeColumns()
+
+
+def _may_be_time(text: str) -> bool:
+    """A column named Datum may hold a date in German, or a datum."""
+    return any(map(str.isdigit, text)) and (text.isdigit() or not system_named(text))
 
 
 def _is_time(text: str) -> bool:

@@ -35,6 +35,7 @@ class Layout:
     sample: Sequence[Row]
     place: Place
     inferred: bool = False
+    titles: Sequence[Row] = ()
 
 
 def find_layout(text: str, options: ReadOptions) -> Layout:
@@ -106,7 +107,7 @@ def _below_names(heads: dict[str, list[Row]], title_rows: int, find: _Finder) ->
             if separator == " " and not (sample and len(sample[0]) == len(row)):
                 continue
             if place := find(row, sample):
-                layout = Layout(separator, row, index + 1, sample, place)
+                layout = Layout(separator, row, index + 1, sample, place, titles=head[:index])
                 if positions.is_position(place, sample[0] if sample else []):
                     return layout
                 layouts.append(layout)
@@ -134,7 +135,7 @@ def _at_first_numbers(
         place = find(header, sample)
         # Columns that the user gave may hold projected coordinates.
         if place and any(_has_place(place, row, is_given=not inferred) for row in sample):
-            return Layout(separator, header, start, sample, place, inferred)
+            return Layout(separator, header, start, sample, place, inferred, head[:start])
     return None
 
 

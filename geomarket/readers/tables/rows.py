@@ -13,7 +13,13 @@ from geomarket.readers.columns.other_places import OtherPlaces
 from geomarket.readers.columns.packed import with_packing
 from geomarket.readers.columns.places import Place, Row, cell
 from geomarket.readers.columns.positions import NAME_THE_COLUMNS
-from geomarket.readers.columns.projected import Shapes, SystemOfRow, in_system, unknown_datums
+from geomarket.readers.columns.projected import (
+    Shapes,
+    SystemOfRow,
+    datum_in_titles,
+    in_system,
+    unknown_datums,
+)
 from geomarket.readers.columns.times import find_time
 from geomarket.readers.columns.validity import find_validity
 from geomarket.readers.objects.parts import Point, RenderPoint
@@ -28,6 +34,7 @@ from geomarket.readers.tracks.features import MEDIA_TYPE, render_feature
 from geomarket.readers.tracks.fixes import Fix, add_track
 from geomarket.readers.values.clock import Clock
 from geomarket.readers.values.degrees import position
+from geomarket.readers.values.systems import is_wgs84
 
 BYTES = "latin-1"
 """Keeps every byte, and reads the digits and separators of any legacy code page."""
@@ -152,6 +159,12 @@ class RowReader:
         reading = self._reading
         if datums := unknown_datums(self._layout.header, data):
             reading.note(f"datums that are not known are taken for WGS 84: {listed(datums)}")
+        datum = datum_in_titles(self._layout.titles)
+        if datum and not is_wgs84(datum) and self._options.crs is None:
+            reading.note(
+                "its title names another datum than WGS 84, which is not applied",
+                give("crs", example=datum if datum.startswith("EPSG") else None),
+            )
         if self._layout.inferred:
             lat, lon = (column + 1 for column in self._layout.place.columns[:2])
             reading.note(f"by their values, column {lat} is latitude and {lon} is longitude")

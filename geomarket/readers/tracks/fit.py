@@ -53,6 +53,8 @@ def read_fit(reading: Reading, _: ReadOptions) -> None:
         raise UnreadPlacesError("the FIT file is damaged or cut short: export it again")
     if is_damaged:
         reading.note("it is damaged or cut short, so only the points before that are read")
+    if undated := sum(fix.tag.time_ms is None for fix in fixes):
+        reading.note(f"points for which the device had no date are left with no time: {undated:,}")
     add_track(reading, fixes)
 
 

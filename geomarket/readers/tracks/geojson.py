@@ -19,6 +19,7 @@ from geomarket.readers.text import decode, quoted, read_bytes
 from geomarket.readers.tracks.features import (
     MEDIA_TYPE,
     Object,
+    as_cell,
     as_list,
     as_object,
     cells_of,
@@ -37,6 +38,7 @@ from geomarket.readers.values.systems import converter, is_wgs84, unknown_system
 from geomarket.readers.values.times import parse_time
 
 _MAX_KEYS = 500
+_STANDARD_MEMBERS = ("type", "id", "geometry", "properties", "crs")
 _RELEASED_TIME_LISTS = ("coordTimes", "times", "timestamps", "time")
 _EPOCH_SECONDS_FROM = 6e8
 """A fourth number below this, which is 1989, is a measure along the line and not a time."""
@@ -133,9 +135,12 @@ class _Reader:
         place, coordinates = self._vertex(vertex)
         text, zone = self._time_of(properties)
         tag = self.clock.stamp(place, time or text or _fourth(vertex), where, zone)
-        others = self.other_places.of(self._cells(properties), tag) if self.other_places else []
+        sold = members["properties"]
+        row = self._cells(properties) if self.other_places.are_named else []
+        texts = [(name, as_cell(v)) for name, v in sold.items() if isinstance(v, str | list | dict)]
+        others = self.other_places.of(row, tag, texts)
         render = partial(render_feature, "Point", coordinates, members)
-        cells = partial(cells_of, tag, members["properties"])
+        cells = partial(cells_of, tag, sold)
         return Point(tag, label, ".geojson", MEDIA_TYPE, render, cells, other_places=others)
 
     def _read_line(
@@ -188,9 +193,13 @@ class _Reader:
 
 
 def _properties(feature: Object) -> Object:
-    """With those that are nested one level down, and the times that stand beside them."""
+    """With those that are nested one level down, and the fields that stand beside them."""
     own = as_object(feature.get("properties"))
-    beside = {name: feature[name] for name in ("time", "timestamp", "when") if name in feature}
+    beside = {
+        name: value
+        for name, value in feature.items()
+        if name not in _STANDARD_MEMBERS and not isinstance(value, list)
+    }
     if not beside and not any(isinstance(value, dict) for value in own.values()):
         return own
     nested = {
