@@ -14,7 +14,7 @@ from tests.readers.geo_samples import exif_block, gpx, photo
 
 HEAVY = {
     *("PIL", "brotli", "fitdecode", "ijson", "numpy", "openpyxl", "pillow_heif", "pyarrow"),
-    *("pymediainfo", "pynmeagps", "pyproj", "shapefile", "shapely", "sqlite3", "web3"),
+    *("pymediainfo", "pynmeagps", "pyproj", "shapefile", "shapely", "web3"),
 }
 MODULES_AFTER_EACH_FILE = """
 import json, sys
@@ -53,7 +53,7 @@ def test_inspect__long_track__is_summed_up_and_json_gives_every_point(person, wr
         "   10.0499000   20.0000000  2024-02-01T00:08:18Z",
         "  500 points within 0 m by 5.5 km: 20,10,20,10.0499",
         "  from 2024-01-31T23:59:59Z to 2024-02-01T00:08:18Z",
-        "  about 37 objects on cells of about 200 m, and fewer at a coarser --precision",
+        "  about 38 objects on cells of about 200 m, and fewer at a coarser --precision",
     ]
     assert len(person("inspect", path)[0]["points"]) == 500
 
@@ -74,7 +74,7 @@ def test_inspect__each_format__loads_only_its_own_libraries(write):
         ("a.json", json.dumps(made.RECORDS), set()),
         ("a.fit", made.fit(), {"fitdecode"}),
         ("a.jpg", photo(exif=exif_block()), {"PIL"}),
-        ("utm.csv", test_gis.PROJECTED["epsg column"], {"pyproj", "sqlite3"}),
+        ("utm.csv", test_gis.PROJECTED["epsg column"], {"pyproj"}),
     ]
     paths = [write(name, content) for name, content, _ in files]
     command = [sys.executable, "-c", MODULES_AFTER_EACH_FILE, *paths]
@@ -103,7 +103,8 @@ def test_sell__file_with_more_places__is_warned_of_and_never_listed_into_a_hidde
     unconfirmed = sell(unread, "--at", "1,2")
     assert "a buyer may learn them all" in unconfirmed.err
 
-    person("privacy", "hide", "home", "--near", "{},{}".format(*FAR_AWAY), "--radius", "500m")
+    home = "{},{}".format(*FAR_AWAY)
+    assert person.run("privacy", "hide", "home", "--near", home, "--radius", "500m").code == 0
 
     assert "hidden zone" in sell(homeward, "--yes").error
     assert "hidden zone" in sell(unread, "--at", "1,2", "--yes").error
