@@ -115,7 +115,7 @@ def _as_records(value: Any) -> list[Object]:
     if len(members) < 2:
         return []
     first, *others = members.values()
-    if isinstance(first, list) and all(len(as_list(each)) == len(first) for each in others):
+    if as_list(first) and all(len(as_list(each)) == len(first) for each in others):
         if any(isinstance(cell, dict) for column in members.values() for cell in column[:1]):
             return []
         return [dict(zip(members, row, strict=True)) for row in zip(first, *others, strict=True)]
