@@ -47,6 +47,8 @@ SKIPPED = ("if (!OFF) ", "")
 
 
 class Check(NamedTuple):
+    """A piece of the contracts that can be switched off, and the errors named on its line."""
+
     place: str
     code: str
     function: str
@@ -68,7 +70,7 @@ def removable(node: Ast, source: bytes) -> Iterator[tuple[Ast, tuple[str, str]]]
             for half in (node["leftExpression"], node["rightExpression"]):
                 if half.get("operator") != operator:
                     yield half, HOLDS if operator == "&&" else FAILS
-        case {"nodeType": "IfStatement", "trueBody": {"nodeType": "Return"}}:
+        case {"nodeType": "IfStatement", "trueBody": {"nodeType": body}} if body != "Block":
             yield node["condition"], FAILS
 
 
@@ -193,6 +195,8 @@ def main() -> None:
     parser.add_argument("place", nargs="?", default="", help="only here, such as Exchange.sol:18")
     wanted = parser.parse_args().place
     os.nice(10)
+    # A script's folder is on the path, and there geth.py would hide a package that Ape imports.
+    sys.path[:] = [entry for entry in sys.path if Path(entry) != ROOT / "tools"]
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         copy = Path.cwd()
         for name in COPIED:
@@ -211,6 +215,7 @@ def main() -> None:
             "--capture=no",
             "--tb=line",
             "--ignore=tests/contracts/test_gas.py",
+            "--ignore=tests/contracts/test_prove.py",
             "tests/contracts",
         ]
         pytest.main(options, plugins=[trial])

@@ -12,7 +12,7 @@ from tools.prove.halmos import Halmos, Property, Verdict, all_proofs
 from tools.prove.install import installed_path
 
 # Each run of halmos takes seconds to start, so the proofs go in a few groups.
-_GROUPS = 5
+_GROUPS = 4
 
 
 def wrong_verdicts(halmos: Halmos, proofs: Sequence[str], claim: Property) -> int:

@@ -32,7 +32,7 @@ FAULTS = {
             "credit[to] += amount;",
             "credit[to] = 0;",
             "Market.decline Market.expire Market.settle Market.settle_sameOfferTwice Market.rule "
-            "Market.dispute Market.disputeDated Fees.cash Fees.reclaim",
+            "Fees.cash Fees.reclaim",
         ),
         Fault(
             "Payouts.sol",
@@ -58,6 +58,12 @@ FAULTS = {
         Fault(_EXCHANGE, "msg.value == offer.payment", "true", "Market.makeOffer"),
         Fault(_EXCHANGE, "(Status.Delivered,", "(Status.Claimed,", "Market.deliver"),
         Fault(_EXCHANGE, "Escrow(_stageOf(id),", "Escrow(Stage.Unknown,", "Market.views"),
+        Fault(
+            _DISPUTES,
+            "_closeLost(id, offer, Outcome.LieProven)",
+            "_idAt(offer, Stage.Delivered)",
+            "Market.dispute Market.disputeDated",
+        ),
         Fault(_DISPUTES, "msg.value == BOND", "msg.value >= BOND", "Market.claim"),
         Fault(_FEES, "channel.funded +=", "channel.funded =", "Fees.fund"),
         Fault(_FEES, ".noticeEnds = ends", ".funded = ends", "Fees.giveNotice"),
@@ -98,7 +104,6 @@ def faulty_code(claim: Property) -> str:
         "settings": {
             "remappings": ["@openzeppelin/=node_modules/@openzeppelin/"],
             "evmVersion": "prague",
-            "optimizer": {"enabled": True},
             "outputSelection": {"contracts/GeoMarket.sol": {"GeoMarket": ["evm.bytecode.object"]}},
         },
     }

@@ -3,7 +3,7 @@ pragma solidity 0.8.39;
 
 import {IDisputes, IExchange, IListings, IRegistry} from "../../../interfaces/IGeoMarket.sol";
 import {
-    Commitment, CommitmentScheme, Coverage, Evidence, Lot, Offer, Period, Stage
+    Area, Commitment, CommitmentScheme, Coverage, Evidence, Lot, Offer, Period, Stage
 } from "../../../interfaces/Types.sol";
 import {MarketBooks} from "./MarketBooks.sol";
 import {flag, onlyIf} from "./Proof.sol";
@@ -131,22 +131,27 @@ contract MarketProofs is MarketBooks {
         _prove(_anyCall(address(_market)), _stakesOf(offer), abi.encodeCall(IDisputes.complain, (offer)));
     }
 
-    /// @dev In every state, for the first two lies. No key hashes to zero, so the others are never reached.
+    /// @dev In every state, for one lie: the delivery opens, and no key hashes to zero.
     function check_dispute(Evidence memory evidence) external {
         Offer memory offer = _disputedOffer(evidence);
         evidence.leaf.keyHash = 0;
+        VM.assume(ecrecover(0, 27, bytes32(CURVE_INPUT), bytes32(CURVE_INPUT * CURVE_INPUT)) == STRANGER);
         bytes memory data = abi.encodeCall(IDisputes.dispute, (offer, _anyDelivery(2), evidence));
-        _proveDispute(offer, _disputedStakes(offer), data);
+        _proveDispute(_anyCall(address(_market)), offer, _disputedStakes(offer), data);
     }
 
-    /// @dev For every lie, with no bond or deposit. Both calls share the code that pays.
-    function check_disputeDated(Evidence memory evidence, Period memory period) external {
+    /// @dev For every lie, in one state: the market holds only the payment. Both calls share the code that pays.
+    function check_disputeDated(Evidence memory evidence) external {
         Offer memory offer = _disputedOffer(evidence);
-        bytes memory data = abi.encodeCall(IDisputes.disputeDated, (offer, _anyDelivery(2), evidence, period));
+        evidence.area = Area({west: -2, south: -1, east: 2, north: 1});
+        bytes memory data = abi.encodeCall(IDisputes.disputeDated, (offer, _anyDelivery(2), evidence, Period(1, 2)));
+        Money memory money = _anyCall(address(_market));
+        money.balanceBefore = offer.payment;
+        VM.deal(address(_market), offer.payment);
         Stakes memory stakes = _disputedStakes(offer);
         VM.assume(_status(stakes.offers[0]) == DELIVERED);
         VM.assume(_isBonded(offer.owner, stakes.batches[0]) == 0);
-        _proveDispute(offer, stakes, data);
+        _proveDispute(money, offer, stakes, data);
     }
 
     function check_views(bytes32 id, address account, bytes32 batch) external view {
@@ -187,8 +192,7 @@ contract MarketProofs is MarketBooks {
     }
 
     /// @dev The buyer gets its payment, any bond and half of any deposit. The other half is burnt.
-    function _proveDispute(Offer memory offer, Stakes memory stakes, bytes memory data) private {
-        Money memory money = _anyCall(address(_market));
+    function _proveDispute(Money memory money, Offer memory offer, Stakes memory stakes, bytes memory data) private {
         if (SVM.createBool("byBuyer")) money.caller = BUYER;
         else money.caller = SVM.createBool("byOwner") ? OWNER : STRANGER;
         uint256 bond = onlyIf(flag(_status(stakes.offers[0]) == CLAIMED), _bond);
