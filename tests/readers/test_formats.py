@@ -219,7 +219,7 @@ def test_read_json__below_a_comment__is_called_malformed(read, start):
 
 
 def test_read_json__empty_list_beside_other_values__is_no_table(read):
-    assert "no position" in read("a.json", '{"errors": [], "page": {"next": 2}}').skipped[0]
+    assert "no points" in read("a.json", '{"errors": [], "page": {"next": 2}}').skipped[0]
 
 
 def test_read_json__station_with_its_readings__is_sold_whole_where_it_stands(read):
