@@ -65,7 +65,7 @@ def test_p9_reorganisation__commit_is_dropped__search_forgets_it_and_sell_lists_
 
 
 def test_state__tables_of_version_1__are_kept_with_their_rows(tmp_path):
-    frozen = (Path(__file__).parent / "state-1.sql").read_text()
+    frozen = (Path(__file__).parents[1] / "formats" / "state-1.sql").read_text()
     with closing(sqlite3.connect(tmp_path / "state.sqlite")) as old:
         old.executescript(f"{frozen} INSERT INTO ignored VALUES (7); PRAGMA user_version = 1")
 

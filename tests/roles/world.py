@@ -10,6 +10,7 @@ from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
 from geomarket.local.stage import Stage
+from geomarket.readers.files import ReadOptions, read_paths
 from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.found.owned import latest_offers
 from geomarket.roles.buyer.purchase_plan import plan_purchase
@@ -18,7 +19,7 @@ from geomarket.roles.buyer.searching import search
 from geomarket.roles.duties import serve_once
 from geomarket.roles.issuer.prices import Prices
 from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.sale_plan import plan_sale
+from geomarket.roles.owner.sale_plan import plan_files, plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 
 SCHEMES = ("tiles", "hxt", "ibe", "hve")
@@ -30,6 +31,9 @@ MAX_FEE = 10**16
 GRID = Grid(Box.parse("-118.4,33.9,-118.1,34.2"), depth=6, h_max=2)
 HERE = GeoTag.from_degrees(34.0512345, -118.2456789)
 FAR = GeoTag.from_degrees(33.9123456, -118.3912345)
+HOUR_MS, DAY_MS = 3_600_000, 86_400_000
+MARCH_MS = 1_740_787_200_000
+"""The start of 1 March 2025."""
 AROUND_HERE = Box.around(HERE, 100)
 
 
@@ -37,6 +41,24 @@ def item(tag=HERE, name="photo.jpg", content=None):
     return GeoObject(
         name, secrets.token_bytes(40) if content is None else content, tag, "image/jpeg"
     )
+
+
+def gpx(tags):
+    points = "".join(
+        f'<trkpt lat="{tag.degrees[0]:.7f}" lon="{tag.degrees[1]:.7f}">'
+        f"<time>{tag.iso_time}</time></trkpt>"
+        for tag in tags
+    )
+    return f'<gpx version="1.1"><trk><trkseg>{points}</trkseg></trk></gpx>'
+
+
+def readings(tags):
+    rows = (f"{t.iso_time},{t.degrees[0]},{t.degrees[1]},{n % 50}.5\n" for n, t in enumerate(tags))
+    return "time,lat,lon,pm25\n" + "".join(rows)
+
+
+def at_time(time_ms, tag=HERE):
+    return GeoTag(tag.lat, tag.lon, time_ms)
 
 
 def ids_of(results):
@@ -65,14 +87,33 @@ class World(Stage):
         issuer.upkeep()
         return ids
 
-    def search(self, buyer, issuer=None, box=AROUND_HERE):
-        return search(
-            buyer.party, plan_search(buyer.party, box, issuer and issuer.record.name, MAX_FEE)
-        )
+    def plan(self, owner, issuer, paths, price="0.01", **choices):
+        """For files, with the choices as a user gives them."""
+        terms = SaleTerms.parse(owner.party, price=price, issuer=issuer.record.name, **choices)
+        return plan_files(owner.party, list(read_paths(paths, ReadOptions())), terms)
 
-    def found(self, buyer, issuer=None, box=AROUND_HERE):
+    def sell_files(self, owner, issuer, paths, **choices):
+        sale = owner.sell(self.plan(owner, issuer, paths, **choices), wait=False)
+        issuer.upkeep()
+        return [listed.id for listed in sale.listed]
+
+    def file(self, name, text):
+        (self.folder / name).write_text(text)
+        return self.folder / name
+
+    def search(self, buyer, issuer=None, box=AROUND_HERE, **options):
+        name = issuer and issuer.record.name
+        return search(buyer.party, plan_search(buyer.party, box, name, MAX_FEE, **options))
+
+    def found(self, buyer, issuer=None, box=AROUND_HERE, **options):
         """As a set, since a batch is shuffled."""
-        return ids_of(self.search(buyer, issuer, box).results)
+        return ids_of(self.search(buyer, issuer, box, **options).results)
+
+    def buy(self, buyer, owner, ids, **options):
+        plan = buyer.plan(list(ids), **options)
+        buyer.place(plan)
+        self.serve(owner)
+        return buyer.buy(plan, self.out, 0)
 
     def offer(self, buyer, ids, arbiter=NOBODY):
         return buyer.place(plan_purchase(buyer.party, list(ids), arbiter))

@@ -6,10 +6,11 @@ import pytest
 
 from geomarket.crypto.commitment import salt_of, tag_hash
 from geomarket.crypto.hashes import keccak
+from geomarket.crypto.pairing import G1_SIZE
 from geomarket.geo.tag import GeoTag
 from geomarket.roles.owner.withdrawing import withdraw
-
-from .world import HERE, SCHEMES, item
+from geomarket.search.authority.flat_file import HEAD_SIZE
+from tests.roles.world import HERE, SCHEMES, item
 
 NAME = "secret-holiday.jpg"
 CONTENT = b"the content of a private photo"
@@ -85,7 +86,10 @@ def test_p1_list__one_place_twice__nothing_in_common(world, scheme):
     for batch in world.market.ledger.batches_with(issuer.party.address):
         manifest = owner.party.manifest(batch)
         [leaf] = manifest.leaves
-        parts = [*leaf, manifest.locations, *world.market.store.get_many([leaf.digest])]
+        blocks = [leaf.digest, manifest.record, *manifest.cards.blocks]
+        # Under `ibe`, U is the same for an owner and epoch, whatever the place.
+        start = HEAD_SIZE + G1_SIZE if scheme == "ibe" else 0
+        parts = [*leaf, manifest.locations[start:], *world.market.store.get_many(blocks)]
         seen.append({part[at : at + 8] for part in parts for at in range(len(part) - 7)})
     assert len(seen) == 3
     assert all(not first & second for first, second in combinations(seen, 2))

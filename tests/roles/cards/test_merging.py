@@ -1,0 +1,72 @@
+"""What was bought as one file, read back by GDAL too."""
+
+import csv
+import json
+
+import pyogrio.raw
+import pytest
+
+from geomarket.chain.units import show_address
+from geomarket.errors import InputError
+from geomarket.geo.box import Box
+from geomarket.geo.tag import GeoTag
+from geomarket.roles.buyer.bought.merging import write_merged
+from tests.roles.world import HERE, HOUR_MS, MARCH_MS, at_time, gpx, item
+
+NOTES = ["=cmd|' /C calc'!A0", "+1-2", "@SUM(A1)", 'a, "b"\nc', "007"]
+
+
+@pytest.fixture
+def bought(world):
+    """Five rows in one table, a single row, a ride in several pieces, and a photo."""
+    issuer, owner, buyer = world.default_issuer("tiles"), world.owner(), world.buyer()
+    lat, lon = HERE.degrees
+    with (world.folder / "air.csv").open("w", newline="") as file:
+        rows = [
+            (at_time(MARCH_MS + n * HOUR_MS).iso_time, lat, lon, f"-{n}.5", note)
+            for n, note in enumerate(NOTES)
+        ]
+        csv.writer(file).writerows([("time", "lat", "lon", "pm25", "=note"), *rows])
+    single = f"lat,lon,time,db\n{lat},{lon},{at_time(MARCH_MS + 1000).iso_time},61\n"
+    ride = [GeoTag(HERE.lat, HERE.lon + n * 5000, MARCH_MS + (2 + n) * 1000) for n in range(30)]
+    world.sell_files(owner, issuer, [world.folder / "air.csv"], group="day", license="CC0-1.0")
+    others = [world.file("noise.csv", single), world.file("ride.gpx", gpx(ride))]
+    assert len(world.sell_files(owner, issuer, others)) > 3
+    world.sell(owner, issuer, [item(at_time(MARCH_MS - 1000))])
+    purchase = world.buy(buyer, owner, world.found(buyer, box=Box.around(HERE, 2000)))
+    return buyer.party, purchase.saved, show_address(owner.party.address), ride
+
+
+def test_merge__as_csv_and_geojson__is_in_time_order_typed_inert_and_opens_in_gdal(world, bought):
+    party, saved, seller, ride = bought
+    for name in ("all.csv", "all.geojson"):
+        write_merged(party, saved, world.folder / name)
+
+    with (world.folder / "all.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    assert [row["kind"] for row in rows] == ["image", "row", "row", *["track"] * 30, *["row"] * 4]
+    assert [row["time"] for row in rows] == sorted(row["time"] for row in rows)
+    assert {row["seller"] for row in rows} == {seller}
+    table = [row for row in rows if row["license"] == "CC0-1.0"]
+    assert [row["pm25"] for row in table] == [f"-{n}.5" for n in range(5)]
+    assert [row["'=note"] for row in table] == [*(f"'{x}" for x in NOTES[:3]), *NOTES[3:]]
+
+    features = json.loads((world.folder / "all.geojson").read_text())["features"]
+    [line] = [each["geometry"] for each in features if each["geometry"]["type"] == "LineString"]
+    assert line["coordinates"] == [list(reversed(tag.degrees)) for tag in ride]
+    photo, first, single = (each["properties"] for each in features[:3])
+    assert (photo["path"], first["pm25"], single["db"]) == (str(world.out / "photo.jpg"), -0.5, 61)
+    assert first["=note"] == NOTES[0]
+
+    for name, count, options in [
+        ("all.csv", len(rows), {"AUTODETECT_TYPE": "YES"}),
+        ("all.geojson", len(features), {}),
+    ]:
+        about, _, _, columns = pyogrio.raw.read(world.folder / name, **options)
+        types = dict(zip(about["fields"], about["dtypes"], strict=True))
+        assert (len(columns[0]), types["pm25"]) == (count, "float64")
+
+
+def test_merge__to_a_file_of_no_known_kind__is_refused_before_anything_is_planned(world):
+    with pytest.raises(InputError, match=r"does not end in \.csv or \.geojson"):
+        world.buyer().plan([], merge=world.folder / "all.xlsx")
