@@ -122,7 +122,7 @@ def declared_tables():
         if tables := getattr(importlib.import_module(name), "_TABLES", None):
             state.add_tables(tables)
     query = "SELECT sql FROM sqlite_master WHERE type = 'table' ORDER BY name"
-    rows = state.rows(query) + Outbox(None)._database.rows(query)
+    rows = state.rows(query) + Outbox(None)._file.rows(query)
     return [" ".join(sql.split()) + ";" for (sql,) in rows]
 
 

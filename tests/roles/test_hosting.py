@@ -1,4 +1,4 @@
-"""What an issuer takes, keeps and lets go of, and what a lying one costs. See also tests/hosting."""
+"""What an issuer takes, keeps and lets go of, and what a lying one costs."""
 
 import secrets
 import shutil
