@@ -44,28 +44,29 @@ def test_benchmark__run_by_ape__writes_the_figures(data, tmp_path):
     assert done.returncode == 0, done.stderr
     figures = json.loads((tmp_path / "out.json").read_text())
     keys = {"hxt": CURATOR_KEYS, "tiles": CURATOR_KEYS, "hve": AUTHORITY_KEYS}
-    keys["ibe"] = AUTHORITY_KEYS | {"match_full_batch_ms"}
+    keys["ibe"] = AUTHORITY_KEYS | {"match_full_batch_ms", "match_heavy_ms"}
     assert figures["unit_ms"] > 0
     assert all(figures[name][key] > 0 for name in keys for key in keys[name])
-    assert figures["hve"]["bytes_per_object"] == 8 * 160 + 1 / 2
-    assert figures["ibe"]["bytes_per_object"] == 8 * 16 + 49 / 2
+    assert figures["hve"]["bytes_per_object"] == 8 * 168 + 18 / 2
+    assert figures["ibe"]["bytes_per_object"] == 8 * 24 + 66 / 2
 
 
-def test_benchmark__paper_and_scale__make_every_table_and_plot_of_the_docs(
+def test_benchmark__paper_and_scale__make_the_tables_and_every_plot_of_the_docs(
     data, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(experiments, "_DEPTHS", (8, 12))
+    monkeypatch.setattr(baseline, "_HEAVY_OBJECTS_EACH", 20)
     docs, page = (ROOT / "docs/performance.md").read_text("utf-8"), tmp_path / "page.md"
     names = [line.split()[2] for line in docs.splitlines() if line.startswith("<!-- table:")]
     page.write_text(fill_page(docs, dict.fromkeys(names, "UNFILLED")), "utf-8")
-    assert page.read_text("utf-8").count("UNFILLED") == 8
+    assert page.read_text("utf-8").count("UNFILLED") == 9
 
     result = run(
         "--data", data, "--paper", "--scale", "--command", "--plots", tmp_path, "--page", page
     )
 
     assert result.exit_code == 0, result.output
-    assert "UNFILLED" not in page.read_text("utf-8")
+    assert page.read_text("utf-8").count("UNFILLED") == 1  # that of --chain, which takes minutes
     assert "jittered" in result.stdout and "`tiles`, 400 objects" in result.stdout
     plots = list(tmp_path.glob("*.png"))
     assert len(plots) == 7

@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -152,4 +153,10 @@ def common_options(command: Command) -> Command:
 
 def with_context(command: Callable[..., Any]) -> Callable[..., Any]:
     """Adds the common options, and passes their Context as the first argument."""
-    return common_options(click.make_pass_decorator(Context, ensure=True)(command))
+
+    @wraps(command)
+    def with_the_roots_context(*arguments: Any, **options: Any) -> Any:
+        context = click.get_current_context().find_root().ensure_object(Context)
+        return command(context, *arguments, **options)
+
+    return common_options(with_the_roots_context)

@@ -13,7 +13,7 @@ from geomarket.notices import change
 _GRID = Grid(WORLD, MAX_DEPTH, 0)
 _MIN_RADIUS_M = 10
 _MAX_RADIUS_M = 500_000
-_NARROWEST_LATITUDE = 85
+_NARROWEST_LATITUDE = 89
 
 
 class Zone(NamedTuple):
@@ -34,7 +34,10 @@ class Zone(NamedTuple):
                 change("radius", example="500m"),
             )
         circle = Box.around(centre, radius_m)
-        latitude = min(max(circle.north, -circle.south) / UNITS_PER_DEGREE, _NARROWEST_LATITUDE)
+        latitude = max(circle.north, -circle.south) / UNITS_PER_DEGREE
+        if latitude > _NARROWEST_LATITUDE:  # squares are slivers there, and would show the centre
+            latitude = _NARROWEST_LATITUDE
+            circle = Box(WORLD.west, circle.south, WORLD.east, circle.north)
         width = WORLD.width * math.cos(math.radians(latitude))
         side_m = min(width, WORLD.height) * METRES_PER_UNIT
         level = math.floor(math.log2(side_m / radius_m))

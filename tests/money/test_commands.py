@@ -172,6 +172,7 @@ def test_dispute__costs_more_than_it_returns__is_left_to_the_buyer(town):
     swindle = Swindle(town, price=10**9)
     town.chain.skip(DAY + 1)
     swindle.cheat_serves()  # takes its deposit back
+    town.chain.skip(HOUR)
     swindle.buy("--yes")
     swindle.cheat_serves()
     buyer, before = swindle.buyer, town.balance(swindle.buyer)

@@ -5,14 +5,15 @@ import os
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
-from itertools import cycle, groupby
+from itertools import count, groupby
 from statistics import fmean
 
+from geomarket.crypto.card import KEY_SIZE
 from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
 from geomarket.parallel.pool import usable_cores
 from geomarket.search.authority.matching import match_batches
-from geomarket.search.interfaces import EncryptedBatch, Matches, Tokens
+from geomarket.search.interfaces import BatchSecrets, EncryptedBatch, Matches, Tokens
 from geomarket.search.schemes import authority_scheme
 from tools.benchmarks.data import QUERY_LEVEL, Data, anchors, check
 from tools.benchmarks.measure import CAN_LIMIT_CORES, cpu_ms, on_cores
@@ -28,6 +29,8 @@ _TURNS = 5
 
 
 class FlatFile:
+    """Batches with card keys at every level, as `sell` makes them with no precision."""
+
     def __init__(self, name: str, grid: Grid, batches: Sequence[Batch]) -> None:
         self.name, self._grid = name, grid
         self._scheme, self._secret = authority_scheme(name), os.urandom(32)
@@ -36,11 +39,13 @@ class FlatFile:
         key, total_ms = self._scheme.public_key(self._secret), 0.0
         for owner, own in groupby(batches, lambda batch: batch[0]):
             device = type(self._scheme)()  # no owner gains from what another has computed
+            seed = os.urandom(32)
             for _, tags in own:
                 cells = [grid.cell_of(tag) for tag in tags]
-                ciphertext, ms = cpu_ms(device.encrypt, key, grid, _EPOCH, owner, cells)
+                secrets = BatchSecrets(grid.depth, [os.urandom(KEY_SIZE) for _ in tags], seed)
+                ciphertext, ms = cpu_ms(device.encrypt, key, grid, _EPOCH, owner, cells, secrets)
                 total_ms += ms
-                self._add(owner, tags, ciphertext)
+                self._add(owner, _EPOCH, tags, ciphertext)
         self.encrypt_ms = total_ms / self.objects
         self.bytes_per_object = sum(len(batch.ciphertext) for batch in self.batches) / self.objects
 
@@ -49,13 +54,15 @@ class FlatFile:
         return sum(map(len, self._tags))
 
     def repeat_to(self, objects: int) -> None:
-        """Grow by copies of the batches under new ids. A copy costs as much to hold and scan."""
+        """Grows by copies. Each round is filed under a new epoch, and so shares no pairing."""
         missing = objects - self.objects
-        for batch, tags in cycle(list(zip(self.batches, self._tags, strict=True))):
-            if missing <= 0:
-                return
-            self._add(batch.owner, tags, bytes(bytearray(batch.ciphertext)))
-            missing -= len(tags)
+        originals = list(zip(self.batches, self._tags, strict=True))
+        for epoch in count(_EPOCH + 1):
+            for batch, tags in originals:
+                if missing <= 0:
+                    return
+                self._add(batch.owner, epoch, tags, bytes(bytearray(batch.ciphertext)))
+                missing -= len(tags)
 
     def token(self, anchor: GeoTag, level: int = QUERY_LEVEL) -> bytes:
         square = self._grid.square_of(self._grid.cell_of(anchor), level)
@@ -77,23 +84,25 @@ class FlatFile:
             for position, tag in enumerate(tags)
         ]
         for anchor in anchors([tag for _, tag in objects], queries):
-            tokens, start = {_EPOCH: [self.token(anchor)]}, time.perf_counter()
+            tokens = dict.fromkeys({batch.epoch for batch in self.batches}, (self.token(anchor),))
+            start = time.perf_counter()
             found, ms = cpu_ms(matcher, grid, tokens, self.batches)
             times.append((ms / len(objects), time.perf_counter() - start))
             cells = grid.cells_of(grid.square_of(grid.cell_of(anchor), QUERY_LEVEL))
             check(found, grid.box_of(cells), objects)
         return times
 
-    def _add(self, owner: bytes, tags: Sequence[GeoTag], ciphertext: bytes) -> None:
+    def _add(self, owner: bytes, epoch: int, tags: Sequence[GeoTag], ciphertext: bytes) -> None:
         batch_id = len(self.batches).to_bytes(12)
-        self.batches.append(EncryptedBatch(batch_id, owner, _EPOCH, len(tags), ciphertext))
+        self.batches.append(EncryptedBatch(batch_id, owner, epoch, len(tags), ciphertext))
         self._tags.append(tags)
 
 
-def sample(batches: Sequence[Batch], count: int = SAMPLED_BATCHES) -> list[Batch]:
+def sample(batches: Sequence[Batch]) -> list[Batch]:
     """Evenly spaced by size, so that they are as full as all the batches are."""
-    by_size, count = sorted(batches, key=lambda batch: len(batch[1])), min(count, len(batches))
-    return [by_size[(2 * n + 1) * len(batches) // (2 * count)] for n in range(count)]
+    by_size = sorted(batches, key=lambda batch: len(batch[1]))
+    taken = min(SAMPLED_BATCHES, len(batches))
+    return [by_size[(2 * n + 1) * len(batches) // (2 * taken)] for n in range(taken)]
 
 
 def singles(tags: Sequence[GeoTag]) -> list[Batch]:

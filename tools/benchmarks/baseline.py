@@ -1,9 +1,10 @@
 """Each scheme on one core, beside the paper's own code."""
 
+from random import Random
 from typing import Any
 
 from geomarket.search.schemes import CURATOR_SCHEMES
-from tools.benchmarks.authority import FlatFile, sample, singles
+from tools.benchmarks.authority import Batch, FlatFile, sample, singles
 from tools.benchmarks.curator import Index
 from tools.benchmarks.data import BATCH_LIMIT, QUERIES, Data, anchors
 from tools.benchmarks.measure import UNIT, hardware, on_cores
@@ -16,7 +17,7 @@ _ROWS = [
     ("hxt", "aligned_ms", "aligned query", 49, 10),
     ("hxt", "arbitrary_ms", "arbitrary query", 246, 30),
     ("tiles", "build_ms", "build the index", 19_000, 190),
-    ("tiles", "bytes_per_object", "index bytes per object", 32_000, 320),
+    ("tiles", "bytes_per_object", "index bytes per object", 32_000, 400),
     ("tiles", "aligned_ms", "aligned query", 49, 0.49),
     ("tiles", "arbitrary_ms", "arbitrary query", 246, 2.5),
     ("hve", "encrypt_ms", "encrypt an object", 190, 1.9),
@@ -24,13 +25,17 @@ _ROWS = [
     ("hve", "match_ms", "match an object, SingleLevel", 15.6, 0.78),
     ("ibe", "encrypt_ms", "encrypt an object, batches by user", 190, 2.5),
     ("ibe", "encrypt_single_ms", "encrypt an owner's only object", 190, None),
-    ("ibe", "bytes_per_object", "bytes per object, batches by user", 5_184, 160),
+    ("ibe", "bytes_per_object", "bytes per object, batches by user", 5_184, 220),
     ("ibe", "match_ms", "match an object, batches by user", 15.6, 0.078),
     ("ibe", "match_full_batch_ms", "match an object, batches of 20", 15.6, 0.0156),
+    ("ibe", "match_heavy_ms", "match an object, 1,000 owners of 1,000", 15.6, 0.0004),
 ]
 _COMPARED = 10_000
 _FULL_BATCHES = 50
 _SINGLES = 100
+_HEAVY_OWNERS = _HEAVY_OBJECTS_EACH = 1_000
+_HEAVY_OWNERS_ENCRYPTED = 10
+_HEAVY_PLACES_EACH = 25
 
 _MANY = 100_000_000
 _COMMIT_GAS = 60_000
@@ -77,11 +82,25 @@ def _authority(name: str, data: Data) -> dict[str, float]:
     if name == "ibe":
         count = min(_FULL_BATCHES, len(data.tags) // BATCH_LIMIT + 1)
         tags = anchors(data.tags, count * BATCH_LIMIT)
-        full = FlatFile(name, grid, [(bytes(20), tags[n::count]) for n in range(count)])
+        full = FlatFile(name, grid, [(n.to_bytes(20), tags[n::count]) for n in range(count)])
         figures["match_full_batch_ms"] = full.match_ms(QUERIES)
         figures["full_batch_bytes_per_object"] = full.bytes_per_object
         figures["encrypt_single_ms"] = FlatFile(name, grid, singles(tags[:_SINGLES])).encrypt_ms
+        figures["match_heavy_ms"] = _heavy_file(data).match_ms(2)
     return figures
+
+
+def _heavy_file(data: Data) -> FlatFile:
+    """Of owners who list much, each from a few places."""
+    batches: list[Batch] = []
+    for owner in range(_HEAVY_OWNERS_ENCRYPTED):
+        random = Random(owner)
+        places = random.choices(data.tags, k=_HEAVY_PLACES_EACH)
+        for _ in range(_HEAVY_OBJECTS_EACH // BATCH_LIMIT):
+            batches.append((owner.to_bytes(20), random.choices(places, k=BATCH_LIMIT)))
+    flat = FlatFile("ibe", data.grid(), batches)
+    flat.repeat_to(_HEAVY_OWNERS * _HEAVY_OBJECTS_EACH)
+    return flat
 
 
 def _comparison(figures: dict[str, Any]) -> str:
@@ -102,7 +121,7 @@ def _estimate(figures: dict[str, Any]) -> str:
         size = figures[name]["bytes_per_object"] * _MANY / 1e9
         rows.append([f"`{name}`", size, hours, "no scan"])
     for name, match, stored in [
-        ("ibe", "match_full_batch_ms", "full_batch_bytes_per_object"),
+        ("ibe", "match_heavy_ms", "full_batch_bytes_per_object"),
         ("hve", "match_ms", "bytes_per_object"),
     ]:
         cores = figures[name][match] / 1000 * _MANY / _SCAN_SECONDS

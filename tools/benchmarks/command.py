@@ -16,6 +16,7 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 @click.option("--paper", is_flag=True, help="Also repeat the paper's experiments, with plots.")
 @click.option("--scale", is_flag=True, help="Also measure 10 and 100 times as many objects.")
 @click.option("--command", is_flag=True, help="Also time the whole search, with chain and Kubo.")
+@click.option("--chain", is_flag=True, help="Also time selling and buying, with a block time.")
 @click.option(
     "--objects",
     type=click.IntRange(min=1),
@@ -41,6 +42,7 @@ def benchmark(
     paper: bool,
     scale: bool,
     command: bool,
+    chain: bool,
     objects: int,
     plots: Path,
     page: Path | None,
@@ -83,5 +85,9 @@ def benchmark(
             from tools.benchmarks import whole_command
 
             add(whole_command.run(source.sized(objects)))
+        if chain:
+            from tools.benchmarks import on_chain
+
+            add(on_chain.run())
     except (GeomarketError, OSError) as error:
         raise click.ClickException(str(error)) from None

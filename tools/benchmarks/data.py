@@ -24,6 +24,8 @@ JITTER_M = 100
 
 @dataclass(frozen=True)
 class Data:
+    """The check-ins of one file."""
+
     path: Path
     region: Box
     users: Sequence[str]
@@ -81,7 +83,7 @@ def query_cells(grid: Grid, anchor: GeoTag, level: int, aligned: bool) -> CellBo
 
 def check(found: Matches, area: Box, objects: Iterable[tuple[bytes, GeoTag]]) -> None:
     expected = {ref for ref, tag in objects if area.contains(tag)}
-    if found != Matches(expected, 0):
+    if found.refs != expected or found.unreadable:
         raise VerificationError(
             f"a search differs from a plain filter: {len(expected - found.refs)} objects missing, "
             f"{len(found.refs - expected)} too many, {found.unreadable} unreadable"

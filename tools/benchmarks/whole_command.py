@@ -1,14 +1,12 @@
 """`geomarket search` as a user runs it: a new process, a real chain, Kubo and HTTP issuers."""
 
-import json
 import statistics
-import subprocess
-import sys
 import tempfile
-import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
+from random import Random
 
 from geomarket.chain.types import Policy
 from geomarket.errors import VerificationError
@@ -17,7 +15,6 @@ from geomarket.local.chains import anvil
 from geomarket.local.crowd import Crowd
 from geomarket.local.stage import Stage
 from geomarket.local.stores import kubo
-from geomarket.party.home import Home
 from geomarket.progress import silent
 from geomarket.readers.tables.checkins import CheckIn, read_checkins
 from geomarket.roles.issuer.issuer import Issuer
@@ -26,33 +23,53 @@ from geomarket.services.issuers import running
 from geomarket.services.running import listen
 from tools.benchmarks.data import QUERY_LEVEL, Data, anchors, query_cells
 from tools.benchmarks.report import Report, announce, table
+from tools.benchmarks.user import User
 
-_SCHEMES = ("tiles", "ibe")
 _COLUMNS = {"cold_s": "Cold, s", "warm_s": "Warm, s", "slowest_s": "Slowest warm, s"}
+_HEAVY_OWNERS = 100
+_HEAVY_FACTOR = 10
+_HEAVY_PLACES_EACH = 25
 
 
 def run(data: Data) -> Report:
-    figures = {}
-    for scheme in _SCHEMES:
-        announce(f"listing on a chain with {scheme}")
-        with _market(data, scheme) as (folder, listed):
+    checkins = read_checkins(data.path, len(data.tags))
+    figures, rows = {}, list[list[str | float]]()
+    for key, scheme, some in [
+        ("tiles", "tiles", checkins),
+        ("ibe", "ibe", checkins),
+        ("ibe_heavy", "ibe", _of_heavy_owners(checkins)),
+    ]:
+        announce(f"listing {len(some):,} objects on a chain with {scheme}")
+        with _market(data, scheme, some) as (folder, listed):
             announce(f"searching with {scheme}")
-            figures[scheme] = _measure(data, folder, listed)
-    rows: list[list[str | float]] = [
-        [f"`{name}`", *(row[key] for key in _COLUMNS)] for name, row in figures.items()
-    ]
-    header = [f"{len(data.tags):,} objects", *_COLUMNS.values()]
+            figures[key] = _measure(data, folder, listed)
+        owners = len({checkin.user for checkin in some})
+        rows.append([f"`{scheme}`", len(some), owners, *(figures[key][name] for name in _COLUMNS)])
+    header = ["Scheme", "Objects", "Owners", *_COLUMNS.values()]
     return Report({"command": figures}, {"command": table(header, rows)})
 
 
+def _of_heavy_owners(checkins: Sequence[CheckIn]) -> list[CheckIn]:
+    """Ten times the objects, of few owners who each list from a few places."""
+    random, made = Random(0), list[CheckIn]()
+    owners = min(_HEAVY_OWNERS, len(checkins))
+    for owner in range(owners):
+        places = random.choices(checkins, k=_HEAVY_PLACES_EACH)
+        for checkin in random.choices(places, k=_HEAVY_FACTOR * len(checkins) // owners):
+            made.append(replace(checkin, user=str(owner), row=len(made)))
+    return made
+
+
 @contextmanager
-def _market(data: Data, scheme: str) -> Iterator[tuple[Path, dict[str, CheckIn]]]:
-    checkins = read_checkins(data.path, len(data.tags))
+def _market(
+    data: Data, scheme: str, checkins: Sequence[CheckIn]
+) -> Iterator[tuple[Path, dict[str, CheckIn]]]:
+    """The buyer's Kubo has nothing of the owners', so all comes from the issuer."""
     with tempfile.TemporaryDirectory() as name, anvil() as chain, kubo(Path(name, "ipfs")) as url:
-        stage = Stage(chain, url, Path(name), Policy())
+        stage = Stage(chain, str(Path(name, "owners")), Path(name), Policy())
         issuer = stage.issuer(scheme, scheme, data.grid(), Prices(cap=len(checkins)))
         listed = Crowd(stage, checkins, silent).list_with(issuer)
-        stage.market.file.write(stage.folder / "market.json")
+        replace(stage.market.file, store=url).write(stage.folder / "market.json")
         with _on_loopback(issuer):
             yield stage.folder, listed
 
@@ -67,21 +84,15 @@ def _on_loopback(issuer: Issuer) -> Iterator[None]:
 
 def _measure(data: Data, folder: Path, listed: dict[str, CheckIn]) -> dict[str, float]:
     """Every square is new, so each search pays its fee. The first also fills the caches."""
-    grid, home = data.grid(), Home(folder / "buyer")
-    home.create(folder / "market.json", str)
-    squares = {query_cells(grid, tag, QUERY_LEVEL, True): None for tag in anchors(data.tags)}
-    cold, *warm = [_search(home, grid.box_of(cells), listed) for cells in squares]
+    grid, buyer = data.grid(), User(folder / "buyer", folder / "market.json")
+    tags = anchors([checkin.tag for _, checkin in sorted(listed.items(), key=lambda x: x[1].row)])
+    squares = {query_cells(grid, tag, QUERY_LEVEL, True): None for tag in tags}
+    cold, *warm = [_search(buyer, grid.box_of(cells), listed) for cells in squares]
     return {"cold_s": cold, "warm_s": statistics.median(warm), "slowest_s": max(warm)}
 
 
-def _search(home: Home, box: Box, listed: dict[str, CheckIn]) -> float:
-    command = [sys.executable, "-m", "geomarket", "search", "--home", str(home.folder)]
-    started = time.perf_counter()
-    done = subprocess.run([*command, f"--bbox={box}", "--yes", "--json"], capture_output=True)
-    seconds = time.perf_counter() - started
-    if done.returncode:
-        raise VerificationError(f"the search failed: {done.stderr.decode().strip()}")
-    found = json.loads(done.stdout)
+def _search(buyer: User, box: Box, listed: dict[str, CheckIn]) -> float:
+    found, seconds = buyer.run("search", f"--bbox={box}")
     expected = {id_ for id_, checkin in listed.items() if box.contains(checkin.tag)}
     if {result["id"] for result in found["results"]} != expected or found["unreadable"]:
         raise VerificationError("the command's result differs from a plain filter")

@@ -120,8 +120,9 @@ def plan_files(party: Party, sources: Iterable[Source], terms: SaleTerms) -> Sal
     )
     files = [(source, source.cut(grid, choices)) for source in sources]
     objects = [(each, path_key(source.path)) for source, cut in files for each in cut.objects]
-    for _, cut in files:
+    for source, cut in files:
         plan.left_out.update(cut.left_out)
+        plan.warnings += [note.about(source.path) for note in cut.notes]
     _sort_out(party, plan, listed, objects)
     finish_plan(party, plan)
 

@@ -131,7 +131,7 @@ HOSTILE = [
     RawCard(b'{"title": "\\ud800", "columns": ["\\u001b]0;x"], "kind": "\\u001b"}'),
     RawCard(preview=b"<svg onload=alert(1)>"),
     RawCard(preview=picture((6000, 6000), "PNG")),
-    RawCard(preview=picture((64, 64))[:200]),
+    RawCard(preview=picture((64, 64))[:200] + b"<script>"),
 ]
 
 
@@ -148,7 +148,9 @@ def test_p7_search__malformed_or_hostile_cards__harm_no_search_or_terminal(world
     assert opened == {*ids[len(MALFORMED) :], *honest}
     assert all(plain(line).isprintable() for line in _lines(findings))
     assert json.dumps(findings_json(findings, str), ensure_ascii=False).encode()
-    assert [preview_of(buyer.party, id_) for id_ in ids] == [None] * len(ids)
+    *refused, cut_short = (preview_of(buyer.party, id_) for id_ in ids)
+    assert set(refused) == {None}
+    assert b"<script>" not in cut_short and Image.open(io.BytesIO(cut_short)).size == (64, 64)
 
 
 def test_preview__of_a_photo__is_small_and_has_none_of_its_metadata(world):
