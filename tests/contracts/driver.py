@@ -200,7 +200,7 @@ class Receiver:
         self._operator = operator
 
     def send(self, call):
-        return self._contract.act(*call, sender=self._operator)
+        return self._contract.act(call.to, call.data, call.value, sender=self._operator)
 
     def behave(self, manner, target=bytes(20)):
         self._contract.behave(manner, target, self._SCRIPT, sender=self._operator)
