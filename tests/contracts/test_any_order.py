@@ -202,6 +202,8 @@ class Parties(RuleBasedStateMachine):
         else:
             caller = owner if arbiter == NOBODY else arbiter
             model.rule(trade, caller, random.choice(["buyer", "owner"]))
+        if trade.may_complain and random.random() < 0.3:
+            model.complain(trade, buyer)
 
     def _wait_until(self, end):
         """Until a window's last second, or the one after it."""
