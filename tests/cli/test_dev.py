@@ -44,7 +44,9 @@ def new_town(launcher, tmp_path):
 
 def test_readme__walk_through__ends_with_the_bought_file(tmp_path):
     section = (ROOT / "README.md").read_text().partition("## Trade your own files")[2]
-    script = re.search(r"```sh\n(.*?)```", section, re.DOTALL)[1]
+    blocks = re.findall(r"```(\w+)\n(.*?)```", section.partition("\n## ")[0], re.DOTALL)
+    assert [language for language, _ in blocks] == ["sh", "python", "sh"]
+    script = f"{blocks[0][1]}python - <<'END'\n{blocks[1][1]}END\n{blocks[2][1]}"
     path = sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]
     # The shell leads a process group of its own, so `kill 0` ends only what the script started.
     guarded = f"trap 'kill 0' EXIT\n{script}wait\ntrap - EXIT"
@@ -54,9 +56,16 @@ def test_readme__walk_through__ends_with_the_bought_file(tmp_path):
     ).finish()
 
     assert done.code == 0, done.err
-    [bought] = (tmp_path / "bought").iterdir()
-    row = json.loads(bought.read_text())["properties"]
-    assert row == {"lat": "43.4674", "lon": "11.8851", "pm25": "12"}
+    for folder in ("bought", "carols-files"):
+        [bought] = (tmp_path / folder).iterdir()
+        row = json.loads(bought.read_text())["properties"]
+        assert row == {
+            "time": "2025-03-01T12:00Z",
+            "lat": "43.4674",
+            "lon": "11.8851",
+            "pm25": "12",
+        }
+    assert ",12,row," in (tmp_path / "air.csv").read_text()
 
 
 def test_dev__stopped_or_killed__leaves_no_process_and_keeps_its_listings(tmp_path, new_town):

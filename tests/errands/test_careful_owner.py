@@ -1,0 +1,84 @@
+"""An owner who keeps its home out of its listings, and the questions asked on a terminal."""
+
+import json
+import os
+import pty
+import subprocess
+
+from geomarket.geo.tag import GeoTag
+from geomarket.local.processes import find_program
+from tests.cli.people import PATIENCE_S, environment, searching, selling
+from tests.roles.world import MARCH_MS, gpx
+
+HOME = "48.2082,16.3738"
+
+
+def on_a_terminal(person, *arguments, typed):
+    keyboard, terminal = pty.openpty()
+    os.write(keyboard, typed.encode())
+    try:
+        return subprocess.run(
+            [find_program("geomarket"), *map(str, arguments)],
+            stdin=terminal,
+            capture_output=True,
+            text=True,
+            cwd=person.folder,
+            env=environment(**person.env),
+            timeout=PATIENCE_S,
+        )
+    finally:
+        os.close(keyboard)
+        os.close(terminal)
+
+
+def test_p10_hide__then_restore_and_sell_a_ride__lists_nothing_in_the_zone(town):
+    owner, restored = town.person(), town.stranger()
+    early = owner.sell(owner.file(), HOME)
+    hidden = owner.run(
+        "privacy", "hide", "home", "--near", HOME, "--radius", "300m", "--yes", "--json"
+    )
+    owner("privacy", "set", "--precision", "1km", "--show-time", "day")
+    owner("backup", "backup.json")
+    start = GeoTag.from_degrees(48.2082, 16.3738)
+    ride = [GeoTag(start.lat, start.lon + n * 10_000, MARCH_MS + n * 10_000) for n in range(100)]
+    (restored.folder / "ride.gpx").write_text(gpx(ride))
+
+    in_force = restored.run("restore", owner.folder / "backup.json").out
+    sale = restored.run("sell", "ride.gpx", "--price", "0.001", "--yes", "--json")
+    exposure = restored("exposure", "--geojson", "exposure.json")
+
+    assert hidden.json["withdrawn"] == [early] and "Tokens still match" in hidden.err
+    assert "Precision: 1 km. Time shown: day." in in_force and "Hidden zone home" in in_force
+    assert "16.3" not in (owner.folder / "backup.json").read_text()
+    assert sale.json["hidden"] > 0 and "in a square of 1.6 km by 1.2 km" in sale.err
+    east = hidden.json["area"][2]
+    assert all(x["lon"] > east for x in restored("status")["listings"] if x["on_sale"])
+    assert [x["on_sale"] for x in exposure["squares"]].count(0) == 1
+    features = json.loads((restored.folder / "exposure.json").read_text())["features"]
+    assert len(features) == len(exposure["squares"]) == len(sale.json["listed"]) + 1
+    assert restored("privacy", "unhide", "home")["zones"] == []
+
+
+def test_sell__first_on_a_terminal__offers_the_choices_once_and_remembers(town):
+    owner, place = town.person(), town.place()
+
+    first = on_a_terminal(owner, *selling(owner.file("a"), place), typed="\ny\n")
+    second = on_a_terminal(owner, *selling(owner.file("b"), place), typed="y\n")
+
+    assert (first.returncode, second.returncode) == (0, 0), first.stderr + second.stderr
+    assert ["within 1 km" in done.stderr for done in (first, second)] == [True, False]
+    chosen = owner("privacy")
+    assert (chosen["precision"], chosen["show_time"], chosen["details"]) == (1000, "day", True)
+
+
+def test_p1_search__on_a_terminal__asks_before_it_tells_a_new_issuer(town):
+    owner, buyer, place = town.person(), town.person(), town.place()
+    for name in ("curator", "authority"):
+        owner.sell(owner.file(name), place, "--issuer", name)
+
+    first = on_a_terminal(buyer, *searching(place), typed="n\ny\ny\n")
+    second = on_a_terminal(buyer, *searching(place), typed="n\n")
+
+    assert first.stderr.count("Tell your area to") == 2 and "Found 1 object" in first.stdout
+    assert second.stderr.count("Tell your area to") == 1
+    assert len(town.ledger.issuers_paid_by(buyer.address)) == 1
