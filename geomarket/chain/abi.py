@@ -21,6 +21,8 @@ def compiled() -> dict[str, Any]:
 
 
 class Abi:
+    """The functions, events and errors of some of the compiled contracts."""
+
     def __init__(self, *contracts: str) -> None:
         self._contracts = contracts
 

@@ -74,9 +74,13 @@ class Account:
         """
         confirmed = self._confirming.outbox_confirmed(progress)
         if self._forgets_when_mined or not self._has_waited_for_others:
-            self._confirming.others_confirmed(progress)
-            self._has_waited_for_others = True
+            self.wait_for_others(progress)
         return confirmed
+
+    def wait_for_others(self, progress: Progress = silent) -> None:
+        """Until what a wallet or another machine has sent with this key is confirmed."""
+        self._confirming.others_confirmed(progress)
+        self._has_waited_for_others = True
 
     def require_funds(self, amount: int) -> None:
         balance = self._node.balance(self.address)

@@ -63,6 +63,11 @@ class Call(NamedTuple):
     assumed: Gas | None = None
     payouts: int = 0
     """Payments to others, who can make them dearer in the block than in the simulation."""
+    not_after: int | None = None
+    """A time after which it is not sent again, but replaced by an empty transaction."""
+
+    def until(self, time: int) -> "Call":
+        return self._replace(not_after=time)
 
     def assuming(self, amount: Gas) -> "Call":
         """For a call that works only after those before it in a list, and cannot be simulated."""

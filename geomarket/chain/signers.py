@@ -9,6 +9,8 @@ from geomarket.errors import InputError
 
 
 class Signer(Protocol):
+    """An account that can sign transactions and typed messages."""
+
     address: bytes
 
     def sign_transaction(self, fields: dict[str, Any]) -> bytes: ...
@@ -17,6 +19,8 @@ class Signer(Protocol):
 
 
 class KeySigner:
+    """A signer that holds its private key in memory."""
+
     def __init__(self, key: bytes) -> None:
         self._key = key
         self.address = curve.address_of(key)

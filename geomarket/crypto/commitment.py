@@ -10,11 +10,15 @@ from geomarket.geo.tag import GeoTag
 
 
 class CommitmentScheme(IntEnum):
+    """How a batch is committed, numbered as the contract numbers it."""
+
     MERKLE = 0
     RSA = 1
 
 
 class Commitment(NamedTuple):
+    """What the chain holds of a batch's objects."""
+
     scheme: int
     objects: int
     value: bytes
@@ -66,6 +70,8 @@ def elements(domain: bytes, owner: bytes, leaves: Sequence[Leaf]) -> list[bytes]
 
 
 class _Vector(Protocol):
+    """One kind of vector commitment."""
+
     def commit(self, elements: Sequence[bytes]) -> bytes: ...
 
     def open_at(self, elements: Sequence[bytes], slot: int) -> bytes: ...

@@ -30,7 +30,6 @@ _QUICKEST_POLL_S = 0.5
 _POLL_WITHOUT_NODE_S = 2.0
 _LEAST_WAIT_S = 60
 _HALTED_AFTER_BLOCKS = 10
-_QUOTE_HOLDS_S = 600
 _MENDING_BLOCKS = 8
 
 
@@ -54,7 +53,6 @@ class OnChain:
         self.block_time = 0
         """The time of the chain's head, when it was last read."""
         self._head_number = 0
-        self._quote: tuple[float, int] | None = None
 
     def sync(self, progress: Progress = silent) -> None:
         head = self.events.sync(progress)
@@ -91,19 +89,8 @@ class OnChain:
         return self.events.revision
 
     def gas_cost(self, amount: Gas) -> int:
-        """What `amount` costs now, in wei. Its price for gas bounds what is sent next."""
-        if not amount:
-            return 0
-        price = self.prices.gas_price()
-        self._quote = time.monotonic(), price
-        return self.prices.cost(amount, price)
-
-    @property
-    def quoted_price(self) -> int | None:
-        """The price for gas in the last cost that was worked out, if that was a short while ago."""
-        if self._quote is None or time.monotonic() - self._quote[0] > _QUOTE_HOLDS_S:
-            return None
-        return self._quote[1]
+        """What `amount` costs now, in wei."""
+        return self.prices.cost(amount, self.prices.gas_price()) if amount else 0
 
     def balance_for(self, amount: Gas) -> int:
         """What an account must hold to be able to send `amount`. It is more than the cost."""

@@ -18,7 +18,7 @@ def open_channels(party: Party) -> dict[bytes, Channel]:
 
 def plan_closing(party: Party) -> Plan[list[Activity]]:
     party.sync()
-    cost = Cost(gas=party.market.gas_cost(len(open_channels(party)) * gas.SMALL_CALL))
+    cost = Cost.of_gas(party.market, len(open_channels(party)) * gas.SMALL_CALL)
     return Plan(cost, lambda: close_channels(party))
 
 

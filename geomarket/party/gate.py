@@ -5,7 +5,6 @@ An amount is written down as spent before it is signed, so a crash can only lowe
 
 import secrets
 import time
-from collections.abc import Callable
 from typing import NamedTuple
 
 from geomarket.chain.types import DAY, NOBODY
@@ -49,11 +48,8 @@ class _Allowance(NamedTuple):
 class Gate:
     """Charges every voucher, and every transaction that carries value, to an approval."""
 
-    def __init__(
-        self, state: Database, quoted_price: Callable[[], int | None] = lambda: None
-    ) -> None:
+    def __init__(self, state: Database) -> None:
         self._state = state
-        self._quoted_price = quoted_price
         state.add_tables(_TABLES)
 
     def approve(self, cost: Cost, issuer: bytes = NOBODY) -> Approval:
@@ -74,7 +70,7 @@ class Gate:
             self._state.write(
                 "DELETE FROM gas_prices WHERE approval NOT IN (SELECT id FROM approvals)"
             )
-            if (price := self._quoted_price()) is not None:
+            if (price := cost.gas_price) is not None:
                 self._state.write("INSERT INTO gas_prices VALUES (?, ?)", approval.id, str(price))
         return approval
 

@@ -17,6 +17,7 @@ from geomarket.market.market import Market
 from geomarket.party.fetching import PATIENT_S, Fetcher
 from geomarket.party.gate import Approval, Gate
 from geomarket.party.issuer_links import Transport
+from geomarket.party.plan import SHOWN_GAS_PRICE
 from geomarket.party.settings import Settings
 from geomarket.party.state import open_state
 from geomarket.progress import Progress, silent
@@ -53,7 +54,7 @@ class Party:
         self.progress = progress
         self.on_mined: Callable[[Call, Mined], None] = lambda call, mined: None
         self.state = open_state(folder and folder / "state.sqlite")
-        self.gate = Gate(self.state, lambda: market.quoted_price)
+        self.gate = Gate(self.state)
         self.has_funded: set[bytes] = set()
         """The issuers whose channels this process has funded."""
         self._secret = secret
@@ -68,6 +69,14 @@ class Party:
     def locked_and_synced(self) -> Iterator[None]:
         """Acts alone, and on a ledger that shows all that this party has ever sent."""
         with self._mutex.held():
+            self.sync()
+            yield
+
+    @contextmanager
+    def locked_to_spend(self) -> Iterator[None]:
+        """As `locked_and_synced`, and with what other machines have just sent with this key."""
+        with self._mutex.held():
+            self.account.wait_for_others(self.progress)
             self.sync()
             yield
 
@@ -151,7 +160,7 @@ class Party:
         if not calls:
             return []
         approved = [price for price in map(self.gate.gas_price, approvals) if price is not None]
-        shown_price = min(approved, default=self.market.quoted_price)
+        shown_price = min(approved, default=SHOWN_GAS_PRICE.get())
         with self._mutex.held():
             results = self.account.send_all(calls, before_signing, shown_price, self.progress)
         for sent in results:

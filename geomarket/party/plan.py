@@ -1,10 +1,17 @@
 """What a job would cost, worked out before anything is spent."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextvars import ContextVar
+from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
+from geomarket.chain.gas import Gas
+from geomarket.market.on_chain import OnChain
+
 Result = TypeVar("Result")
+
+SHOWN_GAS_PRICE: ContextVar[int | None] = ContextVar("shown gas price", default=None)
+"""That of the plan that is being carried out. Unattended work has none."""
 
 
 @dataclass(frozen=True)
@@ -20,8 +27,18 @@ class Cost:
     """An estimate from above."""
     funds_channel: bool = False
     """Whether a transaction funds a fee channel. One of no value lifts a notice."""
+    gas_price: int | None = field(default=None, compare=False)
+    """The one behind `gas`. It bounds what the job's transactions bid."""
+
+    @classmethod
+    def of_gas(cls, market: OnChain, work: Gas) -> "Cost":
+        if not work:
+            return cls()
+        price = market.prices.gas_price()
+        return cls(gas=market.prices.cost(work, price), gas_price=price)
 
     def __add__(self, other: "Cost") -> "Cost":
+        prices = [each.gas_price for each in (self, other) if each.gas_price is not None]
         return Cost(
             price=self.price + other.price,
             fee=self.fee + other.fee,
@@ -29,6 +46,7 @@ class Cost:
             deposit=self.deposit + other.deposit,
             gas=self.gas + other.gas,
             funds_channel=self.funds_channel or other.funds_channel,
+            gas_price=min(prices, default=None),
         )
 
     @property
@@ -46,6 +64,13 @@ class Plan(Generic[Result]):
     """A small job: the cost to show, and what to do once the user agrees to it."""
 
     cost: Cost
-    carry_out: Callable[[], Result]
+    job: Callable[[], Result]
     warning: str | None = None
     """What the user should know before agreeing."""
+
+    def carry_out(self) -> Result:
+        earlier = SHOWN_GAS_PRICE.set(self.cost.gas_price)
+        try:
+            return self.job()
+        finally:
+            SHOWN_GAS_PRICE.reset(earlier)

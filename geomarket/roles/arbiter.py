@@ -60,7 +60,7 @@ class Arbiter:
         return Case(record, case.reason, exhibits)
 
     def plan_ruling(self, offer_id: str, *, for_buyer: bool) -> Plan[None]:
-        cost = Cost(gas=self._market.gas_cost(gas.RULE))
+        cost = Cost.of_gas(self._market, gas.RULE)
         return Plan(cost, lambda: self.rule(offer_id, for_buyer=for_buyer))
 
     def rule(self, offer_id: str, *, for_buyer: bool) -> None:

@@ -160,9 +160,9 @@ def test_p11_send_all__values_beyond_the_approval_or_never_signed__are_not_charg
 
 
 def test_p11_fund_channels__node_raises_its_price_after_the_plan__nothing_is_signed(setup, party):
-    cost = Cost(prepayment=5, gas=party.market.gas_cost(gas.FUND), funds_channel=True)
+    cost = Cost(prepayment=5, funds_channel=True) + Cost.of_gas(party.market, gas.FUND)
     funding = ISSUER, 5, party.gate.approve(cost, ISSUER)
-    price = {"result": hex(4 * party.market.quoted_price)}
+    price = {"result": hex(4 * cost.gas_price)}
     setup.faults.intercept = lambda method, _: price if method == "eth_gasPrice" else None
     party.market.gas_cost(gas.FUND)
 

@@ -3,6 +3,7 @@ CREATE TABLE accepted_cards (prefix BLOB PRIMARY KEY, precision INTEGER, first_i
 CREATE TABLE approvals (id BLOB PRIMARY KEY, issuer BLOB, value TEXT, fee TEXT, funding TEXT, made INTEGER);
 CREATE TABLE batches (id BLOB PRIMARY KEY, fee_limit TEXT, voucher BLOB, findable INTEGER);
 CREATE TABLE bought (id TEXT PRIMARY KEY, path TEXT, tag BLOB);
+CREATE TABLE budgeted (id TEXT PRIMARY KEY, price TEXT);
 CREATE TABLE cards (id TEXT PRIMARY KEY, key BLOB, has_preview INTEGER, card BLOB);
 CREATE TABLE crowds (x INTEGER, y INTEGER, objects INTEGER, PRIMARY KEY (x, y));
 CREATE TABLE found (id TEXT PRIMARY KEY, receipt BLOB);
@@ -28,4 +29,4 @@ CREATE TABLE told_issuers (address BLOB PRIMARY KEY);
 CREATE TABLE unlike_cards (id TEXT PRIMARY KEY, differences TEXT);
 CREATE TABLE unprofitable (offer BLOB PRIMARY KEY, priced INTEGER);
 CREATE TABLE vouchers (payer BLOB PRIMARY KEY, voucher BLOB, cashed INTEGER);
-CREATE TABLE outbox (nonce INTEGER, raw BLOB PRIMARY KEY, max_fee TEXT, tip TEXT, made INTEGER);
+CREATE TABLE outbox (nonce INTEGER, raw BLOB PRIMARY KEY, max_fee TEXT, tip TEXT, made INTEGER, not_after INTEGER);

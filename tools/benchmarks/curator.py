@@ -16,6 +16,8 @@ from tools.benchmarks.measure import cpu_ms
 
 
 class MemoryBlocks:
+    """A store that notes which blocks were fetched."""
+
     def __init__(self) -> None:
         self.blocks: dict[bytes, bytes] = {}
         self.fetched: set[bytes] = set()
@@ -31,6 +33,8 @@ class MemoryBlocks:
 
 
 class QueryCost(NamedTuple):
+    """What the queries of one kind took."""
+
     ms: float
     """Of buyer and curator together: the mean."""
     read: float
@@ -39,6 +43,8 @@ class QueryCost(NamedTuple):
 
 
 class Index:
+    """One segment, built and ready to be searched."""
+
     def __init__(self, name: str, grid: Grid, tags: Sequence[GeoTag]) -> None:
         self.grid, self._tags = grid, tags
         self._scheme, self._store = curator_scheme(name), MemoryBlocks()

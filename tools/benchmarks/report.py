@@ -13,6 +13,8 @@ Row = dict[str, Any]
 
 @dataclass
 class Report:
+    """The figures of one benchmark, and its tables by name."""
+
     figures: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, str] = field(default_factory=dict)
 

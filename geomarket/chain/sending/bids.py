@@ -62,7 +62,7 @@ class PriceBound(NamedTuple):
         return bid if enough else None
 
     def _capped(self, bid: Bid) -> Bid:
-        if self.shown is None:
-            return Bid(bid.max_fee, min(bid.tip, bid.max_fee, self.max_tip))
-        max_fee = min(bid.max_fee, RISE_ALLOWED * self.shown)
-        return Bid(max_fee, min(bid.tip, max_fee))
+        max_fee = bid.max_fee
+        if self.shown is not None:
+            max_fee = min(max_fee, RISE_ALLOWED * self.shown)
+        return Bid(max_fee, min(bid.tip, max_fee, self.max_tip))

@@ -110,7 +110,10 @@ class Confirming:
         for nonce, versions in outbox.items():
             if nonce >= used:
                 try:
-                    self._flight.broadcast(versions[-1])
+                    if self._flight.has_lapsed(versions[-1]):
+                        self._cancel(nonce, versions)
+                    else:
+                        self._flight.broadcast(versions[-1])
                     refused = []
                 except UnderpricedError:
                     refused = []
@@ -128,14 +131,17 @@ class Confirming:
         newest = max((versions[-1].made for versions in outbox.values()), default=0)
         if time.time() - newest < _STALLS_BEFORE_CANCELLING * flight.stall_seconds:
             return
-        nothing = Call(flight.address)
+        for nonce in range(used, last + 1):
+            self._cancel(nonce, outbox.get(nonce, []))
+
+    def _cancel(self, nonce: int, versions: list[Signed]) -> None:
+        flight, nothing = self._flight, Call(self._flight.address)
         gas = with_margin(self._node.estimate(flight.address, nothing))
         quotation = self._bound.quote(self._node)
-        for nonce in range(used, last + 1):
-            bid = quotation.bid
-            if nonce in outbox:
-                bid = self._bound.outbid(outbox[nonce][-1].bid, bid) or bid
-            flight.launch(flight.sign(nothing, nonce, gas, bid, quotation.has_base_fee))
+        bid = quotation.bid
+        if versions:
+            bid = self._bound.outbid(versions[-1].bid, bid) or bid
+        flight.launch(flight.sign(nothing, nonce, gas, bid, quotation.has_base_fee))
 
     def _last_event_block(self, outbox: dict[int, list[Signed]], last: Landing) -> int:
         if last.mined is not None and last.mined.logged:

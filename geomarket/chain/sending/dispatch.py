@@ -174,7 +174,8 @@ class Dispatch:
         quotation = self._bound.quote(self._node)
         for nonce, waiting in self._waiting.items():
             bid = self._bound.outbid(waiting.versions[-1].bid, quotation.bid)
-            if nonce >= used and bid is not None:
+            has_lapsed = self._flight.has_lapsed(waiting.versions[-1])
+            if nonce >= used and bid is not None and not has_lapsed:
                 call = waiting.sent.call
                 signed = self._flight.sign(call, nonce, waiting.gas, bid, quotation.has_base_fee)
                 with suppress(RefusedError):

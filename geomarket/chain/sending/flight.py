@@ -64,7 +64,8 @@ class Flight:
             fields["gasPrice"] = bid.tip
         if call.to is not None:
             fields["to"] = show_address(call.to)
-        signed = Signed(nonce, self._signer.sign_transaction(fields), bid, int(time.time()))
+        raw = self._signer.sign_transaction(fields)
+        signed = Signed(nonce, raw, bid, int(time.time()), call.not_after)
         self.outbox.add(signed)
         return signed
 
@@ -93,9 +94,14 @@ class Flight:
     def broadcast_again(self, first_nonce: int) -> None:
         """A node may forget a transaction, and a reorganisation may undo it."""
         for nonce, versions in self.outbox.by_nonce().items():
-            if nonce >= first_nonce:
+            if nonce >= first_nonce and not self.has_lapsed(versions[-1]):
                 with suppress(RefusedError):
                     self.broadcast(versions[-1])
+
+    def has_lapsed(self, signed: Signed) -> bool:
+        if signed.not_after is None:
+            return False
+        return max(time.time(), self.node.head().timestamp) > signed.not_after
 
     def send_lost_again(self, last_nonce: int) -> None:
         """Every other block, makes sure that the node still has all up to this nonce."""

@@ -13,7 +13,7 @@ from geomarket.store.database import Database
 
 _VERSION = 1
 _TABLE = """CREATE TABLE IF NOT EXISTS outbox
-    (nonce INTEGER, raw BLOB PRIMARY KEY, max_fee TEXT, tip TEXT, made INTEGER)"""
+    (nonce INTEGER, raw BLOB PRIMARY KEY, max_fee TEXT, tip TEXT, made INTEGER, not_after INTEGER)"""
 
 
 class Signed(NamedTuple):
@@ -24,6 +24,7 @@ class Signed(NamedTuple):
     bid: Bid
     made: int
     """When it was signed, in seconds since 1970."""
+    not_after: int | None = None
 
     @property
     def hash(self) -> bytes:
@@ -40,12 +41,13 @@ class Outbox:
 
     def add(self, signed: Signed) -> None:
         self._file.write(
-            "INSERT OR REPLACE INTO outbox VALUES (?, ?, ?, ?, ?)",
+            "INSERT OR REPLACE INTO outbox VALUES (?, ?, ?, ?, ?, ?)",
             signed.nonce,
             signed.raw,
             str(signed.bid.max_fee),
             str(signed.bid.tip),
             signed.made,
+            signed.not_after,
         )
 
     def remove(self, signed: Signed) -> None:
@@ -57,8 +59,8 @@ class Outbox:
     def by_nonce(self) -> dict[int, list[Signed]]:
         """Rising nonces, each with its versions from the oldest on."""
         versions: dict[int, list[Signed]] = {}
-        query = "SELECT nonce, raw, max_fee, tip, made FROM outbox ORDER BY nonce, rowid"
-        for nonce, raw, max_fee, tip, made in self._file.rows(query):
-            signed = Signed(nonce, raw, Bid(int(max_fee), int(tip)), made)
+        query = "SELECT nonce, raw, max_fee, tip, made, not_after FROM outbox ORDER BY nonce, rowid"
+        for nonce, raw, max_fee, tip, made, not_after in self._file.rows(query):
+            signed = Signed(nonce, raw, Bid(int(max_fee), int(tip)), made, not_after)
             versions.setdefault(nonce, []).append(signed)
         return versions

@@ -38,7 +38,7 @@ def plan_dispute(buyer: Buyer, id_: str) -> Plan[OfferRecord]:
     party = buyer.party
     party.sync()
     dispute = provable_lie(party, offer_for(buyer, id_))
-    cost = party.market.gas_cost(dispute.work) if dispute else 0
+    cost = Cost.of_gas(party.market, dispute.work) if dispute else Cost()
 
     def carry_out() -> OfferRecord:
         with party.locked_and_synced():
@@ -57,10 +57,10 @@ def plan_dispute(buyer: Buyer, id_: str) -> Plan[OfferRecord]:
             )
         return record
 
-    if dispute is None or cost <= dispute.gain:
+    if dispute is None or cost.gas <= dispute.gain:
         return Plan(Cost(), carry_out)
     warning = f"This dispute brings back {ether(dispute.gain)} ether, which is less than its gas."
-    return Plan(Cost(gas=cost), carry_out, warning)
+    return Plan(cost, carry_out, warning)
 
 
 def plan_complaint(buyer: Buyer, id_: str) -> Plan[OfferRecord]:
@@ -92,7 +92,7 @@ def plan_complaint(buyer: Buyer, id_: str) -> Plan[OfferRecord]:
     if is_open:
         warning += " It pays the owner now, and ends your right to a claim."
     work = gas.COMPLAIN + gas.SMALL_CALL if is_open else gas.COMPLAIN
-    return Plan(Cost(gas=market.gas_cost(work)), carry_out, warning)
+    return Plan(Cost.of_gas(market, work), carry_out, warning)
 
 
 def nothing_provable(record: OfferRecord) -> InputError:
@@ -110,7 +110,7 @@ def plan_claim(buyer: Buyer, id_: str, reason: str, case_file: Path) -> Plan[Off
 
     cost, warning = Cost(), None
     if record.stage == Stage.DELIVERED:
-        cost = Cost(deposit=market.policy.bond, gas=market.gas_cost(gas.SMALL_CALL))
+        cost = Cost(deposit=market.policy.bond) + Cost.of_gas(market, gas.SMALL_CALL)
         warning = f"The bond of {ether(market.policy.bond)} ether goes to the owner if you lose."
 
     def carry_out() -> OfferRecord:

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from geomarket.chain import gas
-from geomarket.chain.node import Call
+from geomarket.chain.node import Call, RevertError
 from geomarket.chain.records import OfferRecord
 from geomarket.chain.types import Outcome, Stage
 from geomarket.chain.units import ether, show_time
 from geomarket.crypto.delivery import Lie
+from geomarket.market.market import Market
 from geomarket.notices import Notice, run
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
@@ -18,6 +19,8 @@ from geomarket.roles.protocol.settling import is_overtaken
 
 _TABLES = "CREATE TABLE IF NOT EXISTS unprofitable (offer BLOB PRIMARY KEY, priced INTEGER)"
 _PRICED_EVERY_S = 600
+_SPARE_BLOCKS = 8
+_LAG_S = 60
 
 
 class Dispute(NamedTuple):
@@ -61,20 +64,57 @@ def provable_lie(party: Party, record: OfferRecord) -> Dispute | None:
 def defend(party: Party, records: Sequence[OfferRecord]) -> list[Activity]:
     """Call it while the home is locked."""
     activities: list[Activity] = []
+    if overtaken := _make_moves(party, records, activities):
+        # A delivery at the last moment may not be confirmed yet, and this may be the only visit.
+        market = party.market
+
+        def caught_up() -> list[OfferRecord]:
+            pairs = [(old, error, market.ledger.offer(old.id)) for old, error in overtaken]
+            return [
+                new
+                for old, error, new in pairs
+                if new and (new.stage != old.stage or _has_come_due(market, new, error))
+            ]
+
+        blocks = market.file.confirmations + _SPARE_BLOCKS
+        what = "waiting for an offer's last moves to be confirmed"
+        if not market.wait_for(
+            lambda: len(caught_up()) == len(overtaken), blocks, what, party.progress
+        ):
+            cause = "the node does not yet show how an offer ended: try again in a few minutes"
+            activities.append(Activity(cause, failed=True))
+        _make_moves(party, caught_up(), activities)
+    return activities
+
+
+def _make_moves(
+    party: Party, records: Sequence[OfferRecord], activities: list[Activity]
+) -> list[tuple[OfferRecord, str]]:
+    """Returns the unanswered offers that the contract would not end, with its error's name."""
     moves: list[tuple[OfferRecord, Call, Activity]] = []
     for record in records:
         with attempt(activities, f"check {_name(record)}"):
             if move := _next_move(party, record, activities):
                 moves.append((record, *move))
-    results = party.send_all([call for _, call, _ in moves])
+    results, overtaken = party.send_all([call for _, call, _ in moves]), []
     for (record, _, done), sent in zip(moves, results, strict=True):
-        if not is_overtaken(sent.error):
+        if not isinstance(sent.error, RevertError) or not is_overtaken(sent.error):
             with attempt(activities, f"check {_name(record)}"):
                 sent.require()
                 activities.append(done)
+        elif record.stage == Stage.OFFERED:
+            clock_is_fast = record.deadline > party.market.block_time + _LAG_S
+            if sent.error.name == "WrongStage" or not clock_is_fast:
+                overtaken.append((record, sent.error.name))
     if moves:
         party.sync()
-    return activities
+    return overtaken
+
+
+def _has_come_due(market: Market, record: OfferRecord, error: str) -> bool:
+    """Whether the deadline lies so deep that the ledger would show any delivery before it."""
+    depth = (market.file.confirmations + 1) * market.node.block_seconds
+    return error == "TooEarly" and record.deadline + depth < market.block_time
 
 
 def refund_reason(record: OfferRecord) -> str:
@@ -107,7 +147,8 @@ def _next_move(
     if record.stage == Stage.OFFERED:
         text = f"took back {ether(record.offer.payment)} ether: {name} got no answer"
         return contract.expire(record.offer), Activity(text)
-    if record.stage == Stage.CLAIMED:
+    # A buyer may settle its claim early, and then loses the bond. So only the chain's time counts.
+    if record.stage == Stage.CLAIMED and record.deadline < party.market.block_time:
         text = f"took back the bond: the arbiter did not rule on {name}"
         return contract.settle([record.offer]), Activity(text)
     return None

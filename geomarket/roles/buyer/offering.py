@@ -9,6 +9,7 @@ from geomarket.chain.types import Lot, Offer, Stage
 from geomarket.crypto import curve, terms
 from geomarket.notices import Notice
 from geomarket.party.party import Party
+from geomarket.roles.buyer.bought.budgets import charge_to_a_budget
 from geomarket.roles.buyer.downloading import Download, Downloads
 from geomarket.roles.buyer.found.owned import latest_offers
 from geomarket.roles.buyer.opening import one_time_pair
@@ -31,8 +32,10 @@ def place(party: Party, downloads: Downloads, plan: PurchasePlan) -> dict[str, N
     # In the buyer's own store, so that one who loses its home can still dispute.
     manifests = {chosen.batch.id: chosen.manifest for chosen in plan.objects}
     party.market.store.put_many([manifest.to_bytes() for manifest in manifests.values()])
-    with party.locked_and_synced():
+    with party.locked_to_spend():
         plan.approval = plan.approval or party.gate.approve(plan.cost)
+        if plan.has_budget:
+            charge_to_a_budget(party, {chosen.id: chosen.listed.price for chosen in plan.objects})
         live = {id_ for id_, record in latest_offers(party).items() if not record.refunded}
         baskets = []
         for basket in plan.baskets:
@@ -82,4 +85,6 @@ def _offer(party: Party, basket: Basket, arbiter: bytes) -> Call:
         terms_hash=sealed.digest,
         lots=tuple(Lot(*lot) for lot in masks.items()),
     )
-    return party.market.contract.make_offer(offer, sealed.sealed)
+    # The buyer was told its dates for an offer that is made now.
+    latest = party.market.now + party.market.policy.delivery_window // 20
+    return party.market.contract.make_offer(offer, sealed.sealed).until(latest)

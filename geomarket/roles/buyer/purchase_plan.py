@@ -21,6 +21,7 @@ from geomarket.notices import Notice, count, give, increase
 from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
+from geomarket.roles.buyer.bought.budgets import spent_of_a_budget
 from geomarket.roles.buyer.found.cards import known_cards
 from geomarket.roles.buyer.found.last_search import shown_ids
 from geomarket.roles.buyer.found.owned import Owned, latest_offers
@@ -97,6 +98,7 @@ class PurchasePlan:
     """Objects that are not paid for again, with the id that stands in for each."""
     agreements: list[Agreement] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+    has_budget: bool = False
     merge: Path | None = None
     """Where to write all that is saved as one file."""
     cost: Cost = field(default_factory=Cost)
@@ -155,7 +157,7 @@ def plan_purchase(
     if not again:
         chosen = _without_owned(party, plan, chosen)
     if budget is not None:
-        chosen = _within_budget(plan, chosen, budget)
+        chosen = _within_budget(party, plan, chosen, budget)
     _fill_baskets(party, plan, chosen, receipts)
     return plan
 
@@ -228,19 +230,21 @@ def _without_owned(
 
 
 def _within_budget(
-    plan: PurchasePlan, chosen: list[ChosenObject], budget: int
+    party: Party, plan: PurchasePlan, chosen: list[ChosenObject], budget: int
 ) -> list[ChosenObject]:
-    left, too_dear = budget, set()
+    left, too_dear = budget - spent_of_a_budget(party, plan.ids), set()
     for each in sorted(chosen, key=lambda each: each.listed.price):
         left -= each.listed.price
         if left < 0:
             too_dear.add(each.id)
     plan.ids = [id_ for id_ in plan.ids if id_ not in too_dear]
+    plan.has_budget = True
     if too_dear and not plan.ids:
         cheapest = ether(min(each.listed.price for each in chosen))
         raise InputError(f"the cheapest object costs {cheapest} ether", increase("budget"))
     if too_dear:
-        plan.notices.append(Notice(f"the budget leaves out {count(len(too_dear), 'object')}"))
+        cause = f"the budget leaves out {count(len(too_dear), 'object')}"
+        plan.notices.append(Notice(cause, increase("budget", purpose="to buy more")))
     return [each for each in chosen if each.id not in too_dear]
 
 
@@ -273,4 +277,4 @@ def _fill_baskets(
         )
     if not judges_periods:
         plan.notices.append(first_contracts_notice())
-    plan.cost = Cost(price=sum(each.listed.price for each in chosen), gas=market.gas_cost(work))
+    plan.cost = Cost(price=sum(each.listed.price for each in chosen)) + Cost.of_gas(market, work)

@@ -197,11 +197,12 @@ def _common_areas(issuers: Sequence[IssuerRecord], shapes: dict[bytes, _Shape]) 
 def _ask_for_quote(
     party: Party, issuer: IssuerRecord, transport: Transport, area: Box
 ) -> IssuerQuery:
+    stocked = party.market.ledger.has_listings(issuer.address)
     if issuer.is_curator:
-        scope, stocked = issuer.index or bytes(32), issuer.index is not None
+        scope = issuer.index or bytes(32)
+        stocked = stocked and issuer.index is not None
     else:
         scope = party.market.current_epoch(issuer).to_bytes(32)
-        stocked = party.market.ledger.has_listings(issuer.address)
     request = AreaRequest(area, scope)
     if not stocked:
         return IssuerQuery(issuer, request, None)

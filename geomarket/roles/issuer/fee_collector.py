@@ -54,9 +54,10 @@ class FeeCollector:
             with self._party.locked_and_synced():
                 return self.cash(only_closing=False, at_a_loss=at_a_loss)
 
-        owed, each = self.owed(), self._market.gas_cost(gas.SMALL_CALL)
+        owed, each = self.owed(), self._gas_to_cash()
         cashed = [amount for amount in owed if at_a_loss or amount > each]
-        return Plan(Cost(gas=len(cashed) * each), carry_out, f"Owed: {ether(sum(owed))} ether.")
+        cost = Cost.of_gas(self._market, len(cashed) * gas.SMALL_CALL)
+        return Plan(cost, carry_out, f"Owed: {ether(sum(owed))} ether.")
 
     def cash(self, *, only_closing: bool, at_a_loss: bool = False) -> list[Activity]:
         """Cashes what is worth its gas. With `only_closing`, only what is under notice."""

@@ -20,7 +20,7 @@ WEEK = 7 * DAY
 def plan_registration(
     party: Party, name: str, scheme: str, grid: Grid, uri: str, epoch_length: int
 ) -> Plan[None]:
-    cost = Cost(gas=party.market.gas_cost(gas.REGISTER_ISSUER))
+    cost = Cost.of_gas(party.market, gas.REGISTER_ISSUER)
     return Plan(cost, lambda: register(party, name, scheme, grid, uri, epoch_length))
 
 
@@ -61,5 +61,5 @@ def _plan_change(issuer: Issuer, call: Call, warning: str | None = None) -> Plan
     if issuer.record.retired:
         raise InputError(f"{issuer.record.name} has retired for good: register in another home")
     party = issuer.party
-    cost = Cost(gas=party.market.gas_cost(gas.SMALL_CALL))
+    cost = Cost.of_gas(party.market, gas.SMALL_CALL)
     return Plan(cost, lambda: party.send(call), warning)

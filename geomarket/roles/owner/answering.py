@@ -61,7 +61,10 @@ def delivering(party: Party, record: OfferRecord, handovers: Sequence[Handover])
     offer, seed = record.offer, party.key("delivery", record.id)
     sealed = delivery.seal(seed, offer.one_time_key.to_bytes(32), record.id, handovers)
     text = f"delivered {count(len(handovers), 'object')} for {ether(offer.payment)} ether"
-    return party.market.contract.deliver(offer, sealed), Activity(f"{text} to {_name(record)}")
+    # A delivery that is mined too late shows its keys, and is not paid.
+    latest = record.deadline - party.market.policy.delivery_window // 20
+    call = party.market.contract.deliver(offer, sealed).until(latest)
+    return call, Activity(f"{text} to {_name(record)}")
 
 
 def _declining(party: Party, record: OfferRecord, why: str) -> Answer:

@@ -76,7 +76,7 @@ class Owner:
     def commit(self, plan: SalePlan, *, anew: bool = False) -> list[Listed]:
         """Lists what the plan holds. Unless `anew`, not what has been listed since it was made."""
         party, issuer = self.party, plan.terms.issuer
-        with party.locked_and_synced():
+        with party.locked_to_spend():
             if privacy_of(party).zones != plan.zones:
                 raise InputError("the hidden zones have changed since this was planned: try again")
             plan.approval = plan.approval or party.gate.approve(plan.cost, issuer.address)

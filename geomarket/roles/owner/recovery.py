@@ -24,6 +24,7 @@ from geomarket.store.objects import SealedObject
 _TABLES = """CREATE TABLE IF NOT EXISTS recoveries
     (batch BLOB PRIMARY KEY, tries INTEGER, next_try INTEGER)"""
 _FIRST_PAUSE_S = 30
+_UPLOADING_S = 3_600
 _RECORD_SIZE = 8_000
 _UNREADABLE = (FormatError, StoreError, VerificationError)
 
@@ -45,7 +46,11 @@ def recover(party: Party, *, now: bool = False, patient: bool = False) -> list[A
     activities = []
     if recovered := sum(map(len, known)) - before:
         activities.append(Activity(f"recovered {count(recovered, 'object')}"))
-    pairs = zip(batches, known, strict=True)
+    # Another machine of this owner may still be uploading what it has just committed.
+    locked_until = party.market.now + party.market.policy.deposit_lock - _UPLOADING_S
+    pairs = [
+        pair for pair in zip(batches, known, strict=True) if pair[0].locked_until < locked_until
+    ]
     if lost := sum(len(set(positions_in(batch.on_sale)) - slots) for batch, slots in pairs):
         text = f"could not recover {count(lost, 'object')} on sale, which no store has"
         remedy = run("withdraw lost", purpose="if the machine that listed them is gone")

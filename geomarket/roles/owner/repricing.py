@@ -89,7 +89,7 @@ def plan_repricing(party: Party, names: Sequence[str] | None, price: int) -> Rep
         plan.sales.append(sale)
         plan.skipped += [Notice(reason).about(source.name) for source, reason in sale.skipped]
     batches = {own.batch.id for own in plan.chosen}
-    withdrawing = Cost(gas=party.market.gas_cost(len(batches) * gas.SMALL_CALL))
+    withdrawing = Cost.of_gas(party.market, len(batches) * gas.SMALL_CALL)
     plan.cost = sum((sale.cost for sale in plan.sales), withdrawing)
     return plan
 

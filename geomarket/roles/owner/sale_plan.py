@@ -185,7 +185,7 @@ def finish_plan(party: Party, plan: SalePlan, earlier: Sequence[SalePlan] = ()) 
     work = plan.batches * gas.COMMIT
     if plan.objects and not record.registered and not any(each.objects for each in earlier):
         work += gas.REGISTER
-    plan.cost = Cost(deposit=plan.batches * policy.deposit, gas=market.gas_cost(work))
+    plan.cost = Cost(deposit=plan.batches * policy.deposit) + Cost.of_gas(market, work)
     plan.cost += quote.cost(len(plan.objects), sum((each.cost for each in same_issuer), Cost()))
     if plan.objects and terms.price < (delivering := market.gas_cost(gas.sale(1, 1))):
         plan.warnings.append(

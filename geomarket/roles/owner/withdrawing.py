@@ -27,7 +27,7 @@ def plan_withdrawal(party: Party, names: Sequence[str] | None) -> Plan[list[str]
     """Each name is an id, a file or a folder. None stands for all that is on sale."""
     ids = chosen_ids(party, names)
     batches = {party.market.locate(id_)[0].id for id_ in ids}
-    cost = Cost(gas=party.market.gas_cost(len(batches) * gas.SMALL_CALL))
+    cost = Cost.of_gas(party.market, len(batches) * gas.SMALL_CALL)
     return Plan(cost, lambda: withdraw(party, ids))
 
 

@@ -120,8 +120,8 @@ class IssuerClient:
             return Cost(fee=fee)
         if lacking and reserve:
             lacking += min(_RESERVE_FEES * quote.fee, _MAX_RESERVE)
-        funding_gas = self._market.gas_cost(gas.FUND)
-        return Cost(fee=fee, prepayment=lacking, gas=funding_gas, funds_channel=True)
+        funding = Cost.of_gas(self._market, gas.FUND)
+        return Cost(fee=fee, prepayment=lacking, funds_channel=True) + funding
 
     def paying(self) -> AbstractContextManager[None]:
         """Keeps this party's other processes from paying between a quote and its voucher."""

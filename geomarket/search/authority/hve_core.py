@@ -24,12 +24,16 @@ class SecretKey(NamedTuple):
 
 
 class PublicKey(NamedTuple):
+    """The paper's public key, all of it in G1 and GT."""
+
     A: GT
     V: G1
     UHW: Sequence[tuple[G1, G1, G1]]
 
 
 class Ciphertext(NamedTuple):
+    """An attribute vector, encrypted."""
+
     C0: G1
     C: Sequence[tuple[G1, G1]]
 

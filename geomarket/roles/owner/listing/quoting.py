@@ -1,6 +1,7 @@
 """What an issuer can do for a sale, and what it asks for that."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from geomarket.errors import InputError
 from geomarket.notices import Notice, change, count
@@ -79,11 +80,8 @@ class IssuerQuote:
         if fee == 0:
             return Cost()
         both = self._client.cost(Quote(earlier.fee + fee, Voucher()))
-        return Cost(
-            fee=both.fee - earlier.fee,
-            prepayment=both.prepayment - earlier.prepayment,
-            gas=both.gas,
-            funds_channel=both.funds_channel,
+        return replace(
+            both, fee=both.fee - earlier.fee, prepayment=both.prepayment - earlier.prepayment
         )
 
     def _ask_about_hosting(self) -> None:

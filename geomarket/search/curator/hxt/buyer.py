@@ -30,6 +30,8 @@ _ZERO, _ORDER = bytes(SCALAR_SIZE), ORDER.to_bytes(SCALAR_SIZE)
 
 
 class _SubQuery(NamedTuple):
+    """One conjunction of two keywords, as its buyer sees it."""
+
     stag: bytes
     xtokens: bytes
 
@@ -53,6 +55,8 @@ def search(
 
 
 class _Search:
+    """A buyer's state over the three rounds of one search."""
+
     def __init__(
         self,
         grid: Grid,

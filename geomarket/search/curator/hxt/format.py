@@ -24,12 +24,16 @@ MAX_CANDIDATES = 1_000_000
 
 
 class Round(IntEnum):
+    """The three exchanges of a search."""
+
     CROSS_TOKENS = 1
     HIDDEN_VECTORS = 2
     DECRYPTION = 3
 
 
 class Verdict(IntEnum):
+    """What the curator says of a tuple that passed the filter."""
+
     OUTSIDE = 0
     INSIDE = 1
     INVALID = 2

@@ -16,6 +16,8 @@ SEALED_SIZE = REF_SIZE + 2 * COORDINATE_SIZE + 16
 
 
 class Keys:
+    """The keys of one segment, and the functions that they key."""
+
     def __init__(self, key: bytes) -> None:
         self._t = blake2b(key=subkey(key, b"hxt K_T"), digest_size=TOKEN_SIZE)
         self._s, self._i, self._x, self._z = (
