@@ -30,6 +30,8 @@ def start_pyevm(balance: int) -> tuple[Node, bytes]:
     lock = threading.Lock()
 
     def rpc(method: str, parameters: list[Any]) -> dict[str, Any]:
+        if method == "eth_estimateGas":  # eth-tester takes a block's number only as an int
+            parameters = [parameters[0], *(int(block, 16) for block in parameters[1:])]
         with lock:
             try:
                 return dict(request(RPCEndpoint(method), parameters))
@@ -45,6 +47,8 @@ def _estimate_in_one_run(state: Any, transaction: Any) -> int:
     """py-evm's own estimate bisects, which runs each call a dozen times."""
     limit, snapshot = state.gas_limit, state.snapshot()
     try:
+        # Real nodes estimate for a sender with no ether, too.
+        state.delta_balance(transaction.sender, limit * transaction.max_fee_per_gas)
         computation = state.apply_transaction(SpoofTransaction(transaction, gas=limit, gas_price=0))
     finally:
         state.revert(snapshot)

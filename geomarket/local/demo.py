@@ -169,7 +169,8 @@ class _Demo:
         return rows
 
     def _buy(self, ids: Sequence[str], sellers: Sequence[Owner]) -> Purchase:
-        plan, out = plan_purchase(self._buyer.party, ids), self._stage.folder / "bought"
+        # Under each scheme the same rows are bought, and paid for, again.
+        plan, out = plan_purchase(self._buyer.party, ids, again=True), self._stage.folder / "bought"
         self._buyer.place(plan)
         for owner in sellers:
             with owner.party.locked_and_synced():

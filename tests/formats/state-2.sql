@@ -29,4 +29,4 @@ CREATE TABLE told_issuers (address BLOB PRIMARY KEY);
 CREATE TABLE unlike_cards (id TEXT PRIMARY KEY, differences TEXT);
 CREATE TABLE unprofitable (offer BLOB PRIMARY KEY, priced INTEGER);
 CREATE TABLE vouchers (payer BLOB PRIMARY KEY, voucher BLOB, cashed INTEGER);
-CREATE TABLE outbox (nonce INTEGER, raw BLOB PRIMARY KEY, max_fee TEXT, tip TEXT, made INTEGER, not_after INTEGER);
+CREATE TABLE outbox ( nonce INTEGER, raw BLOB PRIMARY KEY, max_fee TEXT, tip TEXT, made INTEGER, not_after INTEGER );

@@ -12,8 +12,9 @@ from geomarket.crypto.hashes import keccak
 from geomarket.store.database import Database
 
 _VERSION = 1
-_TABLE = """CREATE TABLE IF NOT EXISTS outbox
-    (nonce INTEGER, raw BLOB PRIMARY KEY, max_fee TEXT, tip TEXT, made INTEGER, not_after INTEGER)"""
+_TABLE = """CREATE TABLE IF NOT EXISTS outbox (
+    nonce INTEGER, raw BLOB PRIMARY KEY, max_fee TEXT, tip TEXT, made INTEGER, not_after INTEGER
+)"""
 
 
 class Signed(NamedTuple):
