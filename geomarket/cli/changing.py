@@ -25,7 +25,7 @@ def withdraw(
 ) -> None:
     """Take objects off sale for good, or take back prepaid fees."""
     if [bool(ids), everything, lost, fees].count(True) != 1:
-        raise InputError("give the ids of objects or their files, or --all, --lost or --fees")
+        raise InputError("give the ids of objects or their files, or --lost, or --all, or --fees")
     party = context.party()
     if fees:
         activities = context.carry_out(plan_closing(party))

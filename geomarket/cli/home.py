@@ -51,7 +51,7 @@ def init(
 @click.argument("file", type=PATH)
 @with_context
 def backup(context: Context, file: Path) -> None:
-    """Copy the party's one secret and its choices to FILE, and an issuer's state too."""
+    """Copy the key and the choices to FILE. An issuer's backup also holds its state."""
     lines = [f"Wrote {file}. It is not encrypted, as this is a dev market."]
     if context.home.encrypted:
         lines = [f"Wrote {file}. It opens only with your passphrase."]

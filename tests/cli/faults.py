@@ -15,6 +15,9 @@ from geomarket.store.database import Database
 from geomarket.store.folder import FolderStore
 from geomarket.store.kubo import KuboStore
 
+_ONLY_ASKING = ("standing", "hosting", "pack", "kept", "keys", "levels")
+"""Routes that change nothing, so that the moment after one is that after the last effect."""
+
 
 def effects_in(log):
     return re.findall(r"\[effect: (.*?)\]", log)
@@ -30,8 +33,8 @@ def die_at(point):
     def reach(effect):
         with lock:
             passed[effect] += 1
-            if effect.endswith(" standing") and passed[effect] > 1:
-                return  # polling, whose length varies
+            if effect.split()[-1] in _ONLY_ASKING:
+                return
             name = f"{effect} #{passed[effect]}"
             os.write(2, f"[effect: {name}]\n".encode())
             if name == point:

@@ -72,7 +72,9 @@ def test_trade__with_confirmations_and_locked_keys__works_and_leaks_no_key(town,
 
     assert (len(listed["already"]), len(listed["listed"]), listed["deferred"]) == (2, 2, 1)
     assert len(ids) == 4
-    assert saved.read_bytes() == files[0].read_bytes()
+    names = {x["id"]: x["name"] for x in listed["already"] + listed["listed"]}
+    assert saved.read_bytes() == (owner.folder / names[ids[0]]).read_bytes()
+    assert not listed["findable"]
     assert [offer.outcome for offer in town.ledger.offers_by(buyer.address)] == [Outcome.SETTLED]
     keys.append(Home(issuer.home).unlock(lambda: PASSPHRASE))
     secrets = [PASSPHRASE.encode(), *keys, *(key.hex().encode() for key in keys)]

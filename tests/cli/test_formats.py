@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from geomarket.errors import FormatError, GeomarketError
+from geomarket.errors import FormatError, GeomarketError, StoreError
 from geomarket.market.market_file import MarketFile
 from geomarket.party.home import Home
+from geomarket.store.kubo import KuboStore
 
 VECTORS = json.loads(Path(__file__).with_name("vectors.json").read_text())
 KEY = bytes(range(1, 33))
@@ -63,7 +64,10 @@ def test_market_file__malformed__is_refused(tmp_path, change, message):
 
 
 @pytest.mark.parametrize("name", ["home", "dev_home"])
-def test_home__frozen__gives_its_key_and_market_and_is_written_the_same(tmp_path, name):
+def test_home__frozen__gives_its_key_and_market_and_is_written_the_same(
+    tmp_path, monkeypatch, name
+):
+    monkeypatch.setattr(KuboStore, "has_many", lambda *_: [False])  # the vector names a fixed port
     home = Home(tmp_path / "home")
 
     home.restore(written(tmp_path / "backup.json", VECTORS[name]), None, lambda: "frozen")
@@ -71,6 +75,20 @@ def test_home__frozen__gives_its_key_and_market_and_is_written_the_same(tmp_path
     assert home.unlock(lambda: "frozen") == KEY
     assert home.market_file() == replace(MARKET, dev=name == "dev_home")
     assert json.loads((home.folder / "home.json").read_text()) == VECTORS[name]
+
+
+def test_home__restored_where_no_kubo_answers__names_a_folder_of_its_own(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise StoreError("cannot reach Kubo")
+
+    monkeypatch.setattr(KuboStore, "has_many", refuse)
+    home = Home(tmp_path / "home")
+
+    home.restore(written(tmp_path / "backup.json", VECTORS["home"]), None, lambda: "frozen")
+
+    assert home.market_file().store == str(home.folder / "blocks")
+    stored = json.loads((home.folder / "home.json").read_text())
+    assert stored == VECTORS["home"] | {"store": "blocks"}
 
 
 def test_home__of_a_later_version__is_neither_read_nor_replaced(tmp_path):

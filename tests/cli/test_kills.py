@@ -76,9 +76,9 @@ def test_sell__killed_at_each_step__lists_once_and_can_deliver(town, kills, issu
         wares[listing["id"]] = owner, file
 
     assert kills.covered("sending register", "storing", "writing state", "sending commit")
-    assert kills.covered("sending fund", "asking index") == (issuer == "curator")
+    assert kills.covered("sending fund", "asking squares") == (issuer == "curator")
     require_sellable(town, wares, place)
-    curator("curator", "cash")
+    curator("curator", "cash", "--all")
     fee = INDEXING_FEE * (issuer == "curator")
     assert {town.channel(owner, curator)[:2] for owner, _ in wares.values()} == {(fee, fee)}
 
@@ -103,12 +103,12 @@ def test_search__killed_at_each_step__pays_each_issuer_once(town, kills):
     for _ in kills:
         buyers.append(town.person())
         found = kills.run(buyers[-1], *searching(place)).json
-        assert [result["id"] for result in found["results"]] == ids
+        assert sorted(result["id"] for result in found["results"]) == sorted(ids)
 
     assert kills.covered("sending fund", "asking token", "asking answer", "writing state")
     for name in ("curator", "authority"):
         issuer = town.issuer(name)
-        issuer(name, "cash")
+        issuer(name, "cash", "--all")
         paid = {town.channel(buyer, issuer)[:2] for buyer in buyers}
         assert paid == {(10 * TOKEN_FEE, TOKEN_FEE)}
 
@@ -164,7 +164,7 @@ def test_serve__killed_at_each_step__delivers_and_collects_once(town, kills):
         buyer.find(place, "--issuer", "authority")
         buyer.offer(old)
         owner("serve", "--once")
-        town.chain.skip(DAY + 60)
+        town.chain.skip(2 * DAY + 60)
         buyer.offer(new)
         before = town.balance(owner)
 
@@ -219,11 +219,13 @@ def test_curator__killed_at_each_step__indexes_and_charges_once(town, kills):
         id_, found, service = curator.trade(people[-1], point)
         kills.note(service)
         ids.append(id_)
-        assert found == ids, point
+        assert sorted(found) == sorted(ids), point
 
-    assert kills.covered("answering index", "storing", "writing state", "sending publishIndex")
+    assert kills.covered(
+        "answering upload", "answering squares", "storing", "writing state", "sending publishIndex"
+    )
     assert kills.covered("answering token", "answering answer")
-    curator.person("curator", "cash")
+    curator.person("curator", "cash", "--all")
     assert {town.channel(p, curator.person).cashed for p in people} == {INDEXING_FEE + TOKEN_FEE}
 
 

@@ -139,7 +139,7 @@ def test_issuer__run_by_its_own_command__serves_moves_cashes_and_retires(town, k
         assert buyer.find(place, "--issuer", scheme) == [id_]
     assert buyer.buy(id_, owner).read_bytes() == file.read_bytes()
     issuer(kind, "retire")
-    issuer(kind, "cash")
+    issuer(kind, "cash", "--all")
 
     assert town.channel(buyer, issuer).cashed == 3 * TOKEN_FEE
     assert "has retired" in issuer.run(kind, "retire", "--yes").error

@@ -56,21 +56,21 @@ FROZEN_MANIFEST = bytes.fromhex(
 )
 
 
-def opened(key, chunks, count):
-    header, pieces = envelope.unseal(key, chunks, count)
+def opened(key, chunks, size):
+    header, pieces = envelope.unseal(key, chunks, size)
     return header, b"".join(pieces)
 
 
 def test_envelope__frozen_vector__opens():
-    assert opened(KEY, [FROZEN_ENVELOPE], 1) == (HEADER, b"content")
+    assert opened(KEY, [FROZEN_ENVELOPE], 7) == (HEADER, b"content")
 
 
 @pytest.mark.parametrize("order", [[0, 1], [0, 2, 1], [1, 0, 2], [0, 1, 1, 2], [0, 1, 2, 2], []])
 def test_p4_envelope__chunks_cut_reordered_or_repeated__is_refused(order):
     chunks = list(envelope.seal(KEY, HEADER, io.BytesIO(bytes(3 * envelope.CHUNK_SIZE))))
-    assert len(opened(KEY, chunks, 3)[1]) == 3 * envelope.CHUNK_SIZE
+    assert len(opened(KEY, chunks, 3 * envelope.CHUNK_SIZE)[1]) == 3 * envelope.CHUNK_SIZE
     with pytest.raises(VerificationError):
-        opened(KEY, [chunks[number] for number in order], len(order))
+        opened(KEY, [chunks[number] for number in order], len(order) * envelope.CHUNK_SIZE)
 
 
 @given(st.integers(0, len(FROZEN_ENVELOPE) - 1))
@@ -78,7 +78,7 @@ def test_p4_envelope__any_byte_changed__is_refused(at):
     changed = bytearray(FROZEN_ENVELOPE)
     changed[at] ^= 1
     with pytest.raises(VerificationError):
-        opened(KEY, [bytes(changed)], 1)
+        opened(KEY, [bytes(changed)], 7)
 
 
 def test_p1_envelope__names_of_different_lengths__have_one_size():

@@ -36,7 +36,6 @@ def towns(code, tmp_path_factory):
     [
         (THEN, NOW, NOW),
         (NOW, THEN, NOW),
-        (NOW, NOW, THEN),
         (THEN, THEN, NOW),
         (THEN, NOW, THEN),
         (NOW, THEN, THEN),
@@ -55,6 +54,18 @@ def test_trade__across_versions__delivers_the_files_and_pays(towns, code, issuer
 
     assert [Path(path).read_bytes() for path in saved] == [f.read_bytes() for f in files.values()]
     assert {offer.outcome for offer in town.ledger.offers_by(buyer.address)} == {Outcome.SETTLED}
+
+
+def test_search__by_the_release_of_listings_with_cards__counts_them_as_unreadable(towns, code):
+    town = towns[NOW]
+    owner, buyer, place = town.person(), town.person(code[THEN]), town.place()
+    before = buyer(*searching(place))["unreadable"]
+    for name in ("curator", "authority"):
+        owner.sell(owner.file(name), place, "--issuer", name)
+
+    found = buyer(*searching(place))
+
+    assert (found["results"], found["unreadable"]) == ([], before + 2)
 
 
 def fields(value, path=""):

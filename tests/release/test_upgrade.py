@@ -45,7 +45,7 @@ def test_upgrade__market_homes_offers_channels_and_backup__the_trades_finish(
         assert buyer.find("-30.5,40.5") == []
         for name in ("curator", "authority"):
             issuer = town.issuer(name)
-            issuer(name, "cash")
+            issuer(name, "cash", "--all")
             assert town.channel(buyer, issuer)[:2] == (10 * TOKEN_FEE, 2 * TOKEN_FEE)
         buyer("withdraw", "--fees")
         town.chain.skip(DAY + 60)

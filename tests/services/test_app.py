@@ -16,8 +16,8 @@ from geomarket.roles.issuer.prices import Prices
 from geomarket.services import app
 from geomarket.services.running import listen, serving
 
-ROUTES = {"tiles": {"quote", "token", "answer", "standing", "index"}}
-ROUTES["ibe"] = ROUTES["tiles"] - {"standing", "index"}
+ROUTES = {"ibe": {"quote", "token", "answer", "hosting", "host", "upload", "pack", "kept"}}
+ROUTES["tiles"] = ROUTES["ibe"] | {"standing", "index", "squares", "keys", "levels"}
 
 
 @pytest.fixture(scope="module")
@@ -58,7 +58,7 @@ def test_service__health_and_openapi__describe_the_issuer(issuers, scheme):
 
     address = show_address(issuers[scheme].party.address)
     assert health == {"address": address, "name": scheme, "scheme": scheme}
-    assert set(paths) == {"/health", *(f"/v1/{route}" for route in ROUTES[scheme])}
+    assert set(paths) == {"/health", "/ipfs/{cid}", *(f"/v1/{route}" for route in ROUTES[scheme])}
 
 
 @pytest.mark.parametrize("route", sorted(ROUTES["tiles"]))

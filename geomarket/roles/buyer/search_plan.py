@@ -95,7 +95,7 @@ def plan_search(
 ) -> SearchPlan:
     """Tells the area to all but the issuers named in `without`. One that fails stops no other."""
     market, plan = party.market, SearchPlan(box)
-    market.sync(party.progress)
+    party.sync()  # a run that was killed may have left a funding on its way
     issuers = _usable(party, plan, issuer_name, without)
     asking = AtOnce(party, issuers, QUOTING_S)
 

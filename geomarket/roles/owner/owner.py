@@ -9,6 +9,7 @@ from geomarket.geo.grid import Cell
 from geomarket.geo.tag import GeoTag
 from geomarket.notices import Notice, count, run
 from geomarket.party.activity import Activity, attempt
+from geomarket.party.issuer_links import UnreachableError
 from geomarket.party.party import Party
 from geomarket.roles.owner.already_listed import AlreadyListed
 from geomarket.roles.owner.answering import Answer, answer_offers, honest_answer
@@ -41,6 +42,8 @@ class Sale(NamedTuple):
     is_findable: bool = False
     only_here: Sequence[str] = ()
     """The objects that the issuer does not keep."""
+    is_handed_over: bool = True
+    """If not, the issuer could not be reached."""
 
     @property
     def caveat(self) -> Notice | None:
@@ -50,7 +53,10 @@ class Sale(NamedTuple):
         objects = count(len(self.only_here), "object")
         if self.is_findable:
             return Notice(f"{objects} can be bought only while your own node is online")
-        return Notice(f"{objects} can be found and bought only while your own node is reachable")
+        return Notice(
+            f"{objects} can be found and bought only while your own node is reachable",
+            None if self.is_handed_over else run("serve", purpose="to upload to the issuer"),
+        )
 
     def require_findable(self) -> None:
         if self.problem:
@@ -110,6 +116,10 @@ class Owner:
             if not is_done:
                 task = "published its index" if issuer.is_curator else "taken it"
                 problem = Notice(f"{issuer.name} has not {task} yet")
+        except UnreachableError as error:
+            # An authority's buyers can also fetch from the owner's node, until `serve` has uploaded.
+            if issuer.is_curator or self.party.has_private_store:
+                problem = error.notice
         except GeomarketError as error:
             problem = error.notice
         seen = {id_[:PREFIX_SIZE]: each for id_, each in whereabouts(self.party).items()}
@@ -121,6 +131,7 @@ class Owner:
             problem=problem,
             is_findable=all(batch.is_findable_with(issuer) for _, batch, _ in places),
             only_here=[id_ for id_, batch, slot in places if not batch.kept >> slot & 1],
+            is_handed_over=all(batch.is_done for _, batch, _ in places),
         )
 
     def serve(self) -> list[Activity]:

@@ -98,7 +98,10 @@ def reprice(party: Party, plan: RepricePlan, *, wait: bool = True) -> Repricing:
     owner, problems, ready = Owner(party), [], set()
     listed = [owner.commit(sale, anew=True) for sale in _without_repeats(party, plan)]
     for sale, some in zip(plan.sales, listed, strict=True):
-        problem = owner.hand_over(sale, some, wait=wait).problem
+        handed = owner.hand_over(sale, some, wait=wait)
+        problem = handed.problem
+        if not handed.is_handed_over:
+            problem = problem or Notice(f"{sale.terms.issuer.name} cannot be reached")
         if problem:
             cause = f"the old listings stay on sale, as {problem.cause}"
             problems.append(Notice(cause, run("reprice", purpose="again to finish")))

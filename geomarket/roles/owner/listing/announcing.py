@@ -25,6 +25,7 @@ _TABLES = """CREATE TABLE IF NOT EXISTS handed_over
     (batch BLOB PRIMARY KEY, approval BLOB, hosted INTEGER, kept BLOB, checked INTEGER)"""
 _CHECKED_EVERY = DAY
 """An issuer may lose a batch, or gain the room for one."""
+_JUST_NOW_S = 60
 _NOT_CONFIRMED = "is not confirmed as yours"
 
 
@@ -51,7 +52,7 @@ def expect(party: Party, batches: Iterable[bytes], approval: Approval) -> None:
             party.state.write("UPDATE batches SET findable = 0 WHERE id = ?", batch)
             party.state.write(
                 "INSERT INTO handed_over VALUES (?1, ?2, 0, x'', 0) "
-                "ON CONFLICT DO UPDATE SET approval = ?2",
+                "ON CONFLICT DO UPDATE SET approval = ?2, checked = 0",
                 *(batch, approval.id),
             )
 
@@ -114,14 +115,26 @@ class _Handing:
 
     def run(self, batches: list[BatchRecord]) -> list[BatchRecord]:
         """Returns those for which nothing is left to do."""
-        done = self._upload(batches)
+        done = batches if self._are_just_uploaded(batches) else self._upload(batches)
         if done and self._client.issuer.is_curator:
             done = self._tell_curator(done)
         ids = {batch.id for batch in done}
         self._party.state.write_many(
-            "UPDATE batches SET findable = ? WHERE id = ?", [(b.id in ids, b.id) for b in batches]
+            "UPDATE batches SET findable = ?1 WHERE id = ?2 AND findable != ?1",
+            [(batch.id in ids, batch.id) for batch in batches],
         )
         return done
+
+    def _are_just_uploaded(self, batches: list[BatchRecord]) -> bool:
+        """Then all that is waited for is a curator's index."""
+        seen, lately = whereabouts(self._party), time.time() - _JUST_NOW_S
+        return all(
+            seen[batch.id].is_hosted
+            and seen[batch.id].checked > lately
+            and batch.on_sale & ~seen[batch.id].kept == 0
+            and not seen[batch.id].is_done
+            for batch in batches
+        )
 
     def _upload(self, batches: list[BatchRecord]) -> list[BatchRecord]:
         upload = Upload(self._party, self._client, batches, self._approval)

@@ -94,11 +94,9 @@ class IssuerQuote:
         except NoSuchRouteError:
             self._keeps_nothing = True
         except UnreachableError as error:
-            if self._terms.issuer.is_curator or error.remedy:
+            if self._terms.issuer.is_curator or self._party.has_private_store:
                 raise
-            self.warnings.append(
-                Notice(f"{error.cause}; nothing is found until it has the listing")
-            )
+            self.warnings.append(error.notice)
 
     def _ask_about_indexing(self, planned: int) -> None:
         for at in range(0, max(1, len(self._batches)), MAX_BATCHES):
