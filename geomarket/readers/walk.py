@@ -9,6 +9,8 @@ _SYSTEM_FILES = {"thumbs.db", "desktop.ini", "__macosx", "@eadir"}
 
 
 class Entry(NamedTuple):
+    """A file to read, or a path that could not be looked at."""
+
     path: Path
     named: bool
     """Given by the user, not found in a folder."""

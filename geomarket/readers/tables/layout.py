@@ -27,6 +27,8 @@ _Finder = Callable[[Row, Sequence[Row]], Place | None]
 
 @dataclass(frozen=True, slots=True)
 class Layout:
+    """Where a table's data start, and which of its columns give the position."""
+
     separator: str
     header: Row
     """Empty names, if the table has none."""
