@@ -11,6 +11,9 @@ MAX_POINTS = 1_000_000
 MAX_NODES = 5_000_000
 MAX_CELLS = 10_000_000
 MAX_COLUMNS = 2_000
+MAX_SHEETS = 1_000
+MAX_STYLE_TAGS = 500_000
+"""Of the parts of a workbook that are not its cells, which are all held in memory."""
 MAX_TITLE_ROWS = 100
 MAX_REPEATED_BYTES = 256 * MIB
 """Of column names or properties, which are copied into every object cut from one file."""

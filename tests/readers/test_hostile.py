@@ -100,6 +100,9 @@ def workbook_with(**parts):
     sheet = "xl/worksheets/sheet1.xml"
     members[sheet] = members[sheet].replace("</sheetData>", parts.get("rows", "") + "</sheetData>")
     members[sheet] = parts.get("before", "") + members[sheet]
+    for name, end in (("styles", "</cellXfs>"), ("workbook", "</sheets>")):
+        path = f"xl/{name}.xml"
+        members[path] = members[path].replace(end, parts.get(name, "") + end)
     return made.zipped(members)
 
 
@@ -118,6 +121,9 @@ def bombs():
     yield "nested", nested(50), "limit of 3 levels"
     yield "bzip2", made.zipped({"a.csv": made.RIDE_CSV}, zipfile.ZIP_BZIP2), "unusually compressed"
     yield "tags", workbook_with(rows="<row/>" * 5_000_000), "limit of 5,000,000 tags"
+    yield "styles", workbook_with(styles="<xf/>" * 500_000), "limit of 500,000 tags"
+    yield "one row", workbook_with(rows=f"<row>{'<c/>' * 1_500_000}</row>"), "limit of 500,000"
+    yield "sheets", workbook_with(workbook='<sheet name="a"/>' * 1000), "limit of 1,000 sheets"
     yield "far cells", workbook_with(rows=far_cells), "limit of 10,000,000 cells"
     yield "far row", workbook_with(rows='<row r="4000000000"/>'), "limit of"
     yield "entities", workbook_with(before='<!DOCTYPE a [<!ENTITY b "c">]>'), "damaged"

@@ -5,13 +5,21 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
+from functools import partial
 from typing import Any
 
 import openpyxl
 
 from geomarket.errors import InputError
 from geomarket.readers.archives import ZIP_DAMAGE, checked_members
-from geomarket.readers.limits import MAX_CELLS, MAX_COLUMNS, MAX_NODES, MIB
+from geomarket.readers.limits import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    MAX_NODES,
+    MAX_SHEETS,
+    MAX_STYLE_TAGS,
+    MIB,
+)
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import LimitError, Reading, UnreadPlacesError
 from geomarket.readers.tables.layers import read_layers
@@ -22,6 +30,9 @@ from geomarket.readers.whole import holds_signs_of_places
 _DAMAGE = (*ZIP_DAMAGE, SyntaxError, LookupError, TypeError, AttributeError, ArithmeticError)
 _LITERAL = re.compile(r'"[^"]*"|\[[^\]]*\]|\\.')
 _ROWS_SCANNED = 100
+_BULK = re.compile("(?i)worksheets/[^/]*$|sharedStrings|calcChain|pivotCache|/media/|/embeddings/")
+"""The parts that grow with the data, and are streamed or not read at all."""
+_SHEET = re.compile(rb"<(?:\w{1,20}:)?sheet\s")
 
 
 def read_workbook(reading: Reading, options: ReadOptions) -> None:
@@ -37,18 +48,33 @@ def read_workbook(reading: Reading, options: ReadOptions) -> None:
 
 
 def _check_size(reading: Reading) -> None:
-    """Before openpyxl sees the file, as it loads all but the sheets whole."""
-    tags = 0
+    """Before openpyxl sees the file, as it loads all but the sheets whole, and each row."""
+    tags = other_tags = sheets = 0
     with zipfile.ZipFile(reading.path) as archive:
         for member in checked_members(archive, reading):
-            with archive.open(member) as source:
-                while data := source.read(MIB):
-                    reading.allowance.spend(len(data))
-                    tags += data.count(b"<")
-                    if tags > MAX_NODES:
-                        raise LimitError(
-                            f"the workbook is over the limit of {MAX_NODES:,} tags: save it as CSV"
-                        )
+            name = member.filename
+            for data in _chunks(archive, member):
+                reading.allowance.spend(len(data))
+                found = data.count(b"<")
+                tags += found
+                if not _BULK.search(name):
+                    other_tags += found
+                    sheets += len(_SHEET.findall(data))
+                elif "worksheets/" in name and b"row" not in data:
+                    other_tags += found
+                _check(tags, MAX_NODES, "tags")
+                _check(other_tags, MAX_STYLE_TAGS, "tags for styles, names and the like")
+                _check(sheets, MAX_SHEETS, "sheets")
+
+
+def _chunks(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:
+    with archive.open(member) as source:
+        yield from iter(partial(source.read, MIB), b"")
+
+
+def _check(count: int, limit: int, unit: str) -> None:
+    if count > limit:
+        raise LimitError(f"the workbook is over the limit of {limit:,} {unit}: save it as CSV")
 
 
 def _sheets(reading: Reading) -> Iterator[tuple[str, list[Numbered]]]:

@@ -25,7 +25,8 @@ _POLYLINE_NUMBER = re.compile(r"[_-~]{0,6}[?-^]")
 
 def places_in(text: str, near: GeoTag) -> list[GeoTag]:
     """Two bare numbers are read in the order that puts them closer to `near`."""
-    if not _TWO_NUMBERS.search(text):  # most cells, and far quicker to tell
+    # Most cells hold none, which is far quicker to tell.
+    if not ("," in text or " " in text) or not _TWO_NUMBERS.search(text):
         return []
     if shape := parse_shape(text):
         return _valid([(y, x) for line in shape.lines for x, y in line])
