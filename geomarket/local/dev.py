@@ -18,7 +18,7 @@ from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
 from geomarket.local.chains import Anvil
 from geomarket.local.processes import ChildProcesses, find_program, free_port, removed_at_exit
-from geomarket.local.sample import LOS_ANGELES, sample_objects
+from geomarket.local.sample import LISBON, list_sample
 from geomarket.local.saved_chain import Snapshots, saved_chain
 from geomarket.local.stores import kubo
 from geomarket.market.market_file import MarketFile
@@ -28,9 +28,6 @@ from geomarket.party.party import Party
 from geomarket.roles.duties import serve_once
 from geomarket.roles.issuer import registration
 from geomarket.roles.issuer.hosting_terms import hosting_terms, set_hosting_terms
-from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.sale_plan import plan_sale
-from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.search.schemes import AUTHORITY_SCHEMES, CURATOR_SCHEMES
 from geomarket.services.client import HttpTransport
 from geomarket.services.issuers import load_issuer, running
@@ -38,7 +35,6 @@ from geomarket.services.running import Report, listen, repeating
 from geomarket.store.http import parse_url
 
 _SCHEMES = {"curator": CURATOR_SCHEMES[0], "authority": AUTHORITY_SCHEMES[0]}
-_SAMPLE_OWNERS = 4
 _ORPHANS_S = 60
 
 
@@ -156,20 +152,17 @@ def _register(party: Party, name: str, grid: Grid, asked: Box | None) -> socket.
 
 
 def _list_sample(stack: ExitStack, party_in: Callable[[str], Party], report: Report) -> Box:
-    for number in range(1, _SAMPLE_OWNERS + 1):
-        party = party_in(f"sample-{number}")
-        party.sync()
-        issuer = party.market.issuer(list(_SCHEMES)[number % 2])
-        area = _sample_area(issuer.grid)
-        items = sample_objects(area, seed=number, number=9)
-        Owner(party).sell(plan_sale(party, items, SaleTerms(issuer, price=number * 5 * 10**14)))
-        stack.enter_context(repeating(partial(serve_once, party), 1, report))
+    issuer = party_in("authority")
+    issuer.sync()
+    area = _sample_area(issuer.market.issuer("authority").grid)
+    for owner in list_sample(party_in, area):
+        stack.enter_context(repeating(partial(serve_once, owner), 1, report))
     return area
 
 
 def _sample_area(grid: Grid) -> Box:
     """Small enough to be searched at once."""
-    region, centre = grid.region, LOS_ANGELES
+    region, centre = grid.region, LISBON
     if not region.contains(centre):
         centre = GeoTag(
             region.south + region.height // 2, wrap_lon(region.west + region.width // 2)

@@ -1,7 +1,5 @@
-"""The page's routes. Names and places travel in bodies and headers, and nothing is logged."""
+"""The page and what it reads. Names and places travel in bodies and headers, and are not logged."""
 
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import unquote
@@ -12,11 +10,16 @@ from fastapi.responses import FileResponse, JSONResponse
 from starlette.requests import ClientDisconnect
 
 from geomarket.errors import InputError
+from geomarket.geo.box import Box
 from geomarket.roles.buyer.bought.saving import safe_name
+from geomarket.roles.owner.privacy.exposure import exposure_of
 from geomarket.roles.status import Json
-from geomarket.web.forms import OptionsForm, PurchaseForm, SaleForm, SearchForm, Selection
+from geomarket.web import towns
+from geomarket.web.actions import privacy
+from geomarket.web.forms import FilterForm, MergeForm, NameForm, ViewForm
 from geomarket.web.guard import Guard
 from geomarket.web.previews import preview
+from geomarket.web.routes import add_jobs
 from geomarket.web.session import Session
 from geomarket.web.views import settings_of
 from geomarket.web.wording import FAILURES, explain
@@ -24,7 +27,9 @@ from geomarket.web.wording import FAILURES, explain
 _STATIC = Path(__file__).parent / "static"
 # Not the system's table of types, which may call a script plain text.
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
-_TYPES |= {".png": "image/png", ".svg": "image/svg+xml", ".json": "application/json"}
+_TYPES |= {".png": "image/png", ".svg": "image/svg+xml", ".gz": "application/json"}
+_BYTES = "application/octet-stream"
+_SANDBOX = {"content-security-policy": "default-src 'none'; sandbox"}
 
 
 def create_app(session: Session, secret: str, port: int) -> FastAPI:
@@ -37,8 +42,9 @@ def create_app(session: Session, secret: str, port: int) -> FastAPI:
             malformed, lambda *_: _refusal(400, "the request is malformed: reload the page")
         )
     _add_views(app, session)
-    _add_actions(app, session)
+    add_jobs(app, session)
     _add_files(app, session)
+    _add_page(app)
     return app
 
 
@@ -54,68 +60,30 @@ def _add_views(app: FastAPI, session: Session) -> None:
 
     @app.get("/api/findings")
     def findings() -> Response:
-        return JSONResponse(session.buying.findings)
+        return JSONResponse(session.searching.findings())
 
-    @app.get("/api/jobs/{id_}")
-    def job(id_: str) -> Json:
-        return session.work.job(id_).report()
+    @app.post("/api/findings/filter")
+    def filter_findings(form: FilterForm) -> Response:
+        return JSONResponse(session.searching.filter(form))
 
+    @app.get("/api/exposure")
+    def exposure() -> Response:
+        return JSONResponse(privacy.exposure(session.party))
 
-def _add_actions(app: FastAPI, session: Session) -> None:
-    """Each starts a job. Only `confirm` spends."""
-    work, buying, selling = session.work, session.buying, session.selling
+    @app.post("/api/towns/labels")
+    def town_labels(form: ViewForm) -> Response:
+        return JSONResponse(towns.labels_in(Box.parse(form.box)))
 
-    def start(title: str, action: Callable[..., Json], *form: object) -> Json:
-        return work.start(title, partial(action, *form)).report()
+    @app.post("/api/towns/suggest")
+    def suggest_towns(form: NameForm) -> Json:
+        return towns.suggest(form.name)
 
-    @app.post("/api/quote/search")
-    def quote_search(form: SearchForm) -> Json:
-        return start("Asking the issuers", buying.quote_search, form)
-
-    @app.post("/api/quote/purchase")
-    def quote_purchase(form: PurchaseForm) -> Json:
-        return start("Working out the cost", buying.quote_purchase, form)
-
-    @app.post("/api/quote/sale")
-    def quote_sale(form: SaleForm) -> Json:
-        return start("Working out the cost", selling.quote_sale, form)
-
-    @app.post("/api/quote/withdrawal")
-    def quote_withdrawal(form: Selection) -> Json:
-        return start("Working out the cost", selling.quote_withdrawal, form)
-
-    @app.post("/api/quote/closing")
-    def quote_closing() -> Json:
-        return start("Working out the cost", selling.quote_closing)
-
-    @app.post("/api/confirm/{proposal}")
-    def confirm(proposal: str) -> Json:
-        return work.confirm(proposal).report()
-
-    @app.post("/api/bought/save")
-    def save_again(form: Selection) -> Json:
-        return start("Saving", buying.save_again, form)
-
-    @app.post("/api/uploads/read")
-    def read() -> Json:
-        return start("Finding positions", selling.read)
-
-    @app.post("/api/uploads/options")
-    def set_options(form: OptionsForm) -> Json:
-        return start("Finding positions", selling.set_options, form)
-
-    @app.post("/api/uploads/remove")
-    def remove(form: Selection) -> Json:
-        return start("Removing files", selling.remove, form)
+    @app.post("/api/towns/find")
+    def find_town(form: NameForm) -> Json:
+        return towns.find(form.name)
 
 
 def _add_files(app: FastAPI, session: Session) -> None:
-    static = {
-        path.relative_to(_STATIC).as_posix(): path
-        for path in _STATIC.rglob("*")
-        if path.suffix in _TYPES
-    }
-
     @app.put("/api/uploads/{group}")
     async def upload(
         request: Request,
@@ -134,19 +102,43 @@ def _add_files(app: FastAPI, session: Session) -> None:
 
     @app.get("/api/bought/{id_}/download")
     def download(id_: str) -> Response:
-        path = session.buying.file_of(id_)
-        return FileResponse(
-            path,
-            media_type="application/octet-stream",
-            filename=safe_name(path.name),
-            headers={"content-security-policy": "default-src 'none'; sandbox"},
-        )
+        return _attachment(session.buying.file_of(id_))
+
+    @app.get("/api/bought/{id_}/case")
+    def case_file(id_: str) -> Response:
+        return _attachment(session.redress.case_file(id_))
+
+    @app.post("/api/bought/merge")
+    def merge(form: MergeForm) -> Response:
+        return Response(session.buying.merge(form), media_type=_BYTES, headers=_SANDBOX)
+
+    @app.get("/api/cards/{id_}/preview")
+    def card_preview(id_: str) -> Response:
+        return Response(session.searching.preview(id_), media_type="image/jpeg")
+
+    @app.get("/api/exposure/geojson")
+    def exposure_file() -> Response:
+        return JSONResponse(exposure_of(session.party).to_geojson())
+
+
+def _add_page(app: FastAPI) -> None:
+    """It takes every path, so it comes last."""
+    static = {
+        path.relative_to(_STATIC).as_posix(): path
+        for path in _STATIC.rglob("*")
+        if path.suffix in _TYPES
+    }
 
     @app.api_route("/{name:path}", methods=["GET", "HEAD"])
     def page(name: str) -> Response:
         if (path := static.get(name or "index.html")) is None:
             return _refusal(404, "there is no such page")
-        return FileResponse(path, media_type=_TYPES[path.suffix])
+        headers = {"content-encoding": "gzip"} if path.suffix == ".gz" else None
+        return FileResponse(path, media_type=_TYPES[path.suffix], headers=headers)
+
+
+def _attachment(path: Path) -> Response:
+    return FileResponse(path, media_type=_BYTES, filename=safe_name(path.name), headers=_SANDBOX)
 
 
 def _refusal(status: int, reason: str) -> Response:

@@ -1,8 +1,22 @@
 """What the page sends. Amounts and boxes come as typed, and are parsed as on the command line."""
 
+from typing import Any, Literal
+
 from pydantic import BaseModel
 
 from geomarket.readers.options import DateOrder, ReadOptions
+
+
+class ViewForm(BaseModel):
+    """What the map shows."""
+
+    box: str
+
+
+class NameForm(BaseModel):
+    """The name of a town or a zone."""
+
+    name: str
 
 
 class SearchForm(BaseModel):
@@ -11,6 +25,39 @@ class SearchForm(BaseModel):
     box: str
     issuer: str = ""
     max_fee: str = ""
+    coarse: bool = False
+    tight: bool = False
+    agreed: list[str] | None = None
+    """The new issuers that may be told the area. None stands for all."""
+
+
+class TrustForm(NameForm):
+    """An issuer to put on the buyer's list, or to take off it."""
+
+    trusted: bool
+
+
+class FilterForm(BaseModel):
+    """What is wanted of the last search's results."""
+
+    since: str = ""
+    until: str = ""
+    kind: str = ""
+    text: str = ""
+    max_price: str = ""
+    backed: bool = False
+
+
+class ObjectForm(BaseModel):
+    """One object."""
+
+    id: str
+
+
+class ClaimForm(ObjectForm):
+    """A claim before an arbiter, to be quoted."""
+
+    reason: str = ""
 
 
 class Selection(BaseModel):
@@ -23,15 +70,53 @@ class PurchaseForm(Selection):
     """A purchase to be quoted."""
 
     arbiter: str = ""
+    budget: str = ""
+    again: bool = False
 
 
-class SaleForm(BaseModel):
+class MergeForm(Selection):
+    """Bought objects to download as one file."""
+
+    format: Literal["csv", "geojson"]
+
+
+class RepriceForm(Selection):
+    """A change of price, to be quoted."""
+
+    price: str
+
+
+class ChoicesForm(BaseModel):
+    """What an owner lets others learn. A choice that is left out stays as it stands."""
+
+    precision: str | None = None
+    show_time: str | None = None
+    details: bool | None = None
+
+    def choices(self) -> dict[str, Any]:
+        return self.model_dump(include=set(ChoicesForm.model_fields), exclude_none=True)
+
+
+class SaleForm(ChoicesForm):
     """A sale of the uploaded files, to be quoted."""
 
     price: str
     issuer: str = ""
     arbiters: str = ""
     rsa: bool = False
+    title: str = ""
+    description: str = ""
+    license: str = ""
+    preview: bool = False
+    group: str = ""
+    keep_deposit: bool = False
+
+
+class ZoneForm(NameForm):
+    """A zone to hide."""
+
+    near: str
+    radius: str
 
 
 class FileOptions(BaseModel):
@@ -44,6 +129,7 @@ class FileOptions(BaseModel):
     date_order: DateOrder | None = None
     encoding: str = ""
     utc_offset: str = ""
+    crs: str = ""
 
     def parse(self) -> ReadOptions:
         return ReadOptions.parse(**self.model_dump())

@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from geomarket.errors import InputError
+from geomarket.party.activity import Activity
 from geomarket.party.party import Party
 from geomarket.services.running import Report, listen, repeating, serving
+from geomarket.services.unattended import running_errands
 from geomarket.web.app import create_app
 from geomarket.web.session import Session
 
@@ -41,10 +43,25 @@ def serve_page(party: Party, port: int, report: Report) -> Iterator[Page]:
             f'<meta http-equiv="refresh" content="0;url={page.address}">'
             f'<a href="{page.address}">Open geomarket</a>'
         )
-        session = Session(party, scratch, party.folder / "bought")
+        session = Session(party, party.folder, scratch)
         stack.enter_context(serving(create_app(session, secret, port), listener))
-        stack.enter_context(repeating(session.do_duties, party.market.poll_interval, report))
+        stack.enter_context(_doing_duties(session, report))
         yield page
+
+
+@contextmanager
+def _doing_duties(session: Session, report: Report) -> Iterator[None]:
+    def report_errand(activity: Activity) -> None:
+        session.log(activity)
+        report(activity)
+
+    interval = session.party.market.poll_interval
+    with (
+        running_errands(session.party, report_errand),
+        repeating(session.save_deliveries, interval, report),
+        repeating(session.do_urgent_duties, interval, report),
+    ):
+        yield
 
 
 @contextmanager

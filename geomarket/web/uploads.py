@@ -58,10 +58,16 @@ class Upload:
     def is_unplaced(self) -> bool:
         return not self.is_sidecar and not (self.reading and self.reading.points)
 
+    @property
+    def notes(self) -> list[str]:
+        """What was skipped, and what else the owner should know."""
+        if self.is_sidecar or self.reading is None:
+            return []
+        faults = [self.reading.error] if self.reading.error else self.reading.skipped
+        return [word(notice) for notice in faults + self.reading.notes]
+
     def to_json(self) -> Json:
-        reading = self.reading or Reading(self.path)
-        points = [] if self.is_sidecar else reading.points
-        faults = [reading.error] if reading.error else reading.skipped
+        points = self.reading.points if self.reading and not self.is_sidecar else []
         return {
             "id": self.id,
             "name": self.name,
@@ -71,7 +77,7 @@ class Upload:
             "count": len(points),
             "points": [tag.degrees for tag in points[:: -(-len(points) // _POINTS_SHOWN) or 1]],
             "time": points[0].iso_time if points else None,
-            "notes": [] if self.is_sidecar else [word(x) for x in faults + reading.notes],
+            "notes": self.notes,
             "options": self.options.model_dump(),
         }
 
@@ -93,7 +99,7 @@ class Uploads:
         if len(self._uploads) >= MAX_FILES:
             raise InputError(f"{MAX_FILES:,} files are waiting: list or remove some first")
         if size + _SPARE_BYTES > shutil.disk_usage(self._folder).free:
-            raise InputError("the home's disk has no room for it: free some, or use `sell`")
+            raise InputError("the home's disk has no room for it: free some")
         path = self._folder / str(group) / safe_name(name)
         path.parent.mkdir(mode=0o700, exist_ok=True)
         if path.exists():

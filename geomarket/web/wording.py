@@ -1,4 +1,4 @@
-"""Remedies in the page's words: a setting is a control, and a job is a tab or a command."""
+"""Remedies in the page's words: a setting is a control, and a job is a button or a tab."""
 
 import sqlite3
 
@@ -12,44 +12,73 @@ _INSTRUCTIONS = {
     ("at",): "give it a position",
     ("lat_column", "lon_column"): "name the latitude and longitude columns in Options",
     ("date_order",): "choose the date order in Options",
-    ("issuer",): "choose an issuer",
-    ("allow_http",): "start the page with `geomarket ui --allow-http`",
+    ("again",): "tick “Pay again for what I own” in Options",
+    ("coarse",): "tick “Coarse”",
+    ("claim",): "press “Claim”",
+    ("bbox",): "draw a box",
+    ("allow_http",): "allow plain HTTP when you start the page",
 }
-"""For settings that no field in Options stands for."""
+"""For settings that are not given by filling in a field."""
 
 _FIELDS = {
-    "lat_column": "Latitude column",
-    "lon_column": "Longitude column",
-    "utc_offset": "UTC offset",
-    "max_fee": "Highest fee",
+    "lat_column": "“Latitude column” in Options",
+    "lon_column": "“Longitude column” in Options",
+    "time_column": "“Time column” in Options",
+    "utc_offset": "“UTC offset” in Options",
+    "encoding": "“Encoding” in Options",
+    "crs": "“Coordinate system” in Options",
+    "max_fee": "“Highest fee” in Options",
+    "budget": "“Budget” in Options",
+    "until": "“Until”",
+    "kind": "“Kind”",
+    "issuer": "issuer",
+    "precision": "“Precision”",
+    "show_time": "“Time shown”",
+    "title": "“Title”",
+    "description": "“Description”",
+    "license": "“Licence”",
+    "group": "“Group rows by”",
+    "radius": "“Radius”",
 }
-"""The labels that are not just the setting's name."""
 
 _JOBS = {
-    "sell": "list those files again",
-    "search": "search its area",
-    "serve": "leave this page open",
-    "serve once": "leave this page open",
+    "sell": "list the files again",
+    "search": "run a search",
+    "serve": "leave geomarket running",
+    "serve once": "leave geomarket running",
     "buy": "look under Purchases",
+    "status": "look through the tabs",
+    "claim": "press “Claim” under Purchases",
+    "complain": "press “Complain” under Purchases",
+    "dispute": "press “Dispute” under Purchases",
+    "trust": "press “Trust” beside {} under Issuers",
+    "trusted": "look under Issuers",
+    "reprice": "press “Reprice” under Sales",
+    "withdraw": "press “Withdraw” under Sales",
+    "withdraw lost": "press “Withdraw what is lost” under Sales",
+    "privacy": "look under Privacy",
+    "privacy unhide": "remove {} under Privacy",
 }
+"""`{}` stands for what the job is run on."""
 
 
 class _PageWording(Wording):
     """Names the page's controls, and a command only for what the page cannot do."""
 
     def instruction(self, remedy: Remedy) -> str:
+        if remedy.action == Action.GIVE and remedy.names == ("issuer",):
+            return "choose an issuer"
         if remedy.action != Action.RUN and remedy.names in _INSTRUCTIONS:
             return _INSTRUCTIONS[remedy.names]
         return super().instruction(remedy)
 
     def setting(self, name: str) -> str:
-        label = _FIELDS.get(name) or name.replace("_", " ").capitalize()
-        return f"“{label}” in Options"
+        return _FIELDS.get(name) or name.replace("_", " ")
 
     def job(self, name: str, subject: str | None) -> str:
-        if name == "claim":
-            return f"run `geomarket dispute {subject} --claim FILE`"
-        return _JOBS.get(name) or f"run `geomarket {name}`"
+        if name in _JOBS:
+            return _JOBS[name].format(subject or "it")
+        return f"run `geomarket {name}` in a terminal"
 
 
 word = _PageWording().notice

@@ -174,5 +174,9 @@ def test_dev__sample__lists_objects_and_answers_their_offers(tmp_path, new_town)
         buyer = town.person()
         results = buyer("search", "--bbox", town.file.start_area)["results"]
 
-        assert (len(results), {result["issuer"] for result in results}) == (36, set(ISSUERS))
+        assert {result["issuer"] for result in results} == set(ISSUERS)
+        assert {result["kind"] for result in results} == {"image", "table", "track"}
+        assert len({result["title"] for result in results if result["preview"]}) == 6
+        days = {r["period"][0][:10] for r in results if r["title"].startswith("Air")}
+        assert days == {f"2025-03-0{day}" for day in range(3, 10)}
         assert len(buyer("buy", results[0]["id"], "--out", buyer.out)["saved"]) == 1

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.web.people import PATIENCE_S, Person, command, new_home, ui_of, wait_until
+from tests.web.people import PATIENCE_S, Person, command, new_home, party_in, ui_of, wait_until
 
 WIDE = {"viewport": {"width": 1280, "height": 800}}
 
@@ -58,6 +58,11 @@ def visit(browser):
     for person in people:
         assert person.faults == []
         assert [url for url in person.requests if not url.startswith(person.ui.address)] == []
+
+
+@pytest.fixture
+def stranger(market, tmp_path):
+    return party_in(new_home(tmp_path / "stranger", market))
 
 
 @pytest.fixture

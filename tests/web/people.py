@@ -6,17 +6,26 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from PIL import Image
 from PIL.ExifTags import GPS, IFD
 from playwright.sync_api import Page, expect
 
+from geomarket.geo.box import WORLD
+from geomarket.geo.grid import Grid
 from geomarket.party.home import Home
+from geomarket.roles.issuer.registration import register
+from geomarket.roles.owner.owner import Owner
+from geomarket.roles.owner.sale_plan import plan_sale
+from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.services.client import HttpTransport
+from geomarket.services.issuers import load_issuer, running
+from geomarket.services.running import listen
+from geomarket.web.server import serve_page
 
-PATIENCE_S = 90
+PATIENCE_S = 25
 
 
 def wait_until(condition):
@@ -46,9 +55,9 @@ def command(log, *arguments, env=None):
 
 @dataclass
 class Ui:
-    process: subprocess.Popen
+    process: subprocess.Popen | None
     home: Path
-    log: Path
+    log: Path | None
     _address: str = ""
 
     @property
@@ -77,6 +86,25 @@ def ui_of(home, options=("--no-browser",), env=None):
         yield Ui(process, home, log)
 
 
+@contextmanager
+def quick_ui_of(home):
+    """In this process, which spares the start of another."""
+    with serve_page(party_in(home), 0, print) as page:
+        yield Ui(None, home, None, page.address)
+
+
+@contextmanager
+def market_with_an_authority(chain, policy, folder):
+    """It starts sooner than `geomarket dev`."""
+    file = folder / "market.json"
+    replace(chain.deploy(policy, str(folder / "blocks")), default_issuer="authority").write(file)
+    party, listener = party_in(new_home(folder / "authority", file)), listen("127.0.0.1", 0)
+    uri = f"http://127.0.0.1:{listener.getsockname()[1]}"
+    register(party, "authority", "ibe", Grid.for_region(WORLD), uri)
+    with running(load_issuer(party), listener, print):
+        yield file
+
+
 def new_home(folder, market):
     Home(folder).create(market, str)
     return folder
@@ -87,6 +115,11 @@ def party_in(folder):
     party = home.party(home.market_file(), home.unlock(str), HttpTransport())
     party.sync()
     return party
+
+
+def list_objects(party, objects, price="0.001", issuer="authority", **choices):
+    terms = SaleTerms.parse(party, price=price, issuer=issuer, **choices)
+    return Owner(party).sell(plan_sale(party, objects, terms))
 
 
 def photo(place=None):
@@ -132,6 +165,12 @@ class Person:
             expect(dialog).to_contain_text(text)
         dialog.locator(".primary").click()
 
+    def tick(self, label, options):
+        """For a box that is folded away under Options."""
+        if not self.page.get_by_label(label).is_visible():
+            self.page.locator(f"{options} summary").click()
+        self.page.get_by_label(label).check()
+
     def add(self, files):
         self.open("Sell")
         self.page.locator("#files").set_input_files(
@@ -147,19 +186,41 @@ class Person:
         self.agree(*shown)
         expect(self.page.get_by_role("heading", name="Your sales")).to_be_visible()
 
-    def quote(self, box):
+    def quote(self, box=None):
+        """Agrees to every new issuer."""
         self.open("Search")
-        self.page.get_by_label("West").fill(box)
+        if box:
+            self.page.get_by_label("West").fill(box)
         self.press("Get a quote")
+        self.page.locator("#confirm[open], #quote .card, #error .toast").wait_for()
+        if self.page.get_by_role("dialog").is_visible():
+            self.agree("new issuer")
 
     def search(self, box, found):
         self.quote(box)
+        self.pay_for_search(found)
+
+    def pay_for_search(self, found):
         self.press(re.compile("and search|Search at no charge"))
         expect(self.page.locator("#quote")).to_be_empty()
-        expect(self.page.locator("#results tbody tr")).to_have_count(found)
+        expect(self.cards).to_have_count(found)
+
+    @property
+    def cards(self):
+        return self.page.locator("#cards > li")
+
+    def find_town(self, name):
+        self.page.get_by_label("Find a town").fill(name)
+        self.page.get_by_label("Find a town").press("Enter")
+
+    def save(self, button, within=None):
+        """The name and the text of the file that a button gives."""
+        with self.page.expect_download() as download:
+            self.press(button, within)
+        return download.value.suggested_filename, download.value.path().read_text()
 
     def buy_all(self, *shown):
-        self.page.get_by_label("ChosenObject all").check()
+        self.page.get_by_label("Pick all").check()
         self.press("Review purchase")
         self.agree(*shown)
         expect(self.page.get_by_role("heading", name="Your purchases")).to_be_visible()

@@ -10,26 +10,13 @@ from playwright.sync_api import expect
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.local.cheat import Cheat
-from geomarket.roles.buyer.purchase_plan import NO_ARBITER
 from geomarket.roles.duties import serve_once
-from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.web.guard import TILE_SERVER
-from tests.web.people import new_home, party_in, photo, ui_of, wait_until
+from tests.web.people import list_objects, new_home, party_in, photo, ui_of, wait_until
 
 MILLI = 10**15
 PHONE = {"viewport": {"width": 375, "height": 700}, "has_touch": True, "is_mobile": True}
-
-
-@pytest.fixture
-def stranger(market, tmp_path):
-    return party_in(new_home(tmp_path / "stranger", market))
-
-
-def list_items(party, items, price=MILLI, issuer="authority"):
-    terms = SaleTerms(party.market.issuer(issuer), price)
-    Owner(party).sell(plan_sale(party, items, terms))
 
 
 def test_trade__photo_is_listed_found_and_bought__buyer_has_it_and_owner_is_paid(owner, buyer):
@@ -38,21 +25,21 @@ def test_trade__photo_is_listed_found_and_bought__buyer_has_it_and_owner_is_paid
     expect(owner.file("hill.jpg")).to_contain_text("43.50000° N, 11.75000° E")
     expect(owner.page.locator("path.waiting")).to_have_count(1)
     owner.page.get_by_label("List with").select_option("curator")
-    owner.sell("0.002", "The curator learns each place", "Deposit, which comes back0.001")
+    owner.sell("0.002", "The curator learns each square", "Deposit, which comes back0.001")
     expect(owner.page.locator("#sales li", has_text="hill.jpg")).to_contain_text("On sale")
     assert owner.ui.uploads() == []
 
-    buyer.quote("11.74,43.49,11.76,43.51")
+    buyer.quote("11.72,43.48,11.78,43.52")
     expect(buyer.page.locator("#quote")).to_contain_text(re.compile(r"km will be searched"))
     expect(buyer.page.locator("#quote")).to_contain_text(re.compile(r"curator .* for 0.00001\sETH"))
     expect(buyer.page.locator("path.area")).to_have_count(1)
     pins = buyer.page.locator("path.pin").count()
     buyer.press("and search")
-    expect(buyer.page.locator("#results tbody tr")).to_contain_text(["image/jpeg"])
+    expect(buyer.cards).to_contain_text(["image/jpeg"])
     expect(buyer.page.locator("#results")).to_contain_text("They have no pins")
     assert buyer.page.locator("path.pin").count() == pins
 
-    buyer.buy_all(NO_ARBITER, "Price0.002 ETH")
+    buyer.buy_all("There is no arbiter", "Price0.002 ETH")
     expect(buyer.bought("hill.jpg")).to_contain_text("43.50000° N, 11.75000° E")
     expect(buyer.bought("hill.jpg").get_by_role("img")).to_have_js_property("naturalWidth", 64)
     expect(buyer.page.locator("path.bought")).to_have_count(pins + 1)
@@ -90,7 +77,7 @@ def test_purchase__false_listing__shows_the_proof_and_the_refund(buyer, stranger
 
 
 def test_purchase__reload_then_restart__is_finished(visit, market, stranger, tmp_path):
-    list_items(stranger, [GeoObject("late.txt", b"worth the wait", GeoTag.from_degrees(-20, 30))])
+    list_objects(stranger, [GeoObject("late.txt", b"worth the wait", GeoTag.from_degrees(-20, 30))])
     home = new_home(tmp_path / "patient", market)
     with ui_of(home) as ui:
         buyer = visit(ui)
@@ -104,6 +91,7 @@ def test_purchase__reload_then_restart__is_finished(visit, market, stranger, tmp
     serve_once(stranger)
     with ui_of(home) as ui:
         buyer = visit(ui)
+        expect(buyer.cards).to_contain_text(["In Purchases"])
         buyer.open("Purchases")
         expect(buyer.bought("late.txt").locator("pre")).to_have_text("worth the wait")
 
@@ -117,7 +105,7 @@ def test_purchase__hostile_files__stay_text_and_attachments(buyer, stranger):
         "disguised.png": (svg + " ", "image/png"),
     }
     items = [GeoObject(name, text.encode(), place, kind) for name, (text, kind) in files.items()]
-    list_items(stranger, [*items, GeoObject('../"a"\r\nb: <i>.txt', b"\0\1", place)])
+    list_objects(stranger, [*items, GeoObject('../"a"\r\nb: <i>.txt', b"\0\1", place)])
     buyer.search("59.99,49.99,60.01,50.01", found=4)
     buyer.buy_all()
     serve_once(stranger)
@@ -157,7 +145,7 @@ def test_sell__files_that_leave_questions__wait_for_the_owners_answers(owner):
     expect(owner.page.locator("#uploads")).not_to_contain_text("--")
     owner.page.get_by_label("Price each").fill("0.001")
     owner.press("Review listing")
-    expect(owner.page.locator("#error")).to_contain_text("no file has a position")
+    expect(owner.page.locator("#error")).to_contain_text("no position was found")
 
     owner.press("Give a position", owner.file("typed.jpg"))
     owner.page.get_by_label("Latitude", exact=True).fill("-7.25")
@@ -167,7 +155,7 @@ def test_sell__files_that_leave_questions__wait_for_the_owners_answers(owner):
 
     owner.press("Show on map", owner.file("typed.jpg"))
     owner.press("Give a position", owner.file("clicked.txt"))
-    owner.press("ChosenObject on the map")
+    owner.press("Pick on the map")
     owner.page.locator("#map").click()
     owner.press("Save")
     expect(owner.file("clicked.txt")).to_contain_text(re.compile(r"7\.2[45]\d+°\sS, 8\.[45]"))
@@ -182,7 +170,7 @@ def test_sell__files_that_leave_questions__wait_for_the_owners_answers(owner):
     owner.press("Read again")
     expect(owner.file("rows.csv")).to_contain_text("13.50000° N, 12.50000° E · 1 Feb 2020, 08:00")
 
-    owner.sell("0.001", "List 3 objects?", "for want of a position: 1 file")
+    owner.sell("0.001", "List 3 objects?", "For want of a position: 1 file")
     assert owner.ui.uploads() == ["left"]
     owner.open("Sell")
     owner.press("Remove all")
@@ -216,10 +204,8 @@ def test_drop__photo_with_its_sidecar__is_placed_and_both_are_removed(owner):
 
 
 def test_search__across_the_antimeridian__finds_both_sides_and_sorts_by_keyboard(buyer, stranger):
-    for price, lon, content in [(10, 179.995, b"a"), (9, -179.995, b"b" * 2000)]:
-        list_items(
-            stranger, [GeoObject("x", content, GeoTag.from_degrees(-17, lon))], price * 10**18
-        )
+    for price, lon, content in [(10, 179.995, b"a" * 2000), (9, -179.995, b"b")]:
+        list_objects(stranger, [GeoObject("x", content, GeoTag.from_degrees(-17, lon))], str(price))
     buyer.quote("179.99,-17.01,-179.99,-16.99")
     expect(buyer.page.locator("#quote")).to_contain_text("will be searched")
     buyer.press("Draw a box")
@@ -232,16 +218,13 @@ def test_search__across_the_antimeridian__finds_both_sides_and_sorts_by_keyboard
     assert 179.9 < west < 179.995 and -179.995 < east < -179.9 and south < -17 < north
     buyer.search(f"{west},{south},{east},{north}", found=2)
 
-    prices = buyer.page.locator("td.price")
-    expect(prices).to_have_text(["9", "10"])
-    size = buyer.page.get_by_role("columnheader", name="Size")
-    size.get_by_role("button").focus()
-    for order, expected in [("ascending", ["10", "9"]), ("descending", ["9", "10"])]:
-        buyer.page.keyboard.press("Enter")
-        expect(size).to_have_attribute("aria-sort", order)
-        expect(prices).to_have_text(expected)
+    order = buyer.page.get_by_label("Order", exact=True)
+    order.select_option("Earliest first")
+    for expected in (["9 ETH", "10 ETH"], ["10 ETH", "9 ETH"]):  # the cheapest, then the largest
+        order.press("ArrowDown")
+        expect(buyer.cards.locator(".price")).to_have_text(expected)
 
-    buyer.page.get_by_label("ChosenObject all").check()
+    buyer.page.get_by_label("Pick all").check()
     buyer.press("Review purchase")
     expect(buyer.page.get_by_role("dialog")).to_contain_text("Price19 ETH")
     buyer.page.keyboard.press("Enter")
@@ -258,7 +241,7 @@ def test_search__box_over_the_limit__says_what_to_do(buyer):
 
 def test_search__issuer_over_the_fee_limit__is_named_with_what_was_missed(buyer, stranger):
     for issuer in ("curator", "authority"):
-        list_items(stranger, [GeoObject("x", b"x", GeoTag.from_degrees(30, 30))], issuer=issuer)
+        list_objects(stranger, [GeoObject("x", b"x", GeoTag.from_degrees(30, 30))], issuer=issuer)
     buyer.page.locator("#search-form summary").click()
     buyer.page.get_by_label("Highest fee").fill("0.00001")
     buyer.search("29.99,29.99,30.01,30.01", found=1)
@@ -270,6 +253,7 @@ def test_search__issuer_over_the_fee_limit__is_named_with_what_was_missed(buyer,
 def test_page__on_a_phone__draws_by_touch_and_fits_the_width(visit, uis):
     buyer = visit(uis["buyer"], **PHONE)
     page = buyer.page
+    page.get_by_label("West").clear()
     page.get_by_role("button", name="Draw a box").tap()
     frame, touch = page.locator("#sheet").bounding_box(), page.context.new_cdp_session(page)
     for kind, offset in [("touchStart", 90), ("touchMove", 130), ("touchMove", 170)]:
@@ -281,7 +265,7 @@ def test_page__on_a_phone__draws_by_touch_and_fits_the_width(visit, uis):
     assert drawn["width"] == pytest.approx(80, abs=8) == drawn["height"]
 
     page.get_by_role("tab", name="Search").focus()
-    for name in ("Purchases", "Sell", "Sales", "Account", "Search"):
+    for name in ("Purchases", "Sell", "Sales", "Privacy", "Account", "Search"):
         page.keyboard.press("ArrowRight")
         expect(page.get_by_role("tabpanel", name=name)).to_be_visible()
         assert page.evaluate("document.documentElement.scrollWidth") == 375
@@ -329,7 +313,7 @@ def test_policy__markup_that_gets_into_the_page__does_not_run(buyer):
 
 
 def test_account__prepaid_fees__can_be_taken_back(buyer, stranger):
-    list_items(stranger, [GeoObject("x", b"x", GeoTag.from_degrees(1, 1))])
+    list_objects(stranger, [GeoObject("x", b"x", GeoTag.from_degrees(1, 1))])
     buyer.search("2,2,2.01,2.01", found=0)
     expect(buyer.page.locator("#results")).to_contain_text("Try a larger box")
     buyer.open("Account")
@@ -337,3 +321,53 @@ def test_account__prepaid_fees__can_be_taken_back(buyer, stranger):
     buyer.agree("Gas")
     channel = buyer.page.locator("#account li", has_text="authority").first
     expect(channel).to_contain_text("The rest comes back after")
+
+
+def test_map__without_tiles__has_coasts_borders_lakes_and_towns_near_and_far(buyer):
+    page = buyer.page
+
+    def is_inside(shape, across, down):
+        """Takes a place as parts of the map's width and height."""
+        return page.locator(shape).evaluate(
+            """(path, [across, down]) => {
+                const { x, y, width, height } = path.closest("#map").getBoundingClientRect();
+                const point = new DOMPoint(x + across * width, y + down * height);
+                return path.isPointInFill(point.matrixTransform(path.getScreenCTM().inverse()));
+            }""",
+            [across, down],
+        )
+
+    page.get_by_role("button", name="Show region").first.click()
+    expect(page.locator(".town span", has_text="Shanghai")).to_be_visible()
+    for shape in ("coast", "border", "lake"):
+        expect(page.locator(f"path.{shape}")).to_have_attribute("d", re.compile("(L[^L]+){100}"))
+
+    buyer.find_town("geneva, switzerland")
+    expect(page.locator(".town span", has_text="Carouge")).to_be_visible()
+    expect(page.locator("path.border")).to_have_attribute("d", re.compile("L"))
+    buyer.find_town("46.43,6.55")
+    wait_until(lambda: is_inside("path.lake", 0.5, 0.5))
+
+    buyer.find_town("Viareggio")
+    wait_until(lambda: is_inside("path.land", 0.9, 0.5) and not is_inside("path.land", 0.1, 0.6))
+    buyer.find_town("43.87,9.9")
+    expect(page.locator("#signpost")).to_have_text(re.compile(r"lies \d\d\.?\d?\skm north"))
+    expect(page.locator("#credits")).to_contain_text("Natural Earth · GeoNames")
+
+
+def test_finder__ambiguous_or_unknown_name__lets_the_user_choose(buyer):
+    page, before = buyer.page, buyer.page.get_by_label("West").input_value()
+    buyer.find_town("Qqqqzz")
+    expect(page.locator("#finder")).to_contain_text("is not a position or a known town")
+    buyer.find_town("Springfield")
+    expect(page.locator("#finder")).to_contain_text("Which one do you mean?")
+    assert page.get_by_label("West").input_value() == before
+    page.get_by_role("option", name="Springfield, Illinois").click()
+    west, south, east, north = buyer.box()
+    assert west < -89.64 < east and south < 39.8 < north
+
+    page.get_by_label("Find a town").fill("sao pau")
+    expect(page.locator("#candidates li").first).to_contain_text("São Paulo, Brazil")
+    page.keyboard.press("ArrowDown")
+    page.keyboard.press("Enter")
+    expect(page.locator(".town span", has_text="São Paulo")).to_be_visible()

@@ -4,7 +4,8 @@ import io
 import pytest
 from PIL import Image
 
-from geomarket.web.previews import MAX_PIXELS, preview
+from geomarket.readers.thumbnails import MAX_PIXELS
+from geomarket.web.previews import preview
 
 
 @pytest.fixture

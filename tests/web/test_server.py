@@ -13,23 +13,18 @@ import httpx
 import pytest
 
 from geomarket.chain.types import Policy
-from geomarket.geo.box import WORLD
-from geomarket.geo.grid import Grid
-from geomarket.roles.issuer.registration import register
 from geomarket.web.guard import TILE_SERVER
 from geomarket.web.uploads import MAX_SIZE
-from tests.web.people import new_home, party_in, photo, ui_of, wait_until
+from tests.web.people import market_with_an_authority, new_home, photo, ui_of, wait_until
 
 
 @pytest.fixture(scope="module")
 def market(local_chain, tmp_path_factory):
-    """It takes one object a day. Listing with an authority needs no service."""
+    """It takes one object a day."""
     folder = tmp_path_factory.mktemp("market")
-    file, policy = folder / "market.json", Policy(batch_limit=1, daily_limit=1)
-    local_chain.deploy(policy, str(folder / "blocks")).write(file)
-    party = party_in(new_home(folder / "authority", file))
-    register(party, "authority", "ibe", Grid.for_region(WORLD), "http://127.0.0.1:1")
-    return file
+    policy = Policy(batch_limit=1, daily_limit=1)
+    with market_with_an_authority(local_chain, policy, folder) as file:
+        yield file
 
 
 @pytest.fixture(scope="module")

@@ -21,6 +21,14 @@ async function closeChannels() {
   else if (outcome) showNotice("notice is given");
 }
 
+function paymentEntry({ to, for: what, amount }) {
+  const payee = what === "objects" ? shortAddress(to) : to;
+  return el(
+    "li",
+    spread(el("span", el("strong", payee), `, for ${what}`), el("span", eth(amount))),
+  );
+}
+
 function channelEntry({ issuer, held, closes }) {
   return el(
     "li",
@@ -29,11 +37,15 @@ function channelEntry({ issuer, held, closes }) {
   );
 }
 
-function draw({ address, balance, channels, activity }) {
+function draw({ address, balance, channels, activity, paid, limits }) {
   const shown = eth(roundedDown(balance, 6));
   const prepaid = toEther(channels.reduce((sum, { held }) => sum + toWei(held), 0n));
-  const stepEntry = ({ time, text }) =>
-    el("li", el("p", sentence(text)), el("p.hint", moment(time)));
+  const stepEntry = ({ time, text, failed }) =>
+    el(
+      "li",
+      failed ? note("warning", sentence(text)) : el("p", sentence(text)),
+      el("p.hint", moment(time)),
+    );
   fill($("#balance"), el("code", shortAddress(address), " · "), el("strong", shown));
   fill(
     panel,
@@ -54,6 +66,8 @@ function draw({ address, balance, channels, activity }) {
       el("code", "geomarket backup"),
       " saves a copy.",
     ),
+    limits && note("warning", sentence(limits)),
+    paid.length && el("div.block", el("h3", "Paid"), el("ul.list", paid.map(paymentEntry))),
     channels.length &&
       el(
         "div.block",
@@ -80,8 +94,8 @@ function draw({ address, balance, channels, activity }) {
 }
 
 export function startAccount() {
-  onState(({ address, balance, channels, activity }) => {
-    const account = { address, balance, channels, activity };
+  onState(({ address, balance, channels, activity, paid, limits }) => {
+    const account = { address, balance, channels, activity, paid, limits };
     if (changed(panel, account)) draw(account);
   });
 }

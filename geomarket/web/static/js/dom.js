@@ -22,9 +22,11 @@ export function el(kind, ...children) {
   return element;
 }
 
-/** A name that someone else chose. Control characters could hide or reorder its ending. */
-export const foreign = (text) =>
-  el("bdi", text.replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, "\ufffd"));
+/** Control characters could hide or reorder the ending of a text. */
+export const printable = (text) => text.replace(/[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu, "\ufffd");
+
+/** A name that someone else chose. */
+export const foreign = (text) => el("bdi", printable(text));
 
 /** Replaces the content, and gives the focus to the control with the same `data-key`, or to its panel. */
 export function fill(container, ...children) {
@@ -60,6 +62,13 @@ export function figures(pairs) {
 export function emptyState(title, advice, action, onclick) {
   const button = el("button", { "data-key": action, onclick }, action);
   return el("div.empty", el("strong", title), el("p.hint", advice), button);
+}
+
+/** A form's fields by their names: a tick as a boolean, and any other as its trimmed text. */
+export function valuesOf(form) {
+  const fields = [...form.elements].filter((field) => field.name);
+  const valueOf = (field) => (field.type === "checkbox" ? field.checked : field.value.trim());
+  return Object.fromEntries(fields.map((field) => [field.name, valueOf(field)]));
 }
 
 export function setChoices(select, choices, preferred) {

@@ -40,10 +40,10 @@ export function bytes(size) {
   return `${threeDigits(size / 1000 ** power)}\u00a0${["B", "kB", "MB", "GB"][power]}`;
 }
 
-export function extent(sides) {
-  const length = (m) => (m < 1000 ? `${Math.round(m)}\u00a0m` : `${threeDigits(m / 1000)}\u00a0km`);
-  return sides.map(length).join(" × ");
-}
+export const distance = (metres) =>
+  metres < 1000 ? `${Math.round(metres)}\u00a0m` : `${threeDigits(metres / 1000)}\u00a0km`;
+
+export const extent = (sides) => sides.map(distance).join(" × ");
 
 export function degrees(value, [positive, negative], decimals) {
   const digits = Math.abs(value).toFixed(decimals);
@@ -51,7 +51,8 @@ export function degrees(value, [positive, negative], decimals) {
   return `${digits}°${side}`;
 }
 
-export const position = (lat, lon) => `${degrees(lat, "NS", 5)}, ${degrees(lon, "EW", 5)}`;
+export const position = (lat, lon, decimals = 5) =>
+  `${degrees(lat, "NS", decimals)}, ${degrees(lon, "EW", decimals)}`;
 
 export function boxText([west, south, east, north]) {
   const span = (from, to, sides) => `${degrees(from, sides, 4)} to ${degrees(to, sides, 4)}`;
@@ -74,7 +75,31 @@ export function takenAt(iso) {
   return new Date(iso).toLocaleString("en-GB", style).replaceAll(" ", "\u00a0");
 }
 
+const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
+const yearOf = (iso) => iso.slice(0, 4);
+const monthOf = (iso) => `${MONTHS[iso.slice(5, 7) - 1]}\u00a0${yearOf(iso)}`;
+const dayOf = (iso) => `${Number(iso.slice(8, 10))}\u00a0${monthOf(iso)}`;
+/** How the start of each calendar unit ends in ISO 8601, and how such a unit is named. */
+const UNITS = [
+  ["-01-01T00:00:00.000Z", yearOf],
+  ["-01T00:00:00.000Z", monthOf],
+  ["T00:00:00.000Z", dayOf],
+];
+
+/** From its first and its last instant, in as few words as it can be: "Mar 2025". */
+export function period([start, end]) {
+  const iso = (time, later = 0) => new Date(Date.parse(time) + later).toISOString();
+  const [first, last, next] = [iso(start), iso(end), iso(end, 1)];
+  for (const [ending, name] of UNITS) {
+    if (first.endsWith(ending) && next.endsWith(ending))
+      return [...new Set([name(first), name(last)])].join(" to ");
+  }
+  const lastDay = dayOf(last) === dayOf(first) ? "" : `${dayOf(last)}, `;
+  return `${dayOf(first)}, ${first.slice(11, 16)} to ${lastDay}${last.slice(11, 16)}\u00a0UTC`;
+}
+
 export function duration(seconds) {
+  if (seconds < 120) return count(seconds, "second");
   return seconds < 7200
     ? count(Math.round(seconds / 60), "minute")
     : count(Math.round(seconds / 3600), "hour");

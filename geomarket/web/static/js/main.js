@@ -1,14 +1,32 @@
 import { startAccount } from "./account.js";
+import { startIssuers } from "./buy/issuers.js";
+import { startPurchases } from "./buy/purchases.js";
+import { startSearch } from "./buy/search.js";
 import { $, changed, fill, note } from "./dom.js";
 import { sentence } from "./format.js";
-import { cancelGesture } from "./gestures.js";
-import { offerBaseMap } from "./map.js";
-import { startPurchases } from "./purchases.js";
-import { startSales } from "./sales.js";
-import { startSearch } from "./search.js";
-import { startSell } from "./sell.js";
+import { startFinder } from "./map/finder.js";
+import { cancelGesture } from "./map/gestures.js";
+import { offerBaseMap } from "./map/map.js";
+import { startExposure } from "./sell/exposure.js";
+import { startPrivacy } from "./sell/privacy.js";
+import { startSales } from "./sell/sales.js";
+import { startSell } from "./sell/sell.js";
+import { startTerms } from "./sell/terms.js";
 import { get, keepFresh, onTrouble, refresh } from "./server.js";
 import { onTab, startTabs } from "./tabs.js";
+
+const PARTS = [
+  startFinder,
+  startSearch,
+  startIssuers,
+  startPurchases,
+  startSell,
+  startTerms,
+  startSales,
+  startExposure,
+  startPrivacy,
+  startAccount,
+];
 
 function showTroubles(troubles) {
   if (changed($("#troubles"), troubles))
@@ -22,8 +40,7 @@ const settings = await get("settings").catch((error) => showTroubles([error.mess
 if (settings) {
   $("#dev").hidden = !settings.dev;
   offerBaseMap(settings.tile_server);
-  for (const start of [startSearch, startPurchases, startSell, startSales, startAccount])
-    start(settings);
+  for (const start of PARTS) start(settings);
   onTab(cancelGesture);
   onTrouble(showTroubles);
   startTabs();

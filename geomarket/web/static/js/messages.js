@@ -28,6 +28,8 @@ export function showError(...lines) {
   else toast($("#error"), "bad", lines);
 }
 
+export const showWarning = (...lines) => toast($("#error"), "warning", lines);
+
 export function showNotice(text) {
   toast($("#notice"), "good", [text]);
   clearTimeout(noticeTimer);

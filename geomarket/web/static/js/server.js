@@ -4,26 +4,35 @@ import { clearMessages, hideProgress, showError, showProgress } from "./messages
 
 const POLL_MS = 1000;
 const HIDDEN_POLL_MS = 10000;
+const DOWNLOAD_MS = 60000;
 export const GONE =
   "geomarket ui does not answer: start it again, and open the address that it prints";
 
 const listeners = { state: [], trouble: [] };
 let [asked, shown] = [0, 0];
-let last = { searches: 0, findings: null };
+let last = { searches: null, findings: null };
 let busy = false;
 
 export const onState = (listener) => listeners.state.push(listener);
 export const onTrouble = (listener) => listeners.trouble.push(listener);
 
-async function request(path, options) {
+async function send(path, form) {
+  const headers = { "content-type": "application/json" };
+  const options = form && { method: "POST", headers, body: JSON.stringify(form) };
   const response = await fetch(`api/${path}`, options).catch(() => null);
   if (!response || response.status === 403) throw new Error(GONE);
-  const body = await response.json().catch(() => undefined);
-  if (response.ok && body !== undefined) return body;
-  throw new Error(body?.error ?? "geomarket ui failed: its terminal shows why");
+  if (response.ok) return response;
+  const refusal = await response.json().catch(() => null);
+  throw new Error(refusal?.error ?? "geomarket ui failed: its terminal shows why");
 }
 
-export const get = (path) => request(path);
+/** For what is answered at once, and so can be asked while other work is under way. */
+export async function ask(path, form) {
+  const response = await send(path, form);
+  return response.json().catch(() => Promise.reject(new Error(GONE)));
+}
+
+export const get = (path) => ask(path);
 
 /** Findings can be long, so they are fetched only when there has been a new search. */
 async function getState() {
@@ -89,9 +98,16 @@ async function finish(job) {
   return job.result;
 }
 
-export async function perform(path, form = {}) {
-  const headers = { "content-type": "application/json" };
-  return finish(await request(path, { method: "POST", headers, body: JSON.stringify(form) }));
-}
+export const perform = async (path, form = {}) => finish(await ask(path, form));
 
 export const run = (path, form) => alone(() => perform(path, form));
+
+/** Unlike a link, it shows why a file cannot be had. */
+export function download(path, name, form) {
+  return alone(async () => {
+    showProgress("Writing the file");
+    const href = URL.createObjectURL(await (await send(path, form)).blob());
+    Object.assign(document.createElement("a"), { href, download: name }).click();
+    setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_MS);
+  });
+}

@@ -1,6 +1,7 @@
 // Nothing is spent before its whole cost has been shown and agreed to.
 
-import { $, el, fill } from "./dom.js";
+import { confirm } from "./dialogs.js";
+import { el } from "./dom.js";
 import { eth, roundedUp, toEther, toWei } from "./format.js";
 import { run } from "./server.js";
 
@@ -28,13 +29,7 @@ export function costTable(cost) {
 export async function quoteAndConfirm(kind, form, describe) {
   const quote = await run(`quote/${kind}`, form);
   if (!quote) return null;
-  const { title, body, action } = describe(quote);
-  const dialog = $("#confirm");
-  $("#confirm-title").textContent = title;
-  $("#confirm-yes").textContent = action;
-  fill($("#confirm-body"), body, costTable(quote.cost));
-  dialog.returnValue = "no";
-  dialog.showModal();
-  await new Promise((resolve) => dialog.addEventListener("close", resolve, { once: true }));
-  return dialog.returnValue === "yes" ? run(`confirm/${quote.proposal}`) : null;
+  const question = describe(quote);
+  const agreed = await confirm({ ...question, body: [question.body, costTable(quote.cost)] });
+  return agreed && run(`confirm/${quote.proposal}`);
 }

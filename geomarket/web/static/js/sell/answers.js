@@ -1,11 +1,11 @@
 // What the owner can say about a file that does not say it itself: its position, or how to read it.
 
-import { $, fill, foreign } from "./dom.js";
-import { count } from "./format.js";
-import { askForPoint } from "./gestures.js";
-import { inView, showPoints } from "./map.js";
-import { clearMessages } from "./messages.js";
-import { run } from "./server.js";
+import { $, fill, foreign } from "../dom.js";
+import { count } from "../format.js";
+import { askForPoint } from "../map/gestures.js";
+import { inView, showPoints } from "../map/map.js";
+import { clearMessages } from "../messages.js";
+import { run } from "../server.js";
 
 const [placing, reading] = [$("#place"), $("#reading")];
 let subjects = [];

@@ -1,8 +1,8 @@
 // Lines of latitude and longitude, labelled at the map's edges.
 
 import { wrap } from "./boxes.js";
-import { el, fill } from "./dom.js";
-import { degrees } from "./format.js";
+import { el, fill } from "../dom.js";
+import { degrees } from "../format.js";
 
 const STEPS = [
   0.0002, 0.0005, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60, 90,

@@ -8,6 +8,8 @@ export const widthOf = ([west, , east]) => east - west + (west > east ? 360 : 0)
 /** The same meridian on the copy of the world that is nearest to `centre`. */
 export const nearest = (lon, centre) => lon + 360 * Math.round((centre - lon) / 360);
 
+export const distinct = (boxes) => [...new Map(boxes.map((box) => [String(box), box])).values()];
+
 export function metresOf(box) {
   const shrink = Math.cos((((box[1] + box[3]) / 2) * Math.PI) / 180);
   return [widthOf(box) * shrink, box[3] - box[1]].map((side) => side * METRES_PER_DEGREE);

@@ -1,19 +1,24 @@
 // The map and its layers. Leaflet reads a string in a tooltip as HTML, so it is given only elements.
 
+import { $, changed, el, fill, foreign } from "../dom.js";
 import { boundsOf, boxOf, nearest, widthOf } from "./boxes.js";
-import { $, changed, el, fill, foreign } from "./dom.js";
 import { addGraticule } from "./graticule.js";
-import { addLand } from "./land.js";
+import { addOutlines } from "./outlines.js";
+import { addTowns } from "./towns.js";
 
 const LEGEND = {
   region: "Issuer’s region",
   area: "Area searched",
+  exposed: "Searches find you here",
+  hidden: "Hidden zone",
   asked: "Your box",
   listed: "On sale",
   waiting: "Not listed yet",
   bought: "Bought",
+  held: "Known to a buyer",
 };
-const PINS = ["listed", "waiting", "bought"];
+const PINS = ["listed", "waiting", "bought", "held"];
+const FILLED = ["area", "exposed", "hidden"];
 const TILES_CHOSEN = "street map";
 const CLOSE_ZOOM = 14;
 const WORLD = L.latLngBounds([-58, -180], [75, 180]);
@@ -30,7 +35,8 @@ export const map = L.map("map", {
 L.control.zoom({ position: "topright" }).addTo(map);
 L.control.scale({ imperial: false }).addTo(map);
 addGraticule(map, $("#degrees"));
-addLand(map);
+addOutlines(map);
+addTowns(map, $("#signpost"));
 
 // A pane for each kind keeps pins above boxes, in whichever order they are drawn.
 const layers = Object.fromEntries(
@@ -56,7 +62,7 @@ function drawLegend() {
   const seen = (shape) =>
     shape.options.box
       ? view.intersects(shape.getBounds()) &&
-        (shape.options.pane === "area" || !shape.getBounds().contains(view))
+        (FILLED.includes(shape.options.pane) || !shape.getBounds().contains(view))
       : view.contains(shape.getLatLng());
   const shown = Object.keys(LEGEND).filter((kind) => layers[kind].getLayers().some(seen));
   fill(
@@ -155,6 +161,7 @@ export function offerBaseMap(server) {
   const choice = $("#base-map input");
   const apply = () => {
     for (const part of [tiles, attribution]) choice.checked ? part.addTo(map) : part.remove();
+    $("#atlas").classList.toggle("streets", choice.checked);
     sessionStorage.setItem(TILES_CHOSEN, choice.checked);
   };
   choice.checked = sessionStorage.getItem(TILES_CHOSEN) === "true";

@@ -1,64 +1,44 @@
-"""The buyer's side of the page."""
+"""The page's purchases, from the offer to the saved file."""
 
 import time
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from geomarket.chain.units import ether, parse_ether
 from geomarket.errors import InputError
-from geomarket.geo.box import Box
-from geomarket.notices import count
+from geomarket.geo.periods import show_period
+from geomarket.notices import Notice, count
 from geomarket.party.activity import Activity
 from geomarket.party.party import Party
-from geomarket.roles.buyer import searching
+from geomarket.roles.buyer.bought.merging import merged
 from geomarket.roles.buyer.buyer import Buyer, Purchase
-from geomarket.roles.buyer.found.as_json import findings_json
 from geomarket.roles.buyer.found.owned import latest_offers
 from geomarket.roles.buyer.purchase_plan import PurchasePlan
-from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE, SearchPlan, plan_search
+from geomarket.roles.buyer.windows import promise
 from geomarket.roles.status import Json
-from geomarket.web.forms import PurchaseForm, SearchForm, Selection
-from geomarket.web.wording import explain, word
+from geomarket.web.forms import MergeForm, PurchaseForm, Selection
+from geomarket.web.wording import word
 from geomarket.web.work import Work
 
 _RETRY_S = 120
 
 
 class Buying:
-    """The page's searches and purchases."""
+    """Makes offers, and saves what is delivered."""
 
     def __init__(self, party: Party, work: Work, out: Path) -> None:
-        self.findings: Json | None = None
-        """Of the last search. They were paid for, so a reload must not lose them."""
-        self.searches = 0
-        self.faults: dict[str, str] = {}
-        """Why a delivered object could not be saved."""
+        self.faults: dict[str, Notice] = {}
+        """Why a delivered object was not saved."""
         self._retry_at: dict[str, float] = {}
         self._party = party
         self._work = work
         self._out = out
         self._buyer = Buyer(party)
 
-    def quote_search(self, form: SearchForm) -> Json:
-        limit = parse_ether(form.max_fee) if form.max_fee else DEFAULT_MAX_FEE
-        plan = plan_search(self._party, Box.parse(form.box), form.issuer or None, limit)
-        return {
-            **self._work.propose("Searching", plan.cost, partial(self._search, plan)),
-            "area": plan.area.degrees,
-            "inquiries": [
-                {
-                    "issuer": issuer.name,
-                    "area": request.area.degrees,
-                    "fee": ether(quote.fee if quote else 0),
-                }
-                for issuer, request, quote in plan.queries
-            ],
-            "omitted": [{"issuer": o.issuer, "reason": explain(o.error)} for o in plan.skipped],
-        }
-
     def quote_purchase(self, form: PurchaseForm) -> Json:
-        plan = self._buyer.plan(form.ids, form.arbiter)
+        plan = self._buyer.plan(form.ids, form.arbiter, budget=form.budget, again=form.again)
+        if not plan.objects and plan.notices:
+            raise InputError(*plan.notices[0])
         if not plan.objects:
             raise InputError("you have made an offer for each of these already: see Purchases")
         return {
@@ -66,8 +46,19 @@ class Buying:
             "objects": len(plan.objects),
             "offers": len(plan.baskets),
             "window": self._party.market.policy.delivery_window,
+            "agreements": [
+                {
+                    "issuer": agreement.issuer,
+                    "area": agreement.area.degrees,
+                    "period": agreement.period and show_period(*agreement.period),
+                    "objects": agreement.objects,
+                }
+                for agreement in plan.agreements
+            ],
+            "come_back": promise(self._party.market),
             "unbonded": plan.unbonded,
             "warning": plan.warning,
+            "notices": [word(notice) for notice in plan.notices],
         }
 
     def save_again(self, form: Selection) -> Json:
@@ -99,10 +90,12 @@ class Buying:
                 return bought.path
         raise InputError("this object is not saved here: see Purchases")
 
-    def _search(self, plan: SearchPlan) -> Json:
-        self.findings = findings_json(searching.search(self._party, plan), word)
-        self.searches += 1
-        return {}
+    def merge(self, form: MergeForm) -> bytes:
+        wanted = set(form.ids)
+        saved = [each for each in self._buyer.bought() if each.id in wanted and each.path.is_file()]
+        if not wanted or len(saved) < len(wanted):
+            raise InputError("some of this is not saved here: press “Save it again” beside it")
+        return merged(self._party, saved, form.format)
 
     def _place(self, plan: PurchasePlan) -> Json:
         unavailable = self._buyer.place(plan)
@@ -115,5 +108,6 @@ class Buying:
             bought.path.chmod(0o600)
             self.faults.pop(bought.id, None)
         for id_, why in purchase.failed.items():
-            self.faults[id_], self._retry_at[id_] = word(why), time.monotonic() + _RETRY_S
+            self.faults[id_] = why
+            self._retry_at[id_] = time.monotonic() + _RETRY_S
         return purchase

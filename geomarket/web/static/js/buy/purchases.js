@@ -12,19 +12,29 @@ import {
   note,
   pager,
   spread,
-} from "./dom.js";
-import { bytes, count, eth, moment, position, sentence, shortAddress, takenAt } from "./format.js";
-import { drawPins, inView, locate, showPoints } from "./map.js";
-import { showNotice } from "./messages.js";
+} from "../dom.js";
+import { bytes, count, eth, moment, position, sentence, shortAddress, takenAt } from "../format.js";
+import { drawPins, inView, locate, showPoints } from "../map/map.js";
+import { showNotice } from "../messages.js";
+import { download, onState, run } from "../server.js";
+import { onTab, openTab } from "../tabs.js";
 import { previewOf } from "./previews.js";
-import { onState, run } from "./server.js";
-import { onTab, openTab } from "./tabs.js";
+import { redressFor } from "./redress.js";
+
+const OBJECTS_SHOWN = 10;
 
 const panel = $("#purchases");
 const pages = pager(draw, 20);
 let offers = null;
 let bought = new Map();
 let faults = {};
+let toDispute = [];
+let takesComplaints = false;
+/** The offers whose objects are all shown. */
+const unfolded = new Set();
+
+const lieIn = (offer) => !offer.refund && offer.objects.find((id) => toDispute.includes(id));
+const isHere = (id) => bought.has(id) && bought.get(id).size !== null;
 
 /** The names of an offer's steps, how many are done, and how it stands. */
 function course(offer) {
@@ -37,6 +47,8 @@ function course(offer) {
   }
   const names = ["Offered", "Delivered", "Verified", "Owner paid"];
   if (!offer.delivered) return { names, done: 1, label: "Waiting" };
+  if (lieIn(offer)) return { names, done: 2, tone: "bad", label: "A lie" };
+  if (offer.state === "claimed") return { names, done: 3, tone: "warning", label: "Claimed" };
   if (offer.objects.some((id) => faults[id]))
     return { names, done: 2, tone: "bad", label: "Not saved" };
   if (!offer.objects.every((id) => bought.has(id))) return { names, done: 2, label: "Verifying" };
@@ -63,25 +75,26 @@ function standing(offer) {
     );
   }
   if (offer.refund) return note("warning", sentence(offer.refund));
+  if (offer.complained) return note(null, "You have complained of this sale.");
   if (!offer.deadline) return null;
+  if (lieIn(offer)) return note("bad", sentence(faults[lieIn(offer)]));
   const deadline = moment(offer.deadline);
   if (!offer.delivered) {
     return note(
       null,
-      `The owner has until ${deadline} to deliver, or your payment comes back. You may stop geomarket meanwhile, but start it again in time to dispute a lie.`,
+      el("p", `The owner has until ${deadline} to deliver, or your payment comes back.`),
+      el("p", offer.come_back),
     );
   }
-  if (offer.state === "claimed") return note(null, `The arbiter has until ${deadline} to rule.`);
-  const claim = [
-    "To take useless content to the arbiter, run ",
-    el("code", `geomarket dispute ${offer.objects[0]} --claim FILE`),
-    ".",
-  ];
-  return note(
-    null,
-    `It can be disputed until ${deadline}. Then the owner is paid. `,
-    offer.arbiter && claim,
-  );
+  if (offer.state === "claimed") {
+    return note(
+      null,
+      "Send the case file privately to the arbiter ",
+      el("code", offer.arbiter),
+      `, who has until ${deadline} to rule.`,
+    );
+  }
+  return note(null, `It can be disputed until ${deadline}. Then the owner is paid.`);
 }
 
 function objectEntry(id) {
@@ -93,7 +106,7 @@ function objectEntry(id) {
       el("div", saveAgain),
     );
   if (!bought.has(id)) return null;
-  const { name, size, lat, lon, time } = bought.get(id);
+  const { name, size, lat, lon, time, differs } = bought.get(id);
   const here = size !== null;
   return el(
     "div.object",
@@ -102,6 +115,7 @@ function objectEntry(id) {
     here
       ? previewOf(id)
       : note(null, "The file was moved or deleted. Saving it again costs nothing."),
+    differs && note("warning", "It differs from its card: ", foreign(differs), "."),
     el("p.hint", position(lat, lon), time && ` · ${takenAt(time)}`),
     el(
       "div.actions",
@@ -117,8 +131,44 @@ function objectEntry(id) {
   );
 }
 
+function asOneFile(text, ids, name) {
+  const button = (label, format) =>
+    link(label, `${format} ${name}`, () =>
+      download("bought/merge", `${name}.${format}`, { ids, format }),
+    );
+  return el(
+    "div.actions",
+    el("span.hint", text),
+    button("CSV", "csv"),
+    button("GeoJSON", "geojson"),
+  );
+}
+
+/** What needs the buyer's attention comes first. */
+function objectsOf(offer) {
+  const isFaulty = (id) => Boolean(faults[id] || bought.get(id)?.differs);
+  const timeOf = (id) => bought.get(id)?.time ?? "";
+  const ids = offer.objects
+    .filter((id) => faults[id] || bought.has(id))
+    .sort((a, b) => isFaulty(b) - isFaulty(a) || timeOf(a).localeCompare(timeOf(b)));
+  const shown = unfolded.has(offer.id) ? ids : ids.slice(0, OBJECTS_SHOWN);
+  const unfold = () => {
+    unfolded.add(offer.id);
+    draw();
+  };
+  const saved = ids.filter(isHere);
+  return [
+    saved.length > 1 &&
+      offers.length > 1 &&
+      asOneFile("This offer as one file:", saved, `offer-${offer.id.slice(0, 12)}`),
+    shown.map(objectEntry),
+    shown.length < ids.length && link(`Show all ${ids.length}`, `unfold ${offer.id}`, unfold),
+  ];
+}
+
 function card(offer) {
   const { names, done, tone, label } = course(offer);
+  const redress = redressFor(offer, lieIn(offer), takesComplaints);
   const step = (name, at) =>
     el(at < done ? "li.done" : "li", { "aria-current": at === done && "step" }, name);
   return el(
@@ -130,11 +180,13 @@ function card(offer) {
     el("p.hint", `From ${shortAddress(offer.owner)}, offer ${offer.id.slice(0, 12)}`),
     el("ol.steps", { "aria-label": "Steps" }, names.map(step)),
     standing(offer),
-    !offer.refund && offer.objects.map(objectEntry),
+    !offer.refund && !lieIn(offer) && objectsOf(offer),
+    redress.length && el("div.actions.redress", el("span.hint", "Something wrong?"), redress),
   );
 }
 
 function draw() {
+  const saved = [...bought.keys()].filter(isHere);
   const advice =
     "Search an area and pick what you want. Your offers, and then your files, appear here.";
   fill(
@@ -146,6 +198,12 @@ function draw() {
             "p.hint",
             "Every delivery is checked against its listing, and a lie is disputed for you.",
           ),
+          saved.length &&
+            asOneFile(
+              `Download ${count(saved.length, "saved object")} as one file:`,
+              saved,
+              "bought",
+            ),
           pages.first(offers).map(card),
           pages.more(offers),
         ]
@@ -175,6 +233,8 @@ export function startPurchases() {
     offers = [...state.offers_made].reverse();
     bought = new Map(state.bought.map((object) => [object.id, object]));
     faults = state.faults;
+    toDispute = state.to_dispute;
+    takesComplaints = !state.limits;
     draw();
     drawPins("bought", state.bought, showEntry);
     if (arrived > 0) showBought();

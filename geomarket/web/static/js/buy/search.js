@@ -1,24 +1,27 @@
 // From a box to a quote, and from a quote to a search.
 
-import { isBox, metresOf, widthOf } from "./boxes.js";
-import { $, changed, el, fill, link, note, setChoices, spread } from "./dom.js";
-import { boxText, count, eth, extent, sentence } from "./format.js";
-import { askForBox } from "./gestures.js";
-import { drawBoxes, inView, revealMap, showBox, viewBox } from "./map.js";
-import { showError } from "./messages.js";
-import { showResults, updateResults } from "./results.js";
-import { onState, run } from "./server.js";
-import { costTable } from "./spending.js";
-import { onTab } from "./tabs.js";
+import { $, el, fill, note, setChoices } from "../dom.js";
+import { boxText, count, eth, extent, sentence } from "../format.js";
+import { distinct, isBox, metresOf } from "../map/boxes.js";
+import { onPlace } from "../map/finder.js";
+import { askForBox } from "../map/gestures.js";
+import { drawBoxes, inView, showBox, viewBox } from "../map/map.js";
+import { showError } from "../messages.js";
+import { onState, run } from "../server.js";
+import { costTable } from "../spending.js";
+import { onTab } from "../tabs.js";
+import { agreedIssuers } from "./issuers.js";
+import { showResults, startResults, updateResults } from "./results.js";
 
 const form = $("#search-form");
 const sides = ["west", "south", "east", "north"].map((name) => form.elements[name]);
 let quote = null;
 let findings = null;
+let isBoxChosen = false;
 
 const typedBox = () =>
   sides.map((side) => (side.value.trim() ? Number(side.value.replace("−", "-")) : NaN));
-const distinct = (boxes) => [...new Map(boxes.map((box) => [String(box), box])).values()];
+const rounded = (box) => box.map((side) => Number(side.toFixed(5)));
 
 function drawAreas() {
   const box = typedBox();
@@ -40,11 +43,16 @@ function setBox(box) {
   setQuote(null);
 }
 
+function chooseBox(box) {
+  isBoxChosen = true;
+  setBox(box);
+}
+
 function setQuote(fresh) {
   quote = fresh;
   fill($("#quote"), quote && quoteCard());
   // The green area is the quote's now, and no longer that of the results.
-  $("#results").hidden = Boolean(quote);
+  $("#results").hidden = Boolean(quote) || !findings;
   $("#get-quote").classList.toggle("primary", !quote);
   drawAreas();
 }
@@ -68,6 +76,7 @@ function quoteCard() {
     quote.omitted.map(({ issuer, reason }) =>
       note("warning", sentence(`Without ${issuer}: ${reason}`)),
     ),
+    quote.warnings.map((text) => note("warning", sentence(text))),
     costTable(quote.cost),
     el(
       "div.row",
@@ -77,8 +86,7 @@ function quoteCard() {
   );
 }
 
-async function getQuote(event) {
-  event.preventDefault();
+async function getQuote() {
   const box = typedBox();
   if (box.some(Number.isNaN))
     return showError("each side must be a number of degrees, such as -118.25");
@@ -87,9 +95,12 @@ async function getQuote(event) {
     box: typedBox().join(),
     issuer: form.elements.issuer.value,
     max_fee: form.elements.max_fee.value.trim(),
+    coarse: form.elements.coarse.checked,
+    tight: form.elements.tight.checked,
   });
   const sent = asked();
-  const fresh = await run("quote/search", sent);
+  const agreed = await agreedIssuers(sent);
+  const fresh = agreed && (await run("quote/search", { ...sent, agreed }));
   if (!fresh || JSON.stringify(sent) !== JSON.stringify(asked())) return;
   setQuote(fresh);
   showBox(quote.area);
@@ -103,68 +114,30 @@ async function search() {
   setQuote(null);
   if (!found) return;
   $("#results h3")?.focus({ preventScroll: true });
-  $("#results").scrollIntoView();
+  $("#summary").scrollIntoView();
 }
 
 function setFindings(fresh) {
-  if (!findings && !quote && !$("#search").hidden) showBox(fresh.area);
+  // These are from before the page was opened.
+  if (!findings && !quote && !isBoxChosen) {
+    setBox(rounded(fresh.asked));
+    if (!$("#search").hidden) showBox(fresh.area);
+  }
   findings = fresh;
+  $("#results").hidden = Boolean(quote);
   drawAreas();
   showResults(findings);
+}
+
+function widen() {
+  form.elements.coarse.checked = true;
+  chooseBox(rounded(findings.asked));
+  getQuote();
 }
 
 function dropQuote() {
   setQuote(null);
   $("#get-quote").focus();
-}
-
-function drawIssuers(issuers) {
-  if (!changed($("#issuers"), issuers)) return;
-  drawBoxes(
-    "region",
-    distinct(issuers.map((issuer) => issuer.region)).map((box) => ({ box })),
-  );
-  setChoices(form.elements.issuer, [
-    ["", "All issuers"],
-    ...issuers.map(({ name }) => [name, name]),
-  ]);
-  const entry = ({ name, kind, scheme, region, limit }) => {
-    const show = () => {
-      showBox(region);
-      revealMap();
-    };
-    const covers =
-      widthOf(region) === 360 && region[3] - region[1] === 180
-        ? "The whole world"
-        : boxText(region);
-    return el(
-      "li",
-      spread(
-        el(
-          "span",
-          el("strong", name),
-          " ",
-          el("span.hint", name === kind ? scheme : `${kind}, ${scheme}`),
-        ),
-        link("Show region", name, show),
-      ),
-      el("p.hint", `${covers}. Searches up to about ${extent(limit)}.`),
-    );
-  };
-  fill(
-    $("#issuers"),
-    el(
-      "div.block",
-      el("h3", "Issuers"),
-      el(
-        "p.hint",
-        "An issuer sells searches for its region. An authority sees no object’s place, and a curator does.",
-      ),
-      issuers.length
-        ? el("ul.list", issuers.map(entry))
-        : note("warning", "This market has no issuer yet, so nothing can be listed or searched."),
-    ),
-  );
 }
 
 export function startSearch(settings) {
@@ -173,17 +146,23 @@ export function startSearch(settings) {
     setBox(settings.start_area.split(","));
     showBox(typedBox());
   }
-  form.addEventListener("submit", getQuote);
+  startResults(widen);
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    getQuote();
+  });
   form.addEventListener("input", (event) => {
+    isBoxChosen = true;
     const pasted = sides.includes(event.target) ? event.target.value.split(",") : [];
     if (pasted.length === 4) setBox(pasted.map((side) => side.trim()));
     else setQuote(null);
   });
-  $("#use-view").addEventListener("click", () => setBox(viewBox()));
+  $("#use-view").addEventListener("click", () => chooseBox(viewBox()));
+  onPlace(({ area }) => !$("#search").hidden && chooseBox(rounded(area)));
   $("#draw").addEventListener("click", async () => {
     const box = await askForBox((draft) => drawBoxes("asked", [{ box: draft }]));
     if (!box) return drawAreas();
-    setBox(box);
+    chooseBox(box);
     $("#get-quote").focus();
   });
   onTab((name) => {
@@ -192,8 +171,9 @@ export function startSearch(settings) {
     if (name === "search" && isBox(wanted) && !inView([wanted[1], wanted[0]])) showBox(wanted);
   });
   onState((state) => {
-    drawIssuers(state.issuers);
+    const names = state.issuers.map(({ name }) => [name, name]);
+    setChoices(form.elements.issuer, [["", "All issuers"], ...names]);
     updateResults(state);
-    if (state.findings !== findings) setFindings(state.findings);
+    if (state.findings && state.findings !== findings) setFindings(state.findings);
   });
 }

@@ -1,10 +1,10 @@
 // Takes dropped or chosen files to the home, one at a time.
 
-import { $ } from "./dom.js";
-import { bytes } from "./format.js";
-import { showError, showProgress } from "./messages.js";
-import { GONE, alone, perform } from "./server.js";
-import { openTab } from "./tabs.js";
+import { $ } from "../dom.js";
+import { bytes } from "../format.js";
+import { showError, showProgress } from "../messages.js";
+import { GONE, alone, perform } from "../server.js";
+import { openTab } from "../tabs.js";
 
 const ERRORS_SHOWN = 5;
 
@@ -46,7 +46,7 @@ async function upload(entries, { max_files: maxFiles, max_size: maxSize }) {
   const [files, refusals] = [[], []];
   for await (const found of filesIn(entries)) {
     if (files.push(found) > maxFiles)
-      throw new Error(`these are over ${maxFiles} files: add fewer, or use \`geomarket sell\``);
+      throw new Error(`these are over ${maxFiles} files: add fewer at a time`);
   }
   for (const [at, { group, file }] of files.entries()) {
     const onprogress = ({ loaded }) =>

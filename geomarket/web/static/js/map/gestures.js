@@ -1,7 +1,7 @@
 // Asks for a box or a point on the map, by mouse, pen or touch. Cancelling gives null.
 
 import { boxOf, wrap } from "./boxes.js";
-import { $ } from "./dom.js";
+import { $ } from "../dom.js";
 import { map, revealMap } from "./map.js";
 
 const MIN_DRAG_PX = 6;

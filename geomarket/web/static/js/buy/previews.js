@@ -1,8 +1,8 @@
 // The server sends a bought object's pixels encoded afresh, or its opening as text.
 
-import { $, el, fill } from "./dom.js";
-import { get } from "./server.js";
-import { onTab } from "./tabs.js";
+import { $, el, fill } from "../dom.js";
+import { get } from "../server.js";
+import { onTab } from "../tabs.js";
 
 const made = new Map();
 const waiting = [];

@@ -10,15 +10,15 @@ import {
   fill,
   foreign,
   link,
+  note,
   pager,
   spread,
-} from "./dom.js";
-import { count, eth, moment, position, shortAddress } from "./format.js";
-import { drawPins, locate, showPoints } from "./map.js";
-import { showNotice } from "./messages.js";
-import { onState } from "./server.js";
-import { quoteAndConfirm } from "./spending.js";
-import { onTab, openTab } from "./tabs.js";
+} from "../dom.js";
+import { count, eth, moment, position, sentence, shortAddress } from "../format.js";
+import { drawPins, locate, showPoints } from "../map/map.js";
+import { onState } from "../server.js";
+import { onTab, openTab } from "../tabs.js";
+import { reprice, withdraw, withdrawLost } from "./changing.js";
 
 const OFFER_STATES = {
   offered: [null, "To answer", "It must be answered by"],
@@ -35,29 +35,11 @@ const OFFER_STATES = {
 const panel = $("#sales");
 const [listingPages, offerPages] = [pager(draw), pager(draw, 10)];
 let owner = null;
+let stillMatched = "";
 
 const onSale = () => owner.listings.filter((listing) => listing.on_sale);
 const showListings = () =>
   owner && !panel.hidden && showPoints(onSale().map(({ lat, lon }) => [lat, lon]));
-
-async function withdraw(listings) {
-  const outcome = await quoteAndConfirm(
-    "withdrawal",
-    { ids: listings.map(({ id }) => id) },
-    () => ({
-      title: `Withdraw ${count(listings.length, "object")}?`,
-      action: "Withdraw",
-      body: [
-        listings.length === 1 && el("p", el("strong", foreign(listings[0].name))),
-        el(
-          "p",
-          "The listing ends for good. Those who have bought keep their copies, and your deposit comes back when its lock ends.",
-        ),
-      ],
-    }),
-  );
-  if (outcome) showNotice(`${count(outcome.withdrawn.length, "object")} withdrawn`);
-}
 
 function listingEntry(listing) {
   const { id, name, lat, lon, price, issuer, on_sale: selling, findable, bonded } = listing;
@@ -66,17 +48,26 @@ function listingEntry(listing) {
     : selling
       ? badge("warning", "Not findable yet")
       : badge(null, "Off sale");
+  const deposit =
+    selling && listing.keeps_deposit
+      ? "Deposit kept while it is on sale"
+      : `Deposit locked until ${moment(listing.locked_until)}`;
   return el(
     "li",
     { "data-id": id },
     spread(el("strong", foreign(name)), standing),
     el("p.hint", `${eth(price)} · ${issuer} · ${position(lat, lon)}`),
-    bonded && el("p.hint", `Deposit locked until ${moment(listing.locked_until)}`),
+    listing.precision && el("p.hint", `Searches place it in a square of ${listing.precision}`),
+    bonded && el("p.hint", deposit),
+    selling &&
+      listing.only_here &&
+      note("warning", "It can be bought only while your own node is online."),
     selling &&
       el(
         "div.actions",
         link("Show on map", `show ${id}`, () => locate([[lat, lon]])),
-        link("Withdraw", `withdraw ${id}`, () => withdraw([listing])),
+        link("Reprice", `reprice ${id}`, () => reprice([listing])),
+        link("Withdraw", `withdraw ${id}`, () => withdraw([listing], stillMatched)),
       ),
   );
 }
@@ -119,10 +110,17 @@ function lists() {
       "div.block",
       spread(
         el("h3", "Listings"),
-        onSale().length > 1 && link("Withdraw all", "all", () => withdraw(onSale())),
+        onSale().length > 1 &&
+          el(
+            "div.actions",
+            link("Reprice all", "reprice all", () => reprice(onSale())),
+            link("Withdraw all", "all", () => withdraw(onSale(), stillMatched)),
+          ),
       ),
+      owner.failure && note("warning", sentence(owner.failure)),
       el("ul.list", { "aria-label": "Listings" }, listingPages.first(listings).map(listingEntry)),
       listingPages.more(listings),
+      el("div", link("Withdraw what is lost", "lost", withdrawLost)),
     ),
   ];
 }
@@ -136,7 +134,7 @@ function draw() {
     figures([
       ["Earned", eth(owner.earned)],
       ["In deposits", eth(owner.deposits)],
-      ["Sales", String(owner.reputation.sales)],
+      ["Sales and complaints", `${owner.reputation.sales} and ${owner.reputation.complaints}`],
       ["Disputes lost", String(owner.reputation.disputes_lost)],
     ]),
     owner.listings.length
@@ -150,11 +148,14 @@ function showEntry(id) {
   $(`[data-id="${id}"]`, panel)?.scrollIntoView({ block: "center" });
 }
 
-export function startSales() {
+export function startSales(settings) {
+  stillMatched = settings.still_matched;
   onTab(showListings);
-  onState(({ listings, offers_received: offers, earned, deposits, reputation }) => {
+  onState(({ listings, offers_received: offers, earned, deposits, reputation, activity }) => {
     const first = owner === null;
-    owner = { listings, offers, earned, deposits, reputation };
+    const isStuck = listings.some((listing) => listing.on_sale && !listing.findable);
+    const failure = isStuck && activity.find(({ failed }) => failed)?.text;
+    owner = { listings, offers, earned, deposits, reputation, failure };
     if (!changed(panel, owner)) return;
     draw();
     drawPins("listed", onSale(), showEntry);

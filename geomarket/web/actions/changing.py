@@ -1,0 +1,55 @@
+"""How a party changes its mind on the page: another price, a withdrawal, or its fees back."""
+
+from geomarket.chain.units import ether, parse_ether
+from geomarket.party.funds import plan_closing
+from geomarket.party.party import Party
+from geomarket.party.plan import Plan
+from geomarket.roles.owner import repricing
+from geomarket.roles.owner.withdrawing import plan_withdrawal, plan_withdrawing_lost
+from geomarket.roles.status import Json
+from geomarket.web.forms import RepriceForm, Selection
+from geomarket.web.wording import word
+from geomarket.web.work import Work
+
+
+class Changing:
+    """Quotes each change. It is made once the user confirms it."""
+
+    def __init__(self, party: Party, work: Work) -> None:
+        self._party = party
+        self._work = work
+
+    def quote_repricing(self, form: RepriceForm) -> Json:
+        plan = repricing.plan_repricing(self._party, form.ids, parse_ether(form.price))
+        warnings = [warning for sale in plan.sales for warning in sale.warnings]
+        warnings += plan.skipped
+        if plan.deferral:
+            warnings.append(plan.deferral)
+
+        def reprice() -> Json:
+            ids, problems = repricing.reprice(self._party, plan)
+            return {"repriced": ids, "problems": [word(problem) for problem in problems]}
+
+        return {
+            **self._work.propose("Changing the price", plan.cost, reprice),
+            "objects": sum(len(sale.objects) + len(sale.already) for sale in plan.sales),
+            "price": ether(plan.price),
+            "warnings": list(dict.fromkeys(map(word, warnings))),
+        }
+
+    def quote_withdrawal(self, form: Selection) -> Json:
+        return self._propose_withdrawal(plan_withdrawal(self._party, form.ids))
+
+    def quote_withdrawing_lost(self) -> Json:
+        return self._propose_withdrawal(plan_withdrawing_lost(self._party))
+
+    def quote_closing(self) -> Json:
+        plan = plan_closing(self._party)
+
+        def close() -> Json:
+            return {"failures": [word(each.notice) for each in plan.carry_out() if each.failed]}
+
+        return self._work.propose("Closing fee channels", plan.cost, close)
+
+    def _propose_withdrawal(self, plan: Plan[list[str]]) -> Json:
+        return self._work.propose("Withdrawing", plan.cost, lambda: {"withdrawn": plan.carry_out()})

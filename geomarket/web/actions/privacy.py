@@ -1,0 +1,42 @@
+"""The owner's standing choices, hidden zones and exposure."""
+
+from geomarket.geo.box import Box
+from geomarket.geo.typed import parse_distance, parse_place
+from geomarket.party.party import Party
+from geomarket.roles.owner.privacy import choices
+from geomarket.roles.owner.privacy.exposure import exposure_of, on_sale_in
+from geomarket.roles.status import Json
+from geomarket.web.forms import ChoicesForm, NameForm, ZoneForm
+
+
+def set_choices(party: Party, form: ChoicesForm) -> Json:
+    return choices.set_choices(party, **form.choices()).to_json()
+
+
+def hide(party: Party, form: ZoneForm) -> Json:
+    place = parse_place(form.near)
+    zone = choices.hide(party, form.name.strip(), place.position, parse_distance(form.radius))
+    return {
+        "name": zone.name,
+        "area": zone.box.degrees,
+        "note": place.note,
+        "on_sale": _on_sale_in(party, zone.box),
+    }
+
+
+def unhide(party: Party, form: NameForm) -> Json:
+    choices.unhide(party, form.name)
+    return {}
+
+
+def exposure(party: Party) -> Json:
+    """With what is still on sale in each hidden zone."""
+    zones = choices.privacy_of(party).zones
+    return {
+        **exposure_of(party).to_json(),
+        "zones": [{"name": name, "on_sale": _on_sale_in(party, box)} for name, box in zones],
+    }
+
+
+def _on_sale_in(party: Party, area: Box) -> list[Json]:
+    return [{"id": own.id, "name": own.header.name} for own in on_sale_in(party, area)]

@@ -1,0 +1,112 @@
+"""The page's searches, and the filters on what they found."""
+
+import threading
+from contextlib import suppress
+from functools import partial
+
+from geomarket.chain.units import ether, parse_ether
+from geomarket.errors import InputError
+from geomarket.geo.box import Box
+from geomarket.party.party import Party
+from geomarket.roles.buyer import searching
+from geomarket.roles.buyer.found.as_json import findings_json
+from geomarket.roles.buyer.found.cards import preview_of
+from geomarket.roles.buyer.found.filters import Filters
+from geomarket.roles.buyer.found.last_search import last_search
+from geomarket.roles.buyer.found.results import Findings
+from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE, SearchPlan, plan_search
+from geomarket.roles.buyer.trust import new_issuers, set_trust
+from geomarket.roles.status import Json
+from geomarket.web.forms import FilterForm, SearchForm, TrustForm
+from geomarket.web.wording import explain, word
+from geomarket.web.work import Work
+
+
+class Searching:
+    """The last search of one page, and the way to the next."""
+
+    def __init__(self, party: Party, work: Work) -> None:
+        self.searches = 0
+        self._party = party
+        self._work = work
+        self._lock = threading.Lock()
+        self._findings: Findings | None = None
+        self._asked: Box | None = None
+
+    def new_issuers(self, form: SearchForm) -> Json:
+        """Those to ask the user about. Finding them tells nobody the area."""
+        issuers = [] if form.issuer else new_issuers(self._party, Box.parse(form.box))
+        return {"issuers": [{"name": issuer.name, "uri": issuer.uri} for issuer in issuers]}
+
+    def quote(self, form: SearchForm) -> Json:
+        limit = parse_ether(form.max_fee) if form.max_fee else DEFAULT_MAX_FEE
+        without = []
+        if form.agreed is not None:  # this also leaves out one that came since the question
+            new = self.new_issuers(form)["issuers"]
+            without = [issuer["name"] for issuer in new if issuer["name"] not in form.agreed]
+        plan = plan_search(
+            self._party,
+            Box.parse(form.box),
+            form.issuer or None,
+            limit,
+            coarse=form.coarse,
+            tight=form.tight,
+            without=without,
+        )
+        return {
+            **self._work.propose("Searching", plan.cost, partial(self._search, plan)),
+            "area": plan.area.degrees,
+            "inquiries": [
+                {
+                    "issuer": query.issuer.name,
+                    "area": query.request.area.degrees,
+                    "fee": ether(query.fee),
+                }
+                for query in plan.queries
+            ],
+            "omitted": [{"issuer": o.issuer, "reason": explain(o.error)} for o in plan.skipped],
+            "warnings": [word(warning) for warning in plan.warnings],
+        }
+
+    def trust(self, form: TrustForm) -> Json:
+        set_trust(self._party, [form.name], is_trusted=form.trusted)
+        return {}
+
+    def findings(self) -> Json | None:
+        findings = self._last()
+        if findings is None:
+            return None
+        return {**findings_json(findings, word), "asked": (self._asked or findings.area).degrees}
+
+    def filter(self, form: FilterForm) -> Json:
+        findings = self._last()
+        if findings is None:
+            raise InputError("there is nothing to filter: search an area first")
+        shown = Filters.parse(**form.model_dump()).apply(findings)
+        return {
+            "ids": [result.id for result in shown.results],
+            "undated": shown.undated,
+            "filtered_out": shown.filtered_out,
+        }
+
+    def preview(self, id_: str) -> bytes:
+        jpeg = preview_of(self._party, id_)
+        if jpeg is None:
+            raise InputError("this card has no preview that can be shown")
+        return jpeg
+
+    def _last(self) -> Findings | None:
+        """A search was paid for, so the home's last one is shown until the page makes its own."""
+        with self._lock:
+            if self._findings is None:
+                with suppress(InputError):  # the home has made none
+                    self._findings = last_search(self._party)
+            return self._findings
+
+    def _search(self, plan: SearchPlan) -> Json:
+        findings = searching.search(self._party, plan)
+        with self._lock:
+            self._findings = findings
+            self._asked = plan.asked
+            self.searches += 1
+        return {}

@@ -1,0 +1,233 @@
+// What a search found, as cards. Only one page of them is in the document at a time.
+
+import { cardOf, nameOf } from "../cards.js";
+import { $, badge, changed, el, fill, link, note } from "../dom.js";
+import { count, moment, period, sentence, shortAddress, toWei } from "../format.js";
+import { drawBasket, paysAgain, picked, startBasket } from "./basket.js";
+import { applyFilters, clearFilters, isFiltering, startFilters } from "./filters.js";
+
+const PAGE = 25;
+/** Each gives a result's key. The lowest comes first. */
+const ORDERS = {
+  earliest: (result) => (result.period ? Date.parse(result.period[0]) : Infinity),
+  latest: (result) => (result.period ? -Date.parse(result.period[1]) : Infinity),
+  cheapest: (result) => toWei(result.price),
+  largest: (result) => -result.size,
+  // A lost dispute or a complaint weighs more than sales, which an owner can make to itself.
+  reputation: ({ reputation }) =>
+    1e12 * reputation.disputes_lost + 1e6 * reputation.complaints - reputation.sales,
+};
+
+const [container, list] = [$("#results"), $("#cards")];
+let findings = null;
+let shown = [];
+let undated = 0;
+let page = 0;
+let party = { address: null, offered: new Set(), refunded: new Set() };
+let widen = null;
+
+/** An offer that was refunded since the search no longer stands in for anything. */
+const isOwned = ({ owned_as: other }) => party.offered.has(other);
+
+/** Why a result cannot be picked. */
+function obstacle(result) {
+  if (result.owner === party.address) return "Yours";
+  if (party.offered.has(result.id)) return "In Purchases";
+  return isOwned(result) && !paysAgain() ? "Bought under another id" : null;
+}
+
+const pickable = () => shown.filter((result) => !obstacle(result));
+
+function drawPicks() {
+  for (const tick of list.querySelectorAll("input")) tick.checked = picked.has(tick.value);
+  const [all, number] = [$("#pick-all input"), pickable().length];
+  all.disabled = !number;
+  all.checked = number > 0 && picked.size === number;
+  $("#pick-all span").textContent = `Pick all ${number.toLocaleString("en")}`;
+  drawBasket();
+}
+
+function pick(results, isPicked) {
+  for (const result of results) {
+    if (isPicked) picked.set(result.id, result);
+    else picked.delete(result.id);
+  }
+  drawPicks();
+}
+
+function seller(result) {
+  const { sales, complaints, disputes_lost: lost } = result.reputation;
+  const remark =
+    obstacle(result) ??
+    (isOwned(result)
+      ? "Bought under another id"
+      : party.refunded.has(result.id) && "Refunded before");
+  const delivered = result.last_delivery
+    ? `last delivered on ${moment(result.last_delivery)}`
+    : "has never delivered";
+  return [
+    el(
+      "p.hint",
+      el("span", { title: `Owner ${result.owner}` }, shortAddress(result.owner)),
+      ` · ${count(sales, "sale")}, `,
+      el(complaints ? "strong.complaints" : "span", count(complaints, "complaint")),
+      ` · via\u00a0${result.issuer}`,
+    ),
+    el(
+      "div.badges",
+      result.bonded ? badge("good", "Backed") : badge("warning", "No deposit"),
+      lost && badge("bad", `${count(lost, "dispute")} lost`),
+      remark && badge(null, remark),
+    ),
+    !result.hosted && note("warning", `Only on the node of its owner, who ${delivered}.`),
+  ];
+}
+
+function entry(result) {
+  const tick = el("input", {
+    type: "checkbox",
+    value: result.id,
+    "aria-label": `Pick ${nameOf(result)}, for ${result.price} ether`,
+    "data-key": result.id,
+    disabled: Boolean(obstacle(result)),
+    onchange: () => pick([result], tick.checked),
+  });
+  // A click on a text that is cut short opens it, and picks nothing.
+  const onclick = ({ target }) => !target.closest("input, [tabindex='0']") && tick.click();
+  const picture = result.preview && `api/cards/${result.id}/preview`;
+  return el("li", { "data-id": result.id, onclick }, tick, cardOf(result, picture, seller(result)));
+}
+
+function turnTo(number) {
+  page = number;
+  drawPage();
+  $("#tally").scrollIntoView({ block: "center" });
+}
+
+function drawPage() {
+  const [first, pages] = [page * PAGE, Math.ceil(shown.length / PAGE)];
+  const turn = (text, number) =>
+    el(
+      "button.small",
+      { "data-key": text, disabled: number < 0 || number >= pages, onclick: () => turnTo(number) },
+      text,
+    );
+  fill(list, shown.slice(first, first + PAGE).map(entry));
+  fill(
+    $("#pages"),
+    pages > 1 && [
+      turn("Previous", page - 1),
+      el("span.hint", `Page ${page + 1} of ${pages.toLocaleString("en")}`),
+      turn("Next", page + 1),
+    ],
+  );
+  // Nothing that is out of sight, or can no longer be bought, stays in the basket.
+  const allowed = new Set(pickable());
+  for (const [id, result] of picked) if (!allowed.has(result)) picked.delete(id);
+  drawPicks();
+}
+
+function sort() {
+  const keyOf = ORDERS[$("#order").value];
+  const keyed = shown.map((result) => [keyOf(result), result]);
+  shown = keyed.sort(([a], [b]) => (a > b) - (a < b)).map(([, result]) => result);
+  page = 0;
+  drawPage();
+}
+
+function drawTally() {
+  const [passed, found] = [shown.length, findings.results.length];
+  fill(
+    $("#tally"),
+    isFiltering() &&
+      el(
+        "div.row.spread",
+        el("strong", `${passed.toLocaleString("en")} of ${count(found, "object")} shown`),
+        link("Clear filters", "clear", clearFilters),
+      ),
+    undated &&
+      note("warning", `The dates leave out ${count(undated, "object")} with no date shown.`),
+  );
+}
+
+async function filter() {
+  const passed = await applyFilters();
+  if (!passed) return;
+  const ids = new Set(passed.ids);
+  shown = findings.results.filter(({ id }) => ids.has(id));
+  undated = passed.undated;
+  list.removeAttribute("aria-busy");
+  drawTally();
+  sort();
+}
+
+function gaps() {
+  const { unreadable, not_indexed: waiting, coarser, omitted } = findings;
+  const missed = `${count(unreadable, "object")} could not be searched, and may lie anywhere`;
+  return [
+    omitted.map(({ issuer, reason }) => note("warning", sentence(`Without ${issuer}: ${reason}`))),
+    unreadable &&
+      note("warning", sentence(missed + (waiting ? ` (${waiting} not yet indexed)` : ""))),
+    coarser &&
+      note(
+        "warning",
+        el(
+          "p",
+          `Listed too coarsely for this search, here or elsewhere: ${count(coarser, "object")}.`,
+        ),
+        link("Widen the area", "widen", widen),
+      ),
+  ];
+}
+
+function advice() {
+  if (!findings.results.length)
+    return "The search found nothing in the green area. Try a larger box, or another place.";
+  const ends = findings.results.flatMap((result) => result.period ?? []).sort();
+  const days = ends.length && [
+    `${ends[0].slice(0, 10)}T00:00:00Z`,
+    `${ends.at(-1).slice(0, 10)}T23:59:59.999Z`,
+  ];
+  return [
+    "They have no pins: each lies somewhere in the green area, and only its buyer learns where.",
+    days && ` Dates shown: ${period(days)}.`,
+  ];
+}
+
+export function showResults(fresh) {
+  findings = fresh;
+  picked.clear();
+  shown = [...findings.results];
+  undated = 0;
+  const title = shown.length ? `${count(shown.length, "object")} found` : "Nothing found";
+  fill(
+    $("#summary"),
+    el("h3", { tabindex: -1, "data-key": "title" }, title),
+    el("p.hint", advice()),
+    gaps(),
+  );
+  $("#found").hidden = !shown.length;
+  // Filters that were meant for another place would hide these results.
+  $("#filters").reset();
+  fill($("#filters [role=alert]"));
+  list.removeAttribute("aria-busy");
+  drawTally();
+  sort();
+}
+
+export function updateResults({ address, offers_made: offers }) {
+  const objects = (refunded) =>
+    offers.filter((o) => Boolean(o.refund) === refunded).flatMap((o) => o.objects);
+  if (!changed(container, [address, objects(false), objects(true)])) return;
+  party = { address, offered: new Set(objects(false)), refunded: new Set(objects(true)) };
+  if (findings) drawPage();
+}
+
+/** `onWiden` quotes the last search again, taking in what is listed coarsely. */
+export function startResults(onWiden) {
+  widen = onWiden;
+  startBasket(drawPage);
+  startFilters(() => list.setAttribute("aria-busy", true), filter);
+  $("#order").addEventListener("change", sort);
+  $("#pick-all input").addEventListener("change", ({ target }) => pick(pickable(), target.checked));
+}

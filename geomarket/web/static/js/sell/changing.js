@@ -1,0 +1,67 @@
+// An owner changes its mind: another price, or off sale.
+
+import { confirm } from "../dialogs.js";
+import { el, foreign, note } from "../dom.js";
+import { count, eth, sentence } from "../format.js";
+import { showError, showNotice } from "../messages.js";
+import { quoteAndConfirm } from "../spending.js";
+
+const NAMED = 8;
+const FOR_GOOD =
+  "The listing ends for good. Those who have bought keep their copies, and your deposit comes back when its lock ends.";
+
+const idsOf = (listings) => listings.map(({ id }) => id);
+
+function names(listings) {
+  const distinct = [...new Set(listings.map(({ name }) => name))];
+  return note(
+    null,
+    distinct.slice(0, NAMED).map((name) => el("p", foreign(name))),
+    distinct.length > NAMED && el("p", `And ${count(distinct.length - NAMED, "other name")}.`),
+  );
+}
+
+function reportWithdrawal(outcome) {
+  if (outcome) showNotice(`${count(outcome.withdrawn.length, "object")} withdrawn`);
+}
+
+/** `warning` says what withdrawing does not undo, and `why` what led to it. */
+export async function withdraw(listings, warning, why = null) {
+  const outcome = await quoteAndConfirm("withdrawal", { ids: idsOf(listings) }, () => ({
+    title: `Withdraw ${count(listings.length, "object")}?`,
+    action: "Withdraw",
+    refusal: "Leave on sale",
+    body: [why && el("p", why), names(listings), el("p", FOR_GOOD), note("warning", warning)],
+  }));
+  reportWithdrawal(outcome);
+}
+
+export async function withdrawLost() {
+  const outcome = await quoteAndConfirm("lost", {}, () => ({
+    title: "Withdraw what is lost?",
+    action: "Withdraw",
+    body: el("p", `This is for objects that no store has any more. ${FOR_GOOD}`),
+  }));
+  reportWithdrawal(outcome);
+}
+
+export async function reprice(listings) {
+  const field = { name: "price", inputmode: "decimal", required: true, value: listings[0].price };
+  const form = await confirm({
+    title: `Reprice ${count(listings.length, "object")}`,
+    action: "Review price",
+    body: [names(listings), el("label", "New price each, in ether", el("input", field))],
+  });
+  if (!form) return;
+  const asked = { ids: idsOf(listings), price: form.elements.price.value.trim() };
+  const outcome = await quoteAndConfirm("repricing", asked, (quote) => ({
+    title: `List ${count(quote.objects, "object")} anew at ${eth(quote.price)}?`,
+    action: "Reprice",
+    body: [
+      el("p", "Each keeps its card and its precision. Its old listing is withdrawn afterwards."),
+      quote.warnings.map((text) => note("warning", sentence(text))),
+    ],
+  }));
+  if (outcome?.problems.length) showError(...outcome.problems);
+  else if (outcome) showNotice(`${count(Object.keys(outcome.repriced).length, "object")} repriced`);
+}

@@ -1,0 +1,124 @@
+// What a stranger who bought every search would know of this owner, as a list and as a layer.
+
+import { $, changed, el, figures, fill, foreign, link, note, pager, spread } from "../dom.js";
+import { count, extent, period, sentence } from "../format.js";
+import { metresOf } from "../map/boxes.js";
+import { drawBoxes, drawPins, locate, revealMap, showBox, showPoints } from "../map/map.js";
+import { download, get, onState } from "../server.js";
+import { onTab } from "../tabs.js";
+
+const MAX_DRAWN = 3000;
+
+const [panel, container] = [$("#privacy"), $("#exposure")];
+const [squarePages, heldPages] = [pager(draw, 5), pager(draw, 5)];
+const listeners = [];
+let exposure = null;
+let stillMatched = "";
+let isStale = true;
+let questions = 0;
+
+export const onExposure = (listener) => listeners.push(listener);
+
+function squareEntry({ area, issuer, objects, on_sale: onSale, periods }) {
+  const lasts = periods.map(([, last]) => last).sort();
+  const when = periods.length ? period([periods[0][0], lasts.at(-1)]) : "No date shown";
+  const show = () => {
+    showBox(area);
+    revealMap();
+  };
+  return el(
+    "li",
+    spread(el("strong", extent(metresOf(area))), link("Show on map", `${issuer} ${area}`, show)),
+    el("p.hint", `${count(objects, "object")}, ${onSale} on sale · ${when} · ${issuer}`),
+  );
+}
+
+function heldEntry({ id, name, lat, lon, buyers, public: isPublic }) {
+  const who = isPublic ? "everyone, since a dispute" : count(buyers, "buyer");
+  return el(
+    "li",
+    spread(
+      el("strong", foreign(name)),
+      link("Show on map", id, () => locate([[lat, lon]])),
+    ),
+    el("p.hint", `Its exact place and time are known to ${who}.`),
+  );
+}
+
+function draw() {
+  const { squares, held, told_exactly: told, unknown } = exposure;
+  const curators = Object.entries(told).map(
+    ([name, objects]) =>
+      `The curator ${name} knows the exact place and time of ${count(objects, "object")}.`,
+  );
+  const forgotten = `This home has no record of ${count(unknown, "object")} that you once listed.`;
+  if (!squares.length && !unknown)
+    return fill(container, note(null, "You have listed nothing, so no search finds you."));
+  fill(
+    container,
+    figures([
+      ["Your address is found in", count(squares.length, "square")],
+      ["Buyers hold exactly", count(held.length, "object")],
+    ]),
+    note("warning", stillMatched),
+    curators.map((text) => note("warning", text)),
+    unknown && note("warning", forgotten),
+    el("ul.list", { "aria-label": "Squares" }, squarePages.first(squares).map(squareEntry)),
+    squarePages.more(squares),
+    held.length && el("ul.list", { "aria-label": "Held" }, heldPages.first(held).map(heldEntry)),
+    heldPages.more(held),
+    el(
+      "div",
+      link("Download as GeoJSON", "file", () => download("exposure/geojson", "exposure.geojson")),
+    ),
+  );
+}
+
+function drawLayer() {
+  const { squares, held } = exposure && !panel.hidden ? exposure : { squares: [], held: [] };
+  drawBoxes(
+    "exposed",
+    squares.slice(0, MAX_DRAWN).map(({ area }) => ({ box: area })),
+  );
+  drawPins("held", held.slice(0, MAX_DRAWN));
+}
+
+function showAll() {
+  const corners = ({ area: [west, south, east, north] }) => [
+    [south, west],
+    [north, east],
+  ];
+  showPoints(exposure.squares.slice(0, MAX_DRAWN).flatMap(corners));
+}
+
+/** It reads all that was ever listed, so it is asked for only while it can be seen. */
+async function load() {
+  if (panel.hidden || !isStale) return;
+  isStale = false;
+  const question = ++questions;
+  const answer = await get("exposure").catch((error) => error);
+  if (question !== questions) return;
+  if (answer instanceof Error) {
+    isStale = true;
+    return fill(container, note("bad", sentence(answer.message)));
+  }
+  const hasNewSquares = answer.squares.length !== exposure?.squares.length;
+  exposure = answer;
+  draw();
+  drawLayer();
+  if (hasNewSquares && !panel.hidden) showAll();
+  for (const listener of listeners) listener(exposure);
+}
+
+export function startExposure(settings) {
+  stillMatched = settings.still_matched;
+  onTab(() => {
+    drawLayer();
+    if (exposure && !panel.hidden) showAll();
+    load();
+  });
+  onState(({ listings, offers_received: offers, privacy }) => {
+    if (changed(container, [listings, offers, privacy.zones])) isStale = true;
+    load();
+  });
+}

@@ -1,0 +1,100 @@
+// The owner's standing choices and hidden zones.
+
+import { confirm } from "../dialogs.js";
+import { $, changed, el, fill, foreign, link, note, spread, valuesOf } from "../dom.js";
+import { count, extent } from "../format.js";
+import { metresOf } from "../map/boxes.js";
+import { askForPoint } from "../map/gestures.js";
+import { drawBoxes, revealMap, showBox } from "../map/map.js";
+import { showNotice } from "../messages.js";
+import { onState, run } from "../server.js";
+import { withdraw } from "./changing.js";
+import { addChoiceFields, fieldsOf, setChoiceFields } from "./choices.js";
+import { onExposure } from "./exposure.js";
+
+const BACK_UP = "Make a new backup, so that a restored home keeps to this.";
+
+const [choicesForm, zoneForm] = [$("#choices-form"), $("#zone-form")];
+let zones = [];
+let onSaleIn = new Map();
+let stillMatched = "";
+
+const withdrawInside = (name, listings) =>
+  withdraw(listings, stillMatched, ["On sale in “", foreign(name), "”, or reaching into it:"]);
+
+async function saveChoices(event) {
+  event.preventDefault();
+  if (await run("privacy/choices", valuesOf(choicesForm)))
+    showNotice(`this holds for each sale from now on. ${BACK_UP}`);
+}
+
+async function hide(event) {
+  event.preventDefault();
+  const zone = await run("privacy/hide", valuesOf(zoneForm));
+  if (!zone) return;
+  zoneForm.reset();
+  showBox(zone.area);
+  const took = zone.note ? `${zone.note}. Nothing` : "nothing";
+  showNotice(`${took} will be listed in ${extent(metresOf(zone.area))}. ${BACK_UP}`);
+  if (zone.on_sale.length) await withdrawInside(zone.name, zone.on_sale);
+}
+
+async function unhide(name) {
+  const agreed = await confirm({
+    title: "Remove this zone?",
+    action: "Remove",
+    body: el("p", "Later sales will list what lies in “", foreign(name), "”."),
+  });
+  if (agreed) await run("privacy/unhide", { name });
+}
+
+function zoneEntry({ name, area }) {
+  const inside = onSaleIn.get(name) ?? [];
+  const show = () => {
+    showBox(area);
+    revealMap();
+  };
+  return el(
+    "li",
+    spread(el("strong", foreign(name)), el("span.hint", extent(metresOf(area)))),
+    inside.length && note("warning", `Still on sale in it: ${count(inside.length, "object")}.`),
+    el(
+      "div.actions",
+      link("Show on map", `show ${name}`, show),
+      inside.length && link("Withdraw", `withdraw ${name}`, () => withdrawInside(name, inside)),
+      link("Remove", `remove ${name}`, () => unhide(name)),
+    ),
+  );
+}
+
+function drawZones() {
+  fill($("#zones"), zones.map(zoneEntry));
+  drawBoxes(
+    "hidden",
+    zones.map(({ area }) => ({ box: area })),
+  );
+}
+
+export function startPrivacy(settings) {
+  stillMatched = settings.still_matched;
+  addChoiceFields(choicesForm);
+  choicesForm.addEventListener("submit", saveChoices);
+  zoneForm.addEventListener("submit", hide);
+  $("#pick-zone").addEventListener("click", async () => {
+    const point = await askForPoint();
+    if (!point) return;
+    zoneForm.elements.near.value = point.join(",");
+    $(".primary", zoneForm).focus();
+  });
+  onExposure((exposure) => {
+    onSaleIn = new Map(exposure.zones.map((zone) => [zone.name, zone.on_sale]));
+    drawZones();
+  });
+  onState(({ privacy }) => {
+    const standing = privacy.chosen ? fieldsOf(privacy) : settings.suggested;
+    $("#unchosen").hidden = privacy.chosen;
+    if (changed(choicesForm, standing)) setChoiceFields(choicesForm, standing);
+    zones = privacy.zones;
+    if (changed($("#zones"), zones)) drawZones();
+  });
+}

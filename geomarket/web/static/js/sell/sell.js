@@ -1,0 +1,105 @@
+// Files that wait to be listed.
+
+import { $, badge, changed, el, fill, foreign, link, note, pager, spread } from "../dom.js";
+import { bytes, count, position, sentence, takenAt } from "../format.js";
+import { drawPins, locate, showPoints } from "../map/map.js";
+import { onState, run } from "../server.js";
+import { onTab, openTab } from "../tabs.js";
+import { askForPosition, askHowToRead, clearPosition } from "./answers.js";
+import { acceptFiles } from "./dropping.js";
+
+const MAX_PINS = 3000;
+
+const pages = pager(draw, 10);
+let uploads = [];
+
+const isUnplaced = (upload) => upload.read && !upload.count && !upload.sidecar;
+const remove = (some) => run("uploads/remove", { ids: some.map(({ id }) => id) });
+const showUploads = () =>
+  !$("#sell").hidden && showPoints(uploads.flatMap((upload) => upload.points));
+
+function standing(upload) {
+  if (!upload.read) return badge(null, "Not read yet");
+  if (upload.sidecar) return badge(null, "Sidecar");
+  return upload.count
+    ? badge("good", count(upload.count, "position"))
+    : badge("warning", "No position");
+}
+
+function entry(upload) {
+  const { id, name, size, points, time, notes, sidecar, options } = upload;
+  const facts = [
+    bytes(size),
+    upload.count === 1 && position(...points[0]),
+    time && takenAt(time),
+    points.length < upload.count && `${points.length} shown on the map`,
+  ];
+  const action = (text, onclick) => link(text, `${text} ${id}`, () => onclick(upload));
+  return el(
+    "li",
+    spread(el("strong", foreign(name)), standing(upload)),
+    el("p.hint", facts.filter(Boolean).join(" · ")),
+    sidecar && el("p.hint", "It describes another file, and is not sold itself."),
+    notes.length &&
+      note(
+        upload.count ? null : "warning",
+        notes.map((text) => el("p", sentence(text))),
+      ),
+    el(
+      "div.actions",
+      isUnplaced(upload) && action("Give a position", () => askForPosition([upload])),
+      upload.count && action("Show on map", () => locate(points)),
+      options.at && action("Clear position", clearPosition),
+      !sidecar && action("Options", askHowToRead),
+      action("Remove", () => remove([upload])),
+    ),
+  );
+}
+
+function draw() {
+  const unplaced = uploads.filter(isUnplaced);
+  const sorted = [...unplaced, ...uploads.filter((upload) => !isUnplaced(upload))];
+  $("#sale-form").hidden = !uploads.length;
+  $("#dropzone").classList.toggle("compact", uploads.length > 0);
+  fill(
+    $("#uploads"),
+    uploads.length &&
+      el(
+        "div.block",
+        spread(
+          el(
+            "h3",
+            count(uploads.length, "file"),
+            unplaced.length && `, ${unplaced.length} with no position`,
+          ),
+          link("Remove all", "remove all", () => remove(uploads)),
+        ),
+        unplaced.length > 1 &&
+          link(`Give the same position to those ${unplaced.length}`, "place all", () =>
+            askForPosition(unplaced),
+          ),
+        el("ul.list", pages.first(sorted).map(entry)),
+        pages.more(sorted),
+      ),
+  );
+  const pins = uploads.flatMap(({ id, name, points }) =>
+    points.map(([lat, lon]) => ({ id, name, lat, lon })),
+  );
+  drawPins(
+    "waiting",
+    pins.filter((_, at) => at % Math.ceil(pins.length / MAX_PINS) === 0),
+    () => openTab("sell"),
+  );
+}
+
+export function startSell(settings) {
+  acceptFiles(settings, showUploads);
+  onTab(showUploads);
+  onState((state) => {
+    const hadPoints = uploads.some((upload) => upload.count);
+    uploads = state.uploads;
+    if (!changed($("#uploads"), uploads)) return;
+    draw();
+    if (!hadPoints) showUploads();
+  });
+}

@@ -1,0 +1,118 @@
+// The terms of a sale, and all that the owner is told before it lists.
+
+import { cardOf } from "../cards.js";
+import { $, changed, el, foreign, note, setChoices, valuesOf } from "../dom.js";
+import { count, eth, sentence } from "../format.js";
+import { showError, showNotice, showWarning } from "../messages.js";
+import { onState } from "../server.js";
+import { quoteAndConfirm } from "../spending.js";
+import { openTab } from "../tabs.js";
+import { addChoiceFields, fieldsOf, setChoiceFields } from "./choices.js";
+
+const KINDS = {
+  authority: "An authority gets your places only in encrypted form.",
+  curator: "A curator is told each place, as finely as you list it, to build its index.",
+};
+const LEARNERS = { public: "Public", searchers: "Searchers", issuer: "Issuer", buyers: "Buyers" };
+
+const form = $("#sale-form");
+let issuers = [];
+
+function explainIssuer() {
+  const chosen = issuers.find(({ name }) => name === form.elements.issuer.value);
+  $("#issuer-kind").textContent = KINDS[chosen?.kind] ?? "";
+}
+
+function whoLearnsWhat(learners) {
+  const line = ([key, name]) => el("div", el("dt", name), el("dd", learners[key]));
+  return [el("h3", "Who learns what"), el("dl.learners", Object.entries(LEARNERS).map(line))];
+}
+
+function leftOut({ skipped, skipped_count: total, omissions, unplaced }) {
+  const lines = [
+    ...omissions.map((text) => el("p", sentence(text))),
+    ...skipped.map(({ name, reason }) => el("p", foreign(name), `: ${reason}.`)),
+    total > skipped.length && el("p", `And ${total - skipped.length} more.`),
+    unplaced && el("p", `For want of a position: ${count(unplaced, "file")}.`),
+  ];
+  return lines.some(Boolean) && note(null, el("strong", "Left out"), lines);
+}
+
+function aboutFiles({ notes, notes_count: total }) {
+  const lines = notes.map(({ name, text }) => el("p", foreign(name), `: ${text}.`));
+  const more =
+    total > notes.length && el("p", `And ${total - notes.length} more, beside the files.`);
+  return total && note("warning", lines, more);
+}
+
+function describe(quote, settings) {
+  const limit = `You can list ${settings.daily_limit} times a day, up to ${settings.batch_limit} objects each time.`;
+  const advice = "To change its price, press “Reprice” under Sales.";
+  return {
+    title: quote.objects ? `List ${count(quote.objects, "object")}?` : "Nothing new to list",
+    action: quote.objects ? "List" : "Confirm",
+    body: [
+      quote.objects && el("p", `At ${eth(quote.price)} each, with ${quote.issuer}.`),
+      quote.warnings.map((text) => note("warning", sentence(text))),
+      quote.deferral && note("warning", sentence(quote.deferral)),
+      aboutFiles(quote),
+      leftOut(quote),
+      quote.already && note(null, `Already on sale: ${count(quote.already, "object")}. ${advice}`),
+      quote.objects && [
+        el("h3", "As buyers will see it"),
+        quote.cards.map((card) => el("div.card", cardOf(card, card.picture))),
+        whoLearnsWhat(quote.learners),
+      ],
+      quote.arbiters.length &&
+        el("p", "You accept the rulings of ", el("code", quote.arbiters.join(", ")), "."),
+      el("p.hint", limit),
+    ],
+  };
+}
+
+async function sell(settings) {
+  const sale = await quoteAndConfirm("sale", valuesOf(form), (quote) => describe(quote, settings));
+  if (!sale) return;
+  openTab("sales");
+  if (sale.problem) {
+    const state = sale.findable ? "is not complete" : "cannot be found yet";
+    showError(`the listing ${state}, as ${sale.problem}`, "geomarket keeps trying while it runs");
+    return;
+  }
+  if (sale.deferral || sale.caveat) showWarning(...[sale.deferral, sale.caveat].filter(Boolean));
+  if (sale.listed.length) showNotice(`${count(sale.listed.length, "object")} listed`);
+  if (sale.deferral) return;
+  // What was written about these files must not go on the next ones' cards unnoticed.
+  form.elements.title.value = "";
+  form.elements.description.value = "";
+  form.elements.preview.checked = false;
+}
+
+export function startTerms(settings) {
+  addChoiceFields(form);
+  for (const name of ["title", "description", "license"])
+    form.elements[name].maxLength = settings.text_limits[name];
+  form.elements.issuer.addEventListener("change", explainIssuer);
+  form.addEventListener("submit", (event) => {
+    event.preventDefault();
+    sell(settings);
+  });
+  onState((state) => {
+    issuers = state.issuers;
+    const choices = issuers.map(({ name, kind }) => [
+      name,
+      name === kind ? name : `${name} (${kind})`,
+    ]);
+    setChoices(
+      form.elements.issuer,
+      [["", "Choose an issuer"], ...choices],
+      settings.default_issuer,
+    );
+    explainIssuer();
+    const { chosen } = state.privacy;
+    const standing = chosen ? fieldsOf(state.privacy) : settings.suggested;
+    $("#first-sale").hidden = chosen;
+    $("#later-sale").hidden = !chosen;
+    if (changed(form, standing)) setChoiceFields(form, standing);
+  });
+}

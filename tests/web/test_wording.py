@@ -1,0 +1,39 @@
+"""Every remedy that the library can give, in the page's words."""
+
+import ast
+import re
+from pathlib import Path
+
+import geomarket
+from geomarket import notices
+from geomarket.notices import Action, Notice
+from geomarket.web.wording import word
+
+PACKAGE = Path(geomarket.__file__).parent
+ONLY_IN_A_TERMINAL = {"arbiter list", "dev", "init", "register", "restore"}
+NEVER_ON_THE_PAGE = {"all", "folder", "home", "merge", "out", "passphrase", "port"}
+
+
+def remedies():
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            maker = isinstance(node, ast.Call) and getattr(node.func, "id", None)
+            if maker in ("give", "change", "increase", "run") and node.args:
+                names = [getattr(argument, "value", None) for argument in node.args]
+                if all(isinstance(name, str) for name in names):
+                    yield getattr(notices, maker)(*names)
+
+
+def test_word__any_remedy__names_a_control_of_the_page_and_no_flag():
+    static = PACKAGE / "web" / "static"
+    page = "".join(p.read_text() for p in [static / "index.html", *static.glob("js/**/*.js")])
+    found = set(remedies())
+    assert len(found) > 40
+    for remedy in found:
+        text = word(Notice("", remedy))
+        assert "--" not in text and "_" not in text, text
+        assert ("`" in text) == (remedy.names[0] in ONLY_IN_A_TERMINAL), text
+        for label in re.findall("“(.+?)”", text):
+            assert re.search(f'[>"] ?{label}\\b', page), text
+        if remedy.action != Action.RUN and remedy.names[0] not in {*NEVER_ON_THE_PAGE, "issuer"}:
+            assert text != str(Notice("", remedy)).replace("`", "").replace("_", " "), text
