@@ -17,6 +17,8 @@ class Activity(NamedTuple):
     text: str
     remedy: Remedy | None = None
     failed: bool = False
+    is_lasting: bool = False
+    """Whether it tells of a state, which a service reports once, as it does a failure."""
 
     @property
     def notice(self) -> Notice:

@@ -156,7 +156,7 @@ def _advice(owner: Owner, received: list[OfferRecord], made: list[OfferRecord]) 
     if batches := unconfirmed(party):
         purpose = f"to confirm that {count(len(batches), 'batch')} can be found"
         advice.append(run("serve once", purpose=purpose))
-    if unsaved := Buyer(party).unsaved():
+    if unsaved := Buyer(party).unfinished():
         purpose = f"to finish buying {count(len(unsaved), 'object')}"
         if deadlines := [r.deadline for r in made if r.disputable and r.deadline > now]:
             purpose += f", by {show_time(min(deadlines))} to be able to dispute"

@@ -25,7 +25,7 @@ _ROUTES = {
     "index": (512 * 1024, "Hand over the geo-tags of committed batches"),
     "squares": (512 * 1024, "Hand over the squares and card keys of committed batches"),
     "keys": (256 * 1024, "The card keys of what a paid search has found"),
-    "levels": (16, "The number of objects on sale at each precision"),
+    "levels": (1024, "The number of objects on sale at each precision"),
     "hosting": (4096, "The hosting fee, the room under the quota, and what is kept"),
     "host": (6 * 1024 * 1024, "Hand over manifests, and name the objects to keep"),
     "upload": (6 * 1024 * 1024, "Hand over blocks, and learn which are still missing"),

@@ -63,9 +63,11 @@ class HttpTransport:
         try:
             url = parse_issuer_uri(issuer.uri)
         except InputError as error:
-            raise IssuerError(f"{issuer.name} cannot be used, as {error}; choose another") from None
+            raise UnreachableError(
+                f"{issuer.name} cannot be used, as {error}; choose another"
+            ) from None
         if is_exposed(url) and not self._allow_http:
-            raise IssuerError(
+            raise UnreachableError(
                 f"{issuer.name} uses plain HTTP, which shows your area to anyone on the way",
                 give("allow_http", purpose="to accept that"),
             )

@@ -49,16 +49,16 @@ def repeat(
     duty: Callable[[], list[Activity]], interval: float, report: Report, stop: threading.Event
 ) -> None:
     """A node or store that is down is waited for. A failure is reported once, not on every pass."""
-    failures: set[Activity] = set()
+    reported: set[Activity] = set()
     while not stop.is_set():
         try:
             activities = duty()
         except Exception as error:  # or a service would go on answering with its duties dead
             activities = [Activity(*describe(error), failed=True)]
         for activity in activities:
-            if activity not in failures:
+            if activity not in reported:
                 report(activity)
-        failures = {activity for activity in activities if activity.failed}
+        reported = {each for each in activities if each.failed or each.is_lasting}
         stop.wait(interval)
 
 

@@ -9,7 +9,7 @@ import os
 import sys
 from importlib import import_module
 
-from geomarket.cli.main import main
+from geomarket.cli.main import geomarket, main
 
 # Only names that the release has too, since this also runs the release's code.
 PRELOADED = (
@@ -21,7 +21,6 @@ PRELOADED = (
     "uvicorn.protocols.http.auto",
     "geomarket.crypto.pairing",
     "geomarket.services.app",
-    *(f"geomarket.cli.{name}" for name in ("buying", "home", "issuers", "searching", "selling")),
 )
 
 
@@ -46,6 +45,8 @@ def run(job):
 if __name__ == "__main__":
     for module in PRELOADED:
         import_module(module)
+    for name in geomarket.list_commands(None):
+        geomarket.get_command(None, name)
     gc.freeze()  # or each child's collector would copy all of the memory
     for line in sys.stdin:
         if not (pid := os.fork()):

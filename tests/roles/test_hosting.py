@@ -2,15 +2,21 @@
 
 import secrets
 import shutil
+from dataclasses import replace
 
 import pytest
 
 from geomarket.chain.types import DAY
 from geomarket.chain.units import show_address
+from geomarket.crypto import envelope
 from geomarket.crypto.wire import Reader, sized
 from geomarket.errors import IssuerError
+from geomarket.market.market import Market
+from geomarket.party.home import party_with_key
 from geomarket.party.issuer_links import UnreachableError
+from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.issuer.hosting_terms import hosting_terms
+from geomarket.roles.owner.repricing import plan_repricing, reprice
 from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import withdraw
@@ -79,7 +85,7 @@ def test_upload__cut_off__goes_on_under_serve_and_sends_no_block_twice(world):
 
     issuer.routes["upload"] = failing_once
     sale = owner.sell(plan_sale(owner.party, [big(12)], SaleTerms(issuer.record, PRICE)))
-    assert sale.problem.cause == "cut off"
+    assert (sale.is_findable, sale.caveat.remedy.names) == (False, ("serve",))
 
     world.serve(owner)
 
@@ -201,6 +207,7 @@ def test_p4_buy__issuer_lies_in_its_blocks__nothing_is_paid_or_kept(world, lie):
 def test_p12_search__issuer_has_lost_blocks__the_owner_sends_them_again(world, scheme, monkeypatch):
     issuer, owner = world.default_issuer(scheme), world.owner()
     ids = world.sell(owner, issuer, [item()])
+    world.serve(owner)
     shutil.rmtree(world.folder / "hosted")
     assert "the store lacks 3 blocks" in issuer.mend()[0].text
     monkeypatch.setattr("geomarket.roles.owner.listing.announcing._CHECKED_EVERY", -1)
@@ -209,3 +216,52 @@ def test_p12_search__issuer_has_lost_blocks__the_owner_sends_them_again(world, s
 
     results = world.search(world.buyer()).results
     assert (ids_of(results), results[0].is_hosted) == (set(ids), True)
+
+
+def test_p9_search__restored_buyer_with_only_a_folder__knows_what_was_repriced(world):
+    issuer, owner, key = world.default_issuer("ibe"), world.owner(), world.chain.new_key()
+    ids, buyer = world.sell(owner, issuer, [item()]), world.buyer(key)
+    world.buy(buyer, owner, world.found(buyer))
+    reprice(owner.party, plan_repricing(owner.party, None, 5))
+    issuer.upkeep()
+    market = Market(replace(world.market.file, store=str(world.folder / "own")))
+    (world.folder / "restored").mkdir()
+    restored = Buyer(party_with_key(market, key, world._carry, world.folder / "restored"))
+
+    assert [result.owned_as for result in world.search(restored).results] == ids
+    assert restored.unfinished() == []
+
+
+def test_p7_sell__disk_filled_after_an_upload_broke_off__holds_up_no_later_listing(world):
+    issuer, owner = world.default_issuer("ibe"), world.owner()
+    upload = issuer.routes["upload"]
+
+    def cut_off(*_):
+        raise UnreachableError("cut off")
+
+    issuer.routes["upload"] = cut_off
+    [large] = world.sell(owner, issuer, [big(2)])
+    issuer.routes["upload"] = upload
+    set_terms(issuer, disk="100kB")
+
+    [small] = world.sell(owner, issuer, [item()])
+
+    results = world.search(world.buyer()).results
+    assert {x.id: (x.is_hosted, x.lacks_card) for x in results} == {
+        large: (False, False),
+        small: (True, False),
+    }
+
+
+def test_p7_upload__one_chunk_in_many_places__takes_its_size_of_the_disk_once(world, monkeypatch):
+    issuer, seal = world.default_issuer("ibe"), envelope.seal
+
+    def repeating(*arguments):
+        first, second, *middle, last = seal(*arguments)
+        return [first, *[second] * (1 + len(middle)), last]
+
+    monkeypatch.setattr(envelope, "seal", repeating)
+    world.sell(world.owner(), issuer, [big(8)])
+
+    assert issuer.host.blocks.held() == sum(path.stat().st_size for path in files_kept(world))
+    assert MEGABYTE < issuer.host.blocks.held() < 3 * MEGABYTE

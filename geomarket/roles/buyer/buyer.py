@@ -175,6 +175,16 @@ class Buyer:
         saved, offers = all_bought(self.party), latest_offers(self.party)
         return [id_ for id_, record in offers.items() if not record.refunded and id_ not in saved]
 
+    def unfinished(self) -> list[str]:
+        """Those of `unsaved` that an issuer should still have."""
+        offers = latest_offers(self.party)
+        places = {id_: self._market.locate(id_) for id_ in self.unsaved()}
+        return [
+            id_
+            for id_, (batch, slot) in places.items()
+            if offers[id_].stage != Stage.CLOSED or batch.sells(slot)
+        ]
+
     def bought(self) -> list[Bought]:
         return list(all_bought(self.party).values())
 

@@ -9,11 +9,12 @@ from geomarket.chain.types import Lot, Offer, Stage
 from geomarket.crypto import curve, terms
 from geomarket.notices import Notice
 from geomarket.party.party import Party
+from geomarket.roles.buyer.baskets import Basket
 from geomarket.roles.buyer.bought.budgets import charge_to_a_budget
 from geomarket.roles.buyer.downloading import Download, Downloads
 from geomarket.roles.buyer.found.owned import latest_offers
 from geomarket.roles.buyer.opening import one_time_pair
-from geomarket.roles.buyer.purchase_plan import Basket, PurchasePlan
+from geomarket.roles.buyer.purchase_plan import PurchasePlan
 from geomarket.store.objects import SealedObject
 
 

@@ -10,8 +10,6 @@ from geomarket.chain import gas
 from geomarket.chain.records import BatchRecord, object_id
 from geomarket.chain.types import NOBODY
 from geomarket.chain.units import ether, show_address
-from geomarket.crypto.card import Card
-from geomarket.crypto.manifest import ListedObject, Manifest
 from geomarket.crypto.terms import Period, Receipt
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
@@ -21,6 +19,7 @@ from geomarket.notices import Notice, count, give, increase
 from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
+from geomarket.roles.buyer.baskets import Basket, ChosenObject, unbroken_runs
 from geomarket.roles.buyer.bought.budgets import spent_of_a_budget
 from geomarket.roles.buyer.found.cards import known_cards
 from geomarket.roles.buyer.found.last_search import shown_ids
@@ -31,45 +30,6 @@ _NO_ARBITER = (
     "There is no arbiter: the contract refunds a wrong key or place, "
     "but nobody refunds content that is useless."
 )
-
-
-class ChosenObject(NamedTuple):
-    """An object that the buyer wants, as the chain, its manifest and its card give it."""
-
-    id: str
-    batch: BatchRecord
-    slot: int
-    manifest: Manifest
-    card: Card | None
-
-    @property
-    def listed(self) -> ListedObject:
-        return self.manifest.objects[self.slot]
-
-
-class Basket(NamedTuple):
-    """What one offer is for: objects of one owner, found by one search, and all dated or none."""
-
-    receipt: Receipt
-    objects: list[ChosenObject]
-    is_dated: bool = False
-
-    @property
-    def period(self) -> Period | None:
-        """The shortest one that holds each object's shown period."""
-        shown = [each.card.period for each in self.objects if each.card and each.card.period]
-        if not self.is_dated:
-            return None
-        return Period(min(each.first for each in shown), max(each.last for each in shown))
-
-    @property
-    def lots(self) -> int:
-        return len({each.batch.id for each in self.objects})
-
-    @property
-    def worst_dispute(self) -> gas.Gas:
-        scheme = max(each.batch.commitment.scheme for each in self.objects)
-        return gas.dispute(scheme, self.lots, len(self.objects))
 
 
 class Agreement(NamedTuple):
@@ -158,6 +118,9 @@ def plan_purchase(
         chosen = _without_owned(party, plan, chosen)
     if budget is not None:
         chosen = _within_budget(party, plan, chosen, budget)
+    if unopened := sum(each.manifest.cards is not None and not each.card for each in chosen):
+        cause = f"the card of {count(unopened, 'object')} did not open, so no date is agreed"
+        plan.notices.append(Notice(f"{cause}, and you may have bought it under another id"))
     _fill_baskets(party, plan, chosen, receipts)
     return plan
 
@@ -257,18 +220,19 @@ def _fill_baskets(
     # Terms with a period must never go to a contract that cannot judge them.
     judges_periods = market.contract_version > 1
     groups: dict[tuple[bytes, bytes, bool], list[ChosenObject]] = defaultdict(list)
-    for each in sorted(chosen, key=lambda each: (each.batch.block, each.batch.id)):
-        is_dated = judges_periods and bool(each.card and each.card.period)
+    for each in chosen:
+        is_dated = judges_periods and each.period is not None
         groups[each.batch.owner, receipts[each.id], is_dated].append(each)
     size, work = market.policy.basket_limit, gas.NOTHING
     alike: dict[tuple[bytes, bytes, bool], list[ChosenObject]] = defaultdict(list)
     for (_, receipt, is_dated), objects in groups.items():
         alike[objects[0].batch.issuer, receipt, is_dated] += objects
-        for at in range(0, len(objects), size):
-            plan.baskets.append(
-                Basket(Receipt.from_bytes(receipt), objects[at : at + size], is_dated)
-            )
-            work += gas.offer(plan.baskets[-1].lots)
+        for run in unbroken_runs(objects) if is_dated else [objects]:
+            run.sort(key=lambda each: (each.batch.block, each.batch.id))
+            for at in range(0, len(run), size):
+                basket = Basket(Receipt.from_bytes(receipt), run[at : at + size], is_dated)
+                plan.baskets.append(basket)
+                work += gas.offer(basket.lots)
     names = {issuer.address: issuer.name for issuer in market.ledger.issuers()}
     for (issuer, receipt, is_dated), objects in alike.items():
         together = Basket(Receipt.from_bytes(receipt), objects, is_dated)

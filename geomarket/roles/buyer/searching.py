@@ -65,6 +65,7 @@ def search(party: Party, plan: SearchPlan, scheduler: str | None = None) -> Find
     if not findings.areas:
         raise findings.skipped[-1].error
     findings.unreadable += sum(skipped.objects for skipped in findings.skipped)
+    findings.unopened_cards = sum(result.lacks_card for result in findings.results)
     keep_search(party, findings)
     return findings
 

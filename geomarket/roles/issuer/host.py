@@ -169,7 +169,11 @@ class Host:
         return manifest
 
     def sweep(self) -> None:
-        """Lets go of what is off sale and in no open offer, and of all that is refused."""
+        """Lets go of what is off sale and in no open offer, and of all that is refused.
+
+        The manifest and cards of a batch that has sold stay, so that a restored buyer knows what
+        it has paid for.
+        """
         terms, started = hosting_terms(self._party), time.monotonic()
         # An offer also ends with the clock, which makes no event.
         seen = self._market.revision, terms, self._market.now // 3600
@@ -178,14 +182,14 @@ class Host:
         hosted = self.blocks.prefixes()
         batches = self._market.ledger.batches_with(self._party.address) if hosted else []
         unsold = [b for b in batches if b.on_sale.bit_count() < b.commitment.objects]
-        offered = self._in_open_offers({batch.owner for batch in unsold})
+        offered, delivered = self._offered({batch.owner for batch in unsold})
         took = time.monotonic() - started
         for batch in batches:
             if batch.prefix in hosted and terms.refuses(batch.owner):
                 self.blocks.let_go(batch.prefix)
         for batch in unsold:
             needed = batch.on_sale | offered.get(batch.id, 0)
-            if batch.prefix in hosted and not needed:
+            if batch.prefix in hosted and not needed and batch.id not in delivered:
                 self.blocks.let_go(batch.prefix)
             elif unneeded := self.blocks.status(batch.prefix).admitted & ~needed:
                 self.blocks.let_go(batch.prefix, unneeded)
@@ -193,14 +197,19 @@ class Host:
         if took > _QUICK_SWEEP_S:
             self._next_sweep = time.monotonic() + took / _SWEEP_SHARE
 
-    def _in_open_offers(self, owners: set[bytes]) -> dict[bytes, int]:
+    def _offered(self, owners: set[bytes]) -> tuple[dict[bytes, int], set[bytes]]:
+        """The slots of each batch that are in open offers, and the batches that were delivered."""
         masks: dict[bytes, int] = {}
+        delivered: set[bytes] = set()
         for owner in owners:
             for record in self._market.ledger.offers_to(owner):
-                if record.stage != Stage.CLOSED and record.deadline >= self._market.now:
-                    for batch, slots in record.offer.lots:
+                is_open = record.stage != Stage.CLOSED and record.deadline >= self._market.now
+                for batch, slots in record.offer.lots:
+                    if is_open:
                         masks[batch] = masks.get(batch, 0) | slots
-        return masks
+                    if record.delivery is not None:
+                        delivered.add(batch)
+        return masks, delivered
 
     def _terms_for(self, owner: bytes) -> HostingTerms:
         terms = hosting_terms(self._party)

@@ -24,7 +24,7 @@ CREATE INDEX IF NOT EXISTS hosted_manifests ON hosted_batches (address);
 CREATE TABLE IF NOT EXISTS hosted_blocks (
     prefix BLOB, slot INTEGER, part INTEGER, address BLOB, held INTEGER,
     PRIMARY KEY (prefix, slot, part));
-CREATE INDEX IF NOT EXISTS hosted_by_address ON hosted_blocks (address)
+CREATE INDEX IF NOT EXISTS hosted_by_address ON hosted_blocks (address, held)
 """
 # In `hosted_blocks`, `held` is the block's length, or null while it is expected.
 _OF_THE_LISTING = -1
@@ -89,7 +89,10 @@ class KeptBlocks:
         return int(self._state.value(query, owner) or 0)
 
     def held(self) -> int:
-        return int(self._state.value("SELECT sum(held) FROM hosted_batches") or 0)
+        """Each block counts once, or one that many places name would fill the disk for free."""
+        query = """SELECT (SELECT total(length(manifest)) FROM hosted_batches) + total(size)
+            FROM (SELECT max(held) AS size FROM hosted_blocks GROUP BY address)"""
+        return int(self._state.value(query))
 
     def admit(self, batch: BatchRecord, manifest: Manifest, slots: int) -> None:
         """Expects the batch's cards and record, and the objects in `slots`."""
@@ -116,16 +119,20 @@ class KeptBlocks:
         return [row[0] for row in self._state.rows(query, *prefixes, limit)]
 
     def take(self, prefixes: Sequence[bytes], blocks: Sequence[bytes], room: int) -> None:
-        """Keeps blocks that these batches expect. Objects may take `room` bytes more."""
+        """Keeps blocks that these batches expect. Of objects, only as many as fit in `room`."""
         with self._lock:
             manifests = {p: m for p in prefixes if (m := self.manifest(p)) is not None}
-            arrivals = [self._arrivals(manifests, block) for block in blocks]
-            pairs = zip(blocks, arrivals, strict=True)
-            if sum(len(block) for block, each in pairs if any(a.slot >= 0 for a in each)) > room:
-                raise IssuerError("this issuer's disk is full")
-            self.store.put_many(blocks)
+            taken: dict[bytes, list[_Arrival]] = {}
+            for block in blocks:
+                places = self._arrivals(manifests, block)
+                if any(place.slot == _OF_THE_LISTING for place in places):
+                    taken[block] = [place for place in places if place.slot == _OF_THE_LISTING]
+                elif len(block) <= room:
+                    taken[block] = places
+                    room -= len(block)
+            self.store.put_many(list(taken))
             with self._state.transaction():
-                for block, each in zip(blocks, arrivals, strict=True):
+                for block, each in taken.items():
                     for prefix, slot, part, chunks in each:
                         self._expect(prefix, [(slot, *chunk) for chunk in enumerate(chunks)])
                         self._state.write(
@@ -133,7 +140,7 @@ class KeptBlocks:
                             "WHERE prefix = ? AND slot = ? AND part = ?",
                             *(len(block), prefix, slot, part),
                         )
-                for prefix in {arrival.prefix for each in arrivals for arrival in each}:
+                for prefix in {arrival.prefix for each in taken.values() for arrival in each}:
                     self._sum_up(prefix, manifests[prefix])
 
     def size_of(self, address: bytes) -> int | None:

@@ -3,7 +3,13 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from geomarket.chain.records import PREFIX_SIZE, IssuerRecord, OfferRecord, parse_object_id
+from geomarket.chain.records import (
+    PREFIX_SIZE,
+    BatchRecord,
+    IssuerRecord,
+    OfferRecord,
+    parse_object_id,
+)
 from geomarket.errors import GeomarketError, InputError, IssuerError
 from geomarket.geo.grid import Cell
 from geomarket.geo.tag import GeoTag
@@ -117,8 +123,7 @@ class Owner:
                 task = "published its index" if issuer.is_curator else "taken it"
                 problem = Notice(f"{issuer.name} has not {task} yet")
         except UnreachableError as error:
-            # An authority's buyers can also fetch from the owner's node, until `serve` has uploaded.
-            if issuer.is_curator or self.party.has_private_store:
+            if self._depends_on(issuer):
                 problem = error.notice
         except GeomarketError as error:
             problem = error.notice
@@ -150,8 +155,22 @@ class Owner:
             issuer = self._market.ledger.issuer(address)
             if issuer is not None and not issuer.retired:
                 with attempt(activities, f"confirm listings with {issuer.name}"):
-                    announce(self.party, issuer, [b for b in batches if b.issuer == address])
+                    activities += self._confirm(issuer, [b for b in batches if b.issuer == address])
         return activities
+
+    def _confirm(self, issuer: IssuerRecord, batches: list[BatchRecord]) -> list[Activity]:
+        try:
+            announce(self.party, issuer, batches)
+        except UnreachableError as error:
+            seen = whereabouts(self.party)
+            if self._depends_on(issuer) and not all(seen[batch.id].is_done for batch in batches):
+                raise
+            return [Activity(*error.notice.about("could not check your listings"), is_lasting=True)]
+        return []
+
+    def _depends_on(self, issuer: IssuerRecord) -> bool:
+        """Until an authority has a listing, its buyers can fetch that from the owner's node."""
+        return issuer.is_curator or self.party.has_private_store
 
     def _still_new(self, plan: SalePlan) -> list[HashedObject]:
         """Another process may have listed some since the plan was made."""

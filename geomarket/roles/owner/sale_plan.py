@@ -14,6 +14,7 @@ from geomarket.crypto.manifest import MAX_ARBITERS, MAX_PRICE
 from geomarket.errors import InputError
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.grid import Grid, Square
+from geomarket.geo.periods import FIRST_MS, LAST_MS, period_around
 from geomarket.geo.tag import GeoTag
 from geomarket.geo.zones import Zone
 from geomarket.notices import Notice, count, give, run
@@ -27,10 +28,15 @@ from geomarket.roles.owner.listing.describing import with_card
 from geomarket.roles.owner.listing.hashing import Content, HashedObject, hash_object
 from geomarket.roles.owner.listing.quoting import IssuerQuote
 from geomarket.roles.owner.privacy.choices import Privacy, privacy_of
+from geomarket.roles.owner.privacy.overlaps import EarlierSquares
 from geomarket.roles.owner.recovery import recover
 from geomarket.roles.owner.sale_terms import SaleTerms
 
 _ROWS_WORTH_GROUPING = 100
+_CROSSING = (
+    "its place was listed on another issuer's grid, and the two squares together would place it "
+    "more finely than either"
+)
 
 
 class Source(Protocol):
@@ -105,6 +111,9 @@ def plan_files(party: Party, sources: Iterable[Source], terms: SaleTerms) -> Sal
     def square_of(tag: GeoTag) -> Square:
         return grid.square_of(grid.cell_of(tag), terms.level)
 
+    def period_of(time_ms: int) -> tuple[int, int]:
+        return period_around(min(max(time_ms, FIRST_MS), LAST_MS), terms.privacy.show_time or "")
+
     def is_listed(row_hash: bytes) -> bool:
         holder = listed.holder_of_row(row_hash)
         if holder is not None:
@@ -114,6 +123,7 @@ def plan_files(party: Party, sources: Iterable[Source], terms: SaleTerms) -> Sal
     choices = Choices(
         square_of=square_of,
         is_hidden=privacy.hides if plan.zones else None,
+        period_of=period_of if terms.privacy.show_time else None,
         group=terms.group,
         is_listed=is_listed,
         now_ms=party.market.now * 1000,
@@ -211,6 +221,7 @@ def _sort_out(
 ) -> None:
     """Each object, with its file's path, becomes new, already listed, or skipped."""
     seen: set[object] = set()
+    earlier = EarlierSquares(party, plan.terms)
     for done, (source, path) in enumerate(objects, 1):
         try:
             _check_place(source, plan)
@@ -223,10 +234,15 @@ def _sort_out(
         else:
             if listings := listed.listings_of(hashed):
                 plan.already += listings
+            elif source.tag in earlier.crossing:
+                plan.skipped.append((source, _CROSSING))
             else:
                 plan.objects.append(hashed)
         party.progress("reading", done, len(objects))
     plan.already = list({own.id: own for own in plan.already}.values())
+    if finer := sum(each.header.tag in earlier.finer for each in plan.objects):
+        cause = f"the place of {count(finer, 'object')} was once listed more finely"
+        plan.warnings.append(Notice(f"{cause}, and tokens still match that"))
     if listed.differ(plan.already):
         plan.warnings.append(
             Notice(

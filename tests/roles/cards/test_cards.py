@@ -9,8 +9,8 @@ import pytest
 from PIL import Image
 
 from geomarket.chain.types import Outcome
+from geomarket.cli.commands.searching import _lines
 from geomarket.cli.output import plain
-from geomarket.cli.searching import _lines
 from geomarket.crypto import card
 from geomarket.crypto.delivery import Lie
 from geomarket.crypto.terms import Period
@@ -231,3 +231,28 @@ def test_buy__content_unlike_its_card__is_reported_with_the_way_to_complain(worl
     assert (len(purchase.saved), list(purchase.unlike_card)) == (2, [false])
     assert "rows: 1, not 500" in purchase.unlike_card[false].cause
     assert purchase.unlike_card[false].remedy.names == ("complain",)
+
+
+def test_p5_buy__false_date_beside_a_wide_or_distant_card__is_still_refunded(world):
+    issuer, owner, buyer = world.default_issuer("ibe"), world.owner(), world.buyer()
+    long_ago = MARCH_MS - 100 * DAY_MS
+    shown = [FIRST_OF_MARCH, Period(0, MARCH_MS + DAY_MS), Period(long_ago, long_ago + DAY_MS - 1)]
+    items = [item(at_time(long_ago)) for _ in shown]
+    ids = sell_with_cards(world, owner, issuer, items, lambda n, c: replace(c, period=shown[n]))
+    world.offer(buyer, world.found(buyer))
+    for record in (world.record(buyer, id_) for id_ in ids):
+        owner.party.send(delivering(owner.party, record, handovers_for(owner.party, record))[0])
+
+    assert list(buyer.follow(ids, world.out).refunded) == ids[:1]
+
+
+def test_p2_search__card_withheld__is_counted_and_named_before_paying(world):
+    owner, buyer = world.owner(), world.buyer()
+    ids = world.sell(owner, world.default_issuer("ibe"), [item()])
+    world.lose_block(owner.party.manifest(owner.inventory.batches()[0]).cards.blocks[0])
+
+    findings = world.search(buyer)
+
+    assert (ids_of(findings.results), findings.unopened_cards) == (set(ids), 1)
+    assert "could not be fetched" in findings.warnings[0].cause
+    assert "did not open" in buyer.plan(ids).notices[0].cause

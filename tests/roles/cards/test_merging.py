@@ -11,6 +11,7 @@ from geomarket.errors import InputError
 from geomarket.geo.box import Box
 from geomarket.geo.tag import GeoTag
 from geomarket.roles.buyer.bought.merging import write_merged
+from geomarket.roles.buyer.bought.tabling import entries_in
 from tests.roles.world import HERE, HOUR_MS, MARCH_MS, at_time, gpx, item
 
 NOTES = ["=cmd|' /C calc'!A0", "+1-2", "@SUM(A1)", 'a, "b"\nc', "007"]
@@ -70,3 +71,18 @@ def test_merge__as_csv_and_geojson__is_in_time_order_typed_inert_and_opens_in_gd
 def test_merge__to_a_file_of_no_known_kind__is_refused_before_anything_is_planned(world):
     with pytest.raises(InputError, match=r"does not end in \.csv or \.geojson"):
         world.buyer().plan([], merge=world.folder / "all.xlsx")
+
+
+def test_entries__columns_that_only_the_seller_named__are_found_and_no_time_is_made_up(tmp_path):
+    (tmp_path / "a.csv").write_text("p,q,when\n1.5,2.5,noon\n1.6,2.6,night\n")
+    committed = GeoTag.from_degrees(1.5, 2.5)
+    entries = entries_in(tmp_path / "a.csv", "text/csv", "table", at_time(MARCH_MS, committed))
+    assert [entry.points for entry in entries] == [
+        [at_time(MARCH_MS, committed)],
+        [GeoTag.from_degrees(1.6, 2.6)],
+    ]
+
+
+def test_entries__a_table_of_very_many_tiny_rows__is_one_file(tmp_path):
+    (tmp_path / "a.csv").write_text("a\n" * 1_100_000)
+    assert [x.kind for x in entries_in(tmp_path / "a.csv", "text/csv", "table", HERE)] == ["file"]

@@ -1,14 +1,22 @@
 import re
+from dataclasses import replace
 
 import pytest
 
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
+from geomarket.geo.geo_object import GeoObject
+from geomarket.geo.grid import Grid
 from geomarket.geo.precision import show_size, square_around
 from geomarket.geo.tag import GeoTag
+from geomarket.roles.issuer.prices import Prices
 from geomarket.roles.owner.privacy import choices
 from geomarket.roles.owner.privacy.disclosure import disclosure_of
+from geomarket.roles.owner.sale_plan import plan_sale
+from geomarket.roles.owner.sale_terms import SaleTerms
+from geomarket.roles.owner.withdrawing import withdraw
 from tests.roles.world import (
+    DAY_MS,
     GRID,
     HERE,
     MARCH_MS,
@@ -76,3 +84,50 @@ def test_p1_sell__a_ride__shows_no_order_by_slot_name_or_size(world):
     assert len(set(map(len, blocks))) <= 2
     results = world.search(world.buyer(), issuer, Box.around(start, 1000)).results
     assert len({result.size for result in results}) > 2
+
+
+@pytest.mark.parametrize(
+    ("first_line", "is_shown"),
+    [
+        ("time,PM2.5 (ug/m3),co2,Time (UTC+08:00)", True),
+        ("# Station 7 at 43.463312 N 11.879612 E", False),
+        ("Station at the old bridge", False),
+        ("2025-03-01T08:15:02Z,4327.7987N,01152.7767E", False),
+        ("a,43.4,11.8", False),
+        ("a,3,8", False),
+    ],
+)
+def test_p10_details__first_line_of_a_table__is_shown_only_if_it_is_names(
+    world, first_line, is_shown
+):
+    owner, table = world.owner(), GeoObject("a", f"{first_line}\nx\n".encode(), HERE, "text/csv")
+    world.default_issuer("ibe")
+    terms = SaleTerms.parse(owner.party, price="1", issuer="ibe", details=True)
+
+    plan = plan_sale(owner.party, [table], terms)
+
+    assert ("columns" in plan.objects[0].card.details) == is_shown
+    assert ("columns time, PM2.5" in disclosure_of(plan).searchers) == is_shown
+
+
+def test_p10_plan__a_place_that_was_listed_in_other_squares__is_refused_or_warned_of(world):
+    first, owner = world.default_issuer("ibe"), world.owner()
+    region = replace(GRID.region, west=GRID.region.west - 50_000)
+    shifted = world.issuer("shifted", "ibe", Grid(region, 6, 2), Prices())
+    table = [world.file("air.csv", readings([at_time(MARCH_MS)]))]
+    withdraw(owner.party, world.sell_files(owner, first, table, precision="1km"))
+
+    crossing = world.plan(owner, shifted, table, precision="1km")
+    coarser = world.plan(owner, first, table, precision="3km")
+
+    assert crossing.objects == [] and "another issuer's grid" in crossing.skipped[0][1]
+    assert "once listed more finely" in coarser.warnings[0].cause
+
+
+def test_plan__a_ride_through_midnight__is_cut_into_one_piece_for_each_day_shown(world):
+    ride = gpx(GeoTag(HERE.lat + n, HERE.lon, MARCH_MS + n * 1000) for n in range(-5, 5))
+    plan = world.plan(
+        world.owner(), world.default_issuer("ibe"), [world.file("ride.gpx", ride)], show_time="day"
+    )
+    assert [each.card.period.first for each in plan.objects] == [MARCH_MS - DAY_MS, MARCH_MS]
+    assert {each.card.period.last - each.card.period.first for each in plan.objects} == {DAY_MS - 1}

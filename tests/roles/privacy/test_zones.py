@@ -1,4 +1,5 @@
 import random
+from itertools import groupby
 
 import pytest
 
@@ -63,6 +64,16 @@ def test_zone__anywhere__holds_its_circle_and_is_the_same_for_centres_nearby(lat
     assert box.encloses(Box.around(centre, RADIUS_M))
     nudged = [GeoTag(centre.lat + 100 * n, centre.lon) for n in range(-50, 50)]
     assert len({Zone.around("x", each, RADIUS_M).box for each in nudged}) <= 3
+
+
+@pytest.mark.parametrize("radius_m", [10, 150, 300, 600, 500_000])
+def test_p10_zone__whatever_its_shape__leaves_its_centre_open_to_a_whole_square(radius_m):
+    step = round(radius_m * 90 / 50)  # a fiftieth of the radius
+    centres = [GeoTag(HERE.lat + n * step, HERE.lon) for n in range(-200, 200)]
+    zones = [Zone.around("x", centre, radius_m).box for centre in centres]
+    inner_runs = [len(list(same)) for _, same in groupby(zones)][1:-1]
+    assert all(map(Box.encloses, zones, (Box.around(centre, radius_m) for centre in centres)))
+    assert radius_m > 1000 or min(inner_runs) >= 50
 
 
 def test_p10_sell__files_rows_and_objects_in_a_zone__are_left_out_with_a_reason(world):

@@ -15,6 +15,8 @@ from geomarket.readers.files import ReadOptions, read_paths
 from geomarket.readers.text import decode_head
 
 _MAX_SIZE = 64 * 1024 * 1024
+_MAX_CELLS = 1_000_000
+"""A larger table would take gigabytes as rows."""
 _SEPARATORS = {"text/csv": ",;\t|", "text/tab-separated-values": "\t"}
 _GEOJSON = "application/geo+json"
 
@@ -46,13 +48,29 @@ def entries_in(path: Path, media_type: str, kind: str, committed: GeoTag) -> lis
 def _table(path: Path, separators: str, committed: GeoTag) -> list[Entry]:
     text = decode_head(path.read_bytes(), None).replace("\0", "")
     separator = max(separators, key=text[:10_000].partition("\n")[0].count)
+    cells = text.count(separator) + max(text.count("\n"), text.count("\r"))
+    if cells > _MAX_CELLS:
+        return []
     header, *rows = filter(None, csv.reader(io.StringIO(text, newline=""), delimiter=separator))
     names = list(_distinct(header))
     points = _points(path, committed) if len(rows) > 1 else []
-    if len(points) != len(rows):  # its columns were named by options that only its owner knows
-        points = [committed] * len(rows)
-    pairs = zip(points, rows, strict=True)
+    if len(rows) > 1 and len(points) != len(rows):  # its owner had to name its columns
+        points = _points(path, committed, **_columns_holding(committed, header, rows[0]))
+    if len(points) != len(rows):
+        points = [committed, *[replace(committed, time_ms=None)] * len(rows)]
+    pairs = zip(points, rows, strict=False)
     return [Entry("row", [tag], dict(zip(names, row, strict=False))) for tag, row in pairs]
+
+
+def _columns_holding(committed: GeoTag, header: list[str], first: list[str]) -> dict[str, str]:
+    """A table is committed at its first row, so that row shows where its places are."""
+    columns = {}
+    for option, degrees in zip(("lat_column", "lon_column"), committed.degrees, strict=True):
+        for name, cell in zip(header, first, strict=False):
+            with suppress(ValueError):
+                if abs(float(cell.replace(",", ".")) - degrees) <= 1e-7:
+                    columns[option] = name
+    return columns
 
 
 def _feature(path: Path, committed: GeoTag) -> list[Entry]:
@@ -67,11 +85,11 @@ def _feature(path: Path, committed: GeoTag) -> list[Entry]:
     return [Entry("row", [committed], cells)]
 
 
-def _points(path: Path, committed: GeoTag) -> list[GeoTag]:
+def _points(path: Path, committed: GeoTag, **columns: str) -> list[GeoTag]:
     """With times that agree with the committed one, whatever zone or order of dates was meant."""
     points: list[GeoTag] = []
     for order in (None, "dmy", "mdy"):
-        options = ReadOptions.parse(utc_offset="Z", date_order=order)
+        options = ReadOptions.parse(utc_offset="Z", date_order=order, **columns)
         found = [tag for reading in read_paths([path], options) for tag in reading.points]
         points = points or found
         times = [tag.time_ms for tag in found if tag.time_ms is not None]
@@ -81,7 +99,7 @@ def _points(path: Path, committed: GeoTag) -> list[GeoTag]:
             shift = committed.time_ms - times[0]
             if abs(shift) <= 14 * 3_600_000:
                 return [_shifted(tag, shift) for tag in found]
-    return [replace(tag, time_ms=committed.time_ms) for tag in points]
+    return [committed, *(replace(tag, time_ms=None) for tag in points[1:])] if points else []
 
 
 def _shifted(tag: GeoTag, shift: int) -> GeoTag:

@@ -43,6 +43,7 @@ def findings_json(findings: Findings, word: Callable[[Notice], str]) -> Json:
         "not_indexed": findings.not_indexed,
         "coarser": findings.coarser,
         "undated": findings.undated,
+        "unopened_cards": findings.unopened_cards,
         "filtered_out": findings.filtered_out,
         "warnings": [word(warning) for warning in findings.warnings],
         "omitted": [

@@ -52,10 +52,12 @@ def last_search(party: Party) -> Findings:
             with suppress(StoreError, VerificationError):
                 places.append(Place(batch, market.manifests.cached(batch), on_sale, mask))
     unreadable, not_indexed, coarser = kept["counts"]
+    results = describe(party, places)
     return Findings(
         area=_box(kept["area"]),
         areas={name: _box(area) for name, area in kept["areas"].items()},
-        results=describe(party, places),
+        results=results,
+        unopened_cards=sum(result.lacks_card for result in results),
         unreadable=unreadable,
         not_indexed=not_indexed,
         coarser=coarser,

@@ -38,6 +38,8 @@ class Result(NamedTuple):
     arbiters: tuple[bytes, ...]
     card: Card | None = None
     has_preview: bool = False
+    lacks_card: bool = False
+    """Whether it has one that could not be fetched or opened."""
     precision: int | None = None
     is_hosted: bool = False
     """If not, it is only on its owner's node."""
@@ -74,6 +76,8 @@ class Findings:
     """Objects that a filter on time left out since they show no period."""
     filtered_out: int = 0
     """All that filters left out, with `undated`."""
+    unopened_cards: int = 0
+    """Of the objects found, before any filter."""
 
     @property
     def warnings(self) -> list[Notice]:
@@ -85,6 +89,9 @@ class Findings:
             objects = count(self.unreadable, "object")
             cause = f"{objects} could not be searched, and may lie anywhere"
             warnings.append(Notice(f"{cause} ({self.not_indexed} not yet indexed)"))
+        if self.unopened_cards:
+            objects = count(self.unopened_cards, "object")
+            warnings.append(Notice(f"the card of {objects} could not be fetched or opened"))
         if self.coarser:
             cause = f"{count(self.coarser, 'object')}, here or elsewhere, could not be judged"
             remedy = give("coarse", purpose="to widen the area to their squares")
@@ -168,6 +175,7 @@ def describe(party: Party, places: Sequence[Place]) -> list[Result]:
                 arbiters=manifest.arbiters,
                 card=card,
                 has_preview=has_preview,
+                lacks_card=manifest.cards is not None and card is None,
                 precision=manifest.precision,
                 is_hosted=is_hosted,
                 last_delivery=None if is_hosted else deliveries[batch.owner],

@@ -13,7 +13,7 @@ from geomarket.crypto.commitment import salt_of
 from geomarket.errors import IssuerError
 from geomarket.notices import count, run
 from geomarket.party.gate import Approval, NotAgreedError
-from geomarket.party.issuer_links import NoSuchRouteError
+from geomarket.party.issuer_links import NoSuchRouteError, UnreachableError
 from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import Inventory
 from geomarket.roles.owner.listing.uploading import Upload
@@ -80,12 +80,17 @@ def unconfirmed(party: Party, *, or_stale: bool = False) -> list[BatchRecord]:
 def announce(party: Party, issuer: IssuerRecord, batches: Sequence[BatchRecord]) -> int:
     """Does what is left to do for `batches`, and returns how many cannot be found yet.
 
-    A fee that was not agreed to holds up no other batch, and is raised at the end.
+    A refusal, or a fee that was not agreed to, holds up no other batch, and is raised at the end.
     """
     client, left, refusal = IssuerClient(party, issuer), 0, None
     for approval, some in _by_approval(party, batches):
         handing = _Handing(party, client, approval)
-        left += len(some) - len(handing.run(some))
+        try:
+            left += len(some) - len(handing.run(some))
+        except UnreachableError:
+            raise
+        except IssuerError as error:
+            refusal = refusal or error
         refusal = refusal or handing.refusal
     if refusal:
         raise refusal

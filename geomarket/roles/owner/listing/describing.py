@@ -1,5 +1,6 @@
 """Makes each object's card from what its owner chose to show."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.cards import AMBIGUOUS_TYPES, described
 
 _ROOM_FOR_DETAILS = MAX_TEXT_BYTES - 500
+_LIKE_DATA = re.compile(r"\d{3}|\d\d[.,°]\d|\d°|^[\W\d]*\d[\W\d]*[NSEWZnsew]?$")
 
 
 def bare_card(party: Party, hashed: HashedObject) -> Card:
@@ -34,7 +36,8 @@ def with_card(party: Party, hashed: HashedObject, terms: SaleTerms) -> HashedObj
             preview = _preview(source.content)
     except OSError as error:
         raise InputError(f"cannot read {source.name}: {error.strerror}") from None
-    if len(f"{terms.texts}{details}".encode()) > _ROOM_FOR_DETAILS:
+    is_too_long = len(f"{terms.texts}{details}".encode()) > _ROOM_FOR_DETAILS
+    if is_too_long or source.has_unread_places or not _are_names(details.get("columns", [])):
         details.pop("columns", None)
     card = Card(
         size=hashed.size,
@@ -48,6 +51,11 @@ def with_card(party: Party, hashed: HashedObject, terms: SaleTerms) -> HashedObj
         preview=preview,
     )
     return hashed._replace(card=card, notes=hashed.notes._replace(period=card.period))
+
+
+def _are_names(columns: list[str]) -> bool:
+    """A table's first line may be a title or data, and so hold a place or a time."""
+    return len(columns) > 1 and not any(map(_LIKE_DATA.search, columns))
 
 
 def _shown_period(source: GeoObject, unit: str | None) -> Period | None:

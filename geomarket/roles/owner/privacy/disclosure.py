@@ -5,6 +5,7 @@ from typing import NamedTuple
 from geomarket.geo.precision import show_size, square_around
 from geomarket.roles.owner.sale_plan import SalePlan
 
+_COLUMNS_NAMED = 40
 _PREVIEW_WARNING = "A picture can give away its place, whatever the precision."
 
 
@@ -35,6 +36,8 @@ def disclosure_of(plan: SalePlan) -> Disclosure | None:
     )
     if has_cards:
         searchers += f" They also see its card: {_listed(_on_the_card(plan))}."
+    if columns := _columns_shown(plan):
+        searchers += f" The details name the columns {columns}."
     if any(each.card and each.card.preview for each in plan.objects):
         searchers += f" {_PREVIEW_WARNING}"
     return Disclosure(
@@ -58,6 +61,13 @@ def _on_the_card(plan: SalePlan) -> list[str]:
         "preview": any(card.preview for card in cards),
     }
     return [f"the {name}" for name, is_shown in shown.items() if is_shown]
+
+
+def _columns_shown(plan: SalePlan) -> str:
+    cards = [each.card for each in plan.objects if each.card]
+    names = list(dict.fromkeys(name for card in cards for name in card.details.get("columns", ())))
+    more = f" and {len(names) - _COLUMNS_NAMED} more" if names[_COLUMNS_NAMED:] else ""
+    return ", ".join(names[:_COLUMNS_NAMED]) + more
 
 
 def _told_to_the_issuer(plan: SalePlan) -> str:

@@ -66,7 +66,7 @@ def backup(context: Context, file: Path) -> None:
 @with_context
 def restore(context: Context, file: Path, store: str | None) -> None:
     """Rebuild a home from a backup, the chain and the issuers."""
-    from geomarket.cli.privacy import privacy_lines
+    from geomarket.cli.commands.privacy import privacy_lines
     from geomarket.roles.owner.privacy.choices import privacy_of
     from geomarket.roles.restoring import rebuild
     from geomarket.roles.status import status_of

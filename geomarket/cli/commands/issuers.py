@@ -109,7 +109,7 @@ def hosting(context: Context, store: str | None, **changes: Any) -> None:
     issuer = _load(context)
     terms = issuer.host.change_terms(hosting_terms(issuer.party).changed(**changes), store)
     usage = issuer.host.blocks.usage()
-    used = sum(each.held for each in usage)
+    used = issuer.host.blocks.held()
     owners = [
         {"owner": show_address(each.owner), "batches": each.batches, "used": each.held}
         for each in usage

@@ -6,10 +6,10 @@ from typing import Any
 import click
 
 from geomarket.chain.units import ether
+from geomarket.cli.commands.files import read, reading_options, require_all_read
+from geomarket.cli.commands.privacy import choice_options, offer_choices
 from geomarket.cli.context import Context, with_context
-from geomarket.cli.files import read, reading_options, require_all_read
 from geomarket.cli.output import note, table, warn
-from geomarket.cli.privacy import choice_options, offer_choices
 from geomarket.cli.wording import word
 from geomarket.notices import count
 from geomarket.readers.objects.choices import GROUPS, Reason
