@@ -106,7 +106,7 @@ def test_wheel__ui__serves_the_page_and_all_that_it_links(installed, local_chain
                 assert all(link.startswith(address) for link in found)
                 waiting |= found - fetched
 
-    assert {f"{address}js/map.js", f"{address}vendor/leaflet/leaflet.js"} < fetched
+    assert {f"{address}js/map/map.js", f"{address}vendor/leaflet/leaflet.js"} < fetched
     assert page.finish().code == 0
 
 
