@@ -75,6 +75,7 @@ class Upload:
             "read": self.reading is not None,
             "sidecar": self.is_sidecar,
             "count": len(points),
+            "rows": self.row_count,
             "points": [tag.degrees for tag in points[:: -(-len(points) // _POINTS_SHOWN) or 1]],
             "time": points[0].iso_time if points else None,
             "notes": self.notes,

@@ -1,5 +1,6 @@
 """The fixtures last for one module, so that no process or event loop is left to later tests."""
 
+import re
 import sysconfig
 from contextlib import ExitStack
 from pathlib import Path
@@ -47,7 +48,8 @@ def visit(browser):
     def visit(ui, **device):
         context = browser.new_context(**(device or WIDE))
         context.set_default_timeout(PATIENCE_S * 1000)
-        context.route(lambda url: not url.startswith(ui.origin), lambda route: route.abort())
+        elsewhere = re.compile(f"^(?!{re.escape(ui.origin)}/)")
+        context.route(elsewhere, lambda route: route.abort())
         people.append(Person(context.new_page(), ui))
         people[-1].arrive()
         return people[-1]

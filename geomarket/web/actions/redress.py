@@ -35,7 +35,7 @@ class Redress:
     def case_file(self, id_: str) -> Path:
         path = self._case_path(id_)
         if not path.is_file():
-            raise InputError("this home has no case file for it: press “Claim” to write it again")
+            raise InputError("this home has no case file for it: press “Write it again”")
         return path
 
     def _case_path(self, id_: str) -> Path:

@@ -12,10 +12,10 @@ function thumbnail(kind, source) {
   return el(`div.thumbnail.${kind}`, picture);
 }
 
-function facts({ media_type: mediaType, size, details }) {
+function facts({ media_type: mediaType, size, details, kind }) {
   return [
     details.pixels && details.pixels.join("\u00a0×\u00a0"),
-    details.rows != null && count(details.rows, "row"),
+    details.rows != null && count(details.rows, kind === "track" ? "point" : "row"),
     details.duration != null && duration(details.duration),
     bytes(size),
     mediaType,

@@ -14,7 +14,7 @@ export async function confirm({ title, body, action, refusal = "Cancel" }) {
   dialog.showModal();
   // Where there is nothing to fill in, Enter must not agree.
   ($("[required]", dialog) ?? $("#confirm-no")).focus({ preventScroll: true });
-  $("#confirm-body").scrollTop = 0;
+  dialog.scrollTop = 0;
   await new Promise((resolve) => dialog.addEventListener("close", resolve, { once: true }));
   return dialog.returnValue === "yes" ? $("form", dialog) : null;
 }

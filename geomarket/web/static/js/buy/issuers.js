@@ -9,6 +9,8 @@ import { onState, run } from "../server.js";
 
 const URI_SHOWN = 100;
 
+const isWorld = (region) => widthOf(region) === 360 && region[3] - region[1] === 180;
+
 /** The new issuers that the user lets a search tell its area, or null if it is called off. */
 export async function agreedIssuers(search) {
   const found = await run("issuers/new", search);
@@ -35,7 +37,6 @@ export async function agreedIssuers(search) {
 
 function entry({ name, kind, scheme, region, limit }, trusted) {
   const isTrusted = Boolean(trusted?.includes(name));
-  const isWorld = widthOf(region) === 360 && region[3] - region[1] === 180;
   const show = () => {
     showBox(region);
     revealMap();
@@ -53,7 +54,7 @@ function entry({ name, kind, scheme, region, limit }, trusted) {
     ),
     el(
       "p.hint",
-      `${isWorld ? "The whole world" : boxText(region)}. Searches up to about ${extent(limit)}.`,
+      `${isWorld(region) ? "The whole world" : boxText(region)}. Searches up to about ${extent(limit)}.`,
     ),
     el(
       "div.actions",
@@ -66,7 +67,7 @@ function entry({ name, kind, scheme, region, limit }, trusted) {
 }
 
 function draw(issuers, trusted) {
-  const regions = distinct(issuers.map((issuer) => issuer.region));
+  const regions = distinct(issuers.map((issuer) => issuer.region)).filter((box) => !isWorld(box));
   drawBoxes(
     "region",
     regions.map((box) => ({ box })),

@@ -15,7 +15,7 @@ import {
 } from "../dom.js";
 import { bytes, count, eth, moment, position, sentence, shortAddress, takenAt } from "../format.js";
 import { drawPins, inView, locate, showPoints } from "../map/map.js";
-import { showNotice } from "../messages.js";
+import { showNotice, showWarning } from "../messages.js";
 import { download, onState, run } from "../server.js";
 import { onTab, openTab } from "../tabs.js";
 import { previewOf } from "./previews.js";
@@ -233,7 +233,10 @@ export function startPurchases() {
     offers = [...state.offers_made].reverse();
     bought = new Map(state.bought.map((object) => [object.id, object]));
     faults = state.faults;
+    const hadLies = toDispute.length;
     toDispute = state.to_dispute;
+    if (toDispute.length > hadLies && offers.some(lieIn))
+      showWarning("an owner lied, and whether to dispute it is your choice: see Purchases");
     takesComplaints = !state.limits;
     draw();
     drawPins("bought", state.bought, showEntry);

@@ -35,9 +35,10 @@ async function claim(offer) {
   });
   if (!form) return;
   const asked = { id: offer.objects[0], reason: form.elements.reason.value };
+  const isNew = offer.state !== "claimed";
   const outcome = await quoteAndConfirm("claim", asked, (quote) => ({
-    title: "Take it to the arbiter?",
-    action: "Claim",
+    title: isNew ? "Take it to the arbiter?" : "Write the case file again?",
+    action: isNew ? "Claim" : "Write it",
     body: warned(
       `You get a case file to send to ${shortAddress(offer.arbiter)}, who then rules on the whole offer.`,
       quote,
@@ -70,7 +71,8 @@ export function redressFor(offer, lie, takesComplaints) {
     download(`bought/${offer.objects[0]}/case`, `case-${offer.id.slice(0, 12)}.json`);
   return [
     isClaimed && action("Download the case file", caseFile),
-    offer.arbiter && (isOpen || isClaimed) && action("Claim", () => claim(offer)),
+    isClaimed && action("Write it again", () => claim(offer)),
+    offer.arbiter && isOpen && action("Claim", () => claim(offer)),
     mayComplain && action("Complain", () => complain(offer)),
   ].filter(Boolean);
 }

@@ -2,7 +2,7 @@
 
 import { nearest } from "./boxes.js";
 
-const DETAILED_FROM_ZOOM = 4;
+const DETAILED_FROM_ZOOM = 3;
 const MARGIN = 0.4;
 const loading = new Map();
 

@@ -1,7 +1,7 @@
 // What a stranger who bought every search would know of this owner, as a list and as a layer.
 
 import { $, changed, el, figures, fill, foreign, link, note, pager, spread } from "../dom.js";
-import { count, extent, period, sentence } from "../format.js";
+import { count, extent, period, position, sentence } from "../format.js";
 import { metresOf } from "../map/boxes.js";
 import { drawBoxes, drawPins, locate, revealMap, showBox, showPoints } from "../map/map.js";
 import { download, get, onState } from "../server.js";
@@ -20,6 +20,7 @@ let questions = 0;
 export const onExposure = (listener) => listeners.push(listener);
 
 function squareEntry({ area, issuer, objects, on_sale: onSale, periods }) {
+  const [west, south, east, north] = area;
   const lasts = periods.map(([, last]) => last).sort();
   const when = periods.length ? period([periods[0][0], lasts.at(-1)]) : "No date shown";
   const show = () => {
@@ -28,7 +29,14 @@ function squareEntry({ area, issuer, objects, on_sale: onSale, periods }) {
   };
   return el(
     "li",
-    spread(el("strong", extent(metresOf(area))), link("Show on map", `${issuer} ${area}`, show)),
+    spread(
+      el(
+        "span",
+        el("strong", extent(metresOf(area))),
+        ` at ${position((south + north) / 2, (west + east) / 2, 2)}`,
+      ),
+      link("Show on map", `${issuer} ${area}`, show),
+    ),
     el("p.hint", `${count(objects, "object")}, ${onSale} on sale · ${when} · ${issuer}`),
   );
 }

@@ -34,9 +34,9 @@ async function hide(event) {
   if (!zone) return;
   zoneForm.reset();
   showBox(zone.area);
+  if (zone.on_sale.length) await withdrawInside(zone.name, zone.on_sale);
   const took = zone.note ? `${zone.note}. Nothing` : "nothing";
   showNotice(`${took} will be listed in ${extent(metresOf(zone.area))}. ${BACK_UP}`);
-  if (zone.on_sale.length) await withdrawInside(zone.name, zone.on_sale);
 }
 
 async function unhide(name) {

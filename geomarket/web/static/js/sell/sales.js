@@ -126,6 +126,7 @@ function lists() {
 }
 
 function draw() {
+  const { sales, complaints, disputes_lost: lost } = owner.reputation;
   const advice =
     "Add photos, video, tracks or tables, and set a price. Your listings and their offers appear here.";
   fill(
@@ -134,8 +135,8 @@ function draw() {
     figures([
       ["Earned", eth(owner.earned)],
       ["In deposits", eth(owner.deposits)],
-      ["Sales and complaints", `${owner.reputation.sales} and ${owner.reputation.complaints}`],
-      ["Disputes lost", String(owner.reputation.disputes_lost)],
+      ["Sales", complaints ? `${sales}, with ${count(complaints, "complaint")}` : String(sales)],
+      ["Disputes lost", String(lost)],
     ]),
     owner.listings.length
       ? lists()

@@ -60,6 +60,7 @@ function draw() {
   const unplaced = uploads.filter(isUnplaced);
   const sorted = [...unplaced, ...uploads.filter((upload) => !isUnplaced(upload))];
   $("#sale-form").hidden = !uploads.length;
+  $("#grouping").hidden = !uploads.some((upload) => upload.rows);
   $("#dropzone").classList.toggle("compact", uploads.length > 0);
   fill(
     $("#uploads"),
