@@ -153,7 +153,7 @@ def _ride(party: Party, area: Box, chance: random.Random) -> SalePlan:
         title="A Saturday ride across town",
         description="One stretch of a made-up bicycle ride, with a fix every six seconds.",
         license="CC-BY-SA-4.0",
-        precision="1km",
+        precision=f"{min(area.metres) / 6:.0f}m",  # 1 km, unless the region is small
     )
     return _plan_file(party, "ride.gpx", gpx, terms)
 

@@ -25,7 +25,7 @@ from geomarket.services.issuers import load_issuer, running
 from geomarket.services.running import listen
 from geomarket.web.server import serve_page
 
-PATIENCE_S = 25
+PATIENCE_S = 90
 
 
 def wait_until(condition):

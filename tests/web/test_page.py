@@ -13,7 +13,7 @@ from geomarket.local.cheat import Cheat
 from geomarket.roles.duties import serve_once
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.web.guard import TILE_SERVER
-from tests.web.people import list_objects, new_home, party_in, photo, ui_of, wait_until
+from tests.web.people import list_objects, new_home, party_in, photo, quick_ui_of, ui_of, wait_until
 
 MILLI = 10**15
 PHONE = {"viewport": {"width": 375, "height": 700}, "has_touch": True, "is_mobile": True}
@@ -89,7 +89,7 @@ def test_purchase__reload_then_restart__is_finished(visit, market, stranger, tmp
     expect(buyer.page.locator("#troubles")).to_contain_text("start it again")
 
     serve_once(stranger)
-    with ui_of(home) as ui:
+    with quick_ui_of(home) as ui:
         buyer = visit(ui)
         expect(buyer.cards).to_contain_text(["In Purchases"])
         buyer.open("Purchases")
@@ -162,7 +162,7 @@ def test_sell__files_that_leave_questions__wait_for_the_owners_answers(owner):
 
     owner.press("Options", owner.file("rows.csv"))
     for label, answer in {"Latitude column": "b", "Longitude column": "1", "UTC": "noon"}.items():
-        owner.page.get_by_label(label).fill(answer)
+        owner.page.get_by_role("dialog").get_by_label(label).fill(answer)
     owner.page.get_by_label("Date order").select_option("Day first")
     owner.press("Read again")
     expect(owner.page.get_by_role("dialog")).to_contain_text("is not an offset from UTC")
@@ -319,7 +319,9 @@ def test_account__prepaid_fees__can_be_taken_back(buyer, stranger):
     buyer.open("Account")
     buyer.press("Take back the rest")
     buyer.agree("Gas")
-    channel = buyer.page.locator("#account li", has_text="authority").first
+    expect(buyer.page.locator("#account")).to_contain_text("authority, for fees")
+    prepaid = buyer.page.locator("#account .block", has_text="Prepaid for fees")
+    channel = prepaid.locator("li", has_text="authority")
     expect(channel).to_contain_text("The rest comes back after")
 
 
