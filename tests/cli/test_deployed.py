@@ -12,7 +12,7 @@ from geomarket.local.processes import free_port
 from geomarket.party.home import Home
 
 from .deployer import PASSPHRASE, deploying, write_keystore
-from .people import Town, searching, selling
+from .people import Town, searching, selling, wait_for
 
 POLICY = Policy(batch_limit=2, daily_limit=2, deposit=5 * 10**15, dispute_window=7200)
 
@@ -75,7 +75,7 @@ def test_trade__with_confirmations_and_locked_keys__works_and_leaks_no_key(town,
     names = {x["id"]: x["name"] for x in listed["already"] + listed["listed"]}
     assert saved.read_bytes() == (owner.folder / names[ids[0]]).read_bytes()
     assert not listed["findable"]
-    assert [offer.outcome for offer in town.ledger.offers_by(buyer.address)] == [Outcome.SETTLED]
+    wait_for(lambda: [x.outcome for x in town.ledger.offers_by(buyer.address)] == [Outcome.SETTLED])
     keys.append(Home(issuer.home).unlock(lambda: PASSPHRASE))
     secrets = [PASSPHRASE.encode(), *keys, *(key.hex().encode() for key in keys)]
     for person in people:
