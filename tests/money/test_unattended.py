@@ -16,6 +16,8 @@ from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.claims import plan_claim
 from geomarket.roles.buyer.purchase_plan import found_ids
 from geomarket.roles.duties import serve_once
+from geomarket.roles.owner.owner import Owner
+from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import plan_withdrawal
 from tests.roles.world import HERE, PRICE, World, item
@@ -172,3 +174,39 @@ def test_p11_plan__price_rises_before_it_is_carried_out__signs_nothing(world):
     prices.append(4 * 10**9)
     with pytest.raises(GasPriceError):
         plan.carry_out()
+
+
+def test_p11_plan__node_quotes_a_huge_price_from_the_start__signs_nothing(world):
+    key = world.chain.new_key()
+    owner = world.owner(key)
+    ids = world.sell(owner, world.default_issuer("ibe"), [item()])
+    party = process(world, owner.party.folder, key, eth_gasPrice=lambda: {"result": hex(10**14)})
+    with pytest.raises(GasPriceError, match="max_tip_gwei"):
+        plan_withdrawal(party, ids).carry_out()
+
+
+def test_p11_sell__another_machine_lists_while_this_one_asks__lists_once(world):
+    issuer, key, items = world.default_issuer("ibe"), world.chain.new_key(), [item()]
+    first = Owner(process(world, world.folder / "a", key))
+    plan = plan_sale(first.party, items, SaleTerms(issuer.record, PRICE))
+    world.sell(world.owner(key), issuer, items)
+    assert first.sell(plan).listed == []
+
+
+def test_sync__another_machines_transaction_is_reorganised_away__stops_waiting(own_world):
+    world, key, node = own_world, own_world.chain.new_key(), own_world.chain.node
+    other, waits = world.homed(key), []
+    other.send(world.market.contract.register())
+    mine(world, 5)
+    snapshot = node.request("evm_snapshot")
+    other.account.send(world.market.fees.fund(b"i" * 20, 1))
+    party = process(world, world.folder / "a", key, 3)
+
+    def reorganise(*_):
+        waits.append(node.request("evm_revert", snapshot))
+        assert len(waits) < 10
+        mine(world, 2)
+
+    party.account.wait_for_others(reorganise)
+
+    assert waits[0] is True

@@ -17,7 +17,7 @@ RISE_ALLOWED = 3
 
 
 class GasPriceError(ChainError):
-    """Gas costs far more than it did in the plan that the user saw."""
+    """Gas costs far more than in the plan that the user saw, or than the market file allows."""
 
 
 class Bid(NamedTuple):
@@ -51,6 +51,11 @@ class PriceBound(NamedTuple):
                 "since the cost was shown: try again to see the new cost"
             )
         tip = max(price - (head.base_fee or 0), price // 20)
+        if self.shown is not None and price - (head.base_fee or 0) > self.max_tip:
+            raise GasPriceError(
+                f"the node asks a tip of over {self.max_tip / GWEI:g} gwei for gas: wait, try "
+                "another node, or raise `max_tip_gwei` in the market file"
+            )
         bid = self._capped(Bid(FEE_HEADROOM * price, tip))
         return Quotation(price, bid, head.base_fee is not None, head.gas_limit)
 

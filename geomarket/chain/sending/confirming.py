@@ -91,7 +91,10 @@ class Confirming:
 
         def missing(head: int) -> int:
             deep = self._node.nonce(self._flight.address, max(0, head - depth))
-            return 0 if deep >= used else max(1, first + depth - head)
+            # A reorganisation may have dropped some for good.
+            if deep >= used or deep >= self._node.nonce(self._flight.address, "pending"):
+                return 0
+            return max(1, first + depth - head)
 
         first = self._node.head().number
         try:
@@ -140,7 +143,9 @@ class Confirming:
         quotation = self._bound.quote(self._node)
         bid = quotation.bid
         if versions:
-            bid = self._bound.outbid(versions[-1].bid, bid) or bid
+            # It uses little gas, and must be able to replace one that bid the highest tip.
+            generous = self._bound._replace(max_tip=2 * self._bound.max_tip)
+            bid = generous.outbid(versions[-1].bid, bid) or bid
         flight.launch(flight.sign(nothing, nonce, gas, bid, quotation.has_base_fee))
 
     def _last_event_block(self, outbox: dict[int, list[Signed]], last: Landing) -> int:

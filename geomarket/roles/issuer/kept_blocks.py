@@ -55,6 +55,8 @@ class KeptBlocks:
         self._in_other_use = in_other_use
         self._stores: dict[str, Store] = {}
         self._lock = threading.RLock()
+        self._in_blocks: int | None = None
+        """The size of all but the manifests. It is counted again whenever a block has gone."""
 
     @property
     def store(self) -> Store:
@@ -90,9 +92,15 @@ class KeptBlocks:
 
     def held(self) -> int:
         """Each block counts once, or one that many places name would fill the disk for free."""
-        query = """SELECT (SELECT total(length(manifest)) FROM hosted_batches) + total(size)
-            FROM (SELECT max(held) AS size FROM hosted_blocks GROUP BY address)"""
-        return int(self._state.value(query))
+        in_blocks = self._in_blocks
+        if in_blocks is None:
+            query = "SELECT max(held) AS size FROM hosted_blocks GROUP BY address"
+            in_blocks = self._in_blocks = int(
+                self._state.value(f"SELECT total(size) FROM ({query})")
+            )
+        return in_blocks + int(
+            self._state.value("SELECT total(length(manifest)) FROM hosted_batches")
+        )
 
     def admit(self, batch: BatchRecord, manifest: Manifest, slots: int) -> None:
         """Expects the batch's cards and record, and the objects in `slots`."""
@@ -132,6 +140,8 @@ class KeptBlocks:
                     room -= len(block)
             self.store.put_many(list(taken))
             with self._state.transaction():
+                if self._in_blocks is not None:
+                    self._in_blocks += sum(len(b) for b in taken if not self.size_of(address_of(b)))
                 for block, each in taken.items():
                     for prefix, slot, part, chunks in each:
                         self._expect(prefix, [(slot, *chunk) for chunk in enumerate(chunks)])
@@ -180,6 +190,7 @@ class KeptBlocks:
                 if gone is None:
                     self._state.write("DELETE FROM hosted_batches WHERE prefix = ?", prefix)
                     addresses.add(address_of(manifest.to_bytes()))
+            self._in_blocks = None
             # A manifest can name any block, even one that another batch or the index needs.
             spared = self._in_other_use()
             self.store.release([a for a in addresses if a not in spared and not self.size_of(a)])
@@ -224,6 +235,7 @@ class KeptBlocks:
                 for (prefix,) in self._state.rows(query, address):
                     if manifest := self.manifest(prefix):
                         self._sum_up(prefix, manifest)
+            self._in_blocks = None
 
     def _sum_up(self, prefix: bytes, manifest: Manifest) -> None:
         query = """SELECT slot, count(*) = count(held), total(held) FROM hosted_blocks

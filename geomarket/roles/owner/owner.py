@@ -173,7 +173,8 @@ class Owner:
         return issuer.is_curator or self.party.has_private_store
 
     def _still_new(self, plan: SalePlan) -> list[HashedObject]:
-        """Another process may have listed some since the plan was made."""
+        """Another process or machine may have listed some since the plan was made."""
+        recover(self.party)
         listed = AlreadyListed(self.party, plan.terms)
         return [
             hashed

@@ -35,7 +35,7 @@ from geomarket.roles.owner.sale_terms import SaleTerms
 _ROWS_WORTH_GROUPING = 100
 _CROSSING = (
     "its place was listed on another issuer's grid, and the two squares together would place it "
-    "more finely than either"
+    "more finely than either; list it more coarsely, or with that issuer"
 )
 
 
@@ -234,13 +234,13 @@ def _sort_out(
         else:
             if listings := listed.listings_of(hashed):
                 plan.already += listings
-            elif source.tag in earlier.crossing:
+            elif earlier.would_cross(source.tag):
                 plan.skipped.append((source, _CROSSING))
             else:
                 plan.objects.append(hashed)
         party.progress("reading", done, len(objects))
     plan.already = list({own.id: own for own in plan.already}.values())
-    if finer := sum(each.header.tag in earlier.finer for each in plan.objects):
+    if finer := sum(earlier.were_finer(each.header.tag) for each in plan.objects):
         cause = f"the place of {count(finer, 'object')} was once listed more finely"
         plan.warnings.append(Notice(f"{cause}, and tokens still match that"))
     if listed.differ(plan.already):

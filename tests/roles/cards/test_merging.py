@@ -83,6 +83,7 @@ def test_entries__columns_that_only_the_seller_named__are_found_and_no_time_is_m
     ]
 
 
-def test_entries__a_table_of_very_many_tiny_rows__is_one_file(tmp_path):
-    (tmp_path / "a.csv").write_text("a\n" * 1_100_000)
+@pytest.mark.parametrize(("columns", "rows"), [(1, 1_100_000), (500, 50_000)])
+def test_entries__a_table_of_very_many_tiny_rows__is_one_file(tmp_path, columns, rows):
+    (tmp_path / "a.csv").write_text("a," * columns + "\n1" * rows)
     assert [x.kind for x in entries_in(tmp_path / "a.csv", "text/csv", "table", HERE)] == ["file"]

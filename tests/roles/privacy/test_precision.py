@@ -89,7 +89,9 @@ def test_p1_sell__a_ride__shows_no_order_by_slot_name_or_size(world):
 @pytest.mark.parametrize(
     ("first_line", "is_shown"),
     [
-        ("time,PM2.5 (ug/m3),co2,Time (UTC+08:00)", True),
+        ("time,PM2.5 (ug/m3),co2,BME280_temperature,Time (UTC+08:00)", True),
+        ("Garden of Via Roma 12, Arezzo", False),
+        ("station,sr8rq3kz", False),
         ("# Station 7 at 43.463312 N 11.879612 E", False),
         ("Station at the old bridge", False),
         ("2025-03-01T08:15:02Z,4327.7987N,01152.7767E", False),
@@ -116,6 +118,8 @@ def test_p10_plan__a_place_that_was_listed_in_other_squares__is_refused_or_warne
     shifted = world.issuer("shifted", "ibe", Grid(region, 6, 2), Prices())
     table = [world.file("air.csv", readings([at_time(MARCH_MS)]))]
     withdraw(owner.party, world.sell_files(owner, first, table, precision="1km"))
+
+    table = [world.file("air.csv", readings([at_time(MARCH_MS + 60_000)]))]
 
     crossing = world.plan(owner, shifted, table, precision="1km")
     coarser = world.plan(owner, first, table, precision="3km")

@@ -48,10 +48,12 @@ def entries_in(path: Path, media_type: str, kind: str, committed: GeoTag) -> lis
 def _table(path: Path, separators: str, committed: GeoTag) -> list[Entry]:
     text = decode_head(path.read_bytes(), None).replace("\0", "")
     separator = max(separators, key=text[:10_000].partition("\n")[0].count)
-    cells = text.count(separator) + max(text.count("\n"), text.count("\r"))
-    if cells > _MAX_CELLS:
+    lines = max(text.count("\n"), text.count("\r"))
+    if lines + text.count(separator) > _MAX_CELLS:
         return []
     header, *rows = filter(None, csv.reader(io.StringIO(text, newline=""), delimiter=separator))
+    if len(header) * len(rows) > _MAX_CELLS:
+        return []
     names = list(_distinct(header))
     points = _points(path, committed) if len(rows) > 1 else []
     if len(rows) > 1 and len(points) != len(rows):  # its owner had to name its columns

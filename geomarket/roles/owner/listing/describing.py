@@ -15,7 +15,9 @@ from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.cards import AMBIGUOUS_TYPES, described
 
 _ROOM_FOR_DETAILS = MAX_TEXT_BYTES - 500
-_LIKE_DATA = re.compile(r"\d{3}|\d\d[.,°]\d|\d°|^[\W\d]*\d[\W\d]*[NSEWZnsew]?$")
+_LIKE_A_NUMBER = re.compile(r"\d\d[.,°]\d|\d°|\d{5}|^[\W\d]*\d[\W\d]*[NSEWZnsew]?$")
+_PLAIN_NAME = re.compile(r" ?[^\W\d]+[\d.]*([ _-][^\W\d]+)? ?(\(.*\)|\[.*\])?")
+"""One or two words, and a unit."""
 
 
 def bare_card(party: Party, hashed: HashedObject) -> Card:
@@ -37,7 +39,7 @@ def with_card(party: Party, hashed: HashedObject, terms: SaleTerms) -> HashedObj
     except OSError as error:
         raise InputError(f"cannot read {source.name}: {error.strerror}") from None
     is_too_long = len(f"{terms.texts}{details}".encode()) > _ROOM_FOR_DETAILS
-    if is_too_long or source.has_unread_places or not _are_names(details.get("columns", [])):
+    if is_too_long or not _are_names(source, details.get("columns", [])):
         details.pop("columns", None)
     card = Card(
         size=hashed.size,
@@ -53,9 +55,13 @@ def with_card(party: Party, hashed: HashedObject, terms: SaleTerms) -> HashedObj
     return hashed._replace(card=card, notes=hashed.notes._replace(period=card.period))
 
 
-def _are_names(columns: list[str]) -> bool:
-    """A table's first line may be a title or data, and so hold a place or a time."""
-    return len(columns) > 1 and not any(map(_LIKE_DATA.search, columns))
+def _are_names(source: GeoObject, columns: list[str]) -> bool:
+    """The first line of a table that is sold whole may be a title or data, and hold a place."""
+    if source.has_unread_places or any(map(_LIKE_A_NUMBER.search, columns)):
+        return False
+    if source.row_hashes:  # the reader has found its columns by this line
+        return True
+    return len(columns) > 1 and all(map(_PLAIN_NAME.fullmatch, columns))
 
 
 def _shown_period(source: GeoObject, unit: str | None) -> Period | None:
