@@ -46,12 +46,12 @@ def test_confirmed_channel__150_confirmations__needs_no_state_that_geth_has_drop
     with geth(tmp_path, block_time=0) as chain:
         market = Market(replace(chain.deploy(Policy(), str(tmp_path)), confirmations=150))
         payer = Account(chain.node, KeySigner(chain.new_key()), market.file.chain_id, 0)
-        funded = payer.account.send(market.fees.fund(ISSUER, 7)).block
+        funded = payer.send(market.fees.fund(ISSUER, 7)).block
         while chain.node.head().number < funded + 149:
             payer.send(Call(ISSUER))
         assert market.confirmed_channel(payer.address, ISSUER).funded == 0
 
-        payer.account.send(market.fees.fund(ISSUER, 100))
+        payer.send(market.fees.fund(ISSUER, 100))
 
         assert market.confirmed_channel(payer.address, ISSUER).funded == 7
         with pytest.raises(RefusedError):

@@ -107,7 +107,7 @@ def test_trades__node_lags_fails_and_reorganises__nothing_is_lost_missed_or_paid
             wait_for(lie_until_it_ends)
         assert "refunded" in buying.finish().error
         buyer("serve", "--once")
-        issuer(kind, "cash")
+        issuer(kind, "cash", "--all")
         issuer("serve", "--once")
 
         offers = town.ledger.offers_by(buyer.address)

@@ -87,6 +87,7 @@ def test_p5_buy__lie_under_an_rsa_commitment_on_osaka__is_refunded(traded, marke
     search = f"geomarket search --home bob --near {PLACE} --radius 500m --issuer keys"
     assert bait in traded.type(search)
     before = market.node.balance(traded.addresses["bob"])
+    foreseen = market.gas_cost(gas.offer(1) + gas.dispute(CommitmentScheme.RSA, 1))
 
     with traded.start(f"geomarket buy {bait} --home bob --out bought") as buying:
 
@@ -101,5 +102,4 @@ def test_p5_buy__lie_under_an_rsa_commitment_on_osaka__is_refunded(traded, marke
     assert outcomes(market, traded.addresses["bob"])[-1] == Outcome.LIE_PROVEN
     # Half of the deposit comes to the buyer, and more than a million gas goes.
     spent = before + market.policy.deposit // 2 - market.node.balance(traded.addresses["bob"])
-    foreseen = market.gas_cost(gas.offer(1) + gas.dispute(CommitmentScheme.RSA, 1))
     assert 10**6 * market.prices.gas_price() < spent <= foreseen

@@ -107,8 +107,10 @@ def _on_geth() -> dict[str, float]:
         ids, sell_s = town.sell(owner, _ROWS_ON_GETH)
         buyer.run("search", "--near", _PLACE, "--radius", "2km")
         with owner.serving():
-            purchases = [town.buy(buyer, [id_]) for id_ in ids[:_PURCHASES]]
-            time.sleep((_CONFIRMATIONS + 2) * _BLOCK_S)
+            purchases = []
+            for id_ in ids[:_PURCHASES]:
+                purchases.append(town.buy(buyer, [id_]))
+                time.sleep((_CONFIRMATIONS + 2) * _BLOCK_S)  # until its payment is confirmed
             proxy.requests.clear()
             time.sleep(_IDLE_POLLS * Market(town.file).poll_interval)
             requests = proxy.requests.copy()

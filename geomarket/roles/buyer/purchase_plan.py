@@ -234,9 +234,7 @@ def _fill_baskets(
                 basket = Basket(Receipt.from_bytes(receipt), run[at : at + size], is_dated)
                 plan.baskets.append(basket)
                 work += gas.offer(basket.lots)
-    secrets.SystemRandom().shuffle(
-        plan.baskets
-    )  # or the chain would show the objects' order in time
+    secrets.SystemRandom().shuffle(plan.baskets)  # or the chain would show their order in time
     names = {issuer.address: issuer.name for issuer in market.ledger.issuers()}
     for (issuer, receipt, is_dated), objects in alike.items():
         together = Basket(Receipt.from_bytes(receipt), objects, is_dated)
