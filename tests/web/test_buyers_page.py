@@ -82,6 +82,14 @@ def test_errand__a_towns_name_and_two_days_of_a_week__is_one_purchase_and_one_ta
         expect(buyer.cards.first).to_contain_text(shown)
     assert sum("/confirm/" in url for url in buyer.requests) == 1, "filters cost no fee"
 
+    buyer.page.get_by_label("Pick all").check()
+    buyer.page.locator("#basket summary").click()
+    buyer.page.get_by_label("Budget").fill("0.0015")
+    buyer.press("Review purchase")
+    expect(buyer.page.get_by_role("dialog")).to_contain_text("The budget leaves out 1 object")
+    buyer.press("Cancel", buyer.page.get_by_role("dialog"))
+    buyer.page.get_by_label("Budget").clear()
+
     buyer.buy_all(
         "Make 1 offer",
         re.compile(r"2 objects from authority may lie anywhere in [\d.]+\skm . [\d.]+\skm: 43\."),
@@ -97,6 +105,10 @@ def test_errand__a_towns_name_and_two_days_of_a_week__is_one_purchase_and_one_ta
     _, text = buyer.save("GeoJSON", buyer.page.locator("#purchases > .actions"))
     features = json.loads(text)["features"]
     assert [each["properties"]["pm25"] for each in features] == [4.06, 4.18, 5.06, 5.18]
+
+    owner.open("Privacy")
+    expect(owner.page.get_by_role("list", name="Held")).to_contain_text("air-2025-03-04.csv")
+    expect(owner.page.locator("path.held")).to_have_count(2)
 
 
 def test_search__new_issuers__learn_the_area_only_once_the_user_agrees(

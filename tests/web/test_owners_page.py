@@ -103,6 +103,18 @@ def test_hide__where_something_is_on_sale__offers_to_withdraw_it(owner):
     owner.agree("Later sales will list")
     expect(page.locator("path.hidden")).to_have_count(0)
 
+    owner.find_town("47,8")
+    expect(page.locator("#degrees")).to_contain_text("47.00° N")
+    owner.press("Pick the centre")
+    page.locator("#map").click()
+    lat, lon = map(float, page.get_by_label("Centre").input_value().split(","))
+    assert (lat, lon) == pytest.approx((47, 8), abs=0.01)
+
+    owner.open("Sales")
+    owner.press("Withdraw what is lost")
+    owner.agree("no store has any more")
+    expect(page.locator("#notice")).to_contain_text("0 objects withdrawn")
+
 
 def test_sell__with_a_card__shows_it_first_and_remembers_only_the_first_answer(owner):
     page, form = owner.page, owner.page.locator("#sale-form")

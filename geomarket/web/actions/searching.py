@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import partial
 
 from geomarket.chain.units import ether, parse_ether
-from geomarket.errors import InputError
+from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.box import Box
 from geomarket.party.party import Party
 from geomarket.roles.buyer import searching
@@ -99,7 +99,7 @@ class Searching:
         """A search was paid for, so the home's last one is shown until the page makes its own."""
         with self._lock:
             if self._findings is None:
-                with suppress(InputError):  # the home has made none
+                with suppress(GeomarketError):  # it has made none, or that cannot be read now
                     self._findings = last_search(self._party)
             return self._findings
 
