@@ -28,6 +28,12 @@ def ether(wei: int) -> str:
     return f"{wei // _WEI}.{wei % _WEI:018d}".rstrip("0").rstrip(".")
 
 
+def roughly(wei: int) -> str:
+    """An estimate in ether, rounded up to two digits."""
+    step: int = 10 ** max(0, len(str(wei)) - 2)
+    return ether(-(-wei // step) * step)
+
+
 def show_address(address: bytes) -> str:
     """With the checksum of EIP-55."""
     digits = address.hex()

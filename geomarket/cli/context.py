@@ -57,7 +57,9 @@ class Context:
     def show(self, value: object, lines: Iterable[str]) -> None:
         """The command's result: one JSON value, or lines for people."""
         end_progress()
-        for line in [json.dumps(value, indent=2)] if self.as_json else map(plain, lines):
+        # Indenting is for people, and takes longer than a search with many results.
+        indent = 2 if sys.stdout and sys.stdout.isatty() else None
+        for line in [json.dumps(value, indent=indent)] if self.as_json else map(plain, lines):
             click.echo(line)
 
     def show_activities(self, activities: "list[Activity]", nothing: str) -> None:
@@ -93,27 +95,22 @@ class Context:
 
     def agrees(self, cost: "Cost") -> bool:
         """Shows the whole cost, and asks."""
-        from geomarket.chain.units import ether
+        from geomarket.chain.units import ether, roughly
 
         if cost.is_nothing:
             return True
         parts = [
-            (cost.price, "price"),
-            (cost.fee, "fee"),
-            (cost.deposit, "deposit, which comes back"),
-            (cost.prepayment, "prepaid for fees; the unused part comes back"),
-            (_rounded_up(cost.gas), "gas, at most about"),
+            (ether(cost.price), "price"),
+            (ether(cost.fee), "fee"),
+            (ether(cost.deposit), "deposit, which comes back"),
+            (ether(cost.prepayment), "prepaid for fees; the unused part comes back"),
+            (roughly(cost.gas), "gas, at most about"),
         ]
         note("Cost in ether:")
         for amount, label in parts:
-            if amount:
-                note(f"  {ether(amount):<14} {label}")
+            if amount != "0":
+                note(f"  {amount:<14} {label}")
         return self.yes or self.ask("Go ahead?")
-
-
-def _rounded_up(wei: int) -> int:
-    step: int = 10 ** max(0, len(str(wei)) - 2)
-    return -(-wei // step) * step
 
 
 def passphrase(prompt: str = "Passphrase", *, new: bool = False) -> str:

@@ -5,6 +5,7 @@ version 2   the same with padded sizes, then: precision, card size, card blocks,
 """
 
 import re
+import struct
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -22,6 +23,7 @@ NONCE_SIZE = 16
 _WITHOUT_CARDS = 1
 _WITH_CARDS = 2
 _CARD_BLOCK_SIZE = 64 * 1024
+_LISTED = struct.Struct("32s32s32s6s12sB")
 
 
 class ListedObject(NamedTuple):
@@ -116,16 +118,17 @@ def _cards(reader: Reader, objects: tuple[ListedObject, ...]) -> Cards:
     size = reader.number(2)
     if size not in card.SEALED_SIZES:
         raise FormatError("the manifest gives its cards a size that none can have")
-    if any(each.size != padded_size(each.size) or each.size > MAX_OBJECT_SIZE for each in objects):
+    sizes = {each.size for each in objects}
+    if any(each != padded_size(each) or each > MAX_OBJECT_SIZE for each in sizes):
         raise FormatError("the manifest gives an object a size that padding cannot make")
     starts = range(0, len(objects), cards_per_block(size))
     return Cards(size, tuple(reader.take(32) for _ in starts))
 
 
 def _listed_object(reader: Reader) -> ListedObject:
-    leaf = Leaf(reader.take(32), reader.take(32), reader.take(32))
-    size, price = reader.number(6), reader.number(12)
-    media_type = reader.sized(1).decode("latin-1")
+    tag_hash, key_hash, digest, size, price, length = _LISTED.unpack(reader.take(_LISTED.size))
+    media_type = reader.take(length).decode("latin-1")
     if not MEDIA_TYPE.fullmatch(media_type):
         raise FormatError("the manifest has a malformed media type")
-    return ListedObject(leaf, size, price, media_type)
+    leaf = Leaf(tag_hash, key_hash, digest)
+    return ListedObject(leaf, int.from_bytes(size), int.from_bytes(price), media_type)

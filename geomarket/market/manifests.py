@@ -1,7 +1,7 @@
 """The manifests that a party has read. One is kept only if it fits its batch and its issuer."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from geomarket.chain.ledger import Ledger
 from geomarket.chain.records import BatchRecord, IssuerRecord
@@ -20,6 +20,7 @@ CREATE TABLE IF NOT EXISTS manifests (
 """
 # Version 0.1 filed the manifests that are newer than itself as faulty.
 _JUDGED = "(fault IS NULL OR fault NOT LIKE '%geomarket reads 1')"
+_AT_ONCE = 500
 _OF_BATCH = f"FROM manifests WHERE batch = ? AND address = ? AND {_JUDGED}"
 
 
@@ -41,8 +42,8 @@ class Manifests:
         self._domain = domain
 
     def unknown(self, batches: Sequence[BatchRecord]) -> list[BatchRecord]:
-        query = f"SELECT 1 {_OF_BATCH}"
-        return [b for b in batches if self._cache.value(query, b.id, b.manifest) is None]
+        known = self._select("1", _JUDGED, batches)
+        return [batch for batch in batches if batch.id not in known]
 
     def add(self, fetched: Sequence[tuple[BatchRecord, bytes]]) -> None:
         """Each is a batch, and the block at the address of its manifest."""
@@ -62,14 +63,29 @@ class Manifests:
             raise VerificationError(f"batch {batch.prefix.hex()} is unusable: {fault}")
         return Manifest.from_bytes(data)
 
-    def encrypted(self, batch: BatchRecord) -> EncryptedBatch | None:
-        """The batch's line of the flat file, if its manifest is here and sound."""
-        query = f"SELECT epoch, locations {_OF_BATCH} AND fault IS NULL"
-        rows = self._cache.rows(query, batch.id, batch.manifest)
-        if not rows:
-            return None
-        epoch, locations = rows[0]
-        return EncryptedBatch(batch.prefix, batch.owner, epoch, batch.commitment.objects, locations)
+    def encrypted(self, batches: Sequence[BatchRecord]) -> dict[bytes, EncryptedBatch]:
+        """Each batch's line of the flat file, if its manifest is here and sound."""
+        found, lines = self._select("epoch, locations", "fault IS NULL", batches), {}
+        for batch in batches:
+            if batch.id in found:
+                epoch, cells = found[batch.id]
+                objects = batch.commitment.objects
+                lines[batch.id] = EncryptedBatch(batch.prefix, batch.owner, epoch, objects, cells)
+        return lines
+
+    def _select(
+        self, columns: str, condition: str, batches: Sequence[BatchRecord]
+    ) -> dict[bytes, list[Any]]:
+        """By batch, for those whose manifest is the one that the chain names."""
+        found = {}
+        for at in range(0, len(batches), _AT_ONCE):
+            addresses = {batch.id: batch.manifest for batch in batches[at : at + _AT_ONCE]}
+            query = f"""SELECT batch, address, {columns} FROM manifests
+                WHERE batch IN ({", ".join("?" * len(addresses))}) AND {condition}"""
+            for id_, address, *values in self._cache.rows(query, *addresses):
+                if address == addresses[id_]:
+                    found[id_] = values
+        return found
 
     def checked(self, batch: BatchRecord, issuer: IssuerRecord | None, data: bytes) -> Manifest:
         manifest = Manifest.from_bytes(data)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from geomarket.chain.gas import Gas
+from geomarket.chain.units import ether
 from geomarket.market.on_chain import OnChain
 
 Result = TypeVar("Result")
@@ -48,6 +49,10 @@ class Cost:
             funds_channel=self.funds_channel or other.funds_channel,
             gas_price=min(prices, default=None),
         )
+
+    def to_json(self) -> dict[str, str]:
+        parts = ("price", "fee", "prepayment", "deposit", "gas", "needed")
+        return {part: ether(getattr(self, part)) for part in parts}
 
     @property
     def is_nothing(self) -> bool:

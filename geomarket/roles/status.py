@@ -11,7 +11,6 @@ from geomarket.geo.precision import show_size, square_around
 from geomarket.notices import Notice, count, run
 from geomarket.party.funds import open_channels
 from geomarket.party.party import Party
-from geomarket.party.plan import Cost
 from geomarket.roles.buyer.bought.records import unlike_their_cards
 from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.defending import refund_reason
@@ -67,11 +66,6 @@ def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
         "limits": word(first_contracts_notice()) if market.contract_version == 1 else None,
         "next": [word(notice) for notice in _advice(owner, received, made)],
     }
-
-
-def cost_json(cost: Cost) -> Json:
-    parts = ("price", "fee", "prepayment", "deposit", "gas", "needed")
-    return {part: ether(getattr(cost, part)) for part in parts}
 
 
 def _listings(owner: Owner, issuers: dict[bytes, IssuerRecord]) -> list[Json]:

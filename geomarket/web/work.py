@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from geomarket.errors import InputError
 from geomarket.party.plan import Cost
-from geomarket.roles.status import Json, cost_json
+from geomarket.roles.status import Json
 from geomarket.web.wording import FAILURES, explain
 
 Action = Callable[[], Json]
@@ -62,7 +62,7 @@ class Work:
         id_ = secrets.token_hex(8)
         with self._lock:
             self._proposals = dict([*self._proposals.items(), (id_, (title, action))][-_KEPT:])
-        return {"proposal": id_, "cost": cost_json(cost)}
+        return {"proposal": id_, "cost": cost.to_json()}
 
     def confirm(self, id_: str) -> Job:
         with self._lock:

@@ -17,7 +17,6 @@ from geomarket.roles.buyer.buyer import Buyer, Purchase, grouped
 from geomarket.roles.buyer.defending import refund_reason
 from geomarket.roles.buyer.purchase_plan import PurchasePlan, found_ids
 from geomarket.roles.buyer.windows import promise, return_for
-from geomarket.roles.status import cost_json
 
 _SHOWN = 20
 
@@ -80,7 +79,7 @@ def buy(
             "waiting": purchase.waiting,
             "come_back": window and list(window),
             "merged": purchase.merged and str(purchase.merged),
-            "cost": cost_json(plan.cost),
+            "cost": plan.cost.to_json(),
         },
         _saved_lines(purchase, out),
     )

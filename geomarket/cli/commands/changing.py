@@ -11,7 +11,6 @@ from geomarket.notices import count
 from geomarket.party.funds import plan_closing
 from geomarket.roles.owner import repricing
 from geomarket.roles.owner.withdrawing import plan_withdrawal, plan_withdrawing_lost
-from geomarket.roles.status import cost_json
 
 
 @click.command()
@@ -58,7 +57,7 @@ def reprice(context: Context, ids: tuple[str, ...], everything: bool, price: str
             "repriced": [{"id": new, "was": old} for old, new in new_ids.items()],
             "deferred": sum(len(sale.deferred) for sale in plan.sales),
             "skipped": [word(notice) for notice in plan.skipped],
-            "cost": cost_json(plan.cost),
+            "cost": plan.cost.to_json(),
         },
         [f"Repriced {count(len(new_ids), 'object')}."],
     )

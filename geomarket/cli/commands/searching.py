@@ -24,7 +24,6 @@ from geomarket.roles.buyer.found.last_search import filtered, last_search
 from geomarket.roles.buyer.found.results import Findings, Result
 from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE, plan_search
 from geomarket.roles.buyer.trust import new_issuers, set_trust, trusted_names
-from geomarket.roles.status import cost_json
 from geomarket.store.json_files import require_file_place, write_json
 
 _PLACE = ("bbox", "near", "radius", "area")
@@ -74,7 +73,7 @@ def search(context: Context, geojson: Path | None, **options: Any) -> None:
     findings = filtered(party, findings, filters)
     for notice in findings.warnings:
         warn(notice)
-    context.show({**findings_json(findings, word), "cost": cost_json(cost)}, _lines(findings))
+    context.show({**findings_json(findings, word), "cost": cost.to_json()}, _lines(findings))
     if geojson:
         write_json(geojson, findings_geojson(findings), private=True)
 

@@ -17,7 +17,6 @@ from geomarket.roles.owner.owner import Owner, Sale
 from geomarket.roles.owner.privacy.disclosure import disclosure_of
 from geomarket.roles.owner.sale_plan import SalePlan, plan_files
 from geomarket.roles.owner.sale_terms import SaleTerms
-from geomarket.roles.status import cost_json
 
 _SHOWN = 20
 _STANDING = ("precision", "show_time", "details")
@@ -100,7 +99,7 @@ def _sale_json(plan: SalePlan, sale: Sale) -> dict[str, Any]:
         "resumes_at": plan.resumes_at if plan.deferred else None,
         "findable": sale.is_findable,
         "only_here": list(sale.only_here),
-        "cost": cost_json(plan.cost),
+        "cost": plan.cost.to_json(),
     }
 
 

@@ -8,7 +8,7 @@ from geomarket.chain import gas
 from geomarket.chain.node import Call, RevertError
 from geomarket.chain.records import OfferRecord
 from geomarket.chain.types import Outcome, Stage
-from geomarket.chain.units import ether, show_time
+from geomarket.chain.units import ether, roughly, show_time
 from geomarket.crypto.delivery import Lie
 from geomarket.market.market import Market
 from geomarket.notices import Notice, run
@@ -35,7 +35,7 @@ class Dispute(NamedTuple):
 
     def left_to_the_buyer(self, cost: int) -> Notice:
         cause = (
-            f"the owner delivered {self.lie}, but proving it costs up to {ether(cost)} ether "
+            f"the owner delivered {self.lie}, but proving it costs up to {roughly(cost)} ether "
             f"of gas and brings back {ether(self.gain)}"
         )
         purpose = f"before {show_time(self.record.deadline)} to prove it all the same"

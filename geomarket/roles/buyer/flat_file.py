@@ -40,13 +40,15 @@ def read_flat_file(party: Party, authority: IssuerRecord, transport: Transport) 
     market, flat_file = party.market, FlatFile()
     batches = market.ledger.batches_with(authority.address)
     fetcher = party.fetcher(authority, transport=transport)
-    fetcher.manifests([batch for batch in batches if batch.on_sale], party.progress)
+    on_sale = [batch for batch in batches if batch.on_sale]
+    fetcher.manifests(on_sale, party.progress)
+    lines = market.manifests.encrypted(on_sale)
     first: dict[bytes, BatchRecord] = {}
     odd = Counter[int]()
     for batch in batches:
         # An object's id names the first batch with its prefix, so a second cannot be sold.
         named = first.setdefault(batch.prefix, batch) is batch
-        line = market.manifests.encrypted(batch) if batch.on_sale and named else None
+        line = lines.get(batch.id) if named else None
         if line is None:
             flat_file.unreadable += batch.on_sale.bit_count()
             continue

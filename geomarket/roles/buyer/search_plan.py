@@ -7,7 +7,7 @@ from functools import reduce
 from typing import NamedTuple
 
 from geomarket.chain.records import IssuerRecord
-from geomarket.chain.units import ether
+from geomarket.chain.units import ether, roughly
 from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.box import Box
 from geomarket.geo.grid import CellBox
@@ -228,7 +228,7 @@ def _keep_within(plan: SearchPlan, market: Market, max_fee: int, known: set[str 
         name, remedy = query.issuer.name, increase("max_fee", purpose="to pay it")
         cause = f"{name} asks {ether(fee)} ether"
         if fee <= left:
-            cause += f", and funding it takes {ether(gas_of(query))} of gas"
+            cause += f", and funding it takes {roughly(gas_of(query))} of gas"
             remedy = Remedy(remedy.action, remedy.names, otherwise=run("trust", on=name))
         error = InputError(
             f"{cause}, which takes the search over the limit of {ether(max_fee)}", remedy

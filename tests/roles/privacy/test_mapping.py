@@ -75,7 +75,7 @@ class Stranger:
     def authoritys_key(self):
         scheme, secret = authority_scheme(self.issuer.record.scheme), self.issuer.party.key
         self.owner.party.fetcher(None).manifests([self.batch])
-        line, seen = self.world.market.manifests.encrypted(self.batch), {}
+        line, seen = self.world.market.manifests.encrypted([self.batch])[self.batch.id], {}
         for square in EVERY_SQUARE:
             token = scheme.token(secret("authority"), SMALL, line.epoch, square)
             refs = scheme.match(SMALL, {line.epoch: [token]}, [line]).refs

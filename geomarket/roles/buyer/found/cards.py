@@ -103,7 +103,8 @@ def _opened(block: bytes, cards: list[SealedCard]) -> list[tuple[str, bytes, boo
             place = each.manifest.cards.place_of(each.slot)[1] if each.manifest.cards else slice(0)
             opened = card.unseal(each.key, block[place])
             if padded_size(opened.size) == each.manifest.objects[each.slot].size:
-                without_preview = replace(opened, preview=b"").to_bytes()
+                bare = replace(opened, preview=b"") if opened.preview else opened
+                without_preview = bare.to_bytes()
                 Card.from_bytes(without_preview)  # what is kept must open again
                 rows.append((_id_of(each), each.key, bool(opened.preview), without_preview))
     return rows
