@@ -1,23 +1,30 @@
 """Sells and buys one big video on a dev market, and reports each command's time and peak memory.
 
-It needs four times the file's size on disk, in a temporary folder that it removes.
+Each party has a folder of its own for a store, so the video goes through the issuer.
+It needs six times the file's size on disk, in a temporary folder that it removes.
 """
 
 import filecmp
 import json
 import os
+import socket
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import click
 
+from geomarket.local.processes import free_port
+
 _LIMIT_MB = 300
 _PLACE = "43.4674,11.8851"
+_ISSUER = "keeper"
 _GEOMARKET = [sys.executable, "-m", "geomarket"]
 
 
@@ -30,24 +37,57 @@ def _write_video(path: Path, megabytes: int) -> None:
             file.write(os.urandom(10**6))
 
 
+def _start(folder: Path, home: str, *arguments: str) -> subprocess.Popen[bytes]:
+    command = [*_GEOMARKET, *arguments, "--home", home, "--json", "-y"]
+    return subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE)
+
+
+def _report(process: subprocess.Popen[bytes], name: str, started: float) -> None:
+    """Waits for its end."""
+    _, status, usage = os.wait4(process.pid, 0)
+    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 10**6
+    click.echo(f"{name:<20}{time.monotonic() - started:6.1f} s{peak:6.0f} MB")
+    if status or peak > _LIMIT_MB:
+        raise click.ClickException(f"{name} failed, or took over {_LIMIT_MB} MB")
+
+
 def _measure(folder: Path, home: str, *arguments: str) -> Any:
-    command, started = [*_GEOMARKET, *arguments, "--home", home, "--json", "-y"], time.monotonic()
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) as process:
+    started = time.monotonic()
+    with _start(folder, home, *arguments) as process:
         assert process.stdout is not None
         output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 10**6
-    click.echo(f"{arguments[0]:<8}{time.monotonic() - started:6.1f} s{peak:6.0f} MB")
-    if status or peak > _LIMIT_MB:
-        raise click.ClickException(f"{arguments[0]} failed, or took over {_LIMIT_MB} MB")
+        _report(process, f"{home}: {arguments[0]}", started)
     return json.loads(output)
 
 
+@contextmanager
+def _issuer_serving(folder: Path) -> Iterator[None]:
+    port = free_port()
+    where = ["--region", "11,43,12,44", "--uri", f"http://127.0.0.1:{port}"]
+    _measure(folder, "issuer", "authority", "register", _ISSUER, *where)
+    started = time.monotonic()
+    with _start(folder, "issuer", "authority", "serve") as process:
+        try:
+            while not _listens(port):
+                if process.poll() is not None:
+                    raise click.ClickException("the issuer did not start")
+                time.sleep(0.1)
+            yield
+        finally:
+            if process.poll() is None:
+                process.terminate()
+                _report(process, "issuer: serve", started)
+
+
+def _listens(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 def _trade(folder: Path) -> None:
-    for home in ("owner", "buyer"):
-        _measure(folder, home, "init", "--market", "market/market.json")
-    sale = _measure(folder, "owner", "sell", "big.mp4", "--at", _PLACE, "--price", "0.001")
-    _measure(folder, "buyer", "search", "--near", _PLACE, "--radius", "100m")
+    listing = ["big.mp4", "--at", _PLACE, "--price", "0.001", "--issuer", _ISSUER]
+    sale = _measure(folder, "owner", "sell", *listing)
+    _measure(folder, "buyer", "search", "--near", _PLACE, "--radius", "100m", "--issuer", _ISSUER)
     with ThreadPoolExecutor(1) as pool:
         buying = pool.submit(
             _measure, folder, "buyer", "buy", sale["listed"][0]["id"], "--out", "bought"
@@ -75,7 +115,11 @@ def main(megabytes: int) -> None:
                     if market.poll() is not None:
                         raise click.ClickException("the dev market did not start")
                     time.sleep(0.1)
-                _trade(folder)
+                for home in ("issuer", "owner", "buyer"):
+                    store = ["--store", f"{home}-store"]
+                    _measure(folder, home, "init", "--market", "market/market.json", *store)
+                with _issuer_serving(folder):
+                    _trade(folder)
             finally:
                 market.terminate()
 
