@@ -138,7 +138,9 @@ def test_p11__issuer_answers_anything__gets_no_more_than_was_agreed(world, seed)
     steps += [user.restore, user.restore, user.close_the_channel]
     funded = []
 
-    for step in chance.choices(steps, k=STEPS):
+    for taken, step in enumerate(chance.choices(steps, k=3 * STEPS)):
+        if taken >= STEPS and len(liar.vouchers) > 4:
+            break
         user.party.on_mined = lambda call, _: call.to == fees.address and funded.append(call.value)
         with suppress(GeomarketError, Killed):
             step()

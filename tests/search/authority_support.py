@@ -39,12 +39,14 @@ class Authority:
     def flat_file(self, size, objects=2):
         """`size` batches, and the objects of theirs that are in SQUARE."""
         kinds = [[HERE, THERE] * (objects // 2), [THERE, HERE] * (objects // 2), [THERE] * objects]
-        models = [self.batch(cells) for cells in kinds]
+        # Copies of an `ibe` ciphertext would share one pairing, which is too little work.
+        count = size if self.name == "ibe" else len(kinds)
+        models = [self.batch(kinds[n % 3]) for n in range(count)]
         batches, inside = [], set()
         for n in range(size):
             # Copies of the bytes, or pickle would send each ciphertext only once.
-            copy = bytes(bytearray(models[n % 3].ciphertext))
-            batches.append(models[n % 3]._replace(id=batch_id(-n), ciphertext=copy))
+            copy = bytes(bytearray(models[n % count].ciphertext))
+            batches.append(models[n % count]._replace(id=batch_id(-n), ciphertext=copy))
             inside |= refs(batches[-1], *(p for p, c in enumerate(kinds[n % 3]) if c == HERE))
         return batches, inside
 

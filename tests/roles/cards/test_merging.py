@@ -48,6 +48,7 @@ def test_merge__as_csv_and_geojson__is_in_time_order_typed_inert_and_opens_in_gd
     assert [row["kind"] for row in rows] == ["image", "row", "row", *["track"] * 30, *["row"] * 4]
     assert [row["time"] for row in rows] == sorted(row["time"] for row in rows)
     assert {row["seller"] for row in rows} == {seller}
+    assert not [name for name in rows[0] if name.startswith("own ")]
     table = [row for row in rows if row["license"] == "CC0-1.0"]
     assert [row["pm25"] for row in table] == [f"-{n}.5" for n in range(5)]
     assert [row["'=note"] for row in table] == [*(f"'{x}" for x in NOTES[:3]), *NOTES[3:]]
@@ -66,6 +67,21 @@ def test_merge__as_csv_and_geojson__is_in_time_order_typed_inert_and_opens_in_gd
         about, _, _, columns = pyogrio.raw.read(world.folder / name, **options)
         types = dict(zip(about["fields"], about["dtypes"], strict=True))
         assert (len(columns[0]), types["pm25"]) == (count, "float64")
+
+
+def test_merge__own_column_that_says_more_than_time_or_place__is_kept(world):
+    issuer, owner, buyer = world.default_issuer("tiles"), world.owner(), world.buyer()
+    lat, lon = HERE.degrees
+    table = f"lat,lon,date,time,id\n{lat},{lon},2025-03-01,12:00,probe\n"
+    world.sell_files(owner, issuer, [world.file("air.csv", table)])
+    purchase = world.buy(buyer, owner, world.found(buyer))
+
+    write_merged(buyer.party, purchase.saved, world.folder / "all.csv")
+
+    with (world.folder / "all.csv").open(newline="") as file:
+        [row] = csv.DictReader(file)
+    own = {name: value for name, value in row.items() if name.startswith("own ")}
+    assert own == {"own time": "12:00", "own id": "probe"}
 
 
 def test_merge__to_a_file_of_no_known_kind__is_refused_before_anything_is_planned(world):

@@ -6,6 +6,8 @@ import json
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -57,7 +59,9 @@ def write_merged(party: Party, bought: Sequence[Bought], path: Path) -> None:
 
 def merged(party: Party, bought: Sequence[Bought], form: str) -> bytes:
     items = _joined(_items(party, bought))
-    columns = _with_numbers([item.entry.cells for item in items])
+    for entry, _ in items:
+        entry.cells = _own_cells(entry)
+    columns = _column_names([item.entry.cells for item in items])
     text = _as_csv(items, columns) if form == "csv" else _as_geojson(items, columns)
     return text.encode(errors="replace")
 
@@ -109,13 +113,30 @@ def _in_time_order(tag: GeoTag) -> tuple[bool, int]:
     return tag.time_ms is None, tag.time_ms or 0
 
 
-def _with_numbers(rows: list[dict[str, Any]]) -> dict[str, str]:
-    """Turns the cells that spell numbers into numbers. Returns each column's name in the output."""
+def _own_cells(entry: Entry) -> dict[str, Any]:
+    """Numbers as numbers, and without what the columns of time and place say already."""
+    cells = {name: _number_or_text(value) for name, value in entry.cells.items()}
+    return {
+        name: value
+        for name, value in cells.items()
+        if not _repeats(entry.points[0], name.lower(), value)
+    }
+
+
+def _repeats(tag: GeoTag, name: str, value: Any) -> bool:
+    if name == "time" and isinstance(value, str) and tag.iso_time:
+        with suppress(ValueError):
+            return datetime.fromisoformat(value) == datetime.fromisoformat(tag.iso_time)
+    lat, lon = tag.degrees
+    return (name, value) in [("lat", lat), ("lon", lon)]
+
+
+def _column_names(rows: list[dict[str, Any]]) -> dict[str, str]:
+    """Each column's name in the output."""
     names: dict[str, str] = {}
     taken = {*_PLACE, *_ABOUT}
     for cells in rows:
-        for name, value in cells.items():
-            cells[name] = _number_or_text(value)
+        for name in cells:
             if name not in names and len(names) < _MAX_COLUMNS:
                 names[name] = name
                 while names[name].lower() in taken:

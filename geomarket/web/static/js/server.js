@@ -102,12 +102,19 @@ export const perform = async (path, form = {}) => finish(await ask(path, form));
 
 export const run = (path, form) => alone(() => perform(path, form));
 
-/** Unlike a link, it shows why a file cannot be had. */
-export function download(path, name, form) {
-  return alone(async () => {
+/** Unlike a link, it shows why a file cannot be had. It changes nothing, so it waits for nothing. */
+export async function download(path, name, form) {
+  if (!busy) {
+    clearMessages();
     showProgress("Writing the file");
+  }
+  try {
     const href = URL.createObjectURL(await (await send(path, form)).blob());
     Object.assign(document.createElement("a"), { href, download: name }).click();
     setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_MS);
-  });
+  } catch (error) {
+    showError(error.message);
+  } finally {
+    if (!busy) hideProgress();
+  }
 }
