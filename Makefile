@@ -4,23 +4,29 @@ PYTHON ?= python3
 VENV := $(CURDIR)/.venv
 export PATH := $(VENV)/bin:$(PATH)
 
+# Three workers keep two cores busy, since tests also wait for blocks and for other processes.
+TEST := ape test -n 3 --dist loadfile -rfEs
+
 need = @command -v $(1) >/dev/null || { echo "$(1) is missing. $(2)" >&2; exit 1; }
 
-.PHONY: demo test test-hosting test-geth prove lint setup contracts references pins
+.PHONY: demo test test-slow test-hosting test-geth prove lint setup contracts references pins
 
 demo: .venv/tools-linked
 	@ape run scripts/demo_marketplace.py
 
-# The contracts are compiled first, or both workers would compile them at once.
+# The contracts are compiled first, or all workers would compile them at once.
 test: setup
 	python -m tools.export_contracts --check
-	ape test -n 2 --dist loadfile -rfEs
+	$(TEST) -m "not slow"
+
+test-slow: setup
+	$(TEST) -m slow
 
 test-hosting: setup
-	ape test -n 2 --dist loadfile -rfEs tests/hosting
+	$(TEST) tests/hosting
 
 test-geth: setup .tools/bin/geth
-	ape test -n 2 --dist loadfile -rfEs tests/geth
+	$(TEST) tests/geth
 
 prove: .venv/tools-linked
 	python -m tools.prove

@@ -17,6 +17,8 @@ from tools.benchmarks.command import benchmark
 from tools.benchmarks.data import Data
 from tools.benchmarks.report import fill_page
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 CURATOR_KEYS = {"build_ms", "bytes_per_object", "aligned_ms", "arbitrary_ms"}
 AUTHORITY_KEYS = {"encrypt_ms", "bytes_per_object", "match_ms"}

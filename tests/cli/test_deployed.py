@@ -14,6 +14,8 @@ from geomarket.party.home import Home
 from .deployer import PASSPHRASE, deploying, write_keystore
 from .people import Town, searching, selling, wait_for
 
+pytestmark = pytest.mark.slow
+
 POLICY = Policy(batch_limit=2, daily_limit=2, deposit=5 * 10**15, dispute_window=7200)
 
 

@@ -20,6 +20,8 @@ from geomarket.local.processes import find_program
 
 from .people import ROOT, Spawned
 
+pytestmark = pytest.mark.slow
+
 SLOW_S = 600
 
 

@@ -13,6 +13,8 @@ from geomarket.roles.owner.sale_terms import SaleTerms
 from .faults import effects_in
 from .people import PRICE, TOKEN_FEE, searching, selling, wait_for
 
+pytestmark = pytest.mark.slow
+
 INDEXING_FEE = 10**12
 
 
