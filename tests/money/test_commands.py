@@ -66,11 +66,11 @@ def test_p11_sell__curator_says_published_and_then_asks_a_fortune__is_not_paid(t
     files = [owner.file(name) for name in "abc"]
     command = *selling(files[0], "40.5,40.5", "--issuer", curator.record.name), *files[1:]
     owner(*command)
-    answers = iter([(0, Indexing.PUBLISHED)])
+    states = iter([Indexing.PUBLISHED])
 
     def standing(*_):
-        fee, state = next(answers, (30 * 10**18, Indexing.UNKNOWN))
-        return IndexingStatus(Quote(fee, Voucher()), 100, [state]).to_bytes()
+        state = next(states, Indexing.UNKNOWN)
+        return IndexingStatus(Quote(30 * 10**18, Voucher()), 100, [state]).to_bytes()
 
     def refuse(*_):
         raise IssuerError("no")
