@@ -81,8 +81,9 @@ def stop_signal() -> threading.Event:
     stop = threading.Event()
 
     def handle(number: int, _: object) -> None:
-        stop.set()
         signal.signal(number, signal.SIG_DFL)
+        # The signal may have come while this thread holds the event's lock, inside `wait`.
+        threading.Thread(target=stop.set).start()
 
     for name in ("SIGINT", "SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and (name != "SIGHUP" or signal.getsignal(1) != signal.SIG_IGN):

@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 import threading
 
 from geomarket.errors import ChainError
@@ -22,3 +24,15 @@ def test_repeat__duty_fails__goes_on_and_reports_each_failure_once():
     assert (down, done) == (Activity("node down", failed=True), Activity("done"))
     assert fault.failed
     assert re.fullmatch(r"unexpected ValueError at test_running\.py:\d+", fault.text)
+
+
+def test_stop_signal__comes_while_the_event_is_locked__still_sets_it():
+    program = """
+import signal
+from geomarket.services.running import stop_signal
+stop = stop_signal()
+with stop._cond:
+    signal.raise_signal(signal.SIGTERM)
+assert stop.wait(20)
+"""
+    assert subprocess.run([sys.executable, "-c", program], timeout=40).returncode == 0

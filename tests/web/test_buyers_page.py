@@ -25,6 +25,7 @@ from geomarket.roles.owner import repricing
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
+from tests.cli.people import wait_for
 from tests.web.people import list_objects, new_home, party_in, photo, quick_ui_of
 
 DAY_MS = 86_400_000
@@ -109,6 +110,26 @@ def test_errand__a_towns_name_and_two_days_of_a_week__is_one_purchase_and_one_ta
     owner.open("Privacy")
     expect(owner.page.get_by_role("list", name="Held")).to_contain_text("air-2025-03-04.csv")
     expect(owner.page.locator("path.held")).to_have_count(2)
+
+
+def test_picks__two_refreshes_fetch_the_same_search__are_kept(buyer, stranger):
+    list_objects(stranger, [GeoObject("a.csv", b"a", GeoTag.from_degrees(35, 110))])
+    buyer.search(around(35, 110), found=1)
+    held = []
+    buyer.page.route("**/api/findings", lambda route: held.append(route))
+    with buyer.page.expect_request("**/api/findings"):
+        buyer.page.reload()
+    refreshing = "import('./js/server.js').then((server) => { window.late = server.refresh(); })"
+    buyer.page.evaluate(refreshing)
+    wait_for(lambda: buyer.page.wait_for_timeout(50) or len(held) == 2)
+
+    held[0].continue_()
+    buyer.open("Search")
+    buyer.page.get_by_label("Pick all").check()
+    held[1].continue_()
+    buyer.page.evaluate("window.late")
+
+    expect(buyer.page.locator("#sum")).to_contain_text("1 object")
 
 
 def test_search__new_issuers__learn_the_area_only_once_the_user_agrees(

@@ -10,7 +10,7 @@ export const GONE =
 
 const listeners = { state: [], trouble: [] };
 let [asked, shown] = [0, 0];
-let last = { searches: null, findings: null };
+let last = { searches: -1, findings: null };
 let busy = false;
 
 export const onState = (listener) => listeners.state.push(listener);
@@ -37,8 +37,11 @@ export const get = (path) => ask(path);
 /** Findings can be long, so they are fetched only when there has been a new search. */
 async function getState() {
   const state = await get("state");
-  if (state.searches !== last.searches)
-    last = { searches: state.searches, findings: await get("findings") };
+  if (state.searches > last.searches) {
+    const findings = await get("findings");
+    // A second copy, from a refresh that overlapped, would pass for a new search and undo the picks.
+    if (state.searches > last.searches) last = { searches: state.searches, findings };
+  }
   return { ...state, findings: last.findings };
 }
 
