@@ -10,6 +10,8 @@ from geomarket.local import demo
 from geomarket.local.sample import sample_checkins
 from geomarket.progress import silent
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parent.parent
 
 

@@ -4,6 +4,7 @@ from collections import Counter
 from contextlib import ExitStack
 from random import Random
 
+import pytest
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
@@ -21,6 +22,8 @@ from tests.contracts.driver import REFUSALS, Manner
 from tests.contracts.model import DAILY_LIMIT, OPEN_DELIVERY, Model
 from tests.contracts.scene import POLICY
 from tools.gas.samples import ELSEWHERE, PERIOD, TOO_LATE
+
+pytestmark = pytest.mark.slow
 
 LONGEST_WAIT = max(POLICY.deposit_lock, POLICY.arbiter_window, POLICY.fee_notice) + 1
 ACTIONS = ("decline", "expire", "deliver", "dispute", "claim", "rule", "settle", "complain")

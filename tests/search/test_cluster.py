@@ -18,6 +18,8 @@ from geomarket.search.interfaces import EncryptedBatch, Matches
 from .authority_support import EPOCH, GRID, HERE, OWNER, SQUARE, Authority, batch_id
 from .cluster_support import DaskProcesses, Meter
 
+pytestmark = pytest.mark.slow
+
 SEARCH = """
 import pickle, sys
 from geomarket.search.authority.matching import match_batches
