@@ -12,9 +12,9 @@ from ape.cli import ConnectedProviderCommand, account_option
 from geomarket.chain.account import Account
 from geomarket.chain.contracts import Deployment, deploy, unfinished_deployment
 from geomarket.chain.node import Node
+from geomarket.chain.outbox import Outbox
 from geomarket.chain.records import ISSUER_NAME
 from geomarket.chain.rpc import RefusedError, over_http
-from geomarket.chain.sending.outbox import Outbox
 from geomarket.chain.signers import ApeSigner
 from geomarket.chain.types import Policy
 from geomarket.chain.units import ether, parse_ether, show_address

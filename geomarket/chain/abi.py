@@ -14,10 +14,7 @@ Entry = dict[str, Any]
 
 @cache
 def compiled() -> dict[str, Any]:
-    contracts: dict[str, Any] = json.loads(
-        files(__package__).joinpath("contracts.json").read_text()
-    )
-    return contracts
+    return dict(json.loads(files(__package__).joinpath("contracts.json").read_text()))
 
 
 class Abi:
@@ -28,10 +25,11 @@ class Abi:
 
     def call(self, name: str, *arguments: object) -> bytes:
         entry = self._named[name]
-        return _hash(entry)[:4] + _encode(entry["inputs"], arguments)
+        return _selector(entry) + _encode(entry["inputs"], arguments)
 
     def function_called(self, data: bytes) -> str | None:
-        return self._functions.get(data[:4])
+        entry = self._by_selector.get(("function", data[:4]))
+        return None if entry is None else str(entry["name"])
 
     def arguments(self, name: str, *arguments: object) -> bytes:
         return _encode(self._named[name]["inputs"], arguments)
@@ -40,7 +38,7 @@ class Abi:
         return _decode(self._named[name]["outputs"], data)[0]
 
     def event(self, topics: Sequence[bytes], data: bytes) -> tuple[str, dict[str, Any]] | None:
-        entry = self._events.get(topics[0]) if topics else None
+        entry = self._by_selector.get(("event", topics[0])) if topics else None
         if entry is None:
             return None
         indexed = [field for field in entry["inputs"] if field["indexed"]]
@@ -49,12 +47,11 @@ class Abi:
         return entry["name"], {f["name"]: v for f, v in zip(indexed + others, values, strict=True)}
 
     def error(self, data: bytes) -> tuple[str, dict[str, Any]] | None:
-        for entry in self._entries:
-            if entry["type"] == "error" and _hash(entry)[:4] == data[:4]:
-                names = [field["name"] for field in entry["inputs"]]
-                values = _decode(entry["inputs"], data[4:])
-                return entry["name"], dict(zip(names, values, strict=True))
-        return None
+        entry = self._by_selector.get(("error", data[:4]))
+        if entry is None:
+            return None
+        names = [field["name"] for field in entry["inputs"]]
+        return entry["name"], dict(zip(names, _decode(entry["inputs"], data[4:]), strict=True))
 
     @cached_property
     def _entries(self) -> list[Entry]:
@@ -65,12 +62,8 @@ class Abi:
         return {str(entry.get("name", entry["type"])): entry for entry in self._entries}
 
     @cached_property
-    def _functions(self) -> dict[bytes, str]:
-        return {_hash(e)[:4]: e["name"] for e in self._entries if e["type"] == "function"}
-
-    @cached_property
-    def _events(self) -> dict[bytes, Entry]:
-        return {_hash(entry): entry for entry in self._entries if entry["type"] == "event"}
+    def _by_selector(self) -> dict[tuple[str, bytes], Entry]:
+        return {(e["type"], _selector(e)): e for e in self._entries if "name" in e}
 
 
 MARKET = Abi("market")
@@ -78,8 +71,9 @@ FEES = Abi("fees")
 EVERYTHING = Abi("market", "fees", "verifier")
 
 
-def _hash(entry: Entry) -> bytes:
-    return keccak(f"{entry['name']}({','.join(map(_type, entry['inputs']))})".encode())
+def _selector(entry: Entry) -> bytes:
+    digest = keccak(f"{entry['name']}({','.join(map(_type, entry['inputs']))})".encode())
+    return digest if entry["type"] == "event" else digest[:4]
 
 
 def _type(field: Entry) -> str:
@@ -90,12 +84,13 @@ def _type(field: Entry) -> str:
 
 
 def _raw_types(fields: Sequence[Entry]) -> list[str]:
-    # A stranger's string need not be UTF-8, and must not be able to break the reading of events.
+    # Strings are read as bytes, so that one that is not UTF-8 cannot stop the reading of events.
     return [_type(field).replace("string", "bytes") for field in fields]
 
 
 def _encode(fields: Sequence[Entry], values: Sequence[object]) -> bytes:
-    # eth-abi takes a third of a warm search to import, and that needs only a channel's state.
+    # Importing eth-abi would take a third of a warm search, whose only call is `channelOf`.
+    # So here and in `_decode`, that call's types are handled without it.
     addresses = [value for value in values if isinstance(value, bytes) and len(value) == 20]
     if _raw_types(fields) == ["address"] * len(addresses) and len(addresses) == len(values):
         return b"".join(map(word, addresses))
@@ -111,14 +106,14 @@ def _decode(fields: Sequence[Entry], data: bytes) -> list[Any]:
     from eth_abi.exceptions import DecodingError
 
     try:
-        return [_plain(value) for value in decode(_raw_types(fields), data)]
+        return [_addresses_as_bytes(value) for value in decode(_raw_types(fields), data)]
     except (DecodingError, OverflowError):
         raise ChainError(
             "the node's answer does not fit the contract: check the market file's node and address"
         ) from None
 
 
-def _plain(value: object) -> object:
+def _addresses_as_bytes(value: object) -> object:
     if isinstance(value, tuple):
-        return tuple(map(_plain, value))
+        return tuple(map(_addresses_as_bytes, value))
     return bytes.fromhex(value[2:]) if isinstance(value, str) else value

@@ -1,4 +1,4 @@
-"""The contracts' functions, typed. A view is answered; the rest give a Call to be sent."""
+"""The contracts' functions, typed. A view returns its answer, and the rest a `Call` to send."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -160,7 +160,7 @@ def deploy(account: Account, policy: Policy) -> Deployment:
 
 
 def unfinished_deployment(account: Account, node: Node) -> Deployment | None:
-    """One that an earlier run left in the account's outbox, once it is mined."""
+    """The deployment that an interrupted run left in the outbox, if any, once it is mined."""
     account.wait_until_quiet()
     for versions in account.outbox.by_nonce().values():
         for signed in versions:

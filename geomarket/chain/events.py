@@ -1,21 +1,23 @@
 """A local copy of the contracts' confirmed events, kept right through lag and reorganisations.
 
-A node that is behind may cut a range of logs short without saying so. So a block counts as
-*settled* only once the same answer held a later log, or once it lies deep under the head. All that
-follows the settled block is asked for again at every sync. That range starts with the last block
-that had events, so the same request also shows whether that block still stands.
+A node that lags may cut a range of logs short without saying so. So a block counts as *settled*,
+meaning that all its logs are here, only once the same answer held a later log, or once it is
+*deep*: so far under the head that every node has it. Each sync asks again for all blocks after the
+settled one. They start with the last block that had events, so the same request also shows whether
+that block was reorganised away.
 """
 
 import json
+import re
 import threading
+import time
 from contextlib import suppress
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from geomarket.chain.abi import EVERYTHING
 from geomarket.chain.node import BehindError, Block, Log, Node
-from geomarket.chain.pages import PageSize, ReadingMeter
-from geomarket.chain.rpc import RefusedError
+from geomarket.chain.rpc import RefusedError, TooLargeError
 from geomarket.errors import ChainError
 from geomarket.progress import Progress, silent
 from geomarket.store.database import Database
@@ -30,7 +32,7 @@ CREATE INDEX IF NOT EXISTS events_by_party ON events (name, party);
 CREATE INDEX IF NOT EXISTS events_by_other ON events (name, other, block)
 """
 
-_KEYS = {
+_INDEXED_FIELDS = {
     "IssuerRegistered": ("issuer",),
     "IssuerMoved": ("issuer",),
     "IndexPublished": ("issuer",),
@@ -52,15 +54,27 @@ _KEYS = {
     "Funded": ("issuer", "payer"),
     "NoticeGiven": ("issuer", "payer"),
 }
-"""The events that are kept, and the fields that fill subject, party and other."""
+"""The events that are kept, and their fields for the columns `subject`, `party` and `other`."""
 
 _ATTEMPTS = 12
 _DEEP_SECONDS = 600
 _LEAST_DEPTH, _MOST_DEPTH = 128, 1_500
+_FIRST_PAGE, _LARGEST_PAGE = 2_000, 100_000
+_MANY_LOGS = 2_000
+_MAX_PAGES_BEFORE_GROWING = 64
+_SMALLEST_NAMED_CAP = 5
+_LEAST_BLOCKS_SHOWN = 2_000
+_PAGES_TO_ESTIMATE = 8
+_LONG_READ_S = 600
+# Providers have no common error code for a range that is too wide.
+_TOO_WIDE = re.compile(
+    "range|too (many|large|big|wide)|more than|limit|exceed|response size|timeout|timed out",
+    re.IGNORECASE,
+)
 
 
-class _Position(NamedTuple):
-    """How far the mirror has come."""
+class _Cursor(NamedTuple):
+    """The last settled block, the last block read, and a count of the changes to the events."""
 
     settled: int
     reached: int
@@ -83,7 +97,7 @@ class EventMirror:
         confirmations: int,
         may_shrink: bool = False,
     ) -> None:
-        """A local chain `may_shrink`. On any other, a missing block means a node that lags."""
+        """A local chain `may_shrink`, by being rewound. On others, a missing block means lag."""
         self._node = node
         self._cache = cache
         self._contracts = contracts
@@ -92,18 +106,18 @@ class EventMirror:
         self._may_shrink = may_shrink
         self._page = PageSize()
         self._lock = threading.Lock()
-        self._is_checked = False
+        self._hashes_are_checked = False
         if not cache.rows("SELECT 1 FROM reading"):
             self._begin()
 
     @property
     def block(self) -> int:
         """The last block read."""
-        return self._position().reached
+        return self._cursor().reached
 
     @property
     def revision(self) -> int:
-        return self._position().revision
+        return self._cursor().revision
 
     @property
     def last_event_block(self) -> int:
@@ -117,8 +131,8 @@ class EventMirror:
                     return self._catch_up(progress)
         raise ChainError("the chain keeps changing while it is being read: try another node")
 
-    def doubt(self, block: int) -> None:
-        """Has the next sync read again from `block` on. Nothing is dropped until then."""
+    def read_again_from(self, block: int) -> None:
+        """Makes the next sync start at `block`. Nothing is dropped until then."""
         self._cache.write("UPDATE reading SET settled = min(settled, ?)", block - 1)
 
     def unconfirmed(self) -> list[Log]:
@@ -142,29 +156,29 @@ class EventMirror:
                 self._cache.write("INSERT INTO reading VALUES (?, ?, 0)", before, before)
 
     def _catch_up(self, progress: Progress) -> Block:
-        head, position = self._node.head(), self._position()
+        head, cursor = self._node.head(), self._cursor()
         target = head.number - self._confirmations
         depth = round(_DEEP_SECONDS / self._node.block_seconds)
         deep = head.number - min(max(depth, _LEAST_DEPTH), _MOST_DEPTH)
-        # Otherwise the logs show whether the last events still stand, or those lie too deep.
-        is_skipped = target - position.settled > self._page.blocks and self.last_event_block > deep
-        if not self._is_checked or is_skipped or target < position.reached:
+        # Reading the last events again shows a reorganisation, but a long read may skip them.
+        is_skipped = target - cursor.settled > self._page.blocks and self.last_event_block > deep
+        if not self._hashes_are_checked or is_skipped or target < cursor.reached:
             self._drop_reorganised(head)
-        self._is_checked = target >= position.reached
+        self._hashes_are_checked = target >= cursor.reached
         self._read_to(target, head, deep, progress)
         return head
 
     def _read_to(self, target: int, head: Block, deep: int, progress: Progress) -> None:
-        position, step_back = self._position(), 1
-        first, meter = position.settled + 1, ReadingMeter(position.reached, target, progress)
+        cursor, step_back = self._cursor(), 1
+        first, meter = cursor.settled + 1, ReadingMeter(cursor.reached, target, progress)
         while first <= target:
             size = self._page.blocks
             if deep < first + size - 1 < target:
-                # With small pages, only the end of what has been read is read again now. The rest
-                # gets its turn when it is deep.
+                # The unsettled blocks fill more than a page, so only the newest are read again now.
+                # The others are read again once they are deep.
                 first = max(first, min(self.block + 1 - size // 2, target - size + 1))
             last = min(target, first + size - 1)
-            before = self._position()
+            before = self._cursor()
             try:
                 logs = self._logs(first, last)
             except BehindError:
@@ -173,14 +187,14 @@ class EventMirror:
             if logs is None:
                 continue
             newest = logs[-1].block if logs else first
-            # An answer may also end at a number of logs, so the next starts at its last block.
+            # A node may cap the number of logs, so the next page starts at the last log's block.
             settled = newest - 1 if newest > first else min(last, deep)
-            self._keep(logs, range(first, last + 1), settled, before, head, deep)
+            self._store_page(logs, range(first, last + 1), settled, before, head, deep)
             first = newest if newest > first else last + 1
             meter.show(first - 1, size)
 
     def _logs(self, first: int, last: int) -> list[Log] | None:
-        """None if the page was too wide."""
+        """The logs of a range, or None if the node found it too wide and the page has shrunk."""
         try:
             logs = self._node.logs(self._contracts, first, last)
         except BehindError:
@@ -191,55 +205,53 @@ class EventMirror:
         self._page.succeeded(last - first + 1, len(logs))
         return [log for log in logs if first <= log.block <= last]
 
-    def _keep(
-        self, logs: list[Log], span: range, settled: int, before: _Position, head: Block, deep: int
+    def _store_page(
+        self, logs: list[Log], span: range, settled: int, before: _Cursor, head: Block, deep: int
     ) -> None:
-        news = self._news(logs, span, head)
-        if news is None:
+        new = self._new_logs(logs, span, head)
+        if new is None:
             return
-        if news and news[-1].block > deep:
+        if new and new[-1].block > deep:
             # Logs and blocks may come from nodes on different forks, as may two pages.
-            earlier = self._last_with_events(before=news[0].block)
+            earlier = self._last_with_events(before=new[0].block)
             if earlier[0] > max(deep, self._start - 1) and earlier[0] not in span:
-                self._require_standing(*earlier, head)
-            if not self._stands(news[-1].block, news[-1].block_hash, head):
+                self._require_on_chain(*earlier, head)
+            if not self._is_on_chain(new[-1].block, new[-1].block_hash, head):
                 raise _ChangedError
-        if span.start > before.settled + 1:
+        if span.start > before.settled + 1:  # earlier blocks were skipped
             settled = before.settled
-        after = _Position(
+        after = _Cursor(
             settled=max(before.settled, settled),
-            reached=span[-1] if news else max(before.reached, span[-1]),
-            revision=before.revision + 1 if news else before.revision,
+            reached=span[-1] if new else max(before.reached, span[-1]),
+            revision=before.revision + 1 if new else before.revision,
         )
         if after == before:
             return
         with self._cache.transaction():
             if self.revision != before.revision:  # another process was faster
-                if news:
+                if new:
                     raise _ChangedError
                 return
-            if news:
-                self._replace_from(news)
+            if new:
+                self._replace_from(new)
             self._cache.write("UPDATE reading SET settled = ?, reached = ?, revision = ?", *after)
 
-    def _news(self, logs: list[Log], span: range, head: Block) -> list[Log] | None:
-        """The logs from the first block on of which the mirror has fewer. None if they lag."""
+    def _new_logs(self, logs: list[Log], span: range, head: Block) -> list[Log] | None:
+        """The logs from the first block that has new ones. None if the node lacks known logs."""
         query = "SELECT block, hash, logs FROM event_blocks WHERE block BETWEEN ? AND ?"
         kept = {row[0]: row[1:] for row in self._cache.rows(query, span[0], span[-1])}
         found = {block: list(group) for block, group in groupby(logs, lambda log: log.block)}
         for block in sorted(kept.keys() | found.keys()):
-            if block not in kept:
-                return [log for log in logs if log.block >= block]
-            hash_, count = kept[block]
-            if block not in found or found[block][0].block_hash != hash_:
-                self._require_standing(block, hash_, head)
+            hash_, count = kept.get(block, (b"", 0))
+            if block in kept and (block not in found or found[block][0].block_hash != hash_):
+                self._require_on_chain(block, hash_, head)
                 return None
             if len(found[block]) > count:
                 return [log for log in logs if log.block >= block]
         return []
 
     def _replace_from(self, logs: list[Log]) -> None:
-        """The ledger goes by the order of rows, so what follows a gap is dropped and read again."""
+        """Stores logs, and drops all later ones, since the ledger needs the rows in order."""
         if self.last_event_block >= logs[0].block:
             self._delete_from(logs[0].block)
         rows = [row for log in logs if (row := _row(log))]
@@ -250,8 +262,8 @@ class EventMirror:
             [(*block, len(list(group))) for block, group in blocks],
         )
 
-    def _require_standing(self, block: int, hash_: bytes, head: Block) -> None:
-        if not self._stands(block, hash_, head):
+    def _require_on_chain(self, block: int, hash_: bytes, head: Block) -> None:
+        if not self._is_on_chain(block, hash_, head):
             self._drop_reorganised(head)
             raise _ChangedError
 
@@ -259,7 +271,7 @@ class EventMirror:
         """Goes back to the last block with events that the chain still has."""
         first_lost = head.number + 1
         last = block, hash_ = self._last_with_events()
-        while block >= self._start and not self._stands(block, hash_, head):
+        while block >= self._start and not self._is_on_chain(block, hash_, head):
             first_lost = min(block, first_lost)
             block, hash_ = self._last_with_events(before=block)
         if (block, hash_) != last or (self._may_shrink and self.block > head.number):
@@ -273,7 +285,7 @@ class EventMirror:
                     max(block, read_from - 1),
                 )
 
-    def _stands(self, number: int, hash_: bytes, head: Block) -> bool:
+    def _is_on_chain(self, number: int, hash_: bytes, head: Block) -> bool:
         block = head if number == head.number else self._node.block(number)
         return not self._may_shrink if block is None else block.hash == hash_
 
@@ -281,8 +293,8 @@ class EventMirror:
         self._cache.write("DELETE FROM events WHERE block >= ?", block)
         self._cache.write("DELETE FROM event_blocks WHERE block >= ?", block)
 
-    def _position(self) -> _Position:
-        return _Position(*self._cache.rows("SELECT settled, reached, revision FROM reading")[0])
+    def _cursor(self) -> _Cursor:
+        return _Cursor(*self._cache.rows("SELECT settled, reached, revision FROM reading")[0])
 
     def _last_with_events(self, before: int = 2**62) -> tuple[int, bytes]:
         query = "SELECT block, hash FROM event_blocks WHERE block < ? ORDER BY block DESC LIMIT 1"
@@ -290,16 +302,71 @@ class EventMirror:
         return tuple(rows[0]) if rows else (self._start - 1, b"")
 
 
-def parse_fields(text: str) -> dict[str, Any]:
-    """Byte strings come back in hex."""
-    fields: dict[str, Any] = json.loads(text)
-    return fields
+class PageSize:
+    """How many blocks of logs to ask for at once. It shrinks when refused, and later grows."""
+
+    def __init__(self) -> None:
+        self.blocks = _FIRST_PAGE
+        self._grow_after = 1
+        """The full pages to read before a wider one is tried."""
+        self._full_pages = 0
+        self._has_just_grown = False
+
+    def succeeded(self, blocks: int, logs: int) -> None:
+        if blocks < self.blocks or logs >= _MANY_LOGS:
+            return
+        if self._has_just_grown:
+            self._grow_after = 1
+        self._full_pages += 1
+        self._has_just_grown = self._full_pages >= self._grow_after
+        if self._has_just_grown:
+            self.blocks, self._full_pages = min(2 * self.blocks, _LARGEST_PAGE), 0
+
+    def refused(self, blocks: int, refusal: RefusedError) -> None:
+        """Shrinks the page. Raises the refusal if a smaller page cannot help."""
+        is_too_wide = isinstance(refusal, TooLargeError) or _TOO_WIDE.search(refusal.cause)
+        if blocks == 1 or not is_too_wide:
+            raise refusal
+        if self._has_just_grown:
+            self._grow_after = min(4 * self._grow_after, _MAX_PAGES_BEFORE_GROWING)
+        # The error often names the node's cap, perhaps with commas between thousands.
+        numbers = re.findall(r"\b\d{1,6}\b", re.sub(r"(?<=\d),(?=\d{3})", "", refusal.cause))
+        caps = [cap for cap in map(int, numbers) if _SMALLEST_NAMED_CAP <= cap < blocks]
+        self.blocks = max(caps, default=blocks // 2)
+        self._full_pages, self._has_just_grown = 0, False
+
+
+class ReadingMeter:
+    """Shows how far a long read has come, and warns early of one that takes very long."""
+
+    def __init__(self, reached: int, target: int, progress: Progress) -> None:
+        self._first = reached
+        self._total = target - reached
+        self._progress = progress
+        self._task = "reading the chain"
+        self._pages = 0
+        self._started = time.monotonic()
+
+    def show(self, reached: int, page_blocks: int) -> None:
+        if self._total <= _LEAST_BLOCKS_SHOWN:
+            return
+        done = max(0, reached - self._first)
+        self._pages += 1
+        if self._pages == _PAGES_TO_ESTIMATE:
+            page_seconds = (time.monotonic() - self._started) / self._pages
+            seconds = page_seconds * (self._total - done) / page_blocks
+            if seconds > _LONG_READ_S:
+                minutes, hours = f"{seconds / 60:.0f} minutes", f"{seconds / 3_600:,.0f} hours"
+                self._task += f", which takes about {minutes if seconds < 7_200 else hours}"
+                self._task += f" on a node that gives {page_blocks:,} blocks at a time"
+        self._progress(self._task, done, self._total)
 
 
 def _row(log: Log) -> tuple[object, ...] | None:
+    """A log as a row of `events`, with bytes in hex. None for an event that is not kept."""
     event = EVERYTHING.event(log.topics, log.data)
-    if event is None or event[0] not in _KEYS:
+    if event is None or event[0] not in _INDEXED_FIELDS:
         return None
     name, fields = event
-    keys = [fields.pop(key) for key in _KEYS[name]]
+    keys = [fields.pop(key) for key in _INDEXED_FIELDS[name]]
     return log.block, name, *[*keys, None, None][:3], json.dumps(fields, default=bytes.hex)

@@ -1,6 +1,6 @@
-"""What each job asks of a chain, from above. `Prices` turns that into gas and ether.
+"""Upper bounds on the work that each job takes on a chain. `GasPrices` turns them into ether.
 
-Forks and L2s price these parts very differently, so no single number of gas would do.
+Forks and L2s price calldata, storage and powers very differently, so each is counted apart.
 """
 
 from dataclasses import astuple, dataclass
@@ -43,7 +43,7 @@ COMMIT = Gas(transactions=1, work=25_000, data=164, slots=1)
 RULE = Gas(transactions=1, work=50_000, data=400, payouts=1)
 FUND = Gas(transactions=1, work=8_000, data=36, slots=1)
 SMALL_CALL = Gas(transactions=1, work=30_000, data=200, payouts=1)
-"""To delist, claim, cash, give notice, move or retire."""
+"""The bound for a call that delists, claims, cashes, gives notice, moves or retires."""
 COMPLAIN = Gas(transactions=1, work=20_000, data=400, slots=1)
 
 _OFFER = Gas(transactions=1, work=25_000, data=600, slots=1)
@@ -53,15 +53,13 @@ _DISPUTE = Gas(transactions=1, work=90_000, data=1_200, payouts=1)
 _RSA_OPENING = Gas(work=50_000, data=1_000, powers=2)
 _LOT_READ = Gas(work=4_000, data=64)
 _LOT_WRITTEN = Gas(work=8_000, data=64)
-LOT = _LOT_READ + _LOT_WRITTEN
-"""What each batch adds to an offer."""
 _KEY = Gas(work=500, data=48)
 _MOST_OBJECTS = 50
 
 
 def offer(lots: int) -> Gas:
     """What a buyer spends to make one offer, and to accept its delivery."""
-    return _OFFER + _SETTLEMENT + lots * LOT
+    return _OFFER + _SETTLEMENT + lots * (_LOT_READ + _LOT_WRITTEN)
 
 
 def sale(lots: int, objects: int) -> Gas:
@@ -70,7 +68,7 @@ def sale(lots: int, objects: int) -> Gas:
 
 
 def dispute(commitment_scheme: int, lots: int, objects: int = _MOST_OBJECTS) -> Gas:
-    """The worst dispute of an offer. Give RSA if any of its batches has that scheme."""
+    """The costliest dispute of an offer. Pass RSA if any of its batches has that scheme."""
     amount = _DISPUTE + lots * _LOT_WRITTEN + objects * _KEY
     if commitment_scheme == CommitmentScheme.RSA:
         amount += _RSA_OPENING

@@ -1,10 +1,12 @@
-"""The market's state, folded from the mirrored events. Nothing here asks the node."""
+"""The market's state, worked out from the mirrored events. Nothing here asks the node.
 
-from collections import Counter
+In the queries, `+name` keeps SQLite from an index on `name`, where that on `subject` is quicker.
+"""
+
+import json
 from collections.abc import Iterable
 from typing import Any
 
-from geomarket.chain.events import parse_fields
 from geomarket.chain.records import (
     ISSUER_NAME,
     BatchRecord,
@@ -23,7 +25,7 @@ from geomarket.search.schemes import AUTHORITY_SCHEMES, CURATOR_SCHEMES
 from geomarket.store.database import Database
 
 _unhex = bytes.fromhex
-_LOST = (Outcome.LIE_PROVEN, Outcome.RULED_FOR_BUYER)
+_OWNER_LOST = (Outcome.LIE_PROVEN, Outcome.RULED_FOR_BUYER)
 
 
 class Ledger:
@@ -33,11 +35,9 @@ class Ledger:
         self._cache = cache
 
     def issuers(self) -> list[IssuerRecord]:
-        """Leaves out registrations that make no sense, or whose scheme is unknown."""
-        rows = self._cache.rows(
-            "SELECT subject, fields FROM events WHERE name = 'IssuerRegistered' ORDER BY rowid"
-        )
-        issuers = [issuer for row in rows if (issuer := _issuer(row[0], parse_fields(row[1])))]
+        """All issuers, but for those whose registration is invalid or whose scheme is unknown."""
+        registered = self._events("subject", "name = 'IssuerRegistered'")
+        issuers = [issuer for event in registered if (issuer := _issuer(*event))]
         for issuer in issuers:
             changes = self._cache.rows(
                 "SELECT name, fields, max(rowid) FROM events WHERE subject = ? GROUP BY name",
@@ -45,9 +45,9 @@ class Ledger:
             )
             for name, fields, _ in changes:
                 if name == "IssuerMoved":
-                    issuer.uri = _text(parse_fields(fields)["uri"])
+                    issuer.uri = _text(json.loads(fields)["uri"])
                 elif name == "IndexPublished":
-                    issuer.index = _unhex(parse_fields(fields)["index"])
+                    issuer.index = _unhex(json.loads(fields)["index"])
                 elif name == "IssuerRetired":
                     issuer.retired = True
         return issuers
@@ -56,7 +56,7 @@ class Ledger:
         return next((issuer for issuer in self.issuers() if issuer.address == address), None)
 
     def batch(self, prefix: bytes) -> BatchRecord | None:
-        """The first batch whose id starts so, or is so."""
+        """The first batch whose id starts with `prefix`, which may be the whole id."""
         last = prefix.ljust(32, b"\xff")
         found = self._batches("+c.name = 'Committed' AND c.subject BETWEEN ? AND ?", prefix, last)
         return found[0] if found else None
@@ -74,7 +74,7 @@ class Ledger:
         return int(self._cache.value(query, issuer) or 0)
 
     def has_listings(self, issuer: bytes) -> bool:
-        """Whether anything is on sale. A batch that nothing has happened to settles it quickly."""
+        """Whether anything is on sale. It first looks for an untouched batch, which is quick."""
         untouched = """SELECT 1 FROM events c WHERE name = 'Committed' AND other = ?
             AND NOT EXISTS (SELECT 1 FROM events WHERE subject = c.subject AND +name = 'Delisted')
             AND NOT EXISTS (SELECT 1 FROM events WHERE name = 'LieProven' AND party = c.subject)
@@ -98,7 +98,7 @@ class Ledger:
         return self._offers("o.name = 'Claimed' AND o.party = ?", arbiter)
 
     def reputations(self, owners: Iterable[bytes]) -> dict[bytes, Reputation]:
-        """The same counts as the contract's `ownerOf` and `complaintsOf`."""
+        """Each owner's counts, as the contract's `ownerOf` and `complaintsOf` would give them."""
         return {owner: self._reputation(owner) for owner in set(owners)}
 
     def issuers_paid_by(self, payer: bytes) -> list[bytes]:
@@ -107,15 +107,12 @@ class Ledger:
 
     def notices_to(self, issuer: bytes) -> dict[bytes, int]:
         """For each payer that ever gave notice, the end of the latest one."""
-        query = "SELECT party, fields FROM events WHERE name = 'NoticeGiven' AND subject = ?"
-        rows = self._cache.rows(query + " ORDER BY rowid", issuer)
-        return {payer: parse_fields(fields)["ends"] for payer, fields in rows}
+        notices = self._events("party", "name = 'NoticeGiven' AND subject = ?", issuer)
+        return {payer: fields["ends"] for payer, fields in notices}
 
     def channel(self, payer: bytes, issuer: bytes) -> Channel:
-        query = "SELECT name, fields FROM events WHERE subject = ? AND party = ? ORDER BY rowid"
         channel = Channel(funded=0, cashed=0, notice_ends=0, round=0)
-        for name, text in self._cache.rows(query, issuer, payer):
-            fields = parse_fields(text)
+        for name, fields in self._events("name", "subject = ? AND party = ?", issuer, payer):
             if name == "Funded":
                 channel = channel._replace(funded=channel.funded + fields["amount"], notice_ends=0)
             elif name == "Cashed":
@@ -128,13 +125,8 @@ class Ledger:
 
     def credit(self, account: bytes) -> int:
         """What the two contracts together could not pay out, and still hold for the account."""
-        query = """SELECT name, fields FROM events
-            WHERE subject = ? AND +name IN ('Credited', 'Withdrawn')"""
-        credit = 0
-        for name, text in self._cache.rows(query, account):
-            amount = parse_fields(text)["amount"]
-            credit += amount if name == "Credited" else -amount
-        return credit
+        moves = self._events("name", "subject = ? AND +name IN ('Credited', 'Withdrawn')", account)
+        return sum(move["amount"] * (1 if name == "Credited" else -1) for name, move in moves)
 
     def last_delivery_block(self, owner: bytes) -> int | None:
         query = """SELECT max(e.block) FROM events o JOIN events e ON e.subject = o.subject
@@ -142,17 +134,22 @@ class Ledger:
         block: int | None = self._cache.value(query, owner)
         return block
 
+    def _events(self, column: str, condition: str, *values: object) -> list[tuple[Any, Any]]:
+        """One column and the fields of each event that matches, oldest first."""
+        query = f"SELECT {column}, fields FROM events WHERE {condition} ORDER BY rowid"
+        return [(key, json.loads(fields)) for key, fields in self._cache.rows(query, *values)]
+
     def _reputation(self, owner: bytes) -> Reputation:
         rows = self._cache.rows(
             """SELECT e.fields FROM events o JOIN events e ON e.subject = o.subject
             WHERE o.name = 'Offered' AND o.other = ? AND +e.name = 'Closed'""",
             owner,
         )
-        outcomes = Counter(Outcome(parse_fields(row[0])["outcome"]) for row in rows)
+        outcomes = [Outcome(json.loads(row[0])["outcome"]) for row in rows]
         complaints = "SELECT count(*) FROM events WHERE name = 'Complained' AND party = ?"
         return Reputation(
-            sales=sum(count for outcome, count in outcomes.items() if outcome.paid_owner),
-            disputes_lost=sum(outcomes[outcome] for outcome in _LOST),
+            sales=sum(outcome.paid_owner for outcome in outcomes),
+            disputes_lost=sum(outcome in _OWNER_LOST for outcome in outcomes),
             complaints=self._cache.value(complaints, owner),
         )
 
@@ -169,7 +166,7 @@ class Ledger:
         )
         batches: dict[bytes, BatchRecord] = {}
         for _, batch, name, owner, issuer, block, text in rows:
-            fields = parse_fields(text)
+            fields = json.loads(text)
             if name == "Committed":
                 scheme, count, value = fields["commitment"]
                 batches[batch] = BatchRecord(
@@ -199,7 +196,7 @@ class Ledger:
         )
         offers: dict[bytes, OfferRecord] = {}
         for id_, name, party, block, text in rows:
-            fields = parse_fields(text)
+            fields = json.loads(text)
             if name == "Offered":
                 offers[id_] = OfferRecord(
                     id=id_,

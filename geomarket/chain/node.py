@@ -7,7 +7,7 @@ import re
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, TypeVar
 
 from geomarket.chain.abi import EVERYTHING
@@ -18,17 +18,17 @@ from geomarket.chain.rpc import over_http as over_http
 from geomarket.errors import ChainError
 
 STATE_DEPTH = 64
-"""How far under its head a node is asked for state. geth keeps that of 128 blocks."""
+"""State is read at most this many blocks under the head. geth keeps the last 128."""
 
-# A node says these when "latest" moves on in mid-request, or when a balancer picks one that lags.
+# A node gives these errors when "latest" moves on in mid-request, or when it lags behind others.
 _BEHIND = re.compile(
     "BlockOutOfRange|header not found|unknown block|block not found|beyond current head"
     "|indexing is in progress",
     re.IGNORECASE,
 )
 _BEHIND_WAITS = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.6)
-_EXPECTED_FOR_S = 60
-_PACE_BLOCKS = 16
+_OLDEST_STATE_FOR_S = 60
+_TIMED_BLOCKS = 16
 _FASTEST_S, _SLOWEST_S = 0.2, 12.0
 
 Answer = TypeVar("Answer")
@@ -62,7 +62,7 @@ class Call(NamedTuple):
     value: int = 0
     assumed: Gas | None = None
     payouts: int = 0
-    """Payments to others, who can make them dearer in the block than in the simulation."""
+    """How many payments it makes. A payee's code can use more gas than in the simulation."""
     not_after: int | None = None
     """A time after which it is not sent again, but replaced by an empty transaction."""
 
@@ -70,7 +70,7 @@ class Call(NamedTuple):
         return self._replace(not_after=time)
 
     def assuming(self, amount: Gas) -> "Call":
-        """For a call that works only after those before it in a list, and cannot be simulated."""
+        """Sets the gas of a call that cannot be simulated before earlier calls are mined."""
         return self._replace(assumed=amount)
 
 
@@ -101,7 +101,7 @@ class Mined(NamedTuple):
     succeeded: bool
     gas: int
     created: bytes | None
-    logged: bool = False
+    has_events: bool = False
     """Whether the contract that was called emitted an event."""
 
 
@@ -111,10 +111,10 @@ class Node:
     def __init__(self, rpc: Rpc) -> None:
         self._rpc = rpc
         self._highest_head = 0
-        self._is_unsteady = False
-        """Whether its "latest" has been seen to lie behind a block that it had shown."""
-        self._expected_block = 0
-        self._expected_until = 0.0
+        self._has_lagged = False
+        """Whether the node's "latest" was ever older than a block that it had already shown."""
+        self._oldest_state = 0
+        self._oldest_state_until = 0.0
 
     def request(self, method: str, *parameters: object) -> Any:
         for wait in _BEHIND_WAITS:
@@ -123,28 +123,28 @@ class Node:
             time.sleep(wait)
         return self._ask(method, *parameters)
 
-    def expect_block(self, number: int, *, early: bool) -> None:
-        """For a while, reads state only at this block or later. It holds a party's own change."""
-        self._expected_block = number
-        self._expected_until = time.monotonic() + _EXPECTED_FOR_S
-        self._is_unsteady |= early
+    def read_state_from(self, number: int, *, is_past_head: bool) -> None:
+        """For a minute, reads no state older than this block, which holds our own transaction."""
+        self._oldest_state = number
+        self._oldest_state_until = time.monotonic() + _OLDEST_STATE_FOR_S
+        self._has_lagged |= is_past_head
 
     @cached_property
     def block_seconds(self) -> float:
-        """The time between blocks, from the latest few. The last gap alone overlooks a halt."""
-        head, paces = self.head(), [_SLOWEST_S]
+        """The time between blocks: the shorter of the last gap and the recent mean gap."""
+        head, gaps = self.head(), [_SLOWEST_S]
         if head.number and (parent := self.block(head.number - 1)):
-            paces.append(max(1, head.timestamp - parent.timestamp))
-        if head.number > _PACE_BLOCKS and (earlier := self.block(head.number - _PACE_BLOCKS)):
-            paces.append((head.timestamp - earlier.timestamp) / _PACE_BLOCKS)
-        return max(_FASTEST_S, min(paces))
+            gaps.append(max(1, head.timestamp - parent.timestamp))
+        if head.number > _TIMED_BLOCKS and (earlier := self.block(head.number - _TIMED_BLOCKS)):
+            gaps.append((head.timestamp - earlier.timestamp) / _TIMED_BLOCKS)
+        return max(_FASTEST_S, min(gaps))
 
     def _ask(self, method: str, *parameters: object) -> Any:
         reply = self._rpc(method, list(parameters))
         error = reply.get("error")
         if error is None:
             return reply.get("result")
-        with _understanding(method):
+        with _parsing(method):
             data = error.get("data")
             data = data.get("data") if isinstance(data, dict) else data
             if isinstance(data, str) and data.startswith("0x") and len(data) % 2 == 0:
@@ -155,7 +155,7 @@ class Node:
             raise kind(f"the node refused {method}: {str(error.get('message'))[:200]!r}")
 
     def number(self, method: str, *parameters: object) -> int:
-        with _understanding(method):
+        with _parsing(method):
             return _number(self.request(method, *parameters))
 
     def block(self, number: int | None = None) -> Block | None:
@@ -165,7 +165,7 @@ class Node:
             return None
         if found is None:
             return None
-        with _understanding("eth_getBlockByNumber"):
+        with _parsing("eth_getBlockByNumber"):
             fee = found.get("baseFeePerGas")
             return Block(
                 _number(found["number"]),
@@ -179,31 +179,26 @@ class Node:
         head = self.block()
         if head is None:
             raise ChainError("the node has no latest block: wait until it has synced")
-        self._is_unsteady |= head.number < self._highest_head
+        self._has_lagged |= head.number < self._highest_head
         self._highest_head = max(head.number, self._highest_head)
         return head
 
     def balance(self, address: bytes) -> int:
-        return self._latest(lambda tag: self.number("eth_getBalance", _hex(address), tag))
+        return self._read_state(partial(self.number, "eth_getBalance", _hex(address)))
 
     def has_code(self, address: bytes) -> bool:
         return self.request("eth_getCode", _hex(address), "latest") not in (None, "0x")
 
     def nonce(self, address: bytes, block: int | str | None = None) -> int:
-        def read(tag: str) -> int:
-            return self.number("eth_getTransactionCount", _hex(address), tag)
-
-        return self._latest(read) if block is None else read(_tag(block))
+        read = partial(self.number, "eth_getTransactionCount", _hex(address))
+        return self._read_state(read, block)
 
     def call(self, call: Call, block: int | None = None) -> bytes:
-        def read(tag: str) -> bytes:
-            with _understanding("eth_call"):
-                return _bytes(self.request("eth_call", _fields(call), tag))
-
-        return self._latest(read) if block is None else read(_tag(block))
+        with _parsing("eth_call"):
+            return _bytes(self._read_state(partial(self.request, "eth_call", _fields(call)), block))
 
     def estimate(self, sender: bytes, call: Call) -> int:
-        """Raises if the call would revert."""
+        """The gas that the call needs. Raises if it would revert."""
         fields = {"from": _hex(sender), **_fields(call)}
 
         def read(tag: str) -> int:
@@ -212,20 +207,20 @@ class Node:
             return self.number("eth_estimateGas", fields, *block)
 
         try:
-            return self._latest(read)
+            return self._read_state(read)
         except RevertError:
-            # This may be the first sign of a node that has not seen the sender's last change.
-            tag = None if self._is_unsteady else self._expected_tag()
+            # The node may not have the sender's last transaction yet, so try at a block that has.
+            tag = None if self._has_lagged else self._fresh_block_tag()
             if tag is not None:
                 with suppress(RefusedError, RevertError):
                     gas = read(tag)
-                    self._is_unsteady = True
+                    self._has_lagged = True
                     return gas
             raise
 
     def logs(self, contracts: Sequence[bytes], first: int, last: int) -> list[Log]:
         wanted = {"address": [*map(_hex, contracts)], "fromBlock": hex(first), "toBlock": hex(last)}
-        with _understanding("eth_getLogs"):
+        with _parsing("eth_getLogs"):
             return sorted(
                 Log(
                     _number(log["blockNumber"]),
@@ -245,7 +240,7 @@ class Node:
             return None
         if found is None:
             return None
-        with _understanding("eth_getTransactionReceipt"):
+        with _parsing("eth_getTransactionReceipt"):
             created = found.get("contractAddress")
             emitters = {log["address"].lower() for log in found["logs"]}
             return Mined(
@@ -253,7 +248,7 @@ class Node:
                 succeeded=_number(found["status"]) == 1,
                 gas=_number(found["gasUsed"]),
                 created=_bytes(created) if created else None,
-                logged=str(found.get("to")).lower() in emitters,
+                has_events=str(found.get("to")).lower() in emitters,
             )
 
     def knows(self, transaction: bytes) -> bool:
@@ -263,27 +258,30 @@ class Node:
         except RefusedError:
             return False
 
-    def _latest(self, read: Callable[[str], Answer]) -> Answer:
-        """A node that lags says so when it is asked for a block by number."""
-        tag = self._expected_tag() if self._is_unsteady else None
+    def _read_state(self, read: Callable[[str], Answer], block: int | str | None = None) -> Answer:
+        """Reads at `block` or the latest. A node that lags is asked by number, so that it tells."""
+        if block is not None:
+            return read(_tag(block))
+        tag = self._fresh_block_tag() if self._has_lagged else None
         if tag is not None:
             with suppress(BehindError):
                 return read(tag)
         return read("latest")
 
-    def _expected_tag(self) -> str | None:
-        if time.monotonic() > self._expected_until:
+    def _fresh_block_tag(self) -> str | None:
+        """The head, once it has reached the block given to `read_state_from`. Otherwise None."""
+        if time.monotonic() > self._oldest_state_until:
             return None
         for wait in _BEHIND_WAITS:
-            if (head := self.head().number) >= self._expected_block:
+            if (head := self.head().number) >= self._oldest_state:
                 return hex(head)
             time.sleep(wait)
-        self._expected_until = 0.0  # the chain has become shorter
+        self._oldest_state_until = 0.0  # the chain has become shorter
         return None
 
 
 @contextmanager
-def _understanding(method: str) -> Iterator[None]:
+def _parsing(method: str) -> Iterator[None]:
     try:
         yield
     except (KeyError, TypeError, ValueError, AttributeError):

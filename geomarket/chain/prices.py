@@ -1,4 +1,4 @@
-"""What gas costs on one chain, as its node reports and simulates it."""
+"""What gas costs on one chain, and what a transaction bids for it."""
 
 import hashlib
 import time
@@ -9,18 +9,23 @@ from geomarket.chain.node import Call, Node
 from geomarket.chain.rpc import RefusedError
 from geomarket.chain.types import NOBODY
 from geomarket.crypto.hashes import keccak, word
+from geomarket.errors import ChainError
 
-FEE_HEADROOM = 2
-"""A transaction offers this many times the node's price, so as to outlast a rising base fee."""
+GWEI = 10**9
+DEFAULT_MAX_TIP_GWEI = 50
 PAYOUT_RESERVE = 200_000
-"""What a payee can add to a payment: the gas that it is given, and a new slot for its credit."""
+"""Gas that a payee can add to a payment: its own code, and a new slot for its credit."""
 
+_FEE_HEADROOM = 2
+"""A transaction offers this many times the node's price, so as to outlast a rising base fee."""
+_MAX_RISE = 3
+"""A transaction pays at most this many times the gas price that the user approved."""
 _ENVELOPE_BYTES = 120
-_MEASURED_FOR_S = 3_600
+_MEASURE_EVERY_S = 3_600
 _PROBE_BYTES = 2_000
 _PROBE_SLOTS = 8
 _MODEXP = (5).to_bytes(20)
-_STRANGER = keccak(b"an account without code")[:20]
+_NO_CODE = keccak(b"an account without code")[:20]
 # The oracles of the OP stack and of Scroll. Arbitrum counts its data fee as gas.
 _DATA_FEE_ORACLES = (
     bytes.fromhex("420000000000000000000000000000000000000f"),
@@ -28,8 +33,8 @@ _DATA_FEE_ORACLES = (
 )
 
 
-class Schedule(NamedTuple):
-    """The gas that a chain charges for one of each part of an amount."""
+class _Schedule(NamedTuple):
+    """The gas that a chain charges for one unit of each field of `Gas`."""
 
     transaction: int
     byte: int
@@ -38,19 +43,19 @@ class Schedule(NamedTuple):
     data_fee_oracle: bytes | None
 
 
-class Prices:
-    """Turns amounts into gas and wei. It asks the node, and so knows no fork by name."""
+class GasPrices:
+    """Turns a `Gas` into units of gas and into wei. It simulates, and so names no fork."""
 
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._measured: tuple[float, Schedule] | None = None
+        self._measured: tuple[float, _Schedule] | None = None
 
     def gas_price(self) -> int:
         return self._node.number("eth_gasPrice")
 
     def units(self, amount: Gas) -> int:
         """The gas that `amount` uses."""
-        schedule = self.schedule()
+        schedule = self._schedule()
         return (
             amount.work
             + amount.transactions * schedule.transaction
@@ -60,34 +65,34 @@ class Prices:
         )
 
     def limit(self, amount: Gas) -> int:
-        """The gas that `amount` is sent with."""
+        """The gas limit with which `amount` is sent."""
         return with_margin(self.units(amount) + amount.payouts * PAYOUT_RESERVE)
 
     def cost(self, amount: Gas, gas_price: int) -> int:
         return self.units(amount) * gas_price + self._data_fee(amount)
 
     def balance_for(self, amount: Gas) -> int:
-        """A node takes a transaction only from an account that could pay its whole limit."""
-        return FEE_HEADROOM * (self.limit(amount) * self.gas_price() + self._data_fee(amount))
+        """The balance needed to send `amount`. A node wants the whole gas limit covered."""
+        return _FEE_HEADROOM * (self.limit(amount) * self.gas_price() + self._data_fee(amount))
 
-    def schedule(self) -> Schedule:
-        if self._measured is None or time.monotonic() - self._measured[0] > _MEASURED_FOR_S:
+    def _schedule(self) -> _Schedule:
+        if self._measured is None or time.monotonic() - self._measured[0] > _MEASURE_EVERY_S:
             self._measured = time.monotonic(), self._measure()
         return self._measured[1]
 
-    def _measure(self) -> Schedule:
-        plain = self._estimate(Call(_STRANGER, b"\x01"))
-        with_data = self._estimate(Call(_STRANGER, _noise(_PROBE_BYTES)))
+    def _measure(self) -> _Schedule:
+        plain = self._estimate(Call(_NO_CODE, b"\x01"))
+        with_data = self._estimate(Call(_NO_CODE, _noise(_PROBE_BYTES)))
         # PUSH1 1, PUSH1 slot, and then SSTORE, or ADD for the same code that stores nothing.
         storing = b"".join(bytes([0x60, 1, 0x60, slot, 0x55]) for slot in range(_PROBE_SLOTS))
         adding = storing.replace(b"\x55", b"\x01")
         slots = self._estimate(Call(None, storing)) - self._estimate(Call(None, adding))
         sizes = word(256) + word(32) + word(256)
         power = self._estimate(Call(_MODEXP, sizes + b"\xff" * (256 + 32 + 256)))
-        return Schedule(
+        return _Schedule(
             transaction=plain,
-            byte=_share(with_data - plain, _PROBE_BYTES),
-            slot=_share(slots, _PROBE_SLOTS),
+            byte=_divide_up(with_data - plain, _PROBE_BYTES),
+            slot=_divide_up(slots, _PROBE_SLOTS),
             power=max(0, power - plain),
             data_fee_oracle=next(filter(self._node.has_code, _DATA_FEE_ORACLES), None),
         )
@@ -97,10 +102,10 @@ class Prices:
 
     def _data_fee(self, amount: Gas) -> int:
         """What an L2 charges, beside gas, for publishing the transactions."""
-        oracle = self.schedule().data_fee_oracle
+        oracle = self._schedule().data_fee_oracle
         if oracle is None or amount.transactions == 0:
             return 0
-        size = _ENVELOPE_BYTES + _share(amount.data, amount.transactions)
+        size = _ENVELOPE_BYTES + _divide_up(amount.data, amount.transactions)
         argument = word(32) + word(size) + _noise(size) + bytes(-size % 32)
         try:
             fee = self._node.call(Call(oracle, keccak(b"getL1Fee(bytes)")[:4] + argument))
@@ -109,12 +114,72 @@ class Prices:
         return amount.transactions * int.from_bytes(fee[:32])
 
 
+class GasPriceError(ChainError):
+    """Gas costs far more than in the plan that the user saw, or than the market file allows."""
+
+
+class Bid(NamedTuple):
+    """What a transaction offers for each unit of gas, in wei."""
+
+    max_fee: int
+    tip: int
+
+
+class GasQuote(NamedTuple):
+    """A node's price for gas, and the bid that follows from it."""
+
+    price: int
+    bid: Bid
+    has_base_fee: bool
+    block_gas: int
+
+
+class PriceBound(NamedTuple):
+    """The most that a party pays for gas, whatever its node says.
+
+    A chain charges its true base fee and the whole tip. So a bound on the tip is enough to keep a
+    lying node from emptying an account.
+    """
+
+    shown: int | None = None
+    """The gas price that the user approved. Unattended work has none."""
+    max_tip: int = DEFAULT_MAX_TIP_GWEI * GWEI
+
+    def quote(self, node: Node) -> GasQuote:
+        price, head = node.number("eth_gasPrice"), node.head()
+        if self.shown is not None and price > _MAX_RISE * self.shown:
+            raise GasPriceError(
+                f"gas has gone from {self.shown / GWEI:.3g} to {price // 10**6 / 1000:g} gwei "
+                "since the cost was shown: try again to see the new cost"
+            )
+        tip = max(price - (head.base_fee or 0), price // 20)
+        if self.shown is not None and price - (head.base_fee or 0) > self.max_tip:
+            raise GasPriceError(
+                f"the node asks a tip of over {self.max_tip / GWEI:g} gwei for gas: wait, try "
+                "another node, or raise `max_tip_gwei` in the market file"
+            )
+        bid = self._capped(Bid(_FEE_HEADROOM * price, tip))
+        return GasQuote(price, bid, head.base_fee is not None, head.gas_limit)
+
+    def outbid(self, old: Bid, current: Bid) -> Bid | None:
+        """A bid that replaces `old`, or None if the bound forbids the 10% more that nodes want."""
+        raised = Bid(*(max(a * 13 // 10 + 1, b) for a, b in zip(old, current, strict=True)))
+        bid = self._capped(raised)
+        enough = all(10 * new > 11 * was for new, was in zip(bid, old, strict=True))
+        return bid if enough else None
+
+    def _capped(self, bid: Bid) -> Bid:
+        max_fee = bid.max_fee
+        if self.shown is not None:
+            max_fee = min(max_fee, _MAX_RISE * self.shown)
+        return Bid(max_fee, min(bid.tip, max_fee, self.max_tip))
+
+
 def with_margin(gas: int) -> int:
     return gas * 6 // 5
 
 
-def _share(total: int, parts: int) -> int:
-    """Rounded up."""
+def _divide_up(total: int, parts: int) -> int:
     return max(0, -(-total // parts))
 
 

@@ -1,4 +1,4 @@
-"""A chain inside the process, for where there is no anvil."""
+"""A chain that runs inside this process, for machines that have no anvil."""
 
 import ast
 import threading
@@ -44,7 +44,7 @@ def start_pyevm(balance: int) -> tuple[Node, bytes]:
 
 
 def _estimate_in_one_run(state: Any, transaction: Any) -> int:
-    """py-evm's own estimate bisects, which runs each call a dozen times."""
+    """Estimates gas from one run of the call. py-evm's own estimate takes a dozen."""
     limit, snapshot = state.gas_limit, state.snapshot()
     try:
         # Real nodes estimate for a sender with no ether, too.
@@ -53,7 +53,7 @@ def _estimate_in_one_run(state: Any, transaction: Any) -> int:
     finally:
         state.revert(snapshot)
     computation.raise_if_error()
-    # A call passes on only 63/64 of its gas, and some steps want more in hand than they use.
+    # A call passes on only 63/64 of its gas, and some steps need more gas left than they use.
     used = (limit - computation.get_gas_remaining()) * 64 // 63 + _RESERVE_GAS
     return int(max(used, 21_000 + _FLOOR_GAS_PER_BYTE * len(transaction.data)))
 

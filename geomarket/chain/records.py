@@ -47,7 +47,7 @@ class BatchRecord:
     manifest: bytes
     locked_until: int
     on_sale: int
-    """Bit i stands for slot i."""
+    """The slots that are on sale: bit i stands for slot i."""
     bonded: bool = True
 
     @property
@@ -81,14 +81,14 @@ class OfferRecord:
     outcome: Outcome | None = None
     proof: Proof | None = None
     offer_deadline: int = 0
-    """The last second for the delivery, also once that is made."""
+    """The last second for the delivery. Unlike `deadline`, it never changes."""
     block: int = 0
-    """The block of the offer."""
+    """The block in which the offer was made."""
     complained: bool = False
 
     @property
     def state(self) -> str:
-        """One word or phrase for people."""
+        """The outcome in words or, while the offer is open, its stage."""
         return (self.stage if self.outcome is None else self.outcome).name.lower().replace("_", " ")
 
     @property

@@ -1,6 +1,6 @@
-"""JSON-RPC over HTTP, with the patience that a hosted node needs.
+"""JSON-RPC over HTTP, with retries for a hosted node that is busy or drops the connection.
 
-Every request that the market makes can be repeated: a transaction that is sent twice is still one.
+Every request is safe to repeat: a transaction that is sent twice is mined only once.
 """
 
 import json
@@ -60,7 +60,9 @@ def over_http(url: str) -> Rpc:
             else:
                 reply = _reply(body)
                 if not _is_busy(status, reply):
-                    return _checked(reply, status, body is None, method, node)
+                    if reply is None:
+                        raise _no_reply(status, body is None, method, node)
+                    return reply
                 failure = f"the node at {node} is too busy for {method} (HTTP {status}): try later"
             if time.monotonic() > deadline:
                 break
@@ -85,13 +87,9 @@ def _is_busy(status: int, reply: dict[str, Any] | None) -> bool:
     return status in _BUSY_STATUSES or bool(_BUSY_WORDS.search(message))
 
 
-def _checked(
-    reply: dict[str, Any] | None, status: int, too_long: bool, method: str, node: str
-) -> dict[str, Any]:
-    if reply is not None:
-        return reply
+def _no_reply(status: int, too_long: bool, method: str, node: str) -> RefusedError:
     if too_long or status == 413:
-        raise TooLargeError(f"the answer to {method} from {node} is too large")
-    raise RefusedError(
+        return TooLargeError(f"the answer to {method} from {node} is too large")
+    return RefusedError(
         f"{node} gave no JSON-RPC answer to {method} (HTTP {status}): check the node's address"
     )

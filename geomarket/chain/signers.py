@@ -1,4 +1,4 @@
-"""The seam through which a party signs: a key from a keystore file, or an Ape account."""
+"""The two ways in which a party signs: with a key from a keystore file, or with an Ape account."""
 
 from typing import Any, Protocol
 
@@ -35,7 +35,7 @@ class KeySigner:
 
 
 class ApeSigner:
-    """Takes any `ape.api.AccountAPI`, whose key may never leave its device."""
+    """A signer that asks an `ape.api.AccountAPI`, such as a hardware wallet."""
 
     def __init__(self, account: Any) -> None:
         self._account = account

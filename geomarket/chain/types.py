@@ -66,7 +66,7 @@ class Offer(NamedTuple):
     lots: tuple[Lot, ...]
 
     def id_in(self, domain: bytes) -> bytes:
-        # Behind the label and the domain, the struct starts at the fourth word.
+        # As `abi.encode(label, domain, offer)`, where the struct starts at byte 96.
         return labelled("offer", domain, word(96), MARKET.arguments("offerId", self)[32:])
 
     @property

@@ -35,7 +35,7 @@ def roughly(wei: int) -> str:
 
 
 def show_address(address: bytes) -> str:
-    """With the checksum of EIP-55."""
+    """An address in hex, with the checksum of EIP-55."""
     digits = address.hex()
     marks = keccak(digits.encode()).hex()
     return "0x" + "".join(d.upper() if m > "7" else d for d, m in zip(digits, marks, strict=False))

@@ -4,8 +4,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Self
 
+from geomarket.chain.prices import DEFAULT_MAX_TIP_GWEI
 from geomarket.chain.records import ISSUER_NAME
-from geomarket.chain.sending.bids import DEFAULT_MAX_TIP_GWEI
 from geomarket.chain.units import parse_address, show_address
 from geomarket.errors import FormatError, InputError
 from geomarket.notices import run

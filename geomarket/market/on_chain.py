@@ -11,7 +11,7 @@ from geomarket.chain.contracts import FeesContract, MarketContract
 from geomarket.chain.gas import Gas
 from geomarket.chain.ledger import Ledger
 from geomarket.chain.node import STATE_DEPTH, Node
-from geomarket.chain.prices import Prices
+from geomarket.chain.prices import GasPrices
 from geomarket.chain.records import IssuerRecord, OfferRecord
 from geomarket.chain.rpc import RefusedError, over_http
 from geomarket.chain.types import Channel, Policy, Stage
@@ -49,7 +49,7 @@ class OnChain:
         self.events = events.EventMirror(
             self.node, cache, [file.contract, fees], file.block, file.confirmations, file.dev
         )
-        self.prices = Prices(self.node)
+        self.prices = GasPrices(self.node)
         self.block_time = 0
         """The time of the chain's head, when it was last read."""
         self._head_number = 0
@@ -140,7 +140,7 @@ class OnChain:
 
         self.sync(progress)
         if not is_mended():
-            self.events.doubt(min(record.block for record in doubted))
+            self.events.read_again_from(min(record.block for record in doubted))
             self.wait_for(is_mended, _MENDING_BLOCKS, "waiting for the node's logs", progress)
         unexplained = {record.id for record in doubted}
         return [record for record in read_again(records) if record.id not in unexplained]

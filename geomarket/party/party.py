@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from geomarket.chain.account import Account, Sent
+from geomarket.chain.account import Account
 from geomarket.chain.node import Call, Mined
+from geomarket.chain.outbox import Outbox
+from geomarket.chain.prices import GWEI, PriceBound
 from geomarket.chain.records import BatchRecord, IssuerRecord
-from geomarket.chain.sending.bids import GWEI, PriceBound
-from geomarket.chain.sending.outbox import Outbox
+from geomarket.chain.sending import Sent
 from geomarket.chain.signers import Signer
 from geomarket.crypto.hashes import derive
 from geomarket.crypto.manifest import Manifest

@@ -3,12 +3,11 @@ from contextlib import contextmanager
 
 import pytest
 
-from geomarket.chain import events, rpc
+from geomarket.chain import events, rpc, sending
 from geomarket.chain.account import Account
 from geomarket.chain.contracts import MarketContract
 from geomarket.chain.ledger import Ledger
 from geomarket.chain.node import Node
-from geomarket.chain.sending import flight
 from geomarket.chain.signers import KeySigner
 from geomarket.chain.types import Coverage, Policy
 from geomarket.local.chains import anvil
@@ -102,5 +101,5 @@ def setup(chain_with_history):
 @pytest.fixture
 def impatient(monkeypatch):
     """A stall lasts a third of a second, and a busy node is asked again at once."""
-    monkeypatch.setattr(flight, "_LEAST_STALL_S", 0.3)
+    monkeypatch.setattr(sending, "_LEAST_STALL_S", 0.3)
     monkeypatch.setattr(rpc, "_RETRY_WAITS", (0.001,) * len(rpc._RETRY_WAITS))

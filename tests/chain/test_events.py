@@ -4,9 +4,9 @@ import random
 
 import pytest
 
-from geomarket.chain import events, pages
+from geomarket.chain import events
+from geomarket.chain.events import PageSize, ReadingMeter
 from geomarket.chain.node import RefusedError
-from geomarket.chain.pages import PageSize, ReadingMeter
 
 DEEP = 30
 
@@ -202,7 +202,7 @@ def test_page__cap_stays__is_tried_less_and_less():
 
 def test_meter__first_sync_would_take_hours__says_so_after_a_few_pages(monkeypatch):
     clock, tasks = [0.0], []
-    monkeypatch.setattr(pages.time, "monotonic", lambda: clock[0])
+    monkeypatch.setattr(events.time, "monotonic", lambda: clock[0])
     meter = ReadingMeter(0, 1_800_000, lambda task, done, total: tasks.append(task))
     for page in range(1, 9):
         clock[0] += 0.1

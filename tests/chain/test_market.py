@@ -6,7 +6,7 @@ import pytest
 
 from geomarket.chain import gas
 from geomarket.chain.node import Call
-from geomarket.chain.sending.bids import GasPriceError
+from geomarket.chain.prices import GasPriceError
 from geomarket.chain.types import DAY, Stage
 from geomarket.crypto.hashes import keccak
 from geomarket.errors import FormatError

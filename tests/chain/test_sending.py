@@ -6,9 +6,9 @@ import pytest
 
 from geomarket.chain import gas
 from geomarket.chain.node import Call, FundsError, RevertError
-from geomarket.chain.sending.bids import GWEI, GasPriceError
-from geomarket.chain.sending.flight import Flight
-from geomarket.chain.sending.outbox import Outbox
+from geomarket.chain.outbox import Outbox
+from geomarket.chain.prices import GWEI, GasPriceError
+from geomarket.chain.sending import Sender
 from geomarket.chain.types import Policy
 from geomarket.crypto.commitment import Commitment
 
@@ -170,16 +170,16 @@ def test_send__a_wallet_takes_the_nonce__says_so(setup, impatient, target):
 
 def killed_run(setup, monkeypatch, key, outbox, calls, broadcast):
     """Signs all the calls, hands the node those whose places are in `broadcast`, and dies."""
-    launch = Flight.launch
+    submit = Sender.submit
 
-    def launch_some(flight, signed):
+    def submit_some(sender, signed):
         if signed.nonce in broadcast:
-            launch(flight, signed)
+            submit(sender, signed)
         if signed.nonce == len(calls) - 1:
             raise KilledError
 
     with monkeypatch.context() as patch, pytest.raises(KilledError):
-        patch.setattr(Flight, "launch", launch_some)
+        patch.setattr(Sender, "submit", submit_some)
         setup.account(key=key, outbox=outbox).send_all(calls)
 
 

@@ -8,7 +8,7 @@ from collections import Counter
 from contextlib import contextmanager
 
 from geomarket.chain.abi import FEES, MARKET
-from geomarket.chain.sending.flight import Flight
+from geomarket.chain.sending import Sender
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.services.client import HttpTransport
 from geomarket.store.database import Database
@@ -56,8 +56,8 @@ def die_at(point):
         signed.append(MARKET.function_called(call.data) or FEES.function_called(call.data))
         return f"signing {signed[-1]}"
 
-    watch(Flight, "sign", signing)
-    watch(Flight, "launch", lambda *_: f"sending {signed[-1]}")
+    watch(Sender, "sign", signing)
+    watch(Sender, "submit", lambda *_: f"sending {signed[-1]}")
     watch(HttpTransport, "__call__", lambda _, issuer, route, body: f"asking {route}")
     watch(Issuer, "handle", lambda _, route, body: f"answering {route}")
     watch(KuboStore, "put_many", lambda *_: "storing")

@@ -4,7 +4,7 @@ import pytest
 
 from geomarket.chain import gas as bounds
 from geomarket.chain.abi import compiled
-from geomarket.chain.prices import Prices, with_margin
+from geomarket.chain.prices import GasPrices, with_margin
 from geomarket.crypto.commitment import CommitmentScheme
 from tests.contracts.driver import hexed, unhexed
 from tools.gas.measure import measure
@@ -75,6 +75,6 @@ def test_bounds__shown_before_spending__cover_what_is_measured(anvil, gas):
         "fund": (bounds.FUND, gas["fund_first"]),
         "small call": (bounds.SMALL_CALL, max(gas[name] for name in small)),
     }
-    prices = Prices(anvil)
+    prices = GasPrices(anvil)
     too_low = [name for name, (bound, used) in bound_and_use.items() if prices.units(bound) < used]
     assert too_low == []

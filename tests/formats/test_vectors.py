@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geomarket import roles
-from geomarket.chain.sending.outbox import Outbox
+from geomarket.chain.outbox import Outbox
 from geomarket.crypto import card, envelope
 from geomarket.crypto.manifest import Cards, Manifest
 from geomarket.errors import FormatError, VerificationError

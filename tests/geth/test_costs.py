@@ -7,7 +7,7 @@ import pytest
 from geomarket.chain import gas
 from geomarket.chain.account import Account
 from geomarket.chain.node import Call, RefusedError
-from geomarket.chain.prices import Prices
+from geomarket.chain.prices import GasPrices
 from geomarket.chain.signers import KeySigner
 from geomarket.chain.types import Policy
 from geomarket.crypto.commitment import CommitmentScheme
@@ -37,7 +37,7 @@ def test_units__priced_by_the_node__cover_the_receipts_and_stay_near_them(fork, 
         "small call": (gas.SMALL_CALL, max(used[name] for name in SMALL_CALLS)),
     }
     with geth(tmp_path, fork, block_time=0) as chain:
-        prices = Prices(chain.node)
+        prices = GasPrices(chain.node)
         ratios = {name: prices.units(a) / use for name, (a, use) in amount_and_use.items()}
     assert {name: ratio for name, ratio in ratios.items() if not 1 <= ratio <= 1.75} == {}
 

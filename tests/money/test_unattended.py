@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from geomarket.chain.node import Node, over_http
-from geomarket.chain.sending.bids import GasPriceError
+from geomarket.chain.prices import GasPriceError
 from geomarket.chain.types import DAY, Outcome, Stage
 from geomarket.local.chains import anvil
 from geomarket.local.cheat import Cheat

@@ -7,7 +7,7 @@ same job under another nonce, could pay twice.
 from pathlib import Path
 from typing import NamedTuple
 
-from geomarket.chain.sending.bids import Bid
+from geomarket.chain.prices import Bid
 from geomarket.crypto.hashes import keccak
 from geomarket.store.database import Database
 
@@ -18,7 +18,7 @@ _TABLE = """CREATE TABLE IF NOT EXISTS outbox (
 
 
 class Signed(NamedTuple):
-    """One version of the transaction with a nonce. A replacement is another version."""
+    """A signed transaction. Those that share a nonce are versions that replace each other."""
 
     nonce: int
     raw: bytes
@@ -32,6 +32,10 @@ class Signed(NamedTuple):
         return keccak(self.raw)
 
 
+Versions = dict[int, list[Signed]]
+"""For each nonce in rising order, its transactions from the oldest to the newest."""
+
+
 class Outbox:
     """The table of signed transactions, which all processes of a home share."""
 
@@ -41,15 +45,9 @@ class Outbox:
         self._file.add_tables(_TABLE)
 
     def add(self, signed: Signed) -> None:
-        self._file.write(
-            "INSERT OR REPLACE INTO outbox VALUES (?, ?, ?, ?, ?, ?)",
-            signed.nonce,
-            signed.raw,
-            str(signed.bid.max_fee),
-            str(signed.bid.tip),
-            signed.made,
-            signed.not_after,
-        )
+        nonce, raw, (max_fee, tip), made, not_after = signed
+        row = nonce, raw, str(max_fee), str(tip), made, not_after
+        self._file.write("INSERT OR REPLACE INTO outbox VALUES (?, ?, ?, ?, ?, ?)", *row)
 
     def remove(self, signed: Signed) -> None:
         self._file.write("DELETE FROM outbox WHERE raw = ?", signed.raw)
@@ -57,9 +55,8 @@ class Outbox:
     def forget_through(self, nonce: int) -> None:
         self._file.write("DELETE FROM outbox WHERE nonce <= ?", nonce)
 
-    def by_nonce(self) -> dict[int, list[Signed]]:
-        """Rising nonces, each with its versions from the oldest on."""
-        versions: dict[int, list[Signed]] = {}
+    def by_nonce(self) -> Versions:
+        versions: Versions = {}
         query = "SELECT nonce, raw, max_fee, tip, made, not_after FROM outbox ORDER BY nonce, rowid"
         for nonce, raw, max_fee, tip, made, not_after in self._file.rows(query):
             signed = Signed(nonce, raw, Bid(int(max_fee), int(tip)), made, not_after)

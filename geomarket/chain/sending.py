@@ -1,0 +1,325 @@
+"""Signs an account's transactions, hands them to the node, and waits until they are mined."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from geomarket.chain.node import Call, FundsError, Mined, Node, RevertError
+from geomarket.chain.outbox import Outbox, Signed
+from geomarket.chain.prices import PAYOUT_RESERVE, Bid, GasPrices, GasQuote, PriceBound, with_margin
+from geomarket.chain.rpc import RefusedError, UnavailableError
+from geomarket.chain.signers import Signer
+from geomarket.chain.units import ether, show_address
+from geomarket.errors import ChainError, GeomarketError
+from geomarket.progress import Progress
+
+MAX_STALLS = 8
+"""The stalls after which a wait is given up. A stall is `stall_seconds` with nothing mined."""
+
+_STALL_BLOCKS = 4
+_LEAST_STALL_S = 10.0
+_ALREADY_SENT_WORDS = ("already", "known transaction", "nonce too low", "oldnonce")
+_MAX_PENDING = 64
+_PLAIN_TRANSFER_GAS = 21_000
+_MAX_GAS = 2**24
+"""The limit of one transaction since Osaka (EIP-7825). Under Amsterdam, new state comes on top."""
+
+
+class UnderpricedError(RefusedError):
+    """The node wants more for gas, perhaps since it holds another transaction with this nonce."""
+
+
+class UsedNonce(NamedTuple):
+    """The block in which a nonce was used, and the receipt.
+
+    If a transaction from elsewhere took the nonce, there is no receipt and the block may be later.
+    """
+
+    block: int
+    mined: Mined | None
+
+
+@dataclass
+class Sent:
+    """What became of one call. It has either `mined` or `error`."""
+
+    call: Call
+    mined: Mined | None = None
+    error: GeomarketError | None = None
+    signed: bool = False
+    """Whether the call was signed. If it was not, nothing was spent and nothing can be."""
+
+    def require(self) -> Mined:
+        if self.mined is None:
+            raise self.error or ChainError("the transaction was not sent")
+        return self.mined
+
+
+class Sender:
+    """Signs and sends single transactions. Each is written to the outbox before it is sent."""
+
+    def __init__(self, node: Node, signer: Signer, chain_id: int, outbox: Outbox) -> None:
+        self.node = node
+        self.address = signer.address
+        self._outbox = outbox
+        self._signer = signer
+        self._chain_id = chain_id
+        self._without_receipt_since: dict[bytes, float] = {}
+        self._next_pool_check = 0.0
+
+    @property
+    def stall_seconds(self) -> float:
+        """How long a transaction may wait before it is sent again with a higher bid."""
+        return max(_LEAST_STALL_S, _STALL_BLOCKS * self.node.block_seconds)
+
+    def sign(self, call: Call, nonce: int, gas: int, bid: Bid, has_base_fee: bool) -> Signed:
+        fields: dict[str, Any] = {
+            "chainId": self._chain_id,
+            "nonce": nonce,
+            "gas": gas,
+            "data": call.data,
+            "value": call.value,
+        }
+        if has_base_fee:
+            fields.update(maxFeePerGas=bid.max_fee, maxPriorityFeePerGas=bid.tip)
+        else:
+            fields["gasPrice"] = bid.tip
+        if call.to is not None:
+            fields["to"] = show_address(call.to)
+        raw = self._signer.sign_transaction(fields)
+        signed = Signed(nonce, raw, bid, int(time.time()), call.not_after)
+        self._outbox.add(signed)
+        return signed
+
+    def submit(self, signed: Signed) -> None:
+        """Sends a transaction for the first time. One that the node refuses leaves the outbox."""
+        self._next_pool_check = time.monotonic() + 2 * self.node.block_seconds
+        try:
+            self.broadcast(signed)
+        except RefusedError:
+            self._outbox.remove(signed)
+            raise
+
+    def broadcast(self, signed: Signed) -> None:
+        """Hands a transaction to the node. No answer is no failure: the node may have taken it."""
+        with suppress(UnavailableError):
+            try:
+                self.node.request("eth_sendRawTransaction", "0x" + signed.raw.hex())
+            except RefusedError as refusal:
+                text = str(refusal).lower()
+                if any(w in text for w in _ALREADY_SENT_WORDS) or self.node.knows(signed.hash):
+                    return
+                if "underpriced" in text:
+                    raise UnderpricedError(refusal.cause) from None
+                raise
+
+    def broadcast_from(self, first_nonce: int) -> None:
+        """Sends the outbox again, since nodes forget transactions and reorganisations undo them."""
+        for nonce, versions in self._outbox.by_nonce().items():
+            if nonce >= first_nonce and not self.has_expired(versions[-1]):
+                with suppress(RefusedError):
+                    self.broadcast(versions[-1])
+
+    def has_expired(self, signed: Signed) -> bool:
+        if signed.not_after is None:
+            return False
+        return max(time.time(), self.node.head().timestamp) > signed.not_after
+
+    def resend_lost(self, last_nonce: int) -> None:
+        """Sends again what the node has lost, up to `last_nonce`. It checks every other block."""
+        if time.monotonic() >= self._next_pool_check:
+            self._next_pool_check = time.monotonic() + 2 * self.node.block_seconds
+            if (pending := self.node.nonce(self.address, "pending")) <= last_nonce:
+                self.broadcast_from(pending)
+
+    def used_nonces(self, waiting: Iterable[Sequence[Signed]]) -> dict[int, UsedNonce]:
+        """The nonces of `waiting` that are now used. A receipt counts once the head includes it."""
+        next_nonce = self.node.nonce(self.address)
+        receipts = [(v[0], self.receipt(v)) for v in waiting if v[0].nonce < next_nonce]
+        if not receipts:
+            return {}
+        head, now = self.node.head().number, time.monotonic()
+        used = {}
+        for first, mined in receipts:
+            if mined is None:
+                # Receipts can lag behind the nonce.
+                since = self._without_receipt_since.setdefault(first.hash, now)
+                if now - since > self.stall_seconds:
+                    used[first.nonce] = UsedNonce(head, None)
+                continue
+            self._without_receipt_since.pop(first.hash, None)
+            self.node.read_state_from(mined.block, is_past_head=mined.block > head)
+            if mined.block <= head:
+                used[first.nonce] = UsedNonce(mined.block, mined)
+        return used
+
+    def receipt(self, versions: Sequence[Signed]) -> Mined | None:
+        """The receipt of whichever version of a transaction was mined."""
+        return next(filter(None, (self.node.mined(v.hash) for v in reversed(versions))), None)
+
+
+class _Pending(NamedTuple):
+    """A call that the node has taken, and that is not yet mined."""
+
+    sent: Sent
+    gas: int
+    versions: list[Signed]
+
+
+@dataclass
+class Dispatch:
+    """Sends one list of calls with consecutive nonces, and waits for them together."""
+
+    _sender: Sender
+    _prices: GasPrices
+    _bound: PriceBound
+    _before_signing: Callable[[Call], None]
+    _progress: Progress
+
+    def __post_init__(self) -> None:
+        self._node = self._sender.node
+        self._pending: dict[int, _Pending] = {}
+        self._nonce = 0
+        self._free_balance = 0
+        """The balance, less the most that the pending transactions can cost."""
+
+    def run(self, results: Sequence[Sent], nonce: int) -> None:
+        """Fills in each result. If it raises, the error applies to all that are still empty."""
+        queue, self._nonce = deque(results), nonce
+        while queue:
+            self._submit_some(queue)
+            self._wait_until_mined(len(results) - len(queue), len(results))
+
+    def _submit_some(self, queue: deque[Sent]) -> None:
+        quote = self._bound.quote(self._node)
+        self._free_balance = self._node.balance(self._sender.address)
+        while queue and len(self._pending) < _MAX_PENDING:
+            try:
+                self._submit(queue[0], quote)
+            except (FundsError, RefusedError, UnavailableError) as error:
+                # It may work once the pending ones are mined: they cost less than is set aside
+                # for them, and geth takes one at a time from an account with EIP-7702 code.
+                if self._pending:
+                    return
+                if isinstance(error, UnavailableError):
+                    raise
+                queue[0].error = error
+            except GeomarketError as error:
+                queue[0].error = error
+            queue.popleft()
+
+    def _submit(self, sent: Sent, quote: GasQuote) -> None:
+        call, gas = sent.call, self._gas_limit(sent.call, quote)
+        bid = self._affordable_bid(call, gas, quote)
+        if not sent.signed:
+            self._before_signing(call)
+        for attempt in range(MAX_STALLS):
+            signed = self._sender.sign(call, self._nonce, gas, bid, quote.has_base_fee)
+            sent.signed = True
+            try:
+                self._sender.submit(signed)
+                break
+            except UnderpricedError:
+                higher = self._bound.outbid(bid, quote.bid)
+                if higher is None or attempt == MAX_STALLS - 1:
+                    raise
+                bid = higher
+        self._pending[self._nonce] = _Pending(sent, gas, [signed])
+        self._nonce += 1
+        self._free_balance -= call.value + gas * bid.max_fee
+
+    def _gas_limit(self, call: Call, quote: GasQuote) -> int:
+        try:
+            needed = self._node.estimate(self._sender.address, call)
+        except RevertError:
+            # It may revert only because a pending call that it depends on is not mined yet.
+            may_depend = any(each.sent.call.assumed is None for each in self._pending.values())
+            if call.assumed is None or not may_depend:
+                raise
+            return self._prices.limit(call.assumed)
+        except RefusedError:
+            self._require_funds(call.value + _PLAIN_TRANSFER_GAS * quote.price)
+            raise
+        # Neither the reserve nor the margin may be what keeps a transaction from being sent.
+        affordable = (self._free_balance - call.value) // max(1, quote.bid.max_fee)
+        reserved = min(needed + call.payouts * PAYOUT_RESERVE, affordable, _MAX_GAS)
+        return max(needed, min(max(with_margin(needed), reserved), quote.block_gas))
+
+    def _affordable_bid(self, call: Call, gas: int, quote: GasQuote) -> Bid:
+        """The quote's bid, or a lower one if the account can pay the price but not the headroom."""
+        bid = quote.bid
+        self._require_funds(call.value + gas * (bid.max_fee if self._pending else quote.price))
+        max_fee = min(bid.max_fee, (self._free_balance - call.value) // max(1, gas))
+        return Bid(max_fee, min(bid.tip, max_fee))
+
+    def _require_funds(self, amount: int) -> None:
+        require_balance(amount, self._free_balance, self._sender.address)
+
+    def _wait_until_mined(self, handled: int, total: int) -> None:
+        if not self._pending:
+            return
+        stalls, since = 0, time.monotonic()
+        for _ in polls(self._node):
+            with suppress(UnavailableError):
+                waiting = [each.versions for each in self._pending.values()]
+                for nonce, used in self._sender.used_nonces(waiting).items():
+                    self._record_result(self._pending.pop(nonce).sent, used.mined)
+                    stalls, since = 0, time.monotonic()
+                if self._pending:
+                    self._sender.resend_lost(max(self._pending))
+            done = handled - len(self._pending)
+            self._progress("waiting for transactions to be mined", done, total)
+            if not self._pending:
+                return
+            if time.monotonic() - since > self._sender.stall_seconds:
+                stalls, since = stalls + 1, time.monotonic()
+                if stalls == MAX_STALLS:
+                    raise ChainError("the transaction is not being mined: try again later")
+                with suppress(GeomarketError):
+                    self._raise_bids()
+
+    def _raise_bids(self) -> None:
+        next_nonce = self._node.nonce(self._sender.address)
+        self._sender.broadcast_from(next_nonce)
+        quote = self._bound.quote(self._node)
+        for nonce, (sent, gas, versions) in self._pending.items():
+            bid = self._bound.outbid(versions[-1].bid, quote.bid)
+            if nonce >= next_nonce and bid and not self._sender.has_expired(versions[-1]):
+                signed = self._sender.sign(sent.call, nonce, gas, bid, quote.has_base_fee)
+                with suppress(RefusedError):
+                    self._sender.submit(signed)
+                    versions.append(signed)
+
+    def _record_result(self, sent: Sent, mined: Mined | None) -> None:
+        if mined is None:
+            sent.error = ChainError("another transaction of this account came first: try again")
+        elif mined.succeeded:
+            sent.mined = mined
+        else:
+            sent.error = ChainError("the transaction was mined but failed: try again")
+            try:  # a receipt gives no reason, but simulating the call again may
+                self._node.estimate(self._sender.address, sent.call)
+            except ChainError as reason:
+                if isinstance(reason, RevertError):
+                    sent.error = reason
+
+
+def polls(node: Node, seconds: float = math.inf) -> Iterator[None]:
+    """Paces a loop for `seconds`. Pauses grow from 2 ms to a quarter of a block's time."""
+    pause, longest, deadline = 0.002, node.block_seconds / 4, time.monotonic() + seconds
+    while time.monotonic() < deadline:
+        yield
+        time.sleep(pause)
+        pause = min(3 * pause, longest)
+
+
+def require_balance(amount: int, balance: int, address: bytes) -> None:
+    if amount > balance:
+        raise FundsError(
+            f"this needs about {ether(amount)} ether and the account has {ether(balance)}: "
+            f"send more to {show_address(address)}"
+        )

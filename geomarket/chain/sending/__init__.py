@@ -1,1 +1,0 @@
-"""How an account prices, records and follows its transactions."""
