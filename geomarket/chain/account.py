@@ -1,5 +1,6 @@
 """An account: sends transactions, and waits for their confirmations, whichever run sent them."""
 
+import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -55,6 +56,7 @@ class Account:
         self._prices = GasPrices(node)
         self._sender = Sender(node, signer, chain_id, self.outbox)
         self._has_waited_for_others = False
+        self._sending = threading.Lock()
 
     def send(self, call: Call) -> Mined:
         return self.send_all([call])[0].require()
@@ -73,6 +75,8 @@ class Account:
         results = [Sent(call) for call in calls]
         bound = self._bound._replace(shown=shown_price)
         dispatch = Dispatch(self._sender, self._prices, bound, before_signing, progress)
+        is_alone = self._sending.acquire(blocking=False)
+        assert is_alone, "two lists of calls would share nonces: hold the home's lock to send"
         try:
             dispatch.run(results, self._next_nonce(progress))
         except ChainError as error:
@@ -82,6 +86,8 @@ class Account:
         else:
             if self._owns_outbox:
                 self.outbox.forget_through(max(self.outbox.by_nonce(), default=0))
+        finally:
+            self._sending.release()
         return results
 
     def require_funds(self, amount: int) -> None:

@@ -94,6 +94,14 @@ def test_send_all__call_fails_only_in_its_block__is_given_the_reason(setup):
     assert (first.error, second.error.name, second.signed) == (None, "AlreadyRegistered", True)
 
 
+def test_send_all__while_the_account_is_sending__is_stopped_before_it_signs(setup, target):
+    account = setup.account()
+    with pytest.raises(AssertionError, match="share nonces"):
+        account.send_all(payments(target), before_signing=account.send)
+    assert setup.node.nonce(account.address, "pending") == 0
+    assert account.send(Call(target)).succeeded
+
+
 def test_send_all__node_takes_one_at_a_time__sends_the_rest_in_turn(setup, target):
     account = setup.account()
 
