@@ -53,7 +53,7 @@ class MarketContract(_Contract):
             return 1
 
     def stage(self, offer_id: bytes) -> int:
-        """A value of `Stage`, or 0 for an offer that was never made."""
+        """A value of `Stage`, 0 for an offer that was never made, or more on later contracts."""
         return int(self._view("escrowOf", offer_id)[0])
 
     def domain(self) -> bytes:

@@ -70,6 +70,6 @@ def sale(lots: int, objects: int) -> Gas:
 def dispute(commitment_scheme: int, lots: int, objects: int = _MOST_OBJECTS) -> Gas:
     """The costliest dispute of an offer. Pass RSA if any of its batches has that scheme."""
     amount = _DISPUTE + lots * _LOT_WRITTEN + objects * _KEY
-    if commitment_scheme == CommitmentScheme.RSA:
+    if commitment_scheme != CommitmentScheme.MERKLE:
         amount += _RSA_OPENING
     return amount

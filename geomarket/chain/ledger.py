@@ -206,7 +206,7 @@ class Ledger:
                     offer_deadline=fields["deadline"],
                     block=block,
                 )
-            else:
+            elif id_ in offers:  # later contracts may make an offer with another event
                 _advance(offers[id_], name, party, fields)
         return list(offers.values())
 

@@ -93,7 +93,8 @@ class OfferRecord:
 
     @property
     def refunded(self) -> bool:
-        return self.outcome is not None and not self.outcome.paid_owner
+        is_known = self.outcome is not Outcome.UNKNOWN
+        return self.outcome is not None and is_known and not self.outcome.paid_owner
 
     @property
     def disputable(self) -> bool:

@@ -107,14 +107,19 @@ class Stage(IntEnum):
 
 
 class Outcome(IntEnum):
-    """How an offer ended."""
+    """How an offer ended. An outcome that only later contracts have is `UNKNOWN`."""
 
+    UNKNOWN = -1
     DECLINED = 0
     EXPIRED = 1
     SETTLED = 2
     LIE_PROVEN = 3
     RULED_FOR_BUYER = 4
     RULED_FOR_OWNER = 5
+
+    @classmethod
+    def _missing_(cls, value: object) -> "Outcome":
+        return cls.UNKNOWN
 
     @property
     def paid_owner(self) -> bool:

@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import NamedTuple, Protocol, cast
 
 from geomarket.crypto.hashes import labelled, word
+from geomarket.errors import FormatError
 from geomarket.geo.tag import GeoTag
 
 
@@ -78,4 +79,6 @@ class _Vector(Protocol):
 
 
 def _vector(scheme: int) -> _Vector:
+    if scheme not in list(CommitmentScheme):
+        raise FormatError(f"this geomarket does not know commitment scheme {scheme}: upgrade it")
     return cast(_Vector, import_module(f"geomarket.crypto.{CommitmentScheme(scheme).name.lower()}"))

@@ -20,20 +20,27 @@ _ENTRY = _KEY + TAG_SIZE
 class Lie(IntEnum):
     """What a dispute can prove about a delivery, in the order in which the contract checks."""
 
+    UNKNOWN = 0
+    """One that only later contracts can prove."""
     UNOPENABLE = 1
     WRONG_KEY = 2
     WRONG_TAG = 3
     OUTSIDE_AREA = 4
     OUTSIDE_PERIOD = 5
 
+    @classmethod
+    def _missing_(cls, value: object) -> "Lie":
+        return cls.UNKNOWN
+
     def __str__(self) -> str:
         return (
+            "something other than was agreed",
             "a delivery that cannot be opened",
             "another key than the committed one",
             "another geo-tag than the committed one",
             "an object outside the agreed area",
             "an object outside the agreed period",
-        )[self - 1]
+        )[self]
 
 
 class Handover(NamedTuple):

@@ -173,11 +173,9 @@ class OnChain:
 
     def _differing(self, records: Sequence[OfferRecord]) -> list[OfferRecord]:
         """The contract is rightly ahead where an event still waits for its confirmations."""
-        differing = [
-            record
-            for record in records
-            if record.stage != Stage.CLOSED and self.contract.stage(record.id) != record.stage
-        ]
+        stages = [(r, self.contract.stage(r.id)) for r in records if r.stage != Stage.CLOSED]
+        # No known event could explain a stage that only later contracts have.
+        differing = [r for r, stage in stages if stage != r.stage and stage <= max(Stage)]
         if not differing:
             return []
         moving = {topic for log in self.events.unconfirmed() for topic in log.topics}

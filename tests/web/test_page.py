@@ -76,6 +76,21 @@ def test_purchase__false_listing__shows_the_proof_and_the_refund(buyer, stranger
     assert stranger.market.node.balance(address) > before + 3 * MILLI
 
 
+def test_offers__outcome_that_only_later_contracts_have__is_shown_as_closed(owner, buyer):
+    offer = {"id": "ab" * 32, "objects": ["cd" * 12 + "-0"], "payment": "0.077", "state": "unknown"}
+    offer |= {"buyer": "0x" + "11" * 20, "owner": "0x" + "22" * 20, "delivered": True}
+
+    def add_offer(route):
+        state = route.fetch().json()
+        route.fulfill(json={**state, "offers_made": [offer], "offers_received": [offer]})
+
+    for person, panel in ((owner, "#sales"), (buyer, "#purchases")):
+        person.page.route("**/api/state", add_offer)
+        expect(person.page.locator(panel)).to_contain_text("Closed")
+        expect(person.page.locator(panel)).not_to_contain_text("Owner paid")
+        person.page.unroute_all(behavior="wait")
+
+
 def test_purchase__reload_then_restart__is_finished(visit, market, stranger, tmp_path):
     list_objects(stranger, [GeoObject("late.txt", b"worth the wait", GeoTag.from_degrees(-20, 30))])
     home = new_home(tmp_path / "patient", market)

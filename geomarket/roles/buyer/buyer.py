@@ -155,6 +155,9 @@ class Buyer:
         for record, some in offers:
             if record.refunded:
                 purchase.refunded |= dict.fromkeys(some, refund_reason(record))
+            elif record.delivery is None and record.stage == Stage.CLOSED:
+                cause = "its offer ended in a way that this geomarket does not know: upgrade it"
+                purchase.failed |= dict.fromkeys(some, Notice(cause))
             elif record.delivery is None:
                 purchase.waiting += some
                 purchase.open_offers.append(record)

@@ -13,7 +13,7 @@ from tools.gas.measure import BURN
 from tools.gas.samples import ELSEWHERE, PERIOD, PRICE
 
 LIE = Lie.WRONG_KEY
-UNDATED_LIES = [lie for lie in Lie if lie != Lie.OUTSIDE_PERIOD]
+UNDATED_LIES = [lie for lie in Lie if lie not in (Lie.UNKNOWN, Lie.OUTSIDE_PERIOD)]
 
 
 @pytest.mark.parametrize("scheme", CommitmentScheme, ids=lambda scheme: scheme.name)

@@ -45,6 +45,7 @@ function course(offer) {
     const names = ["Offered", offer.delivered && "Delivered", cause, "Refunded"].filter(Boolean);
     return { names, done: names.length, tone: "warning", label: "Refunded" };
   }
+  if (offer.state === "unknown") return { names: ["Offered", "Closed"], done: 2, label: "Closed" };
   const names = ["Offered", "Delivered", "Verified", "Owner paid"];
   if (!offer.delivered) return { names, done: 1, label: "Waiting" };
   if (lieIn(offer)) return { names, done: 2, tone: "bad", label: "A lie" };

@@ -30,6 +30,7 @@ const OFFER_STATES = {
   "lie proven": ["bad", "Dispute lost"],
   "ruled for buyer": ["bad", "Ruled for the buyer"],
   "ruled for owner": ["good", "Paid by ruling"],
+  unknown: [null, "Closed"],
 };
 
 const panel = $("#sales");
