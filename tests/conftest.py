@@ -1,5 +1,4 @@
 import os
-import subprocess
 from pathlib import Path
 
 import pytest
@@ -8,13 +7,12 @@ from hypothesis import HealthCheck, settings
 from geomarket.local.chains import anvil
 from geomarket.local.stores import kubo
 from tests.cli.people import Launcher
+from tests.release.releases import Releases
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[*HealthCheck]
 )
 settings.load_profile("seeded")
-
-RELEASE = "6149d8e"
 
 # These are slow, so they run only when named: `make test-geth` and `make test-hosting`.
 collect_ignore = ["geth", "hosting"]
@@ -45,18 +43,6 @@ def kubo_url(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
-def release_source(tmp_path_factory):
-    """A folder with the released package, from this repository's history."""
-    folder, root = tmp_path_factory.mktemp("release"), Path(__file__).resolve().parents[1]
-    archive = subprocess.run(
-        ["git", "-C", root, "archive", RELEASE, "geomarket"], capture_output=True
-    )
-    assert archive.returncode == 0, f"commit {RELEASE} is missing: run `git fetch --unshallow`"
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-    return folder
-
-
-@pytest.fixture(scope="session")
 def launcher():
     """Runs today's command line."""
     launcher = Launcher()
@@ -65,8 +51,20 @@ def launcher():
 
 
 @pytest.fixture(scope="session")
-def released(release_source):
-    """Runs the release's command line."""
-    launcher = Launcher(PYTHONPATH=release_source)
-    yield launcher
-    launcher.close()
+def releases(tmp_path_factory):
+    """`releases.source("0.2")` is that version's folder, and `releases.launcher("0.2")` runs it."""
+    releases = Releases(tmp_path_factory.mktemp("releases"))
+    yield releases
+    releases.close()
+
+
+@pytest.fixture(scope="session")
+def release_source(releases):
+    """A folder with the package of version 0.1."""
+    return releases.source("0.1")
+
+
+@pytest.fixture(scope="session")
+def released(releases):
+    """Runs the command line of version 0.1."""
+    return releases.launcher("0.1")

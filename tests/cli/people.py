@@ -246,10 +246,11 @@ class Town:
     def stranger(self, **env):
         return Person(self._launcher, self._folder / f"person-{next(self._numbers)}", **env)
 
-    def person(self, launcher=None):
+    def person(self, launcher=None, *, own_store=False):
+        """With its own store, it gets and gives blocks only through the issuers."""
         person = self.stranger()
         person.launcher = launcher or person.launcher
-        return person.join(self.path)
+        return person.join(self.path, *(["--store", person.home / "blocks"] if own_store else []))
 
     def issuer(self, name):
         """One of those that `dev` runs."""

@@ -1,4 +1,4 @@
-"""Prints all that the installed geomarket offers to programs. Both releases run it."""
+"""Prints all that the installed geomarket offers to programs. Every version runs it."""
 
 import dataclasses
 import inspect

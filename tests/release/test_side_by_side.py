@@ -1,30 +1,37 @@
-"""Parties that run the release trade with parties that run today's code, and get the same JSON."""
+"""Parties that run a release trade with parties that run today's code, and get the same JSON."""
 
+import json
+from contextlib import ExitStack
 from pathlib import Path
 
 import httpx
 import pytest
+from PIL import Image
 
 from geomarket.chain.types import Outcome
 from geomarket.local.processes import free_port
 from tests.cli.people import DevMarket, Town, searching, selling
 
-THEN, NOW = "release", "today"
+from .releases import COMMITS
+
+NOW = "today"
+LOG_TERMS = "--price", "0.001", "--group", "day", "--show-time", "day", "--details"
+LOG_TERMS += "--precision", "1km"
 
 
 @pytest.fixture(scope="module")
-def code(released, launcher):
-    return {THEN: released, NOW: launcher}
+def code(releases, launcher):
+    return {NOW: launcher, **{version: releases.launcher(version) for version in COMMITS}}
 
 
 @pytest.fixture(scope="module")
 def towns(code, tmp_path_factory):
     """In each, the contracts and both issuers are those of one version."""
-    markets = {
-        version: DevMarket(tmp_path_factory.mktemp("market"), env=launcher.env)
-        for version, launcher in code.items()
-    }
-    with markets[THEN], markets[NOW]:
+    with ExitStack() as stack:
+        markets = {
+            version: stack.enter_context(DevMarket(tmp_path_factory.mktemp("market"), env=run.env))
+            for version, run in code.items()
+        }
         yield {
             version: Town(code[version], tmp_path_factory.mktemp("people"), market.ready().path)
             for version, market in markets.items()
@@ -34,11 +41,17 @@ def towns(code, tmp_path_factory):
 @pytest.mark.parametrize(
     ("issuers", "owners", "buyers"),
     [
-        (THEN, NOW, NOW),
-        (NOW, THEN, NOW),
-        (THEN, THEN, NOW),
-        (THEN, NOW, THEN),
-        (NOW, THEN, THEN),
+        ("0.1", NOW, NOW),
+        ("0.1", "0.1", NOW),
+        ("0.1", NOW, "0.1"),
+        (NOW, "0.1", NOW),
+        (NOW, "0.1", "0.1"),
+        ("0.2", NOW, NOW),
+        ("0.2", "0.2", NOW),
+        ("0.2", NOW, "0.2"),
+        (NOW, "0.2", NOW),
+        (NOW, NOW, "0.2"),
+        (NOW, "0.2", "0.2"),
     ],
 )
 def test_trade__across_versions__delivers_the_files_and_pays(towns, code, issuers, owners, buyers):
@@ -56,9 +69,9 @@ def test_trade__across_versions__delivers_the_files_and_pays(towns, code, issuer
     assert {offer.outcome for offer in town.ledger.offers_by(buyer.address)} == {Outcome.SETTLED}
 
 
-def test_search__by_the_release_of_listings_with_cards__counts_them_as_unreadable(towns, code):
+def test_search__by_version_0_1_of_listings_with_cards__counts_them_as_unreadable(towns, code):
     town = towns[NOW]
-    owner, buyer, place = town.person(), town.person(code[THEN]), town.place()
+    owner, buyer, place = town.person(), town.person(code["0.1"]), town.place()
     before = buyer(*searching(place))["unreadable"]
     for name in ("curator", "authority"):
         owner.sell(owner.file(name), place, "--issuer", name)
@@ -66,6 +79,32 @@ def test_search__by_the_release_of_listings_with_cards__counts_them_as_unreadabl
     found = buyer(*searching(place))
 
     assert (found["results"], found["unreadable"]) == ([], before + 2)
+
+
+@pytest.mark.parametrize(
+    ("issuers", "owners", "buyers"), [("0.2", NOW, NOW), (NOW, "0.2", NOW), (NOW, NOW, "0.2")]
+)
+def test_trade__with_cards_and_no_shared_store__shows_the_cards_and_delivers(
+    towns, code, issuers, owners, buyers
+):
+    town = towns[issuers]
+    owner, buyer = (town.person(code[version], own_store=True) for version in (owners, buyers))
+    place, rows = town.place(), {}
+    for day, name in enumerate(("authority", "curator"), 1):
+        rows[name] = f"lat,lon,time\n{place},2024-01-0{day}T08:00Z\n{place},2024-01-0{day}T09:00Z\n"
+        (owner.folder / f"{name}.csv").write_text(rows[name])
+        owner("sell", f"{name}.csv", *LOG_TERMS, "--issuer", name, "--title", name)
+
+    results = buyer(*searching(place, "--coarse"))["results"]
+    buyer.run("buy", "--found", "--out", buyer.out, "--yes", "--wait", 0)
+    owner("serve", "--once")
+    saved = buyer("buy", "--out", buyer.out)["saved"]
+
+    assert sorted((x["title"], x["period"][0], x["details"]["rows"]) for x in results) == [
+        ("authority", "2024-01-01T00:00:00Z", 2),
+        ("curator", "2024-01-02T00:00:00Z", 2),
+    ]
+    assert sorted(Path(path).read_text() for path in saved) == list(rows.values())
 
 
 def fields(value, path=""):
@@ -80,15 +119,15 @@ def fields(value, path=""):
     return found
 
 
-def page_views(person):
+def page_views(person, *views):
     with person.start("ui", "--no-browser") as page, httpx.Client(trust_env=False) as client:
         page.until(lambda: "Ctrl-C" in page.said)
         address = page.said.split()[0]
-        return {view: client.get(f"{address}api/{view}").json() for view in ("settings", "state")}
+        return {view: client.get(f"{address}api/{view}").json() for view in views}
 
 
-def all_output(town):
-    """The JSON of each command, in a story that fills each of its lists."""
+def output_of_0_1(town):
+    """The JSON of each command that version 0.1 has, in a story that fills each of its lists."""
     owner, buyer, arbiter, curator = (town.person() for _ in range(4))
     place, said = town.place(), {}
     file = owner.file()
@@ -108,7 +147,7 @@ def all_output(town):
     said["status"] = [owner("status"), buyer("status")]
     said["rule"] = arbiter("arbiter", "rule", said["dispute"]["offer"], "--for", "buyer")
     said["refund"] = buyer("dispute", id_)
-    said["page"] = [page_views(owner), page_views(buyer)]
+    said["page"] = [page_views(person, "settings", "state") for person in (owner, buyer)]
     said["withdraw"] = [owner("withdraw", "--all"), buyer("withdraw", "--fees")]
     said["backup"] = owner("backup", "backup.json")
     said["restore"] = owner("restore", "backup.json", "--home", "copy")
@@ -122,19 +161,60 @@ def all_output(town):
     return said
 
 
-def test_json__of_each_command__holds_every_released_field(towns):
-    then, now = (fields(all_output(towns[version])) for version in (THEN, NOW))
+def output_of_0_2(town):
+    """The same for the commands and options that version 0.2 added."""
+    owner, buyer, place, far, said = town.person(), town.person(), town.place(), town.place(), {}
+    (owner.folder / "log.csv").write_text(f"lat,lon,time\n{place},2024-01-01T08:00Z\n")
+    Image.effect_noise((64, 64), 64).save(owner.folder / "photo.png")
+    card = "--title", "Flood", "--description", "In the square", "--license", "CC-BY-4.0"
 
-    assert len(then) > 250
-    assert sorted(then - now) == []
+    said["set"] = owner("privacy", "set", "--precision", "1km", "--show-time", "day", "--details")
+    said["sell"] = owner("sell", "log.csv", *LOG_TERMS, *card, "--issuer", "curator")
+    photo = owner.sell("photo.png", place, *card, "--preview", "--keep-deposit")
+    owner.sell(owner.file(), far)
+    said["hide"] = owner("privacy", "hide", "home", "--near", far, "--radius", "500m")
+    said["privacy"] = owner("privacy")
+    said["trust"] = [buyer("trust"), buyer("trust", "curator", "authority")]
+    said["search"] = buyer(*searching(place, "--coarse"))
+    said["filter"] = buyer("search", "--kind", "table")
+    buying = "buy", "--found", "--out", buyer.out, "--merge", "all.csv", "--budget", "0.01"
+    said["offer"] = json.loads(buyer.run(*buying, "--wait", 0, "--yes", "--json").out)
+    owner("serve", "--once")
+    said["buy"] = buyer(*buying)
+    said["complain"] = buyer("complain", said["buy"]["objects"][0]["id"])
+    said["reprice"] = owner("reprice", "log.csv", "--price", "0.002")
+    said["search again"] = buyer(*searching(place, "--coarse"))
+    said["buy again"] = buyer("buy", said["reprice"]["repriced"][0]["id"], "--out", buyer.out)
+    said["exposure"] = owner("exposure")
+    said["status"] = [owner("status"), buyer("status")]
+    said["page"] = [page_views(owner, "state", "exposure"), page_views(buyer, "state", "findings")]
+    said["withdraw"] = [owner("withdraw", photo), owner("withdraw", "--lost")]
+    owner("backup", "backup.json")
+    said["restore"] = owner("restore", "backup.json", "--home", "copy")
+    said["unhide"] = owner("privacy", "unhide", "home")
+    said["hosting"] = town.issuer("curator")("curator", "hosting", "--refuse", buyer.name)
+    return said
 
 
+@pytest.mark.parametrize(
+    ("story", "versions"), [(output_of_0_1, ["0.1", "0.2"]), (output_of_0_2, ["0.2"])]
+)
+def test_json__of_each_command__holds_every_released_field(towns, story, versions):
+    now = fields(story(towns[NOW]))
+
+    for version in versions:
+        then = fields(story(towns[version]))
+        assert len(then) > 250
+        assert sorted(then - now) == [], version
+
+
+@pytest.mark.parametrize("version", COMMITS)
 @pytest.mark.parametrize("name", ["curator", "authority"])
-def test_issuer__released_routes__are_all_there(towns, name):
+def test_issuer__released_routes__are_all_there(towns, name, version):
     def routes(town):
         uri = next(issuer.uri for issuer in town.ledger.issuers() if issuer.name == name)
         paths = httpx.get(f"{uri}/openapi.json", trust_env=False).json()["paths"]
         return {(method, path) for path, methods in paths.items() for method in methods}
 
-    assert ("post", "/v1/quote") in routes(towns[THEN])
-    assert routes(towns[THEN]) <= routes(towns[NOW])
+    assert ("post", "/v1/quote") in routes(towns[version])
+    assert routes(towns[version]) <= routes(towns[NOW])

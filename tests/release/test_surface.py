@@ -1,4 +1,4 @@
-"""Whatever the release offered to programs is still there, and asks for nothing more."""
+"""Whatever a release offered to programs is still there, and asks for nothing more."""
 
 import sys
 from pathlib import Path
@@ -7,16 +7,18 @@ import pytest
 
 from tests.cli.people import ROOT, Spawned
 
+from .releases import COMMITS
+
 
 def surface_of(launcher):
     script = Path(__file__).with_name("surface.py")
     return Spawned(script, program=sys.executable, env=launcher.env).finish().json
 
 
-@pytest.fixture(scope="module")
-def then(released, release_source):
-    surface = surface_of(released)
-    assert Path(surface["source"]).is_relative_to(release_source)
+@pytest.fixture(scope="module", params=COMMITS)
+def then(request, releases):
+    surface = surface_of(releases.launcher(request.param))
+    assert Path(surface["source"]).is_relative_to(releases.source(request.param))
     return surface
 
 
@@ -41,7 +43,7 @@ def test_commands__released_flags_and_arguments__are_taken_as_before(then, now):
 
 
 def test_api__released_names__keep_their_attributes(then, now):
-    assert len(then["names"]) == 7
+    assert len(then["names"]) in (7, 14)
     for name, attributes in then["names"].items():
         assert set(attributes) <= set(now["names"][name]), name
 
