@@ -6,8 +6,6 @@ from geomarket.chain.abi import EVERYTHING
 from geomarket.chain.types import Coverage
 from geomarket.crypto.hashes import keccak, word
 from geomarket.market.market import Market
-from geomarket.party.home import party_with_key
-from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.status import status_of
 
 from .world import DEFAULTS, item
@@ -135,12 +133,9 @@ def test_search__batch_with_an_unknown_commitment_scheme__finds_the_others(
     rewrite_event(
         "Committed", lambda log: with_word(log, 1, LATER) if batch in log["topics"] else log
     )
-    market = read_afresh(world)
-    assert market.locate(later)[0].commitment.scheme == LATER
-
-    buyer = Buyer(party_with_key(market, world.chain.new_key(), world.homed().transport))
-
-    assert world.found(buyer, issuer) == {known}
+    world.market = read_afresh(world)
+    assert world.market.locate(later)[0].commitment.scheme == LATER
+    assert world.found(world.buyer(), issuer) == {known}
 
 
 def test_status__issuer_of_an_unknown_kind__is_left_out(world):

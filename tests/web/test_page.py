@@ -79,10 +79,11 @@ def test_purchase__false_listing__shows_the_proof_and_the_refund(buyer, stranger
 def test_offers__outcome_that_only_later_contracts_have__is_shown_as_closed(owner, buyer):
     offer = {"id": "ab" * 32, "objects": ["cd" * 12 + "-0"], "payment": "0.077", "state": "unknown"}
     offer |= {"buyer": "0x" + "11" * 20, "owner": "0x" + "22" * 20, "delivered": True}
+    sold = {"id": offer["objects"][0], "name": "a", "lat": 1, "lon": 2, "price": "1", "issuer": "b"}
 
     def add_offer(route):
-        state = route.fetch().json()
-        route.fulfill(json={**state, "offers_made": [offer], "offers_received": [offer]})
+        added = {"offers_made": [offer], "offers_received": [offer], "listings": [sold]}
+        route.fulfill(json=route.fetch().json() | added)
 
     for person, panel in ((owner, "#sales"), (buyer, "#purchases")):
         person.page.route("**/api/state", add_offer)
