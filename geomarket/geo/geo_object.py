@@ -4,17 +4,9 @@ import io
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO, NamedTuple
+from typing import BinaryIO
 
 from geomarket.geo.tag import GeoTag
-
-
-class Identity(NamedTuple):
-    """How a listing is recognised: by the SHA-256 of its content, and by its tag."""
-
-    sha256: bytes
-    tag: GeoTag | None
-    """None stands for any tag."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,18 +19,18 @@ class GeoObject:
     media_type: str = "application/octet-stream"
     period: tuple[int, int] | None = field(default=None, repr=False)
     """The first and the last millisecond that a table of grouped rows stands for."""
-    row_hashes: Sequence[bytes] = field(default=(), repr=False)
-    """One for each row that the object holds."""
+    fingerprints: Sequence[bytes] = field(default=(), repr=False)
+    """One for each row or track point, if the object was cut from a file."""
     other_places: Sequence[GeoTag] = field(default=(), repr=False)
     """Where else a file that is sold whole, or a row, says that its owner has been."""
     has_unread_places: bool = False
     """Whether it seems to hold places that could not be read."""
-    earlier: Sequence[Identity] = field(default=(), repr=False)
-    """The listings that the same thing has if it was sold uncut, or as version 0.1 read it."""
+    has_own_position: bool = False
+    """Whether a file that is sold whole says where it is, and was not placed by hand."""
     points: Sequence[GeoTag] = field(default=(), repr=False)
     """Every position in a piece of a track or a table of grouped rows, in order."""
     source: bytes = field(default=b"", repr=False)
-    """The SHA-256 of the file that a piece of a track was cut from."""
+    """The SHA-256 of the file that the object was cut from."""
 
     def open(self) -> BinaryIO:
         if isinstance(self.content, bytes):

@@ -1,6 +1,5 @@
 """What was found in one file, and how it is cut into objects."""
 
-import re
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -22,7 +21,6 @@ from geomarket.readers.objects.cutting import cut
 from geomarket.readers.objects.parts import Part, Point, Track
 from geomarket.readers.text import quoted
 
-_MAX_PREFIX = 30
 _POLAR = 60 * UNITS_PER_DEGREE
 
 
@@ -78,6 +76,8 @@ class Reading:
     error: Notice | None = None
     has_unread_places: bool = False
     """Set by a reader that passed over places, in case the file comes to be sold whole."""
+    other_files: list[Path] = field(default_factory=list)
+    """Those that hold part of its data, such as the table of a Shapefile."""
     allowance: Allowance = field(default_factory=Allowance)
     depth: int = 0
     """How many archives or workbooks the file is in."""
@@ -91,7 +91,7 @@ class Reading:
 
     def cut(self, grid: Grid, choices: Choices) -> Cut:
         """Each piece or table stays in one square, or outside the issuer's region."""
-        return cut(self.path, self._parts, grid, choices)
+        return cut([self.path, *self.other_files], self._parts, grid, choices)
 
     @property
     def row_count(self) -> int:
@@ -128,10 +128,9 @@ class Reading:
         def named(notice: Notice) -> Notice:
             return notice.about(quoted(name)) if name else notice
 
-        prefix = re.sub(r"\W+", "_", name.partition(".")[0])[:_MAX_PREFIX]
         for part in member._parts:
-            if prefix and isinstance(part, Point):
-                part = replace(part, label=f"{prefix}-{part.label}", table=name)
+            if name and isinstance(part, Point):
+                part = replace(part, table=name)
             self.add(part)
         reasons = member.skipped[:MAX_REASONS]
         self.skipped_count += member.skipped_count - len(reasons)

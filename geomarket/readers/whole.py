@@ -3,11 +3,9 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import timedelta
 from pathlib import Path
 
 from geomarket.errors import InputError
-from geomarket.geo.tag import GeoTag
 from geomarket.notices import Notice, Remedy, count, give
 from geomarket.readers.formats import Format, Use, media_type_of
 from geomarket.readers.media.metadata import Metadata, metres_between
@@ -21,7 +19,6 @@ from geomarket.readers.reading import (
     UnrecognisedError,
 )
 from geomarket.readers.text import decode_head
-from geomarket.readers.values.times import stamped
 
 _PLACE_IT = give("at", purpose="to sell the whole file as one object")
 _PLACE_IT_ALL = give("at", purpose="to sell the whole file and show buyers every place in it")
@@ -74,7 +71,7 @@ def place_whole(
         media_type=media_type_of(path, form),
         other_places=others,
         has_unread_places=metadata.has_unread_places,
-        released_tags=_released_tags(metadata, tag, options),
+        has_own_position=metadata.position is not None,
     )
     reading.add(whole)
     reading.points += metadata.rest_of_track
@@ -158,17 +155,6 @@ def _with_sidecar(
         return own
     if edited.is_far_from(own):
         notes.append(Notice("its sidecar's position is used, but the file itself holds another"))
-    elif own.position and edited.is_new:
-        return own.over(replace(edited, is_new=False))  # it only repeats the file's own
+    elif own.position and edited.position and sidecar.suffix.lower() != ".xmp":
+        return own.over(edited)  # an export or a flight log only repeats the file's own
     return edited.over(own)
-
-
-def _released_tags(metadata: Metadata, tag: GeoTag, options: ReadOptions) -> list[GeoTag | None]:
-    """The other tags under which version 0.1 may have listed the file."""
-    if metadata.is_new:
-        return [None]
-    time = metadata.gps_time or metadata.camera_time
-    tags = {stamped(tag, time), stamped(tag, time, options.zone)}
-    if not isinstance(options.utc_offset, timedelta | None) and time and time.tzinfo is None:
-        return [None]  # with any offset that stood in for the zone's name
-    return [each for each in tags if each != tag]

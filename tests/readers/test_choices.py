@@ -9,7 +9,7 @@ import pytest
 
 from geomarket.errors import InputError
 from geomarket.readers.objects.choices import Choices, Reason
-from geomarket.readers.objects.rows import row_hashes
+from geomarket.readers.objects.fingerprints import CELLS, of_object
 from tests.readers import format_samples as made
 from tests.readers.geo_samples import GRID, exif_block, gpx, photo
 
@@ -67,10 +67,6 @@ def as_geojson(stops):
 def log(hours, step=6):
     times = (MONDAY + timedelta(hours=hour) for hour in range(0, hours, step))
     return "time;lat;lon;ppm\n" + "".join(f"{iso(time)};1,5;2,5;415\n" for time in times)
-
-
-def hashes_of(objects):
-    return {found for each in objects for found in row_hashes(each.content, each.media_type)}
 
 
 def rows_of(table):
@@ -143,8 +139,8 @@ def test_cut__group__is_a_frozen_table_at_its_earliest_row(read):
     )
     assert (table.tag.degrees, table.media_type) == ((1.5, 2.5), "text/csv")
     assert table.period[1] - table.period[0] == HOUR_MS
-    assert table.row_hashes[0].hex() == (
-        "2a17eee3797afa90977c0a8f606279086282e538f588c44f8ceb14a695139bc0"
+    assert table.fingerprints[0].hex() == (
+        "00e4e1c0017d78400000018de2ed02803c74755179efcba99f6005111e336928"
     )
 
 
@@ -157,17 +153,11 @@ def test_cut__group__parts_squares_sheets_and_undated_rows(read):
 
 def test_cut__log_that_has_grown__lists_new_rows_and_holds_back_the_running_day(read):
     now_ms = int(MONDAY.timestamp() * 1000) + 80 * HOUR_MS
-    singles = read("a.csv", log(12)).objects(GRID)
-    tables = read("a.csv", log(48)).cut(
-        GRID, Choices(group="day", is_listed=hashes_of(singles).__contains__)
-    )
-    listed = hashes_of(singles + tables.objects)
     reading = read("a.csv", log(80))
-    cut = reading.cut(GRID, Choices(group="day", is_listed=listed.__contains__, now_ms=now_ms))
-    assert [len(rows_of(table)) - 1 for table in tables.objects] == [2, 4]
+    cut = reading.cut(GRID, Choices(group="day", listed=range(8), now_ms=now_ms))
     assert [table.name for table in cut.objects] == ["a-2024-02-28.csv"]
     assert cut.left_out == {Reason.LISTED: 8, Reason.RUNNING: 2}
-    assert len(reading.cut(GRID, Choices(is_listed=listed.__contains__)).objects) == 6
+    assert len(reading.cut(GRID, Choices(listed=range(8))).objects) == 6
 
 
 @pytest.mark.parametrize(
@@ -182,25 +172,26 @@ def test_cut__log_that_has_grown__lists_new_rows_and_holds_back_the_running_day(
     ids=range(5),
 )
 @pytest.mark.parametrize("group", [None, "all"])
-def test_row_hashes__from_what_was_sold__keep_every_row_from_being_listed_again(
-    read, content, group
-):
-    reading = read("a", content)
-    sold = reading.cut(GRID, Choices(group=group)).objects
-    assert all(row_hashes(each.content, each.media_type) == each.row_hashes for each in sold)
-    assert len(hashes_of(sold)) == len(reading.points) > 1
-    again = reading.cut(GRID, Choices(group="day", is_listed=hashes_of(sold).__contains__))
-    assert again.objects == []
+def test_fingerprints__of_a_sold_object__are_those_of_its_rows_in_the_file(read, content, group):
+    cut = read("a", content).cut(GRID, Choices(group=group))
+    sold = [of_object(each.content, each.name, each.tag) for each in cut.objects]
+    assert len(cut.fingerprints) > 1
+    assert sorted(row[CELLS] for rows in sold for row in rows) == sorted(
+        row[CELLS] for row in cut.fingerprints
+    )
+
+
+@pytest.mark.parametrize("write_as", [as_gpx, as_gpx_timed_from_its_start, as_geojson, made.tcx])
+def test_fingerprints__of_a_sold_piece__are_those_of_its_points_in_the_file(read, write_as):
+    pieces = read("a", write_as(ride_from(50.01, 3))).cut(GRID, PRIVATE).objects
+    sold = [of_object(each.content, each.name, each.tag) for each in pieces]
+    assert sold == [each.fingerprints for each in pieces] != []
 
 
 def test_cut__equal_row_added_later__is_listed_once(read):
-    first = read("a.csv", "lat,lon\n1,2\n").cut(GRID, Choices(group="all")).objects
     reading = read("a.csv", "lat,lon\n1,2\n1,2\n")
-    (second,) = reading.cut(
-        GRID, Choices(group="all", is_listed=hashes_of(first).__contains__)
-    ).objects
+    (second,) = reading.cut(GRID, Choices(group="all", listed={0})).objects
     assert rows_of(second) == [["lat", "lon", "occurrence"], ["1", "2", "2"]]
-    assert len(hashes_of([*first, second])) == 2
 
 
 def test_choices__unknown_group__is_refused():

@@ -254,7 +254,7 @@ def test_read_zip__one_bad_member__stops_no_other(read):
     reading = read("a.zip", made.zipped({"a.gpx": RIDE_GPX[:90], "b.csv": RIDE_CSV}))
     assert places(reading) == RIDE
     assert reading.skipped[0].startswith("'a.gpx': the XML is malformed")
-    assert reading.objects(GRID)[0].name == "a-b-row1.json"
+    assert reading.objects(GRID)[0].name == "a.json"
 
 
 @pytest.mark.parametrize(

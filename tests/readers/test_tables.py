@@ -227,7 +227,7 @@ def test_read_table__two_likely_times__takes_neither_until_one_is_named(read):
 
 def test_items__table_row__is_a_frozen_geojson_feature(read):
     item = read("towns.csv", TABLE).objects(GRID)[1]
-    assert item.name == "towns-row2.json"
+    assert item.name == "towns.json"
     assert item.content.decode() == (
         '{"geometry":{"coordinates":[6.96,50.94],"type":"Point"},'
         '"properties":{"lat":"50.94","lon":"6.96","name":"Köln"},"type":"Feature"}\n'

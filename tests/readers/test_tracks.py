@@ -83,10 +83,15 @@ def test_items__route_point_with_extensions__keeps_measurements_and_drops_places
         '<?xml version="1.0" encoding="UTF-8"?>\n'
         '<gpx version="1.1" creator="geomarket" xmlns="http://www.topografix.com/GPX/1/1">\n<rte>\n'
         '<rtept lat="1.0000000" lon="2.0000000"><ele>5</ele><time>2024-01-31T13:30:00Z</time>'
-        '<name>a &amp; b</name><extensions><data xmlns="urn:x"><hr>141</hr></data></extensions>'
+        '<extensions><data xmlns="urn:x"><hr>141</hr></data></extensions>'
         "</rtept>\n</rte>\n</gpx>\n"
     )
-    assert gpxpy.parse(item.content.decode()).routes[0].points[0].name == "a & b"
+    assert gpxpy.parse(item.content.decode()).routes[0].points[0].elevation == 5
+
+
+def test_items__waypoint_with_a_name__keeps_it(read):
+    (item,) = read("a.gpx", gpx('<wpt lat="1" lon="2"><name>a &amp; b</name></wpt>')).objects(GRID)
+    assert gpxpy.parse(item.content.decode()).waypoints[0].name == "a & b"
 
 
 def test_items__same_waypoint_twice__are_distinct(read):
@@ -183,7 +188,7 @@ def test_read_geojson__times_of_points_and_vertices__are_read(read):
 def test_items__multipoint__tell_nothing_of_the_other_points(read):
     text = collection(feature(shape("MultiPoint", [[1, 2], [3, 4]]), kind="oak", ages=[5, 6]))
     item = read("trees.geojson", text).objects(GRID)[1]
-    assert item.name == "trees-feature1-2.geojson"
+    assert item.name == "trees.geojson"
     assert json.loads(item.content) == feature(shape("Point", [3, 4]), kind="oak")
 
 

@@ -37,11 +37,10 @@ def read_geotiff(tags: Mapping[int, Any], options: ReadOptions) -> Metadata:
         return Metadata(
             position(*found),
             other_places=[position(*corner) for corner in corners if any(corner)],
-            is_new=True,
         )
     except NoPositionError as problem:
         cause, remedy = problem.notice.about("it is a GeoTIFF")
-        return Metadata(problem=UnreadPlacesError(cause, remedy), is_new=True)
+        return Metadata(problem=UnreadPlacesError(cause, remedy))
 
 
 def _keys(directory: Any) -> dict[int, int]:

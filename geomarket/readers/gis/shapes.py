@@ -29,6 +29,7 @@ def read_shapefile(reading: Reading, options: ReadOptions) -> None:
     import shapefile
 
     table, system = _beside(reading.path, ".dbf"), _beside(reading.path, ".prj")
+    reading.other_files = [*filter(Path.is_file, map(reading.path.with_suffix, (".dbf", ".DBF")))]
     if not table:
         reading.note("no .dbf file is beside it, so its points have no fields and no times")
     encoding = _encoding(_beside(reading.path, ".cpg"), table, options)

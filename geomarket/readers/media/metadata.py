@@ -42,14 +42,11 @@ class Metadata:
     other_places: Sequence[GeoTag] = ()
     has_unread_places: bool = False
     notes: Sequence[Notice] = ()
-    is_new: bool = False
-    """Whether version 0.1 would have found another position, or none."""
 
     @classmethod
     def at(cls, tag: GeoTag) -> "Metadata":
-        """For a position and time that version 0.1 did not read."""
         time = datetime.fromisoformat(tag.iso_time) if tag.iso_time else None
-        return cls(GeoTag(tag.lat, tag.lon), other_time=time, is_new=True)
+        return cls(GeoTag(tag.lat, tag.lon), other_time=time)
 
     def over(self, other: "Metadata") -> "Metadata":
         """This, with its gaps filled from `other`. A time with a zone wins over one without."""
@@ -64,7 +61,6 @@ class Metadata:
             other_places=[*self.other_places, *other.other_places, *beaten],
             has_unread_places=self.has_unread_places or other.has_unread_places,
             notes=[*self.notes, *other.notes],
-            is_new=self.is_new if self.position else other.is_new or self.is_new,
         )
 
     def is_far_from(self, other: "Metadata") -> bool:
@@ -128,9 +124,9 @@ def in_datum(found: GeoTag, datum: str) -> Metadata:
         lat, lon = found.degrees
         converted = position(*converter(system)(lon, lat))
     except NoPositionError as problem:
-        return Metadata(problem=problem, other_places=[found], is_new=True)
+        return Metadata(problem=problem, other_places=[found])
     note = Notice(f"its position is converted from the datum {quoted(datum)}")
-    return Metadata(converted, notes=[note], is_new=True)
+    return Metadata(converted, notes=[note])
 
 
 def metres_between(one: GeoTag, other: GeoTag) -> float:

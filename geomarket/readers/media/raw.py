@@ -5,7 +5,6 @@ Most raw formats, such as CR2, NEF, ARW and DNG, are TIFF files and need nothing
 
 import io
 import struct
-from dataclasses import replace
 from typing import IO
 
 from geomarket.readers.limits import MAX_METADATA_BYTES
@@ -30,7 +29,7 @@ def read_tiff_like(reading: Reading, _: ReadOptions) -> Metadata:
         preview = first_directory(file).get(_PANASONIC_PREVIEW)
         if isinstance(preview, bytes) and not metadata.position:
             metadata = metadata.over(of_blocks(*jpeg_blocks(io.BytesIO(preview))))
-    return _as_new(metadata.over(read_packet(packet)))
+    return metadata.over(read_packet(packet))
 
 
 def read_raf(reading: Reading, _: ReadOptions) -> Metadata:
@@ -40,7 +39,7 @@ def read_raf(reading: Reading, _: ReadOptions) -> Metadata:
         start, size = struct.unpack(">II", file.read(8))
         file.seek(start)
         preview = io.BytesIO(file.read(min(size, MAX_METADATA_BYTES)))
-        return _as_new(of_blocks(*jpeg_blocks(preview)))
+        return of_blocks(*jpeg_blocks(preview))
 
 
 def read_cr3(reading: Reading, _: ReadOptions) -> Metadata:
@@ -61,8 +60,8 @@ def read_cr3(reading: Reading, _: ReadOptions) -> Metadata:
         metadata = of_directories(gps, camera)
         for box in boxes.find(boxes.whole, b"uuid"):
             if boxes.head(box, 16) == XMP_UUID:
-                return _as_new(metadata.over(read_packet(read_bounded(file, box.size - 16))))
-    return _as_new(metadata)
+                return metadata.over(read_packet(read_bounded(file, box.size - 16)))
+    return metadata
 
 
 def read_jpeg_xl(reading: Reading, _: ReadOptions) -> Metadata:
@@ -77,7 +76,7 @@ def read_jpeg_xl(reading: Reading, _: ReadOptions) -> Metadata:
         metadata = Metadata()
         if exif := found.get(b"Exif"):  # it starts with the length of its padding
             metadata = read_block(exif[4 + int.from_bytes(exif[:4]) :])[0]
-    return _as_new(metadata.over(read_packet(found.get(b"xml "))))
+    return metadata.over(read_packet(found.get(b"xml ")))
 
 
 def _unpacked(file: IO[bytes], box: Box) -> bytes:
@@ -89,7 +88,3 @@ def _unpacked(file: IO[bytes], box: Box) -> bytes:
     except brotli.error:
         raise ValueError("not Brotli") from None
     return data
-
-
-def _as_new(metadata: Metadata) -> Metadata:
-    return replace(metadata, is_new=True)

@@ -23,5 +23,5 @@ def read_sidecar(path: Path, options: ReadOptions) -> Metadata:
         place = as_object(record.get(name))
         with suppress(NoPositionError):
             found = position(*degrees_of([place.get("longitude"), place.get("latitude")]))
-            return Metadata(found, other_time=taken, is_new=True)
+            return Metadata(found, other_time=taken)
     return Metadata(other_time=taken)

@@ -1,9 +1,10 @@
 """An owner's say in how files become objects, and what came of it."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Container, Hashable
 from dataclasses import dataclass, field
 from enum import Enum
+from pathlib import Path
 from typing import Literal, get_args
 
 from geomarket.errors import InputError
@@ -25,8 +26,8 @@ class Choices:
     period_of: Callable[[int], Hashable] | None = None
     """The period shown for a time in milliseconds. It cuts tracks, not grouped rows."""
     group: Group | None = None
-    is_listed: Callable[[bytes], bool] | None = None
-    """Asked about row hashes. That of a row sold singly is the SHA-256 of its content."""
+    listed: Container[int] = ()
+    """The rows and track points that are on sale already, as indexes into `Cut.fingerprints`."""
     now_ms: int | None = None
     """Grouped rows are held back until their period has ended."""
 
@@ -36,11 +37,6 @@ class Choices:
                 f"rows are grouped by {', '.join(GROUPS[:-1])} or all, not by {self.group!r}",
                 change("group", example="day"),
             )
-
-    @property
-    def is_private(self) -> bool:
-        """Whether an object must tell nothing of the others that are cut from its file."""
-        return any(each is not None for each in (self.square_of, self.is_hidden, self.period_of))
 
 
 class Reason(Enum):
@@ -56,6 +52,11 @@ class Reason(Enum):
 class Cut:
     """The objects of one file in its order, and how many points, rows or files were left out."""
 
+    path: Path
+    source: bytes = b""
+    """The SHA-256 of the file, unless it is sold whole."""
+    fingerprints: list[bytes] = field(default_factory=list)
+    """One for each row and track point of the file, including those that were left out."""
     objects: list[GeoObject] = field(default_factory=list)
     left_out: Counter[Reason] = field(default_factory=Counter)
     notes: list[Notice] = field(default_factory=list)

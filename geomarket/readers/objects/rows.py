@@ -1,26 +1,19 @@
-"""Rows that are sold together as one table, and the hashes by which a sold row is known."""
+"""Rows that are sold together as one table."""
 
 import csv
-import hashlib
 import io
-import json
 from calendar import monthrange
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
-from geomarket.geo.geo_object import GeoObject, Identity
+from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.readers.objects.choices import Group
+from geomarket.readers.objects.fingerprints import CELLS, KEEP_BYTES, OCCURRENCE
 
 TABLE_TYPE = "text/csv"
-
-_POINT_TYPES = ("application/geo+json", "application/gpx+xml")
-_HASH_LABEL = b"geomarket row 1\n"
-_OCCURRENCE = "occurrence"
-_KEEP_BYTES = "surrogateescape"
-"""A table in an unknown code page is sold in its own bytes."""
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MILLISECOND = timedelta(milliseconds=1)
@@ -40,37 +33,8 @@ class Row(NamedTuple):
     tag: GeoTag
     cells: Mapping[str, str]
     occurrence: int
-    hash: bytes
+    fingerprint: bytes
     other_places: Sequence[GeoTag]
-
-
-def hash_row(cells: Iterable[tuple[str, str]], occurrence: int = 1) -> bytes:
-    """It does not depend on the order of the columns, or on those that are empty in this row."""
-    filled = [(name, value) for name, value in cells if value]
-    if occurrence > 1:
-        filled.append((_OCCURRENCE, str(occurrence)))
-    return hashlib.sha256(_HASH_LABEL + json.dumps(sorted(filled)).encode()).digest()
-
-
-def row_hashes(content: bytes, media_type: str) -> list[bytes]:
-    """The hashes of the rows in an object that this owner sold, now or with version 0.1."""
-    # A row that is sold singly as CSV ends in CR LF, and a table of grouped rows in LF alone.
-    if media_type in _POINT_TYPES or (media_type == TABLE_TYPE and content.endswith(b"\r\n")):
-        return [hashlib.sha256(content).digest()]
-    if media_type != TABLE_TYPE:
-        return []
-    try:
-        header, *rows = csv.reader(io.StringIO(content.decode(errors=_KEEP_BYTES), newline=""))
-    except (csv.Error, ValueError):  # a file that was sold whole
-        return []
-    seen = Counter[bytes]()
-    hashes = []
-    for row in rows:
-        cells = list(zip(header, row, strict=False))
-        first = hash_row(cells)
-        seen[first] += 1
-        hashes.append(hash_row(cells, seen[first]))
-    return hashes
 
 
 def period_of(time_ms: int | None, group: Group) -> Period | None:
@@ -90,7 +54,7 @@ def period_of(time_ms: int | None, group: Group) -> Period | None:
     return first, first + monthrange(time.year, time.month)[1] * _DAY_MS - 1
 
 
-def table_of(rows: list[Row], stem: str, group: Group, earlier: Sequence[Identity]) -> GeoObject:
+def table_of(rows: list[Row], stem: str, group: Group, source: bytes) -> GeoObject:
     """The rows of one square and period, in time order."""
     rows = sorted(rows, key=lambda row: row.tag.time_ms or 0)
     first, last = rows[0].tag, rows[-1].tag
@@ -107,9 +71,9 @@ def table_of(rows: list[Row], stem: str, group: Group, earlier: Sequence[Identit
         tag=first,
         media_type=TABLE_TYPE,
         period=period,
-        row_hashes=[row.hash for row in rows],
+        fingerprints=[row.fingerprint for row in rows],
         other_places=[place for row in rows for place in row.other_places],
-        earlier=earlier,
+        source=source,
         points=[row.tag for row in rows],
     )
 
@@ -118,7 +82,7 @@ def _render(rows: list[Row]) -> bytes:
     columns = list(dict.fromkeys(name for row in rows for name in row.cells))
     lines = [[row.cells.get(name, "") for name in columns] for row in rows]
     if not _occurrences_show(rows):
-        columns.append(_OCCURRENCE)
+        columns.append(OCCURRENCE)
         for line, row in zip(lines, rows, strict=True):
             line.append(str(row.occurrence) if row.occurrence > 1 else "")
     text = io.StringIO()
@@ -127,15 +91,14 @@ def _render(rows: list[Row]) -> bytes:
     for line in (columns, *lines):
         # Python quotes only the characters of the line terminator that it was given.
         (quoter if any("\r" in cell for cell in line) else writer).writerow(line)
-    return text.getvalue().encode(errors=_KEEP_BYTES)
+    return text.getvalue().encode(errors=KEEP_BYTES)
 
 
 def _occurrences_show(rows: list[Row]) -> bool:
     """Whether counting the equal rows of this table gives their occurrences in the file."""
     seen = Counter[bytes]()
     for row in rows:
-        first = hash_row(row.cells.items()) if row.occurrence > 1 else row.hash
-        seen[first] += 1
-        if seen[first] != row.occurrence:
+        seen[row.fingerprint[CELLS]] += 1
+        if seen[row.fingerprint[CELLS]] != row.occurrence:
             return False
     return True

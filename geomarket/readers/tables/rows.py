@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 
 from geomarket.geo.tag import GeoTag
@@ -81,10 +81,7 @@ class RowReader:
         self._others = OtherPlaces(header, sample, self._place.columns)
         self._lines = 0
 
-    def read(
-        self, data: Sequence[Numbered], released_row: Callable[[int], Row] | None = None
-    ) -> None:
-        """`released_row` gives the row as version 0.1 split it, if that may differ."""
+    def read(self, data: Sequence[Numbered]) -> None:
         reading, options = self._reading, self._options
         check_count(len(data))
         clock = Clock(options, (self._time.read(partial(cell, row))[0] for _, row in data))
@@ -100,12 +97,10 @@ class RowReader:
             when, zone = self._time.read(partial(cell, row))
             point = Point(
                 tag=clock.stamp(found, when, where, zone),
-                label=f"row{number}",
                 suffix=".json" if self._is_decoded else ".csv",
                 media_type=MEDIA_TYPE if self._is_decoded else "text/csv",
                 render=self._render(row, found),
                 cells=partial(_cells, self._names, row, self._is_decoded),
-                render_released=self._released(row, released_row(line) if released_row else row),
                 other_places=self._others.of(row, found),
             )
             reading.add(point, repeated)
@@ -144,16 +139,6 @@ class RowReader:
         if self._is_decoded:
             return partial(_render_json, self._names, row, place)
         return partial(_render_bytes, self._layout, row)
-
-    def _released(self, row: Row, old_row: Row) -> RenderPoint | None:
-        """Version 0.1 knew no datum and no packed minutes, and let a quote join two rows."""
-        if self._place == self._layout.place and old_row == row:
-            return None
-        try:
-            render = self._render(old_row, position(*self._layout.place.read(old_row)))
-        except NoPositionError:
-            return None
-        return render if old_row == row else lambda _: render(1)
 
     def _add_notes(self, data: Sequence[Row]) -> None:
         reading = self._reading

@@ -1,14 +1,11 @@
 """CSV and TSV."""
 
-from bisect import bisect_right
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
 from geomarket.errors import InputError
 from geomarket.notices import Remedy
-from geomarket.readers.columns.places import Row
 from geomarket.readers.files import unknown_format
 from geomarket.readers.limits import MAX_TEXT_BYTES, MIB
 from geomarket.readers.options import ReadOptions
@@ -51,9 +48,7 @@ def read_text(reading: Reading, options: ReadOptions) -> None:
 
 def _read(reading: Reading, options: ReadOptions) -> None:
     text, layout, is_decoded = _open(reading, options)
-    reader = RowReader(reading, options, layout, is_decoded=is_decoded)
-    data = _data_rows(text, layout)
-    reader.read(data, _released_rows(text, layout) if '"' in text else None)
+    RowReader(reading, options, layout, is_decoded=is_decoded).read(_data_rows(text, layout))
 
 
 def _open(reading: Reading, options: ReadOptions) -> tuple[str, Layout, bool]:
@@ -100,16 +95,6 @@ def _holds_row(value: str, layout: Layout) -> bool:
             if len(cells) >= len(layout.header) - 1:
                 return bool(position(*layout.place.read(cells)))
     return False
-
-
-def _released_rows(text: str, layout: Layout) -> Callable[[int], Row] | None:
-    """From a line to the row of which version 0.1 made it a part."""
-    try:
-        found = dict(rows(text, layout.separator, mend=False))
-    except InputError:
-        return None
-    starts = list(found)
-    return lambda line: found[starts[bisect_right(starts, line) - 1]]
 
 
 def _either(first: InputError, second: InputError) -> Remedy | None:

@@ -33,8 +33,7 @@ class Fix(NamedTuple):
 
 def add_track(reading: Reading, fixes: Sequence[Fix]) -> None:
     if fixes:
-        full, bare = partial(_render, fixes), partial(_render_bare, fixes)
-        reading.add(Track([fix.tag for fix in fixes], ".gpx", MEDIA_TYPE, full, bare))
+        reading.add(Track([fix.tag for fix in fixes], ".gpx", MEDIA_TYPE, partial(_render, fixes)))
 
 
 def number(value: object) -> float | None:
@@ -64,16 +63,11 @@ def _render(fixes: Sequence[Fix], run: slice, occurrence: int) -> bytes:
     return gpx_document(f"<trk><trkseg>\n{points}</trkseg></trk>\n", occurrence)
 
 
-def _render_bare(fixes: Sequence[Fix], run: slice, occurrence: int) -> bytes:
-    bare = [fix._replace(tag=bare_tag(fix.tag)) for fix in fixes[run]]
-    return _render(bare, slice(None), occurrence)
-
-
 def _render_fix(fix: Fix) -> str:
     fields = ""
     if fix.elevation is not None:
         fields += f"<ele>{_decimal(fix.elevation)}</ele>"
-    if time := fix.tag.iso_time or fix.local_time:
+    if time := bare_tag(fix.tag).iso_time or fix.local_time:
         fields += f"<time>{escape(time)}</time>"
     values = {name: _decimal(v) for name, v in fix.measurements.items() if is_momentary(name)}
     extras = "".join(f"<{n}>{values.pop(n)}</{n}>" for n in _GARMINS_OWN if n in values)

@@ -1,6 +1,5 @@
 """GeoJSON, and the features of other formats: a point is one object, and a line is cut."""
 
-from dataclasses import replace
 from datetime import tzinfo
 from functools import partial
 from itertools import islice
@@ -11,7 +10,7 @@ from geomarket.readers.columns.other_places import OtherPlaces
 from geomarket.readers.columns.times import SAMPLE_ROWS, find_time
 from geomarket.readers.columns.validity import find_validity
 from geomarket.readers.media.metadata import Metadata
-from geomarket.readers.objects.parts import Point, ReleasedTrack, Track
+from geomarket.readers.objects.parts import Point, Track
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import NoPositionError, Reading, check_count
 from geomarket.readers.tables.records import read_records
@@ -39,7 +38,7 @@ from geomarket.readers.values.times import parse_time
 
 _MAX_KEYS = 500
 _STANDARD_MEMBERS = ("type", "id", "geometry", "properties", "crs")
-_RELEASED_TIME_LISTS = ("coordTimes", "times", "timestamps", "time")
+_TIME_LISTS = ("coordinateProperties.times", "coordTimes", "times", "timestamps", "time")
 _EPOCH_SECONDS_FROM = 6e8
 """A fourth number below this, which is 1989, is a measure along the line and not a time."""
 
@@ -108,13 +107,12 @@ class _Reader:
             self._reading.skip(where, "it has no geometry")
         properties = _properties(feature)
         members, repeated = _members(feature, shapes)
-        times, is_newly_read = _vertex_times(properties)
+        times = _vertex_times(properties)
         for index, (kind, coordinates) in enumerate(shapes):
             own = times[index] if len(times) == len(shapes) else None
             if kind == "point":
-                label = f"feature{count}" if len(shapes) == 1 else f"feature{count}-{index + 1}"
                 try:
-                    point = self._point(label, where, coordinates, properties, members, _text(own))
+                    point = self._point(where, coordinates, properties, members, _text(own))
                 except NoPositionError as problem:
                     self._reading.skip(where, problem)
                 else:
@@ -122,14 +120,14 @@ class _Reader:
             elif kind == "linestring":
                 vertices = as_list(coordinates)
                 line_times = as_list(own) or (times if len(shapes) == 1 else [])
-                is_timed = self._read_line(where, vertices, line_times, is_newly_read)
+                is_timed = self._read_line(where, vertices, line_times)
                 if not is_timed and (line_times or self._time_of(properties)[0]):
                     self.untimed_lines += 1
             else:
                 self._reading.skip(where, f"its geometry is {quoted(kind)}, not a point or a line")
 
     def _point(
-        self, label: str, where: str, vertex: Any, properties: Object, members: Object, time: str
+        self, where: str, vertex: Any, properties: Object, members: Object, time: str
     ) -> Point:
         self._validity.check(partial(self._cell, properties))
         place, coordinates = self._vertex(vertex)
@@ -141,11 +139,9 @@ class _Reader:
         others = self.other_places.of(row, tag, texts)
         render = partial(render_feature, "Point", coordinates, members)
         cells = partial(cells_of, tag, sold)
-        return Point(tag, label, ".geojson", MEDIA_TYPE, render, cells, other_places=others)
+        return Point(tag, ".geojson", MEDIA_TYPE, render, cells, other_places=others)
 
-    def _read_line(
-        self, where: str, vertices: list[Any], times: list[Any], is_newly_read: bool
-    ) -> bool:
+    def _read_line(self, where: str, vertices: list[Any], times: list[Any]) -> bool:
         """Returns whether its points have times."""
         check_count(len(vertices))
         if not vertices:
@@ -165,13 +161,8 @@ class _Reader:
         if not tags:
             return is_timed
         # A fourth number may be a measure along the line, such as the distance from its start.
-        bare = partial(_render_line, [vertex[:3] for vertex in kept], [*map(bare_tag, tags)])
-        track = Track(tags, ".geojson", MEDIA_TYPE, partial(_render_line, kept, tags), bare)
-        if is_timed and (is_newly_read or not has_list):
-            untimed = [GeoTag(tag.lat, tag.lon) for tag in tags]
-            render = partial(_render_line, kept, untimed)
-            track = replace(track, released=ReleasedTrack(untimed, render, range(len(tags))))
-        self._reading.add(track)
+        render = partial(_render_line, [vertex[:3] for vertex in kept], [*map(bare_tag, tags)])
+        self._reading.add(Track(tags, ".geojson", MEDIA_TYPE, render))
         return is_timed
 
     def _vertex(self, vertex: Any) -> tuple[GeoTag, list[Any]]:
@@ -222,16 +213,16 @@ def _members(feature: Object, shapes: list[tuple[str, Any]]) -> tuple[Object, in
     return {"properties": flat}, len(str(flat))
 
 
-def _vertex_times(properties: Object) -> tuple[list[Any], bool]:
-    """The list with a time for each point, and whether version 0.1 overlooked it."""
-    for name in ("coordinateProperties.times", *_RELEASED_TIME_LISTS):
+def _vertex_times(properties: Object) -> list[Any]:
+    """The list with a time for each point."""
+    for name in _TIME_LISTS:
         if isinstance(properties.get(name), list):
-            return properties[name], False
+            return as_list(properties[name])
     for name, values in properties.items():
         is_named = any(word in name.lower() for word in ("time", "date", "utc", "when"))
         if is_named and as_list(values) and parse_time(_text(next(iter(_leaves(values)), ""))):
-            return values, True
-    return [], False
+            return as_list(values)
+    return []
 
 
 def _leaves(values: list[Any]) -> list[Any]:

@@ -9,7 +9,7 @@ from xml.sax.saxutils import escape, quoteattr
 
 from geomarket.geo.tag import GeoTag
 from geomarket.readers.markup import local_name, read_xml
-from geomarket.readers.objects.parts import Point, ReleasedTrack, Track
+from geomarket.readers.objects.parts import Point, Track
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import NoPositionError, Reading, check_count
 from geomarket.readers.tracks.features import cells_of
@@ -43,7 +43,7 @@ def read_gpx(reading: Reading, options: ReadOptions) -> None:
     number = 0
     for group in groups:
         points: list[Element] = []
-        tags, with_fix = [], []
+        tags = []
         for point in group:
             number += 1
             where = f"point {number}"
@@ -54,27 +54,17 @@ def read_gpx(reading: Reading, options: ReadOptions) -> None:
                 continue
             if _field(point, "fix").strip().lower() == "none":
                 reading.skip(where, "it is marked as having no fix")
-            else:
-                with_fix.append(len(points))
+                continue
             tags.append(clock.stamp(found, _field(point, "time"), where))
             points.append(point)
-        if with_fix and local_name(points[0].tag) == "wpt":
-            render = partial(_render, points, tags, False, slice(1))
+        if points and local_name(points[0].tag) == "wpt":
+            render = partial(_render, points, tags, slice(1))
             cells = partial(_cells, points[0], tags[0])
-            reading.add(Point(tags[0], f"point{number}", ".gpx", MEDIA_TYPE, render, cells))
-        elif with_fix:
-            reading.add(_track(points, tags, with_fix))
+            reading.add(Point(tags[0], ".gpx", MEDIA_TYPE, render, cells))
+        elif points:
+            reading.add(Track(tags, ".gpx", MEDIA_TYPE, partial(_render, points, tags)))
     reading.refuse_if_swapped("exchange the lat and lon attributes")
     reading.notes += clock.notes
-
-
-def _track(points: list[Element], tags: list[GeoTag], with_fix: list[int]) -> Track:
-    released = None
-    if len(with_fix) < len(points):
-        released = ReleasedTrack(tags, partial(_render, points, tags, False), with_fix)
-        points, tags = [points[i] for i in with_fix], [tags[i] for i in with_fix]
-    full, bare = partial(_render, points, tags, False), partial(_render, points, tags, True)
-    return Track(tags, ".gpx", MEDIA_TYPE, full, bare, released)
 
 
 def point_groups(parent: Element) -> Iterator[list[Element]]:
@@ -103,14 +93,13 @@ def _cells(point: Element, tag: GeoTag) -> dict[str, str]:
     return cells_of(tag, {name: values[name] for name in _FIELDS if name in values})
 
 
-def _render(
-    points: list[Element], tags: list[GeoTag], bare: bool, run: slice, occurrence: int
-) -> bytes:
-    body = "".join(map(partial(_render_point, bare=bare), points[run], tags[run]))
+def _render(points: list[Element], tags: list[GeoTag], run: slice, occurrence: int) -> bytes:
+    body = "".join(map(_render_point, points[run], tags[run]))
     return gpx_document(_WRAPPERS[local_name(points[0].tag)].format(body), occurrence)
 
 
-def _render_point(point: Element, tag: GeoTag, bare: bool) -> str:
+def _render_point(point: Element, tag: GeoTag) -> str:
+    bare = local_name(point.tag) != "wpt"
     values = {local_name(child.tag): (child.text or "").strip() for child in point}
     values["time"] = tag.iso_time or values.get("time", "")
     if bare and not _is_time_of_day(values["time"], tag):

@@ -1,63 +1,87 @@
-"""Recognises what an owner has on sale with one issuer, however it was cut when it was listed."""
+"""Finds the listings that hold a file or part of it, however it was read when they were made.
 
-from collections import defaultdict
-from collections.abc import Iterable
+A file that is sold whole is known by its SHA-256, and rows and track points by their
+fingerprints. If a listing surely came from a file but holds what the file no longer gives, the
+reader or its options have changed. Nothing tells what is new then, so all of it counts as listed.
+"""
+
+import hashlib
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
-from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
 
 from geomarket.errors import FormatError, StoreError, VerificationError
 from geomarket.geo.geo_object import GeoObject
 from geomarket.party.party import Party
-from geomarket.readers.objects.rows import TABLE_TYPE, row_hashes
-from geomarket.roles.owner.inventory import Inventory, OwnObject
+from geomarket.readers.objects.choices import Cut
+from geomarket.readers.objects.cutting import file_hash, stem_of
+from geomarket.readers.objects.fingerprints import (
+    CELLS,
+    CELLS_BUT_TIMES,
+    PLACE,
+    TAG,
+    cuts_of,
+    of_object,
+)
+from geomarket.readers.objects.rows import TABLE_TYPE
+from geomarket.roles.owner.inventory import Inventory, OwnObject, path_key
 from geomarket.roles.owner.listing.hashing import HashedObject
+from geomarket.roles.owner.record import SOURCE_SIZE
 from geomarket.roles.owner.recovery import content_of, reachable
 from geomarket.roles.owner.sale_terms import SaleTerms
 
-_MAX_TABLE_SIZE = 200_000_000
+_CUT_TYPES = (TABLE_TYPE, "application/geo+json", "application/gpx+xml")
+_MAX_READ_BACK = 200_000_000
+_HOURS = slice(8, 13)
+"""The part of a geo-tag's time that stays the same for about five hours."""
+
+_Index = dict[bytes, list[OwnObject]]
+
+
+class Match(NamedTuple):
+    """What is listed of one file that is sold in rows or pieces."""
+
+    listings: list[OwnObject]
+    held: Collection[int]
+    """The rows and track points that they hold, as indexes into `Cut.fingerprints`."""
+    is_unclear: bool
+    """Whether some are held only because a listing cannot be compared with the file."""
 
 
 class AlreadyListed:
-    """The listings that a new sale must not repeat."""
+    """The listings with one issuer, which a new sale must not repeat."""
 
     def __init__(self, party: Party, terms: SaleTerms) -> None:
-        self._party = party
         self._terms = terms
         self._inventory = Inventory(party)
-        self._objects = [
+        self.objects = [
             own for own in self._inventory.on_sale() if own.batch.issuer == terms.issuer.address
         ]
-        self._manifests = self._inventory.manifests(self._objects)
-        self._by_content: dict[bytes, list[OwnObject]] = defaultdict(list)
-        self._by_track: dict[bytes, list[OwnObject]] = defaultdict(list)
-        for own in self._objects:
-            self._by_content[own.header.sha256].append(own)
-            if any(own.notes.source):
-                self._by_track[own.notes.source].append(own)
+        self._manifests = self._inventory.manifests(self.objects)
+        self._by_hash = _by_hash(self.objects)
 
-    def listings_of(self, hashed: HashedObject) -> list[OwnObject]:
-        """Those that hold this object, or part of it."""
-        header, source = hashed.header, hashed.source
-        identities = [(header.sha256, header.tag)]
-        for sha256, tag in [
-            *identities,
-            *(source.earlier if isinstance(source, GeoObject) else ()),
-        ]:
-            found = [o for o in self._by_content.get(sha256, ()) if tag in (None, o.header.tag)]
-            if found:
-                return found[:1]
-        pieces = self._by_track.get(hashed.notes.source, [])
-        # Pieces of two sizes would overlap, and the finer ones would undo the coarser.
-        if other := [own for own in pieces if self._level(own) != self._terms.level]:
-            return other
-        points = set(source.points) if pieces and isinstance(source, GeoObject) else set()
-        return [own for own in pieces if own.header.tag in points]
+    def listing_of(self, hashed: HashedObject) -> OwnObject | None:
+        """The same content, unless it was placed by hand somewhere else."""
+        source, place = hashed.source, hashed.header.tag.degrees
+        is_anywhere = isinstance(source, GeoObject) and source.has_own_position
+        is_copy = any(hashed.notes.source) and not hashed.fingerprints
+        key = hashed.notes.source if is_copy else hashed.header.sha256[:SOURCE_SIZE]
+        listings = self._by_hash.get(key, ())
+        return next((o for o in listings if is_anywhere or o.header.tag.degrees == place), None)
 
-    def holder_of_row(self, row_hash: bytes) -> OwnObject | None:
-        """Of a row that is sold singly, only if the sale groups rows: else its own id is found."""
-        if self._terms.group and row_hash in self._by_content:
-            return self._by_content[row_hash][0]
-        return self._tables_by_row.get(row_hash)
+    def still_new(self, planned: list[HashedObject], compared_with: set[str]) -> list[HashedObject]:
+        """Those that share nothing with what has been listed since they were planned."""
+        later = [own for own in self.objects if own.id not in compared_with]
+        taken = {each for own in later for each in self._inventory.fingerprints_of(own)}
+        taken |= {own.notes.source for own in later}
+        return [
+            each
+            for each in planned
+            if not self.listing_of(each)
+            and not (each.fingerprints and taken & {each.notes.source, *each.fingerprints})
+        ]
 
     def differ(self, listings: Iterable[OwnObject]) -> bool:
         """Whether any has another price or precision than this sale would give it."""
@@ -70,27 +94,119 @@ class AlreadyListed:
     def _level(self, own: OwnObject) -> int:
         return self._manifests[own.batch.id].precision or self._terms.issuer.grid.depth
 
-    @cached_property
-    def _tables_by_row(self) -> dict[bytes, OwnObject]:
-        return tables_by_row(self._party, self._objects)
+
+def listings_from(party: Party, path: Path, objects: list[OwnObject]) -> list[OwnObject]:
+    """Those of `objects` that hold part of a file, or of any file in a folder."""
+    cuts = cuts_of(path)
+    holdings, by_hash = Holdings(party, objects, cuts), _by_hash(objects)
+    whole = [own for cut in cuts for own in by_hash.get(file_hash(cut.path)[:SOURCE_SIZE], ())]
+    return whole + [own for cut in cuts for own in holdings.match(cut).listings]
 
 
-def tables_by_row(party: Party, objects: list[OwnObject]) -> dict[bytes, OwnObject]:
-    """The table of grouped rows that holds each row. A restored home reads its tables back."""
+class Holdings:
+    """What some listings hold of some files. The listings need not be on sale."""
+
+    def __init__(self, party: Party, objects: list[OwnObject], cuts: Sequence[Cut]) -> None:
+        related = _related(party, objects, cuts)
+        self._holds = _fingerprints(party, related, cuts)
+        self._by_hash = _by_hash(objects)
+        self._by_cells: _Index = defaultdict(list)
+        self._by_place: _Index = defaultdict(list)
+        for own in related:
+            for each in self._holds[own.id]:
+                self._by_cells[each[CELLS]].append(own)
+            if len(self._holds[own.id]) != 1:
+                self._by_place[own.header.tag.to_bytes()[PLACE]].append(own)
+
+    def match(self, cut: Cut) -> Match:
+        cells = {each[part] for each in cut.fingerprints for part in (CELLS, CELLS_BUT_TIMES)}
+        sharing = {id(own): own for each in cells for own in self._by_cells.get(each, ())}.values()
+        inside = {o.id for o in sharing if all(each[CELLS] in cells for each in self._holds[o.id])}
+        # Two exports of a log may share some rows, but tracks that share some points only cross.
+        found = [own for own in sharing if own.id in inside or own.header.name.endswith(".csv")]
+        left, held = Counter(each[CELLS] for own in found for each in self._holds[own.id]), set()
+        for part in (CELLS, CELLS_BUT_TIMES) if found else ():  # it may be listed without its time
+            for at, each in enumerate(cut.fingerprints):
+                if at not in held and left[each[part]]:
+                    left[each[part]] -= 1
+                    held.add(at)
+        misread = [own for own in self._from_file(cut) if own.id not in inside]
+        everything = range(len(cut.fingerprints))
+        is_unclear = bool(misread) and len(held) < len(everything)
+        return Match(found + misread, everything if is_unclear else held, is_unclear)
+
+    def _from_file(self, cut: Cut) -> Iterator[OwnObject]:
+        """Those with the file's hash, its path and route, or, if not fetched, its name and tag."""
+        yield from self._by_hash.get(cut.source[:SOURCE_SIZE], ())
+        route = b"".join(each[PLACE] for each in cut.fingerprints)
+        tags = {each[TAG] for each in cut.fingerprints}
+        names, paths = ("track", _first_word(stem_of(cut.path))), (None, path_key(cut.path))
+        for own in (o for place in {t[PLACE] for t in tags} for o in self._by_place.get(place, ())):
+            if places := [each[PLACE] for each in self._holds[own.id]]:
+                is_piece = own.path in paths and not own.header.name.endswith(".csv")
+                if is_piece and len(set(places)) > 2 and b"".join(places) in route:
+                    yield own
+            elif _first_word(own.header.name) in names and own.header.tag.to_bytes() in tags:
+                yield own
+
+
+def _related(party: Party, objects: list[OwnObject], cuts: Sequence[Cut]) -> list[OwnObject]:
+    """The tables, and the rows and pieces that share a file, name, place or time with the cuts."""
+    cuts = [cut for cut in cuts if cut.fingerprints]
+    clues = {each[part] for cut in cuts for each in cut.fingerprints for part in (PLACE, _HOURS)}
+    clues |= {cut.source[:SOURCE_SIZE] for cut in cuts}
+    names = {_first_word(stem_of(cut.path)) for cut in cuts}
+    manifests, related = Inventory(party).manifests(objects), []
+    for own in objects if cuts else ():
+        listed, tag = manifests[own.batch.id].objects[own.slot], own.header.tag.to_bytes()
+        if (
+            listed.media_type in _CUT_TYPES
+            and listed.size <= _MAX_READ_BACK
+            and (
+                listed.media_type == TABLE_TYPE
+                or _first_word(own.header.name) in names
+                or clues & {tag[PLACE], tag[_HOURS], own.notes.source}
+            )
+        ):
+            related.append(own)
+    return related
+
+
+def _fingerprints(
+    party: Party, objects: list[OwnObject], cuts: Sequence[Cut]
+) -> dict[str, Sequence[bytes]]:
+    """By id. Those that this home lacks come from an equal object in `cuts`, or from the store."""
     inventory = Inventory(party)
-    manifests = inventory.manifests(objects)
-    tables = []
-    for own in objects:
-        listed = manifests[own.batch.id].objects[own.slot]
-        if listed.media_type == TABLE_TYPE and listed.size <= _MAX_TABLE_SIZE:
-            tables.append(own)
-    for own in reachable(party, [own for own in tables if inventory.rows_of(own) is None]):
-        with suppress(FormatError, StoreError, VerificationError):
-            content = b"".join(content_of(party, own)[1])
-            inventory.keep_rows(own.batch.id, own.slot, row_hashes(content, TABLE_TYPE))
-    return {
-        row: own
-        for own in tables
-        for row in inventory.rows_of(own) or ()
-        if row != own.header.sha256
+    holds: dict[str, Sequence[bytes]] = {own.id: inventory.fingerprints_of(own) for own in objects}
+    unknown = [own for own in objects if not holds[own.id]]
+    equal = {
+        hashlib.sha256(each.content).digest(): each.fingerprints
+        for cut in (cuts if unknown else ())
+        for each in cut.objects
+        if isinstance(each.content, bytes)
     }
+    holds |= {own.id: equal.get(own.header.sha256, ()) for own in unknown}
+    to_read = reachable(party, [own for own in unknown if not holds[own.id]])
+    for done, own in enumerate(to_read, 1):
+        with suppress(FormatError, StoreError, VerificationError):
+            holds[own.id] = of_object(
+                b"".join(content_of(party, own)[1]), own.header.name, own.header.tag
+            )
+        party.progress("reading what is listed", done, len(to_read))
+    with party.state.transaction():
+        for own in unknown:
+            inventory.keep_fingerprints(own.batch.id, own.slot, holds[own.id])
+    return holds
+
+
+def _by_hash(objects: list[OwnObject]) -> _Index:
+    """By the start of the SHA-256 of their content, and of the file that they were made from."""
+    index = defaultdict(list)
+    for own in objects:
+        for key in filter(any, {own.header.sha256[:SOURCE_SIZE], own.notes.source}):
+            index[key].append(own)
+    return index
+
+
+def _first_word(name: str) -> str:
+    return name.partition(".")[0].partition("-")[0]

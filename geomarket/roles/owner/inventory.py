@@ -1,6 +1,8 @@
 """An owner's private record of what it has listed, which the chain and the store can rebuild."""
 
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 from geomarket.chain.records import BatchRecord, object_id
@@ -13,13 +15,14 @@ from geomarket.geo.box import Box
 from geomarket.geo.precision import square_around
 from geomarket.geo.tag import GeoTag
 from geomarket.party.party import Party
+from geomarket.readers.objects.fingerprints import FINGERPRINT_SIZE
 from geomarket.roles.owner.record import Notes
 
 _TABLES = """
 CREATE TABLE IF NOT EXISTS object_notes
     (batch BLOB, slot INTEGER, notes BLOB, path BLOB, PRIMARY KEY (batch, slot));
-CREATE TABLE IF NOT EXISTS table_rows
-    (batch BLOB, slot INTEGER, hashes BLOB, PRIMARY KEY (batch, slot));
+CREATE TABLE IF NOT EXISTS fingerprints
+    (batch BLOB, slot INTEGER, data BLOB, PRIMARY KEY (batch, slot));
 CREATE TABLE IF NOT EXISTS kept_deposits (batch BLOB PRIMARY KEY)
 """
 _TRACK_TYPES = ("application/gpx+xml", "application/geo+json")
@@ -50,7 +53,11 @@ class Entry(NamedTuple):
     header: Header
     notes: Notes = Notes()
     path: bytes | None = None
-    row_hashes: Iterable[bytes] | None = None
+    fingerprints: Sequence[bytes] = ()
+
+
+def path_key(path: Path) -> bytes:
+    return os.fsencode(path.resolve())
 
 
 class Inventory:
@@ -122,7 +129,7 @@ class Inventory:
         """`entries` are by slot."""
         with self._state.transaction():
             self._party.keep_manifest(batch, manifest)
-            for slot, (header, notes, path, row_hashes) in entries.items():
+            for slot, (header, notes, path, fingerprints) in entries.items():
                 self._state.write(
                     "INSERT OR IGNORE INTO objects VALUES (?, ?, ?, ?, ?)",
                     *(batch, slot, header.name, header.tag.to_bytes(), header.sha256),
@@ -131,24 +138,21 @@ class Inventory:
                     "INSERT OR IGNORE INTO object_notes VALUES (?, ?, ?, ?)",
                     *(batch, slot, notes.to_bytes(), path),
                 )
-                if row_hashes is not None:
-                    self.keep_rows(batch, slot, row_hashes)
+                if fingerprints:
+                    self.keep_fingerprints(batch, slot, fingerprints)
             known = self._state.value("SELECT count(*) FROM objects WHERE batch = ?", batch)
             if known == len(manifest.objects):
                 self._state.write("INSERT OR IGNORE INTO batches VALUES (?, '0', NULL, 0)", batch)
 
-    def keep_rows(self, batch: bytes, slot: int, hashes: Iterable[bytes]) -> None:
-        self._state.write(
-            "INSERT OR REPLACE INTO table_rows VALUES (?, ?, ?)", batch, slot, b"".join(hashes)
-        )
+    def keep_fingerprints(self, batch: bytes, slot: int, fingerprints: Sequence[bytes]) -> None:
+        statement = "INSERT OR REPLACE INTO fingerprints VALUES (?, ?, ?)"
+        self._state.write(statement, batch, slot, b"".join(fingerprints))
 
-    def rows_of(self, own: OwnObject) -> list[bytes] | None:
-        """The hashes of a table's rows, or None if this home has not seen them."""
-        query = "SELECT hashes FROM table_rows WHERE batch = ? AND slot = ?"
-        hashes = self._state.value(query, own.batch.id, own.slot)
-        return (
-            None if hashes is None else [hashes[at : at + 32] for at in range(0, len(hashes), 32)]
-        )
+    def fingerprints_of(self, own: OwnObject) -> list[bytes]:
+        """Those of the object's rows or track points. Empty if this home has not seen any."""
+        query = "SELECT data FROM fingerprints WHERE batch = ? AND slot = ?"
+        data = self._state.value(query, own.batch.id, own.slot) or b""
+        return [data[at : at + FINGERPRINT_SIZE] for at in range(0, len(data), FINGERPRINT_SIZE)]
 
     def keep_deposits(self, batches: Iterable[bytes]) -> None:
         self._state.write_many("INSERT OR IGNORE INTO kept_deposits VALUES (?)", zip(batches))

@@ -176,12 +176,7 @@ class Owner:
         """Another process or machine may have listed some since the plan was made."""
         recover(self.party)
         listed = AlreadyListed(self.party, plan.terms)
-        return [
-            hashed
-            for hashed in plan.objects
-            if not listed.listings_of(hashed)
-            and not any(map(listed.holder_of_row, hashed.row_hashes or ()))
-        ]
+        return listed.still_new(plan.objects, plan.compared_with)
 
     def _announce(self, issuer: IssuerRecord) -> bool:
         batches = [batch for batch in unconfirmed(self.party) if batch.issuer == issuer.address]

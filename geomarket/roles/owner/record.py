@@ -31,7 +31,7 @@ class Notes(NamedTuple):
     extent: Box | None = None
     """Holds every place in the object. It is not known for what version 0.1 listed."""
     source: bytes = bytes(SOURCE_SIZE)
-    """For a piece of a track, the start of its file's SHA-256."""
+    """The start of the SHA-256 of the file that it was made from. Zeros if it is that file."""
 
     def to_bytes(self) -> bytes:
         """Always of one length, which so tells nothing."""

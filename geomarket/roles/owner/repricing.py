@@ -181,7 +181,7 @@ def _anew(party: Party, own: OwnObject, manifest: Manifest) -> HashedObject:
         notes=own.notes,
         card=own_card,
         path=own.path,
-        row_hashes=Inventory(party).rows_of(own),
+        fingerprints=Inventory(party).fingerprints_of(own),
     )
 
 

@@ -1,9 +1,8 @@
 """What listing some objects would take, worked out before anything is spent."""
 
-import os
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Protocol
 
@@ -22,8 +21,8 @@ from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
 from geomarket.readers.objects.choices import Choices, Cut, Reason
-from geomarket.roles.owner.already_listed import AlreadyListed
-from geomarket.roles.owner.inventory import OwnObject
+from geomarket.roles.owner.already_listed import AlreadyListed, Holdings
+from geomarket.roles.owner.inventory import OwnObject, path_key
 from geomarket.roles.owner.listing.describing import with_card
 from geomarket.roles.owner.listing.hashing import Content, HashedObject, hash_object
 from geomarket.roles.owner.listing.quoting import IssuerQuote
@@ -36,6 +35,11 @@ _ROWS_WORTH_GROUPING = 100
 _CROSSING = (
     "its place was listed on another issuer's grid, and the two squares together would place it "
     "more finely than either; list it more coarsely, or with that issuer"
+)
+_UNCLEAR = Notice(
+    "what is on sale from it was read in another way, or cannot be fetched to compare, so no more "
+    "of it is listed",
+    run("withdraw", purpose="with this file, and then sell it again"),
 )
 
 
@@ -59,6 +63,8 @@ class SalePlan:
     objects: list[HashedObject] = field(default_factory=list)
     """What will be listed now."""
     already: list[OwnObject] = field(default_factory=list)
+    compared_with: set[str] = field(default_factory=set)
+    """The ids of all that was on sale when the plan was made."""
     skipped: list[tuple[Content, str]] = field(default_factory=list)
     left_out: Counter[Reason] = field(default_factory=Counter)
     """Points, rows and files that the owner's own choices keep out of every object."""
@@ -114,21 +120,22 @@ def plan_files(party: Party, sources: Iterable[Source], terms: SaleTerms) -> Sal
     def period_of(time_ms: int) -> tuple[int, int]:
         return period_around(min(max(time_ms, FIRST_MS), LAST_MS), terms.privacy.show_time or "")
 
-    def is_listed(row_hash: bytes) -> bool:
-        holder = listed.holder_of_row(row_hash)
-        if holder is not None:
-            plan.already.append(holder)
-        return holder is not None
-
     choices = Choices(
         square_of=square_of,
         is_hidden=privacy.hides if plan.zones else None,
         period_of=period_of if terms.privacy.show_time else None,
         group=terms.group,
-        is_listed=is_listed,
         now_ms=party.market.now * 1000,
     )
     files = [(source, source.cut(grid, choices)) for source in sources]
+    holdings = Holdings(party, listed.objects, [cut for _, cut in files])
+    for at, (source, cut) in enumerate(files):
+        match = holdings.match(cut)
+        plan.already += match.listings
+        if match.is_unclear:
+            plan.warnings.append(_UNCLEAR.about(source.path))
+        if match.held:
+            files[at] = source, source.cut(grid, replace(choices, listed=match.held))
     objects = [(each, path_key(source.path)) for source, cut in files for each in cut.objects]
     for source, cut in files:
         plan.left_out.update(cut.left_out)
@@ -153,10 +160,6 @@ def plan_sale(party: Party, objects: Sequence[GeoObject], terms: SaleTerms) -> S
     _sort_out(party, plan, listed, [(each, None) for each in objects])
     finish_plan(party, plan)
     return plan
-
-
-def path_key(path: Path) -> bytes:
-    return os.fsencode(path.resolve())
 
 
 def check_terms(party: Party, terms: SaleTerms) -> None:
@@ -210,7 +213,9 @@ def _start(party: Party, terms: SaleTerms) -> tuple[SalePlan, AlreadyListed]:
     check_terms(party, terms)
     with party.locked_and_synced():
         recover(party, now=True)
-        return SalePlan(terms, zones=privacy_of(party).zones), AlreadyListed(party, terms)
+        listed = AlreadyListed(party, terms)
+        ids = {own.id for own in listed.objects}
+        return SalePlan(terms, compared_with=ids, zones=privacy_of(party).zones), listed
 
 
 def _sort_out(
@@ -232,8 +237,8 @@ def _sort_out(
         except InputError as error:
             plan.skipped.append((source, error.cause))
         else:
-            if listings := listed.listings_of(hashed):
-                plan.already += listings
+            if listing := listed.listing_of(hashed):
+                plan.already.append(listing)
             elif earlier.would_cross(source.tag):
                 plan.skipped.append((source, _CROSSING))
             else:

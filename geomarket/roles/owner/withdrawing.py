@@ -1,11 +1,9 @@
 """Takes an owner's objects off sale, by their ids or by the files that they came from."""
 
-import hashlib
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from pathlib import Path
 
 from geomarket.chain import gas
@@ -15,10 +13,9 @@ from geomarket.errors import InputError
 from geomarket.notices import run
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost, Plan
-from geomarket.roles.owner.inventory import Inventory, OwnObject
-from geomarket.roles.owner.record import SOURCE_SIZE
+from geomarket.roles.owner.already_listed import listings_from
+from geomarket.roles.owner.inventory import Inventory, OwnObject, path_key
 from geomarket.roles.owner.recovery import lost_ids, recover
-from geomarket.roles.owner.sale_plan import path_key
 
 _LIKE_AN_ID = re.compile(r"\s*[0-9a-fA-F]{8,}-\d+\s*")
 
@@ -89,32 +86,5 @@ def _from_file(party: Party, path: Path, on_sale: list[OwnObject]) -> list[str]:
         own.id for own in on_sale if own.path and (own.path == key or own.path.startswith(inside))
     ]
     if path.exists() and len(ids) < len(on_sale):
-        ids += _by_content(party, path, on_sale)
+        ids += [own.id for own in listings_from(party, path, on_sale)]
     return ids
-
-
-def _by_content(party: Party, path: Path, on_sale: list[OwnObject]) -> list[str]:
-    from geomarket.readers.files import ReadOptions, read_paths
-    from geomarket.readers.objects.choices import Choices
-    from geomarket.roles.owner.already_listed import tables_by_row
-
-    issuers = [party.market.ledger.issuer(at) for at in {own.batch.issuer for own in on_sale}]
-    tables = tables_by_row(party, on_sale)
-    hashes: set[bytes] = set()
-
-    def note_row(row_hash: bytes) -> bool:
-        hashes.add(row_hash)
-        return False
-
-    for reading in read_paths([path], ReadOptions()):
-        with suppress(OSError), reading.path.open("rb") as file:
-            hashes.add(hashlib.file_digest(file, "sha256").digest())
-        for issuer in filter(None, issuers):
-            for each in reading.cut(issuer.grid, Choices(is_listed=note_row)).objects:
-                hashes.update(sha256 for sha256, _ in each.earlier)
-    return _holding(hashes, on_sale) + [tables[row].id for row in hashes & tables.keys()]
-
-
-def _holding(hashes: set[bytes], on_sale: Iterable[OwnObject]) -> list[str]:
-    sources = {sha256[:SOURCE_SIZE] for sha256 in hashes}
-    return [own.id for own in on_sale if own.header.sha256 in hashes or own.notes.source in sources]

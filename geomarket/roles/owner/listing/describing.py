@@ -59,7 +59,7 @@ def _are_names(source: GeoObject, columns: list[str]) -> bool:
     """The first line of a table that is sold whole may be a title or data, and hold a place."""
     if source.has_unread_places or any(map(_LIKE_A_NUMBER.search, columns)):
         return False
-    if source.row_hashes:  # the reader has found its columns by this line
+    if source.fingerprints:  # the reader has found its columns by this line
         return True
     return len(columns) > 1 and all(map(_PLAIN_NAME.fullmatch, columns))
 

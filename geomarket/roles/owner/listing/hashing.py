@@ -9,7 +9,6 @@ from geomarket.crypto.envelope import MAX_OBJECT_SIZE, Header, padded_size
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
 from geomarket.geo.geo_object import GeoObject
-from geomarket.readers.objects.rows import TABLE_TYPE
 from geomarket.roles.owner.record import SOURCE_SIZE, Notes
 from geomarket.store.objects import SealedObject
 
@@ -36,7 +35,7 @@ class HashedObject(NamedTuple):
     card: Card | None = None
     """Without one, the object is listed in version 1."""
     path: bytes | None = None
-    row_hashes: Sequence[bytes] | None = None
+    fingerprints: Sequence[bytes] = ()
 
     @property
     def identity(self) -> object:
@@ -68,5 +67,5 @@ def hash_object(source: GeoObject, path: bytes | None = None) -> HashedObject:
         size=size,
         notes=notes,
         path=path,
-        row_hashes=source.row_hashes if source.media_type == TABLE_TYPE else None,
+        fingerprints=source.fingerprints,
     )
