@@ -5,8 +5,8 @@ import threading
 import warnings
 from pathlib import Path
 
+from pi_heif import register_heif_opener
 from PIL import Image, ImageOps
-from pillow_heif import register_heif_opener
 
 MAX_PIXELS = 64_000_000
 

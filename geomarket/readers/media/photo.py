@@ -85,7 +85,7 @@ def jpeg_blocks(file: IO[bytes]) -> _Blocks:
 
 
 def _heif(file: IO[bytes]) -> _Blocks:
-    from pillow_heif import open_heif
+    from pi_heif import open_heif
 
     if os.fstat(file.fileno()).st_size > MAX_HEIF_BYTES:
         raise UnrecognisedError(f"the HEIC file is over the limit of {MAX_HEIF_BYTES // MIB} MiB")
