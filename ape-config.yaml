@@ -1,5 +1,11 @@
 name: geomarket
 
+plugins:
+  - name: solidity
+    version: 0.8.7
+  - name: foundry
+    version: 0.8.12
+
 solidity:
   version: 0.8.39
   evm_version: prague

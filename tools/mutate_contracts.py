@@ -200,7 +200,8 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         copy = Path.cwd()
         for name in COPIED:
-            shutil.copytree(ROOT / name, name, ignore=shutil.ignore_patterns("__pycache__"))
+            ignored = shutil.ignore_patterns("__pycache__")
+            shutil.copytree(ROOT / name, name, symlinks=True, ignore=ignored)
         for name in ("ape-config.yaml", "pyproject.toml"):
             shutil.copy(ROOT / name, name)
         Path("node_modules").symlink_to(ROOT / "node_modules")
