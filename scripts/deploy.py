@@ -23,6 +23,7 @@ from geomarket.market.market_file import MarketFile
 from geomarket.notices import count
 from geomarket.store.http import parse_url, shown_url
 from geomarket.store.json_files import require_file_place
+from tools.publishing import Publisher
 
 _DEFAULT = Policy()
 _AMOUNTS = ("deposit", "bond")
@@ -61,6 +62,7 @@ def _policy_options(command: Any) -> Any:
 @click.option(
     "--trust", metavar="NAME", multiple=True, help="An issuer that searches ask. May be repeated."
 )
+@click.option("--publish", is_flag=True, help="Publish the source through Ape's explorer plugin.")
 @_policy_options
 def cli(
     provider: ProviderAPI,
@@ -70,6 +72,7 @@ def cli(
     rpc: str | None,
     confirmations: int | None,
     trust: tuple[str, ...],
+    publish: bool,
     **chosen: Any,
 ) -> None:
     """Deploy the contracts, and write the market file that parties join with."""
@@ -79,6 +82,7 @@ def cli(
         _require_usable(out, store, trust)
         if provider.http_uri is None:
             raise InputError("this network has no HTTP node: choose another --network")
+        publisher = Publisher(provider) if publish else None
         # The file is meant to be shared, and a provider's path often holds an API key.
         rpc = str(parse_url(rpc or shown_url(provider.http_uri)))
         node, signer = Node(over_http(provider.http_uri)), ApeSigner(account)
@@ -89,12 +93,12 @@ def cli(
         pending = out.with_name(f".{out.name}.{chain_id}-{signer.address.hex()}")
         sender = Account(node, signer, chain_id, 0, Outbox(pending))
         try:
-            address, block, gas = _deploy_once(sender, node, policy)
+            address, block, gas = _deploy_once(sender, node, policy, publisher)
         finally:
             if not sender.outbox.by_nonce():
                 pending.unlink()
         click.echo(f"Deployed at {show_address(address)} in block {block}, for {gas:,} gas.")
-        MarketFile(
+        file = MarketFile(
             rpc=rpc,
             chain_id=chain_id,
             contract=address,
@@ -102,13 +106,16 @@ def cli(
             store=store if "://" in store else str(Path(store).resolve()),
             confirmations=confirmations,
             trusted_issuers=trust or None,
-        ).write(out)
+        )
+        file.write(out)
         pending.unlink(missing_ok=True)
+        click.echo(
+            f"Wrote {out}, which names the node {rpc} and {count(confirmations, 'confirmation')}."
+        )
+        if publisher:
+            publisher.publish(node, file, out)
     except GeomarketError as error:
         raise click.ClickException(str(error)) from None
-    click.echo(
-        f"Wrote {out}, which names the node {rpc} and {count(confirmations, 'confirmation')}."
-    )
 
 
 def _require_usable(out: Path, store: str, trust: tuple[str, ...]) -> None:
@@ -131,9 +138,11 @@ def _safe_confirmations(node: Node, by_ape: int) -> int:
     return max(by_ape, _SAFE_BLOCKS, math.ceil(_SAFE_SECONDS / node.block_seconds))
 
 
-def _deploy_once(sender: Account, node: Node, policy: Policy) -> Deployment:
+def _deploy_once(
+    sender: Account, node: Node, policy: Policy, publisher: Publisher | None
+) -> Deployment:
     earlier = unfinished_deployment(sender, node)
     if earlier is None:
-        return deploy(sender, policy)
+        return publisher.deploy(sender, policy) if publisher else deploy(sender, policy)
     click.echo("An earlier run has paid for a deployment, which is taken with the policy it has.")
     return earlier

@@ -7,16 +7,9 @@ from typing import Any
 
 from ape import project
 
-from tools.solidity import fresh_contracts
+from tools.solidity import creation_code, fresh_contracts, without_metadata
 
 TARGET = Path(__file__).resolve().parent.parent / "geomarket/chain/contracts.json"
-
-
-def without_metadata(bytecode: str) -> str:
-    """Blanks the hashes of the sources, which change with every comment and build path."""
-    marker = "a2646970667358221220"
-    first, *rest = bytecode.split(marker)
-    return marker.join([first, *("0" * 64 + part[64:] for part in rest)])
 
 
 def without_notes(entry: Any) -> Any:
@@ -29,11 +22,9 @@ def without_notes(entry: Any) -> Any:
 
 
 def main() -> None:
-    contracts = {
-        name: container.contract_type for name, container in fresh_contracts(project).items()
-    }
-    code = contracts["GeoMarket"].deployment_bytecode
-    assert code is not None and code.bytecode is not None
+    built = fresh_contracts(project)
+    contracts = {name: container.contract_type for name, container in built.items()}
+    code = without_metadata(creation_code(built))
     exported = {
         name: [entry.model_dump(mode="json", by_alias=True) for entry in contracts[source].abi]
         for name, source in (
@@ -48,9 +39,7 @@ def main() -> None:
         + "\n]"
         for name, abi in exported.items()
     ]
-    text = (
-        "{\n" + ",\n".join([*parts, f'"bytecode": "{without_metadata(code.bytecode)}"']) + "\n}\n"
-    )
+    text = "{\n" + ",\n".join([*parts, f'"bytecode": "0x{code.hex()}"']) + "\n}\n"
     if "--check" not in sys.argv:
         TARGET.write_text(text)
     elif TARGET.read_text() != text:

@@ -6,8 +6,10 @@ const args = process.argv.slice(2);
 
 if (args.includes("--version")) {
   // Loading the compiler takes a second, and Ape asks for the version at every start.
-  const { version } = require("solc/package.json");
-  console.log(`solc, the solidity compiler commandline interface\nVersion: ${version}+commit.00000000`);
+  // An explorer picks its compiler by the commit, so that must be the real one.
+  const known = { "0.8.39": "0.8.39+commit.ce47f2c8" }[require("solc/package.json").version];
+  const version = known ?? require("solc").version();
+  console.log(`solc, the solidity compiler commandline interface\nVersion: ${version}`);
 } else if (args.includes("--standard-json")) {
   const base = args.includes("--base-path") ? args[args.indexOf("--base-path") + 1] : ".";
   const read = (name) => {

@@ -29,6 +29,18 @@ def fresh_contracts(project: Any) -> dict[str, Any]:
     return contracts
 
 
+def creation_code(contracts: dict[str, Any]) -> bytes:
+    """The market's, which holds that of the contracts that it creates."""
+    return bytes(contracts["GeoMarket"].contract_type.get_deployment_bytecode())
+
+
+def without_metadata(code: bytes) -> bytes:
+    """Blanks the hashes of the sources, which change with every comment and build path."""
+    marker = bytes.fromhex("a2646970667358221220")
+    first, *rest = code.split(marker)
+    return marker.join([first, *(bytes(32) + part[32:] for part in rest)])
+
+
 def _fingerprint(project: Any) -> str:
     """Of the sources and their build together."""
     root = project.path
