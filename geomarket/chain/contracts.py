@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 from geomarket.chain.abi import FEES, MARKET, Abi, compiled
 from geomarket.chain.account import Account
 from geomarket.chain.node import Call, Node
-from geomarket.chain.rpc import RefusedError
 from geomarket.chain.types import Channel, Coverage, Evidence, Offer, OwnerRecord, Policy
 from geomarket.crypto.commitment import Commitment
 from geomarket.crypto.terms import Period
@@ -44,13 +43,7 @@ class MarketContract(_Contract):
         return Policy(*self._view("policy"))
 
     def version(self) -> int:
-        """The first contracts have no such function."""
-        try:
-            return int(self._view("VERSION"))
-        except RefusedError as refusal:
-            if "revert" not in str(refusal).lower():
-                raise
-            return 1
+        return int(self._view("VERSION"))
 
     def stage(self, offer_id: bytes) -> int:
         """A value of `Stage`, 0 for an offer that was never made, or more on later contracts."""

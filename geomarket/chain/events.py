@@ -22,16 +22,6 @@ from geomarket.errors import ChainError
 from geomarket.progress import Progress, silent
 from geomarket.store.database import Database
 
-SCHEMA = """
-CREATE TABLE IF NOT EXISTS reading (settled INTEGER, reached INTEGER, revision INTEGER);
-CREATE TABLE IF NOT EXISTS event_blocks (block INTEGER PRIMARY KEY, hash BLOB, logs INTEGER);
-CREATE TABLE IF NOT EXISTS events (
-    block INTEGER, name TEXT, subject BLOB, party BLOB, other BLOB, fields TEXT);
-CREATE INDEX IF NOT EXISTS events_by_subject ON events (subject);
-CREATE INDEX IF NOT EXISTS events_by_party ON events (name, party);
-CREATE INDEX IF NOT EXISTS events_by_other ON events (name, other, block)
-"""
-
 _INDEXED_FIELDS = {
     "IssuerRegistered": ("issuer",),
     "IssuerMoved": ("issuer",),
@@ -108,7 +98,8 @@ class EventMirror:
         self._lock = threading.Lock()
         self._hashes_are_checked = False
         if not cache.rows("SELECT 1 FROM reading"):
-            self._begin()
+            first = "INSERT INTO reading SELECT ?1, ?1, 0 WHERE NOT EXISTS (SELECT 1 FROM reading)"
+            cache.write(first, start - 1)
 
     @property
     def block(self) -> int:
@@ -145,15 +136,6 @@ class EventMirror:
                 if (page := self._logs(first, last)) is not None:
                     logs, first = logs + page, last + 1
         return logs
-
-    def _begin(self) -> None:
-        """Events that an earlier version copied may have gaps, so they are read again."""
-        with self._cache.transaction():
-            if not self._cache.rows("SELECT 1 FROM reading"):
-                self._cache.write("DELETE FROM events")
-                self._cache.write("DROP TABLE IF EXISTS checkpoints")
-                before = self._start - 1
-                self._cache.write("INSERT INTO reading VALUES (?, ?, 0)", before, before)
 
     def _catch_up(self, progress: Progress) -> Block:
         head, cursor = self._node.head(), self._cursor()

@@ -16,6 +16,7 @@ from geomarket.chain.rpc import RefusedError as RefusedError
 from geomarket.chain.rpc import Rpc
 from geomarket.chain.rpc import over_http as over_http
 from geomarket.errors import ChainError
+from geomarket.store.database import assert_no_transaction
 
 STATE_DEPTH = 64
 """State is read at most this many blocks under the head. geth keeps the last 128."""
@@ -140,6 +141,7 @@ class Node:
         return max(_FASTEST_S, min(gaps))
 
     def _ask(self, method: str, *parameters: object) -> Any:
+        assert_no_transaction()
         reply = self._rpc(method, list(parameters))
         error = reply.get("error")
         if error is None:

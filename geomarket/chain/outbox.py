@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 from geomarket.chain.prices import Bid
 from geomarket.crypto.hashes import keccak
-from geomarket.store.database import Database
+from geomarket.store.database import Database, Schema
 
-_VERSION = 1
-_TABLE = """CREATE TABLE IF NOT EXISTS outbox (
-    nonce INTEGER, raw BLOB PRIMARY KEY, max_fee TEXT, tip TEXT, made INTEGER, not_after INTEGER
-)"""
+_COLUMNS = (
+    "nonce INTEGER, raw BLOB PRIMARY KEY, max_fee TEXT, tip TEXT, made INTEGER, not_after INTEGER"
+)
 
 
 class Signed(NamedTuple):
@@ -41,8 +40,7 @@ class Outbox:
 
     def __init__(self, path: Path | None = None) -> None:
         """With no path, it lives in memory."""
-        self._file = Database(path, _VERSION)
-        self._file.add_tables(_TABLE)
+        self._file = Database(path, Schema({"outbox": _COLUMNS}))
 
     def add(self, signed: Signed) -> None:
         nonce, raw, (max_fee, tip), made, not_after = signed

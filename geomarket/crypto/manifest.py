@@ -42,16 +42,6 @@ class Cards(NamedTuple):
     """Of each one."""
     blocks: tuple[bytes, ...]
 
-    def place_of(self, slot: int) -> tuple[bytes, slice]:
-        """The address of a card's block, and its bytes there."""
-        block, index = divmod(slot, cards_per_block(self.size))
-        return self.blocks[block], slice(index * self.size, (index + 1) * self.size)
-
-    def lengths(self, objects: int) -> list[int]:
-        """Of each block."""
-        step = cards_per_block(self.size)
-        return [min(step, objects - at) * self.size for at in range(0, objects, step)]
-
 
 def cards_per_block(card_size: int) -> int:
     return _CARD_BLOCK_SIZE // card_size
@@ -80,6 +70,28 @@ class Manifest:
     @property
     def leaves(self) -> list[Leaf]:
         return [listed.leaf for listed in self.objects]
+
+    @property
+    def card_slots(self) -> range:
+        """The slots whose objects have a card: all of them, or none."""
+        return range(len(self.objects) if self.cards else 0)
+
+    @property
+    def attachments(self) -> list[bytes]:
+        """The addresses of the owner's record, and then of the blocks of cards."""
+        return [self.record, *self.cards.blocks] if self.cards else []
+
+    def card_place(self, slot: int) -> tuple[bytes, slice]:
+        """The address of the block that holds a slot's card, and the card's bytes in it."""
+        assert self.cards is not None
+        size = self.cards.size
+        block, index = divmod(slot, cards_per_block(size))
+        return self.cards.blocks[block], slice(index * size, (index + 1) * size)
+
+    def card_block_size(self, block: int) -> int:
+        assert self.cards is not None
+        step = cards_per_block(self.cards.size)
+        return min(step, len(self.objects) - block * step) * self.cards.size
 
     def to_bytes(self) -> bytes:
         version = _WITHOUT_CARDS if self.cards is None else _WITH_CARDS

@@ -13,15 +13,7 @@ from geomarket.search.interfaces import EncryptedBatch
 from geomarket.search.schemes import authority_scheme
 from geomarket.store.database import Database
 
-SCHEMA = """
-CREATE TABLE IF NOT EXISTS manifests (
-    batch BLOB, address BLOB, fault TEXT, epoch INTEGER, locations BLOB, data BLOB,
-    UNIQUE (batch, address))
-"""
-# Version 0.1 filed the manifests that are newer than itself as faulty.
-_JUDGED = "(fault IS NULL OR fault NOT LIKE '%geomarket reads 1')"
 _AT_ONCE = 500
-_OF_BATCH = f"FROM manifests WHERE batch = ? AND address = ? AND {_JUDGED}"
 
 
 class _Verdict(NamedTuple):
@@ -42,7 +34,7 @@ class Manifests:
         self._domain = domain
 
     def unknown(self, batches: Sequence[BatchRecord]) -> list[BatchRecord]:
-        known = self._select("1", _JUDGED, batches)
+        known = self._select("1", "TRUE", batches)
         return [batch for batch in batches if batch.id not in known]
 
     def add(self, fetched: Sequence[tuple[BatchRecord, bytes]]) -> None:
@@ -55,7 +47,8 @@ class Manifests:
         self._cache.write_many("INSERT OR REPLACE INTO manifests VALUES (?, ?, ?, ?, ?, ?)", rows)
 
     def cached(self, batch: BatchRecord) -> Manifest:
-        rows = self._cache.rows(f"SELECT fault, data {_OF_BATCH}", batch.id, batch.manifest)
+        query = "SELECT fault, data FROM manifests WHERE batch = ? AND address = ?"
+        rows = self._cache.rows(query, batch.id, batch.manifest)
         if not rows:
             raise StoreError(f"the manifest of batch {batch.prefix.hex()} cannot be reached")
         fault, data = rows[0]

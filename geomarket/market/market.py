@@ -1,30 +1,62 @@
-"""All that is public in one market: chain, store, and a local cache of both."""
+"""All that is public in one market: its contracts, events and store, and a cache of them."""
 
+import json
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
-from geomarket.chain.node import Node
-from geomarket.chain.records import BatchRecord, IssuerRecord, parse_object_id
+from geomarket.chain import events
+from geomarket.chain.contracts import FeesContract, MarketContract
+from geomarket.chain.gas import Gas
+from geomarket.chain.ledger import Ledger
+from geomarket.chain.node import STATE_DEPTH, Node
+from geomarket.chain.prices import GasPrices
+from geomarket.chain.records import BatchRecord, IssuerRecord, OfferRecord, parse_object_id
+from geomarket.chain.rpc import RefusedError, over_http
+from geomarket.chain.types import Channel, Policy, Stage
+from geomarket.chain.units import show_address
+from geomarket.crypto.typed import Messages
 from geomarket.errors import ChainError, InputError
-from geomarket.market import manifests
+from geomarket.legacy import contracts as older_contracts
+from geomarket.market.cache import open_cache
+from geomarket.market.manifests import Manifests
 from geomarket.market.market_file import MarketFile
-from geomarket.market.on_chain import OnChain
-from geomarket.store import cache as block_cache
-from geomarket.store.database import Database
+from geomarket.progress import Progress, silent
 from geomarket.store.stores import open_store
 
-_CACHE_VERSION = 2
+_CONTRACTS_VERSION = 2
+_QUICKEST_POLL_S = 0.5
+_POLL_WITHOUT_NODE_S = 2.0
+_LEAST_WAIT_S = 60
+_HALTED_AFTER_BLOCKS = 10
+_MENDING_BLOCKS = 8
 
 
-class Market(OnChain):
+class Market:
     """One party's view of a market: its chain, its store, and what has been read of both."""
 
     def __init__(
-        self, file: MarketFile, cache: Path | None = None, node: Node | None = None
+        self, file: MarketFile, cache_path: Path | None = None, node: Node | None = None
     ) -> None:
-        super().__init__(file, Database(cache, _CACHE_VERSION), node)
-        self.cache.add_tables(manifests.SCHEMA, block_cache.SCHEMA)
+        self.file = file
+        self.cache = cache = open_cache(cache_path)
+        self.node = node or Node(over_http(file.rpc))
+        self.contract = MarketContract(self.node, file.contract)
+        self.domain, fees, self.policy, version = self._deployment()
+        self.abilities = older_contracts.abilities_of(version, self.policy)
+        self.fees = FeesContract(self.node, fees)
+        self.messages = Messages(file.chain_id, fees)
+        self.ledger = Ledger(cache)
+        self.events = events.EventMirror(
+            self.node, cache, [file.contract, fees], file.block, file.confirmations, file.dev
+        )
+        self.prices = GasPrices(self.node)
         self.store = open_store(file.store)
-        self.manifests = manifests.Manifests(self.cache, self.ledger, self.domain)
+        self.manifests = Manifests(cache, self.ledger, self.domain)
+        self.block_time = 0
+        """The time of the chain's head, when it was last read."""
+        self._head_number = 0
 
     def issuer(self, name: str) -> IssuerRecord:
         issuers = self.ledger.issuers()
@@ -49,3 +81,154 @@ class Market(OnChain):
         if batch is None or slot >= batch.commitment.objects:
             raise InputError(f"this market has no object {object_id}: check the id")
         return batch, slot
+
+    def sync(self, progress: Progress = silent) -> None:
+        head = self.events.sync(progress)
+        self._head_number, self.block_time = head.number, head.timestamp
+
+    def read_clock(self) -> None:
+        self.block_time = self.node.head().timestamp
+
+    @property
+    def now(self) -> int:
+        """About the time of the next block. An idle chain's last block may be old."""
+        return max(self.block_time, int(time.time()))
+
+    @property
+    def poll_interval(self) -> float:
+        """Seconds between looks at the chain: two for each block."""
+        if self.file.dev:
+            return _QUICKEST_POLL_S
+        try:
+            return max(_QUICKEST_POLL_S, self.node.block_seconds / 2)
+        except ChainError:  # a service waits for its node
+            return _POLL_WITHOUT_NODE_S
+
+    def current_epoch(self, authority: IssuerRecord) -> int:
+        return self.now // authority.epoch_length
+
+    @property
+    def revision(self) -> int:
+        """Differs whenever the ledger does."""
+        return self.events.revision
+
+    def gas_cost(self, amount: Gas) -> int:
+        """What `amount` costs now, in wei."""
+        return self.prices.cost(amount, self.prices.gas_price()) if amount else 0
+
+    def balance_for(self, amount: Gas) -> int:
+        """What an account must hold to be able to send `amount`. It is more than the cost."""
+        return self.prices.balance_for(amount) if amount else 0
+
+    def last_delivery(self, owner: bytes) -> int | None:
+        """When the owner last delivered, in seconds since 1970."""
+        number = self.ledger.last_delivery_block(owner)
+        if number is None:
+            return None
+        known: int | None = self.cache.value("SELECT time FROM block_times WHERE block = ?", number)
+        if known is None and (block := self.node.block(number)):
+            known = block.timestamp
+            self.cache.write("INSERT OR REPLACE INTO block_times VALUES (?, ?)", number, known)
+        return known
+
+    def confirmed_channel(self, payer: bytes, issuer: bytes) -> Channel:
+        """The channel as no reorganisation can take it back."""
+        depth = self.file.confirmations
+        if depth == 0:
+            return self.fees.channel(payer, issuer)
+        # Logs may lag, so state is the first choice, where the node still has it.
+        if depth <= STATE_DEPTH:
+            block = max(self.file.block, self.node.head().number - depth)
+            with suppress(RefusedError):
+                return self.fees.channel(payer, issuer, block)
+        self.sync()
+        return self.ledger.channel(payer, issuer)
+
+    def check_offers(
+        self, records: Sequence[OfferRecord], progress: Progress = silent
+    ) -> list[OfferRecord]:
+        """The same offers, read again wherever the contract has an open one at another stage.
+
+        One that the node's logs still cannot explain after a few blocks is left out.
+        """
+        doubted = self._differing(records)
+        if not doubted:
+            return list(records)
+
+        def read_again(offers: Sequence[OfferRecord]) -> list[OfferRecord]:
+            return [fresh for record in offers if (fresh := self.ledger.offer(record.id))]
+
+        def is_mended() -> bool:
+            doubted[:] = self._differing(read_again(doubted))
+            return not doubted
+
+        self.sync(progress)
+        if not is_mended():
+            self.events.read_again_from(min(record.block for record in doubted))
+            self.wait_for(is_mended, _MENDING_BLOCKS, "waiting for the node's logs", progress)
+        unexplained = {record.id for record in doubted}
+        return [record for record in read_again(records) if record.id not in unexplained]
+
+    def wait_for(
+        self, condition: Callable[[], object], blocks: int, what: str, progress: Progress = silent
+    ) -> bool:
+        """Syncs until `condition` holds. False if `blocks` more blocks come first, or none do.
+
+        A chain may be quicker than whoever is waited for, so it never gives up within a minute.
+        """
+        self.sync(progress)
+        first = last = self._head_number
+        started = moved = time.monotonic()
+        halted_after = max(_LEAST_WAIT_S, _HALTED_AFTER_BLOCKS * self.node.block_seconds)
+        pause = 0.02
+        while not condition():
+            now = time.monotonic()
+            if self._head_number > last:
+                last, moved = self._head_number, now
+            is_over = last - first >= blocks and now - started >= _LEAST_WAIT_S
+            if is_over or now - moved > halted_after:
+                return False
+            progress(what, max(0, min(last - first, blocks - 1)), blocks)
+            time.sleep(pause)
+            pause = min(2 * pause, self.poll_interval / 2)
+            self.sync(progress)
+        progress(what, blocks, blocks)
+        return True
+
+    def _differing(self, records: Sequence[OfferRecord]) -> list[OfferRecord]:
+        """The contract is rightly ahead where an event still waits for its confirmations."""
+        stages = [(r, self.contract.stage(r.id)) for r in records if r.stage != Stage.CLOSED]
+        # No known event could explain a stage that only later contracts have.
+        differing = [r for r, stage in stages if stage != r.stage and stage <= max(Stage)]
+        if not differing:
+            return []
+        moving = {topic for log in self.events.unconfirmed() for topic in log.topics}
+        return [record for record in differing if record.id not in moving]
+
+    def _deployment(self) -> tuple[bytes, bytes, Policy, int]:
+        """The market's domain, its fee contract, its policy and the version of its contracts."""
+        found = self.node.number("eth_chainId")
+        if found != self.file.chain_id:
+            raise ChainError(
+                f"the node is on chain {found} and the market on chain {self.file.chain_id}: "
+                "correct `rpc` in the market file"
+            )
+        for domain, fees, stored, version in self.cache.rows("SELECT * FROM deployment"):
+            return domain, fees, Policy(*json.loads(stored)), version
+        if not self.node.has_code(self.file.contract):
+            raise ChainError(
+                f"the chain has no contract at {show_address(self.file.contract)}: "
+                "check the market file"
+            )
+        version = older_contracts.version_of(self.contract)
+        if version > _CONTRACTS_VERSION:
+            raise ChainError(
+                f"this market's contracts have version {version}, and this geomarket knows "
+                f"up to {_CONTRACTS_VERSION}: upgrade it"
+            )
+        domain, fees = self.contract.domain(), self.contract.fees_address()
+        policy = self.contract.policy()
+        self.cache.write(
+            "INSERT INTO deployment VALUES (?, ?, ?, ?)", domain, fees, json.dumps(policy), version
+        )
+        return domain, fees, policy, version

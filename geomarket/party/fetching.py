@@ -8,7 +8,7 @@ from typing import NamedTuple
 from geomarket.chain.records import BatchRecord, IssuerRecord
 from geomarket.errors import FormatError, GeomarketError, IssuerError, VerificationError
 from geomarket.market.market import Market
-from geomarket.party.issuer_links import NoSuchRouteError, Transport, fetch_pack
+from geomarket.party.issuer_links import Transport, fetch_pack
 from geomarket.progress import Progress, silent
 from geomarket.search.interfaces import MAX_BLOCK_SIZE
 
@@ -17,7 +17,6 @@ QUICK_S = 1.0
 PATIENT_S = 6.0
 """Enough, mostly, to find one that is not."""
 
-_TABLES = "CREATE TABLE IF NOT EXISTS missed (address BLOB PRIMARY KEY, times INTEGER)"
 _AT_ONCE = 128
 _MANY = 64
 _BYTES_AT_ONCE = 32 * MAX_BLOCK_SIZE
@@ -50,7 +49,6 @@ class Fetcher:
         retries: bool = False,
     ) -> None:
         """Only with `retries` does a block that was missed before get the whole `patience_s`."""
-        market.cache.add_tables(_TABLES)
         self.issuer_fault: GeomarketError | None = None
         """Why the issuer is no longer asked."""
         self.in_own_store: set[bytes] = set()
@@ -116,8 +114,6 @@ class Fetcher:
         while addresses and self._issuer and not self.issuer_fault:
             try:
                 blocks = fetch_pack(self._transport, self._issuer, addresses)
-            except NoSuchRouteError:
-                self._issuer = None
             except (IssuerError, FormatError, VerificationError) as error:
                 self.issuer_fault = error
             else:

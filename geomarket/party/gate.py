@@ -14,14 +14,6 @@ from geomarket.party.plan import Cost
 from geomarket.store.database import Database
 
 _KEPT_FOR = 30 * DAY
-# Amounts are text, since SQLite's integers end at 9.2 ether.
-_TABLES = """
-CREATE TABLE IF NOT EXISTS approvals
-    (id BLOB PRIMARY KEY, issuer BLOB, value TEXT, fee TEXT, funding TEXT, made INTEGER);
-CREATE TABLE IF NOT EXISTS gas_prices (approval BLOB PRIMARY KEY, price TEXT);
-CREATE TABLE IF NOT EXISTS signed_fees
-    (issuer BLOB, round INTEGER, total TEXT, PRIMARY KEY (issuer, round))
-"""
 
 
 class NotAgreedError(InputError):
@@ -50,33 +42,24 @@ class Gate:
 
     def __init__(self, state: Database) -> None:
         self._state = state
-        state.add_tables(_TABLES)
 
     def approve(self, cost: Cost, issuer: bytes = NOBODY) -> Approval:
         """Records that the user agreed to `cost`. Its fee and prepayment go to `issuer` alone."""
         approval, now = Approval(secrets.token_bytes(16)), int(time.time())
         funding = str(cost.prepayment) if cost.funds_channel else None
+        value, fee = str(cost.price + cost.deposit), str(cost.fee)
+        gas_price = None if cost.gas_price is None else str(cost.gas_price)
         with self._state.transaction():
             self._state.write("DELETE FROM approvals WHERE made < ?", now - _KEPT_FOR)
             self._state.write(
-                "INSERT INTO approvals VALUES (?, ?, ?, ?, ?, ?)",
-                approval.id,
-                issuer,
-                str(cost.price + cost.deposit),
-                str(cost.fee),
-                funding,
-                now,
+                "INSERT INTO approvals VALUES (?, ?, ?, ?, ?, ?, ?)",
+                *(approval.id, issuer, value, fee, funding, now, gas_price),
             )
-            self._state.write(
-                "DELETE FROM gas_prices WHERE approval NOT IN (SELECT id FROM approvals)"
-            )
-            if (price := cost.gas_price) is not None:
-                self._state.write("INSERT INTO gas_prices VALUES (?, ?)", approval.id, str(price))
         return approval
 
     def gas_price(self, approval: Approval) -> int | None:
         """The price for gas in the cost that was approved."""
-        price = self._state.value("SELECT price FROM gas_prices WHERE approval = ?", approval.id)
+        price = self._state.value("SELECT gas_price FROM approvals WHERE id = ?", approval.id)
         return None if price is None else int(price)
 
     def approval(self, id_: bytes | None) -> Approval:

@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
+from enum import StrEnum, auto
 from typing import TypeVar
 
 from geomarket.chain.records import IssuerRecord
@@ -24,21 +25,52 @@ PACK_BYTES = 4_000_000
 _BYTES_A_SECOND = 250_000
 
 
-class NoSuchRouteError(IssuerError):
-    """The issuer runs version 0.1, which keeps no listings and knows no cards."""
+class Refusal(StrEnum):
+    """Why an issuer refuses a request. Programs go by this code, and people by the sentence."""
+
+    BAD_REQUEST = auto()
+    TOO_LARGE = auto()
+    TOO_FAST = auto()
+    UNAVAILABLE = auto()
+    NO_SUCH_ROUTE = auto()
+    NO_SUCH_BLOCK = auto()
+    CHANNEL_CLOSED = auto()
+    CHANNEL_UNDERFUNDED = auto()
+    FEE_NOT_COVERED = auto()
+    NOT_PAID = auto()
+    BAD_AREA = auto()
+    BAD_EPOCH = auto()
+    INDEX_REPLACED = auto()
+    TIME_USED_UP = auto()
+    BATCH_UNCONFIRMED = auto()
+    BAD_BATCH = auto()
+    BAD_BLOCK = auto()
+    OWNER_REFUSED = auto()
+    OVER_CAP = auto()
+    NO_ROOM = auto()
+
+
+class RefusalError(IssuerError):
+    """An issuer refused a request. Its code may be one that only a later version knows."""
+
+    def __init__(self, code: str, cause: str) -> None:
+        super().__init__(cause)
+        self.code = code
 
 
 class UnreachableError(IssuerError):
     """The issuer gave no answer."""
 
 
-def is_current(transport: Transport, issuer: IssuerRecord) -> bool:
-    """False for an issuer that runs version 0.1."""
-    try:
-        fetch_pack(transport, issuer, [])
-    except NoSuchRouteError:
-        return False
-    return True
+def ask(transport: Transport, issuer: IssuerRecord, route: str, body: bytes = b"") -> Reader:
+    reader = Reader(transport(issuer, route, bytes([VERSION]) + body), "issuer's reply")
+    reader.version(VERSION)
+    return reader
+
+
+def abilities_of(transport: Transport, issuer: IssuerRecord) -> list[str]:
+    """The values of `IssuerAbility` that an issuer announces, and any of later versions."""
+    return ask(transport, issuer, "abilities").rest().decode("latin-1").split()
 
 
 def fetch_pack(

@@ -14,6 +14,7 @@ from geomarket.chain.signers import Signer
 from geomarket.crypto.hashes import derive
 from geomarket.crypto.manifest import Manifest
 from geomarket.errors import ChainError, GeomarketError
+from geomarket.legacy.issuers import with_older_issuers
 from geomarket.market.market import Market
 from geomarket.party.fetching import PATIENT_S, Fetcher
 from geomarket.party.gate import Approval, Gate
@@ -50,7 +51,7 @@ class Party:
             Outbox(folder and folder / "outbox.sqlite"),
             PriceBound(max_tip=market.file.max_tip_gwei * GWEI),
         )
-        self.transport = transport
+        self.transport = with_older_issuers(transport)
         self.folder = folder
         self.progress = progress
         self.on_mined: Callable[[Call, Mined], None] = lambda call, mined: None
@@ -60,7 +61,7 @@ class Party:
         """The issuers whose channels this process has funded."""
         self._secret = secret
         self.settings = Settings(folder, self.key("settings"))
-        self._mutex = Mutex(folder and folder / "lock")
+        self.lock = Mutex(folder and folder / "lock")
         self._fee_locks: dict[bytes, Mutex] = {}
 
     def key(self, purpose: str, *parts: bytes) -> bytes:
@@ -69,14 +70,14 @@ class Party:
     @contextmanager
     def locked_and_synced(self) -> Iterator[None]:
         """Acts alone, and on a ledger that shows all that this party has ever sent."""
-        with self._mutex.held():
+        with self.lock.held():
             self.sync()
             yield
 
     @contextmanager
     def locked_to_spend(self) -> Iterator[None]:
         """As `locked_and_synced`, and with what other machines have just sent with this key."""
-        with self._mutex.held():
+        with self.lock.held():
             self.account.wait_for_others(self.progress)
             self.sync()
             yield
@@ -162,7 +163,7 @@ class Party:
             return []
         approved = [price for price in map(self.gate.gas_price, approvals) if price is not None]
         shown_price = min(approved, default=SHOWN_GAS_PRICE.get())
-        with self._mutex.held():
+        with self.lock.held():
             results = self.account.send_all(calls, before_signing, shown_price, self.progress)
         for sent in results:
             if sent.mined is not None:

@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 from geomarket.chain.gas import Gas
 from geomarket.chain.units import ether
-from geomarket.market.on_chain import OnChain
+from geomarket.market.market import Market
 
 Result = TypeVar("Result")
 
@@ -32,7 +32,7 @@ class Cost:
     """The one behind `gas`. It bounds what the job's transactions bid."""
 
     @classmethod
-    def of_gas(cls, market: OnChain, work: Gas) -> "Cost":
+    def of_gas(cls, market: Market, work: Gas) -> "Cost":
         if not work:
             return cls()
         price = market.prices.gas_price()

@@ -2,28 +2,49 @@
 
 An owner's and a buyer's rows only save work. What is listed, offered or paid is read from the
 chain, so a row written just before a crash, or lost with the disk, does no harm.
+
+Amounts of wei are text, since SQLite's integers end at 9.2 ether.
 """
 
 from pathlib import Path
 
-from geomarket.store.database import Database
+from geomarket.legacy import migrations
+from geomarket.store.database import Database, Schema
 
-_VERSION = 2
 _TABLES = {
-    # Owner and buyer: the manifests on which their own money depends.
+    # Every party. An approval holds what is left of one agreement by the user.
+    "approvals": "id BLOB PRIMARY KEY, issuer BLOB, value TEXT, fee TEXT, funding TEXT, "
+    "made INTEGER, gas_price TEXT",
+    "signed_fees": "issuer BLOB, round INTEGER, total TEXT, PRIMARY KEY (issuer, round)",
     "manifests": "batch BLOB PRIMARY KEY, data BLOB",
-    # Owner. `fee_limit` and `voucher` are of version 1. The gate has taken their place.
-    "batches": "id BLOB PRIMARY KEY, fee_limit TEXT, voucher BLOB, findable INTEGER",
-    "ignored": "offer BLOB PRIMARY KEY",
-    "objects": "batch BLOB, position INTEGER, name TEXT, tag BLOB, sha256 BLOB, "
-    "PRIMARY KEY (batch, position)",
-    # Buyer.
-    "found": "id TEXT PRIMARY KEY, receipt BLOB",
-    "bought": "id TEXT PRIMARY KEY, path TEXT, tag BLOB",
-    # Issuer.
     "settings": "name TEXT PRIMARY KEY, value TEXT",
+    # Owner. A batch has its row once all of its objects are known, and it holds an UploadStatus.
+    "batches": "id BLOB PRIMARY KEY, done INTEGER, approval BLOB, hosted INTEGER, kept BLOB, "
+    "checked INTEGER",
+    "objects": "batch BLOB, slot INTEGER, name TEXT, tag BLOB, sha256 BLOB, notes BLOB, path BLOB, "
+    "PRIMARY KEY (batch, slot)",
+    "fingerprints": "batch BLOB, slot INTEGER, data BLOB, PRIMARY KEY (batch, slot)",
+    "kept_deposits": "batch BLOB PRIMARY KEY",
+    "recoveries": "batch BLOB PRIMARY KEY, tries INTEGER, next_try INTEGER",
+    "ignored": "offer BLOB PRIMARY KEY",
+    # Buyer. A card is kept without its preview, which is read from the cached block when shown.
+    "told_issuers": "address BLOB PRIMARY KEY",
+    "found": "id TEXT PRIMARY KEY, receipt BLOB",
+    "cards": "id TEXT PRIMARY KEY, key BLOB, has_preview INTEGER, card BLOB",
+    "last_search": "part TEXT PRIMARY KEY, value TEXT",
+    # `tokens` is a digest of one epoch's tokens, and `scanned` the batches tried with them.
+    "scans": "tokens BLOB PRIMARY KEY, used REAL, scanned BLOB, matches BLOB",
+    "budgeted": "id TEXT PRIMARY KEY, price TEXT",
+    "bought": "id TEXT PRIMARY KEY, path TEXT, tag BLOB",
+    "unlike_cards": "id TEXT PRIMARY KEY, differences TEXT",
+    "unprofitable": "offer BLOB PRIMARY KEY, priced INTEGER",
+    # Issuer. A block's `held` is its length, or null while it is expected.
     "vouchers": "payer BLOB PRIMARY KEY, voucher BLOB, cashed INTEGER",
     "sales": "buyer BLOB, area BLOB, scope BLOB, PRIMARY KEY (scope, buyer, area)",
+    "hosted_batches": "prefix BLOB PRIMARY KEY, owner BLOB, address BLOB, reserved INTEGER, "
+    "held INTEGER, listing INTEGER, admitted BLOB, kept BLOB, manifest BLOB",
+    "hosted_blocks": "prefix BLOB, slot INTEGER, part INTEGER, address BLOB, held INTEGER, "
+    "PRIMARY KEY (prefix, slot, part)",
     # Curator. `segment` is the segment's nonce, and null until the batch is in one.
     "accepted": "prefix BLOB PRIMARY KEY, owner BLOB, objects INTEGER, cells BLOB, segment BLOB",
     # `first_index` is the row in `indexes` that first held the batch.
@@ -33,12 +54,14 @@ _TABLES = {
     "segments": "nonce BLOB PRIMARY KEY, objects INTEGER, blocks BLOB",
     "indexes": "id BLOB UNIQUE, data BLOB, replaced_at INTEGER",
 }
-_INDEXES = ("accepted (owner)", "accepted (segment)")
+_INDEXES = {
+    "index_0": "accepted (owner)",
+    "index_1": "accepted (segment)",
+    "hosted_by_owner": "hosted_batches (owner, reserved, held)",
+    "hosted_manifests": "hosted_batches (address)",
+    "hosted_by_address": "hosted_blocks (address, held)",
+}
 
 
 def open_state(path: Path | None) -> Database:
-    statements = [f"CREATE TABLE IF NOT EXISTS {name} ({body})" for name, body in _TABLES.items()]
-    statements += [f"CREATE INDEX IF NOT EXISTS index_{n} ON {on}" for n, on in enumerate(_INDEXES)]
-    state = Database(path, _VERSION)
-    state.add_tables(*statements)
-    return state
+    return Database(path, Schema(_TABLES, _INDEXES, migrations.STATE))

@@ -15,7 +15,7 @@ from geomarket.roles.buyer.bought.records import unlike_their_cards
 from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.defending import refund_reason
 from geomarket.roles.buyer.trust import trusted_names
-from geomarket.roles.buyer.windows import first_contracts_notice, return_for
+from geomarket.roles.buyer.windows import return_for
 from geomarket.roles.owner.answering import unanswered
 from geomarket.roles.owner.collecting import refundable
 from geomarket.roles.owner.listing.announcing import Whereabouts, unconfirmed, whereabouts
@@ -63,7 +63,7 @@ def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
         ],
         "issuers": [_issuer(issuer) for issuer in market.ledger.issuers() if not issuer.retired],
         "trusted": trusted_names(party),
-        "limits": word(first_contracts_notice()) if market.contract_version == 1 else None,
+        "limits": market.abilities.limits and word(market.abilities.limits),
         "next": [word(notice) for notice in _advice(owner, received, made)],
     }
 

@@ -12,12 +12,14 @@ from starlette.requests import ClientDisconnect
 
 from geomarket.chain.units import show_address
 from geomarket.errors import ChainError, GeomarketError, StoreError
+from geomarket.party.issuer_links import Refusal, RefusalError
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.store.kubo import address_in
 
 _RAW_BLOCK = "application/vnd.ipld.raw"
 _BINARY = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 _ROUTES = {
+    "abilities": (1024, "What this issuer can do beyond selling searches"),
     "quote": (1024, "The fee for an area"),
     "token": (1024, "Pay for an area, and get its receipt"),
     "answer": (64 * 1024 * 1024, "One round of a search that is paid for"),
@@ -85,14 +87,14 @@ def create_app(issuer: Issuer, rate: float = RATE) -> FastAPI:
             return _too_many()
         wanted = request.query_params.get("format") or request.headers.get("accept", "")
         if wanted != "raw" and _RAW_BLOCK not in wanted:
-            return _refusal(400, "only raw blocks are served: add ?format=raw")
+            return _refusal(400, Refusal.BAD_REQUEST, "only raw blocks are served: add ?format=raw")
         address = address_in(cid)
         try:
             [data] = await run_in_threadpool(issuer.host.read, [address]) if address else [None]
         except StoreError:
             return _unavailable()
         if data is None:
-            return _refusal(404, "this issuer does not keep that block")
+            return _refusal(404, Refusal.NO_SUCH_BLOCK, "this issuer does not keep that block")
         headers = {
             "cache-control": "public, max-age=29030400, immutable",
             "content-disposition": f'attachment; filename="{cid}.bin"',
@@ -139,13 +141,15 @@ def _endpoint(
             return _too_many()
         body = await read_body(request, _ROUTES[route][0])
         if body is None:
-            return _refusal(413, f"the request is over the limit of {_ROUTES[route][0]} bytes")
+            reason = f"the request is over the limit of {_ROUTES[route][0]} bytes"
+            return _refusal(413, Refusal.TOO_LARGE, reason)
         try:
             reply = await run_in_threadpool(issuer.handle, route, body)
         except (ChainError, StoreError):
             return _unavailable()
         except GeomarketError as error:
-            return _refusal(400, error.cause)
+            code = error.code if isinstance(error, RefusalError) else Refusal.BAD_REQUEST
+            return _refusal(400, code, error.cause)
         return Response(reply, media_type="application/octet-stream")
 
     return endpoint
@@ -156,13 +160,15 @@ def _client(request: Request) -> str:
 
 
 def _too_many() -> Response:
-    return _refusal(429, "too many requests: wait a moment")
+    return _refusal(429, Refusal.TOO_FAST, "too many requests: wait a moment")
 
 
 def _unavailable() -> Response:
     # The error's own message would name the issuer's node.
-    return _refusal(503, "this issuer cannot read from its chain or store: try again later")
+    reason = "this issuer cannot read from its chain or store: try again later"
+    return _refusal(503, Refusal.UNAVAILABLE, reason)
 
 
-def _refusal(status: int, reason: str) -> Response:
-    return JSONResponse({"error": reason}, status)
+def _refusal(status: int, code: str, reason: str) -> Response:
+    # Released clients go by the sentences, so those in `legacy/issuers.py` must stay as they are.
+    return JSONResponse({"error": reason, "code": code}, status)

@@ -6,12 +6,13 @@ import httpx
 
 from geomarket.chain.records import IssuerRecord
 from geomarket.chain.units import show_address
-from geomarket.errors import InputError, IssuerError
+from geomarket.errors import InputError
 from geomarket.nesting import parse_json
 from geomarket.notices import give
 from geomarket.party.issuer_links import (
     PACK_BYTES,
-    NoSuchRouteError,
+    Refusal,
+    RefusalError,
     UnreachableError,
     in_background,
 )
@@ -53,10 +54,12 @@ class HttpTransport:
                 break
             time.sleep(wait)
         if status == 404:
-            raise NoSuchRouteError(f"{issuer.name} runs a geomarket that has no route {route}")
+            cause = f"{issuer.name} runs a geomarket that has no route {route}"
+            raise RefusalError(Refusal.NO_SUCH_ROUTE, cause)
         if status != 200:
-            reason = str(_json(body).get("error", f"HTTP {status}"))[:300]
-            raise IssuerError(f"{issuer.name} refused, saying: {reason}")
+            said = _json(body)
+            code, reason = str(said.get("code", "")), str(said.get("error", f"HTTP {status}"))
+            raise RefusalError(code, f"{issuer.name} refused, saying: {reason[:300]}")
         return body
 
     def _connect(self, issuer: IssuerRecord) -> httpx.Client:

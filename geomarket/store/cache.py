@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 from geomarket.store.database import Database
 
-SCHEMA = "CREATE TABLE IF NOT EXISTS blocks (address BLOB UNIQUE, data BLOB)"
 _LIMIT = 256 * 1024 * 1024
 
 Fetch = Callable[[Sequence[bytes]], list[bytes | None]]

@@ -2,26 +2,47 @@
 
 import sqlite3
 import threading
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from geomarket.errors import FormatError
 
+_THREAD = threading.local()
+
+
+class Schema(NamedTuple):
+    """A file's tables and indexes by name, and how an older file comes to have them."""
+
+    tables: Mapping[str, str]
+    indexes: Mapping[str, str] = {}
+    migrations: Mapping[int, str] = {}
+    """The SQL that leads to each version. Tables that are merely missing are made afterwards."""
+
+    @property
+    def version(self) -> int:
+        return max(self.migrations, default=1)
+
+    def statements_after(self, version: int) -> list[str]:
+        """What brings a file of `version` up to date. A new file has version 0."""
+        steps = [sql for to, sql in sorted(self.migrations.items()) if 0 < version < to]
+        return [
+            *(statement for step in steps for statement in step.split(";")),
+            *(f"CREATE TABLE IF NOT EXISTS {name} ({body})" for name, body in self.tables.items()),
+            *(f"CREATE INDEX IF NOT EXISTS {name} ON {on}" for name, on in self.indexes.items()),
+            f"PRAGMA user_version = {self.version}",
+        ]
+
 
 class Database:
-    """One SQLite file. Its versions differ only in that later ones have more tables.
+    """One SQLite file. Opening it migrates it, wholly or not at all."""
 
-    Each module adds the tables that it uses, so an older file is migrated by being opened.
-    """
-
-    def __init__(self, path: Path | None, version: int) -> None:
+    def __init__(self, path: Path | None, schema: Schema) -> None:
         """With no path, it lives in memory."""
         if path is not None:
             path.touch(mode=0o600)
         self._lock = threading.RLock()
-        self._added: set[str] = set()
         self._connection = sqlite3.connect(
             path or ":memory:", timeout=60, isolation_level=None, check_same_thread=False
         )
@@ -29,20 +50,17 @@ class Database:
             found = self.value("PRAGMA user_version")
         except sqlite3.DatabaseError:
             raise FormatError(f"{path} is damaged: restore this home from its backup") from None
-        if found < version:
-            self.write(f"PRAGMA user_version = {version}")
-        elif found > version:
-            raise FormatError(
-                f"{path} has format version {found}, and this geomarket reads {version}: upgrade it"
-            )
-
-    def add_tables(self, *schemas: str) -> None:
-        """Each schema is `CREATE ... IF NOT EXISTS` statements, between semicolons."""
-        for schema in schemas:
-            if schema not in self._added:
-                for statement in schema.split(";"):
-                    self.write(statement)
-                self._added.add(schema)
+        if found == schema.version:
+            return
+        with self.transaction():
+            found = self.value("PRAGMA user_version")  # another process may have been quicker
+            if found > schema.version:
+                raise FormatError(
+                    f"{path} is from a later geomarket. It has format version {found}, "
+                    f"and this geomarket reads {schema.version}: upgrade it"
+                )
+            for statement in schema.statements_after(found):
+                self.write(statement)
 
     def rows(self, query: str, *values: object) -> list[Any]:
         with self._lock:
@@ -67,8 +85,25 @@ class Database:
                 yield
                 return
             self._connection.execute("BEGIN IMMEDIATE")
-            with self._connection:
-                yield
+            _THREAD.transactions = _open_transactions() + 1
+            try:
+                with self._connection:
+                    yield
+            finally:
+                _THREAD.transactions -= 1
+
+
+def assert_no_transaction() -> None:
+    """Guards a wait for another machine, which in a transaction would block every other thread."""
+    assert not _open_transactions(), "a transaction is open"
+
+
+def assert_in_transaction() -> None:
+    assert _open_transactions(), "no transaction is open"
+
+
+def _open_transactions() -> int:
+    return getattr(_THREAD, "transactions", 0)
 
 
 class Mutex:
@@ -77,23 +112,26 @@ class Mutex:
     def __init__(self, path: Path | None) -> None:
         self._path = path
         self._lock = threading.RLock()
-        self._held = False
+        self._holder: int | None = None
+
+    @property
+    def is_held(self) -> bool:
+        """Whether the calling thread holds it."""
+        return self._holder == threading.get_ident()
 
     @contextmanager
     def held(self) -> Iterator[None]:
-        with self._lock:
-            if self._held or self._path is None:
-                yield
-                return
-            self._path.touch(mode=0o600)
-            with closing(sqlite3.connect(self._path, timeout=1, isolation_level=None)) as file:
-                while not _try_to_lock(file):
-                    pass
-                self._held = True
-                try:
-                    yield
-                finally:
-                    self._held = False
+        with self._lock, ExitStack() as stack:
+            if not self.is_held:
+                if self._path is not None:
+                    self._path.touch(mode=0o600)
+                    file = sqlite3.connect(self._path, timeout=1, isolation_level=None)
+                    stack.callback(file.close)
+                    while not _try_to_lock(file):
+                        pass
+                self._holder = threading.get_ident()
+                stack.callback(setattr, self, "_holder", None)
+            yield
 
 
 def _try_to_lock(file: sqlite3.Connection) -> bool:

@@ -11,7 +11,7 @@ from geomarket.chain.node import Node
 from geomarket.chain.signers import KeySigner
 from geomarket.chain.types import Coverage, Policy
 from geomarket.local.chains import anvil
-from geomarket.store.database import Database
+from geomarket.market.cache import open_cache
 from tools.node_proxy import node_proxy
 
 COVERAGE = Coverage(b"tiles", (0, 0, 999, 999), 4, 1, 0)
@@ -69,9 +69,8 @@ class Setup:
 
     def mirror(self, confirmations=0, may_shrink=False):
         """A function that syncs through the proxy, and gives the issuers' names."""
-        cache, node = Database(None, 1), self.proxied()
+        cache, node = open_cache(None), self.proxied()
         node.block_seconds = 12
-        cache.add_tables(events.SCHEMA)
         contracts = [self.file.contract]
         mirror = events.EventMirror(
             node, cache, contracts, self.file.block, confirmations, may_shrink

@@ -1,10 +1,8 @@
 """Formats of listings with cards, and of homes. A change that fails here needs a new version."""
 
 import hashlib
-import importlib
 import io
 import json
-import pkgutil
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -14,8 +12,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geomarket import roles
-from geomarket.chain.outbox import Outbox
 from geomarket.crypto import card, envelope
 from geomarket.crypto.manifest import Cards, Manifest
 from geomarket.errors import FormatError, VerificationError
@@ -24,7 +20,6 @@ from geomarket.geo.grid import Grid
 from geomarket.geo.zones import Zone
 from geomarket.party.backups import unseal_state
 from geomarket.party.settings import Settings
-from geomarket.party.state import open_state
 from geomarket.roles.owner.privacy.choices import Privacy, privacy_of
 from geomarket.roles.owner.record import Record
 from geomarket.roles.protocol.case_file import CaseFile
@@ -112,21 +107,3 @@ def test_manifest_with_cards__cut_extended_or_senseless__is_refused():
     ]:
         with pytest.raises(FormatError):
             Manifest.from_bytes(bad)
-
-
-def declared_tables():
-    """Of a party's state and its outbox. Each is made where it is first used, and never altered."""
-    state = open_state(None)
-    names = [module.name for module in pkgutil.walk_packages(roles.__path__, "geomarket.roles.")]
-    for name in [*names, "geomarket.party.gate"]:
-        if tables := getattr(importlib.import_module(name), "_TABLES", None):
-            state.add_tables(tables)
-    query = "SELECT sql FROM sqlite_master WHERE type = 'table' ORDER BY name"
-    rows = state.rows(query) + Outbox(None)._file.rows(query)
-    return [" ".join(sql.split()) + ";" for (sql,) in rows]
-
-
-def test_state__every_table_of_version_2__is_still_declared_as_it_was():
-    frozen_tables = Path(__file__).with_name("state-2.sql").read_text().splitlines()
-    assert len(frozen_tables) > 30
-    assert set(frozen_tables) <= set(declared_tables())

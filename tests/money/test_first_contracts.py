@@ -12,7 +12,7 @@ from .test_commands import Swindle, assert_paid_despite_a_delegation, outcomes
 def town(launcher, released, tmp_path_factory):
     with DevMarket(tmp_path_factory.mktemp("market"), env=released.env) as market:
         town = Town(launcher, tmp_path_factory.mktemp("people"), market.ready().path)
-        assert town.market.contract_version == 1
+        assert town.market.abilities.limits
         yield town
 
 

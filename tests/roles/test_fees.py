@@ -35,6 +35,12 @@ def stocked(world):
     return issuer_of
 
 
+def take(issuer, payer, voucher, fee):
+    payment = issuer.fee_collector.payment(payer.address, voucher)
+    with issuer.party.state.transaction():
+        issuer.fee_collector.take(payment, fee)
+
+
 def voucher(world, payer, issuer, total, round_=0):
     message = world.market.messages.voucher(payer.address, issuer.party.address, round_, total)
     return Voucher(round_, total, payer.account.signer.sign_message(message))
@@ -95,13 +101,13 @@ def test_take__voucher_that_could_not_be_cashed__is_refused(world, stocked):
         ),
     ]:
         with pytest.raises(error, match=words):
-            issuer.fee_collector.take(payer.address, bad, FEE)
-    issuer.fee_collector.take(payer.address, good, FEE)
+            take(issuer, payer, bad, FEE)
+    take(issuer, payer, good, FEE)
     with pytest.raises(IssuerError, match="does not cover"):
-        issuer.fee_collector.take(payer.address, good, FEE)
+        take(issuer, payer, good, FEE)
     payer.send(fees.give_notice(issuer.party.address))
     with pytest.raises(IssuerError, match="closing"):
-        issuer.fee_collector.take(payer.address, voucher(world, payer, issuer, 2 * FEE), FEE)
+        take(issuer, payer, voucher(world, payer, issuer, 2 * FEE), FEE)
 
 
 def test_quote__invented_last_voucher__is_not_believed(world, stocked):
@@ -163,9 +169,9 @@ def test_take__funds_not_yet_confirmed__is_refused(tmp_path):
         world.market.file = replace(world.market.file, confirmations=1)
         payer.account.send(world.market.fees.fund(issuer.party.address, FEE))
         with pytest.raises(IssuerError, match="more than the fee channel holds"):
-            issuer.fee_collector.take(payer.address, voucher(world, payer, issuer, FEE), FEE)
+            take(issuer, payer, voucher(world, payer, issuer, FEE), FEE)
         chain.skip(1)
-        issuer.fee_collector.take(payer.address, voucher(world, payer, issuer, FEE), FEE)
+        take(issuer, payer, voucher(world, payer, issuer, FEE), FEE)
         assert issuer.fee_collector.owed() == [FEE]
 
 

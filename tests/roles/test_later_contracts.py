@@ -3,8 +3,10 @@
 import pytest
 
 from geomarket.chain.abi import EVERYTHING
+from geomarket.chain.contracts import MarketContract
 from geomarket.chain.types import Coverage
 from geomarket.crypto.hashes import keccak, word
+from geomarket.errors import ChainError
 from geomarket.market.market import Market
 from geomarket.roles.status import status_of
 
@@ -56,6 +58,15 @@ def rewrite_event(rewrite):
 
 def renamed(log):
     return {**log, "topics": ["0x" + keccak(b"Later(bytes32)").hex(), *log["topics"][1:]]}
+
+
+def test_market__of_later_contracts__is_refused_and_nothing_is_kept(world, monkeypatch, tmp_path):
+    with monkeypatch.context() as patch:
+        patch.setattr(MarketContract, "version", lambda _: LATER)
+        with pytest.raises(ChainError, match=r"contracts have version 77.*upgrade"):
+            Market(world.market.file, tmp_path / "cache", world.market.node)
+
+    assert Market(world.market.file, tmp_path / "cache", world.market.node).abilities.limits is None
 
 
 def test_buy__unknown_events_among_the_known__are_passed_over(world, rewrite):

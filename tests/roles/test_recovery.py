@@ -1,14 +1,9 @@
 import secrets
-import sqlite3
-from contextlib import closing
-from pathlib import Path
 
 import pytest
 
 from geomarket.chain.types import DAY
-from geomarket.errors import FormatError
 from geomarket.party.funds import close_channels
-from geomarket.party.state import open_state
 from geomarket.roles.owner.withdrawing import withdraw
 
 from .world import DEFAULTS, item
@@ -62,29 +57,3 @@ def test_p9_reorganisation__commit_is_dropped__search_forgets_it_and_sell_lists_
     assert world.found(buyer) == set(kept)
     again = world.sell(owner, issuer, items)
     assert (len(again), world.found(buyer)) == (1, set(kept + again))
-
-
-def test_state__tables_of_version_1__are_kept_with_their_rows(tmp_path):
-    frozen = (Path(__file__).parents[1] / "formats" / "state-1.sql").read_text()
-    with closing(sqlite3.connect(tmp_path / "state.sqlite")) as old:
-        old.executescript(f"{frozen} INSERT INTO ignored VALUES (7); PRAGMA user_version = 1")
-
-    for name, rows in (("state.sqlite", [(7,)]), ("new.sqlite", [])):
-        state = open_state(tmp_path / name)
-        made = {f"{sql};" for (sql,) in state.rows("SELECT sql FROM sqlite_master")}
-        assert made >= set(frozen.splitlines())
-        assert (state.value("PRAGMA user_version"), state.rows("SELECT * FROM ignored")) == (
-            2,
-            rows,
-        )
-
-
-def test_state__newer_or_damaged__is_refused_and_left_alone(tmp_path):
-    newer, damaged = tmp_path / "newer", tmp_path / "damaged"
-    sqlite3.connect(newer).execute("PRAGMA user_version = 3").connection.close()
-    damaged.write_bytes(b"not a database" * 20)
-    with pytest.raises(FormatError, match="format version 3"):
-        open_state(newer)
-    with pytest.raises(FormatError, match="damaged"):
-        open_state(damaged)
-    assert damaged.read_bytes() == b"not a database" * 20

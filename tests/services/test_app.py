@@ -2,6 +2,7 @@
 
 import socket
 from contextlib import contextmanager
+from dataclasses import replace
 
 import httpx
 import pytest
@@ -12,11 +13,16 @@ from geomarket.errors import ChainError, InputError
 from geomarket.geo.box import Box
 from geomarket.geo.grid import Grid
 from geomarket.local.stage import Stage
+from geomarket.market.abilities import IssuerAbility
+from geomarket.party.issuer_links import Refusal, RefusalError
 from geomarket.roles.issuer.prices import Prices
+from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.services import app
+from geomarket.services.client import HttpTransport
 from geomarket.services.running import listen, serving
 
 ROUTES = {"ibe": {"quote", "token", "answer", "hosting", "host", "upload", "pack", "kept"}}
+ROUTES["ibe"].add("abilities")
 ROUTES["tiles"] = ROUTES["ibe"] | {"standing", "index", "squares", "keys", "levels"}
 
 
@@ -68,6 +74,18 @@ def test_request__malformed__is_refused_with_a_reason(client, route, body):
 
     assert reply.status_code == 400
     assert reply.json()["error"]
+    assert reply.json()["code"] in set(Refusal)
+
+
+def test_abilities__over_http__are_announced_and_a_refusal_keeps_its_code(client, issuers):
+    party = issuers["ibe"].party
+    record = replace(issuers["tiles"].record, uri=str(client.base_url))
+    asking = IssuerClient(party, record, HttpTransport())
+
+    assert all(map(asking.can, IssuerAbility))
+    with pytest.raises(RefusalError, match="is not confirmed as yours") as refused:
+        asking.upload([bytes(12)], [])
+    assert refused.value.code == "batch_unconfirmed"
 
 
 def test_request__over_the_size_limit__is_refused_however_it_is_sent(client):

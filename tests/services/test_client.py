@@ -13,6 +13,7 @@ import pytest
 
 from geomarket.chain.units import show_address
 from geomarket.errors import IssuerError
+from geomarket.legacy.issuers import with_older_issuers
 from geomarket.services import client
 from geomarket.services.client import HttpTransport
 
@@ -144,6 +145,27 @@ def test_refusal__with_a_long_reason__is_shortened(serve):
 
     with pytest.raises(IssuerError, match=r"^stranger refused, saying: x{300}$"):
         ask(server.url)
+
+
+@pytest.mark.parametrize(
+    ("said", "code"),
+    [
+        ({"error": "the fee channel is closing or closed: fund it again"}, "channel_closed"),
+        ({"error": "the voucher is for more than the fee channel holds"}, "channel_underfunded"),
+        ({"error": "batch 00 is not confirmed as yours and as meant"}, "batch_unconfirmed"),
+        ({"error": "closing or closed", "code": "of_a_later_version"}, "of_a_later_version"),
+        ({"error": "autre chose", "code": "channel_closed"}, "channel_closed"),
+        ({"error": "no"}, ""),
+    ],
+)
+def test_refusal__has_its_own_code_or_that_of_a_released_sentence(serve, said, code):
+    server = serve(HEALTHY, (400, {}, json.dumps(said).encode()))
+    issuer = SimpleNamespace(address=ADDRESS, name="stranger", uri=server.url)
+
+    with pytest.raises(IssuerError) as refused:
+        with_older_issuers(HttpTransport())(issuer, "token", b"")
+
+    assert refused.value.code == code
 
 
 def test_busy_issuer__is_asked_again_but_not_for_ever(serve, monkeypatch):

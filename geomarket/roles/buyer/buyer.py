@@ -169,7 +169,7 @@ class Buyer:
         return purchase
 
     def serve(self) -> list[Activity]:
-        """Gets back what is owed on any open offer. Call it while the home is locked."""
+        """Gets back what is owed on any open offer."""
         records = self._market.ledger.offers_by(self.party.address)
         return defend(self.party, [record for record in records if record.stage != Stage.CLOSED])
 
@@ -199,7 +199,7 @@ class Buyer:
         is_open = record.stage == Stage.DELIVERED and record.deadline > self._market.now
         if record.offer.arbiter != NOBODY and is_open:
             return run("claim", on=id_, purpose="to take it to the arbiter")
-        if self._market.contract_version > 1 and not record.complained:
+        if self._market.abilities.records_complaints and not record.complained:
             return run("complain", on=id_, purpose="to mark the sale as bad")
         return None
 

@@ -12,7 +12,6 @@ from geomarket.party.plan import Cost, Plan
 from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.defending import defend, provable_lie
 from geomarket.roles.buyer.found.owned import latest_offers
-from geomarket.roles.buyer.windows import first_contracts_notice
 from geomarket.roles.protocol.case_file import CaseFile
 from geomarket.roles.protocol.settling import is_overtaken, settle
 from geomarket.store.json_files import require_file_place
@@ -68,8 +67,8 @@ def plan_complaint(buyer: Buyer, id_: str) -> Plan[OfferRecord]:
     party, market = buyer.party, buyer.party.market
     party.sync()
     record = offer_for(buyer, id_)
-    if market.contract_version == 1:
-        raise InputError(*first_contracts_notice())
+    if market.abilities.limits and not market.abilities.records_complaints:
+        raise InputError(*market.abilities.limits)
     if record.complained:
         raise InputError("you have complained of this sale already, and that counts once")
     if provable_lie(party, record):

@@ -17,7 +17,6 @@ from geomarket.party.party import Party
 from geomarket.roles.buyer.opening import open_own
 from geomarket.roles.protocol.settling import is_overtaken
 
-_TABLES = "CREATE TABLE IF NOT EXISTS unprofitable (offer BLOB PRIMARY KEY, priced INTEGER)"
 _PRICED_EVERY_S = 600
 _SPARE_BLOCKS = 8
 _LAG_S = 60
@@ -62,7 +61,8 @@ def provable_lie(party: Party, record: OfferRecord) -> Dispute | None:
 
 
 def defend(party: Party, records: Sequence[OfferRecord]) -> list[Activity]:
-    """Call it while the home is locked."""
+    """Disputes the lies in these offers, and ends those that have run out."""
+    assert party.lock.is_held
     activities: list[Activity] = []
     if overtaken := _make_moves(party, records, activities):
         # A delivery at the last moment may not be confirmed yet, and this may be the only visit.
@@ -156,7 +156,6 @@ def _next_move(
 
 def _is_worth_it(party: Party, dispute: Dispute, activities: list[Activity]) -> bool:
     """One that is not is reported once, and priced again now and then."""
-    party.state.add_tables(_TABLES)
     id_, now = dispute.record.id, int(time.time())
     priced = party.state.value("SELECT priced FROM unprofitable WHERE offer = ?", id_)
     if priced is not None and 0 <= now - priced < _PRICED_EVERY_S:

@@ -16,9 +16,6 @@ from geomarket.roles.protocol.messages import MAX_EPOCHS, AreaRequest
 from geomarket.search.authority.flat_file import finest_level
 from geomarket.search.interfaces import REF_SIZE, EncryptedBatch, Matches, Tokens
 
-# `tokens` is a digest of one epoch's tokens, and `scanned` the ids of the batches tried with them.
-_TABLES = """CREATE TABLE IF NOT EXISTS scans
-    (tokens BLOB PRIMARY KEY, used REAL, scanned BLOB, matches BLOB)"""
 _SCANS_KEPT = 2_000
 _ODD_EPOCHS = 8
 _PATIENT_RETRY_S = 30.0
@@ -86,7 +83,6 @@ def scan(
     scheduler: str | None,
 ) -> Matches:
     """Scans only the batches that no earlier search has tried with the same tokens."""
-    party.state.add_tables(_TABLES)
     tokens = _tokens(issuer, request, flat_file, ask)
     names = {epoch: _name_of(issuer, some) for epoch, some in tokens.items()}
     earlier = {epoch: _earlier_scan(party, name) for epoch, name in names.items()}

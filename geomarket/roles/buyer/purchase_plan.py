@@ -25,7 +25,6 @@ from geomarket.roles.buyer.bought.budgets import spent_of_a_budget
 from geomarket.roles.buyer.found.cards import known_cards
 from geomarket.roles.buyer.found.last_search import shown_ids
 from geomarket.roles.buyer.found.owned import Owned, latest_offers
-from geomarket.roles.buyer.windows import first_contracts_notice
 
 _NO_ARBITER = (
     "There is no arbiter: the contract refunds a wrong key or place, "
@@ -119,7 +118,7 @@ def plan_purchase(
         chosen = _without_owned(party, plan, chosen)
     if budget is not None:
         chosen = _within_budget(party, plan, chosen, budget)
-    if unopened := sum(each.manifest.cards is not None and not each.card for each in chosen):
+    if unopened := sum(each.slot in each.manifest.card_slots and not each.card for each in chosen):
         cause = f"the card of {count(unopened, 'object')} did not open, so no date is agreed"
         plan.notices.append(Notice(f"{cause}, and you may have bought it under another id"))
     _fill_baskets(party, plan, chosen, receipts)
@@ -218,11 +217,9 @@ def _fill_baskets(
     market = party.market
     if not chosen:
         return
-    # Terms with a period must never go to a contract that cannot judge them.
-    judges_periods = market.contract_version > 1
     groups: dict[tuple[bytes, bytes, bool], list[ChosenObject]] = defaultdict(list)
     for each in chosen:
-        is_dated = judges_periods and each.period is not None
+        is_dated = market.abilities.judges_periods and each.period is not None
         groups[each.batch.owner, receipts[each.id], is_dated].append(each)
     size, work = market.policy.basket_limit, gas.NOTHING
     alike: dict[tuple[bytes, bytes, bool], list[ChosenObject]] = defaultdict(list)
@@ -241,6 +238,6 @@ def _fill_baskets(
         plan.agreements.append(
             Agreement(names[issuer], together.receipt.area, together.period, len(objects))
         )
-    if not judges_periods:
-        plan.notices.append(first_contracts_notice())
+    if market.abilities.limits:
+        plan.notices.append(market.abilities.limits)
     plan.cost = Cost(price=sum(each.listed.price for each in chosen)) + Cost.of_gas(market, work)

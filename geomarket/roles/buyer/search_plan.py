@@ -12,10 +12,11 @@ from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.box import Box
 from geomarket.geo.grid import CellBox
 from geomarket.geo.precision import coarsest_level, finest_level_over, whole_squares
+from geomarket.market.abilities import IssuerAbility
 from geomarket.market.market import Market
 from geomarket.notices import Notice, Remedy, increase, run
 from geomarket.party.gate import Approval
-from geomarket.party.issuer_links import NoSuchRouteError, Transport, is_current
+from geomarket.party.issuer_links import Transport
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
 from geomarket.roles.buyer.at_once import AtOnce
@@ -100,11 +101,10 @@ def plan_search(
     asking = AtOnce(party, issuers, QUOTING_S)
 
     def shape(issuer: IssuerRecord, transport: Transport) -> _Shape:
-        is_tight = tight and not issuer.is_curator and is_current(transport, issuer)
-        if tight and not issuer.is_curator and not is_tight:
-            plan.warnings.append(
-                Notice(f"{issuer.name} runs version 0.1, which has no tight search")
-            )
+        is_tight = tight and not issuer.is_curator
+        if is_tight and not IssuerClient(party, issuer, transport).can(IssuerAbility.TIGHT_SEARCH):
+            plan.warnings.append(Notice(f"{issuer.name} runs a version that has no tight search"))
+            is_tight = False
         return _Shape(_widened(party, issuer, transport, box) if coarse else box, is_tight)
 
     shapes = asking.step(shape)
@@ -136,10 +136,7 @@ def objects_by_level(party: Party, issuer: IssuerRecord, transport: Transport) -
     """What an issuer has on sale at each precision that its owners chose."""
     if not issuer.is_curator:
         return read_flat_file(party, issuer, transport).by_level
-    try:
-        return IssuerClient(party, issuer, transport).objects_by_level()
-    except NoSuchRouteError:
-        return Counter()
+    return IssuerClient(party, issuer, transport).objects_by_level()
 
 
 def _usable(

@@ -1,7 +1,6 @@
 """Pays for a planned search, runs it, and turns its matches into results."""
 
 from collections import Counter
-from contextlib import suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -10,7 +9,7 @@ from geomarket.chain.records import IssuerRecord
 from geomarket.errors import ChainError, StoreError
 from geomarket.geo.precision import level_judged
 from geomarket.market.market import Market
-from geomarket.party.issuer_links import NoSuchRouteError, Transport
+from geomarket.party.issuer_links import Transport
 from geomarket.party.party import Party
 from geomarket.roles.buyer.at_once import AtOnce
 from geomarket.roles.buyer.flat_file import FlatFile, read_flat_file, scan
@@ -145,8 +144,7 @@ def _search_index(
         _index_blocks(party, issuer, transport),
         objects,
     )
-    with suppress(NoSuchRouteError):  # version 0.1 takes no listing that has a card
-        matches.card_keys = client.card_keys(request, sorted(matches.refs))
+    matches.card_keys = client.card_keys(request, sorted(matches.refs))
     return matches
 
 

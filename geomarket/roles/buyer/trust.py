@@ -8,8 +8,6 @@ from geomarket.geo.box import Box
 from geomarket.notices import run
 from geomarket.party.party import Party
 
-_TABLES = "CREATE TABLE IF NOT EXISTS told_issuers (address BLOB PRIMARY KEY)"
-
 
 def trusted_names(party: Party) -> list[str] | None:
     """The market file's list, as the buyer has changed it. None if there is no list."""
@@ -62,7 +60,6 @@ def new_issuers(party: Party, box: Box) -> list[IssuerRecord]:
     party.market.sync(party.progress)
     if trusted_names(party) is not None:
         return []
-    party.state.add_tables(_TABLES)
     ledger = party.market.ledger
     told = {row[0] for row in party.state.rows("SELECT address FROM told_issuers")}
     told.update(ledger.issuers_paid_by(party.address))
@@ -74,6 +71,5 @@ def new_issuers(party: Party, box: Box) -> list[IssuerRecord]:
 
 
 def note_told(party: Party, issuers: Sequence[IssuerRecord]) -> None:
-    party.state.add_tables(_TABLES)
     addresses = [(issuer.address,) for issuer in issuers]
     party.state.write_many("INSERT OR IGNORE INTO told_issuers VALUES (?)", addresses)

@@ -7,7 +7,6 @@ from geomarket.chain.records import OfferRecord
 from geomarket.chain.types import Stage
 from geomarket.chain.units import show_time
 from geomarket.market.market import Market
-from geomarket.notices import Notice
 
 
 class Return(NamedTuple):
@@ -18,9 +17,9 @@ class Return(NamedTuple):
 
 
 def return_for(market: Market, records: Sequence[OfferRecord]) -> Return | None:
-    """None where no single visit is safe: the first contracts let the owner start the window."""
+    """None where no single visit is safe."""
     deadlines = [record.offer_deadline for record in records if record.stage == Stage.OFFERED]
-    if market.contract_version == 1 or not deadlines:
+    if market.abilities.waiting_advice or not deadlines:
         return None
     window = Return(max(deadlines), min(deadlines) + market.policy.dispute_window)
     return window if window.after < window.before else None
@@ -29,12 +28,8 @@ def return_for(market: Market, records: Sequence[OfferRecord]) -> Return | None:
 def promise(market: Market, records: Sequence[OfferRecord] = ()) -> str:
     """What is safe, for these open offers or else for one that is made now."""
     policy = market.policy
-    if market.contract_version == 1:
-        return (
-            f"An owner may deliver at any time in {_hours(policy.delivery_window)}, and a lie can "
-            f"then be disputed for {_hours(policy.dispute_window)} only. Keep this running, or "
-            "come back more often than that."
-        )
+    if market.abilities.waiting_advice:
+        return market.abilities.waiting_advice
     if not records:
         deadline = market.now + policy.delivery_window
         return _come_back(Return(deadline, deadline + policy.dispute_window), "about ")
@@ -46,19 +41,8 @@ def promise(market: Market, records: Sequence[OfferRecord] = ()) -> str:
     ) + (" Later offers will need another visit.")
 
 
-def first_contracts_notice() -> Notice:
-    return Notice(
-        "this market has the first contracts, which refund no false date, record no complaint, "
-        "and start the time to dispute at the delivery"
-    )
-
-
 def _come_back(window: Return, about: str) -> str:
     return (
         f"It is safe to stop, if you come back once between {about}{show_time(window.after)} "
         f"and {show_time(window.before)}. After that, a lie is paid for."
     )
-
-
-def _hours(seconds: int) -> str:
-    return f"{seconds / 3600:.3g} hours"

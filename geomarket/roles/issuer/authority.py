@@ -1,9 +1,9 @@
 """An issuer that publishes a key and sells tokens. It is told no location."""
 
 from geomarket.crypto.wire import Reader, sized
-from geomarket.errors import IssuerError
 from geomarket.geo.cover import token_squares
 from geomarket.geo.grid import CellBox
+from geomarket.party.issuer_links import Refusal, RefusalError
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.roles.protocol.messages import MAX_EPOCHS
 from geomarket.search.schemes import authority_scheme
@@ -19,7 +19,9 @@ class Authority(Issuer):
         if epoch > market.current_epoch(self.record):
             market.read_clock()
         if epoch > market.current_epoch(self.record):
-            raise IssuerError("no token is sold for a future epoch: check your clock")
+            raise RefusalError(
+                Refusal.BAD_EPOCH, "no token is sold for a future epoch: check your clock"
+            )
         return epoch
 
     def _fee_factor(self, cells: CellBox) -> int:
@@ -31,7 +33,7 @@ class Authority(Issuer):
         epochs = [reader.number(4) for _ in range(min(reader.number(2), MAX_EPOCHS))]
         reader.finish()
         if any(epoch > int.from_bytes(scope) for epoch in epochs):
-            raise IssuerError("an epoch is later than the one paid for")
+            raise RefusalError(Refusal.BAD_EPOCH, "an epoch is later than the one paid for")
         scheme, grid = authority_scheme(self.record.scheme), self.record.grid
         secret, squares = self.party.key("authority"), token_squares(grid, cells)
         return b"".join(

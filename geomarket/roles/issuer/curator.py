@@ -1,7 +1,8 @@
 """An issuer that is told the locations, and sells searches of its encrypted index."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from geomarket.chain.records import PREFIX_SIZE, IssuerRecord
@@ -9,9 +10,10 @@ from geomarket.crypto.card import KEY_SIZE
 from geomarket.crypto.commitment import tag_hash
 from geomarket.crypto.manifest import Manifest
 from geomarket.crypto.wire import Reader
-from geomarket.errors import IssuerError
 from geomarket.geo.grid import MAX_DEPTH, Cell, CellBox, Square
+from geomarket.legacy.disclosures import read_first_disclosure
 from geomarket.party.activity import Activity, attempt
+from geomarket.party.issuer_links import Refusal, RefusalError
 from geomarket.party.party import Party
 from geomarket.roles.issuer.indexer import Indexer, pack_cells, unpack_cells
 from geomarket.roles.issuer.issuer import Issuer, prices_of
@@ -50,8 +52,8 @@ class Curator(Issuer):
         super().__init__(party, record)
         self.routes.update(
             standing=self._indexing_status,
-            index=self._accept_tags,
-            squares=self._accept_with_cards,
+            index=partial(self._accept, read=read_first_disclosure),
+            squares=partial(self._accept, read=Disclosure.read),
             keys=self._card_keys,
         )
         self.open_routes.update(levels=self._objects_by_level)
@@ -92,7 +94,9 @@ class Curator(Issuer):
     def _index(self, scope: bytes) -> PublishedIndex:
         index = self.indexer.index(scope)
         if index is None:
-            raise IssuerError("that index is no longer served: search again")
+            raise RefusalError(
+                Refusal.INDEX_REPLACED, "that index is no longer served: search again"
+            )
         return index
 
     def _indexing_status(self, owner: bytes, reader: Reader) -> bytes:
@@ -112,30 +116,26 @@ class Curator(Issuer):
         quote = Quote(prices_of(self.party).indexing_fee, self.fee_collector.last(owner))
         return IndexingStatus(quote, self._room(owner), states).to_bytes()
 
-    def _accept_tags(self, owner: bytes, reader: Reader) -> bytes:
-        return self._accept(owner, reader, with_cards=False)
-
-    def _accept_with_cards(self, owner: bytes, reader: Reader) -> bytes:
-        return self._accept(owner, reader, with_cards=True)
-
-    def _accept(self, owner: bytes, reader: Reader, *, with_cards: bool) -> bytes:
+    def _accept(self, owner: bytes, reader: Reader, read: Callable[[Reader], Disclosure]) -> bytes:
         """Takes all of a request's batches or none, and charges for none of them twice."""
         voucher = Voucher.read(reader)
         count = min(reader.number(1), MAX_BATCHES)
-        disclosures = [Disclosure.read(reader, with_cards=with_cards) for _ in range(count)]
+        disclosures = [read(reader) for _ in range(count)]
         reader.finish()
         self.party.market.sync()
         checked = {each.prefix: self._checked(owner, each) for each in disclosures}
         state, prices = self.party.state, prices_of(self.party)
+        payment = self.fee_collector.payment(owner, voucher)
         with state.transaction():
             known = "SELECT 1 FROM accepted WHERE prefix = ?"
             new = {key: each for key, each in checked.items() if not state.value(known, key)}
             objects = sum(len(each.cells) for each in new.values())
             if objects > self._room(owner):
-                raise IssuerError(
-                    f"this curator indexes at most {prices.cap} objects for one owner"
+                raise RefusalError(
+                    Refusal.OVER_CAP,
+                    f"this curator indexes at most {prices.cap} objects for one owner",
                 )
-            self.fee_collector.take(owner, voucher, objects * prices.indexing_fee)
+            self.fee_collector.take(payment, objects * prices.indexing_fee)
             for prefix, accepted in new.items():
                 self._keep(owner, prefix, accepted)
         return b""
@@ -158,9 +158,10 @@ class Curator(Issuer):
 
     def _checked(self, owner: bytes, disclosure: Disclosure) -> _Accepted:
         manifest = self.host.manifest_of(self.host.own_batch(owner, disclosure.prefix))
-        keys_needed = 0 if manifest.cards is None else len(manifest.objects)
-        if len(disclosure.card_keys) != keys_needed:
-            raise IssuerError(f"batch {disclosure.prefix.hex()} needs one key for each card")
+        if len(disclosure.card_keys) != len(manifest.card_slots):
+            raise RefusalError(
+                Refusal.BAD_BATCH, f"batch {disclosure.prefix.hex()} needs one key for each card"
+            )
         cells = self._cells_of(manifest, disclosure)
         return _Accepted(cells, manifest.precision, disclosure.card_keys)
 
@@ -170,11 +171,15 @@ class Curator(Issuer):
         if level is None:
             committed = [leaf.tag_hash for leaf in manifest.leaves]
             if [tag_hash(salt, tag) for salt, tag in disclosure.openings] != committed:
-                raise IssuerError(f"the geo-tags do not open the commitment of batch {name}")
+                raise RefusalError(
+                    Refusal.BAD_BATCH, f"the geo-tags do not open the commitment of batch {name}"
+                )
             return [grid.cell_of(tag) for _, tag in disclosure.openings]
         squares = disclosure.squares
         if len(squares) != len(manifest.objects) or max(map(max, squares)) >= 1 << level:
-            raise IssuerError(f"batch {name} needs one square of its precision for each object")
+            raise RefusalError(
+                Refusal.BAD_BATCH, f"batch {name} needs one square of its precision for each object"
+            )
         corners = [grid.cells_of(Square(level, x, y)) for x, y in squares]
         return [(corner.x, corner.y) for corner in corners]
 

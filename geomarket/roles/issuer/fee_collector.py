@@ -1,15 +1,27 @@
 """An issuer's side of the fee channels."""
 
+from typing import NamedTuple
+
 from geomarket.chain import gas
 from geomarket.chain.types import Channel
 from geomarket.chain.units import ether, show_address
 from geomarket.crypto.wire import Reader
-from geomarket.errors import IssuerError
 from geomarket.notices import give
 from geomarket.party.activity import Activity, attempt
+from geomarket.party.issuer_links import Refusal, RefusalError
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost, Plan
 from geomarket.roles.protocol.messages import Voucher, spent
+from geomarket.store.database import assert_in_transaction
+
+
+class Payment(NamedTuple):
+    """A payer's voucher, its channel, and the confirmed funds in that."""
+
+    payer: bytes
+    voucher: Voucher
+    channel: Channel
+    funds: int
 
 
 class FeeCollector:
@@ -23,19 +35,36 @@ class FeeCollector:
         stored = self._party.state.value("SELECT voucher FROM vouchers WHERE payer = ?", payer)
         return Voucher() if stored is None else _voucher(stored)
 
-    def take(self, payer: bytes, voucher: Voucher, fee: int) -> None:
-        """Call it in the transaction that records what the fee buys."""
+    def payment(self, payer: bytes, voucher: Voucher) -> Payment:
+        """Asks the node what stands behind a voucher, before the transaction that takes it."""
+        if voucher == Voucher():
+            return Payment(payer, voucher, Channel(0, 0, 0, 0), 0)
+        channel = self._channel(payer)
+        # A voucher over funds that a reorganisation takes away could not be cashed at all.
+        confirmed = self._market.confirmed_channel(payer, self._party.address)
+        funds = min(channel.funded, confirmed.funded) if confirmed.round == channel.round else 0
+        return Payment(payer, voucher, channel, funds)
+
+    def take(self, payment: Payment, fee: int) -> None:
+        """Keeps the voucher, in the same transaction that records what the fee buys."""
+        assert_in_transaction()
+        payer, voucher, channel, funds = payment
         if fee == 0:
             return
-        channel = self._channel(payer)
         if channel.notice_ends or voucher.round != channel.round:
-            raise IssuerError("the fee channel is closing or closed: fund it again")
-        if voucher.total < spent(channel, self.last(payer)) + fee:
-            raise IssuerError(
-                f"the voucher does not cover the fee of {ether(fee)} ether: ask again"
+            raise RefusalError(
+                Refusal.CHANNEL_CLOSED, "the fee channel is closing or closed: fund it again"
             )
-        if voucher.total > min(channel.funded, self._confirmed_funds(payer, channel)):
-            raise IssuerError("the voucher is for more than the fee channel holds: fund it")
+        if voucher.total < spent(channel, self.last(payer)) + fee:
+            raise RefusalError(
+                Refusal.FEE_NOT_COVERED,
+                f"the voucher does not cover the fee of {ether(fee)} ether: ask again",
+            )
+        if voucher.total > funds:
+            raise RefusalError(
+                Refusal.CHANNEL_UNDERFUNDED,
+                "the voucher is for more than the fee channel holds: fund it",
+            )
         message = self._market.messages.voucher(
             payer, self._party.address, voucher.round, voucher.total
         )
@@ -103,11 +132,6 @@ class FeeCollector:
                 voucher.to_bytes(),
             )
         return owed
-
-    def _confirmed_funds(self, payer: bytes, channel: Channel) -> int:
-        """A voucher over funds that a reorganisation takes away could not be cashed at all."""
-        confirmed = self._market.confirmed_channel(payer, self._party.address)
-        return confirmed.funded if confirmed.round == channel.round else 0
 
     def _open(self) -> list[tuple[bytes, Voucher]]:
         rows = self._party.state.rows("SELECT payer, voucher FROM vouchers WHERE NOT cashed")

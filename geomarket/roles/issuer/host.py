@@ -7,8 +7,8 @@ from geomarket.chain.records import PREFIX_SIZE, BatchRecord, IssuerRecord
 from geomarket.chain.types import Stage, positions_in
 from geomarket.crypto.manifest import Manifest
 from geomarket.crypto.wire import Reader, sized
-from geomarket.errors import InputError, IssuerError
-from geomarket.party.issuer_links import PACK_BLOCKS, PACK_BYTES
+from geomarket.errors import InputError
+from geomarket.party.issuer_links import PACK_BLOCKS, PACK_BYTES, Refusal, RefusalError
 from geomarket.party.party import Party
 from geomarket.roles.issuer.fee_collector import FeeCollector
 from geomarket.roles.issuer.hosting_terms import HostingTerms, hosting_terms, set_hosting_terms
@@ -89,6 +89,7 @@ class Host:
         reader.finish()
         batches = [self.own_batch(owner, request.prefix) for request in requests]
         manifests = [self._checked(*pair) for pair in zip(batches, requests, strict=True)]
+        payment = self._fee_collector.payment(owner, voucher)
         with self._party.state.transaction():
             room, sizes = self._room(owner, terms), []
             for batch, manifest, request in zip(batches, manifests, requests, strict=True):
@@ -97,11 +98,12 @@ class Host:
                 sizes += [each.stored_size for each in sealed]
                 self.blocks.admit(batch, manifest, slots)
             if sum(sizes) > room:
-                raise IssuerError(
-                    "these objects are over your quota, or this issuer's disk is full"
+                raise RefusalError(
+                    Refusal.NO_ROOM,
+                    "these objects are over your quota, or this issuer's disk is full",
                 )
             fee = sum(hosting_fee(size, terms.fee) for size in sizes)
-            self._fee_collector.take(owner, voucher, fee)
+            self._fee_collector.take(payment, fee)
         self.blocks.store.put_many([request.manifest for request in requests])
         return b""
 
@@ -114,7 +116,9 @@ class Host:
         while not reader.at_end:
             blocks.append(reader.sized(4))
             if len(blocks) > MAX_MISSING or len(blocks[-1]) > MAX_BLOCK_SIZE:
-                raise IssuerError("the upload has too many blocks, or one that is too big")
+                raise RefusalError(
+                    Refusal.TOO_LARGE, "the upload has too many blocks, or one that is too big"
+                )
         self.blocks.take(prefixes, blocks, max(0, terms.disk - self.blocks.held()))
         return b"".join(self.blocks.missing(prefixes, MAX_MISSING))
 
@@ -152,13 +156,14 @@ class Host:
     def own_batch(self, owner: bytes, prefix: bytes) -> BatchRecord:
         batch = self._market.ledger.batch(prefix)
         if batch is None or (batch.owner, batch.issuer) != (owner, self._party.address):
-            raise IssuerError(
-                f"batch {prefix.hex()} is not confirmed as yours and as meant for this issuer"
+            raise RefusalError(
+                Refusal.BATCH_UNCONFIRMED,
+                f"batch {prefix.hex()} is not confirmed as yours and as meant for this issuer",
             )
         return batch
 
     def manifest_of(self, batch: BatchRecord) -> Manifest:
-        """Fetches and keeps that of an owner who uploads nothing, as version 0.1 does not."""
+        """Fetches and keeps a batch's manifest, if its owner has not uploaded that."""
         self._terms_for(batch.owner)
         manifest = self.blocks.manifest(batch.prefix)
         if manifest is None:
@@ -214,7 +219,9 @@ class Host:
     def _terms_for(self, owner: bytes) -> HostingTerms:
         terms = hosting_terms(self._party)
         if terms.refuses(owner):
-            raise IssuerError("this issuer keeps nothing of yours: choose another")
+            raise RefusalError(
+                Refusal.OWNER_REFUSED, "this issuer keeps nothing of yours: choose another"
+            )
         return terms
 
     def _room(self, owner: bytes, terms: HostingTerms) -> int:
@@ -224,5 +231,8 @@ class Host:
 
     def _checked(self, batch: BatchRecord, request: HostRequest) -> Manifest:
         if not batch.on_sale or checked(request.manifest, batch.manifest) is None:
-            raise IssuerError(f"batch {batch.prefix.hex()} is off sale, or has another manifest")
+            raise RefusalError(
+                Refusal.BAD_BATCH,
+                f"batch {batch.prefix.hex()} is off sale, or has another manifest",
+            )
         return self._market.manifests.checked(batch, self._record, request.manifest)

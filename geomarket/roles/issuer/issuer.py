@@ -11,11 +11,11 @@ from geomarket.chain.records import IssuerRecord
 from geomarket.crypto import curve
 from geomarket.crypto.terms import Receipt
 from geomarket.crypto.wire import Reader
-from geomarket.errors import IssuerError
 from geomarket.geo.grid import CellBox
+from geomarket.market.abilities import IssuerAbility
 from geomarket.notices import count
 from geomarket.party.activity import Activity, attempt
-from geomarket.party.issuer_links import VERSION, NoSuchRouteError
+from geomarket.party.issuer_links import VERSION, Refusal, RefusalError
 from geomarket.party.party import Party
 from geomarket.roles.issuer.fee_collector import FeeCollector
 from geomarket.roles.issuer.host import Host
@@ -39,6 +39,11 @@ def set_prices(party: Party, prices: Prices) -> None:
     )
 
 
+def _abilities(reader: Reader) -> bytes:
+    reader.finish()
+    return " ".join(IssuerAbility).encode()
+
+
 class Issuer(ABC):
     """A party that sells searches. It answers signed requests, given and returned as bytes."""
 
@@ -60,13 +65,14 @@ class Issuer(ABC):
         self.open_routes: dict[str, Callable[[Reader], bytes]] = {
             "pack": self.host.pack,
             "kept": self.host.kept,
+            "abilities": _abilities,
         }
         """Those that give only what is public, and so need no signature."""
 
     def handle(self, route: str, request: bytes) -> bytes:
         """A request is a version, the sender's signature, and the route's own fields."""
         if route not in self.routes and route not in self.open_routes:
-            raise NoSuchRouteError(f"this issuer has no route {route}")
+            raise RefusalError(Refusal.NO_SUCH_ROUTE, f"this issuer has no route {route}")
         reader = Reader(request, "request")
         reader.version(VERSION)
         if route in self.open_routes:
@@ -118,8 +124,9 @@ class Issuer(ABC):
         asked, voucher = AreaRequest.read(reader), Voucher.read(reader)
         reader.finish()
         horizon, state = self._horizon(asked.scope), self.party.state
+        payment = self.fee_collector.payment(buyer, voucher)
         with state.transaction():
-            self.fee_collector.take(buyer, voucher, self._fee(buyer, asked))
+            self.fee_collector.take(payment, self._fee(buyer, asked))
             state.write("INSERT OR IGNORE INTO sales VALUES (?, ?, ?)", *self._sale(buyer, asked))
         message = self.party.market.messages.receipt(buyer, asked.area, horizon)
         return Receipt(
@@ -134,7 +141,7 @@ class Issuer(ABC):
 
     def _paid_cells(self, buyer: bytes, asked: AreaRequest) -> CellBox:
         if not self._is_sold(buyer, asked):
-            raise IssuerError("this search is not paid for: buy its token first")
+            raise RefusalError(Refusal.NOT_PAID, "this search is not paid for: buy its token first")
         return self._cells(asked)
 
     @contextmanager
@@ -142,7 +149,10 @@ class Issuer(ABC):
         """Repeats are free, so each buyer gets only a share of this issuer's time."""
         started = time.monotonic()
         if self._paid_off.get(buyer, 0) > started + _BURST_S / _SHARE:
-            raise IssuerError("you have had your share of this issuer's time: try again later")
+            raise RefusalError(
+                Refusal.TIME_USED_UP,
+                "you have had your share of this issuer's time: try again later",
+            )
         try:
             yield
         finally:
@@ -164,7 +174,9 @@ class Issuer(ABC):
             if self.record.grid.box_of(cells) == asked.area:
                 return cells
         # A receipt for part of a cell would let a buyer probe an owner below the privacy floor.
-        raise IssuerError("the area is not one that this issuer sells: ask for whole cells")
+        raise RefusalError(
+            Refusal.BAD_AREA, "the area is not one that this issuer sells: ask for whole cells"
+        )
 
     def _is_sold(self, buyer: bytes, asked: AreaRequest) -> bool:
         sold = "SELECT 1 FROM sales WHERE buyer = ? AND area = ? AND scope = ?"

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from geomarket.chain.records import BatchRecord
 from geomarket.chain.types import positions_in
 from geomarket.crypto.manifest import Manifest
-from geomarket.errors import FormatError, IssuerError
+from geomarket.errors import FormatError
+from geomarket.party.issuer_links import Refusal, RefusalError
 from geomarket.party.party import Party
 from geomarket.roles.issuer.hosting_terms import hosting_terms
 from geomarket.roles.protocol.hosting import MASK_SIZE, BatchHosting, Listing
@@ -15,18 +16,6 @@ from geomarket.store.blocks import Store, address_of
 from geomarket.store.objects import SealedObject
 from geomarket.store.stores import open_store
 
-_TABLES = """
-CREATE TABLE IF NOT EXISTS hosted_batches (
-    prefix BLOB PRIMARY KEY, owner BLOB, address BLOB, reserved INTEGER, held INTEGER,
-    listing INTEGER, admitted BLOB, kept BLOB, manifest BLOB);
-CREATE INDEX IF NOT EXISTS hosted_by_owner ON hosted_batches (owner, reserved, held);
-CREATE INDEX IF NOT EXISTS hosted_manifests ON hosted_batches (address);
-CREATE TABLE IF NOT EXISTS hosted_blocks (
-    prefix BLOB, slot INTEGER, part INTEGER, address BLOB, held INTEGER,
-    PRIMARY KEY (prefix, slot, part));
-CREATE INDEX IF NOT EXISTS hosted_by_address ON hosted_blocks (address, held)
-"""
-# In `hosted_blocks`, `held` is the block's length, or null while it is expected.
 _OF_THE_LISTING = -1
 """The slot of a batch's card blocks, which are its parts, and of its record."""
 _ROOT = _RECORD = -1
@@ -49,7 +38,6 @@ class KeptBlocks:
 
     def __init__(self, party: Party, in_other_use: Callable[[], Collection[bytes]]) -> None:
         """`in_other_use` gives the blocks of the same store that must not be let go of."""
-        party.state.add_tables(_TABLES)
         self._party = party
         self._state = party.state
         self._in_other_use = in_other_use
@@ -105,9 +93,7 @@ class KeptBlocks:
     def admit(self, batch: BatchRecord, manifest: Manifest, slots: int) -> None:
         """Expects the batch's cards and record, and the objects in `slots`."""
         expected = [(at, _ROOT, manifest.leaves[at].digest) for at in positions_in(slots)]
-        if manifest.cards is not None:
-            expected += [(_OF_THE_LISTING, *block) for block in enumerate(manifest.cards.blocks)]
-            expected.append((_OF_THE_LISTING, _RECORD, manifest.record))
+        expected += [(_OF_THE_LISTING, *part) for part in enumerate(manifest.attachments, _RECORD)]
         with self._state.transaction():
             self._state.write(
                 "INSERT OR IGNORE INTO hosted_batches VALUES (?, ?, ?, 0, 0, 0, x'', x'', ?)",
@@ -215,7 +201,7 @@ class KeptBlocks:
         query = "SELECT prefix, slot, part FROM hosted_blocks WHERE address = ?"
         places = [row for row in self._state.rows(query, address_of(block)) if row[0] in manifests]
         if not places:
-            raise IssuerError("a block is not one that these batches lead to")
+            raise RefusalError(Refusal.BAD_BLOCK, "a block is not one that these batches lead to")
         return [
             _Arrival(prefix, slot, part, _chunks_behind(manifests[prefix], slot, part, block))
             for prefix, slot, part in places
@@ -279,7 +265,7 @@ def _chunks_behind(manifest: Manifest, slot: int, part: int, block: bytes) -> li
     if part == _RECORD:
         fits = 0 < len(block) <= _RECORD_BYTES_EACH * objects
     else:
-        fits = manifest.cards is not None and len(block) == manifest.cards.lengths(objects)[part]
+        fits = len(block) == manifest.card_block_size(part)
     if not fits:
         raise FormatError("a block of cards, or the owner's record, has the wrong length")
     return []

@@ -6,12 +6,16 @@ from geomarket.chain.node import Call, RevertError
 from geomarket.chain.records import OfferRecord
 from geomarket.chain.types import Stage
 from geomarket.chain.units import ether
-from geomarket.crypto import delivery
+from geomarket.crypto import curve, delivery, terms
 from geomarket.crypto.delivery import Handover
+from geomarket.errors import FormatError, StoreError, VerificationError
+from geomarket.geo.precision import square_around
 from geomarket.notices import count
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
-from geomarket.roles.owner.offer_check import handovers_for, objection_to
+from geomarket.roles.owner.inventory import Inventory, OwnObject
+from geomarket.roles.owner.recovery import recover_batches
+from geomarket.roles.protocol.offer_check import OfferedObject, objection_to
 
 Answer = tuple[Call, Activity]
 """A transaction, and what to report once it is mined."""
@@ -47,7 +51,7 @@ def answer_offers(
 
 
 def honest_answer(party: Party, record: OfferRecord) -> Answer | Activity:
-    objection = objection_to(party, record)
+    objection = owners_objection(party, record)
     # Left to expire. If it were declined, anyone could spend the owner's gas with junk.
     if objection is not None:
         party.state.write("INSERT OR IGNORE INTO ignored VALUES (?)", record.id)
@@ -65,6 +69,49 @@ def delivering(party: Party, record: OfferRecord, handovers: Sequence[Handover])
     latest = record.deadline - party.market.policy.delivery_window // 20
     call = party.market.contract.deliver(offer, sealed).until(latest)
     return call, Activity(f"{text} to {_name(record)}")
+
+
+def handovers_for(party: Party, record: OfferRecord) -> list[Handover]:
+    inventory, objects = Inventory(party), _objects_asked_for(party, record)
+    manifests = inventory.manifests(objects)
+    return [
+        Handover(inventory.object_key(manifests[own.batch.id].nonce, own.slot), own.header.tag)
+        for own in objects
+    ]
+
+
+def _objects_asked_for(party: Party, record: OfferRecord) -> list[OwnObject]:
+    inventory, batches = Inventory(party), [party.market.batch(id_) for id_, _ in record.offer.lots]
+    recorded = inventory.recorded()
+    recover_batches(party, [batch for batch in batches if batch.id not in recorded])
+    known = {batch.id: inventory.objects_in(batch) for batch in batches}
+    if any(slot not in known[batch] for batch, slot in record.offer.objects):
+        raise StoreError("this home has no record of an object in it, and no store has that")
+    return [known[batch][slot] for batch, slot in record.offer.objects]
+
+
+def owners_objection(party: Party, record: OfferRecord) -> str | None:
+    """Gathers what the offer check needs, and runs it."""
+    market, inventory, objects = party.market, Inventory(party), _objects_asked_for(party, record)
+    manifests, offered = inventory.manifests(objects), []
+    issuers = {issuer.address: issuer for issuer in market.ledger.issuers()}
+    for own in objects:
+        manifest, issuer, square = manifests[own.batch.id], issuers.get(own.batch.issuer), None
+        if issuer and issuer.grid.region.contains(own.header.tag):
+            level = manifest.precision or issuer.grid.depth
+            square = square_around(issuer.grid, own.header.tag, level)
+        offered.append(
+            OfferedObject(own.batch, manifest, own.slot, issuer, square, own.notes.period)
+        )
+    try:
+        buyers_key = record.offer.one_time_key.to_bytes(32)
+        shared = curve.shared_secret(inventory.sealing_pair()[0], buyers_key)
+        agreed = terms.unseal(shared, record.terms, record.offer.terms_hash)
+    except (FormatError, VerificationError) as error:
+        return str(error)
+    return objection_to(
+        record, agreed, offered, now=market.now, policy=market.policy, messages=market.messages
+    )
 
 
 def _declining(party: Party, record: OfferRecord, why: str) -> Answer:

@@ -6,26 +6,17 @@ from pathlib import Path
 from typing import NamedTuple
 
 from geomarket.chain.records import BatchRecord, object_id
-from geomarket.crypto import curve
+from geomarket.crypto import card, curve
 from geomarket.crypto.delivery import Handover
 from geomarket.crypto.envelope import Header
 from geomarket.crypto.manifest import Manifest
 from geomarket.crypto.wire import Reader
 from geomarket.geo.box import Box
-from geomarket.geo.precision import square_around
 from geomarket.geo.tag import GeoTag
+from geomarket.legacy.listings import unrecorded_extent
 from geomarket.party.party import Party
 from geomarket.readers.objects.fingerprints import FINGERPRINT_SIZE
 from geomarket.roles.owner.record import Notes
-
-_TABLES = """
-CREATE TABLE IF NOT EXISTS object_notes
-    (batch BLOB, slot INTEGER, notes BLOB, path BLOB, PRIMARY KEY (batch, slot));
-CREATE TABLE IF NOT EXISTS fingerprints
-    (batch BLOB, slot INTEGER, data BLOB, PRIMARY KEY (batch, slot));
-CREATE TABLE IF NOT EXISTS kept_deposits (batch BLOB PRIMARY KEY)
-"""
-_TRACK_TYPES = ("application/gpx+xml", "application/geo+json")
 
 
 class OwnObject(NamedTuple):
@@ -64,12 +55,14 @@ class Inventory:
     """An owner's listings, and the keys of their objects."""
 
     def __init__(self, party: Party) -> None:
-        party.state.add_tables(_TABLES)
         self._party = party
         self._state = party.state
 
     def object_key(self, nonce: bytes, slot: int) -> bytes:
         return self._party.key("object", nonce, bytes([slot]))
+
+    def card_keys(self, manifest: Manifest) -> list[bytes]:
+        return [card.key_of(self.object_key(manifest.nonce, at)) for at in manifest.card_slots]
 
     def record_key(self, nonce: bytes) -> bytes:
         return self._party.key("record", nonce)
@@ -92,9 +85,9 @@ class Inventory:
 
     def objects_in(self, batch: BatchRecord) -> dict[int, OwnObject]:
         """By slot. Those that a restored home has not yet recovered are missing."""
-        query = """SELECT position, name, tag, sha256, notes, path FROM objects o
-            LEFT JOIN object_notes n ON n.batch = o.batch AND n.slot = o.position
-            WHERE o.batch = ? ORDER BY position"""
+        query = (
+            "SELECT slot, name, tag, sha256, notes, path FROM objects WHERE batch = ? ORDER BY 1"
+        )
         return {
             slot: OwnObject(
                 batch=batch,
@@ -116,14 +109,12 @@ class Inventory:
         return [Handover(self.object_key(nonce, slot), own.header.tag) for slot, own in objects]
 
     def extent_of(self, own: OwnObject) -> Box:
-        """Holds every place in the object. Version 0.1 kept each piece of a track in one cell."""
-        if own.notes.extent is not None:
-            return own.notes.extent
-        issuer, tag = self._party.market.ledger.issuer(own.batch.issuer), own.header.tag
-        media_type = self._party.manifest(own.batch).objects[own.slot].media_type
-        if media_type in _TRACK_TYPES and issuer and issuer.grid.region.contains(tag):
-            return square_around(issuer.grid, tag, issuer.grid.depth)
-        return Box.bounding([tag])
+        """A box around every place in the object."""
+        return own.notes.extent or unrecorded_extent(
+            self._party.market.ledger.issuer(own.batch.issuer),
+            own.header.tag,
+            self._party.manifest(own.batch).objects[own.slot].media_type,
+        )
 
     def add(self, batch: bytes, manifest: Manifest, entries: Mapping[int, Entry]) -> None:
         """`entries` are by slot."""
@@ -131,18 +122,15 @@ class Inventory:
             self._party.keep_manifest(batch, manifest)
             for slot, (header, notes, path, fingerprints) in entries.items():
                 self._state.write(
-                    "INSERT OR IGNORE INTO objects VALUES (?, ?, ?, ?, ?)",
+                    "INSERT OR IGNORE INTO objects VALUES (?, ?, ?, ?, ?, ?, ?)",
                     *(batch, slot, header.name, header.tag.to_bytes(), header.sha256),
-                )
-                self._state.write(
-                    "INSERT OR IGNORE INTO object_notes VALUES (?, ?, ?, ?)",
-                    *(batch, slot, notes.to_bytes(), path),
+                    *(notes.to_bytes(), path),
                 )
                 if fingerprints:
                     self.keep_fingerprints(batch, slot, fingerprints)
             known = self._state.value("SELECT count(*) FROM objects WHERE batch = ?", batch)
             if known == len(manifest.objects):
-                self._state.write("INSERT OR IGNORE INTO batches VALUES (?, '0', NULL, 0)", batch)
+                self._state.write("INSERT OR IGNORE INTO batches (id, done) VALUES (?, 0)", batch)
 
     def keep_fingerprints(self, batch: bytes, slot: int, fingerprints: Sequence[bytes]) -> None:
         statement = "INSERT OR REPLACE INTO fingerprints VALUES (?, ?, ?)"

@@ -140,7 +140,8 @@ class Owner:
         )
 
     def serve(self) -> list[Activity]:
-        """One pass over all that is due. Call it while the home is locked."""
+        """One pass over all that is due."""
+        assert self.party.lock.is_held
         party, activities = self.party, list[Activity]()
         with attempt(activities, "recover listings"):
             activities += recover(party)
@@ -148,7 +149,8 @@ class Owner:
         return activities + collect_payments(party) + collect_deposits(party)
 
     def confirm_listings(self) -> list[Activity]:
-        """Call it while the home is not locked, since it waits for issuers."""
+        """Has issuers take what they lack of the listings, and checks each once a day."""
+        assert not self.party.lock.is_held, "an issuer could hold up disputes"
         activities: list[Activity] = []
         batches = unconfirmed(self.party, or_stale=True)
         for address in {batch.issuer for batch in batches}:

@@ -11,18 +11,16 @@ from geomarket.crypto import envelope
 from geomarket.crypto.envelope import Header
 from geomarket.crypto.manifest import Manifest
 from geomarket.errors import FormatError, StoreError, VerificationError
+from geomarket.legacy.recovery import read_headers
 from geomarket.notices import count, run
 from geomarket.party.activity import Activity
 from geomarket.party.fetching import PATIENT_S, QUICK_S, Fetcher, Wanted
-from geomarket.party.issuer_links import NoSuchRouteError
 from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import Entry, Inventory, OwnObject
 from geomarket.roles.owner.record import Record
 from geomarket.roles.protocol.hosting import objects_kept
 from geomarket.store.objects import SealedObject
 
-_TABLES = """CREATE TABLE IF NOT EXISTS recoveries
-    (batch BLOB PRIMARY KEY, tries INTEGER, next_try INTEGER)"""
 _FIRST_PAUSE_S = 30
 _UPLOADING_S = 3_600
 _RECORD_SIZE = 8_000
@@ -31,7 +29,6 @@ _UNREADABLE = (FormatError, StoreError, VerificationError)
 
 def recover(party: Party, *, now: bool = False, patient: bool = False) -> list[Activity]:
     """For the batches that this home has no record of. Unless `now`, one that failed must wait."""
-    party.state.add_tables(_TABLES)
     inventory = Inventory(party)
     skipped = inventory.recorded()
     if not now:
@@ -59,16 +56,14 @@ def recover(party: Party, *, now: bool = False, patient: bool = False) -> list[A
 
 
 def recover_batches(party: Party, batches: Sequence[BatchRecord], *, patient: bool = False) -> None:
-    party.state.add_tables(_TABLES)
     for fetcher, some in _by_issuer(party, batches, PATIENT_S if patient else QUICK_S):
         fetcher.manifests(some, party.progress)
         manifests = {}
         for batch in some:
             with suppress(*_UNREADABLE):
                 manifests[batch.id] = party.market.manifests.cached(batch)
-        _read_records(party, fetcher, {i: m for i, m in manifests.items() if m.cards})
-        plain = [b for b in some if b.id in manifests and not manifests[b.id].cards]
-        _read_headers(party, fetcher, [(batch, manifests[batch.id]) for batch in plain])
+        _read_records(party, fetcher, manifests)
+        read_headers(party, fetcher, [(b, manifests[b.id]) for b in some if b.id in manifests])
     party.state.write_many(
         "INSERT INTO recoveries VALUES (?1, 1, ?2 + ?3) ON CONFLICT DO UPDATE "
         "SET tries = tries + 1, next_try = ?2 + min(?4, ?3 << min(tries, 20))",
@@ -131,10 +126,7 @@ def _kept_by_issuer(party: Party, batches: list[BatchRecord]) -> dict[bytes, int
     issuer = party.market.ledger.issuer(batches[0].issuer)
     if issuer is None or issuer.retired:
         return {}
-    try:
-        return objects_kept(party.transport, issuer, batches)
-    except NoSuchRouteError:
-        return {}
+    return objects_kept(party.transport, issuer, batches)
 
 
 def _reachable(party: Party, fetcher: Fetcher, objects: list[OwnObject]) -> list[OwnObject]:
@@ -152,7 +144,7 @@ def _reachable(party: Party, fetcher: Fetcher, objects: list[OwnObject]) -> list
 
 def _read_records(party: Party, fetcher: Fetcher, manifests: dict[bytes, Manifest]) -> None:
     inventory = Inventory(party)
-    batches = {manifest.record: id_ for id_, manifest in manifests.items()}
+    batches = {manifest.record: id_ for id_, manifest in manifests.items() if manifest.record}
     for found in fetcher.find([Wanted(at, party.address, _RECORD_SIZE) for at in batches]):
         for address, sealed in found.items():
             id_, manifest = batches[address], manifests[batches[address]]
@@ -162,27 +154,3 @@ def _read_records(party: Party, fetcher: Fetcher, manifests: dict[bytes, Manifes
                 inventory.add(id_, manifest, entries)
                 if record.keeps_deposit:
                     inventory.keep_deposits([id_])
-
-
-def _read_headers(
-    party: Party, fetcher: Fetcher, batches: list[tuple[BatchRecord, Manifest]]
-) -> None:
-    """A batch of version 1 has no record, so the first chunk of each object is opened."""
-    inventory = Inventory(party)
-    places = {
-        manifest.objects[slot].leaf.digest: (batch, manifest, slot)
-        for batch, manifest in batches
-        for slot in range(len(manifest.objects)) - inventory.objects_in(batch).keys()
-    }
-    wanted = [
-        Wanted(digest, party.address, SealedObject.in_batch(manifest, slot).root_limit)
-        for digest, (_, manifest, slot) in places.items()
-    ]
-    for found in fetcher.find(wanted):
-        for digest, root in found.items():
-            batch, manifest, slot = places[digest]
-            sealed = SealedObject.in_batch(manifest, slot)
-            key = inventory.object_key(manifest.nonce, slot)
-            with suppress(*_UNREADABLE):
-                header, _ = envelope.unseal(key, sealed.read(fetcher.get_many, root), sealed.size)
-                inventory.add(batch.id, manifest, {slot: Entry(header)})

@@ -168,7 +168,7 @@ def _terms_like(party: Party, own: OwnObject, manifest: Manifest, price: int) ->
         commitment=CommitmentScheme(own.batch.commitment.scheme),
         precision=manifest.precision,
         keep_deposit=own.batch.id in Inventory(party).kept_deposits(),
-        has_cards=manifest.cards is not None,
+        has_cards=own.slot in manifest.card_slots,
     )
 
 
@@ -186,9 +186,9 @@ def _anew(party: Party, own: OwnObject, manifest: Manifest) -> HashedObject:
 
 
 def _card_of(party: Party, own: OwnObject, manifest: Manifest) -> Card | None:
-    if manifest.cards is None:
+    if own.slot not in manifest.card_slots:
         return None
-    address, place = manifest.cards.place_of(own.slot)
+    address, place = manifest.card_place(own.slot)
     fetcher = party.fetcher(party.market.ledger.issuer(own.batch.issuer), retries=True)
     [block] = CachedBlocks(fetcher.get_many, party.market.cache).get_many([address])
     if block is None:

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 from geomarket.chain.records import PREFIX_SIZE, BatchRecord, IssuerRecord
 from geomarket.crypto.wire import Reader, sized
 from geomarket.errors import FormatError
-from geomarket.party.issuer_links import VERSION, Transport
+from geomarket.party.issuer_links import Transport, ask
 from geomarket.roles.protocol.messages import Quote
 
 BATCHES_AT_ONCE = 25
@@ -112,8 +112,6 @@ def objects_kept(
     masks: dict[bytes, int] = {}
     for at in range(0, len(batches), MAX_ASKED):
         some = batches[at : at + MAX_ASKED]
-        request = bytes([VERSION]) + b"".join(batch.prefix for batch in some)
-        reader = Reader(transport(issuer, "kept", request), "issuer's reply")
-        reader.version(VERSION)
+        reader = ask(transport, issuer, "kept", b"".join(batch.prefix for batch in some))
         masks |= {batch.id: reader.number(MASK_SIZE) for batch in some}
     return masks

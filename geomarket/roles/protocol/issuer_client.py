@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
+from functools import cached_property
 
 from geomarket.chain import gas
 from geomarket.chain.records import IssuerRecord
@@ -11,10 +12,12 @@ from geomarket.chain.types import Channel
 from geomarket.crypto.card import KEY_SIZE
 from geomarket.crypto.terms import Receipt
 from geomarket.crypto.wire import Reader, sized
-from geomarket.errors import GeomarketError, IssuerError, VerificationError
+from geomarket.errors import GeomarketError, VerificationError
 from geomarket.geo.grid import MAX_DEPTH
+from geomarket.legacy.disclosures import first_disclosure
+from geomarket.market.abilities import IssuerAbility
 from geomarket.party.gate import Approval, NotAgreedError
-from geomarket.party.issuer_links import VERSION, Transport
+from geomarket.party.issuer_links import Refusal, RefusalError, Transport, abilities_of, ask
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
 from geomarket.roles.protocol.hosting import (
@@ -37,7 +40,7 @@ from geomarket.roles.protocol.messages import (
 _RESERVE_FEES = 9
 _MAX_RESERVE = 10**15
 _LAG_PAUSES_S = (0.5, 1, 2, 4, 8, 12)
-_NOT_SEEN_FUNDED = ("more than the fee channel holds", "closing or closed")
+_NOT_SEEN_FUNDED = (Refusal.CHANNEL_UNDERFUNDED, Refusal.CHANNEL_CLOSED)
 
 
 class IssuerClient:
@@ -50,6 +53,13 @@ class IssuerClient:
         self._transport = transport or party.transport
         self._party = party
         self._market = party.market
+
+    def can(self, ability: IssuerAbility) -> bool:
+        return ability in self._abilities
+
+    @cached_property
+    def _abilities(self) -> list[str]:
+        return abilities_of(self._transport, self.issuer)
 
     def quote(self, asked: AreaRequest) -> Quote:
         return self.checked(Quote.read(self.call("quote", asked.to_bytes())))
@@ -77,8 +87,7 @@ class IssuerClient:
 
     def objects_by_level(self) -> Counter[int]:
         """What a curator has on sale at each precision."""
-        reply = Reader(self._transport(self.issuer, "levels", bytes([VERSION])), "issuer's reply")
-        reply.version(VERSION)
+        reply = ask(self._transport, self.issuer, "levels")
         counts = {level: reply.number(4) for level in range(MAX_DEPTH + 1)}
         return Counter({level: counts[level] for level in self.issuer.grid.levels if counts[level]})
 
@@ -88,9 +97,11 @@ class IssuerClient:
         return status
 
     def disclose(self, batches: Sequence[Disclosure], voucher: Voucher) -> None:
-        """Either all of the batches have cards, or none has."""
-        parts = [voucher.to_bytes(), bytes([len(batches)]), *(b.to_bytes() for b in batches)]
-        self._call_paying("squares" if batches[0].card_keys else "index", b"".join(parts))
+        route, encoded = "squares", [batch.to_bytes() for batch in batches]
+        if not self.can(IssuerAbility.CARDS):
+            route, encoded = "index", [first_disclosure(batch) for batch in batches]
+        parts = [voucher.to_bytes(), bytes([len(batches)]), *encoded]
+        self._call_paying(route, b"".join(parts))
 
     def hosting_status(self, prefixes: Sequence[bytes]) -> HostingStatus:
         status = HostingStatus.read(self.call("hosting", pack_prefixes(prefixes)), len(prefixes))
@@ -132,6 +143,7 @@ class IssuerClient:
         if quote.fee == 0:
             return Voucher()
         party, issuer = self._party, self.issuer.address
+        assert party.fee_lock(issuer).is_held
         lacking = self.lacking(quote, approval)
         if lacking is not None:
             party.fund_channel(issuer, lacking, approval)
@@ -164,8 +176,8 @@ class IssuerClient:
         for pause in _LAG_PAUSES_S if self.issuer.address in self._party.has_funded else ():
             try:
                 return self.call(route, body)
-            except IssuerError as error:
-                if not any(sign in error.cause for sign in _NOT_SEEN_FUNDED):
+            except RefusalError as refusal:
+                if refusal.code not in _NOT_SEEN_FUNDED:
                     raise
             time.sleep(pause)
         return self.call(route, body)
@@ -190,10 +202,8 @@ class IssuerClient:
 
     def call(self, route: str, body: bytes) -> Reader:
         message = self._market.messages.request(self.issuer.address, route, body)
-        request = bytes([VERSION]) + self._party.account.signer.sign_message(message) + body
-        reader = Reader(self._transport(self.issuer, route, request), "issuer's reply")
-        reader.version(VERSION)
-        return reader
+        signature = self._party.account.signer.sign_message(message)
+        return ask(self._transport, self.issuer, route, signature + body)
 
 
 def fund_channels(

@@ -100,29 +100,26 @@ class Disclosure(NamedTuple):
     squares: Sequence[tuple[int, int]] = ()
     """Column and row, at the precision that the manifest gives."""
     card_keys: Sequence[bytes] = ()
-    """With none, the disclosure has the layout of version 0.1."""
 
     def to_bytes(self) -> bytes:
         parts = [self.prefix, bytes([len(self.openings)])]
         parts += [salt + tag.to_bytes() for salt, tag in self.openings]
-        if self.card_keys:
-            parts += [bytes([len(self.squares)])]
-            parts += [x.to_bytes(4) + y.to_bytes(4) for x, y in self.squares]
-            parts += [bytes([len(self.card_keys)]), *self.card_keys]
+        parts += [bytes([len(self.squares)])]
+        parts += [x.to_bytes(4) + y.to_bytes(4) for x, y in self.squares]
+        parts += [bytes([len(self.card_keys)]), *self.card_keys]
         return b"".join(parts)
 
     @classmethod
-    def read(cls, reader: Reader, *, with_cards: bool) -> Self:
-        prefix = reader.take(PREFIX_SIZE)
-        openings = [
-            (reader.take(32), GeoTag.from_bytes(reader.take(TAG_SIZE)))
-            for _ in range(reader.number(1))
-        ]
-        if not with_cards:
-            return cls(prefix, openings)
+    def read(cls, reader: Reader) -> Self:
+        prefix, openings = reader.take(PREFIX_SIZE), read_openings(reader)
         squares = [(reader.number(4), reader.number(4)) for _ in range(reader.number(1))]
         card_keys = [reader.take(KEY_SIZE) for _ in range(reader.number(1))]
         return cls(prefix, openings, squares, card_keys)
+
+
+def read_openings(reader: Reader) -> list[tuple[bytes, GeoTag]]:
+    objects = range(reader.number(1))
+    return [(reader.take(32), GeoTag.from_bytes(reader.take(TAG_SIZE))) for _ in objects]
 
 
 def cells_searched(issuer: IssuerRecord, box: Box, *, tight: bool = False) -> CellBox:

@@ -19,8 +19,7 @@ from geomarket.errors import IssuerError, VerificationError
 from geomarket.roles.buyer.found.as_json import findings_json
 from geomarket.roles.buyer.found.cards import known_cards, preview_of
 from geomarket.roles.buyer.search_plan import plan_search
-from geomarket.roles.owner.answering import delivering
-from geomarket.roles.owner.offer_check import handovers_for
+from geomarket.roles.owner.answering import delivering, handovers_for
 from geomarket.roles.owner.privacy.choices import Privacy
 from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import CardTexts, SaleTerms
@@ -72,7 +71,7 @@ def test_p1_card__opens_only_for_a_match__and_no_text_is_public(world, scheme):
     assert (result.card.title, result.card.description, result.card.license) == TEXTS
     assert list(known_cards(buyer.party, [near, far])) == [near]
     batch, slot = world.market.locate(far)
-    address, place = owner.party.manifest(batch).cards.place_of(slot)
+    address, place = owner.party.manifest(batch).card_place(slot)
     with pytest.raises(VerificationError):
         key = buyer.party.state.value("SELECT key FROM cards")
         card.unseal(key, world.market.store.get_many([address])[0][place])

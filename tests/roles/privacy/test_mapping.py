@@ -14,7 +14,7 @@ from geomarket.geo.grid import CellBox, Grid, Square
 from geomarket.geo.tag import GeoTag
 from geomarket.roles.issuer.indexer import unpack_cells
 from geomarket.roles.issuer.prices import Prices
-from geomarket.roles.owner.offer_check import objection_to
+from geomarket.roles.owner.answering import owners_objection
 from geomarket.roles.owner.privacy.choices import Privacy
 from geomarket.search.schemes import authority_scheme
 from tests.roles.world import DAY_MS, GRID, MARCH_MS, PRICE, SCHEMES, World, item
@@ -109,7 +109,7 @@ class Stranger:
             self._offer(prober, area, period)
         self.owner.party.sync()
         offers = self.world.market.ledger.offers_by(prober.address)
-        return [objection_to(self.owner.party, record) is None for record in offers]
+        return [owners_objection(self.owner.party, record) is None for record in offers]
 
     def _offer(self, prober, area, period):
         market, horizon = self.world.market, 2**40

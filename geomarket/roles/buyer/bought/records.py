@@ -7,8 +7,6 @@ from typing import NamedTuple
 from geomarket.geo.tag import GeoTag
 from geomarket.party.party import Party
 
-_TABLES = "CREATE TABLE IF NOT EXISTS unlike_cards (id TEXT PRIMARY KEY, differences TEXT)"
-
 
 class Bought(NamedTuple):
     """An object that has been verified and saved."""
@@ -30,12 +28,10 @@ def all_bought(party: Party) -> dict[str, Bought]:
 
 def unlike_their_cards(party: Party) -> dict[str, str]:
     """For each such object, how it differs."""
-    party.state.add_tables(_TABLES)
     return dict(party.state.rows("SELECT id, differences FROM unlike_cards"))
 
 
 def keep_bought(party: Party, saved: Sequence[Bought], differences: dict[str, str]) -> None:
-    party.state.add_tables(_TABLES)
     with party.state.transaction():
         party.state.write_many(
             "INSERT OR REPLACE INTO bought VALUES (?, ?, ?)",

@@ -16,9 +16,6 @@ from geomarket.party.fetching import Fetcher, Wanted
 from geomarket.party.party import Party
 from geomarket.store.cache import CachedBlocks, cached_block, remember_blocks
 
-# `card` is without its preview, which is read from the cached block when it is shown.
-_TABLES = """CREATE TABLE IF NOT EXISTS cards
-    (id TEXT PRIMARY KEY, key BLOB, has_preview INTEGER, card BLOB)"""
 _BLOCK_SIZE = 64 * 1024
 _PREVIEW_SIDE = 320
 _PREVIEW_PIXELS = 640 * 640
@@ -41,7 +38,6 @@ class KnownCard(NamedTuple):
 
 
 def known_cards(party: Party, ids: Iterable[str]) -> dict[str, KnownCard]:
-    party.state.add_tables(_TABLES)
     query = "SELECT card, has_preview FROM cards WHERE id = ?"
     return {
         id_: KnownCard(Card.from_bytes(data), bool(has_preview))
@@ -52,12 +48,11 @@ def known_cards(party: Party, ids: Iterable[str]) -> dict[str, KnownCard]:
 
 def open_cards(party: Party, fetcher: Fetcher, sealed: Sequence[SealedCard]) -> None:
     """Keeps those that can be fetched and opened. A bad one is passed over."""
-    party.state.add_tables(_TABLES)
     by_block: dict[bytes, list[SealedCard]] = defaultdict(list)
     for each in sealed:
         is_known = party.state.value("SELECT 1 FROM cards WHERE id = ?", _id_of(each))
-        if each.manifest.cards is not None and not is_known:
-            by_block[each.manifest.cards.place_of(each.slot)[0]].append(each)
+        if each.slot in each.manifest.card_slots and not is_known:
+            by_block[each.manifest.card_place(each.slot)[0]].append(each)
     rows, wanted = [], []
     for address, cards in by_block.items():
         if block := cached_block(party.market.cache, address):
@@ -78,15 +73,11 @@ def preview_of(party: Party, id_: str) -> bytes | None:
     """A JPEG that is encoded afresh, since the owner's own bytes are a stranger's."""
     from geomarket.readers.thumbnails import as_jpeg, thumbnail
 
-    party.state.add_tables(_TABLES)
     key = party.state.value("SELECT key FROM cards WHERE id = ? AND has_preview", id_)
     if key is None:
         return None
     batch, slot = party.market.locate(id_)
-    cards = party.manifest(batch).cards
-    if cards is None:
-        return None
-    address, place = cards.place_of(slot)
+    address, place = party.manifest(batch).card_place(slot)
     fetcher = party.fetcher(party.market.ledger.issuer(batch.issuer))
     [block] = CachedBlocks(fetcher.get_many, party.market.cache).get_many([address])
     if block is None:
@@ -100,7 +91,7 @@ def _opened(block: bytes, cards: list[SealedCard]) -> list[tuple[str, bytes, boo
     rows = []
     for each in cards:
         with suppress(FormatError, VerificationError):
-            place = each.manifest.cards.place_of(each.slot)[1] if each.manifest.cards else slice(0)
+            place = each.manifest.card_place(each.slot)[1]
             opened = card.unseal(each.key, block[place])
             if padded_size(opened.size) == each.manifest.objects[each.slot].size:
                 bare = replace(opened, preview=b"") if opened.preview else opened

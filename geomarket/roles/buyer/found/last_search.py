@@ -14,8 +14,6 @@ from geomarket.roles.buyer.found.filters import Filters
 from geomarket.roles.buyer.found.results import Findings, Place, describe
 from geomarket.roles.buyer.search_plan import SkippedIssuer
 
-_TABLES = "CREATE TABLE IF NOT EXISTS last_search (part TEXT PRIMARY KEY, value TEXT)"
-
 
 def keep_search(party: Party, findings: Findings) -> None:
     kept = {
@@ -73,13 +71,11 @@ def shown_ids(party: Party) -> list[str]:
 
 
 def _keep(party: Party, **parts: object) -> None:
-    party.state.add_tables(_TABLES)
     rows = [(part, json.dumps(value)) for part, value in parts.items()]
     party.state.write_many("INSERT OR REPLACE INTO last_search VALUES (?, ?)", rows)
 
 
 def _kept(party: Party, part: str) -> Any:
-    party.state.add_tables(_TABLES)
     value = party.state.value("SELECT value FROM last_search WHERE part = ?", part)
     if value is None:
         raise InputError("this home has made no search", run("search", purpose="on an area first"))

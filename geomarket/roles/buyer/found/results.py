@@ -159,7 +159,7 @@ def describe(party: Party, places: Sequence[Place]) -> list[Result]:
     results = []
     for batch, manifest, slots, kept in places:
         ids = {slot: object_id(batch.id, slot) for slot in slots}
-        cards = known_cards(party, ids.values()) if manifest.cards else {}
+        cards = known_cards(party, ids.values())
         for slot, id_ in ids.items():
             listed, is_hosted = manifest.objects[slot], bool(kept >> slot & 1)
             card, has_preview = cards.get(id_, (None, False))
@@ -175,7 +175,7 @@ def describe(party: Party, places: Sequence[Place]) -> list[Result]:
                 arbiters=manifest.arbiters,
                 card=card,
                 has_preview=has_preview,
-                lacks_card=manifest.cards is not None and card is None,
+                lacks_card=slot in manifest.card_slots and card is None,
                 precision=manifest.precision,
                 is_hosted=is_hosted,
                 last_delivery=None if is_hosted else deliveries[batch.owner],

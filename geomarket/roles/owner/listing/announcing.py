@@ -8,12 +8,12 @@ from typing import NamedTuple
 from geomarket.chain.records import BatchRecord, IssuerRecord
 from geomarket.chain.types import DAY
 from geomarket.chain.units import ether
-from geomarket.crypto import card
 from geomarket.crypto.commitment import salt_of
 from geomarket.errors import IssuerError
+from geomarket.market.abilities import IssuerAbility
 from geomarket.notices import count, run
 from geomarket.party.gate import Approval, NotAgreedError
-from geomarket.party.issuer_links import NoSuchRouteError, UnreachableError
+from geomarket.party.issuer_links import Refusal, RefusalError, UnreachableError
 from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import Inventory
 from geomarket.roles.owner.listing.uploading import Upload
@@ -21,12 +21,9 @@ from geomarket.roles.protocol.hosting import BATCHES_AT_ONCE, MASK_SIZE, Listing
 from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.roles.protocol.messages import Disclosure, Indexing
 
-_TABLES = """CREATE TABLE IF NOT EXISTS handed_over
-    (batch BLOB PRIMARY KEY, approval BLOB, hosted INTEGER, kept BLOB, checked INTEGER)"""
 _CHECKED_EVERY = DAY
 """An issuer may lose a batch, or gain the room for one."""
 _JUST_NOW_S = 60
-_NOT_CONFIRMED = "is not confirmed as yours"
 
 
 class Whereabouts(NamedTuple):
@@ -46,22 +43,15 @@ class Whereabouts(NamedTuple):
 
 def expect(party: Party, batches: Iterable[bytes], approval: Approval) -> None:
     """Marks batches as still to be handed over, with fees to be paid out of `approval` alone."""
-    party.state.add_tables(_TABLES)
-    with party.state.transaction():
-        for batch in batches:
-            party.state.write("UPDATE batches SET findable = 0 WHERE id = ?", batch)
-            party.state.write(
-                "INSERT INTO handed_over VALUES (?1, ?2, 0, x'', 0) "
-                "ON CONFLICT DO UPDATE SET approval = ?2, checked = 0",
-                *(batch, approval.id),
-            )
+    party.state.write_many(
+        "UPDATE batches SET done = 0, checked = 0, approval = ? WHERE id = ?",
+        [(approval.id, batch) for batch in batches],
+    )
 
 
 def whereabouts(party: Party) -> dict[bytes, Whereabouts]:
     """For each batch that this home has a record of."""
-    party.state.add_tables(_TABLES)
-    query = """SELECT id, findable, hosted, kept, checked
-        FROM batches LEFT JOIN handed_over ON id = batch"""
+    query = "SELECT id, done, hosted, kept, checked FROM batches"
     return {
         id_: Whereabouts(bool(done), bool(hosted), int.from_bytes(kept or b""), checked or 0)
         for id_, done, hosted, kept, checked in party.state.rows(query)
@@ -100,7 +90,7 @@ def announce(party: Party, issuer: IssuerRecord, batches: Sequence[BatchRecord])
 def _by_approval(
     party: Party, batches: Sequence[BatchRecord]
 ) -> Iterator[tuple[Approval, list[BatchRecord]]]:
-    approvals = dict(party.state.rows("SELECT batch, approval FROM handed_over"))
+    approvals = dict(party.state.rows("SELECT id, approval FROM batches"))
     groups = defaultdict(list)
     for batch in batches:
         groups[party.gate.approval(approvals.get(batch.id))].append(batch)
@@ -125,7 +115,7 @@ class _Handing:
             done = self._tell_curator(done)
         ids = {batch.id for batch in done}
         self._party.state.write_many(
-            "UPDATE batches SET findable = ?1 WHERE id = ?2 AND findable != ?1",
+            "UPDATE batches SET done = ?1 WHERE id = ?2 AND done != ?1",
             [(batch.id in ids, batch.id) for batch in batches],
         )
         return done
@@ -142,13 +132,11 @@ class _Handing:
         )
 
     def _upload(self, batches: list[BatchRecord]) -> list[BatchRecord]:
-        upload = Upload(self._party, self._client, batches, self._approval)
-        try:
-            states = upload.run()
-        except NoSuchRouteError:
+        if not self._client.can(IssuerAbility.HOSTING):
             self._note([(batch, False, 0) for batch in batches])
             return batches
-        pairs = list(zip(batches, states, strict=True))
+        upload = Upload(self._party, self._client, batches, self._approval)
+        pairs = list(zip(batches, upload.run(), strict=True))
         self._note([(batch, state.listing == Listing.KEPT, state.kept) for batch, state in pairs])
         if upload.fee_refused:
             self.refusal = IssuerError(
@@ -159,8 +147,7 @@ class _Handing:
 
     def _note(self, seen: list[tuple[BatchRecord, bool, int]]) -> None:
         self._party.state.write_many(
-            "INSERT INTO handed_over VALUES (?1, NULL, ?2, ?3, ?4) "
-            "ON CONFLICT DO UPDATE SET hosted = ?2, kept = ?3, checked = ?4",
+            "UPDATE batches SET hosted = ?2, kept = ?3, checked = ?4 WHERE id = ?1",
             [
                 (batch.id, is_hosted, kept.to_bytes(MASK_SIZE), int(time.time()))
                 for batch, is_hosted, kept in seen
@@ -168,14 +155,6 @@ class _Handing:
         )
 
     def _tell_curator(self, batches: list[BatchRecord]) -> list[BatchRecord]:
-        published = []
-        for has_cards in (False, True):  # each version has its own route
-            some = [b for b in batches if (self._party.manifest(b).cards is not None) == has_cards]
-            if some:
-                published += self._disclose(some)
-        return published
-
-    def _disclose(self, batches: list[BatchRecord]) -> list[BatchRecord]:
         client = self._client
         with client.paying():
             quote, _, states = client.indexing_status([batch.prefix for batch in batches])
@@ -194,15 +173,15 @@ class _Handing:
                     f"{count(len(unknown), 'batch')}",
                     run("sell", purpose="to agree"),
                 )
-            except IssuerError as error:
-                if _NOT_CONFIRMED not in error.cause:  # its node is a block behind
+            except RefusalError as refusal:
+                if refusal.code != Refusal.BATCH_UNCONFIRMED:  # its node is a block behind
                     raise
         return [batch for batch, state in pairs if state == Indexing.PUBLISHED]
 
     def _disclosure(self, batch: BatchRecord) -> Disclosure:
         manifest, grid = self._party.manifest(batch), self._client.issuer.grid
-        handovers = Inventory(self._party).handovers(batch)
-        keys = [card.key_of(key) for key, _ in handovers] if manifest.cards else []
+        inventory = Inventory(self._party)
+        handovers, keys = inventory.handovers(batch), inventory.card_keys(manifest)
         if manifest.precision is None:
             openings = [(salt_of(key), tag) for key, tag in handovers]
             return Disclosure(batch.prefix, openings=openings, card_keys=keys)

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 from geomarket.chain import gas
 from geomarket.chain.records import object_id
-from geomarket.crypto import card
 from geomarket.crypto.commitment import batch_id, commit
 from geomarket.crypto.manifest import Manifest
 from geomarket.geo.grid import Cell
@@ -28,7 +27,7 @@ Group = Sequence[HashedObject]
 
 
 class Committer:
-    """Lists the objects of one sale. Use it while the home is locked."""
+    """Lists the objects of one sale."""
 
     def __init__(
         self, party: Party, terms: SaleTerms, approval: Approval, cell_of: Callable[[GeoTag], Cell]
@@ -42,6 +41,7 @@ class Committer:
 
     def commit(self, objects: Sequence[HashedObject]) -> list[str]:
         """The ids of the objects, in their order. Their order on chain tells nothing."""
+        assert self._party.lock.is_held
         shuffled = secrets.SystemRandom().sample(objects, len(objects))
         size = self._market.policy.batch_limit
         groups = [shuffled[at : at + size] for at in range(0, len(shuffled), size)]
@@ -113,11 +113,8 @@ class Committer:
         ]
 
     def _secrets(self, manifest: Manifest) -> BatchSecrets | None:
-        if manifest.cards is None:
-            return None
-        slots = range(len(manifest.objects))
-        keys = [card.key_of(self._inventory.object_key(manifest.nonce, slot)) for slot in slots]
-        return BatchSecrets(self._terms.level, keys, self._party.key("locations"))
+        keys = self._inventory.card_keys(manifest)
+        return BatchSecrets(self._terms.level, keys, self._party.key("locations")) if keys else None
 
     def _epoch_now(self) -> int:
         self._market.read_clock()

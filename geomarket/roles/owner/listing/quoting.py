@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from geomarket.errors import InputError
-from geomarket.notices import Notice, change, count
-from geomarket.party.issuer_links import NoSuchRouteError, UnreachableError
+from geomarket.legacy.listings import has_cards
+from geomarket.market.abilities import IssuerAbility
+from geomarket.notices import Notice, count
+from geomarket.party.issuer_links import UnreachableError
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
 from geomarket.roles.owner.inventory import OwnObject
@@ -41,7 +42,9 @@ class IssuerQuote:
         self._ask_about_hosting()
         if terms.issuer.is_curator:
             self._ask_about_indexing(planned)
-        self.takes_cards = self._takes_cards()
+        self.takes_cards = has_cards(
+            party.market.abilities, self._client, are_needed=terms.needs_cards
+        )
 
     def within_cap(self, objects: list[HashedObject]) -> Split:
         room = len(objects) if self._cap_left is None else self._cap_left
@@ -58,7 +61,7 @@ class IssuerQuote:
         name = self._terms.issuer.name
         why = f"{name} has no room left for you"
         if self._keeps_nothing:
-            why = f"{name} runs version 0.1, which keeps no listings"
+            why = f"{name} runs a version that keeps no listings"
         pairs = list(zip(objects, fits, strict=True))
         unkept = [hashed for hashed, does_fit in pairs if not does_fit]
         if self._party.has_private_store:
@@ -86,13 +89,14 @@ class IssuerQuote:
 
     def _ask_about_hosting(self) -> None:
         try:
+            self._keeps_nothing = not self._client.can(IssuerAbility.HOSTING)
+            if self._keeps_nothing:
+                return
             for at in range(0, max(1, len(self._batches)), MAX_BATCHES):
                 some = self._batches[at : at + MAX_BATCHES]
                 self._hosting = self._client.hosting_status([batch.prefix for batch in some])
                 for batch, state in zip(some, self._hosting.batches, strict=True):
                     self._unhosted += unadmitted(self._party.manifest(batch), batch, state).values()
-        except NoSuchRouteError:
-            self._keeps_nothing = True
         except UnreachableError as error:
             if self._terms.issuer.is_curator or self._party.has_private_store:
                 raise
@@ -107,16 +111,3 @@ class IssuerQuote:
                     self._unindexed += batch.commitment.objects
             self._indexing_fee = quote.fee
             self._cap_left = max(0, room - self._unindexed - planned)
-
-    def _takes_cards(self) -> bool:
-        """Where buyers may still run version 0.1, a sale with no choices is one that they read."""
-        terms = self._terms
-        if terms.issuer.is_curator and self._keeps_nothing:
-            if terms.needs_cards:
-                raise InputError(
-                    f"{terms.issuer.name} runs version 0.1, which must be told each exact place "
-                    "and passes on no card, so it cannot take a precision, a period or a title",
-                    change("issuer"),
-                )
-            return False
-        return terms.needs_cards or self._party.market.contract_version > 1

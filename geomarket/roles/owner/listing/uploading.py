@@ -140,9 +140,7 @@ class Upload:
         sizes: dict[bytes, int] = {}
         for batch in batches:
             manifest = self._manifests[batch.id]
-            if manifest.cards is not None:
-                listing = [*manifest.cards.blocks, manifest.record]
-                sizes |= dict.fromkeys(listing, _LISTING_BLOCK_SIZE)
+            sizes |= dict.fromkeys(manifest.attachments, _LISTING_BLOCK_SIZE)
             for slot in range(len(manifest.objects)):
                 sealed = SealedObject.in_batch(manifest, slot)
                 sizes[sealed.digest] = sealed.root_limit

@@ -1,0 +1,28 @@
+"""What a market's contracts and an issuer can do. Roles ask this, and never for a version."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+from geomarket.notices import Notice
+
+
+class MarketAbilities(NamedTuple):
+    """What a market's contracts enforce. The defaults are those of today's."""
+
+    judges_periods: bool = True
+    records_complaints: bool = True
+    buyers_read_cards: bool = True
+    """Whether everyone who trades there can be expected to read a listing that has cards."""
+    waiting_advice: str | None = None
+    """What a buyer must do where no single later visit is enough to dispute a lie."""
+    limits: Notice | None = None
+    """What the contracts lack, in a user's words."""
+
+
+class IssuerAbility(StrEnum):
+    """Something that an issuer does beyond selling searches."""
+
+    HOSTING = "hosting"
+    CARDS = "cards"
+    """It takes listings that have cards, and a square in place of an exact position."""
+    TIGHT_SEARCH = "tight"

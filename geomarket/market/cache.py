@@ -1,0 +1,27 @@
+"""The tables in which a party keeps what it has read of the chain and the store."""
+
+from pathlib import Path
+
+from geomarket.legacy import migrations
+from geomarket.store.database import Database, Schema
+
+_TABLES = {
+    "deployment": "domain BLOB, fees BLOB, policy TEXT, version INTEGER",
+    "reading": "settled INTEGER, reached INTEGER, revision INTEGER",
+    "event_blocks": "block INTEGER PRIMARY KEY, hash BLOB, logs INTEGER",
+    "events": "block INTEGER, name TEXT, subject BLOB, party BLOB, other BLOB, fields TEXT",
+    "block_times": "block INTEGER PRIMARY KEY, time INTEGER",
+    "manifests": "batch BLOB, address BLOB, fault TEXT, epoch INTEGER, locations BLOB, data BLOB, "
+    "UNIQUE (batch, address)",
+    "blocks": "address BLOB UNIQUE, data BLOB",
+    "missed": "address BLOB PRIMARY KEY, times INTEGER",
+}
+_INDEXES = {
+    "events_by_subject": "events (subject)",
+    "events_by_party": "events (name, party)",
+    "events_by_other": "events (name, other, block)",
+}
+
+
+def open_cache(path: Path | None) -> Database:
+    return Database(path, Schema(_TABLES, _INDEXES, migrations.CACHE))

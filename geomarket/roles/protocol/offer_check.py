@@ -1,0 +1,67 @@
+"""Whether an offer should be answered.
+
+The check sees no key and no exact place or time. So its verdict tells a buyer no more than the
+listing shows, and whoever knows each object's square and period comes to the same one.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from geomarket.chain.records import BatchRecord, IssuerRecord, OfferRecord
+from geomarket.chain.types import NOBODY, Policy
+from geomarket.crypto.manifest import Manifest
+from geomarket.crypto.terms import Period, Terms
+from geomarket.crypto.typed import Messages
+from geomarket.errors import FormatError, VerificationError
+from geomarket.geo.box import Box
+
+
+class OfferedObject(NamedTuple):
+    """An object in an offer: what is public of it, and the square and period that it shows."""
+
+    batch: BatchRecord
+    manifest: Manifest
+    slot: int
+    issuer: IssuerRecord | None
+    square: Box | None
+    """None if it lies on no issuer's grid."""
+    period: Period | None
+
+
+def objection_to(
+    record: OfferRecord,
+    terms: Terms,
+    objects: Sequence[OfferedObject],
+    *,
+    now: int,
+    policy: Policy,
+    messages: Messages,
+) -> str | None:
+    """Why the offer must not be answered, if so. The reason names no place."""
+    offer, receipt = record.offer, terms.receipt
+    # A delivery that is mined too late is public and unpaid.
+    if record.deadline - now < policy.delivery_window // 10:
+        return "it is too close to its deadline"
+    if offer.payment < sum(each.manifest.objects[each.slot].price for each in objects):
+        return "it pays less than the price"
+    if any(offer.arbiter not in (NOBODY, *each.manifest.arbiters) for each in objects):
+        return "it names an arbiter that you do not accept"
+    # Without a receipt, anyone could learn where an owner has been by watching what it answers.
+    signed = messages.receipt(offer.buyer, receipt.area, receipt.horizon)
+    try:
+        for address in {each.batch.issuer for each in objects}:
+            signed.verify(address, receipt.signature, "offer's receipt")
+    except (FormatError, VerificationError) as error:
+        return str(error)
+    for batch, manifest, _, issuer, square, period in objects:
+        if not issuer or receipt.horizon < (batch.block if issuer.is_curator else manifest.epoch):
+            return "the offer's receipt is older than the listing"
+        if square is None or not receipt.area.encloses(square):
+            return "its area does not hold every object's whole square"
+        if terms.period is not None and not _holds(terms.period, period):
+            return "its period does not hold every object's whole period"
+    return None
+
+
+def _holds(agreed: Period, shown: Period | None) -> bool:
+    return shown is not None and agreed.first <= shown.first and shown.last <= agreed.last
