@@ -154,10 +154,11 @@ def test_cut__group__parts_squares_sheets_and_undated_rows(read):
 def test_cut__log_that_has_grown__lists_new_rows_and_holds_back_the_running_day(read):
     now_ms = int(MONDAY.timestamp() * 1000) + 80 * HOUR_MS
     reading = read("a.csv", log(80))
-    cut = reading.cut(GRID, Choices(group="day", listed=range(8), now_ms=now_ms))
+    listed = dict(enumerate(reading.cut(GRID, Choices()).fingerprints[:8]))
+    cut = reading.cut(GRID, Choices(group="day", listed=listed, now_ms=now_ms))
     assert [table.name for table in cut.objects] == ["a-2024-02-28.csv"]
     assert cut.left_out == {Reason.LISTED: 8, Reason.RUNNING: 2}
-    assert len(reading.cut(GRID, Choices(listed=range(8))).objects) == 6
+    assert len(reading.cut(GRID, Choices(listed=listed)).objects) == 6
 
 
 @pytest.mark.parametrize(
@@ -190,7 +191,8 @@ def test_fingerprints__of_a_sold_piece__are_those_of_its_points_in_the_file(read
 
 def test_cut__equal_row_added_later__is_listed_once(read):
     reading = read("a.csv", "lat,lon\n1,2\n1,2\n")
-    (second,) = reading.cut(GRID, Choices(group="all", listed={0})).objects
+    first, _ = reading.cut(GRID, Choices()).fingerprints
+    (second,) = reading.cut(GRID, Choices(group="all", listed={0: first})).objects
     assert rows_of(second) == [["lat", "lon", "occurrence"], ["1", "2", "2"]]
 
 

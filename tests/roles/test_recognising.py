@@ -1,6 +1,7 @@
 """A file is known again by what its listings hold, however it is read or written by then."""
 
 import pytest
+import shapefile
 
 from geomarket.geo.tag import GeoTag
 from geomarket.readers.files import ReadOptions, read_paths
@@ -141,6 +142,18 @@ def test_sell__restored_and_no_store_has_the_table__lists_no_row_twice(world, is
     assert chosen_ids(restored.party, [str(grown)]) == ids
     other = world.file("a.csv", readings(hours(3, MARCH_MS + DAY_MS)))
     assert len(world.plan(restored, issuer, [other], group="day").objects) == 1
+
+
+def test_sell__two_shapefiles_that_differ_only_in_their_tables__lists_both(world, issuer):
+    owner, sales = world.owner(), []
+    for month, value in (("march", 12), ("april", 13)):
+        with shapefile.Writer(world.folder / month) as writer:
+            writer.field("pm25", "N")
+            writer.point(*HERE.degrees[::-1])
+            writer.record(value)
+        sales.append(world.sell_files(owner, issuer, [world.folder / f"{month}.shp"]))
+    assert [*map(len, sales)] == [1, 1]
+    assert chosen_ids(owner.party, [str(world.folder / "april.shp")]) == sales[1]
 
 
 def test_sell__rows_listed_in_another_way_since_the_plan__are_not_listed(world, issuer):

@@ -1,7 +1,7 @@
 """An owner's say in how files become objects, and what came of it."""
 
 from collections import Counter
-from collections.abc import Callable, Container, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from pathlib import Path
@@ -26,8 +26,8 @@ class Choices:
     period_of: Callable[[int], Hashable] | None = None
     """The period shown for a time in milliseconds. It cuts tracks, not grouped rows."""
     group: Group | None = None
-    listed: Container[int] = ()
-    """The rows and track points that are on sale already, as indexes into `Cut.fingerprints`."""
+    listed: Mapping[int, bytes] = field(default_factory=dict)
+    """Those of `Cut.fingerprints` that are on sale already, by their index."""
     now_ms: int | None = None
     """Grouped rows are held back until their period has ended."""
 

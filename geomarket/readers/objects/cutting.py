@@ -4,7 +4,6 @@ import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from functools import partial
 from itertools import groupby
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from geomarket.notices import Notice
 from geomarket.readers.columns.names import listed
 from geomarket.readers.objects import fingerprints, rows
 from geomarket.readers.objects.choices import Choices, Cut, Group, Reason
-from geomarket.readers.objects.parts import Part, Point, RenderPoint, Track, WholeFile
+from geomarket.readers.objects.parts import Part, Point, Track, WholeFile
 from geomarket.readers.tracks.measurements import bare_tag, is_running
 
 _MAX_STEM = 50
@@ -60,8 +59,7 @@ class _Cutter:
         self._choices = choices
         self._cut = Cut(path, source)
         self._hidden_row: Point | None = None
-        self._equal_contents = Counter[bytes]()
-        self._equal_rows = Counter[bytes]()
+        self._seen = Counter[bytes]()
         self._tables: dict[Hashable, list[rows.Row]] = defaultdict(list)
 
     def add_file(self, file: WholeFile) -> None:
@@ -79,26 +77,23 @@ class _Cutter:
         self._cut.objects.append(whole)
 
     def add_point(self, point: Point) -> None:
-        choices, cells = self._choices, point.cells()
-        fingerprint = fingerprints.of_row(point.tag, cells.items())
-        is_listed = len(self._cut.fingerprints) in choices.listed
+        choices = self._choices
+        known = choices.listed.get(len(self._cut.fingerprints))
+        cells = {} if known else point.cells()
+        fingerprint = known or fingerprints.of_row(point.tag, cells.items())
         self._cut.fingerprints.append(fingerprint)
+        occurrence = self._occurrence([fingerprint])
         if self._leaves_out(point.tag, point.other_places):
             self._hidden_row = point
-            return
-        # Listed rows are counted and rendered too, so that an equal one differs from them.
-        self._equal_rows[fingerprint[fingerprints.CELLS]] += 1
-        content = b"" if choices.group else self._unique(point.render)
-        if is_listed:
+        elif known:
             self._cut.left_out[Reason.LISTED] += 1
         elif choices.group:
-            occurrence = self._equal_rows[fingerprint[fingerprints.CELLS]]
             row = rows.Row(point.tag, cells, occurrence, fingerprint, point.other_places)
             self._add_to_table(row, point.table, choices.group)
         else:
             single = GeoObject(
                 name=self._stem + point.suffix,
-                content=content,
+                content=point.render(occurrence),
                 tag=point.tag,
                 media_type=point.media_type,
                 fingerprints=[fingerprint],
@@ -122,13 +117,13 @@ class _Cutter:
             if key is Reason.HIDDEN:
                 self._cut.left_out[Reason.HIDDEN] += run.stop - run.start
                 continue
-            content = self._unique(partial(track.render, run))
+            occurrence = self._occurrence(own[run])
             if is_listed:
                 self._cut.left_out[Reason.LISTED] += run.stop - run.start
                 continue
             piece = GeoObject(
                 name="track" + track.suffix,  # the file's name may tell where the rest goes
-                content=content,
+                content=track.render(run, occurrence),
                 tag=tags[run.start],
                 media_type=track.media_type,
                 fingerprints=own[run],
@@ -161,13 +156,11 @@ class _Cutter:
             return True
         return False
 
-    def _unique(self, render: RenderPoint) -> bytes:
-        """Renders a content that differs from all before it."""
-        content = render(1)
-        digest = hashlib.sha256(content).digest()
-        self._equal_contents[digest] += 1
-        occurrence = self._equal_contents[digest]
-        return content if occurrence == 1 else render(occurrence)
+    def _occurrence(self, held: list[bytes]) -> int:
+        """Numbers the file's equal rows or pieces from 1, so that their contents differ."""
+        key = b"".join(each[fingerprints.CELLS] for each in held)
+        self._seen[key] += 1
+        return self._seen[key]
 
     def _add_to_table(self, row: rows.Row, table: str, group: Group) -> None:
         period, now_ms = rows.period_of(row.tag.time_ms, group), self._choices.now_ms

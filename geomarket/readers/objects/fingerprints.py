@@ -23,7 +23,7 @@ from geomarket.geo.tag import GeoTag
 from geomarket.readers.objects.choices import Choices, Cut
 
 FINGERPRINT_SIZE = 32
-PLACE, TAG, CELLS, CELLS_BUT_TIMES = slice(8), slice(16), slice(16, 24), slice(24, 32)
+PLACE, TAG, CELLS, UNTIMED = slice(8), slice(16), slice(16, 24), slice(24, 32)
 
 OCCURRENCE = "occurrence"
 """The column that tells equal rows apart."""

@@ -5,9 +5,8 @@ fingerprints. If a listing surely came from a file but holds what the file no lo
 reader or its options have changed. Nothing tells what is new then, so all of it counts as listed.
 """
 
-import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -17,35 +16,29 @@ from geomarket.geo.geo_object import GeoObject
 from geomarket.party.party import Party
 from geomarket.readers.objects.choices import Cut
 from geomarket.readers.objects.cutting import file_hash, stem_of
-from geomarket.readers.objects.fingerprints import (
-    CELLS,
-    CELLS_BUT_TIMES,
-    PLACE,
-    TAG,
-    cuts_of,
-    of_object,
-)
-from geomarket.readers.objects.rows import TABLE_TYPE
+from geomarket.readers.objects.fingerprints import CELLS, PLACE, TAG, UNTIMED, cuts_of, of_object
 from geomarket.roles.owner.inventory import Inventory, OwnObject, path_key
-from geomarket.roles.owner.listing.hashing import HashedObject
+from geomarket.roles.owner.listing.hashing import HashedObject, hash_object
 from geomarket.roles.owner.record import SOURCE_SIZE
 from geomarket.roles.owner.recovery import content_of, reachable
 from geomarket.roles.owner.sale_terms import SaleTerms
 
-_CUT_TYPES = (TABLE_TYPE, "application/geo+json", "application/gpx+xml")
+_CUT_SUFFIXES = (".csv", ".json", ".geojson", ".gpx")
 _MAX_READ_BACK = 200_000_000
 _HOURS = slice(8, 13)
 """The part of a geo-tag's time that stays the same for about five hours."""
 
 _Index = dict[bytes, list[OwnObject]]
+_Holds = dict[str, Sequence[bytes]]
+"""The fingerprints in each listing, by its id. Empty for one that cannot be fetched."""
 
 
 class Match(NamedTuple):
     """What is listed of one file that is sold in rows or pieces."""
 
     listings: list[OwnObject]
-    held: Collection[int]
-    """The rows and track points that they hold, as indexes into `Cut.fingerprints`."""
+    held: dict[int, bytes]
+    """Those of `Cut.fingerprints` that must not be listed again, by their index."""
     is_unclear: bool
     """Whether some are held only because a listing cannot be compared with the file."""
 
@@ -107,33 +100,34 @@ class Holdings:
     """What some listings hold of some files. The listings need not be on sale."""
 
     def __init__(self, party: Party, objects: list[OwnObject], cuts: Sequence[Cut]) -> None:
-        related = _related(party, objects, cuts)
+        related = [*_related(objects, [cut for cut in cuts if cut.fingerprints])]
         self._holds = _fingerprints(party, related, cuts)
         self._by_hash = _by_hash(objects)
         self._by_cells: _Index = defaultdict(list)
         self._by_place: _Index = defaultdict(list)
         for own in related:
-            for each in self._holds[own.id]:
+            for each in (held := self._holds[own.id]):
                 self._by_cells[each[CELLS]].append(own)
-            if len(self._holds[own.id]) != 1:
+            if len(held) != 1:
                 self._by_place[own.header.tag.to_bytes()[PLACE]].append(own)
 
     def match(self, cut: Cut) -> Match:
-        cells = {each[part] for each in cut.fingerprints for part in (CELLS, CELLS_BUT_TIMES)}
+        cells = {each[part] for each in cut.fingerprints for part in (CELLS, UNTIMED)}
         sharing = {id(own): own for each in cells for own in self._by_cells.get(each, ())}.values()
         inside = {o.id for o in sharing if all(each[CELLS] in cells for each in self._holds[o.id])}
         # Two exports of a log may share some rows, but tracks that share some points only cross.
-        found = [own for own in sharing if own.id in inside or own.header.name.endswith(".csv")]
-        left, held = Counter(each[CELLS] for own in found for each in self._holds[own.id]), set()
-        for part in (CELLS, CELLS_BUT_TIMES) if found else ():  # it may be listed without its time
+        found = [own for own in sharing if own.id in inside or _is_table(own)]
+        left = Counter(each[CELLS] for own in found for each in self._holds[own.id])
+        held = {}
+        for part in (CELLS, UNTIMED) if found else ():  # it may be listed without its time
             for at, each in enumerate(cut.fingerprints):
                 if at not in held and left[each[part]]:
                     left[each[part]] -= 1
-                    held.add(at)
+                    held[at] = each
         misread = [own for own in self._from_file(cut) if own.id not in inside]
-        everything = range(len(cut.fingerprints))
-        is_unclear = bool(misread) and len(held) < len(everything)
-        return Match(found + misread, everything if is_unclear else held, is_unclear)
+        if misread and len(held) < len(cut.fingerprints):
+            return Match(found + misread, dict(enumerate(cut.fingerprints)), is_unclear=True)
+        return Match(found + misread, held, is_unclear=False)
 
     def _from_file(self, cut: Cut) -> Iterator[OwnObject]:
         """Those with the file's hash, its path and route, or, if not fetched, its name and tag."""
@@ -143,55 +137,39 @@ class Holdings:
         names, paths = ("track", _first_word(stem_of(cut.path))), (None, path_key(cut.path))
         for own in (o for place in {t[PLACE] for t in tags} for o in self._by_place.get(place, ())):
             if places := [each[PLACE] for each in self._holds[own.id]]:
-                is_piece = own.path in paths and not own.header.name.endswith(".csv")
+                is_piece = own.path in paths and not _is_table(own)
                 if is_piece and len(set(places)) > 2 and b"".join(places) in route:
                     yield own
             elif _first_word(own.header.name) in names and own.header.tag.to_bytes() in tags:
                 yield own
 
 
-def _related(party: Party, objects: list[OwnObject], cuts: Sequence[Cut]) -> list[OwnObject]:
+def _related(objects: list[OwnObject], cuts: list[Cut]) -> Iterator[OwnObject]:
     """The tables, and the rows and pieces that share a file, name, place or time with the cuts."""
-    cuts = [cut for cut in cuts if cut.fingerprints]
     clues = {each[part] for cut in cuts for each in cut.fingerprints for part in (PLACE, _HOURS)}
     clues |= {cut.source[:SOURCE_SIZE] for cut in cuts}
     names = {_first_word(stem_of(cut.path)) for cut in cuts}
-    manifests, related = Inventory(party).manifests(objects), []
     for own in objects if cuts else ():
-        listed, tag = manifests[own.batch.id].objects[own.slot], own.header.tag.to_bytes()
-        if (
-            listed.media_type in _CUT_TYPES
-            and listed.size <= _MAX_READ_BACK
-            and (
-                listed.media_type == TABLE_TYPE
-                or _first_word(own.header.name) in names
-                or clues & {tag[PLACE], tag[_HOURS], own.notes.source}
-            )
-        ):
-            related.append(own)
-    return related
+        name, tag = own.header.name, own.header.tag.to_bytes()
+        is_near = _first_word(name) in names or clues & {tag[PLACE], tag[_HOURS], own.notes.source}
+        if _is_table(own) or (is_near and name.endswith(_CUT_SUFFIXES)):
+            yield own
 
 
-def _fingerprints(
-    party: Party, objects: list[OwnObject], cuts: Sequence[Cut]
-) -> dict[str, Sequence[bytes]]:
-    """By id. Those that this home lacks come from an equal object in `cuts`, or from the store."""
+def _fingerprints(party: Party, objects: list[OwnObject], cuts: Sequence[Cut]) -> _Holds:
+    """Those that this home lacks come from an equal object in `cuts`, or else from the store."""
     inventory = Inventory(party)
-    holds: dict[str, Sequence[bytes]] = {own.id: inventory.fingerprints_of(own) for own in objects}
+    holds: _Holds = {own.id: inventory.fingerprints_of(own) for own in objects}
     unknown = [own for own in objects if not holds[own.id]]
-    equal = {
-        hashlib.sha256(each.content).digest(): each.fingerprints
-        for cut in (cuts if unknown else ())
-        for each in cut.objects
-        if isinstance(each.content, bytes)
-    }
+    today = (each for cut in cuts for each in cut.objects if unknown and each.fingerprints)
+    equal = {hash_object(each).header.sha256: each.fingerprints for each in today}
     holds |= {own.id: equal.get(own.header.sha256, ()) for own in unknown}
     to_read = reachable(party, [own for own in unknown if not holds[own.id]])
     for done, own in enumerate(to_read, 1):
-        with suppress(FormatError, StoreError, VerificationError):
-            holds[own.id] = of_object(
-                b"".join(content_of(party, own)[1]), own.header.name, own.header.tag
-            )
+        if party.manifest(own.batch).objects[own.slot].size <= _MAX_READ_BACK:
+            with suppress(FormatError, StoreError, VerificationError):
+                header, chunks = content_of(party, own)
+                holds[own.id] = of_object(b"".join(chunks), header.name, header.tag)
         party.progress("reading what is listed", done, len(to_read))
     with party.state.transaction():
         for own in unknown:
@@ -206,6 +184,10 @@ def _by_hash(objects: list[OwnObject]) -> _Index:
         for key in filter(any, {own.header.sha256[:SOURCE_SIZE], own.notes.source}):
             index[key].append(own)
     return index
+
+
+def _is_table(own: OwnObject) -> bool:
+    return own.header.name.endswith(".csv")
 
 
 def _first_word(name: str) -> str:
