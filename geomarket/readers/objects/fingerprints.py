@@ -72,7 +72,7 @@ def of_object(content: bytes, name: str, tag: GeoTag) -> list[bytes]:
     with TemporaryDirectory() as folder:
         Path(folder, f"object{suffix}").write_bytes(content)
         found = [each for cut in cuts_of(Path(folder)) for each in cut.fingerprints]
-    return found or [of_track_point(tag)]
+    return found or [bytes(FINGERPRINT_SIZE)]  # it matches nothing, and need not be read again
 
 
 def cuts_of(path: Path) -> list[Cut]:
