@@ -4,7 +4,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from itertools import count, groupby
 from statistics import fmean
 
@@ -17,15 +17,15 @@ from geomarket.search.interfaces import BatchSecrets, EncryptedBatch, Matches, T
 from geomarket.search.schemes import authority_scheme
 from tools.benchmarks.data import QUERY_LEVEL, Data, anchors, check
 from tools.benchmarks.measure import CAN_LIMIT_CORES, cpu_ms, on_cores
-from tools.benchmarks.report import Row
+from tools.benchmarks.report import Row, announce
 
 Batch = tuple[bytes, Sequence[GeoTag]]
 Matcher = Callable[[Grid, Tokens, Sequence[EncryptedBatch]], Matches]
 
-SAMPLED_BATCHES = 120
+SAMPLED_OWNERS = {"ibe": 300, "hve": 120}
 
 _EPOCH = 2900
-_TURNS = 5
+_TURNS = 3
 
 
 class FlatFile:
@@ -98,11 +98,13 @@ class FlatFile:
         self._tags.append(tags)
 
 
-def sample(batches: Sequence[Batch]) -> list[Batch]:
-    """Evenly spaced by size, so that they are as full as all the batches are."""
-    by_size = sorted(batches, key=lambda batch: len(batch[1]))
-    taken = min(SAMPLED_BATCHES, len(batches))
-    return [by_size[(2 * n + 1) * len(batches) // (2 * taken)] for n in range(taken)]
+def sampled(name: str, data: Data) -> FlatFile:
+    """All batches of some owners, evenly spaced by how much they list, so as to stand for all."""
+    owners = [list(own) for _, own in groupby(data.batches_by_user(), lambda batch: batch[0])]
+    owners.sort(key=lambda own: sum(len(tags) for _, tags in own))
+    taken = min(SAMPLED_OWNERS[name], len(owners))
+    chosen = (owners[(2 * n + 1) * len(owners) // (2 * taken)] for n in range(taken))
+    return FlatFile(name, data.grid(), [batch for own in chosen for batch in own])
 
 
 def singles(tags: Sequence[GeoTag]) -> list[Batch]:
@@ -110,14 +112,15 @@ def singles(tags: Sequence[GeoTag]) -> list[Batch]:
     return [(n.to_bytes(20), [tag]) for n, tag in enumerate(tags)]
 
 
-def speed_up(data: Data) -> list[Row]:
+@cache
+def speed_up(source: Data, base: int) -> list[Row]:
     """Wall time of a scan by the number of cores. `hve` gets a fifth of the objects."""
+    announce("speed-up")
     most = usable_cores()
     counts = sorted({n for n in (1, 2, 3, 4, 8, most) if n <= most}) if CAN_LIMIT_CORES else [most]
     rows: list[Row] = []
-    for name, objects in (("ibe", len(data.tags)), ("hve", len(data.tags) // 5)):
-        batches = data.sized(max(objects, 1)).batches_by_user()
-        flat = FlatFile(name, data.grid(), sample(batches))
+    for name, objects in (("ibe", base), ("hve", max(base // 5, 1))):
+        flat = sampled(name, source.sized(objects))
         flat.repeat_to(objects)
         # In turns, and the best of each, since other load on the machine can only add time.
         seconds = dict.fromkeys(counts, math.inf)

@@ -4,9 +4,9 @@ from random import Random
 from typing import Any
 
 from geomarket.search.schemes import CURATOR_SCHEMES
-from tools.benchmarks.authority import Batch, FlatFile, sample, singles
-from tools.benchmarks.curator import Index
-from tools.benchmarks.data import BATCH_LIMIT, QUERIES, Data, anchors
+from tools.benchmarks.authority import SAMPLED_OWNERS, Batch, FlatFile, sampled, singles
+from tools.benchmarks.curator import index_cost
+from tools.benchmarks.data import BATCH_LIMIT, DEPTH, H_MAX, QUERIES, QUERY_LEVEL, Data, anchors
 from tools.benchmarks.measure import UNIT, hardware, on_cores
 from tools.benchmarks.report import Report, announce, figure, table
 
@@ -24,7 +24,6 @@ _ROWS = [
     ("hve", "bytes_per_object", "bytes per object", 5_184, 1_400),
     ("hve", "match_ms", "match an object, SingleLevel", 15.6, 0.78),
     ("ibe", "encrypt_ms", "encrypt an object, batches by user", 190, 2.5),
-    ("ibe", "encrypt_single_ms", "encrypt an owner's only object", 190, None),
     ("ibe", "bytes_per_object", "bytes per object, batches by user", 5_184, 220),
     ("ibe", "match_ms", "match an object, batches by user", 15.6, 0.078),
     ("ibe", "match_full_batch_ms", "match an object, batches of 20", 15.6, 0.0156),
@@ -42,37 +41,39 @@ _COMMIT_GAS = 60_000
 _SCAN_SECONDS = 10
 
 
-def run(data: Data) -> Report:
-    figures: dict[str, Any] = {"objects": len(data.tags), "hardware": hardware()}
+def run(source: Data, objects: int) -> Report:
+    data = source.sized(objects)
+    figures: dict[str, Any] = {"objects": objects, "hardware": hardware()}
+    UNIT.start()
+    for name in CURATOR_SCHEMES:
+        figures[name] = _curator(name, source, objects)
     with on_cores(1):
-        UNIT.start()
-        for name in (*CURATOR_SCHEMES, "hve", "ibe"):
-            announce(f"{name}, {len(data.tags):,} objects")
-            figures[name] = (_curator if name in CURATOR_SCHEMES else _authority)(name, data)
+        for name in ("hve", "ibe"):
+            figures[name] = _authority(name, data)
     figures["unit_ms"] = UNIT.stop()
-    setting = (
-        f"{len(data.tags):,} check-ins of `{data.path.name}` on {figures['hardware']}. "
-        f"The unit was {figure(figures['unit_ms'])} ms."
-    )
-    if len(data.tags) != _COMPARED:
-        setting += f" The paper's code and the targets are for {_COMPARED:,} check-ins."
-    tables = {"baseline": f"{setting}\n\n{_comparison(figures)}", "estimate": _estimate(figures)}
+    announce(_targets(figures))
+    tables = {
+        "setting": _setting(figures, data.path.name),
+        "baseline": _comparison(figures),
+        "headline": _headline(figures),
+        "estimate": _estimate(figures),
+    }
     return Report(figures, tables)
 
 
-def _curator(name: str, data: Data) -> dict[str, float]:
-    index = Index(name, data.grid(), data.tags)
+def _curator(name: str, source: Data, objects: int) -> dict[str, float]:
+    cost = index_cost(source, name, objects, source.grid())
     return {
-        "build_ms": index.build_ms,
-        "bytes_per_object": index.size / len(data.tags),
-        "aligned_ms": index.search(anchors(data.tags), aligned=True).ms,
-        "arbitrary_ms": index.search(anchors(data.tags), aligned=False).ms,
+        "build_ms": cost.build_ms,
+        "bytes_per_object": cost.size / objects,
+        "aligned_ms": cost.query_ms[QUERY_LEVEL, "aligned"],
+        "arbitrary_ms": cost.query_ms[QUERY_LEVEL, "arbitrary"],
     }
 
 
 def _authority(name: str, data: Data) -> dict[str, float]:
-    grid, batches = data.grid(), data.batches_by_user()
-    flat = FlatFile(name, grid, sample(batches) if name == "hve" else batches)
+    announce(f"{name}, a sample of the owners")
+    grid, flat = data.grid(), sampled(name, data)
     figures = {
         "objects": flat.objects,
         "encrypt_ms": flat.encrypt_ms,
@@ -103,15 +104,65 @@ def _heavy_file(data: Data) -> FlatFile:
     return flat
 
 
+def _in_units(figures: dict[str, Any], name: str, key: str) -> float:
+    """Bytes stay as they are."""
+    value: float = figures[name][key]
+    return value / float(figures["unit_ms"]) if key.endswith("_ms") else value
+
+
+def _factors(figures: dict[str, Any]) -> dict[tuple[str, str], float]:
+    return {
+        (name, key): theirs / _in_units(figures, name, key) for name, key, _, theirs, _ in _ROWS
+    }
+
+
+def _targets(figures: dict[str, Any]) -> str:
+    """For those who work on the schemes. It is printed, and goes on no page."""
+    missed = [
+        f"; {name}, {meaning}: {figure(ours)} for {target:,}"
+        for name, key, meaning, _, target in _ROWS
+        if (ours := _in_units(figures, name, key)) > target
+    ]
+    return f"{len(_ROWS) - len(missed)} of {len(_ROWS)} targets are met" + "".join(missed)
+
+
+def _setting(figures: dict[str, Any], file: str) -> str:
+    objects = f"{figures['objects']:,} check-ins of `{file}`"
+    if figures["objects"] != _COMPARED:
+        objects += f", though the paper's code had {_COMPARED:,}"
+    owners = " and ".join(f"{count} for `{name}`" for name, count in SAMPLED_OWNERS.items())
+    rows = [
+        ["Machine", figures["hardware"]],
+        ["Objects", objects],
+        ["Grid", f"the data's bounding box, `G = {DEPTH}`, `h_max = {H_MAX}`"],
+        ["Queries", f"the mean of {QUERIES}, of level {QUERY_LEVEL}"],
+        ["Owners sampled", f"at most {owners}"],
+        ["Unit", f"{figure(figures['unit_ms'])} ms"],
+    ]
+    return table(["Setting", "Value"], rows)
+
+
 def _comparison(figures: dict[str, Any]) -> str:
-    rows = []
-    for name, key, meaning, theirs, target in _ROWS:
-        timed, value = key.endswith("_ms"), figures[name][key]
-        ours = value / figures["unit_ms"] if timed else value
-        goal = "" if target is None else f"{target:,}" + " (missed)" * (ours > target)
-        rows.append([f"`{name}`", meaning, value if timed else "", ours, f"{theirs:,}", goal])
-        rows[-1].append(theirs / ours)
-    return table(["Scheme", "Figure", "ms", "Ours", "Paper's code", "Target", "Factor"], rows)
+    factors, rows = _factors(figures), []
+    for name, key, meaning, theirs, _ in _ROWS:
+        if key.endswith("_ms"):
+            meaning, theirs = f"{meaning}, ms", theirs * figures["unit_ms"]
+        rows.append([f"`{name}`", meaning, figures[name][key], theirs, factors[name, key]])
+    return table(["Scheme", "Figure", "geomarket", "Paper's code", "Factor"], rows)
+
+
+def _headline(figures: dict[str, Any]) -> str:
+    """For the README."""
+    factors = _factors(figures)
+    rows = [
+        [work, *(f"{figure(factors[name, key], digits=2)} times faster" for name in names)]
+        for work, key, names in [
+            ("Building a curator's index", "build_ms", ("hxt", "tiles")),
+            ("Matching with an authority", "match_ms", ("hve", "ibe")),
+        ]
+    ]
+    header = ["Beside the paper's code", "With the paper's scheme", "With the default scheme"]
+    return table(header, rows)
 
 
 def _estimate(figures: dict[str, Any]) -> str:

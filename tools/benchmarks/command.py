@@ -8,13 +8,17 @@ import click
 from geomarket.errors import GeomarketError
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
+_ROOT = Path(__file__).resolve().parents[2]
 
 
 @click.command(short_help="Measure the search schemes")
 @click.option("--data", type=_FILE, required=True, help="Check-ins in the Gowalla layout.")
 @click.option("--out", type=_FILE, help="Write the figures to this file as JSON.")
+@click.option(
+    "--docs", is_flag=True, help="Measure everything, and rewrite the docs' figures and plots."
+)
 @click.option("--paper", is_flag=True, help="Also repeat the paper's experiments, with plots.")
-@click.option("--scale", is_flag=True, help="Also measure 10 and 100 times as many objects.")
+@click.option("--scale", is_flag=True, help="Also measure up to 100 times as many objects.")
 @click.option("--command", is_flag=True, help="Also time the whole search, with chain and Kubo.")
 @click.option("--chain", is_flag=True, help="Also time selling and buying, with a block time.")
 @click.option(
@@ -23,6 +27,13 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
     default=10_000,
     show_default=True,
     help="How many check-ins to start from, if the file has that many.",
+)
+@click.option(
+    "--listed",
+    type=click.IntRange(min=1),
+    default=1_000,
+    show_default=True,
+    help="How many of them --command lists on a chain.",
 )
 @click.option(
     "--plots",
@@ -39,11 +50,13 @@ _FILE = click.Path(dir_okay=False, path_type=Path)
 def benchmark(
     data: Path,
     out: Path | None,
+    docs: bool,
     paper: bool,
     scale: bool,
     command: bool,
     chain: bool,
     objects: int,
+    listed: int,
     plots: Path,
     page: Path | None,
 ) -> None:
@@ -53,7 +66,11 @@ def benchmark(
 
     if out and not out.parent.is_dir():
         raise click.BadParameter(f"there is no folder {out.parent}", param_hint="--out")
-    report = Report()
+    report, pages = Report(), [page] if page else []
+    if docs:
+        paper = scale = command = chain = True
+        pages += [_ROOT / "docs/performance.md", _ROOT / "README.md"]
+        plots = _ROOT / "docs/images"
 
     def add(part: Report) -> None:
         # Each part is saved when it ends, so that a later failure does not lose it.
@@ -62,8 +79,8 @@ def benchmark(
             click.echo(table + "\n")
         if out:
             out.write_text(json.dumps(report.figures, indent=2) + "\n")
-        if page:
-            page.write_text(fill_page(page.read_text("utf-8"), part.tables), "utf-8")
+        for path in pages:
+            path.write_text(fill_page(path.read_text("utf-8"), part.tables), "utf-8")
 
     try:
         source = Data.read(data)
@@ -72,7 +89,7 @@ def benchmark(
             plots.mkdir(parents=True, exist_ok=True)
         from tools.benchmarks import baseline
 
-        add(baseline.run(source.sized(objects)))
+        add(baseline.run(source, objects))
         if paper:
             from tools.benchmarks import experiments
 
@@ -84,7 +101,7 @@ def benchmark(
         if command:
             from tools.benchmarks import whole_command
 
-            add(whole_command.run(source.sized(objects)))
+            add(whole_command.run(source.sized(min(listed, objects))))
         if chain:
             from tools.benchmarks import on_chain
 

@@ -2,8 +2,9 @@
 
 import os
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 from hashlib import sha256
+from itertools import product
 from statistics import fmean
 from typing import NamedTuple
 
@@ -11,8 +12,17 @@ from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
 from geomarket.search.interfaces import REF_SIZE, Entry, Segment
 from geomarket.search.schemes import curator_scheme
-from tools.benchmarks.data import QUERY_LEVEL, check, query_cells
-from tools.benchmarks.measure import cpu_ms
+from tools.benchmarks.data import (
+    PLACEMENTS,
+    QUERY_LEVEL,
+    QUERY_LEVELS,
+    Data,
+    anchors,
+    check,
+    query_cells,
+)
+from tools.benchmarks.measure import cpu_ms, on_cores
+from tools.benchmarks.report import announce
 
 
 class MemoryBlocks:
@@ -69,3 +79,28 @@ class Index:
             times.append(ms)
             shares.append(sum(len(store.blocks[address]) for address in store.fetched) / self.size)
         return QueryCost(fmean(times), fmean(shares), max(shares))
+
+
+class IndexCost(NamedTuple):
+    """What one index took, and its queries by their level and placement."""
+
+    build_ms: float
+    size: int
+    query_ms: dict[tuple[int, str], float]
+
+
+@cache
+def index_cost(source: Data, name: str, objects: int, grid: Grid) -> IndexCost:
+    """Measured once, so that every table and plot that shows a setting has the same figure."""
+    announce(f"{name}, {objects:,} objects, G = {grid.depth}, h_max = {grid.h_max}")
+    with on_cores(1):
+        index, query_ms = Index(name, grid, source.sized(objects).tags), {}
+        if grid == source.grid():
+            for level, placement in product(QUERY_LEVELS, PLACEMENTS):
+                cost = index.search(
+                    anchors(source.tags), aligned=placement == "aligned", level=level
+                )
+                query_ms[level, placement] = cost.ms
+        else:
+            index.search(anchors(source.tags, 2), aligned=False)  # only as a check
+    return IndexCost(index.build_ms, index.size, query_ms)

@@ -17,12 +17,14 @@ from geomarket.search.interfaces import Matches
 
 DEPTH, H_MAX = 12, 5
 QUERY_LEVEL = 6
+QUERY_LEVELS = (7, QUERY_LEVEL, 5)
+PLACEMENTS = ("aligned", "arbitrary")
 QUERIES = 10
 BATCH_LIMIT = 20
 JITTER_M = 100
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Data:
     """The check-ins of one file."""
 

@@ -1,5 +1,6 @@
 """The paper's experiments, with `tiles` beside its HXT and `ibe` beside its HVE."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from itertools import product
@@ -13,33 +14,42 @@ from geomarket.search.authority import hve
 from geomarket.search.schemes import AUTHORITY_SCHEMES, CURATOR_SCHEMES
 from tools.benchmarks import plots
 from tools.benchmarks.authority import FlatFile, singles, speed_up
-from tools.benchmarks.curator import Index
-from tools.benchmarks.data import DEPTH, H_MAX, JITTER_M, Data, anchors, query_cells
-from tools.benchmarks.measure import cpu_ms
+from tools.benchmarks.curator import index_cost
+from tools.benchmarks.data import (
+    DEPTH,
+    H_MAX,
+    JITTER_M,
+    PLACEMENTS,
+    QUERY_LEVELS,
+    Data,
+    anchors,
+    query_cells,
+)
+from tools.benchmarks.measure import cpu_ms, on_cores
 from tools.benchmarks.report import Report, Row, announce, table
 
-_MULTIPLES = (1, 2, 5, 10)
+_MULTIPLES = (0.1, 0.3, 1, 2)
 _DEPTHS = (10, 12, 14, 16)
 _H_MAXES = (0, 5)
-_QUERY_LEVELS = (7, 6, 5)
-_PLACEMENTS = ("aligned", "arbitrary")
 _ENCRYPTED = 20
 
 
 def run(source: Data, base: int, folder: Path) -> Report:
-    data = source.sized(base)
+    data, sizes = source.sized(base), sorted({math.ceil(n * base) for n in _MULTIPLES})
     results: dict[str, list[Row]] = {}
-    # Builds use every core to shorten the run. What is plotted is their CPU time.
-    results["by_objects"], results["queries"] = _by_objects(source, base)
-    results["by_grid"] = _by_grid(data)
+    results["by_objects"], results["queries"] = _by_objects(source, sizes)
+    results["by_grid"] = [
+        _built(source, name, sizes[0], source.grid(depth, h_max))
+        for depth, h_max, name in product(_DEPTHS, _H_MAXES, CURATOR_SCHEMES)
+    ]
     results["keywords"] = _keywords(data)
-    results["authority"] = _authority(data)
-    announce("speed-up")
-    results["cores"] = speed_up(data)
+    with on_cores(1):
+        results["authority"] = _authority(data)
+    results["cores"] = speed_up(source, base)
 
-    note = f"The plots are of `{source.path.name}`, with {base:,} objects where no axis says more."
+    note = f"The plot of indexes by `G` is of the first {sizes[0]:,} objects."
     jitter = ""
-    if _MULTIPLES[-1] * base > len(source.tags):
+    if sizes[-1] > len(source.tags):
         jitter = (
             f"Objects past the first {len(source.tags):,} are real check-ins "
             f"jittered by up to {JITTER_M} m on each axis."
@@ -50,38 +60,24 @@ def run(source: Data, base: int, folder: Path) -> Report:
     return Report({"paper": results}, tables)
 
 
-def _built(name: str, index: Index, objects: int) -> Row:
-    setting = {"G": index.grid.depth, "h_max": index.grid.h_max, "objects": objects}
-    return {"scheme": name, **setting, "build_s": index.build_ms / 1e3, "mb": index.size / 1e6}
+def _built(source: Data, name: str, objects: int, grid: Grid) -> Row:
+    cost = index_cost(source, name, objects, grid)
+    setting = {"G": grid.depth, "h_max": grid.h_max, "objects": objects}
+    return {"scheme": name, **setting, "build_s": cost.build_ms / 1e3, "mb": cost.size / 1e6}
 
 
 def _size(grid: Grid, level: int) -> str:
     return " x ".join(f"{round(side / 2**level, -1):,.0f}" for side in grid.region.metres) + " m"
 
 
-def _by_objects(source: Data, base: int) -> tuple[list[Row], list[Row]]:
-    builds, queries = [], []
-    places = anchors(source.tags[:base])
-    for multiple, name in product(_MULTIPLES, CURATOR_SCHEMES):
-        objects = multiple * base
-        announce(f"{name}, {objects:,} objects")
-        index = Index(name, source.grid(), source.sized(objects).tags)
-        builds.append(_built(name, index, objects))
-        for level, placement in product(_QUERY_LEVELS, _PLACEMENTS):
-            ms = index.search(places, aligned=placement == "aligned", level=level).ms
-            setting = {"size": _size(index.grid, level), "placement": placement}
+def _by_objects(source: Data, sizes: Sequence[int]) -> tuple[list[Row], list[Row]]:
+    builds, queries, grid = [], [], source.grid()
+    for objects, name in product(sizes, CURATOR_SCHEMES):
+        builds.append(_built(source, name, objects, grid))
+        for (level, placement), ms in index_cost(source, name, objects, grid).query_ms.items():
+            setting = {"size": _size(grid, level), "placement": placement}
             queries.append({"scheme": name, "objects": objects, **setting, "ms": ms})
     return builds, queries
-
-
-def _by_grid(data: Data) -> list[Row]:
-    rows = []
-    for depth, h_max, name in product(_DEPTHS, _H_MAXES, CURATOR_SCHEMES):
-        announce(f"{name}, G = {depth}, h_max = {h_max}")
-        index = Index(name, data.grid(depth, h_max), data.tags)
-        index.search(anchors(data.tags, 2), aligned=False)  # only as a check
-        rows.append(_built(name, index, len(data.tags)))
-    return rows
 
 
 def _keywords(data: Data) -> list[Row]:
@@ -90,7 +86,7 @@ def _keywords(data: Data) -> list[Row]:
     for depth in _DEPTHS:
         grid = data.grid(depth)
         counts = Counter(w for tag in data.tags for w in cell_keywords(grid, grid.cell_of(tag)))
-        for level, placement in product(_QUERY_LEVELS, _PLACEMENTS):
+        for level, placement in product(QUERY_LEVELS, PLACEMENTS):
             covers = [
                 keyword_pairs(grid, query_cells(grid, anchor, level, placement == "aligned"))
                 for anchor in anchors(data.tags)
@@ -106,7 +102,7 @@ def _authority(data: Data) -> list[Row]:
     tags = anchors(data.tags, min(_ENCRYPTED, len(data.tags) // 50 + 1))
     return [
         {"scheme": name, "G": depth, "h_max": h_max, **_costs(name, data.grid(depth, h_max), tags)}
-        for name, depth, h_max in product(AUTHORITY_SCHEMES, _DEPTHS, _H_MAXES)
+        for depth, h_max, name in product(_DEPTHS, _H_MAXES, AUTHORITY_SCHEMES)
     ]
 
 
@@ -128,6 +124,5 @@ def _costs(name: str, grid: Grid, tags: Sequence[GeoTag]) -> Row:
 def _tokens(rows: Sequence[Row]) -> str:
     usual = [row for row in rows if (row["G"], row["h_max"]) == (DEPTH, H_MAX)]
     return table(
-        ["Scheme", "Make a token, ms", "Token, bytes"],
-        [[f"`{row['scheme']}`", row["token_ms"], row["token_bytes"]] for row in usual],
+        ["Scheme", "Token, bytes"], [[f"`{row['scheme']}`", row["token_bytes"]] for row in usual]
     )

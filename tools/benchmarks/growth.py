@@ -1,4 +1,4 @@
-"""Time and memory at ten and a hundred times the objects, and the gain from more cores."""
+"""Time and memory with more objects than the other benchmarks have."""
 
 import json
 import subprocess
@@ -7,30 +7,20 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from geomarket.errors import GeomarketError
-from geomarket.search.schemes import AUTHORITY_SCHEMES, CURATOR_SCHEMES
 from tools.benchmarks.authority import speed_up
 from tools.benchmarks.data import Data
-from tools.benchmarks.report import Report, Row, announce, table
+from tools.benchmarks.report import Report, Row, announce, figure, table
 
-_MEANINGS = {
-    "build_ms": "build, ms",
-    "query_ms": "aligned query, ms",
-    "peak_mb": "peak memory, MB",
-    "added_mb": "of that, added by the work",
-}
+# As many times the objects as each scheme gets through in under a minute.
+_MULTIPLES = {"tiles": 10, "hxt": 4, "ibe": 5}
+_LARGE_MULTIPLE = 100
 
 
 def run(source: Data, base: int) -> Report:
-    pairs = [
-        (_trial(source, name, base, base), _trial(source, name, base, 10 * base))
-        for name in (*CURATOR_SCHEMES, *AUTHORITY_SCHEMES)
-    ]
-    large = _trial(source, "tiles", base, 100 * base)
-    announce("speed-up")
-    cores = speed_up(source.sized(base))
-    figures = {"growth": [row for pair in pairs for row in pair], "large": large, "cores": cores}
-    tables = {"growth": _growth(pairs), "large": _large(large), "cores": _cores(cores)}
-    return Report({"scale": figures}, tables)
+    rows = [_trial(source, name, base, n * base) for name, n in _MULTIPLES.items()]
+    large = _trial(source, "tiles", base, _LARGE_MULTIPLE * base)
+    figures = {"growth": rows, "large": large, "cores": speed_up(source, base)}
+    return Report({"scale": figures}, {"growth": _growth([*rows, large]), "large": _large(large)})
 
 
 def _trial(source: Data, name: str, base: int, objects: int) -> Row:
@@ -47,32 +37,23 @@ def _trial(source: Data, name: str, base: int, objects: int) -> Row:
     return row
 
 
-def _growth(pairs: Sequence[tuple[Row, Row]]) -> str:
-    sizes = [f"{row['objects']:,} objects" for row in pairs[0]]
+def _growth(trials: Sequence[Row]) -> str:
     rows = [
-        [f"`{a['scheme']}`", meaning, a[key], b[key], b[key] / a[key] if a[key] else ""]
-        for a, b in pairs
-        for key, meaning in _MEANINGS.items()
-        if key in a
+        [
+            f"`{row['scheme']}`",
+            row["objects"],
+            row["build_ms"] / 1000 if "build_ms" in row else "",
+            *(row[key] for key in ("index_mb", "query_ms", "peak_mb")),
+        ]
+        for row in sorted(trials, key=lambda row: row["objects"])
     ]
-    return table(["Scheme", "Figure", *sizes, "Ratio"], rows)
+    header = ["Scheme", "Objects", "Build, s", "Size, MB", "Aligned query, ms", "Peak memory, MB"]
+    return table(header, rows)
 
 
 def _large(row: Row) -> str:
-    rows = [
-        ["Build, s", row["build_ms"] / 1000],
-        ["Peak memory, MB", row["peak_mb"]],
-        ["Index, MB", row["index_mb"]],
-        ["Cold aligned query, ms", row["query_ms"]],
-        ["Share of the index that it reads, mean, %", row["read"] * 100],
-        ["Share of the index that it reads, most, %", row["most_read"] * 100],
-    ]
-    return table([f"`tiles`, {row['objects']:,} objects", "Measured"], rows)
-
-
-def _cores(rows: Sequence[Row]) -> str:
-    keys = ["objects", "batches", "cores", "seconds", "speed_up"]
-    return table(
-        ["Scheme", "Objects", "Batches", "Cores", "Wall time, s", "Speed-up"],
-        [[f"`{row['scheme']}`", *(row[key] for key in keys)] for row in rows],
+    return (
+        f"With `tiles`, {row['objects']:,} objects and nothing cached, a query fetches "
+        f"{figure(row['read'] * 100)}% of the index on average, "
+        f"and {figure(row['most_read'] * 100)}% at most."
     )

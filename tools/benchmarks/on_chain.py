@@ -1,6 +1,5 @@
 """Selling, buying and serving as whole commands, on chains with and without a block time."""
 
-import statistics
 import tempfile
 import time
 from contextlib import ExitStack
@@ -13,7 +12,7 @@ from geomarket.local.chains import LocalChain, anvil
 from geomarket.local.processes import free_port
 from geomarket.local.stores import kubo
 from geomarket.market.market import Market
-from tools.benchmarks.report import Report, announce, table
+from tools.benchmarks.report import Report, announce, figure, table
 from tools.benchmarks.user import User
 from tools.geth import geth
 from tools.node_proxy import node_proxy
@@ -24,16 +23,22 @@ _ROWS_ON_ANVIL = 400
 _ROWS_ON_GETH = 200
 _BASKET = 1_151
 _SELLERS = 3
-_PURCHASES = 3
-_IDLE_POLLS = 10
+_IDLE_POLLS = 5
 _PLACE = "43.4674,11.8851"
-_ROWS = [
-    ("sell_blocks", "`sell` of 400 rows, a block every 2 s, no confirmations", "blocks", 8),
-    ("sell_s", "`sell` of 200 rows on geth, 2 s blocks, 3 confirmations", "s", 25),
-    ("purchase_s", "one `buy` there, with the owner serving", "s", 22),
-    ("idle_requests", "requests of an idle `serve` there, for each poll", "", 2),
-    ("basket_s", "`buy` of 1,151 small objects of three owners, instant blocks", "s", 15),
-]
+_ROWS = {
+    "sell_blocks": (
+        f"`sell` of {_ROWS_ON_ANVIL} rows, a block every {_BLOCK_S} s, no confirmations",
+        "blocks",
+    ),
+    "sell_s": (
+        f"`sell` of {_ROWS_ON_GETH} rows on geth, {_BLOCK_S} s blocks, "
+        f"{_CONFIRMATIONS} confirmations",
+        "s",
+    ),
+    "purchase_s": ("one `buy` there, with the owner serving", "s"),
+    "idle_requests": ("an idle `serve` there, for each poll", "requests"),
+    "basket_s": (f"`buy` of {_BASKET:,} small objects of {_SELLERS} owners, instant blocks", "s"),
+}
 
 
 class _Town:
@@ -77,10 +82,8 @@ class _Town:
 def run() -> Report:
     """A sale goes to a curator, which is the slower, as its index needs a transaction too."""
     figures = {**_with_a_block_time(), **_on_geth(), **_basket()}
-    rows: list[list[str | float]] = [
-        [meaning, figures[key], target, unit] for key, meaning, unit, target in _ROWS
-    ]
-    return Report({"chain": figures}, {"chain": table(["Work", "Measured", "Target", ""], rows)})
+    rows = [[work, f"{figure(figures[key])} {unit}"] for key, (work, unit) in _ROWS.items()]
+    return Report({"chain": figures}, {"chain": table(["Work", "Takes"], rows)})
 
 
 def _with_a_block_time() -> dict[str, float]:
@@ -107,16 +110,14 @@ def _on_geth() -> dict[str, float]:
         ids, sell_s = town.sell(owner, _ROWS_ON_GETH)
         buyer.run("search", "--near", _PLACE, "--radius", "2km")
         with owner.serving():
-            purchases = []
-            for id_ in ids[:_PURCHASES]:
-                purchases.append(town.buy(buyer, [id_]))
-                time.sleep((_CONFIRMATIONS + 2) * _BLOCK_S)  # until its payment is confirmed
+            purchase_s = town.buy(buyer, ids[:1])
+            time.sleep((_CONFIRMATIONS + 2) * _BLOCK_S)  # until its payment is confirmed
             proxy.requests.clear()
             time.sleep(_IDLE_POLLS * Market(town.file).poll_interval)
             requests = proxy.requests.copy()
     return {
         "sell_s": sell_s,
-        "purchase_s": statistics.median(purchases),
+        "purchase_s": purchase_s,
         "idle_requests": requests.total() / requests["eth_getBlockByNumber"],
     }
 

@@ -23,11 +23,11 @@ def announce(step: str) -> None:
     print(f"... {step}", file=sys.stderr, flush=True)
 
 
-def figure(value: float) -> str:
-    """A whole number as it is, and a measurement to three digits."""
+def figure(value: float, digits: int = 3) -> str:
+    """A whole number as it is, and a measurement to so many digits."""
     if isinstance(value, int) or value == 0:
         return f"{value:,.0f}"
-    decimals = 2 - math.floor(math.log10(abs(value)))
+    decimals = digits - 1 - math.floor(math.log10(abs(value)))
     return f"{round(value, decimals):,.{max(decimals, 0)}f}"
 
 

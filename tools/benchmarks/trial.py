@@ -6,7 +6,7 @@ from pathlib import Path
 
 from geomarket.errors import GeomarketError
 from geomarket.search.schemes import CURATOR_SCHEMES, authority_scheme, curator_scheme
-from tools.benchmarks.authority import FlatFile, sample
+from tools.benchmarks.authority import sampled
 from tools.benchmarks.curator import Index
 from tools.benchmarks.data import Data, anchors
 from tools.benchmarks.measure import on_cores, peak_mb
@@ -23,9 +23,10 @@ def trial(source: Data, name: str, base: int, objects: int) -> Row:
         row |= {"build_ms": index.build_ms, "query_ms": cost.ms, "index_mb": index.size / 1e6}
         row |= {"read": cost.read, "most_read": cost.most_read}
     else:
-        flat = FlatFile(name, source.grid(), sample(start.batches_by_user()))
+        flat = sampled(name, start)
         flat.repeat_to(objects)
         row["query_ms"] = flat.match_ms(1) * objects
+        row["index_mb"] = flat.bytes_per_object * objects / 1e6
     return row | {"peak_mb": peak_mb(), "added_mb": peak_mb() - idle}
 
 
