@@ -52,10 +52,13 @@ def run(source: Data, objects: int) -> Report:
             figures[name] = _authority(name, data)
     figures["unit_ms"] = UNIT.stop()
     announce(_targets(figures))
+    caveat = ""
+    if objects != _COMPARED:
+        caveat = f"\n\nThe paper's code had {_COMPARED:,} objects, and this run {objects:,}."
     tables = {
         "setting": _setting(figures, data.path.name),
-        "baseline": _comparison(figures),
-        "headline": _headline(figures),
+        "baseline": _comparison(figures) + caveat,
+        "headline": _headline(figures) + caveat,
         "estimate": _estimate(figures),
     }
     return Report(figures, tables)
@@ -127,13 +130,10 @@ def _targets(figures: dict[str, Any]) -> str:
 
 
 def _setting(figures: dict[str, Any], file: str) -> str:
-    objects = f"{figures['objects']:,} check-ins of `{file}`"
-    if figures["objects"] != _COMPARED:
-        objects += f", though the paper's code had {_COMPARED:,}"
     owners = " and ".join(f"{count} for `{name}`" for name, count in SAMPLED_OWNERS.items())
     rows = [
         ["Machine", figures["hardware"]],
-        ["Objects", objects],
+        ["Objects", f"{figures['objects']:,} check-ins of `{file}`"],
         ["Grid", f"the data's bounding box, `G = {DEPTH}`, `h_max = {H_MAX}`"],
         ["Queries", f"the mean of {QUERIES}, of level {QUERY_LEVEL}"],
         ["Owners sampled", f"at most {owners}"],

@@ -95,12 +95,11 @@ def index_cost(source: Data, name: str, objects: int, grid: Grid) -> IndexCost:
     announce(f"{name}, {objects:,} objects, G = {grid.depth}, h_max = {grid.h_max}")
     with on_cores(1):
         index, query_ms = Index(name, grid, source.sized(objects).tags), {}
+        index.search(anchors(source.tags, 2), aligned=False)  # a check, which also warms up
         if grid == source.grid():
             for level, placement in product(QUERY_LEVELS, PLACEMENTS):
                 cost = index.search(
                     anchors(source.tags), aligned=placement == "aligned", level=level
                 )
                 query_ms[level, placement] = cost.ms
-        else:
-            index.search(anchors(source.tags, 2), aligned=False)  # only as a check
     return IndexCost(index.build_ms, index.size, query_ms)
