@@ -1,5 +1,6 @@
 """`geomarket search` as a user runs it: a new process, a real chain, Kubo and HTTP issuers."""
 
+import compileall
 import math
 import statistics
 import tempfile
@@ -9,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from random import Random
 
+import geomarket
 from geomarket.chain.types import Policy
 from geomarket.errors import InputError, VerificationError
 from geomarket.geo.box import Box
@@ -34,6 +36,7 @@ _HEAVY_PLACES_EACH = 25
 
 def run(data: Data) -> Report:
     """Every square is new, so each search pays its fee. The first also fills the caches."""
+    compileall.compile_dir(Path(geomarket.__file__).parent, quiet=2)  # as installing does
     checkins, grid = read_checkins(data.path, len(data.tags)), data.grid()
     cases = {
         "tiles": ("tiles", checkins),
