@@ -7,8 +7,8 @@ from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.grid import Cell
 from geomarket.geo.tag import MAX_LAT, GeoTag
 from geomarket.party.party import Party
-from geomarket.roles.owner.answering import Answer, delivering, handovers_for
-from geomarket.roles.owner.listing.hashing import hash_object
+from geomarket.roles.owner.listing.objects import hash_object
+from geomarket.roles.owner.offers import Answer, delivering, handovers_for
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.sale_plan import SalePlan, finish_plan
 from geomarket.roles.owner.sale_terms import SaleTerms

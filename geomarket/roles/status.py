@@ -16,9 +16,8 @@ from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.defending import refund_reason
 from geomarket.roles.buyer.trust import trusted_names
 from geomarket.roles.buyer.windows import return_for
-from geomarket.roles.owner.answering import unanswered
-from geomarket.roles.owner.collecting import refundable
-from geomarket.roles.owner.listing.announcing import Whereabouts, unconfirmed, whereabouts
+from geomarket.roles.owner.listing.upload import UploadStatus, unconfirmed, upload_statuses
+from geomarket.roles.owner.offers import refundable, unanswered
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.recovery import recover
 
@@ -70,11 +69,11 @@ def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
 
 def _listings(owner: Owner, issuers: dict[bytes, IssuerRecord]) -> list[Json]:
     objects = owner.inventory.objects()
-    manifests, seen = owner.inventory.manifests(objects), whereabouts(owner.party)
+    manifests, seen = owner.inventory.manifests(objects), upload_statuses(owner.party)
     kept_deposits, listings = owner.inventory.kept_deposits(), []
     for own in objects:
         batch, issuer = own.batch, issuers.get(own.batch.issuer)
-        manifest, state = manifests[batch.id], seen.get(batch.id, Whereabouts())
+        manifest, state = manifests[batch.id], seen.get(batch.id, UploadStatus())
         lat, lon = own.header.tag.degrees
         precision = None
         if issuer and manifest.precision:

@@ -6,7 +6,7 @@ from geomarket.crypto.manifest import Cards, ListedObject, Manifest
 from geomarket.crypto.terms import Period
 from geomarket.geo.box import Box
 from geomarket.geo.tag import GeoTag
-from geomarket.roles.owner.record import Notes, Record
+from geomarket.roles.owner.inventory import Notes, Record
 from geomarket.roles.protocol.case_file import CaseFile
 from geomarket.search.interfaces import BatchSecrets
 

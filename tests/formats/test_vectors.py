@@ -20,8 +20,8 @@ from geomarket.geo.grid import Grid
 from geomarket.geo.zones import Zone
 from geomarket.party.backups import unseal_state
 from geomarket.party.settings import Settings
+from geomarket.roles.owner.inventory import Record
 from geomarket.roles.owner.privacy.choices import Privacy, privacy_of
-from geomarket.roles.owner.record import Record
 from geomarket.roles.protocol.case_file import CaseFile
 from geomarket.search.interfaces import EncryptedBatch
 from geomarket.search.schemes import AUTHORITY_SCHEMES

@@ -210,7 +210,7 @@ def test_p12_search__issuer_has_lost_blocks__the_owner_sends_them_again(world, s
     world.serve(owner)
     shutil.rmtree(world.folder / "hosted")
     assert "the store lacks 3 blocks" in issuer.mend()[0].text
-    monkeypatch.setattr("geomarket.roles.owner.listing.announcing._CHECKED_EVERY", -1)
+    monkeypatch.setattr("geomarket.roles.owner.listing.upload._CHECKED_EVERY", -1)
 
     world.serve(owner)
 

@@ -14,7 +14,7 @@ from geomarket.cli.wording import word
 from geomarket.notices import count
 from geomarket.readers.objects.choices import GROUPS, Reason
 from geomarket.roles.owner.owner import Owner, Sale
-from geomarket.roles.owner.privacy.disclosure import disclosure_of
+from geomarket.roles.owner.privacy.summary import summary_of
 from geomarket.roles.owner.sale_plan import SalePlan, plan_files
 from geomarket.roles.owner.sale_terms import SaleTerms
 
@@ -61,10 +61,10 @@ def sell(context: Context, files: tuple[Path, ...], **options: Any) -> None:
         require_all_read(readings)
     plan.require_objects()
 
-    if disclosure := disclosure_of(plan):
+    if summary := summary_of(plan):
         objects, price = count(len(plan.objects), "object"), ether(terms.price)
         note(f"To list with {terms.issuer.name}: {objects} at {price} ether each.")
-        for line in disclosure:
+        for line in summary:
             note(f"  {line}")
     for warning in plan.warnings:
         warn(warning)

@@ -17,9 +17,8 @@ from geomarket.party.party import Party
 from geomarket.readers.objects.choices import Cut
 from geomarket.readers.objects.cutting import file_hash, stem_of
 from geomarket.readers.objects.fingerprints import CELLS, PLACE, TAG, UNTIMED, cuts_of, of_object
-from geomarket.roles.owner.inventory import Inventory, OwnObject, path_key
-from geomarket.roles.owner.listing.hashing import HashedObject, hash_object
-from geomarket.roles.owner.record import SOURCE_SIZE
+from geomarket.roles.owner.inventory import SOURCE_SIZE, Inventory, OwnObject, path_key
+from geomarket.roles.owner.listing.objects import HashedObject, hash_object
 from geomarket.roles.owner.recovery import content_of, reachable
 from geomarket.roles.owner.sale_terms import SaleTerms
 

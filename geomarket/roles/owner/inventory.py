@@ -1,22 +1,93 @@
-"""An owner's private record of what it has listed, which the chain and the store can rebuild."""
+"""An owner's private knowledge of what it has listed.
+
+Each batch also has a record in the store, sealed for its owner, so that a backup restores a home.
+
+record   version, whether the deposit is kept, then for each object: header, period, extent, source
+"""
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+
 from geomarket.chain.records import BatchRecord, object_id
 from geomarket.crypto import card, curve
 from geomarket.crypto.delivery import Handover
 from geomarket.crypto.envelope import Header
 from geomarket.crypto.manifest import Manifest
+from geomarket.crypto.terms import Period
 from geomarket.crypto.wire import Reader
-from geomarket.geo.box import Box
+from geomarket.errors import VerificationError
+from geomarket.geo.box import BOX_SIZE, Box
 from geomarket.geo.tag import GeoTag
 from geomarket.legacy.listings import unrecorded_extent
 from geomarket.party.party import Party
 from geomarket.readers.objects.fingerprints import FINGERPRINT_SIZE
-from geomarket.roles.owner.record import Notes
+
+SOURCE_SIZE = 16
+
+_RECORD_VERSION = 1
+_FIXED_NONCE = bytes(12)  # each key seals one record
+_NO_PERIOD = Period(1, 0)
+_PERIOD_SIZE = 16
+
+
+class Notes(NamedTuple):
+    """What an owner must remember of an object, beyond its header."""
+
+    period: Period | None = None
+    """The period that its card shows."""
+    extent: Box | None = None
+    """A box around every place in the object, if that was recorded."""
+    source: bytes = bytes(SOURCE_SIZE)
+    """The start of the SHA-256 of the file that it was made from. Zeros if it is that file."""
+
+    def to_bytes(self) -> bytes:
+        """The bytes have a fixed length, so that a record's size tells nothing."""
+        extent = bytes(1 + BOX_SIZE) if self.extent is None else b"\1" + self.extent.to_bytes()
+        return (self.period or _NO_PERIOD).to_bytes() + extent + self.source
+
+    @classmethod
+    def read(cls, reader: Reader) -> "Notes":
+        period = Period.from_bytes(reader.take(_PERIOD_SIZE))
+        has_extent = reader.number(1)
+        extent = Box.from_bytes(reader.take(BOX_SIZE))
+        return cls(
+            period=None if period == _NO_PERIOD else period,
+            extent=extent if has_extent else None,
+            source=reader.take(SOURCE_SIZE),
+        )
+
+    def __repr__(self) -> str:
+        return "Notes()"
+
+
+class Record(NamedTuple):
+    """One batch as its owner knows it."""
+
+    objects: Sequence[tuple[Header, Notes]]
+    keeps_deposit: bool = False
+
+    def sealed(self, key: bytes) -> bytes:
+        parts = [bytes([_RECORD_VERSION, self.keeps_deposit])]
+        parts += [header.to_bytes() + notes.to_bytes() for header, notes in self.objects]
+        return AESGCM(key).encrypt(_FIXED_NONCE, b"".join(parts), None)
+
+    @classmethod
+    def unseal(cls, key: bytes, sealed: bytes) -> "Record":
+        try:
+            reader = Reader(AESGCM(key).decrypt(_FIXED_NONCE, sealed, None), "owner's record")
+        except InvalidTag:
+            raise VerificationError("the batch's record does not open") from None
+        reader.version(_RECORD_VERSION)
+        keeps_deposit = bool(reader.number(1))
+        objects = []
+        while not reader.at_end:
+            objects.append((Header.read(reader), Notes.read(reader)))
+        return cls(objects, keeps_deposit)
 
 
 class OwnObject(NamedTuple):
@@ -27,7 +98,7 @@ class OwnObject(NamedTuple):
     header: Header
     notes: Notes
     path: bytes | None
-    """Of the file that it came from, if this home listed it."""
+    """The path of the file that it came from, if this home listed it."""
 
     @property
     def id(self) -> str:
@@ -84,7 +155,7 @@ class Inventory:
         return [own for own in self.objects() if own.is_on_sale]
 
     def objects_in(self, batch: BatchRecord) -> dict[int, OwnObject]:
-        """By slot. Those that a restored home has not yet recovered are missing."""
+        """A batch's objects by slot, without those that a restored home has yet to recover."""
         query = (
             "SELECT slot, name, tag, sha256, notes, path FROM objects WHERE batch = ? ORDER BY 1"
         )
@@ -117,7 +188,7 @@ class Inventory:
         )
 
     def add(self, batch: bytes, manifest: Manifest, entries: Mapping[int, Entry]) -> None:
-        """`entries` are by slot."""
+        """Keeps a batch's manifest, and its `entries` by slot."""
         with self._state.transaction():
             self._party.keep_manifest(batch, manifest)
             for slot, (header, notes, path, fingerprints) in entries.items():

@@ -18,18 +18,23 @@ from geomarket.party.activity import Activity, attempt
 from geomarket.party.issuer_links import UnreachableError
 from geomarket.party.party import Party
 from geomarket.roles.owner.already_listed import AlreadyListed
-from geomarket.roles.owner.answering import Answer, answer_offers, honest_answer
-from geomarket.roles.owner.collecting import collect_deposits, collect_payments
 from geomarket.roles.owner.inventory import Inventory
-from geomarket.roles.owner.listing.announcing import announce, expect, unconfirmed, whereabouts
-from geomarket.roles.owner.listing.committing import Committer
-from geomarket.roles.owner.listing.hashing import HashedObject
+from geomarket.roles.owner.listing.commit import Committer
+from geomarket.roles.owner.listing.objects import HashedObject
+from geomarket.roles.owner.listing.upload import mark_pending, publish, unconfirmed, upload_statuses
+from geomarket.roles.owner.offers import (
+    Answer,
+    answer_offers,
+    collect_deposits,
+    collect_payments,
+    honest_answer,
+)
 from geomarket.roles.owner.privacy.choices import privacy_of
 from geomarket.roles.owner.recovery import recover
 from geomarket.roles.owner.sale_plan import SalePlan
 
 _SPARE_BLOCKS = 30
-"""For an issuer to see a commit and to publish its index, beyond the confirmations of both."""
+"""Blocks that an issuer may take to see a commit and publish its index, besides confirmations."""
 
 
 class Listed(NamedTuple):
@@ -49,11 +54,11 @@ class Sale(NamedTuple):
     only_here: Sequence[str] = ()
     """The objects that the issuer does not keep."""
     is_handed_over: bool = True
-    """If not, the issuer could not be reached."""
+    """Whether the issuer has all that it can take. It has not if it could not be reached."""
 
     @property
     def caveat(self) -> Notice | None:
-        """What still depends on the owner's own node."""
+        """A warning, if some objects depend on the owner's own node."""
         if self.problem or not self.only_here:
             return None
         objects = count(len(self.only_here), "object")
@@ -86,7 +91,7 @@ class Owner:
         return self.hand_over(plan, self.commit(plan), wait=wait)
 
     def commit(self, plan: SalePlan, *, anew: bool = False) -> list[Listed]:
-        """Lists what the plan holds. Unless `anew`, not what has been listed since it was made."""
+        """Commits the plan's objects. Unless `anew`, it skips those listed since the planning."""
         party, issuer = self.party, plan.terms.issuer
         with party.locked_to_spend():
             if privacy_of(party).zones != plan.zones:
@@ -94,7 +99,7 @@ class Owner:
             plan.approval = plan.approval or party.gate.approve(plan.cost, issuer.address)
             # What was listed before is checked again too: its issuer may have lost it.
             earlier = {own.batch.id for own in plan.already}
-            expect(party, earlier, plan.approval)
+            mark_pending(party, earlier, plan.approval)
             if plan.terms.keep_deposit:
                 self.inventory.keep_deposits(earlier)
             objects = plan.objects if anew else self._still_new(plan)
@@ -106,7 +111,7 @@ class Owner:
         return [Listed(id_, each.header.name) for id_, each in zip(ids, objects, strict=True)]
 
     def hand_over(self, plan: SalePlan, listed: list[Listed], *, wait: bool = True) -> Sale:
-        """With `wait`, until the issuer has it, for as many blocks as that should take."""
+        """Uploads a sale to its issuer. With `wait`, it waits some blocks until that is done."""
         market, issuer = self._market, plan.terms.issuer
         ids = [*(each.id for each in listed), *(own.id for own in plan.already)]
         problem = None
@@ -114,10 +119,10 @@ class Owner:
             self.party.sync()
             blocks = 2 * market.file.confirmations + _SPARE_BLOCKS
             what = f"waiting for {issuer.name}"
-            is_done = self._announce(issuer)
+            is_done = self._publish(issuer)
             if wait and not is_done:
                 is_done = market.wait_for(
-                    lambda: self._announce(issuer), blocks, what, self.party.progress
+                    lambda: self._publish(issuer), blocks, what, self.party.progress
                 )
             if not is_done:
                 task = "published its index" if issuer.is_curator else "taken it"
@@ -127,7 +132,7 @@ class Owner:
                 problem = error.notice
         except GeomarketError as error:
             problem = error.notice
-        seen = {id_[:PREFIX_SIZE]: each for id_, each in whereabouts(self.party).items()}
+        seen = {id_[:PREFIX_SIZE]: each for id_, each in upload_statuses(self.party).items()}
         places = [
             (id_, seen[prefix], slot) for id_ in ids for prefix, slot in [parse_object_id(id_)]
         ]
@@ -140,7 +145,7 @@ class Owner:
         )
 
     def serve(self) -> list[Activity]:
-        """One pass over all that is due."""
+        """Answers offers, and collects the payments and deposits that are due."""
         assert self.party.lock.is_held
         party, activities = self.party, list[Activity]()
         with attempt(activities, "recover listings"):
@@ -162,27 +167,27 @@ class Owner:
 
     def _confirm(self, issuer: IssuerRecord, batches: list[BatchRecord]) -> list[Activity]:
         try:
-            announce(self.party, issuer, batches)
+            publish(self.party, issuer, batches)
         except UnreachableError as error:
-            seen = whereabouts(self.party)
+            seen = upload_statuses(self.party)
             if self._depends_on(issuer) and not all(seen[batch.id].is_done for batch in batches):
                 raise
             return [Activity(*error.notice.about("could not check your listings"), is_lasting=True)]
         return []
 
     def _depends_on(self, issuer: IssuerRecord) -> bool:
-        """Until an authority has a listing, its buyers can fetch that from the owner's node."""
+        """Whether buyers need the issuer. An authority's can fetch from the owner's own node."""
         return issuer.is_curator or self.party.has_private_store
 
     def _still_new(self, plan: SalePlan) -> list[HashedObject]:
-        """Another process or machine may have listed some since the plan was made."""
+        """The plan's objects, without those that another process or machine has listed since."""
         recover(self.party)
         listed = AlreadyListed(self.party, plan.terms)
         return listed.still_new(plan.objects, plan.compared_with)
 
-    def _announce(self, issuer: IssuerRecord) -> bool:
+    def _publish(self, issuer: IssuerRecord) -> bool:
         batches = [batch for batch in unconfirmed(self.party) if batch.issuer == issuer.address]
-        return announce(self.party, issuer, batches) == 0
+        return publish(self.party, issuer, batches) == 0
 
     def _cell(self, issuer: IssuerRecord, tag: GeoTag) -> Cell:
         return issuer.grid.cell_of(tag)

@@ -16,8 +16,7 @@ from geomarket.notices import count, run
 from geomarket.party.activity import Activity
 from geomarket.party.fetching import PATIENT_S, QUICK_S, Fetcher, Wanted
 from geomarket.party.party import Party
-from geomarket.roles.owner.inventory import Entry, Inventory, OwnObject
-from geomarket.roles.owner.record import Record
+from geomarket.roles.owner.inventory import Entry, Inventory, OwnObject, Record
 from geomarket.roles.protocol.hosting import objects_kept
 from geomarket.store.objects import SealedObject
 
@@ -28,7 +27,7 @@ _UNREADABLE = (FormatError, StoreError, VerificationError)
 
 
 def recover(party: Party, *, now: bool = False, patient: bool = False) -> list[Activity]:
-    """For the batches that this home has no record of. Unless `now`, one that failed must wait."""
+    """Recovers the batches that this home does not know. Only `now` retries a failure early."""
     inventory = Inventory(party)
     skipped = inventory.recorded()
     if not now:
@@ -72,7 +71,7 @@ def recover_batches(party: Party, batches: Sequence[BatchRecord], *, patient: bo
 
 
 def lost_ids(party: Party) -> list[str]:
-    """What is on sale, but cannot be delivered, or cannot be downloaded from anywhere.
+    """The objects on sale that cannot be delivered, or cannot be downloaded from anywhere.
 
     Raises if an issuer that may have it cannot be asked.
     """
@@ -94,7 +93,7 @@ def lost_ids(party: Party) -> list[str]:
 
 
 def reachable(party: Party, objects: Sequence[OwnObject]) -> list[OwnObject]:
-    """Those whose first block can be had, in their order."""
+    """The objects whose first block can be fetched, in their order."""
     reached: set[str] = set()
     for fetcher, batches in _by_issuer(party, [own.batch for own in objects], PATIENT_S):
         some = [own for own in objects if own.batch.issuer == batches[0].issuer]

@@ -16,7 +16,7 @@ from geomarket.notices import Notice, count, run
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
 from geomarket.roles.owner.inventory import Inventory, OwnObject
-from geomarket.roles.owner.listing.hashing import HashedObject
+from geomarket.roles.owner.listing.objects import HashedObject
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.privacy.choices import privacy_of
 from geomarket.roles.owner.recovery import content_of, reachable, recover
@@ -32,7 +32,7 @@ class RepricePlan:
 
     price: int
     chosen: list[OwnObject] = field(default_factory=list)
-    """Those that have another price now."""
+    """The objects on sale whose price is to change."""
     sales: list[SalePlan] = field(default_factory=list)
     skipped: list[Notice] = field(default_factory=list)
     cost: Cost = field(default_factory=Cost)
@@ -58,7 +58,7 @@ class Repricing(NamedTuple):
 
 
 def plan_repricing(party: Party, names: Sequence[str] | None, price: int) -> RepricePlan:
-    """Each name is an id, a file or a folder. None stands for all that is on sale."""
+    """Plans a new price for ids, files or folders. None stands for all that is on sale."""
     ids, inventory, plan = chosen_ids(party, names), Inventory(party), RepricePlan(price)
     recover(party, now=True)
     on_sale = {own.id: own for own in inventory.on_sale()}
@@ -68,21 +68,20 @@ def plan_repricing(party: Party, names: Sequence[str] | None, price: int) -> Rep
             plan.skipped.append(Notice("it is not among your objects on sale").about(id_))
         elif _price_of(on_sale[id_], manifests) != price:
             plan.chosen.append(on_sale[id_])
-    relisted = _relisted(party, price)
+    relisted = _on_sale_at(party, price)
     waiting = [own for own in plan.chosen if _identity(own) not in relisted]
     groups: dict[tuple[object, ...], SalePlan] = {}
-    for own in _listable(party, plan, waiting):
+    zones = privacy_of(party).zones
+
+    def sale_like(own: OwnObject) -> SalePlan:
         terms = _terms_like(party, own, manifests[own.batch.id], price)
-        key = (terms.issuer.address, *terms[1:])
-        sale = groups.setdefault(key, SalePlan(terms, zones=privacy_of(party).zones))
-        sale.objects.append(_anew(party, own, manifests[own.batch.id]))
+        return groups.setdefault((terms.issuer.address, *terms[1:]), SalePlan(terms, zones=zones))
+
+    for own in _listable(party, plan, waiting):
+        sale_like(own).objects.append(_anew(party, own, manifests[own.batch.id]))
     for own in plan.chosen:  # an earlier run may have stopped before its issuer had the new listing
         if new := relisted.get(_identity(own)):
-            terms = _terms_like(party, new, manifests[new.batch.id], price)
-            key = (terms.issuer.address, *terms[1:])
-            groups.setdefault(key, SalePlan(terms, zones=privacy_of(party).zones)).already.append(
-                new
-            )
+            sale_like(new).already.append(new)
     for sale in groups.values():
         check_terms(party, sale.terms)
         finish_plan(party, sale, plan.sales)
@@ -107,7 +106,7 @@ def reprice(party: Party, plan: RepricePlan, *, wait: bool = True) -> Repricing:
             problems.append(Notice(cause, run("reprice", purpose="again to finish")))
         else:
             ready |= {each.id for each in some} | {own.id for own in sale.already}
-    relisted = _relisted(party, plan.price)
+    relisted = _on_sale_at(party, plan.price)
     pairs = [(own, relisted.get(_identity(own))) for own in plan.chosen]
     ids = {old.id: new.id for old, new in pairs if new and new.id in ready}
     withdraw(party, list(ids))
@@ -115,16 +114,16 @@ def reprice(party: Party, plan: RepricePlan, *, wait: bool = True) -> Repricing:
 
 
 def _without_repeats(party: Party, plan: RepricePlan) -> list[SalePlan]:
-    """Another process may have listed some anew since the plan was made."""
+    """The plan's sales, without what another process has repriced since the planning."""
     party.sync()
-    relisted = _relisted(party, plan.price)
+    relisted = _on_sale_at(party, plan.price)
     for sale in plan.sales:
         issuer = sale.terms.issuer.address
         sale.objects = [each for each in sale.objects if (issuer, each.identity) not in relisted]
     return plan.sales
 
 
-def _relisted(party: Party, price: int) -> dict[object, OwnObject]:
+def _on_sale_at(party: Party, price: int) -> dict[object, OwnObject]:
     inventory = Inventory(party)
     on_sale = inventory.on_sale()
     manifests = inventory.manifests(on_sale)
@@ -175,7 +174,7 @@ def _terms_like(party: Party, own: OwnObject, manifest: Manifest, price: int) ->
 def _anew(party: Party, own: OwnObject, manifest: Manifest) -> HashedObject:
     listed, own_card = manifest.objects[own.slot], _card_of(party, own, manifest)
     return HashedObject(
-        source=_Listed(party, own, listed.media_type),
+        source=_ListedContent(party, own, listed.media_type),
         header=own.header,
         size=listed.size if own_card is None else own_card.size,
         notes=own.notes,
@@ -198,7 +197,7 @@ def _card_of(party: Party, own: OwnObject, manifest: Manifest) -> Card | None:
 
 
 @dataclass(frozen=True)
-class _Listed:
+class _ListedContent:
     """The content of an object on sale, which is read back from its sealed blocks."""
 
     party: Party
@@ -210,10 +209,10 @@ class _Listed:
         return self.own.header.name
 
     def open(self) -> BinaryIO:
-        return io.BufferedReader(_Pieces(content_of(self.party, self.own)[1]))
+        return io.BufferedReader(_PieceReader(content_of(self.party, self.own)[1]))
 
 
-class _Pieces(io.RawIOBase):
+class _PieceReader(io.RawIOBase):
     """A file made of pieces that are produced as they are read."""
 
     def __init__(self, pieces: Iterator[bytes]) -> None:

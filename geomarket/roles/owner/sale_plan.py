@@ -23,11 +23,10 @@ from geomarket.party.plan import Cost
 from geomarket.readers.objects.choices import Choices, Cut, Reason
 from geomarket.roles.owner.already_listed import AlreadyListed, Holdings
 from geomarket.roles.owner.inventory import OwnObject, path_key
-from geomarket.roles.owner.listing.describing import with_card
-from geomarket.roles.owner.listing.hashing import Content, HashedObject, hash_object
-from geomarket.roles.owner.listing.quoting import IssuerQuote
+from geomarket.roles.owner.listing.objects import Content, HashedObject, hash_object, with_card
+from geomarket.roles.owner.listing.quote import IssuerQuote
 from geomarket.roles.owner.privacy.choices import Privacy, privacy_of
-from geomarket.roles.owner.privacy.overlaps import EarlierSquares
+from geomarket.roles.owner.privacy.exposure import EarlierSquares
 from geomarket.roles.owner.recovery import recover
 from geomarket.roles.owner.sale_terms import SaleTerms
 
@@ -61,7 +60,7 @@ class SalePlan:
 
     terms: SaleTerms
     objects: list[HashedObject] = field(default_factory=list)
-    """What will be listed now."""
+    """The objects that will be listed now."""
     already: list[OwnObject] = field(default_factory=list)
     compared_with: set[str] = field(default_factory=set)
     """The ids of all that was on sale when the plan was made."""
@@ -91,7 +90,7 @@ class SalePlan:
 
     @property
     def omissions(self) -> list[str]:
-        """What `left_out` holds, in words."""
+        """A line of text for each reason in `left_out`."""
         return [
             f"{number:,} {'point or file' if number == 1 else 'points or files'} {reason.value}"
             for reason, number in self.left_out.items()
@@ -140,7 +139,7 @@ def plan_files(party: Party, sources: Iterable[Source], terms: SaleTerms) -> Sal
     for source, cut in files:
         plan.left_out.update(cut.left_out)
         plan.warnings += [note.about(source.path) for note in cut.notes]
-    _sort_out(party, plan, listed, objects)
+    _classify(party, plan, listed, objects)
     finish_plan(party, plan)
 
     unlisted = {id(each) for each, _ in plan.skipped} | {id(each) for each in plan.deferred}
@@ -157,7 +156,7 @@ def plan_files(party: Party, sources: Iterable[Source], terms: SaleTerms) -> Sal
 
 def plan_sale(party: Party, objects: Sequence[GeoObject], terms: SaleTerms) -> SalePlan:
     plan, listed = _start(party, terms)
-    _sort_out(party, plan, listed, [(each, None) for each in objects])
+    _classify(party, plan, listed, [(each, None) for each in objects])
     finish_plan(party, plan)
     return plan
 
@@ -218,13 +217,13 @@ def _start(party: Party, terms: SaleTerms) -> tuple[SalePlan, AlreadyListed]:
         return SalePlan(terms, compared_with=ids, zones=privacy_of(party).zones), listed
 
 
-def _sort_out(
+def _classify(
     party: Party,
     plan: SalePlan,
     listed: AlreadyListed,
     objects: Sequence[tuple[GeoObject, bytes | None]],
 ) -> None:
-    """Each object, with its file's path, becomes new, already listed, or skipped."""
+    """Files each object, given with its file's path, as new, already listed or skipped."""
     seen: set[object] = set()
     earlier = EarlierSquares(party, plan.terms)
     for done, (source, path) in enumerate(objects, 1):

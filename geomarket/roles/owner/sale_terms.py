@@ -53,7 +53,7 @@ class SaleTerms(NamedTuple):
     arbiters: tuple[bytes, ...] = ()
     commitment: CommitmentScheme = CommitmentScheme.MERKLE
     precision: int | None = None
-    """A level of the issuer's grid."""
+    """The precision as a level of the issuer's grid, if the owner chose one."""
     privacy: Privacy = Privacy()
     texts: CardTexts = CardTexts()
     preview: bool = False
@@ -81,7 +81,7 @@ class SaleTerms(NamedTuple):
         group: str | None = None,
         keep_deposit: bool = False,
     ) -> Self:
-        """From the choices as a user types them. The standing ones fill in what is left out."""
+        """Reads the choices as a user types them. The standing ones fill in what is left out."""
         wei = parse_ether(str(price))
         accepted = tuple(dict.fromkeys(map(parse_address, arbiters)))
         if commitment.upper() not in CommitmentScheme.__members__:
@@ -111,12 +111,12 @@ class SaleTerms(NamedTuple):
 
     @property
     def level(self) -> int:
-        """The finest one that is listed."""
+        """The finest level of the issuer's grid that is listed."""
         return self.precision or self.issuer.grid.depth
 
     @property
     def needs_cards(self) -> bool:
-        """Whether any choice is one that a listing of version 1 cannot hold."""
+        """Whether any of the choices can be kept only by a listing that has cards."""
         shown = (self.privacy.show_time, self.privacy.details, self.preview, *self.texts)
         return self.has_cards or self.precision is not None or any(shown)
 

@@ -21,7 +21,7 @@ _LIKE_AN_ID = re.compile(r"\s*[0-9a-fA-F]{8,}-\d+\s*")
 
 
 def plan_withdrawal(party: Party, names: Sequence[str] | None) -> Plan[list[str]]:
-    """Each name is an id, a file or a folder. None stands for all that is on sale."""
+    """Plans to withdraw ids, files or folders. None stands for all that is on sale."""
     ids = chosen_ids(party, names)
     batches = {party.market.locate(id_)[0].id for id_ in ids}
     cost = Cost.of_gas(party.market, len(batches) * gas.SMALL_CALL)
@@ -29,7 +29,7 @@ def plan_withdrawal(party: Party, names: Sequence[str] | None) -> Plan[list[str]
 
 
 def plan_withdrawing_lost(party: Party) -> Plan[list[str]]:
-    """For what can no longer be delivered or downloaded."""
+    """Plans to withdraw what can no longer be delivered or downloaded."""
     party.sync()
     recover(party, now=True, patient=True)
     return plan_withdrawal(party, lost_ids(party))
@@ -79,7 +79,7 @@ def chosen_ids(party: Party, names: Sequence[str] | None) -> list[str]:
 
 
 def _from_file(party: Party, path: Path, on_sale: list[OwnObject]) -> list[str]:
-    """By the path at which it was sold, or else by what it holds now."""
+    """The listings of a file or folder, known by its path or by what it holds now."""
     key = path_key(path)
     inside = key.rstrip(os.sep.encode()) + os.sep.encode()
     ids = [

@@ -4,10 +4,10 @@ from functools import partial
 
 from geomarket.chain.units import ether, show_address
 from geomarket.party.party import Party
-from geomarket.roles.owner.listing.hashing import HashedObject
+from geomarket.roles.owner.listing.objects import HashedObject
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.privacy.choices import privacy_of, set_choices
-from geomarket.roles.owner.privacy.disclosure import disclosure_of
+from geomarket.roles.owner.privacy.summary import summary_of
 from geomarket.roles.owner.sale_plan import SalePlan, plan_files
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.cards import card_json, kind_of
@@ -62,7 +62,7 @@ class Selling:
         plan = plan_files(self._party, uploads, terms)
         plan.require_objects()
         finished = [upload.id for upload, done in zip(uploads, plan.finished, strict=True) if done]
-        disclosure = disclosure_of(plan)
+        summary = summary_of(plan)
         notes = [
             {"name": upload.name, "text": text}
             for upload in uploads
@@ -75,8 +75,8 @@ class Selling:
             "price": ether(terms.price),
             "issuer": terms.issuer.name,
             "arbiters": [show_address(arbiter) for arbiter in terms.arbiters],
-            "disclosure": str(disclosure or ""),
-            "learners": disclosure and disclosure._asdict(),
+            "disclosure": str(summary or ""),
+            "learners": summary and summary._asdict(),
             "cards": _examples(plan),
             "already": len(plan.already),
             "unplaced": sum(upload.is_unplaced for upload in uploads),

@@ -19,7 +19,7 @@ from geomarket.errors import IssuerError, VerificationError
 from geomarket.roles.buyer.found.as_json import findings_json
 from geomarket.roles.buyer.found.cards import known_cards, preview_of
 from geomarket.roles.buyer.search_plan import plan_search
-from geomarket.roles.owner.answering import delivering, handovers_for
+from geomarket.roles.owner.offers import delivering, handovers_for
 from geomarket.roles.owner.privacy.choices import Privacy
 from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import CardTexts, SaleTerms

@@ -14,7 +14,7 @@ from geomarket.geo.grid import CellBox, Grid, Square
 from geomarket.geo.tag import GeoTag
 from geomarket.roles.issuer.indexer import unpack_cells
 from geomarket.roles.issuer.prices import Prices
-from geomarket.roles.owner.answering import owners_objection
+from geomarket.roles.owner.offers import owners_objection
 from geomarket.roles.owner.privacy.choices import Privacy
 from geomarket.search.schemes import authority_scheme
 from tests.roles.world import DAY_MS, GRID, MARCH_MS, PRICE, SCHEMES, World, item

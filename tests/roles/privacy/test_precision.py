@@ -11,7 +11,7 @@ from geomarket.geo.precision import show_size, square_around
 from geomarket.geo.tag import GeoTag
 from geomarket.roles.issuer.prices import Prices
 from geomarket.roles.owner.privacy import choices
-from geomarket.roles.owner.privacy.disclosure import disclosure_of
+from geomarket.roles.owner.privacy.summary import summary_of
 from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import withdraw
@@ -54,11 +54,11 @@ def test_plan__standing_choices__hold_unless_the_sale_says_otherwise(world):
     for plan in (unchosen, overruled):
         card = plan.objects[0].card
         assert (plan.terms.precision, card.period, card.details) == (None, None, {})
-        assert "exactly" in disclosure_of(plan).issuer
+        assert "exactly" in summary_of(plan).issuer
     square = square_around(GRID, HERE, standing.terms.precision)
     assert 1000 <= min(square.metres) < 2000
-    assert f"in a square of {show_size(square)}" in disclosure_of(standing).searchers
-    assert "the day and the details" in disclosure_of(standing).searchers
+    assert f"in a square of {show_size(square)}" in summary_of(standing).searchers
+    assert "the day and the details" in summary_of(standing).searchers
 
 
 def test_plan__precision_beyond_the_grid__names_the_largest_square(world):
@@ -109,7 +109,7 @@ def test_p10_details__first_line_of_a_table__is_shown_only_if_it_is_names(
     plan = plan_sale(owner.party, [table], terms)
 
     assert ("columns" in plan.objects[0].card.details) == is_shown
-    assert ("columns time, PM2.5" in disclosure_of(plan).searchers) == is_shown
+    assert ("columns time, PM2.5" in summary_of(plan).searchers) == is_shown
 
 
 def test_p10_plan__a_place_that_was_listed_in_other_squares__is_refused_or_warned_of(world):

@@ -39,7 +39,7 @@ class Privacy:
         show_time: str | None = None,
         details: bool | None = None,
     ) -> "Privacy":
-        """From the choices as a user gives them. None leaves one as it is."""
+        """A copy with the given choices, as a user types them. None leaves one as it is."""
         privacy = self
         if precision is not None:
             privacy = replace(privacy, precision_m=_parse_precision(precision))
@@ -80,7 +80,7 @@ def privacy_of(party: Party) -> Privacy:
 
 
 def set_choices(party: Party, **choices: Any) -> Privacy:
-    """Takes what `Privacy.changed` takes."""
+    """Changes the standing choices. The arguments are those of `Privacy.changed`."""
     with party.settings.changed() as settings:
         privacy = privacy_of(party).changed(**choices)
         settings.update(

@@ -9,9 +9,11 @@ from geomarket.geo.box import Box
 from geomarket.geo.periods import iso_time
 from geomarket.geo.precision import square_around
 from geomarket.geo.shapes import box_geometry, feature_collection
+from geomarket.geo.tag import GeoTag
 from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.recovery import recover
+from geomarket.roles.owner.sale_terms import SaleTerms
 
 STILL_MATCHED = "Tokens still match what was once listed, even after it is withdrawn."
 
@@ -41,7 +43,7 @@ class HeldObject(NamedTuple):
     own: OwnObject
     buyers: int
     is_public: bool
-    """A dispute opens its offer to everyone."""
+    """Whether a dispute has shown them to everyone."""
 
     def to_json(self) -> dict[str, Any]:
         lat, lon = self.own.header.tag.degrees
@@ -61,7 +63,7 @@ class Exposure:
     """All that an owner has ever listed, as others can see it."""
 
     squares: list[ExposedSquare] = field(default_factory=list)
-    """The fullest first."""
+    """The squares that hold its objects, the fullest first."""
     held: list[HeldObject] = field(default_factory=list)
     told_exactly: dict[str, int] = field(default_factory=dict)
     """For each curator, the objects whose exact place and time it was told."""
@@ -109,7 +111,7 @@ def exposure_of(party: Party) -> Exposure:
 
 
 def on_sale_in(party: Party, area: Box) -> list[OwnObject]:
-    """Also what may only reach into the area, where this home knows no better."""
+    """The objects on sale that lie in the area, or may reach into it."""
     party.market.sync(party.progress)
     recover(party)
     inventory = Inventory(party)
@@ -129,3 +131,35 @@ def _held(party: Party, objects: list[OwnObject]) -> list[HeldObject]:
         for own in objects
         if (place := (own.batch.id, own.slot)) in buyers
     ]
+
+
+class EarlierSquares:
+    """The squares in which each place was ever listed. Tokens still match them, so they can
+    undo the precision of a new sale.
+    """
+
+    def __init__(self, party: Party, terms: SaleTerms) -> None:
+        self._terms = terms
+        self._squares: dict[tuple[int, int], set[Box]] = defaultdict(set)
+        inventory = Inventory(party)
+        objects = inventory.objects() if terms.precision else []
+        manifests = inventory.manifests(objects)
+        grids = {issuer.address: issuer.grid for issuer in party.market.ledger.issuers()}
+        for own in objects:
+            grid, tag = grids.get(own.batch.issuer), own.header.tag
+            if grid is not None and grid.region.contains(tag):
+                level = manifests[own.batch.id].precision or grid.depth
+                self._squares[tag.lat, tag.lon].add(square_around(grid, tag, level))
+
+    def were_finer(self, tag: GeoTag) -> bool:
+        return any(new != old and new.encloses(old) for new, old in self._pairs(tag))
+
+    def would_cross(self, tag: GeoTag) -> bool:
+        """Whether the new square and one on another grid overlap in less than either."""
+        return any(not new.encloses(old) and not old.encloses(new) for new, old in self._pairs(tag))
+
+    def _pairs(self, tag: GeoTag) -> list[tuple[Box, Box]]:
+        earlier = self._squares.get((tag.lat, tag.lon), ())
+        return [
+            (square_around(self._terms.issuer.grid, tag, self._terms.level), old) for old in earlier
+        ]

@@ -1,29 +1,43 @@
-"""Shuffles objects into batches, seals them, and commits them on chain."""
+"""Shuffles objects into batches, seals them into the store, and commits them on chain."""
 
+import hashlib
+import io
 import secrets
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from typing import BinaryIO
 
 from geomarket.chain import gas
 from geomarket.chain.records import object_id
-from geomarket.crypto.commitment import batch_id, commit
-from geomarket.crypto.manifest import Manifest
+from geomarket.crypto import card, envelope
+from geomarket.crypto.commitment import Leaf, batch_id, commit
+from geomarket.crypto.envelope import Header
+from geomarket.crypto.manifest import (
+    MEDIA_TYPE,
+    NONCE_SIZE,
+    Cards,
+    ListedObject,
+    Manifest,
+    cards_per_block,
+)
+from geomarket.errors import InputError
 from geomarket.geo.grid import Cell
 from geomarket.geo.tag import GeoTag
 from geomarket.party.gate import Approval
 from geomarket.party.party import Party
-from geomarket.roles.owner.inventory import Entry, Inventory
-from geomarket.roles.owner.listing.announcing import expect
-from geomarket.roles.owner.listing.hashing import HashedObject
-from geomarket.roles.owner.listing.packing import pack
+from geomarket.progress import Progress
+from geomarket.roles.owner.inventory import Entry, Inventory, Record
+from geomarket.roles.owner.listing.objects import HashedObject
+from geomarket.roles.owner.listing.upload import mark_pending
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.search.interfaces import BatchSecrets
 from geomarket.store.objects import Uploader
 
-_BYTES_A_ROUND = 500_000_000
-"""So much sealing is the most that an interruption can waste."""
+_BYTES_PER_ROUND = 500_000_000
+"""Bytes encrypted between two commits, which is the most that an interruption can waste."""
 
 Group = Sequence[HashedObject]
+"""The objects of one batch."""
 
 
 class Committer:
@@ -40,7 +54,7 @@ class Committer:
         self._cell_of = cell_of
 
     def commit(self, objects: Sequence[HashedObject]) -> list[str]:
-        """The ids of the objects, in their order. Their order on chain tells nothing."""
+        """Returns the ids in the order of `objects`. Shuffling hides that order on chain."""
         assert self._party.lock.is_held
         shuffled = secrets.SystemRandom().sample(objects, len(objects))
         size = self._market.policy.batch_limit
@@ -60,7 +74,7 @@ class Committer:
         party, market, terms = self._party, self._market, self._terms
         uploader, manifests = Uploader(market.store), []
         for group in groups:
-            manifests.append(pack(party, group, terms, uploader))
+            manifests.append(_seal_batch(party, group, terms, uploader))
             done += len(group)
             party.progress("listing", done, total)
         if not terms.issuer.is_curator:
@@ -86,11 +100,12 @@ class Committer:
         entries = [Entry(each.header, each.notes, each.path, each.fingerprints) for each in group]
         with self._party.state.transaction():
             self._inventory.add(batch, manifest, dict(enumerate(entries)))
-            expect(self._party, [batch], self._approval)
+            mark_pending(self._party, [batch], self._approval)
             if self._terms.keep_deposit:
                 self._inventory.keep_deposits([batch])
 
     def _with_locations(self, groups: list[Group], manifests: list[Manifest]) -> list[Manifest]:
+        """The manifests with their objects' cells, encrypted under the authority's key."""
         from geomarket.search.authority.matching import encrypt_batches
         from geomarket.search.authority.matching_tasks import Job
 
@@ -125,8 +140,83 @@ def _rounds(groups: Sequence[Group]) -> Iterator[list[Group]]:
     some: list[Group] = []
     for group in groups:
         some.append(group)
-        if sum(each.size for group in some for each in group) >= _BYTES_A_ROUND:
+        if sum(each.size for group in some for each in group) >= _BYTES_PER_ROUND:
             yield some
             some = []
     if some:
         yield some
+
+
+def _seal_batch(
+    party: Party, objects: Sequence[HashedObject], terms: SaleTerms, uploader: Uploader
+) -> Manifest:
+    """Seals one batch. Its nonce is fresh on every try, so that no key seals two things."""
+    inventory, nonce = Inventory(party), secrets.token_bytes(NONCE_SIZE)
+    keys = [inventory.object_key(nonce, slot) for slot in range(len(objects))]
+    listed = [
+        _seal_object(key, each, terms.price, uploader, party.progress)
+        for key, each in zip(keys, objects, strict=True)
+    ]
+    manifest = Manifest(nonce, inventory.sealing_pair()[1], terms.arbiters, tuple(listed))
+    cards = [each.card for each in objects if each.card is not None]
+    if not cards:
+        return manifest
+    record = Record([(_header_of(each), each.notes) for each in objects], terms.keep_deposit)
+    return replace(
+        manifest,
+        cards=_seal_cards(keys, cards, uploader),
+        precision=terms.precision,
+        record=uploader.add(record.sealed(inventory.record_key(nonce))),
+    )
+
+
+def _header_of(hashed: HashedObject) -> Header:
+    return replace(hashed.header, size=None if hashed.card is None else hashed.size)
+
+
+def _seal_object(
+    key: bytes, hashed: HashedObject, price: int, uploader: Uploader, progress: Progress
+) -> ListedObject:
+    source, header = hashed.source, _header_of(hashed)
+    try:
+        with source.open() as file:
+            content = _HashingReader(file, hashed.size, progress)
+            digest = uploader.add_object(envelope.seal(key, header, content))
+    except OSError as error:
+        raise InputError(f"cannot read {source.name}: {error.strerror}") from None
+    if content.sha256.digest() != header.sha256:
+        raise InputError(f"{source.name} changed while it was being listed: try again")
+    media_type = source.media_type
+    return ListedObject(
+        leaf=Leaf.of(key, header.tag, digest),
+        size=hashed.size if header.size is None else envelope.padded_size(hashed.size),
+        price=price,
+        media_type=media_type if MEDIA_TYPE.fullmatch(media_type) else "application/octet-stream",
+    )
+
+
+def _seal_cards(keys: list[bytes], cards: list[card.Card], uploader: Uploader) -> Cards:
+    size = card.sealed_size(cards)
+    sealed = [card.seal(card.key_of(k), each, size) for k, each in zip(keys, cards, strict=True)]
+    step = cards_per_block(size)
+    blocks = [b"".join(sealed[at : at + step]) for at in range(0, len(sealed), step)]
+    return Cards(size, tuple(map(uploader.add, blocks)))
+
+
+class _HashingReader(io.BytesIO):
+    """Hashes what is read through it, and shows the progress of a big file."""
+
+    def __init__(self, file: BinaryIO, size: int, progress: Progress) -> None:
+        self.sha256 = hashlib.sha256()
+        self._file = file
+        self._done = 0
+        self._chunks = envelope.chunk_count(size)
+        self._progress = progress
+
+    def read(self, size: int | None = -1) -> bytes:
+        data = self._file.read(-1 if size is None else size)
+        self.sha256.update(data)
+        self._done += len(data)
+        if data and self._chunks > 1:
+            self._progress("sealing", envelope.chunk_count(self._done), self._chunks)
+        return data

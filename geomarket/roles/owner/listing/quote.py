@@ -10,8 +10,8 @@ from geomarket.party.issuer_links import UnreachableError
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
 from geomarket.roles.owner.inventory import OwnObject
-from geomarket.roles.owner.listing.hashing import Content, HashedObject
-from geomarket.roles.owner.listing.uploading import admit, unadmitted
+from geomarket.roles.owner.listing.objects import Content, HashedObject
+from geomarket.roles.owner.listing.upload import admit, unadmitted
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.hosting import HostingStatus
 from geomarket.roles.protocol.issuer_client import IssuerClient
@@ -22,12 +22,12 @@ Split = tuple[list[HashedObject], list[tuple[Content, str]]]
 
 
 class IssuerQuote:
-    """An issuer's answers about one sale, which includes finishing what was listed before."""
+    """An issuer's room and fees for a sale, and for finishing the uploads of `already`."""
 
     def __init__(
         self, party: Party, terms: SaleTerms, already: Sequence[OwnObject], planned: int
     ) -> None:
-        """`planned` objects will be listed with the same issuer before these."""
+        """`planned` counts the objects that other plans will list with this issuer first."""
         self.warnings: list[Notice] = []
         self._party = party
         self._terms = terms
@@ -52,7 +52,7 @@ class IssuerQuote:
         return objects[:room], [(hashed.source, reason) for hashed in objects[room:]]
 
     def within_reach(self, objects: list[HashedObject]) -> Split:
-        """What the issuer does not keep must be on a node that others can reach."""
+        """Leaves out what buyers could fetch neither from the issuer nor from the owner's node."""
         fits = [not self._keeps_nothing] * len(objects)
         if self._hosting is not None:
             sizes = [each.stored_size(padded=self.takes_cards) for each in objects]
@@ -78,7 +78,7 @@ class IssuerQuote:
         return objects, []
 
     def cost(self, objects: int, earlier: Cost) -> Cost:
-        """`earlier` is what other plans will take from the same channel first."""
+        """The fees for `objects` new ones, after other plans took `earlier` from the channel."""
         fee = self._hosting_fee + self._indexing_fee * (objects + self._unindexed)
         if fee == 0:
             return Cost()

@@ -1,9 +1,9 @@
-"""Answers the offers that an owner has received, all in one go."""
+"""Answers the offers that an owner has received, and collects its payments and deposits."""
 
 from collections.abc import Callable, Sequence
 
 from geomarket.chain.node import Call, RevertError
-from geomarket.chain.records import OfferRecord
+from geomarket.chain.records import BatchRecord, OfferRecord
 from geomarket.chain.types import Stage
 from geomarket.chain.units import ether
 from geomarket.crypto import curve, delivery, terms
@@ -16,12 +16,15 @@ from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.recovery import recover_batches
 from geomarket.roles.protocol.offer_check import OfferedObject, objection_to
+from geomarket.roles.protocol.settling import settle
 
 Answer = tuple[Call, Activity]
 """A transaction, and what to report once it is mined."""
+_PER_TRANSACTION = 20
 
 
 def unanswered(party: Party) -> list[OfferRecord]:
+    """Offers that await a delivery, but for those that failed the offer check."""
     ignored = {row[0] for row in party.state.rows("SELECT offer FROM ignored")}
     return [
         record
@@ -91,7 +94,7 @@ def _objects_asked_for(party: Party, record: OfferRecord) -> list[OwnObject]:
 
 
 def owners_objection(party: Party, record: OfferRecord) -> str | None:
-    """Gathers what the offer check needs, and runs it."""
+    """Runs the offer check on what the owner knows of the offered objects."""
     market, inventory, objects = party.market, Inventory(party), _objects_asked_for(party, record)
     manifests, offered = inventory.manifests(objects), []
     issuers = {issuer.address: issuer for issuer in market.ledger.issuers()}
@@ -121,7 +124,7 @@ def _declining(party: Party, record: OfferRecord, why: str) -> Answer:
 def _send(
     party: Party, answers: list[tuple[OfferRecord, Answer]], activities: list[Activity]
 ) -> list[OfferRecord]:
-    """Returns the offers that can only be declined."""
+    """Sends the answers. Returns the offers that lost their deposit, and must be declined."""
     crossed = []
     results = party.send_all([call for _, (call, _) in answers])
     for (record, (_, done)), sent in zip(answers, results, strict=True):
@@ -137,3 +140,57 @@ def _send(
 
 def _name(record: OfferRecord) -> str:
     return f"offer {record.id[:6].hex()}"
+
+
+def collect_payments(party: Party) -> list[Activity]:
+    records = party.market.ledger.offers_to(party.address)
+    due = [record for record in records if record.disputable and record.deadline < party.market.now]
+    if not due:
+        return []
+    activities: list[Activity] = []
+    with attempt(activities, "collect payments"):
+        failure = settle(party, [record.offer for record in due])
+        party.sync()
+        ended = [party.market.ledger.offer(record.id) for record in due]
+        paid = [r.offer.payment for r in ended if r and r.outcome and r.outcome.paid_owner]
+        if paid:
+            text = f"collected {ether(sum(paid))} ether from {count(len(paid), 'offer')}"
+            activities.append(Activity(text))
+        if failure:
+            raise failure
+    return activities
+
+
+def collect_deposits(party: Party) -> list[Activity]:
+    market, activities = party.market, list[Activity]()
+    due = [batch.id for batch in refundable(party)]
+    groups = [due[at : at + _PER_TRANSACTION] for at in range(0, len(due), _PER_TRANSACTION)]
+    results = party.send_all([market.contract.refund_deposits(group) for group in groups])
+    for group, sent in zip(groups, results, strict=True):
+        with attempt(activities, "collect deposits"):
+            sent.require()
+            amount = ether(len(group) * market.policy.deposit)
+            activities.append(Activity(f"collected {amount} ether of deposits"))
+    return activities
+
+
+def refundable(party: Party) -> list[BatchRecord]:
+    """The batches whose deposit can be taken back. An open offer holds it, even unanswered."""
+    market, inventory = party.market, Inventory(party)
+    held = {lot.batch for record in unanswered(party) for lot in record.offer.lots}
+    sold: set[bytes] = set()
+    for record in market.ledger.offers_to(party.address):
+        lots = {lot.batch for lot in record.offer.lots}
+        if record.disputable:
+            held |= lots
+        elif record.outcome is not None and record.outcome.paid_owner:
+            sold |= lots
+    kept = inventory.kept_deposits()
+    return [
+        batch
+        for batch in inventory.batches()
+        if batch.bonded
+        and batch.id not in held
+        and not (batch.id in kept and batch.on_sale)
+        and (batch.locked_until < market.now or (market.policy.early_refund and batch.id in sold))
+    ]

@@ -1,23 +1,86 @@
-"""Makes each object's card from what its owner chose to show."""
+"""Prepares an object for listing: measures it, hashes it and makes its card."""
 
+import hashlib
 import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, NamedTuple, Protocol
 
 from geomarket.crypto.card import FINGERPRINT_SIZE, MAX_PREVIEW, MAX_TEXT_BYTES, Card
+from geomarket.crypto.envelope import MAX_OBJECT_SIZE, Header, padded_size
 from geomarket.crypto.terms import Period
 from geomarket.errors import InputError
+from geomarket.geo.box import Box
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.periods import FIRST_MS, LAST_MS, period_around
 from geomarket.party.party import Party
-from geomarket.roles.owner.listing.hashing import HashedObject
+from geomarket.roles.owner.inventory import SOURCE_SIZE, Notes
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.cards import AMBIGUOUS_TYPES, described
+from geomarket.store.objects import SealedObject
 
 _ROOM_FOR_DETAILS = MAX_TEXT_BYTES - 500
 _LIKE_A_NUMBER = re.compile(r"\d\d[.,°]\d|\d°|\d{5}|^[\W\d]*\d[\W\d]*[NSEWZnsew]?$")
 _PLAIN_NAME = re.compile(r" ?[^\W\d]+[\d.]*([ _-][^\W\d]+)? ?(\(.*\)|\[.*\])?")
-"""One or two words, and a unit."""
+"""A column's name of one or two words, perhaps with a unit."""
+
+
+class Content(Protocol):
+    """Something to seal: part or all of a file, or an object that is listed anew."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def media_type(self) -> str: ...
+
+    def open(self) -> BinaryIO: ...
+
+
+class HashedObject(NamedTuple):
+    """An object with all that its batch and its owner's inventory need."""
+
+    source: Content
+    header: Header
+    size: int
+    notes: Notes = Notes()
+    card: Card | None = None
+    """None where the issuer or the market's buyers cannot read cards."""
+    path: bytes | None = None
+    fingerprints: Sequence[bytes] = ()
+
+    @property
+    def identity(self) -> object:
+        """What makes two objects the same: their content, place and time."""
+        return self.header.sha256, self.header.tag
+
+    def stored_size(self, *, padded: bool) -> int:
+        size = padded_size(self.size) if padded else self.size
+        return SealedObject(b"", size, padded).stored_size
+
+
+def hash_object(source: GeoObject, path: bytes | None = None) -> HashedObject:
+    try:
+        with source.open() as content:
+            size = content.seek(0, 2)
+            if size > MAX_OBJECT_SIZE:
+                raise InputError(f"it is over the limit of {MAX_OBJECT_SIZE // 10**9} GB")
+            content.seek(0)
+            sha256 = hashlib.file_digest(content, "sha256").digest()  # type: ignore[call-overload]
+    except OSError as error:
+        raise InputError(f"it cannot be read: {error.strerror}") from None
+    notes = Notes(
+        extent=Box.bounding([source.tag, *source.points, *source.other_places]),
+        source=source.source[:SOURCE_SIZE].ljust(SOURCE_SIZE, b"\0"),
+    )
+    return HashedObject(
+        source=source,
+        header=Header(source.name.encode(errors="replace").decode(), source.tag, sha256),
+        size=size,
+        notes=notes,
+        path=path,
+        fingerprints=source.fingerprints,
+    )
 
 
 def bare_card(party: Party, hashed: HashedObject) -> Card:
@@ -56,7 +119,7 @@ def with_card(party: Party, hashed: HashedObject, terms: SaleTerms) -> HashedObj
 
 
 def _are_names(source: GeoObject, columns: list[str]) -> bool:
-    """The first line of a table that is sold whole may be a title or data, and hold a place."""
+    """Whether the columns are safe to show. A first line may be a title or data, with a place."""
     if source.has_unread_places or any(map(_LIKE_A_NUMBER.search, columns)):
         return False
     if source.fingerprints:  # the reader has found its columns by this line
@@ -65,7 +128,7 @@ def _are_names(source: GeoObject, columns: list[str]) -> bool:
 
 
 def _shown_period(source: GeoObject, unit: str | None) -> Period | None:
-    """Whole units, from that of the object's first time to that of its last."""
+    """The period for the card: the whole hours, days or other units that the object spans."""
     if unit is None or source.tag.time_ms is None:
         return None
     times = [tag.time_ms for tag in (source.tag, *source.points) if tag.time_ms is not None]

@@ -9,7 +9,7 @@ _COLUMNS_NAMED = 40
 _PREVIEW_WARNING = "A picture can give away its place, whatever the precision."
 
 
-class Disclosure(NamedTuple):
+class Summary(NamedTuple):
     """What an owner must be told before it lists, for each kind of onlooker."""
 
     public: str
@@ -21,7 +21,7 @@ class Disclosure(NamedTuple):
         return " ".join(self)
 
 
-def disclosure_of(plan: SalePlan) -> Disclosure | None:
+def summary_of(plan: SalePlan) -> Summary | None:
     """None if the plan lists nothing."""
     if not plan.objects:
         return None
@@ -40,7 +40,7 @@ def disclosure_of(plan: SalePlan) -> Disclosure | None:
         searchers += f" The details name the columns {columns}."
     if any(each.card and each.card.preview for each in plan.objects):
         searchers += f" {_PREVIEW_WARNING}"
-    return Disclosure(
+    return Summary(
         public=f"Everyone sees your address, and each object's price, media type and {sizes}.",
         searchers=searchers,
         issuer=_told_to_the_issuer(plan),

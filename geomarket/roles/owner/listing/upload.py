@@ -1,0 +1,343 @@
+"""Uploads an owner's batches to their issuer, and has a curator index them."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from geomarket.chain.records import BatchRecord, IssuerRecord
+from geomarket.chain.types import DAY, positions_in
+from geomarket.chain.units import ether
+from geomarket.crypto.commitment import salt_of
+from geomarket.crypto.manifest import Manifest
+from geomarket.errors import IssuerError
+from geomarket.market.abilities import IssuerAbility
+from geomarket.notices import count, run
+from geomarket.party.fetching import QUICK_S, Wanted
+from geomarket.party.gate import Approval, NotAgreedError
+from geomarket.party.issuer_links import Refusal, RefusalError, UnreachableError
+from geomarket.party.party import Party
+from geomarket.roles.owner.inventory import Inventory
+from geomarket.roles.protocol.hosting import (
+    BATCHES_AT_ONCE,
+    MASK_SIZE,
+    UPLOAD_BYTES,
+    BatchHosting,
+    HostingStatus,
+    HostRequest,
+    Listing,
+    hosting_fee,
+)
+from geomarket.roles.protocol.issuer_client import IssuerClient
+from geomarket.roles.protocol.messages import Disclosure, Indexing, Voucher
+from geomarket.search.interfaces import MAX_BLOCK_SIZE
+from geomarket.store.objects import SealedObject
+
+_CHECKED_EVERY = DAY
+"""How often a batch is checked again, since its issuer may lose it or gain room for it."""
+_JUST_NOW_S = 60
+_LISTING_BLOCK_SIZE = 64 * 1024
+
+
+class UploadStatus(NamedTuple):
+    """What an issuer was last seen to have of one batch."""
+
+    is_done: bool = False
+    """Whether the issuer has all that it can take, and a curator has published it."""
+    is_hosted: bool = False
+    kept: int = 0
+    """The objects that the issuer has. Bit i stands for slot i."""
+    checked: int = 0
+    """When the issuer was asked, in seconds since 1970."""
+
+    def is_findable_with(self, issuer: IssuerRecord) -> bool:
+        """Whether searches find it while its owner is offline."""
+        return self.is_done and (self.is_hosted or issuer.is_curator)
+
+
+def mark_pending(party: Party, batches: Iterable[bytes], approval: Approval) -> None:
+    """Marks batches as still to be uploaded, with fees to be paid out of `approval` alone."""
+    party.state.write_many(
+        "UPDATE batches SET done = 0, checked = 0, approval = ? WHERE id = ?",
+        [(approval.id, batch) for batch in batches],
+    )
+
+
+def upload_statuses(party: Party) -> dict[bytes, UploadStatus]:
+    """The status of each batch that this home knows in full, by its id."""
+    query = "SELECT id, done, hosted, kept, checked FROM batches"
+    return {
+        id_: UploadStatus(bool(done), bool(hosted), int.from_bytes(kept or b""), checked or 0)
+        for id_, done, hosted, kept, checked in party.state.rows(query)
+    }
+
+
+def unconfirmed(party: Party, *, or_stale: bool = False) -> list[BatchRecord]:
+    """The batches on sale that have not been seen with their issuer, or not lately."""
+    stale = time.time() - _CHECKED_EVERY if or_stale else 0
+    known = upload_statuses(party).items()
+    ids = {id_ for id_, seen in known if not seen.is_done or seen.checked < stale}
+    batches = Inventory(party).batches() if ids else []
+    return [batch for batch in batches if batch.id in ids and batch.on_sale]
+
+
+def publish(party: Party, issuer: IssuerRecord, batches: Sequence[BatchRecord]) -> int:
+    """Uploads `batches` and has a curator index them. Returns how many cannot be found yet.
+
+    A refusal, or a fee that was not agreed to, holds up no other batch, and is raised at the end.
+    """
+    client, left, refusal = IssuerClient(party, issuer), 0, None
+    for approval, some in _by_approval(party, batches):
+        attempt = _Attempt(party, client, approval)
+        try:
+            left += len(some) - len(attempt.run(some))
+        except UnreachableError:
+            raise
+        except IssuerError as error:
+            refusal = refusal or error
+        refusal = refusal or attempt.refusal
+    if refusal:
+        raise refusal
+    return left
+
+
+def _by_approval(
+    party: Party, batches: Sequence[BatchRecord]
+) -> Iterator[tuple[Approval, list[BatchRecord]]]:
+    approvals = dict(party.state.rows("SELECT id, approval FROM batches"))
+    groups = defaultdict(list)
+    for batch in batches:
+        groups[party.gate.approval(approvals.get(batch.id))].append(batch)
+    for approval, group in groups.items():
+        for at in range(0, len(group), BATCHES_AT_ONCE):
+            yield approval, group[at : at + BATCHES_AT_ONCE]
+
+
+class _Attempt:
+    """One try at publishing a few batches that share an approval."""
+
+    def __init__(self, party: Party, client: IssuerClient, approval: Approval) -> None:
+        self.refusal: IssuerError | None = None
+        self._party = party
+        self._client = client
+        self._approval = approval
+
+    def run(self, batches: list[BatchRecord]) -> list[BatchRecord]:
+        """Returns the batches for which nothing is left to do."""
+        done = batches if self._are_just_uploaded(batches) else self._upload(batches)
+        if done and self._client.issuer.is_curator:
+            done = self._tell_curator(done)
+        ids = {batch.id for batch in done}
+        self._party.state.write_many(
+            "UPDATE batches SET done = ?1 WHERE id = ?2 AND done != ?1",
+            [(batch.id in ids, batch.id) for batch in batches],
+        )
+        return done
+
+    def _are_just_uploaded(self, batches: list[BatchRecord]) -> bool:
+        """Whether all were uploaded a moment ago, so that only a curator's index is awaited."""
+        seen, lately = upload_statuses(self._party), time.time() - _JUST_NOW_S
+        return all(
+            seen[batch.id].is_hosted
+            and seen[batch.id].checked > lately
+            and batch.on_sale & ~seen[batch.id].kept == 0
+            and not seen[batch.id].is_done
+            for batch in batches
+        )
+
+    def _upload(self, batches: list[BatchRecord]) -> list[BatchRecord]:
+        if not self._client.can(IssuerAbility.HOSTING):
+            self._keep_statuses([(batch, False, 0) for batch in batches])
+            return batches
+        upload = _Upload(self._party, self._client, batches, self._approval)
+        pairs = list(zip(batches, upload.run(), strict=True))
+        self._keep_statuses(
+            [(batch, state.listing == Listing.KEPT, state.kept) for batch, state in pairs]
+        )
+        if upload.fee_refused:
+            self.refusal = IssuerError(
+                f"{self._client.issuer.name} asks more to keep your objects than was agreed",
+                run("sell", purpose="on their files to agree"),
+            )
+        return [batch for batch, state in pairs if state.listing == Listing.KEPT]
+
+    def _keep_statuses(self, seen: list[tuple[BatchRecord, bool, int]]) -> None:
+        self._party.state.write_many(
+            "UPDATE batches SET hosted = ?2, kept = ?3, checked = ?4 WHERE id = ?1",
+            [
+                (batch.id, is_hosted, kept.to_bytes(MASK_SIZE), int(time.time()))
+                for batch, is_hosted, kept in seen
+            ],
+        )
+
+    def _tell_curator(self, batches: list[BatchRecord]) -> list[BatchRecord]:
+        client = self._client
+        with client.paying():
+            quote, _, states = client.indexing_status([batch.prefix for batch in batches])
+            pairs = list(zip(batches, states, strict=True))
+            unknown = [batch for batch, state in pairs if state == Indexing.UNKNOWN]
+            objects = sum(batch.commitment.objects for batch in unknown)
+            try:
+                if unknown:
+                    voucher = client.voucher(
+                        quote._replace(fee=quote.fee * objects), self._approval
+                    )
+                    client.disclose([self._disclosure(batch) for batch in unknown], voucher)
+            except NotAgreedError:
+                self.refusal = IssuerError(
+                    f"{client.issuer.name} asks {ether(quote.fee)} ether an object to index "
+                    f"{count(len(unknown), 'batch')}",
+                    run("sell", purpose="to agree"),
+                )
+            except RefusalError as refusal:
+                if refusal.code != Refusal.BATCH_UNCONFIRMED:  # its node is a block behind
+                    raise
+        return [batch for batch, state in pairs if state == Indexing.PUBLISHED]
+
+    def _disclosure(self, batch: BatchRecord) -> Disclosure:
+        manifest, grid = self._party.manifest(batch), self._client.issuer.grid
+        inventory = Inventory(self._party)
+        handovers, keys = inventory.handovers(batch), inventory.card_keys(manifest)
+        if manifest.precision is None:
+            openings = [(salt_of(key), tag) for key, tag in handovers]
+            return Disclosure(batch.prefix, openings=openings, card_keys=keys)
+        squares = [grid.square_of(grid.cell_of(tag), manifest.precision) for _, tag in handovers]
+        return Disclosure(batch.prefix, squares=[(x, y) for _, x, y in squares], card_keys=keys)
+
+
+class Admission(NamedTuple):
+    """The objects that an issuer has room for, and what it asks for keeping them."""
+
+    fits: list[bool]
+    fee: int
+
+
+def admit(sizes: Sequence[int], status: HostingStatus) -> Admission:
+    """Picks what fits, the smallest first, so that one big video does not crowd out the rest."""
+    fits, room, fee = [False] * len(sizes), status.room, 0
+    for at in sorted(range(len(sizes)), key=sizes.__getitem__):
+        if sizes[at] > room:
+            break
+        fits[at] = True
+        room -= sizes[at]
+        fee += hosting_fee(sizes[at], status.quote.fee)
+    return Admission(fits, fee)
+
+
+def unadmitted(manifest: Manifest, batch: BatchRecord, state: BatchHosting) -> dict[int, int]:
+    """By slot, the stored size of each object on sale that has no place at the issuer yet."""
+    slots = positions_in(batch.on_sale & ~state.admitted)
+    return {slot: SealedObject.in_batch(manifest, slot).stored_size for slot in slots}
+
+
+class _Upload:
+    """Sends the blocks of a few batches that share one approval."""
+
+    def __init__(
+        self, party: Party, client: IssuerClient, batches: Sequence[BatchRecord], approval: Approval
+    ) -> None:
+        self.fee_refused = False
+        """Whether objects stay here since the fee for keeping them was not agreed to."""
+        self._party = party
+        self._client = client
+        self._batches = batches
+        self._approval = approval
+        self._manifests = {batch.id: party.manifest(batch) for batch in batches}
+
+    def run(self) -> list[BatchHosting]:
+        """Goes on where an earlier try stopped. Returns what the issuer then has of each batch."""
+        prefixes = [batch.prefix for batch in self._batches]
+        with self._client.paying():
+            status = self._client.hosting_status(prefixes)
+            asked = self._ask_for_room(status)
+        unfinished = [
+            batch
+            for batch, state in zip(self._batches, status.batches, strict=True)
+            if batch.prefix in asked
+            or state.listing == Listing.PARTLY_KEPT
+            or state.admitted & ~state.kept
+        ]
+        if not unfinished:
+            return list(status.batches)
+        self._send_blocks(unfinished)
+        return list(self._client.hosting_status(prefixes).batches)
+
+    def _ask_for_room(self, status: HostingStatus) -> set[bytes]:
+        pairs = zip(self._batches, status.batches, strict=True)
+        confirmed = [(b, state) for b, state in pairs if state.listing != Listing.UNCONFIRMED]
+        wanted = [
+            (batch.id, slot, size)
+            for batch, state in confirmed
+            for slot, size in unadmitted(self._manifests[batch.id], batch, state).items()
+        ]
+        wanted = self._stored_here(wanted)
+        fits, fee = admit([size for _, _, size in wanted], status)
+        try:
+            voucher = self._client.voucher(status.quote._replace(fee=fee), self._approval)
+        except NotAgreedError:
+            self.fee_refused = True
+            fits, voucher = [False] * len(wanted), Voucher()
+        masks = dict.fromkeys(self._manifests, 0)
+        for (id_, slot, _), does_fit in zip(wanted, fits, strict=True):
+            masks[id_] |= does_fit << slot
+        requests = [
+            HostRequest(batch.prefix, self._manifests[batch.id].to_bytes(), masks[batch.id])
+            for batch, state in confirmed
+            if masks[batch.id] or state.listing == Listing.UNKNOWN
+        ]
+        if requests:
+            self._client.host(requests, voucher)
+        return {request.prefix for request in requests}
+
+    def _stored_here(self, wanted: list[tuple[bytes, int, int]]) -> list[tuple[bytes, int, int]]:
+        """Those in this machine's store. Another machine of the owner uploads the others."""
+        roots = [self._manifests[id_].objects[slot].leaf.digest for id_, slot, _ in wanted]
+        here = self._party.market.store.has_many(roots)
+        return [each for each, is_here in zip(wanted, here, strict=True) if is_here]
+
+    def _send_blocks(self, batches: list[BatchRecord]) -> None:
+        """Sends what the issuer says it lacks, but only blocks of these batches, and each once."""
+        prefixes = [batch.prefix for batch in batches]
+        unsent = self._blocks_of(batches)
+        total, done = sum(unsent.values()), 0
+        fetcher = self._party.fetcher(None, patience_s=QUICK_S)
+        missing = self._client.upload(prefixes, [])
+        while wanted := [
+            Wanted(address, self._party.address, unsent.pop(address))
+            for address in missing
+            if address in unsent
+        ]:
+            for some in _in_uploads(wanted):
+                blocks = [block for found in fetcher.find(some) for block in found.values()]
+                if blocks:
+                    missing = self._client.upload(prefixes, blocks)
+                done += sum(each.size for each in some)
+                self._party.progress("uploading", done // 1000, total // 1000)
+        self._party.progress("uploading", total // 1000, total // 1000)
+
+    def _blocks_of(self, batches: list[BatchRecord]) -> dict[bytes, int]:
+        """The address of every block that the batches lead to, with the most that it holds."""
+        sizes: dict[bytes, int] = {}
+        for batch in batches:
+            manifest = self._manifests[batch.id]
+            sizes |= dict.fromkeys(manifest.attachments, _LISTING_BLOCK_SIZE)
+            for slot in range(len(manifest.objects)):
+                sealed = SealedObject.in_batch(manifest, slot)
+                sizes[sealed.digest] = sealed.root_limit
+                if sealed.chunks > 1 and (
+                    root := self._party.market.store.get_many([sealed.digest])[0]
+                ):
+                    sizes |= dict.fromkeys(sealed.listed_in(root), MAX_BLOCK_SIZE)
+        return sizes
+
+
+def _in_uploads(wanted: list[Wanted]) -> list[list[Wanted]]:
+    uploads: list[list[Wanted]] = [[]]
+    size = 0
+    for each in wanted:
+        if size >= UPLOAD_BYTES:
+            uploads.append([])
+            size = 0
+        uploads[-1].append(each)
+        size += each.size
+    return uploads
