@@ -5,7 +5,8 @@ from pathlib import Path
 import click
 from ape import project
 
-from geomarket.chain.node import Node, over_http
+from geomarket.chain.node import Node
+from geomarket.chain.rpc import over_http
 from geomarket.chain.units import show_address
 from geomarket.errors import GeomarketError
 from geomarket.market.market_file import MarketFile

@@ -8,7 +8,8 @@ import click
 from ape import networks
 from ape.logging import LogLevel, logger
 
-from geomarket.chain.node import Node, over_http
+from geomarket.chain.node import Node
+from geomarket.chain.rpc import over_http
 from geomarket.errors import GeomarketError
 from tools.gas.measure import measure, measure_on_geth
 from tools.gas.table import (

@@ -6,7 +6,8 @@ import click
 from ape.api import ProviderAPI
 from ape.cli import ConnectedProviderCommand
 
-from geomarket.chain.node import Node, over_http
+from geomarket.chain.node import Node
+from geomarket.chain.rpc import over_http
 from geomarket.errors import GeomarketError, InputError
 from geomarket.market.market_file import MarketFile
 from tools.publishing import Publisher

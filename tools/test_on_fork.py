@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from geomarket.chain.node import Node, over_http
+from geomarket.chain.node import Node
+from geomarket.chain.rpc import over_http
 from tools.solidity import ROOT
 
 UPSTREAM_CHAIN_ID = 4242

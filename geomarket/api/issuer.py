@@ -3,8 +3,8 @@
 import threading
 
 from geomarket.api.role import Role, log_activity
-from geomarket.services.issuers import load_issuer, running
-from geomarket.services.running import listen
+from geomarket.roles.issuer.registration import load_issuer
+from geomarket.services.runner import listen, running
 
 
 class Issuer(Role):

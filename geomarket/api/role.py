@@ -9,8 +9,7 @@ from geomarket.chain.units import show_address
 from geomarket.errors import InputError
 from geomarket.notices import give
 from geomarket.party.activity import Activity
-from geomarket.party.home import Home
-from geomarket.party.keystores import Passphrase
+from geomarket.party.home import Home, Passphrase
 from geomarket.services.client import HttpTransport
 
 AnyPath = str | os.PathLike[str]

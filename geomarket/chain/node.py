@@ -12,9 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from geomarket.chain.abi import EVERYTHING
 from geomarket.chain.gas import Gas
-from geomarket.chain.rpc import RefusedError as RefusedError
-from geomarket.chain.rpc import Rpc
-from geomarket.chain.rpc import over_http as over_http
+from geomarket.chain.rpc import RefusedError, Rpc
 from geomarket.errors import ChainError
 from geomarket.store.database import assert_no_transaction
 

@@ -6,7 +6,7 @@ from geomarket.chain.records import BatchRecord
 from geomarket.crypto import envelope
 from geomarket.crypto.manifest import Manifest
 from geomarket.errors import FormatError, StoreError, VerificationError
-from geomarket.party.fetching import Fetcher, Wanted
+from geomarket.party.fetcher import Fetcher, Wanted
 from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import Entry, Inventory
 from geomarket.store.objects import SealedObject

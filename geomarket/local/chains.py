@@ -8,7 +8,8 @@ from contextlib import contextmanager
 
 from geomarket.chain.account import Account
 from geomarket.chain.contracts import deploy
-from geomarket.chain.node import Call, Node, over_http
+from geomarket.chain.node import Call, Node
+from geomarket.chain.rpc import over_http
 from geomarket.chain.signers import KeySigner, Signer
 from geomarket.chain.types import Policy
 from geomarket.crypto.curve import key_pair

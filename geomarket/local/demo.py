@@ -20,8 +20,7 @@ from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
 from geomarket.local.chains import LocalChain
 from geomarket.local.cheat import Cheat
-from geomarket.local.crowd import PRICE, Crowd, content_of
-from geomarket.local.stage import Stage
+from geomarket.local.simulation import PRICE, Crowd, Simulation, content_of
 from geomarket.local.stores import any_store
 from geomarket.notices import count
 from geomarket.progress import Progress
@@ -32,7 +31,7 @@ from geomarket.roles.buyer.purchase_plan import plan_purchase
 from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.buyer.searching import search
 from geomarket.roles.issuer.issuer import Issuer
-from geomarket.roles.issuer.prices import Prices
+from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.search.schemes import AUTHORITY_SCHEMES, CURATOR_SCHEMES
@@ -84,28 +83,28 @@ def run_demo(
     deployer: Signer | None = None,
 ) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder, any_store(Path(folder)) as store:
-        stage = Stage(chain, store, Path(folder), Policy(), deployer)
-        return _Demo(script, stage, say, progress).run()
+        simulation = Simulation(chain, store, Path(folder), Policy(), deployer)
+        return _Demo(script, simulation, say, progress).run()
 
 
 class _Demo:
     """One telling of the story."""
 
     def __init__(
-        self, script: Script, stage: Stage, say: Callable[[str], None], progress: Progress
+        self, script: Script, simulation: Simulation, say: Callable[[str], None], progress: Progress
     ) -> None:
         self._script = script
-        self._stage = stage
-        self._market = stage.market
+        self._simulation = simulation
+        self._market = simulation.market
         self._say = say
         self._progress = progress
-        self._crowd = Crowd(stage, script.checkins, progress)
-        self._buyer = Buyer(stage.party("buyer"))
+        self._crowd = Crowd(simulation, script.checkins, progress)
+        self._buyer = Buyer(simulation.party("buyer"))
 
     def run(self) -> dict[str, Any]:
         script, store = self._script, self._market.store.kind
         wide, high = (round(metres / script.grid.side) for metres in script.grid.region.metres)
-        self._say(f"Chain: {self._stage.chain.name}. Store: {_STORES.get(store, store)}.")
+        self._say(f"Chain: {self._simulation.chain.name}. Store: {_STORES.get(store, store)}.")
         self._say(
             f"{count(len(self._crowd.rows), 'owner')} "
             f"with {count(len(script.checkins), 'check-in')} "
@@ -116,15 +115,15 @@ class _Demo:
         self._stop_spammer()
         self._show_gas()
         return {
-            "chain": self._stage.chain.name,
+            "chain": self._simulation.chain.name,
             "store": store,
             "runs": runs,
-            "gas": self._stage.gas,
+            "gas": self._simulation.gas,
         }
 
     def _trade(self, scheme: str) -> dict[str, Any]:
         prices = Prices(cap=len(self._script.checkins))
-        issuer = self._stage.issuer(scheme, scheme, self._script.grid, prices)
+        issuer = self._simulation.issuer(scheme, scheme, self._script.grid, prices)
         kind = "a curator, who is told" if issuer.record.is_curator else "an authority, not told"
         self._say(f"\n{scheme}: through {kind} the locations")
         started = time.monotonic()
@@ -170,7 +169,10 @@ class _Demo:
 
     def _buy(self, ids: Sequence[str], sellers: Sequence[Owner]) -> Purchase:
         # Under each scheme the same rows are bought, and paid for, again.
-        plan, out = plan_purchase(self._buyer.party, ids, again=True), self._stage.folder / "bought"
+        plan, out = (
+            plan_purchase(self._buyer.party, ids, again=True),
+            self._simulation.folder / "bought",
+        )
         self._buyer.place(plan)
         for owner in sellers:
             with owner.party.locked_and_synced():
@@ -201,7 +203,7 @@ class _Demo:
     def _catch_cheat(self, issuer: Issuer, area: Box) -> int:
         grid = self._script.grid
         corner = grid.box_of(grid.cells_for(area))
-        cheat = Cheat(self._stage.party(), GeoTag(corner.south, corner.west))
+        cheat = Cheat(self._simulation.party(), GeoTag(corner.south, corner.west))
         bait = cheat.list_bait(SaleTerms(issuer.record, PRICE))
         issuer.upkeep()
         _check(
@@ -222,9 +224,9 @@ class _Demo:
         return len(refunded)
 
     def _stop_spammer(self) -> None:
-        spammer, policy = self._stage.party(), self._market.policy
-        issuer = next(iter(self._stage.issuers))
-        self._stage.chain.skip(DAY - self._market.node.head().timestamp % DAY)  # a fresh day
+        spammer, policy = self._simulation.party(), self._market.policy
+        issuer = next(iter(self._simulation.issuers))
+        self._simulation.chain.skip(DAY - self._market.node.head().timestamp % DAY)  # a fresh day
         spammer.send(self._market.contract.register())
 
         def refusal(objects: int, deposit: int) -> str | None:
@@ -257,9 +259,9 @@ class _Demo:
     def _show_gas(self) -> None:
         self._say(f"\n{'Gas, least of this run':<24}{'here':>9}{'paper':>10}")
         for name, (label, paper) in _GAS_ROWS.items():
-            if name in self._stage.gas:
+            if name in self._simulation.gas:
                 theirs = "-" if paper is None else f"{paper:,}"
-                self._say(f"  {label:<22}{self._stage.gas[name]:>9,}{theirs:>10}")
+                self._say(f"  {label:<22}{self._simulation.gas[name]:>9,}{theirs:>10}")
 
 
 def _busy_spot(checkins: Sequence[CheckIn], grid: Grid) -> Box:

@@ -26,12 +26,11 @@ from geomarket.notices import change
 from geomarket.party.home import Home
 from geomarket.party.party import Party
 from geomarket.roles.duties import serve_once
-from geomarket.roles.issuer import registration
-from geomarket.roles.issuer.hosting_terms import hosting_terms, set_hosting_terms
+from geomarket.roles.issuer.registration import load_issuer, register
+from geomarket.roles.issuer.terms import hosting_terms, set_hosting_terms
 from geomarket.search.schemes import AUTHORITY_SCHEMES, CURATOR_SCHEMES
 from geomarket.services.client import HttpTransport
-from geomarket.services.issuers import load_issuer, running
-from geomarket.services.running import Report, listen, repeating
+from geomarket.services.runner import Report, listen, repeating, running
 from geomarket.store.http import parse_url
 
 _SCHEMES = {"curator": CURATOR_SCHEMES[0], "authority": AUTHORITY_SCHEMES[0]}
@@ -145,7 +144,7 @@ def _register(party: Party, name: str, grid: Grid, asked: Box | None) -> socket.
     port = free_port(_port(record.uri) if record else 0)
     listener, uri = listen("127.0.0.1", port), f"http://127.0.0.1:{port}"
     if record is None:
-        registration.register(party, name, _SCHEMES[name], grid, uri)
+        register(party, name, _SCHEMES[name], grid, uri)
     elif record.uri != uri and not record.retired:
         party.send(party.market.contract.move_issuer(uri))
     return listener

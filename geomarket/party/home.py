@@ -1,22 +1,28 @@
-"""A party's folder: its key, the market that it belongs to, and its state."""
+"""A party's folder, with its key, its market and its state, and the backup of all three."""
 
+import base64
+import binascii
 import secrets
 import sqlite3
+import zlib
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+
 from geomarket.chain.signers import KeySigner
 from geomarket.crypto import curve
 from geomarket.crypto.hashes import derive, market_domain
+from geomarket.crypto.wire import Reader
 from geomarket.errors import FormatError, GeomarketError, InputError, StoreError
 from geomarket.market.market import Market
 from geomarket.market.market_file import MarketFile
 from geomarket.notices import change, run
-from geomarket.party.backups import issuers_state, seal_state, sealing_point, unseal_state
 from geomarket.party.issuer_links import Transport
-from geomarket.party.keystores import Passphrase, encrypt, unlock
 from geomarket.party.party import Party
 from geomarket.party.settings import SETTINGS_FILE, Settings
 from geomarket.progress import Progress, silent
@@ -31,6 +37,12 @@ _DATABASES = (_STATE, _CACHE)
 _OWN_BLOCKS = "blocks"
 _MAX_BACKUP_SIZE = 4 * 10**9
 _DEV_BALANCE = 100 * 10**18
+_STATE_VERSION = 1
+_FIXED_NONCE = bytes(12)  # safe, as each key seals one copy
+_ISSUERS_TABLES = ("vouchers", "accepted", "hosted_batches")
+
+Passphrase = Callable[[], str]
+"""Gives the user's passphrase. It is called only when one is needed."""
 
 
 class Home:
@@ -64,7 +76,7 @@ class Home:
         in_clear = market.dev and key is None
         key = key or curve.key_pair(secrets.token_bytes(32))[0]
         address = curve.address_of(key)
-        stored = {"key": key.hex()} if in_clear else {"keystore": encrypt(key, passphrase())}
+        stored = {"key": key.hex()} if in_clear else {"keystore": _encrypt(key, passphrase())}
         if market.dev:
             node.request("anvil_setBalance", "0x" + address.hex(), hex(_DEV_BALANCE))
             node.request("evm_mine")  # a dev market saves its chain after a block
@@ -82,7 +94,7 @@ class Home:
         """Returns the key. In the party's own home, what is damaged is set aside and rebuilt."""
         content = read_json(backup, _WHAT, _MAX_BACKUP_SIZE)
         require_version(content, _VERSION, _WHAT)
-        key = unlock(content, passphrase, _WHAT)
+        key = _stored_key(content, passphrase)
         market, path = self._market_of(content, market_path)
         settings = field(content, "settings", dict, _WHAT, None)
         sealed_state = field(content, "state", str, _WHAT, None)
@@ -134,7 +146,7 @@ class Home:
         )
 
     def unlock(self, passphrase: Passphrase) -> bytes:
-        return unlock(self._content(), passphrase, _WHAT)
+        return _stored_key(self._content(), passphrase)
 
     def party(
         self, market: MarketFile, key: bytes, transport: Transport, progress: Progress = silent
@@ -151,7 +163,7 @@ class Home:
         try:
             content = read_json(self._file, _WHAT)
             if content.get("version", _VERSION) != _VERSION or (
-                unlock(content, passphrase, _WHAT) != key
+                _stored_key(content, passphrase) != key
                 or not market.is_same_market(self._market_of(content, None)[0])
             ):
                 self._require_empty()
@@ -254,3 +266,99 @@ def _own_store(market: MarketFile, given: str | None) -> str | None:
     except StoreError:
         return None if market.dev else _OWN_BLOCKS
     return None
+
+
+def read_keystore(path: Path, passphrase: Passphrase) -> bytes:
+    """A Web3 secret storage file, as Ape, Geth and Foundry write them."""
+    return _decrypt(read_json(path, "keystore file"), passphrase())
+
+
+def _stored_key(content: dict[str, Any], passphrase: Passphrase) -> bytes:
+    if "keystore" in content:
+        return _decrypt(content["keystore"], passphrase())
+    try:
+        key = bytes.fromhex(field(content, "key", str, _WHAT))
+    except ValueError:
+        key = b""
+    return _valid_key(key)
+
+
+def _valid_key(key: bytes) -> bytes:
+    if len(key) != 32 or not 0 < int.from_bytes(key) < curve.ORDER:
+        raise FormatError("the stored key is damaged", run("restore", purpose="with a good backup"))
+    return key
+
+
+def _encrypt(key: bytes, passphrase: str) -> dict[str, Any]:
+    from eth_account import Account
+
+    if not passphrase:
+        raise InputError("the passphrase is empty: choose one")
+    return dict(Account.encrypt(key, passphrase))
+
+
+def _decrypt(keystore: dict[str, Any], passphrase: str) -> bytes:
+    from eth_account import Account
+
+    try:
+        return _valid_key(bytes(Account.decrypt(keystore, passphrase)))
+    except (ValueError, KeyError, TypeError, AttributeError, NotImplementedError) as error:
+        if "MAC mismatch" in str(error):
+            raise InputError("the passphrase is wrong: try again") from None
+        raise FormatError("the keystore is damaged or not of version 3: use another copy") from None
+
+
+def sealing_point(key: bytes) -> bytes:
+    """A state is sealed to it, so that a running issuer is backed up with no passphrase."""
+    return _key_pair(key)[1]
+
+
+def issuers_state(path: Path) -> tuple[bytes, bytes | None] | None:
+    """A copy as of one moment, and the sealing point if it holds that. None for other parties."""
+    if not path.exists():
+        return None
+    with (
+        closing(sqlite3.connect(path, timeout=60)) as live,
+        closing(sqlite3.connect(":memory:")) as copy,
+    ):
+        live.backup(copy)
+        tables = {name for (name,) in copy.execute("SELECT name FROM sqlite_master")}
+        settings = dict(copy.execute("SELECT * FROM settings")) if "settings" in tables else {}
+        point = settings.pop("backup", None)
+        used = [
+            t
+            for t in _ISSUERS_TABLES
+            if t in tables and copy.execute(f"SELECT 1 FROM {t}").fetchone()
+        ]
+        if not settings and not used:
+            return None
+        return copy.serialize(), point and bytes.fromhex(point)
+
+
+def seal_state(state: bytes, point: bytes) -> str:
+    secret, own_point = curve.key_pair(secrets.token_bytes(32))
+    cipher = AESGCM(derive(curve.shared_secret(secret, point), "state key"))
+    sealed = (
+        bytes([_STATE_VERSION])
+        + own_point
+        + cipher.encrypt(_FIXED_NONCE, zlib.compress(state), None)
+    )
+    return base64.b64encode(sealed).decode()
+
+
+def unseal_state(text: str, key: bytes) -> bytes:
+    try:
+        reader = Reader(base64.b64decode(text), "backup's state")
+        reader.version(_STATE_VERSION)
+        shared = curve.shared_secret(_key_pair(key)[0], reader.take(32))
+        return zlib.decompress(
+            AESGCM(derive(shared, "state key")).decrypt(_FIXED_NONCE, reader.rest(), None)
+        )
+    except (binascii.Error, ValueError, InvalidTag, zlib.error):
+        raise FormatError(
+            "the issuer's state in this backup is damaged: use another copy"
+        ) from None
+
+
+def _key_pair(key: bytes) -> tuple[bytes, bytes]:
+    return curve.key_pair(derive(key, "backup"))

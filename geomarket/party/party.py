@@ -16,7 +16,7 @@ from geomarket.crypto.manifest import Manifest
 from geomarket.errors import ChainError, GeomarketError
 from geomarket.legacy.issuers import with_older_issuers
 from geomarket.market.market import Market
-from geomarket.party.fetching import PATIENT_S, Fetcher
+from geomarket.party.fetcher import PATIENT_S, Fetcher
 from geomarket.party.gate import Approval, Gate
 from geomarket.party.issuer_links import Transport
 from geomarket.party.plan import SHOWN_GAS_PRICE

@@ -11,8 +11,7 @@ from typing import NamedTuple
 from geomarket.errors import InputError
 from geomarket.party.activity import Activity
 from geomarket.party.party import Party
-from geomarket.services.running import Report, listen, repeating, serving
-from geomarket.services.unattended import running_errands
+from geomarket.services.runner import Report, listen, repeating, running_errands, serving
 from geomarket.web.app import create_app
 from geomarket.web.session import Session
 

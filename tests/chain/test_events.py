@@ -6,7 +6,7 @@ import pytest
 
 from geomarket.chain import events
 from geomarket.chain.events import PageSize, ReadingMeter
-from geomarket.chain.node import RefusedError
+from geomarket.chain.rpc import RefusedError
 
 DEEP = 30
 

@@ -10,7 +10,7 @@ from geomarket.chain.prices import GasPriceError
 from geomarket.chain.types import DAY, Stage
 from geomarket.crypto.hashes import keccak
 from geomarket.errors import FormatError
-from geomarket.market import on_chain
+from geomarket.market import market as markets
 from geomarket.market.market import Market
 from geomarket.market.market_file import MarketFile
 from geomarket.party.gate import NotAgreedError
@@ -97,7 +97,7 @@ def test_check_offers__node_once_left_out_the_delivery__mends_the_mirror(setup, 
 
 
 def test_serve__node_keeps_leaving_out_the_delivery__says_so(setup, party, monkeypatch):
-    monkeypatch.setattr(on_chain, "_LEAST_WAIT_S", 0)
+    monkeypatch.setattr(markets, "_LEAST_WAIT_S", 0)
     hide_logs_of(setup, Trade(setup, party).deliver().block)
     with setup.mining():
         [activity] = serve_once(party)
@@ -138,7 +138,7 @@ def test_serve__a_payment_became_credit__withdraws_it(setup, party):
 def test_wait_for__condition_never_holds__ends_after_its_blocks_and_shows_them(
     setup, market, monkeypatch
 ):
-    monkeypatch.setattr(on_chain, "_LEAST_WAIT_S", 0)
+    monkeypatch.setattr(markets, "_LEAST_WAIT_S", 0)
     start, shown = setup.node.head().number, []
 
     def mine():

@@ -1,6 +1,7 @@
 import pytest
 
-from geomarket.chain.node import Node, over_http
+from geomarket.chain.node import Node
+from geomarket.chain.rpc import over_http
 from geomarket.chain.types import DAY
 from tests.contracts.driver import hexed, mined_by_hand, unhexed
 from tests.contracts.scene import POLICY, Scene

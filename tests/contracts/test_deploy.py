@@ -1,7 +1,8 @@
 import pytest
 
 from geomarket.chain.contracts import MarketContract
-from geomarket.chain.node import Call, RefusedError
+from geomarket.chain.node import Call
+from geomarket.chain.rpc import RefusedError
 from geomarket.crypto.hashes import market_domain
 from tests.contracts.driver import reverts
 from tests.contracts.scene import POLICY

@@ -18,7 +18,7 @@ from geomarket.errors import FormatError, VerificationError
 from geomarket.geo.box import Box
 from geomarket.geo.grid import Grid
 from geomarket.geo.zones import Zone
-from geomarket.party.backups import unseal_state
+from geomarket.party.home import unseal_state
 from geomarket.party.settings import Settings
 from geomarket.roles.owner.inventory import Record
 from geomarket.roles.owner.privacy.choices import Privacy, privacy_of

@@ -6,8 +6,9 @@ import pytest
 
 from geomarket.chain import gas
 from geomarket.chain.account import Account
-from geomarket.chain.node import Call, RefusedError
+from geomarket.chain.node import Call
 from geomarket.chain.prices import GasPrices
+from geomarket.chain.rpc import RefusedError
 from geomarket.chain.signers import KeySigner
 from geomarket.chain.types import Policy
 from geomarket.crypto.commitment import CommitmentScheme

@@ -12,11 +12,9 @@ import pytest
 
 from geomarket.geo.box import Box
 from geomarket.geo.grid import Grid
-from geomarket.roles.issuer.issuer import set_prices
-from geomarket.roles.issuer.prices import Prices
-from geomarket.roles.issuer.registration import register
-from geomarket.services.issuers import load_issuer, running
-from geomarket.services.running import listen
+from geomarket.roles.issuer.registration import load_issuer, register
+from geomarket.roles.issuer.terms import Prices, set_prices
+from geomarket.services.runner import listen, running
 from tests.cli.people import DevMarket, Town
 from tests.roles.conftest import make_world, world
 

@@ -17,8 +17,15 @@ from geomarket.roles.duties import serve_once
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
-from geomarket.roles.protocol.hosting import HostingStatus, Listing
-from geomarket.roles.protocol.messages import AreaRequest, Indexing, IndexingStatus, Quote, Voucher
+from geomarket.roles.protocol.messages import (
+    AreaRequest,
+    HostingStatus,
+    Indexing,
+    IndexingStatus,
+    Listing,
+    Quote,
+    Voucher,
+)
 from tests.roles.world import HERE, PRICE, item
 
 STEPS = 40

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import pytest
 
-from geomarket.chain.node import Node, over_http
+from geomarket.chain.node import Node
 from geomarket.chain.prices import GasPriceError
+from geomarket.chain.rpc import over_http
 from geomarket.chain.types import DAY, Outcome, Stage
 from geomarket.local.chains import anvil
 from geomarket.local.cheat import Cheat

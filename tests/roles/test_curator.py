@@ -4,14 +4,12 @@ import pytest
 
 from geomarket.crypto.commitment import salt_of
 from geomarket.errors import IssuerError
-from geomarket.roles.issuer import indexer
-from geomarket.roles.issuer.issuer import set_prices
-from geomarket.roles.issuer.prices import Prices
+from geomarket.roles.issuer import curator as curators
+from geomarket.roles.issuer.terms import Prices, set_prices
 from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
-from geomarket.roles.protocol.index import PublicSegment, PublishedIndex
 from geomarket.roles.protocol.issuer_client import IssuerClient
-from geomarket.roles.protocol.messages import Disclosure, Voucher
+from geomarket.roles.protocol.messages import Disclosure, PublicSegment, PublishedIndex, Voucher
 
 from .world import FAR, GRID, PRICE, item
 
@@ -40,7 +38,7 @@ def test_merge__after_the_grace__old_segment_is_unpinned_and_no_longer_served(wo
     ids += world.sell(owner, curator, [item()])
     assert None not in store.get_many([old_index, old.root])
 
-    monkeypatch.setattr(indexer, "GRACE_S", 0)
+    monkeypatch.setattr(curators, "GRACE_S", 0)
     curator.upkeep()
 
     assert store.get_many([old_index, old.root]) == [None, None]
@@ -108,7 +106,7 @@ def test_index_format__frozen_vector__still_reads():
 
 
 def test_publish__more_waiting_than_fit__none_goes_uncounted(world, monkeypatch):
-    monkeypatch.setattr(indexer, "MAX_WAITING", 1)
+    monkeypatch.setattr(curators, "MAX_WAITING", 1)
     curator, owner, contract = world.default_issuer("tiles"), world.owner(), world.market.contract
     owner.party.send(contract.register())
     for _ in range(3):
@@ -153,7 +151,7 @@ def test_sell__again_after_the_curator_lost_a_confirmed_batch__hands_it_over_aga
 
 
 def test_merge__would_outgrow_a_segment__is_left_out(world, monkeypatch):
-    monkeypatch.setattr(indexer, "_MAX_MERGED", 3)
+    monkeypatch.setattr(curators, "_MAX_MERGED", 3)
     curator, owner = world.default_issuer("tiles"), world.owner()
     ids = [id_ for _ in range(2) for id_ in world.sell(owner, curator, [item(), item()])]
     assert (len(segments(curator)), world.found(world.buyer())) == (2, set(ids))

@@ -14,8 +14,7 @@ from geomarket.party.funds import close_channels, open_channels
 from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.buyer.searching import search
 from geomarket.roles.buyer.trust import set_trust
-from geomarket.roles.issuer.issuer import set_prices
-from geomarket.roles.issuer.prices import Prices
+from geomarket.roles.issuer.terms import Prices, set_prices
 from geomarket.roles.owner.withdrawing import withdraw
 from geomarket.roles.protocol.messages import Quote, Voucher
 

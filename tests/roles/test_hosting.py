@@ -15,14 +15,13 @@ from geomarket.market.market import Market
 from geomarket.party.home import party_with_key
 from geomarket.party.issuer_links import UnreachableError
 from geomarket.roles.buyer.buyer import Buyer
-from geomarket.roles.issuer.hosting_terms import hosting_terms
+from geomarket.roles.issuer.terms import hosting_terms
 from geomarket.roles.owner.repricing import plan_repricing, reprice
 from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import withdraw
-from geomarket.roles.protocol.hosting import HostRequest
 from geomarket.roles.protocol.issuer_client import IssuerClient
-from geomarket.roles.protocol.messages import Voucher
+from geomarket.roles.protocol.messages import HostRequest, Voucher
 
 from .world import DEFAULTS, PRICE, ids_of, item
 

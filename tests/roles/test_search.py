@@ -14,7 +14,7 @@ from geomarket.roles.buyer import flat_file
 from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.buyer.searching import search
 from geomarket.roles.issuer import issuer as issuers
-from geomarket.roles.issuer.prices import Prices
+from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.listing.commit import Committer
 from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms

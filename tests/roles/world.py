@@ -9,7 +9,7 @@ from geomarket.geo.box import Box
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
-from geomarket.local.stage import Stage
+from geomarket.local.simulation import Simulation
 from geomarket.readers.files import ReadOptions, read_paths
 from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.found.owned import latest_offers
@@ -17,7 +17,7 @@ from geomarket.roles.buyer.purchase_plan import plan_purchase
 from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.buyer.searching import search
 from geomarket.roles.duties import serve_once
-from geomarket.roles.issuer.prices import Prices
+from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.sale_plan import plan_files, plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
@@ -65,7 +65,7 @@ def ids_of(results):
     return {result.id for result in results}
 
 
-class World(Stage):
+class World(Simulation):
     def __init__(self, chain, store, folder, **policy):
         super().__init__(chain, store, folder, Policy(**policy))
         self.out = folder / "out"

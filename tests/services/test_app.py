@@ -12,14 +12,14 @@ from geomarket.chain.units import show_address
 from geomarket.errors import ChainError, InputError
 from geomarket.geo.box import Box
 from geomarket.geo.grid import Grid
-from geomarket.local.stage import Stage
+from geomarket.local.simulation import Simulation
 from geomarket.market.abilities import IssuerAbility
 from geomarket.party.issuer_links import Refusal, RefusalError
-from geomarket.roles.issuer.prices import Prices
+from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.services import app
 from geomarket.services.client import HttpTransport
-from geomarket.services.running import listen, serving
+from geomarket.services.runner import listen, serving
 
 ROUTES = {"ibe": {"quote", "token", "answer", "hosting", "host", "upload", "pack", "kept"}}
 ROUTES["ibe"].add("abilities")
@@ -29,8 +29,8 @@ ROUTES["tiles"] = ROUTES["ibe"] | {"standing", "index", "squares", "keys", "leve
 @pytest.fixture(scope="module")
 def issuers(local_chain, tmp_path_factory):
     folder, grid = tmp_path_factory.mktemp("issuers"), Grid.for_region(Box.parse("1,1,2,2"))
-    stage = Stage(local_chain, str(folder / "blocks"), folder, Policy())
-    return {scheme: stage.issuer(scheme, scheme, grid, Prices()) for scheme in ROUTES}
+    simulation = Simulation(local_chain, str(folder / "blocks"), folder, Policy())
+    return {scheme: simulation.issuer(scheme, scheme, grid, Prices()) for scheme in ROUTES}
 
 
 @contextmanager

@@ -5,7 +5,7 @@ import threading
 
 from geomarket.errors import ChainError
 from geomarket.party.activity import Activity
-from geomarket.services.running import repeat
+from geomarket.services.runner import repeat
 
 
 def test_repeat__duty_fails__goes_on_and_reports_each_failure_once():
@@ -29,7 +29,7 @@ def test_repeat__duty_fails__goes_on_and_reports_each_failure_once():
 def test_stop_signal__comes_while_the_event_is_locked__still_sets_it():
     program = """
 import signal
-from geomarket.services.running import stop_signal
+from geomarket.services.runner import stop_signal
 stop = stop_signal()
 with stop._cond:
     signal.raise_signal(signal.SIGTERM)

@@ -16,13 +16,12 @@ from playwright.sync_api import Page, expect
 from geomarket.geo.box import WORLD
 from geomarket.geo.grid import Grid
 from geomarket.party.home import Home
-from geomarket.roles.issuer.registration import register
+from geomarket.roles.issuer.registration import load_issuer, register
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.services.client import HttpTransport
-from geomarket.services.issuers import load_issuer, running
-from geomarket.services.running import listen
+from geomarket.services.runner import listen, running
 from geomarket.web.server import serve_page
 
 PATIENCE_S = 90

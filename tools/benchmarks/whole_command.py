@@ -16,15 +16,13 @@ from geomarket.errors import InputError, VerificationError
 from geomarket.geo.box import Box
 from geomarket.geo.grid import Grid
 from geomarket.local.chains import anvil
-from geomarket.local.crowd import Crowd
-from geomarket.local.stage import Stage
+from geomarket.local.simulation import Crowd, Simulation
 from geomarket.local.stores import kubo
 from geomarket.progress import silent
 from geomarket.readers.tables.checkins import CheckIn, read_checkins
 from geomarket.roles.issuer.issuer import Issuer
-from geomarket.roles.issuer.prices import Prices
-from geomarket.services.issuers import running
-from geomarket.services.running import listen
+from geomarket.roles.issuer.terms import Prices
+from geomarket.services.runner import listen, running
 from tools.benchmarks.data import QUERIES, QUERY_LEVEL, Data, anchors, query_cells
 from tools.benchmarks.report import Report, announce, figure, table
 from tools.benchmarks.user import User
@@ -99,12 +97,12 @@ def _market(
     """The buyer's Kubo has nothing of the owners', so all comes from the issuer."""
     announce(f"listing {len(checkins):,} objects on a chain with {scheme}")
     with tempfile.TemporaryDirectory() as name, anvil() as chain, kubo(Path(name, "ipfs")) as url:
-        stage = Stage(chain, str(Path(name, "owners")), Path(name), Policy())
-        issuer = stage.issuer(scheme, scheme, data.grid(), Prices(cap=len(checkins)))
-        listed = Crowd(stage, checkins, silent).list_with(issuer)
-        replace(stage.market.file, store=url).write(stage.folder / "market.json")
+        simulation = Simulation(chain, str(Path(name, "owners")), Path(name), Policy())
+        issuer = simulation.issuer(scheme, scheme, data.grid(), Prices(cap=len(checkins)))
+        listed = Crowd(simulation, checkins, silent).list_with(issuer)
+        replace(simulation.market.file, store=url).write(simulation.folder / "market.json")
         with _on_loopback(issuer):
-            yield User(stage.folder / "buyer", stage.folder / "market.json"), listed
+            yield User(simulation.folder / "buyer", simulation.folder / "market.json"), listed
 
 
 @contextmanager

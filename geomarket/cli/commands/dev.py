@@ -8,7 +8,7 @@ from geomarket.cli.context import PATH, Context, report, with_context
 from geomarket.errors import GeomarketError
 from geomarket.geo.box import Box
 from geomarket.local.processes import ChildProcesses
-from geomarket.services.running import stop_signal
+from geomarket.services.runner import stop_signal
 
 
 @click.command()

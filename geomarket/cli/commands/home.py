@@ -11,8 +11,7 @@ from geomarket.cli.context import PATH, Context, passphrase, report, with_contex
 from geomarket.cli.output import fail_with
 from geomarket.cli.wording import word
 from geomarket.errors import InputError
-from geomarket.party.home import Home
-from geomarket.party.keystores import read_keystore
+from geomarket.party.home import Home, read_keystore
 
 _store_option = click.option(
     "--store", metavar="URL|DIR", help="Your own Kubo's RPC address, or a folder, for sealed data."
@@ -67,10 +66,10 @@ def backup(context: Context, file: Path) -> None:
 def restore(context: Context, file: Path, store: str | None) -> None:
     """Rebuild a home from a backup, the chain and the issuers."""
     from geomarket.cli.commands.privacy import privacy_lines
+    from geomarket.roles.issuer.registration import load_issuer
     from geomarket.roles.owner.privacy.choices import privacy_of
     from geomarket.roles.restoring import rebuild
     from geomarket.roles.status import status_of
-    from geomarket.services.issuers import load_issuer
 
     party = context.party(context.home.restore(file, context.market_path, cache(passphrase), store))
     lost, faults = rebuild(party)

@@ -12,15 +12,12 @@ from geomarket.cli.output import note, size_text, table
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
 from geomarket.geo.grid import Grid
-from geomarket.roles.issuer import issuer as issuers
 from geomarket.roles.issuer import registration
-from geomarket.roles.issuer.hosting_terms import hosting_terms
 from geomarket.roles.issuer.issuer import Issuer
-from geomarket.roles.issuer.prices import PRICINGS
+from geomarket.roles.issuer.terms import PRICINGS, hosting_terms, prices_of, set_prices
 from geomarket.search.schemes import AUTHORITY_SCHEMES, CURATOR_SCHEMES
 from geomarket.services.client import is_exposed, parse_issuer_uri
-from geomarket.services.issuers import load_issuer, running
-from geomarket.services.running import listen, stop_signal
+from geomarket.services.runner import listen, running, stop_signal
 from geomarket.store.http import is_loopback, parse_url
 
 _DEFAULT_PORT = 8750
@@ -29,7 +26,7 @@ Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 
 def _load(context: Context, scheduler: str | None = None) -> Issuer:
-    issuer = load_issuer(context.party(), scheduler)
+    issuer = registration.load_issuer(context.party(), scheduler)
     kind = "curator" if issuer.record.is_curator else "authority"
     group = click.get_current_context().parent
     if group is not None and group.info_name != kind:
@@ -88,8 +85,8 @@ def _prices(context: Context, **given: Any) -> None:
     changes: dict[str, Any] = {
         k: parse_ether(v) if "fee" in k else v for k, v in given.items() if v is not None
     }
-    prices = issuers.prices_of(issuer.party)._replace(**changes)
-    issuers.set_prices(issuer.party, prices)
+    prices = prices_of(issuer.party)._replace(**changes)
+    set_prices(issuer.party, prices)
     shown = {k: ether(v) if "fee" in k else v for k, v in prices._asdict().items() if k in given}
     context.show(shown, [f"{name.replace('_', ' ')}: {value}" for name, value in shown.items()])
 

@@ -8,8 +8,7 @@ from geomarket.chain.units import show_address
 from geomarket.cli.context import Context, report, with_context
 from geomarket.cli.output import note
 from geomarket.roles.duties import serve_once, urgent_duties
-from geomarket.services.running import repeat, stop_signal
-from geomarket.services.unattended import running_errands
+from geomarket.services.runner import repeat, running_errands, stop_signal
 
 
 @click.command()

@@ -8,7 +8,7 @@ import click
 
 from geomarket.cli.context import Context, report, with_context
 from geomarket.cli.output import note
-from geomarket.services.running import stop_signal
+from geomarket.services.runner import stop_signal
 
 
 @click.command()

@@ -25,7 +25,7 @@ from geomarket.roles.buyer.found.owned import latest_offers
 from geomarket.roles.buyer.offering import place
 from geomarket.roles.buyer.opening import OpenedOffer, open_own
 from geomarket.roles.buyer.purchase_plan import PurchasePlan, plan_purchase
-from geomarket.roles.protocol.settling import settle
+from geomarket.roles.protocol.settlement import settle
 
 _CHECKED_EVERY_S = 15
 _UNREADABLE = (StoreError, FormatError, VerificationError)

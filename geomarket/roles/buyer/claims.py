@@ -13,7 +13,7 @@ from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.defending import defend, provable_lie
 from geomarket.roles.buyer.found.owned import latest_offers
 from geomarket.roles.protocol.case_file import CaseFile
-from geomarket.roles.protocol.settling import is_overtaken, settle
+from geomarket.roles.protocol.settlement import is_overtaken, settle
 from geomarket.store.json_files import require_file_place
 
 _SEE_STATUS = run("status", purpose="to see your offers")

@@ -15,7 +15,7 @@ from geomarket.notices import Notice, run
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
 from geomarket.roles.buyer.opening import open_own
-from geomarket.roles.protocol.settling import is_overtaken
+from geomarket.roles.protocol.settlement import is_overtaken
 
 _PRICED_EVERY_S = 600
 _SPARE_BLOCKS = 8

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from geomarket.chain.records import BatchRecord
 from geomarket.chain.units import show_address
 from geomarket.errors import FormatError, GeomarketError, StoreError
-from geomarket.party.fetching import Fetcher, Wanted
+from geomarket.party.fetcher import Fetcher, Wanted
 from geomarket.party.party import Party
 from geomarket.store.folder import FolderStore
 from geomarket.store.objects import SealedObject

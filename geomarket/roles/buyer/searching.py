@@ -21,8 +21,8 @@ from geomarket.roles.buyer.search_plan import (
     objects_by_level,
     skipped_issuer,
 )
-from geomarket.roles.protocol.index import PublishedIndex
 from geomarket.roles.protocol.issuer_client import IssuerClient, fund_channels
+from geomarket.roles.protocol.messages import PublishedIndex
 from geomarket.search.interfaces import Matches
 from geomarket.search.schemes import curator_scheme
 from geomarket.store.cache import CachedBlocks

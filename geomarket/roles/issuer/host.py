@@ -11,9 +11,9 @@ from geomarket.errors import InputError
 from geomarket.party.issuer_links import PACK_BLOCKS, PACK_BYTES, Refusal, RefusalError
 from geomarket.party.party import Party
 from geomarket.roles.issuer.fee_collector import FeeCollector
-from geomarket.roles.issuer.hosting_terms import HostingTerms, hosting_terms, set_hosting_terms
 from geomarket.roles.issuer.kept_blocks import KeptBlocks
-from geomarket.roles.protocol.hosting import (
+from geomarket.roles.issuer.terms import HostingTerms, hosting_terms, set_hosting_terms
+from geomarket.roles.protocol.messages import (
     BATCHES_AT_ONCE,
     MASK_SIZE,
     MAX_ASKED,
@@ -22,11 +22,12 @@ from geomarket.roles.protocol.hosting import (
     HostingStatus,
     HostRequest,
     Listing,
+    Quote,
+    Voucher,
     hosting_fee,
     read_each,
     read_prefixes,
 )
-from geomarket.roles.protocol.messages import Quote, Voucher
 from geomarket.search.interfaces import MAX_BLOCK_SIZE
 from geomarket.store.blocks import checked
 from geomarket.store.objects import SealedObject

@@ -1,6 +1,5 @@
 """What curators and authorities share: registration, signed requests, fees and receipts."""
 
-import json
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -19,24 +18,13 @@ from geomarket.party.issuer_links import VERSION, Refusal, RefusalError
 from geomarket.party.party import Party
 from geomarket.roles.issuer.fee_collector import FeeCollector
 from geomarket.roles.issuer.host import Host
-from geomarket.roles.issuer.prices import Prices
+from geomarket.roles.issuer.terms import prices_of
 from geomarket.roles.protocol.messages import AreaRequest, Quote, Voucher, cells_searched
 
 _SHARE = 0.05
 _BURST_S = 120
 Route = Callable[[bytes, Reader], bytes]
 """Takes the sender's address and the request."""
-
-
-def prices_of(party: Party) -> Prices:
-    stored = party.state.value("SELECT value FROM settings WHERE name = 'prices'")
-    return Prices(**json.loads(stored or "{}"))
-
-
-def set_prices(party: Party, prices: Prices) -> None:
-    party.state.write(
-        "INSERT OR REPLACE INTO settings VALUES ('prices', ?)", json.dumps(prices._asdict())
-    )
 
 
 def _abilities(reader: Reader) -> bytes:

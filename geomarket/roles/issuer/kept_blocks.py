@@ -10,8 +10,8 @@ from geomarket.crypto.manifest import Manifest
 from geomarket.errors import FormatError
 from geomarket.party.issuer_links import Refusal, RefusalError
 from geomarket.party.party import Party
-from geomarket.roles.issuer.hosting_terms import hosting_terms
-from geomarket.roles.protocol.hosting import MASK_SIZE, BatchHosting, Listing
+from geomarket.roles.issuer.terms import hosting_terms
+from geomarket.roles.protocol.messages import MASK_SIZE, BatchHosting, Listing
 from geomarket.store.blocks import Store, address_of
 from geomarket.store.objects import SealedObject
 from geomarket.store.stores import open_store

@@ -8,8 +8,11 @@ from geomarket.chain.records import ISSUER_NAME
 from geomarket.chain.types import DAY, Coverage
 from geomarket.errors import InputError
 from geomarket.geo.grid import Grid
+from geomarket.notices import run
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost, Plan
+from geomarket.roles.issuer.authority import Authority
+from geomarket.roles.issuer.curator import Curator
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.search.schemes import CURATOR_SCHEMES, authority_scheme
 from geomarket.store.http import parse_url
@@ -63,3 +66,11 @@ def _plan_change(issuer: Issuer, call: Call, warning: str | None = None) -> Plan
     party = issuer.party
     cost = Cost.of_gas(party.market, gas.SMALL_CALL)
     return Plan(cost, lambda: party.send(call), warning)
+
+
+def load_issuer(party: Party, scheduler: str | None = None) -> Issuer:
+    party.market.sync(party.progress)
+    record = party.market.ledger.issuer(party.address)
+    if record is None:
+        raise InputError("this home is no issuer", run("register", purpose="first"))
+    return Curator(party, record, scheduler) if record.is_curator else Authority(party, record)

@@ -16,7 +16,7 @@ from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.recovery import recover_batches
 from geomarket.roles.protocol.offer_check import OfferedObject, objection_to
-from geomarket.roles.protocol.settling import settle
+from geomarket.roles.protocol.settlement import settle
 
 Answer = tuple[Call, Activity]
 """A transaction, and what to report once it is mined."""

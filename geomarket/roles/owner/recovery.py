@@ -14,10 +14,10 @@ from geomarket.errors import FormatError, StoreError, VerificationError
 from geomarket.legacy.recovery import read_headers
 from geomarket.notices import count, run
 from geomarket.party.activity import Activity
-from geomarket.party.fetching import PATIENT_S, QUICK_S, Fetcher, Wanted
+from geomarket.party.fetcher import PATIENT_S, QUICK_S, Fetcher, Wanted
 from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import Entry, Inventory, OwnObject, Record
-from geomarket.roles.protocol.hosting import objects_kept
+from geomarket.roles.protocol.issuer_client import objects_kept
 from geomarket.store.objects import SealedObject
 
 _FIRST_PAUSE_S = 30

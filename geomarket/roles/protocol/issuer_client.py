@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from functools import cached_property
 
 from geomarket.chain import gas
-from geomarket.chain.records import IssuerRecord
+from geomarket.chain.records import BatchRecord, IssuerRecord
 from geomarket.chain.types import Channel
 from geomarket.crypto.card import KEY_SIZE
 from geomarket.crypto.terms import Receipt
@@ -20,20 +20,20 @@ from geomarket.party.gate import Approval, NotAgreedError
 from geomarket.party.issuer_links import Refusal, RefusalError, Transport, abilities_of, ask
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
-from geomarket.roles.protocol.hosting import (
-    MAX_MISSING,
-    HostingStatus,
-    HostRequest,
-    pack_prefixes,
-    read_each,
-)
 from geomarket.roles.protocol.messages import (
+    MASK_SIZE,
+    MAX_ASKED,
+    MAX_MISSING,
     MAX_REFS,
     AreaRequest,
     Disclosure,
+    HostingStatus,
+    HostRequest,
     IndexingStatus,
     Quote,
     Voucher,
+    pack_prefixes,
+    read_each,
     spent,
 )
 
@@ -233,3 +233,15 @@ def _lacking(channel: Channel, total: int) -> int | None:
     if total > channel.funded:
         return total - channel.funded
     return 0 if channel.notice_ends else None
+
+
+def objects_kept(
+    transport: Transport, issuer: IssuerRecord, batches: Sequence[BatchRecord]
+) -> dict[bytes, int]:
+    """For each batch's id, the mask of the objects that the issuer says it keeps."""
+    masks: dict[bytes, int] = {}
+    for at in range(0, len(batches), MAX_ASKED):
+        some = batches[at : at + MAX_ASKED]
+        reader = ask(transport, issuer, "kept", b"".join(batch.prefix for batch in some))
+        masks |= {batch.id: reader.number(MASK_SIZE) for batch in some}
+    return masks

@@ -1,6 +1,7 @@
-"""The bytes that pass between an issuer and the owners and buyers who use it."""
+"""The bytes that pass between an issuer and its owners and buyers, as in docs/protocol.md."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple, Self
 
@@ -8,15 +9,27 @@ from geomarket.chain.records import PREFIX_SIZE, IssuerRecord
 from geomarket.chain.types import Channel
 from geomarket.crypto.card import KEY_SIZE
 from geomarket.crypto.wire import Reader, sized
+from geomarket.errors import FormatError
 from geomarket.geo.box import BOX_SIZE, Box
 from geomarket.geo.cover import enclosing_squares, tight_cells
 from geomarket.geo.grid import CellBox
 from geomarket.geo.tag import TAG_SIZE, GeoTag
 
-MAX_BATCHES = 100
+# The most that one request or reply may name.
+MAX_BATCHES = 100  # disclosed to a curator
 MAX_EPOCHS = 100
-MAX_REFS = 10_000
-"""In one request."""
+MAX_REFS = 10_000  # objects whose card keys are asked for
+BATCHES_AT_ONCE = 25  # handed over for hosting
+MAX_MISSING = 4_096  # blocks that an upload still lacks
+MAX_ASKED = 4_096  # batches in a question about what is kept
+MAX_WAITING = 50_000  # batches that an index does not hold yet
+
+UPLOAD_BYTES = 4_000_000
+"""An upload ends with the block that takes it past this size."""
+MASK_SIZE = 8
+NONCE_SIZE = 16
+_MEGABYTE = 10**6
+_INDEX_VERSION = 1
 
 
 class Voucher(NamedTuple):
@@ -128,3 +141,121 @@ def cells_searched(issuer: IssuerRecord, box: Box, *, tight: bool = False) -> Ce
     if issuer.is_curator:
         return cells
     return tight_cells(issuer.grid, cells) if tight else enclosing_squares(issuer.grid, cells)[1]
+
+
+class Listing(IntEnum):
+    """How much an issuer has of a batch's manifest, cards and record."""
+
+    UNCONFIRMED = 0
+    """The issuer's node does not show the commit yet."""
+    UNKNOWN = 1
+    PARTLY_KEPT = 2
+    KEPT = 3
+
+
+class BatchHosting(NamedTuple):
+    """What an issuer has of one batch. In a mask, bit i stands for slot i."""
+
+    listing: int
+    admitted: int = 0
+    """The objects that have their place under the quota, and are paid for."""
+    kept: int = 0
+    """Those of them that have arrived whole."""
+
+
+class HostingStatus(NamedTuple):
+    """An issuer's fee for a megabyte, the room that an owner has left, and some batches."""
+
+    quote: Quote
+    room: int
+    batches: Sequence[BatchHosting]
+
+    def to_bytes(self) -> bytes:
+        parts = [self.quote.to_bytes(), self.room.to_bytes(8)]
+        for listing, admitted, kept in self.batches:
+            parts += [bytes([listing]), admitted.to_bytes(MASK_SIZE), kept.to_bytes(MASK_SIZE)]
+        return b"".join(parts)
+
+    @classmethod
+    def read(cls, reader: Reader, batches: int) -> Self:
+        quote = Quote.read(reader)
+        room = reader.number(8)
+        states = [
+            BatchHosting(reader.number(1), reader.number(MASK_SIZE), reader.number(MASK_SIZE))
+            for _ in range(batches)
+        ]
+        return cls(quote, room, states)
+
+
+class HostRequest(NamedTuple):
+    """A batch's manifest, and the objects that its owner wants kept."""
+
+    prefix: bytes
+    manifest: bytes
+    slots: int
+
+    def to_bytes(self) -> bytes:
+        return self.prefix + sized(self.manifest, 4) + self.slots.to_bytes(MASK_SIZE)
+
+    @classmethod
+    def read(cls, reader: Reader) -> Self:
+        return cls(reader.take(PREFIX_SIZE), reader.sized(4), reader.number(MASK_SIZE))
+
+
+def hosting_fee(size: int, fee_per_megabyte: int) -> int:
+    """For one object, once."""
+    return -(-size * fee_per_megabyte // _MEGABYTE)
+
+
+def pack_prefixes(prefixes: Sequence[bytes]) -> bytes:
+    return bytes([len(prefixes)]) + b"".join(prefixes)
+
+
+def read_prefixes(reader: Reader) -> list[bytes]:
+    return [reader.take(PREFIX_SIZE) for _ in range(reader.number(1))]
+
+
+def read_each(reader: Reader, size: int, limit: int) -> list[bytes]:
+    """The fields of one size that fill the rest of a message."""
+    fields: list[bytes] = []
+    while not reader.at_end:
+        if len(fields) == limit:
+            raise FormatError(f"the message names over {limit:,} things")
+        fields.append(reader.take(size))
+    return fields
+
+
+class PublicSegment(NamedTuple):
+    """One segment of an index, as everyone sees it."""
+
+    nonce: bytes
+    """With the curator's secret, it gives the segment's key."""
+    root: bytes
+
+
+@dataclass(frozen=True)
+class PublishedIndex:
+    """A curator's segments. They hold all batches up to `complete_to`, but for `waiting`."""
+
+    block: int = 0
+    """No batch in it is from a later block."""
+    complete_to: int = 0
+    segments: tuple[PublicSegment, ...] = ()
+    waiting: tuple[bytes, ...] = ()
+
+    def to_bytes(self) -> bytes:
+        parts = [bytes([_INDEX_VERSION]), self.block.to_bytes(6), self.complete_to.to_bytes(6)]
+        parts += [bytes([len(self.segments)]), *(nonce + root for nonce, root in self.segments)]
+        return b"".join([*parts, len(self.waiting).to_bytes(2), *self.waiting])
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self:
+        reader = Reader(data, "index")
+        reader.version(_INDEX_VERSION)
+        block, complete_to = reader.number(6), reader.number(6)
+        segments = tuple(
+            PublicSegment(reader.take(NONCE_SIZE), reader.take(32)) for _ in range(reader.number(1))
+        )
+        waiting = tuple(reader.take(PREFIX_SIZE) for _ in range(reader.number(2)))
+        reader.finish()
+        return cls(block, complete_to, segments, waiting)

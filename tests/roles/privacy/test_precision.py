@@ -9,7 +9,7 @@ from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.grid import Grid
 from geomarket.geo.precision import show_size, square_around
 from geomarket.geo.tag import GeoTag
-from geomarket.roles.issuer.prices import Prices
+from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.privacy import choices
 from geomarket.roles.owner.privacy.summary import summary_of
 from geomarket.roles.owner.sale_plan import plan_sale

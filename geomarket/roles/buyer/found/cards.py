@@ -12,7 +12,7 @@ from geomarket.crypto.card import Card
 from geomarket.crypto.envelope import padded_size
 from geomarket.crypto.manifest import Manifest
 from geomarket.errors import FormatError, VerificationError
-from geomarket.party.fetching import Fetcher, Wanted
+from geomarket.party.fetcher import Fetcher, Wanted
 from geomarket.party.party import Party
 from geomarket.store.cache import CachedBlocks, cached_block, remember_blocks
 

@@ -19,7 +19,7 @@ from geomarket.roles.buyer.found.cards import SealedCard, known_cards, open_card
 from geomarket.roles.buyer.found.owned import Owned
 from geomarket.roles.buyer.search_plan import SkippedIssuer
 from geomarket.roles.protocol.cards import kind_of
-from geomarket.roles.protocol.hosting import objects_kept
+from geomarket.roles.protocol.issuer_client import objects_kept
 from geomarket.search.interfaces import Matches
 
 

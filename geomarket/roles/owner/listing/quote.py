@@ -13,9 +13,8 @@ from geomarket.roles.owner.inventory import OwnObject
 from geomarket.roles.owner.listing.objects import Content, HashedObject
 from geomarket.roles.owner.listing.upload import admit, unadmitted
 from geomarket.roles.owner.sale_terms import SaleTerms
-from geomarket.roles.protocol.hosting import HostingStatus
 from geomarket.roles.protocol.issuer_client import IssuerClient
-from geomarket.roles.protocol.messages import MAX_BATCHES, Indexing, Quote, Voucher
+from geomarket.roles.protocol.messages import MAX_BATCHES, HostingStatus, Indexing, Quote, Voucher
 
 Split = tuple[list[HashedObject], list[tuple[Content, str]]]
 """The objects that can be listed, and the others with the reason."""

@@ -13,23 +13,25 @@ from geomarket.crypto.manifest import Manifest
 from geomarket.errors import IssuerError
 from geomarket.market.abilities import IssuerAbility
 from geomarket.notices import count, run
-from geomarket.party.fetching import QUICK_S, Wanted
+from geomarket.party.fetcher import QUICK_S, Wanted
 from geomarket.party.gate import Approval, NotAgreedError
 from geomarket.party.issuer_links import Refusal, RefusalError, UnreachableError
 from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import Inventory
-from geomarket.roles.protocol.hosting import (
+from geomarket.roles.protocol.issuer_client import IssuerClient
+from geomarket.roles.protocol.messages import (
     BATCHES_AT_ONCE,
     MASK_SIZE,
     UPLOAD_BYTES,
     BatchHosting,
+    Disclosure,
     HostingStatus,
     HostRequest,
+    Indexing,
     Listing,
+    Voucher,
     hosting_fee,
 )
-from geomarket.roles.protocol.issuer_client import IssuerClient
-from geomarket.roles.protocol.messages import Disclosure, Indexing, Voucher
 from geomarket.search.interfaces import MAX_BLOCK_SIZE
 from geomarket.store.objects import SealedObject
 

@@ -4,15 +4,20 @@ import signal
 import socket
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
 from geomarket.errors import InputError
 from geomarket.notices import change
 from geomarket.party.activity import Activity, describe
+from geomarket.party.party import Party
 
 if TYPE_CHECKING:
     from fastapi import FastAPI
+
+    from geomarket.roles.issuer.issuer import Issuer
+
+_ERRAND_PAUSE_S = 3.0
 
 Report = Callable[[Activity], None]
 
@@ -89,3 +94,24 @@ def stop_signal() -> threading.Event:
         if hasattr(signal, name) and (name != "SIGHUP" or signal.getsignal(1) != signal.SIG_IGN):
             signal.signal(getattr(signal, name), handle)
     return stop
+
+
+@contextmanager
+def running(issuer: "Issuer", listener: socket.socket, report: Report) -> Iterator[None]:
+    from geomarket.services.app import create_app
+
+    interval = issuer.party.market.poll_interval
+    with serving(create_app(issuer), listener), repeating(issuer.upkeep, interval, report):
+        yield
+
+
+@contextmanager
+def running_errands(party: Party, report: Report) -> Iterator[None]:
+    """They can be cut off at any point, so none is waited for at the end."""
+    from geomarket.roles.duties import errands
+
+    pause = max(_ERRAND_PAUSE_S, party.market.poll_interval)
+    with ExitStack() as stack:
+        for errand in errands(party):
+            stack.enter_context(repeating(errand, pause, report, grace_s=0.1))
+        yield

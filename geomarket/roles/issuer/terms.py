@@ -1,18 +1,60 @@
-"""What an issuer's operator sets for the listings that it keeps."""
+"""What an issuer's operator sets: its prices, and the terms on which it keeps listings."""
 
 import json
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 from geomarket.chain.units import parse_address, parse_ether, show_address
+from geomarket.crypto.manifest import MAX_PRICE
 from geomarket.errors import InputError
+from geomarket.geo.box import Box
 from geomarket.party.party import Party
 
+PRICINGS = ("flat", "area", "density")
+_DENSITY_TIERS = (100, 1_000, 10_000)
 _UNITS = {"": 1, "b": 1, "kb": 10**3, "mb": 10**6, "gb": 10**9, "tb": 10**12}
 _UNITS |= {"kib": 2**10, "mib": 2**20, "gib": 2**30, "tib": 2**40}
 _MAX_SIZE = 2**62
 _MAX_FEE = 10**18
+
+
+class Prices(NamedTuple):
+    """An issuer's fees in wei, and its limit for one owner."""
+
+    pricing: str = "flat"
+    fee: int = 10**13
+    """For a token; by area, for each square kilometre begun; by density, in the lowest tier."""
+    indexing_fee: int = 0
+    """For each object that a curator indexes."""
+    cap: int = 10_000
+    """The objects that a curator indexes for one owner."""
+
+    def of_token(self, area: Box, crowd: Callable[[], int], searches: int = 1) -> int:
+        """`crowd` gives the number of objects in the fullest coarse square that `area` touches.
+
+        A flat fee is due for each of the plain `searches` that the area's tokens would make up.
+        """
+        factor = searches
+        if self.pricing == "area":
+            wide, high = area.metres
+            factor = 1 + int(wide * high / 1e6)
+        elif self.pricing == "density":
+            # Quotes are free, so a finer price would let anyone count the people in a street.
+            objects = crowd()
+            factor <<= sum(objects >= tier for tier in _DENSITY_TIERS)
+        return min(self.fee * factor, MAX_PRICE)
+
+
+def prices_of(party: Party) -> Prices:
+    stored = party.state.value("SELECT value FROM settings WHERE name = 'prices'")
+    return Prices(**json.loads(stored or "{}"))
+
+
+def set_prices(party: Party, prices: Prices) -> None:
+    party.state.write(
+        "INSERT OR REPLACE INTO settings VALUES ('prices', ?)", json.dumps(prices._asdict())
+    )
 
 
 class HostingTerms(NamedTuple):
