@@ -48,7 +48,7 @@ class Upload:
 
     def cut(self, grid: Grid, choices: Choices) -> Cut:
         """A whole file keeps its own name, which the one on disk may only resemble."""
-        cut = self.reading.cut(grid, choices) if self.reading else Cut()
+        cut = self.reading.cut(grid, choices) if self.reading else Cut(self.path)
         cut.objects = [
             replace(o, name=self.name) if o.content == self.path else o for o in cut.objects
         ]
