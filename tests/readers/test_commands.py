@@ -13,7 +13,17 @@ from tests.readers.format_samples import MOMENTS, RIDE
 from tests.readers.geo_samples import exif_block, gpx, photo
 
 HEAVY = {
-    *("PIL", "brotli", "fitdecode", "ijson", "numpy", "openpyxl", "pillow_heif", "pi_heif", "pyarrow"),
+    *(
+        "PIL",
+        "brotli",
+        "fitdecode",
+        "ijson",
+        "numpy",
+        "openpyxl",
+        "pillow_heif",
+        "pi_heif",
+        "pyarrow",
+    ),
     *("pymediainfo", "pynmeagps", "pyproj", "shapefile", "shapely", "web3"),
 }
 MODULES_AFTER_EACH_FILE = """

@@ -1,11 +1,14 @@
 import base64
 import io
 
+import pillow_heif
 import pytest
 from PIL import Image
 
 from geomarket.readers.thumbnails import MAX_PIXELS
 from geomarket.web.previews import preview
+
+pillow_heif.register_heif_opener()  # the package itself has no encoder
 
 
 @pytest.fixture
