@@ -13,15 +13,13 @@ from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.box import Box
 from geomarket.geo.periods import as_datetime
 from geomarket.geo.typed import box_near
-from geomarket.roles.buyer import buyer, claims
-from geomarket.roles.buyer.found import results
-from geomarket.roles.buyer.found.cards import preview_of
-from geomarket.roles.buyer.found.filters import Filters
-from geomarket.roles.buyer.found.last_search import filtered, last_search
+from geomarket.roles.buyer import buyer, results
+from geomarket.roles.buyer.cards import preview_of
+from geomarket.roles.buyer.disputes import plan_complaint, promise
+from geomarket.roles.buyer.last_search import Filters, filtered, last_search
+from geomarket.roles.buyer.search import search
 from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE, plan_search
-from geomarket.roles.buyer.searching import search
 from geomarket.roles.buyer.trust import set_trust, trusted_names
-from geomarket.roles.buyer.windows import promise
 
 _Area = tuple[float, float, float, float]
 _MAX_FEE = ether(DEFAULT_MAX_FEE)
@@ -142,7 +140,7 @@ class Buyer(Role):
 
     def complain(self, result: Result | str) -> None:
         """Marks a sale that you paid for as bad, once and in public."""
-        claims.plan_complaint(buyer.Buyer(self._party), _id_of(result)).carry_out()
+        plan_complaint(self._party, _id_of(result)).carry_out()
 
     def buy(
         self,

@@ -26,10 +26,10 @@ from geomarket.notices import count
 from geomarket.progress import Progress
 from geomarket.readers.tables.checkins import CheckIn
 from geomarket.roles.buyer.buyer import Buyer, Purchase
-from geomarket.roles.buyer.found.results import Findings
 from geomarket.roles.buyer.purchase_plan import plan_purchase
+from geomarket.roles.buyer.results import Findings
+from geomarket.roles.buyer.search import search
 from geomarket.roles.buyer.search_plan import plan_search
-from geomarket.roles.buyer.searching import search
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.owner import Owner

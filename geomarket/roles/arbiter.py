@@ -11,7 +11,7 @@ from geomarket.errors import FormatError, InputError, StoreError, VerificationEr
 from geomarket.notices import run
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost, Plan
-from geomarket.roles.buyer.opening import OpenedOffer
+from geomarket.roles.buyer.opened_offer import OpenedOffer
 from geomarket.roles.protocol.case_file import CaseFile
 
 

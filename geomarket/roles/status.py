@@ -11,11 +11,10 @@ from geomarket.geo.precision import show_size, square_around
 from geomarket.notices import Notice, count, run
 from geomarket.party.funds import open_channels
 from geomarket.party.party import Party
-from geomarket.roles.buyer.bought.records import unlike_their_cards
+from geomarket.roles.buyer.bought import all_bought, unlike_their_cards
 from geomarket.roles.buyer.buyer import Buyer
-from geomarket.roles.buyer.defending import refund_reason
+from geomarket.roles.buyer.disputes import refund_reason, return_for
 from geomarket.roles.buyer.trust import trusted_names
-from geomarket.roles.buyer.windows import return_for
 from geomarket.roles.owner.listing.upload import UploadStatus, unconfirmed, upload_statuses
 from geomarket.roles.owner.offers import refundable, unanswered
 from geomarket.roles.owner.owner import Owner
@@ -49,7 +48,7 @@ def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
         "offers_made": [_offer(record) for record in made],
         "bought": [
             {**bought.to_json(), "differs": unlike.get(bought.id)}
-            for bought in Buyer(party).bought()
+            for bought in all_bought(party).values()
         ],
         "paid": _paid(party, names, made),
         "channels": [

@@ -11,7 +11,7 @@ from starlette.requests import ClientDisconnect
 
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
-from geomarket.roles.buyer.bought.saving import safe_name
+from geomarket.roles.buyer.bought import safe_name
 from geomarket.roles.owner.privacy.exposure import exposure_of
 from geomarket.roles.status import Json
 from geomarket.web import towns
@@ -20,8 +20,7 @@ from geomarket.web.forms import FilterForm, MergeForm, NameForm, ViewForm
 from geomarket.web.guard import Guard
 from geomarket.web.previews import preview
 from geomarket.web.routes import add_jobs
-from geomarket.web.session import Session
-from geomarket.web.views import settings_of
+from geomarket.web.session import Session, settings_of
 from geomarket.web.wording import FAILURES, explain
 
 _STATIC = Path(__file__).parent / "static"
@@ -106,7 +105,7 @@ def _add_files(app: FastAPI, session: Session) -> None:
 
     @app.get("/api/bought/{id_}/case")
     def case_file(id_: str) -> Response:
-        return _attachment(session.redress.case_file(id_))
+        return _attachment(session.buying.case_file(id_))
 
     @app.post("/api/bought/merge")
     def merge(form: MergeForm) -> Response:

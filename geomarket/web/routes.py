@@ -52,15 +52,15 @@ def _add_buyers_jobs(app: FastAPI, session: Session, start: Callable[..., Json])
 
     @app.post("/api/quote/dispute")
     def quote_dispute(form: forms.ObjectForm) -> Json:
-        return start(_QUOTING, session.redress.quote_dispute, form)
+        return start(_QUOTING, session.buying.quote_dispute, form)
 
     @app.post("/api/quote/claim")
     def quote_claim(form: forms.ClaimForm) -> Json:
-        return start(_QUOTING, session.redress.quote_claim, form)
+        return start(_QUOTING, session.buying.quote_claim, form)
 
     @app.post("/api/quote/complaint")
     def quote_complaint(form: forms.ObjectForm) -> Json:
-        return start(_QUOTING, session.redress.quote_complaint, form)
+        return start(_QUOTING, session.buying.quote_complaint, form)
 
     @app.post("/api/quote/closing")
     def quote_closing() -> Json:

@@ -1,21 +1,32 @@
-"""One party behind one page: its work, its files, and what it has done unattended."""
+"""One party behind one page: its work, its files, and the state that the page shows."""
 
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
+from geomarket.chain.records import OfferRecord
+from geomarket.chain.types import Stage
+from geomarket.chain.units import ether
+from geomarket.crypto.card import TEXT_LIMITS
+from geomarket.errors import InputError
+from geomarket.geo.box import Box
+from geomarket.market.market import Market
 from geomarket.party.activity import Activity, describe
 from geomarket.party.party import Party
+from geomarket.roles.buyer.disputes import promise
+from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE
 from geomarket.roles.duties import urgent_duties
-from geomarket.roles.status import Json
+from geomarket.roles.owner.privacy.choices import SUGGESTED, privacy_of
+from geomarket.roles.owner.privacy.exposure import STILL_MATCHED
+from geomarket.roles.status import Json, status_of
 from geomarket.web.actions.buying import Buying
 from geomarket.web.actions.changing import Changing
-from geomarket.web.actions.redress import Redress
 from geomarket.web.actions.searching import Searching
 from geomarket.web.actions.selling import Selling
-from geomarket.web.uploads import Uploads
-from geomarket.web.views import page_state
+from geomarket.web.guard import TILE_SERVER
+from geomarket.web.uploads import MAX_FILES, MAX_SIZE, Uploads
 from geomarket.web.wording import FAILURES, word
 from geomarket.web.work import Work
 
@@ -30,8 +41,7 @@ class Session:
         self.work = Work()
         self.uploads = Uploads(uploads)
         self.searching = Searching(party, self.work)
-        self.buying = Buying(party, self.work, home / "bought")
-        self.redress = Redress(party, self.work, home / "cases")
+        self.buying = Buying(party, self.work, home)
         self.selling = Selling(party, self.work, self.uploads)
         self.changing = Changing(party, self.work)
         self._activity: deque[Json] = deque(maxlen=_ACTIVITIES_KEPT)
@@ -44,17 +54,17 @@ class Session:
 
     def save_deliveries(self) -> list[Activity]:
         """It needs a thread of its own, or a slow download would hold up a dispute."""
-        return self._watch("saving", self.buying.collect)
+        return self._watch("saving", self.buying.inbox.collect)
 
     def log(self, activity: Activity) -> None:
         entry = {"time": int(time.time()), "text": word(activity.notice), "failed": activity.failed}
         self._activity.appendleft(entry)
 
     def state(self) -> Json:
-        job, faults = self.work.running, dict(self.buying.faults)
+        job, faults = self.work.running, dict(self.buying.inbox.faults)
         troubles = [text for some in self._troubles.values() for text in some]
         return {
-            **page_state(self.party),
+            **_party_state(self.party),
             "uploads": [upload.to_json() for upload in self.uploads.all()],
             "searches": self.searching.searches,
             "faults": {id_: word(fault) for id_, fault in faults.items()},
@@ -78,3 +88,52 @@ class Session:
             if not activity.failed:
                 self.log(activity)
         return activities
+
+
+def settings_of(party: Party) -> Json:
+    """What never changes while the page is open."""
+    file, policy = party.market.file, party.market.policy
+    start_area = None
+    with suppress(InputError):  # it is only a hint
+        start_area = str(Box.parse(file.start_area or ""))
+    return {
+        "dev": file.dev,
+        "start_area": start_area,
+        "default_issuer": file.default_issuer,
+        "max_fee": ether(DEFAULT_MAX_FEE),
+        "batch_limit": policy.batch_limit,
+        "daily_limit": policy.daily_limit,
+        "max_files": MAX_FILES,
+        "max_size": MAX_SIZE,
+        "tile_server": TILE_SERVER,
+        "suggested": SUGGESTED,
+        "text_limits": TEXT_LIMITS,
+        "still_matched": STILL_MATCHED,
+    }
+
+
+def _party_state(party: Party) -> Json:
+    status, ledger = status_of(party, word), party.market.ledger
+    del status["now"], status["next"]
+    records = {record.id.hex(): record for record in ledger.offers_by(party.address)}
+    for offer in status["offers_made"]:
+        offer.update(_course(party.market, records.get(offer["id"])))
+    for bought in status["bought"]:
+        path = Path(bought.pop("path"))
+        bought.update(name=path.name, size=path.stat().st_size if path.is_file() else None)
+    grids = {issuer.name: issuer.grid for issuer in ledger.issuers()}
+    for issuer in status["issuers"]:
+        grid = grids[issuer["name"]]
+        issuer["limit"] = [round(metres / 2**grid.h_max) for metres in grid.region.metres]
+    return {**status, "privacy": privacy_of(party).to_json()}
+
+
+def _course(market: Market, record: OfferRecord | None) -> Json:
+    proof, come_back = record and record.proof, None
+    if record and record.stage == Stage.OFFERED:
+        come_back = promise(market, [record])
+    return {
+        "delivered": bool(record and record.delivery is not None),
+        "proof": proof and {"lie": str(proof.lie), "reward": ether(proof.slashed // 2)},
+        "come_back": come_back,
+    }

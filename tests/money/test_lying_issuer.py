@@ -11,8 +11,8 @@ from geomarket.geo.box import Box
 from geomarket.geo.tag import GeoTag
 from geomarket.party.funds import close_channels
 from geomarket.party.plan import Cost
+from geomarket.roles.buyer.search import search
 from geomarket.roles.buyer.search_plan import plan_search
-from geomarket.roles.buyer.searching import search
 from geomarket.roles.duties import serve_once
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.sale_plan import plan_sale

@@ -14,7 +14,7 @@ from geomarket.local.cheat import Cheat
 from geomarket.market.market import Market
 from geomarket.party.home import party_with_key
 from geomarket.roles.buyer.buyer import Buyer
-from geomarket.roles.buyer.claims import plan_claim
+from geomarket.roles.buyer.disputes import plan_claim
 from geomarket.roles.buyer.purchase_plan import found_ids
 from geomarket.roles.duties import serve_once
 from geomarket.roles.owner.owner import Owner
@@ -139,7 +139,7 @@ def test_p5_serve__lie_at_the_last_moment_and_a_visit_before_it_is_confirmed__di
 def test_serve__claim_open_and_the_clock_fast__does_not_give_the_claim_up(world, monkeypatch):
     owner, buyer, ids = world.offered("tiles", arbiter=world.party().address)
     world.serve(owner)
-    record = plan_claim(buyer, ids[0], "junk", world.folder / "case").carry_out()
+    record = plan_claim(buyer.party, ids[0], "junk", world.folder / "case").carry_out()
     world.chain.skip(7 * DAY - 3600)
     monkeypatch.setattr(time, "time", lambda: record.deadline + 3600)
 

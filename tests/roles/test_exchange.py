@@ -9,7 +9,7 @@ from geomarket.crypto.delivery import Lie
 from geomarket.errors import InputError, VerificationError
 from geomarket.geo.tag import GeoTag
 from geomarket.roles.arbiter import Arbiter
-from geomarket.roles.buyer.claims import plan_claim
+from geomarket.roles.buyer.disputes import plan_claim
 from geomarket.roles.buyer.purchase_plan import plan_purchase
 from geomarket.roles.owner.offers import handovers_for
 from geomarket.roles.owner.withdrawing import withdraw
@@ -161,7 +161,7 @@ def claimed(world, monkeypatch):
         owner, buyer, ids = world.offered(arbiter=judge.address)
     world.serve(owner)
     assert buyer.follow(ids, world.out).failed[ids[0]].remedy.names == ("claim",)
-    plan_claim(buyer, ids[0], "it does not open", case).carry_out()
+    plan_claim(buyer.party, ids[0], "it does not open", case).carry_out()
     return owner, buyer, ids[0], Arbiter(judge), case
 
 

@@ -5,7 +5,7 @@ import threading
 import pytest
 
 from geomarket.party.issuer_links import in_background
-from geomarket.roles.buyer.defending import defend
+from geomarket.roles.buyer.disputes import defend
 from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.roles.protocol.messages import Quote, Voucher

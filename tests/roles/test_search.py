@@ -11,8 +11,8 @@ from geomarket.geo.box import WORLD, Box
 from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
 from geomarket.roles.buyer import flat_file
+from geomarket.roles.buyer.search import search
 from geomarket.roles.buyer.search_plan import plan_search
-from geomarket.roles.buyer.searching import search
 from geomarket.roles.issuer import issuer as issuers
 from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.listing.commit import Committer

@@ -19,7 +19,7 @@ from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.local.cheat import Cheat
 from geomarket.roles.arbiter import Arbiter
-from geomarket.roles.buyer.found.results import Findings, Result
+from geomarket.roles.buyer.results import Findings, Result
 from geomarket.roles.duties import serve_once
 from geomarket.roles.owner import repricing
 from geomarket.roles.owner.owner import Owner

@@ -12,11 +12,17 @@ from geomarket.cli.wording import word
 from geomarket.errors import InputError
 from geomarket.market.market import Market
 from geomarket.notices import count
-from geomarket.roles.buyer import claims
 from geomarket.roles.buyer.buyer import Buyer, Purchase, grouped
-from geomarket.roles.buyer.defending import refund_reason
+from geomarket.roles.buyer.disputes import (
+    nothing_provable,
+    plan_claim,
+    plan_complaint,
+    plan_dispute,
+    promise,
+    refund_reason,
+    return_for,
+)
 from geomarket.roles.buyer.purchase_plan import PurchasePlan, found_ids
-from geomarket.roles.buyer.windows import promise, return_for
 
 _SHOWN = 20
 
@@ -121,15 +127,15 @@ def _saved_lines(purchase: Purchase, out: Path) -> list[str]:
 @with_context
 def dispute(context: Context, id_: str, claim: Path | None, reason: str) -> None:
     """Prove a lie about a purchase, or take it to the arbiter."""
-    buyer = Buyer(context.party())
-    record = context.carry_out(claims.plan_dispute(buyer, id_))
+    party = context.party()
+    record = context.carry_out(plan_dispute(party, id_))
     if record.refunded:
         why = refund_reason(record)
         context.show({"refunded": True, "reason": why}, [f"{why[0].upper()}{why[1:]}."])
         return
     if claim is None:
-        raise claims.nothing_provable(record)
-    record = context.carry_out(claims.plan_claim(buyer, id_, reason, claim))
+        raise nothing_provable(record)
+    record = context.carry_out(plan_claim(party, id_, reason, claim))
     deadline, judge = record.deadline, show_address(record.offer.arbiter)
     context.show(
         {"refunded": False, "offer": record.id.hex(), "case": str(claim), "deadline": deadline},
@@ -142,7 +148,7 @@ def dispute(context: Context, id_: str, claim: Path | None, reason: str) -> None
 @with_context
 def complain(context: Context, id_: str) -> None:
     """Mark a sale that you paid for as bad. Searchers see the count beside the owner's sales."""
-    record = context.carry_out(claims.plan_complaint(Buyer(context.party()), id_))
+    record = context.carry_out(plan_complaint(context.party(), id_))
     owner = show_address(record.offer.owner)
     context.show(
         {"offer": record.id.hex(), "owner": owner, "complained": True},

@@ -68,7 +68,7 @@ def restore(context: Context, file: Path, store: str | None) -> None:
     from geomarket.cli.commands.privacy import privacy_lines
     from geomarket.roles.issuer.registration import load_issuer
     from geomarket.roles.owner.privacy.choices import privacy_of
-    from geomarket.roles.restoring import rebuild
+    from geomarket.roles.restoration import rebuild
     from geomarket.roles.status import status_of
 
     party = context.party(context.home.restore(file, context.market_path, cache(passphrase), store))

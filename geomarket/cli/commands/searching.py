@@ -17,11 +17,9 @@ from geomarket.geo.typed import TOWN_RADIUS, box_near
 from geomarket.notices import count
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
-from geomarket.roles.buyer import searching
-from geomarket.roles.buyer.found.as_json import findings_geojson, findings_json
-from geomarket.roles.buyer.found.filters import Filters
-from geomarket.roles.buyer.found.last_search import filtered, last_search
-from geomarket.roles.buyer.found.results import Findings, Result
+from geomarket.roles.buyer.last_search import Filters, filtered, last_search
+from geomarket.roles.buyer.results import Findings, Result, findings_geojson, findings_json
+from geomarket.roles.buyer.search import search as run_search
 from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE, plan_search
 from geomarket.roles.buyer.trust import new_issuers, set_trust, trusted_names
 from geomarket.store.json_files import require_file_place, write_json
@@ -101,7 +99,7 @@ def _search(
     for warning in plan.warnings:
         warn(warning)
     context.approve(plan.cost)
-    return searching.search(party, plan, scheduler), plan.cost
+    return run_search(party, plan, scheduler), plan.cost
 
 
 def _box(bbox: str | None, near: str | None, radius: str | None, area: Path | None) -> Box:

@@ -11,23 +11,30 @@ from pathlib import Path
 
 from geomarket.chain.records import OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Stage
-from geomarket.chain.units import parse_address, parse_ether
+from geomarket.chain.units import parse_address, parse_ether, show_address
+from geomarket.crypto.card import Card
+from geomarket.datasets.records import Record
 from geomarket.errors import FormatError, GeomarketError, InputError, StoreError, VerificationError
 from geomarket.notices import Notice, Remedy, change, count, run
 from geomarket.party.activity import Activity
 from geomarket.party.party import Party
-from geomarket.roles.buyer.bought.comparing import differences
-from geomarket.roles.buyer.bought.records import Bought, all_bought, keep_bought, unlike_their_cards
-from geomarket.roles.buyer.defending import defend, provable_lie, refund_reason
-from geomarket.roles.buyer.downloading import Download, Downloads
-from geomarket.roles.buyer.found.cards import known_cards
-from geomarket.roles.buyer.found.owned import latest_offers
-from geomarket.roles.buyer.offering import place
-from geomarket.roles.buyer.opening import OpenedOffer, open_own
+from geomarket.roles.buyer.bought import (
+    Bought,
+    all_bought,
+    differences,
+    keep_bought,
+    unlike_their_cards,
+)
+from geomarket.roles.buyer.cards import known_cards
+from geomarket.roles.buyer.disputes import defend, provable_lie, refund_reason
+from geomarket.roles.buyer.offers import Download, Downloads, place
+from geomarket.roles.buyer.opened_offer import OpenedOffer, latest_offers, open_own
 from geomarket.roles.buyer.purchase_plan import PurchasePlan, plan_purchase
+from geomarket.roles.protocol.cards import kind_of
 from geomarket.roles.protocol.settlement import settle
 
 _CHECKED_EVERY_S = 15
+_SAVE_AGAIN_AFTER_S = 120
 _UNREADABLE = (StoreError, FormatError, VerificationError)
 
 
@@ -87,7 +94,7 @@ class Buyer:
     ) -> PurchasePlan:
         """From the choices as a user gives them."""
         if merge is not None:
-            from geomarket.roles.buyer.bought.merging import check_merge_file
+            from geomarket.datasets.merge import check_merge_file
 
             check_merge_file(merge)
         plan = plan_purchase(
@@ -127,9 +134,9 @@ class Buyer:
                 purchase = self.follow(ids, out)
         purchase.failed.update(unavailable)
         if plan.merge is not None and purchase.saved:
-            from geomarket.roles.buyer.bought.merging import write_merged
+            from geomarket.datasets.merge import write_merged
 
-            write_merged(self.party, purchase.saved, plan.merge)
+            write_merged(records_of(self.party, purchase.saved), plan.merge)
             purchase.merged = plan.merge
         return purchase
 
@@ -187,9 +194,6 @@ class Buyer:
             for id_, (batch, slot) in places.items()
             if offers[id_].stage != Stage.CLOSED or batch.sells(slot)
         ]
-
-    def bought(self) -> list[Bought]:
-        return list(all_bought(self.party).values())
 
     def open(self, record: OfferRecord) -> OpenedOffer:
         return open_own(self.party, record)
@@ -282,6 +286,54 @@ class Buyer:
             if failure := settle(self.party, offers):
                 raise failure
             self._market.sync()
+
+
+class Inbox:
+    """A private folder in which a buyer's deliveries are saved unattended."""
+
+    def __init__(self, buyer: Buyer, folder: Path) -> None:
+        self.faults: dict[str, Notice] = {}
+        """Why each delivered object that failed was not saved."""
+        self._retry_at: dict[str, float] = {}
+        self._buyer = buyer
+        self._folder = folder
+
+    def collect(self) -> list[Activity]:
+        """Saves what has been delivered, whenever and wherever its offer was made."""
+        offers, now = latest_offers(self._buyer.party), time.monotonic()
+        due = [
+            id_
+            for id_ in self._buyer.unsaved()
+            if id_ in offers and offers[id_].delivery and self._retry_at.get(id_, now) <= now
+        ]
+        purchase = self.save(due) if due else Purchase()
+        activities = [Activity(f"{id_}: {why}") for id_, why in purchase.refunded.items()]
+        if saved := len(purchase.saved):
+            activities.append(Activity(f"verified and saved {count(saved, 'object')}"))
+        return activities
+
+    def save(self, ids: Sequence[str]) -> Purchase:
+        """Saves these objects now. `collect` leaves one that fails alone for a while."""
+        self._folder.mkdir(mode=0o700, exist_ok=True)
+        purchase = self._buyer.follow(ids, self._folder)
+        for bought in purchase.saved:
+            bought.path.chmod(0o600)
+            self.faults.pop(bought.id, None)
+        self.faults |= purchase.failed
+        self._retry_at |= dict.fromkeys(purchase.failed, time.monotonic() + _SAVE_AGAIN_AFTER_S)
+        return purchase
+
+
+def records_of(party: Party, bought: Sequence[Bought]) -> list[Record]:
+    """Saved objects with what their manifests and cards say, as a dataset takes them."""
+    cards, records = known_cards(party, [each.id for each in bought]), []
+    for id_, path, tag in bought:
+        batch, slot = party.market.locate(id_)
+        media_type = party.manifest(batch).objects[slot].media_type
+        card = cards[id_].card if id_ in cards else Card(0, b"")
+        kind, seller = kind_of(media_type, card.kind), show_address(batch.owner)
+        records.append(Record(path, tag, media_type, kind, card.title, seller, card.license, id_))
+    return records
 
 
 def _is_in(bought: Bought | None, out: Path) -> bool:

@@ -2,7 +2,7 @@
 
 import secrets
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +11,8 @@ from geomarket.chain import gas
 from geomarket.chain.records import BatchRecord, object_id
 from geomarket.chain.types import NOBODY
 from geomarket.chain.units import ether, show_address
+from geomarket.crypto.card import Card
+from geomarket.crypto.manifest import ListedObject, Manifest
 from geomarket.crypto.terms import Period, Receipt
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
@@ -20,16 +22,79 @@ from geomarket.notices import Notice, count, give, increase
 from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
-from geomarket.roles.buyer.baskets import Basket, ChosenObject, unbroken_runs
-from geomarket.roles.buyer.bought.budgets import spent_of_a_budget
-from geomarket.roles.buyer.found.cards import known_cards
-from geomarket.roles.buyer.found.last_search import shown_ids
-from geomarket.roles.buyer.found.owned import Owned, latest_offers
+from geomarket.roles.buyer.cards import known_cards
+from geomarket.roles.buyer.last_search import shown_ids
+from geomarket.roles.buyer.opened_offer import Owned, latest_offers
 
 _NO_ARBITER = (
     "There is no arbiter: the contract refunds a wrong key or place, "
     "but nobody refunds content that is useless."
 )
+
+
+class ChosenObject(NamedTuple):
+    """An object that the buyer wants, as the chain, its manifest and its card give it."""
+
+    id: str
+    batch: BatchRecord
+    slot: int
+    manifest: Manifest
+    card: Card | None
+
+    @property
+    def listed(self) -> ListedObject:
+        return self.manifest.objects[self.slot]
+
+    @property
+    def period(self) -> Period | None:
+        return self.card.period if self.card else None
+
+
+class Basket(NamedTuple):
+    """What one offer is for: objects of one owner, found by one search, and all dated or none."""
+
+    receipt: Receipt
+    objects: list[ChosenObject]
+    is_dated: bool = False
+
+    @property
+    def period(self) -> Period | None:
+        """The shortest one that holds each object's shown period."""
+        shown = [each.period for each in self.objects if each.period]
+        if not self.is_dated:
+            return None
+        return Period(min(each.first for each in shown), max(each.last for each in shown))
+
+    @property
+    def lots(self) -> int:
+        return len({each.batch.id for each in self.objects})
+
+    @property
+    def worst_dispute(self) -> gas.Gas:
+        scheme = max(each.batch.commitment.scheme for each in self.objects)
+        return gas.dispute(scheme, self.lots, len(self.objects))
+
+
+def unbroken_runs(dated: list[ChosenObject]) -> list[list[ChosenObject]]:
+    """Objects whose periods are about as long, and follow each other with no gap.
+
+    An offer's period spans all of its objects, so a wide or distant one would excuse a false date.
+    """
+    periods = {each.id: each.period for each in dated if each.period}
+
+    def scale(each: ChosenObject) -> int:
+        return (periods[each.id].last - periods[each.id].first).bit_length()
+
+    runs: list[list[ChosenObject]] = []
+    end = 0
+    for each in sorted(dated, key=lambda each: (scale(each), periods[each.id])):
+        first, last = periods[each.id]
+        if not runs or scale(runs[-1][0]) != scale(each) or first > end + 1:
+            runs.append([])
+            end = last
+        runs[-1].append(each)
+        end = max(end, last)
+    return runs
 
 
 class Agreement(NamedTuple):
@@ -241,3 +306,14 @@ def _fill_baskets(
     if market.abilities.limits:
         plan.notices.append(market.abilities.limits)
     plan.cost = Cost(price=sum(each.listed.price for each in chosen)) + Cost.of_gas(market, work)
+
+
+def charge_to_a_budget(party: Party, prices: Mapping[str, int]) -> None:
+    rows = [(id_, str(price)) for id_, price in prices.items()]
+    party.state.write_many("INSERT OR REPLACE INTO budgeted VALUES (?, ?)", rows)
+
+
+def spent_of_a_budget(party: Party, ids: Iterable[str]) -> int:
+    """On those of these objects that are paid for, or have an open offer."""
+    prices, offers = dict(party.state.rows("SELECT id, price FROM budgeted")), latest_offers(party)
+    return sum(int(prices.get(id_, 0)) for id_ in ids if id_ in offers and not offers[id_].refunded)

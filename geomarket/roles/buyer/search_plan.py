@@ -1,14 +1,14 @@
 """Which issuers a search would ask, for what area and at what fee."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
-from typing import NamedTuple
+from functools import partial, reduce
+from typing import NamedTuple, TypeVar
 
 from geomarket.chain.records import IssuerRecord
 from geomarket.chain.units import ether, roughly
-from geomarket.errors import GeomarketError, InputError
+from geomarket.errors import ChainError, GeomarketError, InputError
 from geomarket.geo.box import Box
 from geomarket.geo.grid import CellBox
 from geomarket.geo.precision import coarsest_level, finest_level_over, whole_squares
@@ -16,10 +16,9 @@ from geomarket.market.abilities import IssuerAbility
 from geomarket.market.market import Market
 from geomarket.notices import Notice, Remedy, increase, run
 from geomarket.party.gate import Approval
-from geomarket.party.issuer_links import Transport
+from geomarket.party.issuer_links import TimeLimited, Transport, in_background
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
-from geomarket.roles.buyer.at_once import AtOnce
 from geomarket.roles.buyer.flat_file import read_flat_file
 from geomarket.roles.buyer.trust import covering, note_told, trusted_names
 from geomarket.roles.protocol.issuer_client import IssuerClient
@@ -32,6 +31,7 @@ QUOTING_S = 10.0
 _COARSEST_TAKEN_IN_M = 5_000
 _MAX_WIDENING = 4
 """An authority's squares are less than four times as wide as the box that they enclose."""
+Answer = TypeVar("Answer")
 
 
 class IssuerQuery(NamedTuple):
@@ -232,3 +232,41 @@ def _keep_within(plan: SearchPlan, market: Market, max_fee: int, known: set[str 
         )
         plan.queries.remove(query)
         plan.skipped.append(skipped_issuer(market, query.issuer, error))
+
+
+class AtOnce:
+    """Work with several issuers, in steps. One that fails a step is left out of the rest."""
+
+    def __init__(self, party: Party, issuers: Sequence[IssuerRecord], seconds: float) -> None:
+        """Each issuer is waited for `seconds` in all, unless it is the only one."""
+        self.failures: dict[bytes, GeomarketError] = {}
+        self._issuers = issuers
+        self._transports: dict[bytes, Transport] = {
+            issuer.address: TimeLimited(party.transport, seconds)
+            if issuers[1:]
+            else party.transport
+            for issuer in issuers
+        }
+
+    @property
+    def left(self) -> list[IssuerRecord]:
+        return [issuer for issuer in self._issuers if issuer.address not in self.failures]
+
+    @property
+    def failed(self) -> Iterable[tuple[IssuerRecord, GeomarketError]]:
+        return [(i, self.failures[i.address]) for i in self._issuers if i.address in self.failures]
+
+    def step(self, work: Callable[[IssuerRecord, Transport], Answer]) -> dict[bytes, Answer]:
+        """The answers by issuer. A failure of the party's own node is raised."""
+        tasks = {i.address: partial(work, i, self._transports[i.address]) for i in self.left}
+        if len(tasks) > 1:
+            tasks = {at: partial(in_background(task).result) for at, task in tasks.items()}
+        answers = {}
+        for address, outcome in tasks.items():
+            try:
+                answers[address] = outcome()
+            except ChainError:
+                raise
+            except GeomarketError as error:
+                self.failures[address] = error
+        return answers

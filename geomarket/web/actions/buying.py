@@ -1,39 +1,33 @@
-"""The page's purchases, from the offer to the saved file."""
+"""The page's purchases: offers, saved files, disputes, claims and complaints."""
 
-import time
-from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
+from geomarket.chain.records import OfferRecord
+from geomarket.datasets.merge import merged
 from geomarket.errors import InputError
 from geomarket.geo.periods import show_period
-from geomarket.notices import Notice, count
-from geomarket.party.activity import Activity
 from geomarket.party.party import Party
-from geomarket.roles.buyer.bought.merging import merged
-from geomarket.roles.buyer.buyer import Buyer, Purchase
-from geomarket.roles.buyer.found.owned import latest_offers
+from geomarket.party.plan import Plan
+from geomarket.roles.buyer import disputes
+from geomarket.roles.buyer.bought import all_bought
+from geomarket.roles.buyer.buyer import Buyer, Inbox, records_of
 from geomarket.roles.buyer.purchase_plan import PurchasePlan
-from geomarket.roles.buyer.windows import promise
 from geomarket.roles.status import Json
-from geomarket.web.forms import MergeForm, PurchaseForm, Selection
+from geomarket.web.forms import ClaimForm, MergeForm, ObjectForm, PurchaseForm, Selection
 from geomarket.web.wording import word
 from geomarket.web.work import Work
 
-_RETRY_S = 120
-
 
 class Buying:
-    """Makes offers, and saves what is delivered."""
+    """Quotes what a buyer asks for on the page, and hands out the files that it has saved."""
 
-    def __init__(self, party: Party, work: Work, out: Path) -> None:
-        self.faults: dict[str, Notice] = {}
-        """Why a delivered object was not saved."""
-        self._retry_at: dict[str, float] = {}
+    def __init__(self, party: Party, work: Work, home: Path) -> None:
         self._party = party
         self._work = work
-        self._out = out
+        self._cases = home / "cases"
         self._buyer = Buyer(party)
+        self.inbox = Inbox(self._buyer, home / "bought")
 
     def quote_purchase(self, form: PurchaseForm) -> Json:
         plan = self._buyer.plan(form.ids, form.arbiter, budget=form.budget, again=form.again)
@@ -55,59 +49,56 @@ class Buying:
                 }
                 for agreement in plan.agreements
             ],
-            "come_back": promise(self._party.market),
+            "come_back": disputes.promise(self._party.market),
             "unbonded": plan.unbonded,
             "warning": plan.warning,
             "notices": [word(notice) for notice in plan.notices],
         }
 
     def save_again(self, form: Selection) -> Json:
-        if faults := self._follow(form.ids).faults():
+        if faults := self.inbox.save(form.ids).faults():
             raise InputError(*faults[0])
         return {}
 
-    def collect(self) -> list[Activity]:
-        """Saves what has been delivered, whenever and wherever its offer was made."""
-        offers, now = latest_offers(self._party), time.monotonic()
-        due = [
-            id_
-            for id_ in self._buyer.unsaved()
-            if id_ in offers and offers[id_].delivery and self._retry_at.get(id_, now) <= now
-        ]
-        if not due:
-            return []
-        purchase = self._follow(due)
-        activities = [Activity(f"{id_}: {why}") for id_, why in purchase.refunded.items()]
-        if purchase.saved:
-            activities.append(
-                Activity(f"verified and saved {count(len(purchase.saved), 'object')}")
-            )
-        return activities
-
     def file_of(self, id_: str) -> Path:
-        for bought in self._buyer.bought():
-            if bought.id == id_ and bought.path.is_file():
-                return bought.path
-        raise InputError("this object is not saved here: see Purchases")
+        bought = all_bought(self._party).get(id_)
+        if bought is None or not bought.path.is_file():
+            raise InputError("this object is not saved here: see Purchases")
+        return bought.path
 
     def merge(self, form: MergeForm) -> bytes:
-        wanted = set(form.ids)
-        saved = [each for each in self._buyer.bought() if each.id in wanted and each.path.is_file()]
+        wanted, bought = set(form.ids), all_bought(self._party).values()
+        saved = [each for each in bought if each.id in wanted and each.path.is_file()]
         if not wanted or len(saved) < len(wanted):
             raise InputError("some of this is not saved here: press “Save it again” beside it")
-        return merged(self._party, saved, form.format)
+        return merged(records_of(self._party, saved), form.format)
+
+    def quote_dispute(self, form: ObjectForm) -> Json:
+        return self._propose("Disputing", disputes.plan_dispute(self._party, form.id))
+
+    def quote_complaint(self, form: ObjectForm) -> Json:
+        return self._propose("Complaining", disputes.plan_complaint(self._party, form.id))
+
+    def quote_claim(self, form: ClaimForm) -> Json:
+        self._cases.mkdir(mode=0o700, exist_ok=True)
+        plan = disputes.plan_claim(self._party, form.id, form.reason, self._case_path(form.id))
+        return self._propose("Claiming", plan)
+
+    def case_file(self, id_: str) -> Path:
+        path = self._case_path(id_)
+        if not path.is_file():
+            raise InputError("this home has no case file for it: press “Write it again”")
+        return path
 
     def _place(self, plan: PurchasePlan) -> Json:
         unavailable = self._buyer.place(plan)
         return {"unavailable": [word(why.about(id_)) for id_, why in unavailable.items()]}
 
-    def _follow(self, ids: Sequence[str]) -> Purchase:
-        self._out.mkdir(mode=0o700, exist_ok=True)
-        purchase = self._buyer.follow(ids, self._out)
-        for bought in purchase.saved:
-            bought.path.chmod(0o600)
-            self.faults.pop(bought.id, None)
-        for id_, why in purchase.failed.items():
-            self.faults[id_] = why
-            self._retry_at[id_] = time.monotonic() + _RETRY_S
-        return purchase
+    def _case_path(self, id_: str) -> Path:
+        return self._cases / f"case-{disputes.offer_for(self._party, id_).id[:6].hex()}.json"
+
+    def _propose(self, title: str, plan: Plan[OfferRecord]) -> Json:
+        def carry_out() -> Json:
+            return {"refunded": plan.carry_out().refunded}
+
+        return {**self._work.propose(title, plan.cost, carry_out), "warning": plan.warning}

@@ -8,12 +8,10 @@ from geomarket.chain.units import ether, parse_ether
 from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.box import Box
 from geomarket.party.party import Party
-from geomarket.roles.buyer import searching
-from geomarket.roles.buyer.found.as_json import findings_json
-from geomarket.roles.buyer.found.cards import preview_of
-from geomarket.roles.buyer.found.filters import Filters
-from geomarket.roles.buyer.found.last_search import last_search
-from geomarket.roles.buyer.found.results import Findings
+from geomarket.roles.buyer.cards import preview_of
+from geomarket.roles.buyer.last_search import Filters, last_search
+from geomarket.roles.buyer.results import Findings, findings_json
+from geomarket.roles.buyer.search import search
 from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE, SearchPlan, plan_search
 from geomarket.roles.buyer.trust import new_issuers, set_trust
 from geomarket.roles.status import Json
@@ -104,7 +102,7 @@ class Searching:
             return self._findings
 
     def _search(self, plan: SearchPlan) -> Json:
-        findings = searching.search(self._party, plan)
+        findings = search(self._party, plan)
         with self._lock:
             self._findings = findings
             self._asked = plan.asked

@@ -16,8 +16,8 @@ from geomarket.crypto.delivery import Lie
 from geomarket.crypto.terms import Period
 from geomarket.crypto.wire import sized
 from geomarket.errors import IssuerError, VerificationError
-from geomarket.roles.buyer.found.as_json import findings_json
-from geomarket.roles.buyer.found.cards import known_cards, preview_of
+from geomarket.roles.buyer.cards import known_cards, preview_of
+from geomarket.roles.buyer.results import findings_json
 from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.owner.offers import delivering, handovers_for
 from geomarket.roles.owner.privacy.choices import Privacy

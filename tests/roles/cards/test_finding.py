@@ -6,8 +6,7 @@ from geomarket.errors import InputError
 from geomarket.geo.box import Box
 from geomarket.geo.grid import CellBox
 from geomarket.geo.tag import GeoTag
-from geomarket.roles.buyer.found.filters import Filters
-from geomarket.roles.buyer.found.last_search import filtered, last_search
+from geomarket.roles.buyer.last_search import Filters, filtered, last_search
 from geomarket.roles.buyer.purchase_plan import found_ids
 from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.owner.privacy.choices import Privacy

@@ -7,11 +7,12 @@ import pyogrio.raw
 import pytest
 
 from geomarket.chain.units import show_address
+from geomarket.datasets.entries import entries_in
+from geomarket.datasets.merge import write_merged
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
 from geomarket.geo.tag import GeoTag
-from geomarket.roles.buyer.bought.merging import write_merged
-from geomarket.roles.buyer.bought.tabling import entries_in
+from geomarket.roles.buyer.buyer import records_of
 from tests.roles.world import HERE, HOUR_MS, MARCH_MS, at_time, gpx, item
 
 NOTES = ["=cmd|' /C calc'!A0", "+1-2", "@SUM(A1)", 'a, "b"\nc', "007"]
@@ -41,7 +42,7 @@ def bought(world):
 def test_merge__as_csv_and_geojson__is_in_time_order_typed_inert_and_opens_in_gdal(world, bought):
     party, saved, seller, ride = bought
     for name in ("all.csv", "all.geojson"):
-        write_merged(party, saved, world.folder / name)
+        write_merged(records_of(party, saved), world.folder / name)
 
     with (world.folder / "all.csv").open(newline="") as file:
         rows = list(csv.DictReader(file))
@@ -76,7 +77,7 @@ def test_merge__own_column_that_says_more_than_time_or_place__is_kept(world):
     world.sell_files(owner, issuer, [world.file("air.csv", table)])
     purchase = world.buy(buyer, owner, world.found(buyer))
 
-    write_merged(buyer.party, purchase.saved, world.folder / "all.csv")
+    write_merged(records_of(buyer.party, purchase.saved), world.folder / "all.csv")
 
     with (world.folder / "all.csv").open(newline="") as file:
         [row] = csv.DictReader(file)

@@ -1,4 +1,4 @@
-"""Writes what was bought as one CSV or GeoJSON file, in time order."""
+"""Writes many objects as one CSV or GeoJSON file, in time order."""
 
 import csv
 import io
@@ -9,21 +9,17 @@ from collections.abc import Sequence
 from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from geomarket.chain.units import show_address
+from geomarket.datasets.entries import Entry, entries_in
+from geomarket.datasets.records import Record
 from geomarket.errors import InputError
 from geomarket.geo.shapes import feature_collection
 from geomarket.geo.tag import GeoTag
 from geomarket.notices import change
-from geomarket.party.party import Party
-from geomarket.roles.buyer.bought.records import Bought
-from geomarket.roles.buyer.bought.tabling import Entry, entries_in
-from geomarket.roles.buyer.found.cards import known_cards
-from geomarket.roles.protocol.cards import kind_of
 from geomarket.store.json_files import require_file_place, write_whole
 
-FORMATS = ("csv", "geojson")
+_FORMATS = ("csv", "geojson")
 
 _PLACE = ("time", "lat", "lon")
 _ABOUT = ("kind", "track", "title", "seller", "license", "id", "path")
@@ -35,71 +31,53 @@ _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,([0-9]{1,2}|[0-9]{4,})")
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
 
 
-class _Item(NamedTuple):
-    """An entry, and the columns that say where it came from."""
-
-    entry: Entry
-    about: dict[str, Any]
-
-
 def check_merge_file(path: Path) -> str:
     """For use before money is spent. Returns the format that the file's name asks for."""
     form = path.suffix.lower().lstrip(".")
-    if form not in FORMATS:
+    if form not in _FORMATS:
         raise InputError(f"{path.name} does not end in .csv or .geojson", change("merge"))
     require_file_place(path)
     return form
 
 
-def write_merged(party: Party, bought: Sequence[Bought], path: Path) -> None:
-    if path.resolve() in {each.path for each in bought}:
+def write_merged(records: Sequence[Record], path: Path) -> None:
+    if path.resolve() in {record.path for record in records}:
         raise InputError(f"{path} is one of the bought files", change("merge"))
-    write_whole(path, merged(party, bought, check_merge_file(path)), private=False)
+    write_whole(path, merged(records, check_merge_file(path)), private=False)
 
 
-def merged(party: Party, bought: Sequence[Bought], form: str) -> bytes:
-    items = _joined(_items(party, bought))
-    for entry, _ in items:
-        entry.cells = _own_cells(entry)
-    columns = _column_names([item.entry.cells for item in items])
-    text = _as_csv(items, columns) if form == "csv" else _as_geojson(items, columns)
+def merged(records: Sequence[Record], form: str) -> bytes:
+    """The content of the merged file. `form` is "csv" or "geojson"."""
+    entries = [entry for record in records for entry in _entries_of(record)]
+    entries = _with_tracks_joined(sorted(entries, key=lambda each: _in_time_order(each.points[0])))
+    columns = _column_names([entry.cells for entry in entries])
+    text = _as_csv(entries, columns) if form == "csv" else _as_geojson(entries, columns)
     return text.encode(errors="replace")
 
 
-def _items(party: Party, bought: Sequence[Bought]) -> list[_Item]:
-    cards, items = known_cards(party, [each.id for each in bought]), []
-    for id_, path, tag in bought:
-        batch, slot = party.market.locate(id_)
-        media_type = party.manifest(batch).objects[slot].media_type
-        card = cards[id_].card if id_ in cards else None
-        about = {
-            "title": card and card.title,
-            "seller": show_address(batch.owner),
-            "license": card and card.license,
-            "id": id_,
-            "path": str(path),
-        }
-        for entry in entries_in(
-            path, media_type, kind_of(media_type, card.kind if card else None), tag
-        ):
-            items.append(_Item(entry, {"kind": entry.kind, "track": None, **about}))
-    return sorted(items, key=lambda item: _in_time_order(item.entry.points[0]))
+def _entries_of(record: Record) -> list[Entry]:
+    entries = entries_in(record.path, record.media_type, record.kind, record.tag)
+    known = record._asdict() | {"path": str(record.path), "track": None}
+    for entry in entries:
+        entry.cells = _own_cells(entry)
+        entry.about = {name: known[name] for name in _ABOUT} | {"kind": entry.kind}
+    return entries
 
 
-def _joined(items: list[_Item]) -> list[_Item]:
-    """Pieces that one seller recorded one after the other become one track."""
-    joined: list[_Item] = []
+def _with_tracks_joined(entries: list[Entry]) -> list[Entry]:
+    """Makes one numbered track of the pieces that one seller recorded one after the other."""
+    joined: list[Entry] = []
     last: dict[object, Entry] = {}
     tracks = 0
-    for entry, about in items:
+    for entry in entries:
         if entry.kind == "track":
-            seller = about["seller"], about["title"], about["license"]
-            if seller in last and _follows(last[seller].points[-1], entry.points[0]):
-                last[seller].points += entry.points
+            source = entry.about["seller"], entry.about["title"], entry.about["license"]
+            if source in last and _follows(last[source].points[-1], entry.points[0]):
+                last[source].points += entry.points
                 continue
             tracks += 1
-            last[seller], about["track"] = entry, tracks
-        joined.append(_Item(entry, about))
+            last[source], entry.about["track"] = entry, tracks
+        joined.append(entry)
     return joined
 
 
@@ -159,15 +137,15 @@ def _number_or_text(value: Any) -> Any:
     return value if text else None
 
 
-def _as_csv(items: list[_Item], columns: dict[str, str]) -> str:
-    lines = [(tag, entry, about) for entry, about in items for tag in entry.points]
+def _as_csv(entries: list[Entry], columns: dict[str, str]) -> str:
+    lines = [(tag, entry) for entry in entries for tag in entry.points]
     lines.sort(key=lambda line: _in_time_order(line[0]))
     output = io.StringIO()
     writer = csv.writer(output)
     writer.writerow(map(_inert, [*_PLACE, *columns.values(), *_ABOUT]))
-    for tag, entry, about in lines:
+    for tag, entry in lines:
         own = [entry.cells.get(name) for name in columns]
-        writer.writerow(map(_inert, [tag.iso_time, *tag.degrees, *own, *map(about.get, _ABOUT)]))
+        writer.writerow(map(_inert, [tag.iso_time, *tag.degrees, *own, *entry.about.values()]))
     return output.getvalue()
 
 
@@ -181,16 +159,16 @@ def _inert(value: object) -> object:
     return f"'{text}" if _FORMULA.match(text) else text
 
 
-def _as_geojson(items: list[_Item], columns: dict[str, str]) -> str:
+def _as_geojson(entries: list[Entry], columns: dict[str, str]) -> str:
     features = []
-    for entry, about in items:
+    for entry in entries:
         places = [[lon, lat] for lat, lon in (tag.degrees for tag in entry.points)]
         geometry: dict[str, Any] = {"type": "Point", "coordinates": places[0]}
         properties: dict[str, Any] = {"time": entry.points[0].iso_time}
         properties |= {
             columns[name]: value for name, value in entry.cells.items() if name in columns
         }
-        properties |= about
+        properties |= entry.about
         if len(places) > 1:
             geometry = {"type": "LineString", "coordinates": places}
             properties["coordTimes"] = [tag.iso_time for tag in entry.points]

@@ -1,24 +1,27 @@
 """The objects that a search found, as far as a buyer can know them before paying."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cache
 from typing import NamedTuple
 
 from geomarket.chain.records import PREFIX_SIZE, BatchRecord, IssuerRecord, Reputation, object_id
+from geomarket.chain.units import ether, show_address
 from geomarket.crypto.card import Card
 from geomarket.crypto.manifest import Manifest
 from geomarket.crypto.terms import Period
 from geomarket.errors import FormatError, IssuerError, StoreError, VerificationError
 from geomarket.geo.box import Box
+from geomarket.geo.shapes import Json, box_geometry, feature_collection
 from geomarket.notices import Notice, count, give
 from geomarket.party.issuer_links import Transport
 from geomarket.party.party import Party
-from geomarket.roles.buyer.found.cards import SealedCard, known_cards, open_cards
-from geomarket.roles.buyer.found.owned import Owned
+from geomarket.roles.buyer.cards import SealedCard, known_cards, open_cards
+from geomarket.roles.buyer.opened_offer import Owned
 from geomarket.roles.buyer.search_plan import SkippedIssuer
-from geomarket.roles.protocol.cards import kind_of
+from geomarket.roles.protocol.cards import card_json, kind_of
 from geomarket.roles.protocol.issuer_client import objects_kept
 from geomarket.search.interfaces import Matches
 
@@ -184,3 +187,51 @@ def describe(party: Party, places: Sequence[Place]) -> list[Result]:
             results.append(result)
     # A batch is shuffled, so its own order would mean nothing to a reader.
     return sorted(results, key=lambda result: (result.period is None, result.period))
+
+
+def findings_json(findings: Findings, word: Callable[[Notice], str]) -> Json:
+    shown = cache(show_address)
+    return {
+        "area": findings.area.degrees,
+        "areas": {name: area.degrees for name, area in findings.areas.items()},
+        "results": [
+            {
+                "id": result.id,
+                "owner": shown(result.owner),
+                "price": ether(result.price),
+                "size": result.size,
+                "media_type": result.media_type,
+                "kind": result.kind,
+                "issuer": result.issuer,
+                "bonded": result.bonded,
+                "reputation": result.reputation._asdict(),
+                "arbiters": [shown(arbiter) for arbiter in result.arbiters],
+                **card_json(result.card),
+                "preview": result.has_preview,
+                "hosted": result.is_hosted,
+                "last_delivery": result.last_delivery,
+                "owned": result.owned_as is not None,
+                "owned_as": result.owned_as,
+            }
+            for result in findings.results
+        ],
+        "unreadable": findings.unreadable,
+        "not_indexed": findings.not_indexed,
+        "coarser": findings.coarser,
+        "undated": findings.undated,
+        "unopened_cards": findings.unopened_cards,
+        "filtered_out": findings.filtered_out,
+        "warnings": [word(warning) for warning in findings.warnings],
+        "omitted": [
+            {"issuer": name, "reason": word(error.notice), "objects": objects}
+            for name, error, objects in findings.skipped
+        ],
+    }
+
+
+def findings_geojson(findings: Findings) -> Json:
+    """Results have no geometry: where they lie in the area is not known."""
+    summary = {"results": len(findings.results), "unreadable": findings.unreadable}
+    results = [(None, result) for result in findings_json(findings, str)["results"]]
+    collection = feature_collection([(box_geometry(findings.area), summary), *results])
+    return {**collection, "bbox": findings.area.degrees}

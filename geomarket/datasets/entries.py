@@ -1,4 +1,4 @@
-"""Reads bought objects as rows, tracks and files, each with a time and a place."""
+"""Reads saved objects as rows, tracks and files, each with a time and a place."""
 
 import csv
 import io
@@ -29,6 +29,8 @@ class Entry:
     points: list[GeoTag]
     cells: dict[str, Any] = field(default_factory=dict)
     """A row's own columns."""
+    about: dict[str, Any] = field(default_factory=dict)
+    """The columns that say where it came from."""
 
 
 def entries_in(path: Path, media_type: str, kind: str, committed: GeoTag) -> list[Entry]:

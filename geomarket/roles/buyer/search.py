@@ -11,11 +11,11 @@ from geomarket.geo.precision import level_judged
 from geomarket.market.market import Market
 from geomarket.party.issuer_links import Transport
 from geomarket.party.party import Party
-from geomarket.roles.buyer.at_once import AtOnce
 from geomarket.roles.buyer.flat_file import FlatFile, read_flat_file, scan
-from geomarket.roles.buyer.found.last_search import keep_search
-from geomarket.roles.buyer.found.results import Findings, Result, results_of
+from geomarket.roles.buyer.last_search import keep_search
+from geomarket.roles.buyer.results import Findings, Result, results_of
 from geomarket.roles.buyer.search_plan import (
+    AtOnce,
     IssuerQuery,
     SearchPlan,
     objects_by_level,

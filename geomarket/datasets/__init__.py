@@ -1,0 +1,1 @@
+"""Turns saved objects into one table. It knows nothing of the market or its parties."""

@@ -1,1 +1,0 @@
-"""What becomes of bought objects: saving, comparing with their cards, and merging."""

@@ -1,0 +1,330 @@
+"""What a buyer does when a purchase goes wrong, and by when: dispute, claim or complain."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from geomarket.chain import gas
+from geomarket.chain.node import Call, RevertError
+from geomarket.chain.records import OfferRecord, object_id
+from geomarket.chain.types import NOBODY, Outcome, Stage
+from geomarket.chain.units import ether, roughly, show_time
+from geomarket.crypto.delivery import Lie
+from geomarket.errors import InputError
+from geomarket.market.market import Market
+from geomarket.notices import Notice, give, run
+from geomarket.party.activity import Activity, attempt
+from geomarket.party.party import Party
+from geomarket.party.plan import Cost, Plan
+from geomarket.roles.buyer.opened_offer import latest_offers, open_own
+from geomarket.roles.protocol.case_file import CaseFile
+from geomarket.roles.protocol.settlement import is_overtaken, settle
+from geomarket.store.json_files import require_file_place
+
+_PRICED_EVERY_S = 600
+_SPARE_BLOCKS = 8
+_LAG_S = 60
+_SEE_STATUS = run("status", purpose="to see your offers")
+
+
+class Dispute(NamedTuple):
+    """A provable lie, and what proving it would cost and bring back, in wei."""
+
+    record: OfferRecord
+    object: str
+    lie: Lie
+    call: Call
+    work: gas.Gas
+    gain: int
+
+    def left_to_the_buyer(self, cost: int) -> Notice:
+        cause = (
+            f"the owner delivered {self.lie}, but proving it costs up to {roughly(cost)} ether "
+            f"of gas and brings back {ether(self.gain)}"
+        )
+        purpose = f"before {show_time(self.record.deadline)} to prove it all the same"
+        return Notice(cause, run("dispute", on=self.object, purpose=purpose))
+
+
+def provable_lie(party: Party, record: OfferRecord) -> Dispute | None:
+    # By the chain's time alone, so that a clock that runs fast cannot give a dispute away.
+    if not (record.disputable and record.delivery and record.deadline >= party.market.block_time):
+        return None
+    opened, policy = open_own(party, record), party.market.policy
+    found = opened.first_lie()
+    if found is None:
+        return None
+    index, lie = found
+    batch = opened.batches[record.offer.objects[index][0]]
+    gain = record.offer.payment
+    if batch.bonded:
+        gain += policy.deposit // 2
+    if record.stage == Stage.CLAIMED:
+        gain += policy.bond
+    work = gas.dispute(batch.commitment.scheme, len(opened.batches), len(opened.ids))
+    return Dispute(record, opened.ids[index], lie, opened.dispute(index), work, gain)
+
+
+def defend(party: Party, records: Sequence[OfferRecord]) -> list[Activity]:
+    """Disputes the lies in these offers, and ends those that have run out."""
+    assert party.lock.is_held
+    activities: list[Activity] = []
+    if overtaken := _make_moves(party, records, activities):
+        # A delivery at the last moment may not be confirmed yet, and this may be the only visit.
+        market = party.market
+
+        def caught_up() -> list[OfferRecord]:
+            pairs = [(old, error, market.ledger.offer(old.id)) for old, error in overtaken]
+            return [
+                new
+                for old, error, new in pairs
+                if new and (new.stage != old.stage or _has_come_due(market, new, error))
+            ]
+
+        blocks = market.file.confirmations + _SPARE_BLOCKS
+        what = "waiting for an offer's last moves to be confirmed"
+        if not market.wait_for(
+            lambda: len(caught_up()) == len(overtaken), blocks, what, party.progress
+        ):
+            cause = "the node does not yet show how an offer ended: try again in a few minutes"
+            activities.append(Activity(cause, failed=True))
+        _make_moves(party, caught_up(), activities)
+    return activities
+
+
+def _make_moves(
+    party: Party, records: Sequence[OfferRecord], activities: list[Activity]
+) -> list[tuple[OfferRecord, str]]:
+    """Returns the unanswered offers that the contract would not end, with its error's name."""
+    moves: list[tuple[OfferRecord, Call, Activity]] = []
+    for record in records:
+        with attempt(activities, f"check {_name(record)}"):
+            if move := _next_move(party, record, activities):
+                moves.append((record, *move))
+    results, overtaken = party.send_all([call for _, call, _ in moves]), []
+    for (record, _, done), sent in zip(moves, results, strict=True):
+        if not isinstance(sent.error, RevertError) or not is_overtaken(sent.error):
+            with attempt(activities, f"check {_name(record)}"):
+                sent.require()
+                activities.append(done)
+        elif record.stage == Stage.OFFERED:
+            clock_is_fast = record.deadline > party.market.block_time + _LAG_S
+            if sent.error.name == "WrongStage" or not clock_is_fast:
+                overtaken.append((record, sent.error.name))
+    if moves:
+        party.sync()
+    return overtaken
+
+
+def _has_come_due(market: Market, record: OfferRecord, error: str) -> bool:
+    """Whether the deadline lies so deep that the ledger would show any delivery before it."""
+    depth = (market.file.confirmations + 1) * market.node.block_seconds
+    return error == "TooEarly" and record.deadline + depth < market.block_time
+
+
+def refund_reason(record: OfferRecord) -> str:
+    if record.proof is not None:
+        return (
+            f"the contract found that the owner delivered {record.proof.lie}, and refunded "
+            f"{ether(record.offer.payment)} ether with {ether(record.proof.slashed // 2)} "
+            "from the owner's deposit"
+        )
+    if record.delivery is not None:
+        why = "the arbiter ruled for you"
+    elif record.outcome == Outcome.DECLINED:
+        why = "the owner declined"
+    else:
+        why = "the owner did not answer"
+    return f"{why}, and {ether(record.offer.payment)} ether came back"
+
+
+def _next_move(
+    party: Party, record: OfferRecord, activities: list[Activity]
+) -> tuple[Call, Activity] | None:
+    contract, name = party.market.contract, _name(record)
+    dispute = provable_lie(party, record)
+    if dispute and _is_worth_it(party, dispute, activities):
+        return dispute.call, Activity(
+            f"won the dispute over {name}: the owner delivered {dispute.lie}"
+        )
+    if record.deadline >= party.market.now:
+        return None
+    if record.stage == Stage.OFFERED:
+        text = f"took back {ether(record.offer.payment)} ether: {name} got no answer"
+        return contract.expire(record.offer), Activity(text)
+    # A buyer may settle its claim early, and then loses the bond. So only the chain's time counts.
+    if record.stage == Stage.CLAIMED and record.deadline < party.market.block_time:
+        text = f"took back the bond: the arbiter did not rule on {name}"
+        return contract.settle([record.offer]), Activity(text)
+    return None
+
+
+def _is_worth_it(party: Party, dispute: Dispute, activities: list[Activity]) -> bool:
+    """One that is not is reported once, and priced again now and then."""
+    id_, now = dispute.record.id, int(time.time())
+    priced = party.state.value("SELECT priced FROM unprofitable WHERE offer = ?", id_)
+    if priced is not None and 0 <= now - priced < _PRICED_EVERY_S:
+        return False
+    cost = party.market.gas_cost(dispute.work)
+    if cost <= dispute.gain:
+        return True
+    party.state.write("INSERT OR REPLACE INTO unprofitable VALUES (?, ?)", id_, now)
+    if priced is None:
+        activities.append(Activity(*dispute.left_to_the_buyer(cost).about(_name(dispute.record))))
+    return False
+
+
+def _name(record: OfferRecord) -> str:
+    return f"offer {record.id[:6].hex()}"
+
+
+def offer_for(party: Party, id_: str) -> OfferRecord:
+    """The buyer's last offer for an object."""
+    batch, slot = party.market.locate(id_)
+    id_ = object_id(batch.id, slot)
+    record = latest_offers(party).get(id_)
+    if record is None:
+        raise InputError(f"you have made no offer for {id_}", _SEE_STATUS)
+    return record
+
+
+def plan_dispute(party: Party, id_: str) -> Plan[OfferRecord]:
+    """Proves a lie if there is one. The offer is then either refunded, or open to a claim.
+
+    A dispute that brings back more than its gas has no cost to agree to.
+    """
+    party.sync()
+    dispute = provable_lie(party, offer_for(party, id_))
+    cost = Cost.of_gas(party.market, dispute.work) if dispute else Cost()
+
+    def carry_out() -> OfferRecord:
+        with party.locked_and_synced():
+            if dispute:
+                [sent] = party.send_all([dispute.call])
+                if not is_overtaken(sent.error):
+                    sent.require()
+                party.sync()
+            defend(party, [offer_for(party, id_)])
+            record = offer_for(party, id_)
+        if not record.refunded and (not record.disputable or record.deadline < party.market.now):
+            raise InputError(
+                f"the offer is {record.state}, and only a delivery can be disputed, "
+                "before its deadline",
+                _SEE_STATUS,
+            )
+        return record
+
+    if dispute is None or cost.gas <= dispute.gain:
+        return Plan(Cost(), carry_out)
+    warning = f"This dispute brings back {ether(dispute.gain)} ether, which is less than its gas."
+    return Plan(cost, carry_out, warning)
+
+
+def plan_complaint(party: Party, id_: str) -> Plan[OfferRecord]:
+    """Only a sale that was paid for can be marked, so one that is still open is accepted first."""
+    market = party.market
+    party.sync()
+    record = offer_for(party, id_)
+    if market.abilities.limits and not market.abilities.records_complaints:
+        raise InputError(*market.abilities.limits)
+    if record.complained:
+        raise InputError("you have complained of this sale already, and that counts once")
+    if provable_lie(party, record):
+        raise InputError(
+            "the delivery is a provable lie", run("dispute", on=id_, purpose="instead")
+        )
+    is_open = record.stage == Stage.DELIVERED
+    if not is_open and not (record.outcome and record.outcome.paid_owner):
+        raise InputError(f"the offer is {record.state}, and only a paid sale can be complained of")
+
+    def carry_out() -> OfferRecord:
+        with party.locked_and_synced():
+            if is_open and (failure := settle(party, [record.offer])):
+                raise failure
+            party.send(market.contract.complain(record.offer))
+            party.sync()
+            return offer_for(party, id_)
+
+    warning = "A complaint is public, and brings no money back."
+    if is_open:
+        warning += " It pays the owner now, and ends your right to a claim."
+    work = gas.COMPLAIN + gas.SMALL_CALL if is_open else gas.COMPLAIN
+    return Plan(Cost.of_gas(market, work), carry_out, warning)
+
+
+def nothing_provable(record: OfferRecord) -> InputError:
+    cause = "the delivery is as committed and inside the area: nothing is provable"
+    if record.offer.arbiter == NOBODY:
+        return InputError(cause)
+    return InputError(cause, give("claim", purpose="to ask the arbiter"))
+
+
+def plan_claim(party: Party, id_: str, reason: str, case_file: Path) -> Plan[OfferRecord]:
+    """A claim that already stands costs nothing, and only has its case file written again."""
+    market, record = party.market, offer_for(party, id_)
+    _require_claimable(party, record)
+    require_file_place(case_file)
+
+    cost, warning = Cost(), None
+    if record.stage == Stage.DELIVERED:
+        cost = Cost(deposit=market.policy.bond) + Cost.of_gas(market, gas.SMALL_CALL)
+        warning = f"The bond of {ether(market.policy.bond)} ether goes to the owner if you lose."
+
+    def carry_out() -> OfferRecord:
+        with party.locked_and_synced():
+            now = offer_for(party, id_)
+            _require_claimable(party, now)
+            CaseFile(now.id, open_own(party, now).secret, reason).write(case_file)
+            if now.stage == Stage.DELIVERED:
+                party.send(market.contract.claim(now.offer, cost.deposit), party.gate.approve(cost))
+                party.sync()
+            return offer_for(party, id_)
+
+    return Plan(cost, carry_out, warning)
+
+
+def _require_claimable(party: Party, record: OfferRecord) -> None:
+    if record.offer.arbiter == NOBODY:
+        raise InputError("the offer names no arbiter, so nobody can rule on its content")
+    if not record.disputable or record.deadline < party.market.now:
+        raise InputError(f"the offer is {record.state} and cannot be claimed now")
+
+
+class Return(NamedTuple):
+    """Two times, in seconds since 1970. One visit between them is enough."""
+
+    after: int
+    before: int
+
+
+def return_for(market: Market, records: Sequence[OfferRecord]) -> Return | None:
+    """None where no single visit is safe."""
+    deadlines = [record.offer_deadline for record in records if record.stage == Stage.OFFERED]
+    if market.abilities.waiting_advice or not deadlines:
+        return None
+    window = Return(max(deadlines), min(deadlines) + market.policy.dispute_window)
+    return window if window.after < window.before else None
+
+
+def promise(market: Market, records: Sequence[OfferRecord] = ()) -> str:
+    """What is safe, for these open offers or else for one that is made now."""
+    policy = market.policy
+    if market.abilities.waiting_advice:
+        return market.abilities.waiting_advice
+    if not records:
+        deadline = market.now + policy.delivery_window
+        return _come_back(Return(deadline, deadline + policy.dispute_window), "about ")
+    if window := return_for(market, records):
+        return _come_back(window, "")
+    first = min(records, key=lambda record: record.offer_deadline)
+    return _come_back(
+        Return(first.offer_deadline, first.offer_deadline + policy.dispute_window), ""
+    ) + (" Later offers will need another visit.")
+
+
+def _come_back(window: Return, about: str) -> str:
+    return (
+        f"It is safe to stop, if you come back once between {about}{show_time(window.after)} "
+        f"and {show_time(window.before)}. After that, a lie is paid for."
+    )

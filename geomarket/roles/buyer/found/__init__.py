@@ -1,1 +1,0 @@
-"""What a search found: results, their cards, and filters on them."""
