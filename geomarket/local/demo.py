@@ -169,10 +169,8 @@ class _Demo:
 
     def _buy(self, ids: Sequence[str], sellers: Sequence[Owner]) -> Purchase:
         # Under each scheme the same rows are bought, and paid for, again.
-        plan, out = (
-            plan_purchase(self._buyer.party, ids, again=True),
-            self._simulation.folder / "bought",
-        )
+        plan = plan_purchase(self._buyer.party, ids, again=True)
+        out = self._simulation.folder / "bought"
         self._buyer.place(plan)
         for owner in sellers:
             with owner.party.locked_and_synced():

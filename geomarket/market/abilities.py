@@ -14,7 +14,7 @@ class MarketAbilities(NamedTuple):
     buyers_read_cards: bool = True
     """Whether everyone who trades there can be expected to read a listing that has cards."""
     waiting_advice: str | None = None
-    """What a buyer must do where no single later visit is enough to dispute a lie."""
+    """Advice for a buyer, on contracts where coming back once may be too late to dispute."""
     limits: Notice | None = None
     """What the contracts lack, in a user's words."""
 

@@ -1,7 +1,7 @@
 """The manifests that a party has read. One is kept only if it fits its batch and its issuer."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from geomarket.chain.ledger import Ledger
 from geomarket.chain.records import BatchRecord, IssuerRecord
@@ -14,15 +14,6 @@ from geomarket.search.schemes import authority_scheme
 from geomarket.store.database import Database
 
 _AT_ONCE = 500
-
-
-class _Verdict(NamedTuple):
-    """Why a manifest is unusable, or else what is kept of it."""
-
-    fault: str | None
-    epoch: int | None = None
-    locations: bytes | None = None
-    data: bytes | None = None
 
 
 class Manifests:
@@ -38,12 +29,15 @@ class Manifests:
         return [batch for batch in batches if batch.id not in known]
 
     def add(self, fetched: Sequence[tuple[BatchRecord, bytes]]) -> None:
-        """Each is a batch, and the block at the address of its manifest."""
+        """Checks and caches fetched manifests. Of an unusable one, the reason is cached."""
         issuers = {issuer.address: issuer for issuer in self._ledger.issuers()}
-        rows = [
-            (batch.id, batch.manifest, *self._judge(batch, issuers.get(batch.issuer), data))
-            for batch, data in fetched
-        ]
+        rows: list[tuple[object, ...]] = []
+        for batch, data in fetched:
+            try:
+                sound = self.checked(batch, issuers.get(batch.issuer), data)
+                rows.append((batch.id, batch.manifest, None, sound.epoch, sound.locations, data))
+            except FormatError as error:
+                rows.append((batch.id, batch.manifest, error.cause, None, None, None))
         self._cache.write_many("INSERT OR REPLACE INTO manifests VALUES (?, ?, ?, ?, ?, ?)", rows)
 
     def cached(self, batch: BatchRecord) -> Manifest:
@@ -57,7 +51,7 @@ class Manifests:
         return Manifest.from_bytes(data)
 
     def encrypted(self, batches: Sequence[BatchRecord]) -> dict[bytes, EncryptedBatch]:
-        """Each batch's line of the flat file, if its manifest is here and sound."""
+        """The encrypted cells of each batch whose manifest is cached and sound, by its id."""
         found, lines = self._select("epoch, locations", "fault IS NULL", batches), {}
         for batch in batches:
             if batch.id in found:
@@ -69,7 +63,7 @@ class Manifests:
     def _select(
         self, columns: str, condition: str, batches: Sequence[BatchRecord]
     ) -> dict[bytes, list[Any]]:
-        """By batch, for those whose manifest is the one that the chain names."""
+        """The columns by batch id, for the cached manifests that are the ones on chain now."""
         found = {}
         for at in range(0, len(batches), _AT_ONCE):
             addresses = {batch.id: batch.manifest for batch in batches[at : at + _AT_ONCE]}
@@ -93,16 +87,9 @@ class Manifests:
             _check_locations(manifest, issuer)
         return manifest
 
-    def _judge(self, batch: BatchRecord, issuer: IssuerRecord | None, data: bytes) -> _Verdict:
-        try:
-            manifest = self.checked(batch, issuer, data)
-        except FormatError as error:
-            return _Verdict(error.cause)
-        return _Verdict(None, manifest.epoch, manifest.locations, data)
-
 
 def _check_locations(manifest: Manifest, issuer: IssuerRecord) -> None:
-    """Every searcher stores the encrypted cells, so they may not be a byte longer than needed."""
+    """Checks the precision, and the size of the encrypted cells, which every searcher stores."""
     grid = issuer.grid
     if manifest.precision and not coarsest_level(grid) <= manifest.precision <= grid.depth:
         raise FormatError("the manifest's precision is no level of its issuer's grid")

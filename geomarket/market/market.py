@@ -30,7 +30,7 @@ _QUICKEST_POLL_S = 0.5
 _POLL_WITHOUT_NODE_S = 2.0
 _LEAST_WAIT_S = 60
 _HALTED_AFTER_BLOCKS = 10
-_MENDING_BLOCKS = 8
+_LOG_LAG_BLOCKS = 8
 
 
 class Market:
@@ -43,7 +43,7 @@ class Market:
         self.cache = cache = open_cache(cache_path)
         self.node = node or Node(over_http(file.rpc))
         self.contract = MarketContract(self.node, file.contract)
-        self.domain, fees, self.policy, version = self._deployment()
+        self.domain, fees, self.policy, version = self._read_deployment()
         self.abilities = older_contracts.abilities_of(version, self.policy)
         self.fees = FeesContract(self.node, fees)
         self.messages = Messages(file.chain_id, fees)
@@ -69,7 +69,7 @@ class Market:
         raise InputError(f"there is no issuer named {name!r}: this market has {names or 'none'}")
 
     def batch(self, batch_id: bytes) -> BatchRecord:
-        """For a batch that an offer names, and that so must exist."""
+        """The batch that an offer names. It must exist, so the node is at fault if it does not."""
         batch = self.ledger.batch(batch_id)
         if batch is None:
             raise ChainError("the node left out a commit: check `block` in the market file")
@@ -91,7 +91,7 @@ class Market:
 
     @property
     def now(self) -> int:
-        """About the time of the next block. An idle chain's last block may be old."""
+        """The likely time of the next block. An idle chain's last block may be old."""
         return max(self.block_time, int(time.time()))
 
     @property
@@ -109,7 +109,7 @@ class Market:
 
     @property
     def revision(self) -> int:
-        """Differs whenever the ledger does."""
+        """A number that changes whenever the ledger does."""
         return self.events.revision
 
     def gas_cost(self, amount: Gas) -> int:
@@ -132,7 +132,7 @@ class Market:
         return known
 
     def confirmed_channel(self, payer: bytes, issuer: bytes) -> Channel:
-        """The channel as no reorganisation can take it back."""
+        """A fee channel as of the last confirmed block, which no reorganisation can change."""
         depth = self.file.confirmations
         if depth == 0:
             return self.fees.channel(payer, issuer)
@@ -147,25 +147,25 @@ class Market:
     def check_offers(
         self, records: Sequence[OfferRecord], progress: Progress = silent
     ) -> list[OfferRecord]:
-        """The same offers, read again wherever the contract has an open one at another stage.
+        """Compares open offers with the contract, and reads their events again if they differ.
 
         One that the node's logs still cannot explain after a few blocks is left out.
         """
-        doubted = self._differing(records)
+        doubted = self._at_another_stage(records)
         if not doubted:
             return list(records)
 
         def read_again(offers: Sequence[OfferRecord]) -> list[OfferRecord]:
             return [fresh for record in offers if (fresh := self.ledger.offer(record.id))]
 
-        def is_mended() -> bool:
-            doubted[:] = self._differing(read_again(doubted))
+        def all_agree() -> bool:
+            doubted[:] = self._at_another_stage(read_again(doubted))
             return not doubted
 
         self.sync(progress)
-        if not is_mended():
+        if not all_agree():
             self.events.read_again_from(min(record.block for record in doubted))
-            self.wait_for(is_mended, _MENDING_BLOCKS, "waiting for the node's logs", progress)
+            self.wait_for(all_agree, _LOG_LAG_BLOCKS, "waiting for the node's logs", progress)
         unexplained = {record.id for record in doubted}
         return [record for record in read_again(records) if record.id not in unexplained]
 
@@ -195,8 +195,8 @@ class Market:
         progress(what, blocks, blocks)
         return True
 
-    def _differing(self, records: Sequence[OfferRecord]) -> list[OfferRecord]:
-        """The contract is rightly ahead where an event still waits for its confirmations."""
+    def _at_another_stage(self, records: Sequence[OfferRecord]) -> list[OfferRecord]:
+        """The open offers whose stage differs on chain, unless an unconfirmed event says why."""
         stages = [(r, self.contract.stage(r.id)) for r in records if r.stage != Stage.CLOSED]
         # No known event could explain a stage that only later contracts have.
         differing = [r for r, stage in stages if stage != r.stage and stage <= max(Stage)]
@@ -205,7 +205,7 @@ class Market:
         moving = {topic for log in self.events.unconfirmed() for topic in log.topics}
         return [record for record in differing if record.id not in moving]
 
-    def _deployment(self) -> tuple[bytes, bytes, Policy, int]:
+    def _read_deployment(self) -> tuple[bytes, bytes, Policy, int]:
         """The market's domain, its fee contract, its policy and the version of its contracts."""
         found = self.node.number("eth_chainId")
         if found != self.file.chain_id:

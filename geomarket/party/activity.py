@@ -18,7 +18,7 @@ class Activity(NamedTuple):
     remedy: Remedy | None = None
     failed: bool = False
     is_lasting: bool = False
-    """Whether it tells of a state, which a service reports once, as it does a failure."""
+    """Whether it describes a lasting condition. A service reports that only once."""
 
     @property
     def notice(self) -> Notice:
@@ -36,7 +36,7 @@ def attempt(activities: list[Activity], task: str) -> Iterator[None]:
 
 
 def describe(error: Exception) -> Notice:
-    """The text of an unforeseen error could hold a secret, so only its kind and place are given."""
+    """Words an error. An unforeseen one may hold a secret, so it gives only its type and line."""
     if isinstance(error, GeomarketError):
         return error.notice
     if isinstance(error, OSError | sqlite3.Error):

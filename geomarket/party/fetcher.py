@@ -13,12 +13,12 @@ from geomarket.progress import Progress, silent
 from geomarket.search.interfaces import MAX_BLOCK_SIZE
 
 QUICK_S = 1.0
-"""Enough for a node that is connected."""
+"""The wait for a block from a peer that is already connected."""
 PATIENT_S = 6.0
-"""Enough, mostly, to find one that is not."""
+"""The wait that is mostly enough to find a peer that is not yet connected."""
 
 _AT_ONCE = 128
-_MANY = 64
+_ISSUER_FIRST_OVER = 64
 _BYTES_AT_ONCE = 32 * MAX_BLOCK_SIZE
 _MANIFEST_SIZE = 30_000
 
@@ -31,9 +31,9 @@ class Wanted(NamedTuple):
 
     address: bytes
     owner: bytes
-    """Whose node should have it. Owners take turns, so that none can use up the wait."""
+    """The owner whose node should have it. Owners take turns, so none can use up the wait."""
     size: int = MAX_BLOCK_SIZE
-    """About."""
+    """An estimate, which bounds how many blocks are asked for at once."""
 
 
 class Fetcher:
@@ -48,9 +48,9 @@ class Fetcher:
         patience_s: float = PATIENT_S,
         retries: bool = False,
     ) -> None:
-        """Only with `retries` does a block that was missed before get the whole `patience_s`."""
+        """A block that peers lacked before gets only a short wait, unless `retries` is set."""
         self.issuer_fault: GeomarketError | None = None
-        """Why the issuer is no longer asked."""
+        """The error after which the issuer is no longer asked."""
         self.in_own_store: set[bytes] = set()
         self._market = market
         self._transport = transport
@@ -65,7 +65,7 @@ class Fetcher:
         return [found.get(address) for address in addresses]
 
     def manifests(self, batches: Sequence[BatchRecord], progress: Progress = silent) -> None:
-        """Brings those that can be reached into the cache. In commit order, they come in packs."""
+        """Fetches these batches' manifests into the cache, as far as they can be reached."""
         unknown = self._market.manifests.unknown(batches)
         by_address: dict[bytes, list[BatchRecord]] = {}
         for batch in unknown:
@@ -93,7 +93,7 @@ class Fetcher:
         left = {each.address: each for each in wanted}
         sources: list[Callable[[list[Wanted]], Iterator[Found]]]
         sources = [self._from_own_store, self._from_issuer]
-        if len(left) > _MANY:  # one pack takes less time than so many questions to one's own node
+        if len(left) > _ISSUER_FIRST_OVER:  # one pack is quicker than so many reads of the store
             sources.reverse()
         if ask_peers:
             sources.append(partial(self._from_peers, give_up=give_up))
@@ -106,8 +106,8 @@ class Fetcher:
 
     def _from_own_store(self, wanted: list[Wanted]) -> Iterator[Found]:
         while wanted:
-            some, wanted = _first_round(wanted)
-            yield self._stored(some, self._market.store.get_many([w.address for w in some]))
+            some, wanted = _split_off_round(wanted)
+            yield self._note_stored(some, self._market.store.get_many([w.address for w in some]))
 
     def _from_issuer(self, wanted: list[Wanted]) -> Iterator[Found]:
         addresses = [each.address for each in wanted]
@@ -121,7 +121,7 @@ class Fetcher:
                 addresses = addresses[len(blocks) :]
 
     def _from_peers(self, wanted: list[Wanted], *, give_up: bool) -> Iterator[Found]:
-        """Each block gets at least one short wait. Rounds beyond that go on while they succeed."""
+        """Asks peers briefly for each block, and then for longer while that finds any."""
         if not self._market.store.has_peers:
             return
         query = "SELECT times FROM missed WHERE address = ?"
@@ -132,7 +132,7 @@ class Fetcher:
 
         missed: list[Wanted] = []
         while untried:
-            some, untried = _first_round(untried)
+            some, untried = _split_off_round(untried)
             found = self._ask_peers(some, QUICK_S)
             missed += [each for each in some if each.address not in found]
             if give_up:
@@ -144,7 +144,7 @@ class Fetcher:
         retry_s = self._patience_s if self._retries else QUICK_S
         for queue, seconds in ((_in_turns(missed), self._patience_s), (tried, retry_s)):
             while queue:
-                some, queue = _first_round(queue)
+                some, queue = _split_off_round(queue)
                 found = self._ask_peers(some, seconds)
                 yield found
                 if not found:
@@ -152,7 +152,7 @@ class Fetcher:
 
     def _ask_peers(self, wanted: list[Wanted], seconds: float) -> Found:
         blocks = self._market.store.ask_peers([each.address for each in wanted], seconds)
-        found = self._stored(wanted, blocks)
+        found = self._note_stored(wanted, blocks)
         with self._market.cache.transaction():
             self._market.cache.write_many(
                 "INSERT INTO missed VALUES (?, 1) ON CONFLICT DO UPDATE SET times = times + 1",
@@ -161,7 +161,7 @@ class Fetcher:
             self._market.cache.write_many("DELETE FROM missed WHERE address = ?", zip(found))
         return found
 
-    def _stored(self, wanted: list[Wanted], blocks: list[bytes | None]) -> Found:
+    def _note_stored(self, wanted: list[Wanted], blocks: list[bytes | None]) -> Found:
         pairs = zip(wanted, blocks, strict=True)
         found = {each.address: block for each, block in pairs if block is not None}
         self.in_own_store.update(found)
@@ -169,7 +169,7 @@ class Fetcher:
 
 
 def _in_turns(wanted: list[Wanted]) -> list[Wanted]:
-    """Each owner's first block, then each owner's second, and so on."""
+    """Sorts blocks into each owner's first, then each owner's second, and so on."""
     turns, seen = {}, Counter[bytes]()
     for each in wanted:
         turns[each.address] = seen[each.owner]
@@ -177,7 +177,7 @@ def _in_turns(wanted: list[Wanted]) -> list[Wanted]:
     return sorted(wanted, key=lambda each: turns[each.address])
 
 
-def _first_round(wanted: list[Wanted]) -> tuple[list[Wanted], list[Wanted]]:
+def _split_off_round(wanted: list[Wanted]) -> tuple[list[Wanted], list[Wanted]]:
     count = size = 0
     while count < min(len(wanted), _AT_ONCE) and size < _BYTES_AT_ONCE:
         size += wanted[count].size

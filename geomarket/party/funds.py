@@ -1,4 +1,4 @@
-"""Getting money back that any party may have in the contracts: fee channels and credit."""
+"""Takes back the money that a party has in the contracts: in fee channels, and as credit."""
 
 from geomarket.chain import gas
 from geomarket.chain.types import Channel
@@ -34,17 +34,13 @@ def close_channels(party: Party) -> list[Activity]:
             sent.require()
         for issuer in channels:
             ends = fees.channel(party.address, issuer).notice_ends
-            activities.append(
-                Activity(
-                    f"the channel to {show_address(issuer)} is closing",
-                    run("serve", purpose=f"after {show_time(ends)} to get its rest back"),
-                )
-            )
+            remedy = run("serve", purpose=f"after {show_time(ends)} to get its rest back")
+            activities.append(Activity(f"the channel to {show_address(issuer)} is closing", remedy))
     return activities
 
 
 def collect(party: Party) -> list[Activity]:
-    """It asks the node only about what the ledger shows to be due."""
+    """Reclaims closed channels and withdraws credit. With nothing due, the node is not asked."""
     activities: list[Activity] = []
     with attempt(activities, "reclaim prepaid fees"):
         _reclaim(party, activities)

@@ -21,7 +21,7 @@ class NotAgreedError(InputError):
 
 
 class Approval(NamedTuple):
-    """The name of one agreement by the user. The gate knows what is left of it."""
+    """The id of one cost that the user agreed to. The gate knows what is left of it."""
 
     id: bytes
 
@@ -31,7 +31,7 @@ class _Allowance(NamedTuple):
 
     issuer: bytes = NOBODY
     value: int = 0
-    """For prices and deposits."""
+    """What may still be spent on prices and deposits."""
     fee: int = 0
     funding: int | None = None
     """What one transaction may put into the issuer's channel. None allows no transaction."""
@@ -58,40 +58,40 @@ class Gate:
         return approval
 
     def gas_price(self, approval: Approval) -> int | None:
-        """The price for gas in the cost that was approved."""
+        """The gas price that the user approved."""
         price = self._state.value("SELECT gas_price FROM approvals WHERE id = ?", approval.id)
         return None if price is None else int(price)
 
     def approval(self, id_: bytes | None) -> Approval:
-        """An id that the gate does not know approves nothing."""
+        """The approval with a stored id. A missing or unknown id approves nothing."""
         return Approval(id_ or b"")
 
     def charge_value(self, approval: Approval, amount: int) -> None:
         with self._state.transaction():
-            left = self._left(approval)
+            left = self._allowance(approval)
             if amount > left.value:
                 raise _not_agreed("this payment", amount, left.value)
-            self._keep(approval, left._replace(value=left.value - amount))
+            self._save_allowance(approval, left._replace(value=left.value - amount))
 
     def take_funding(self, approval: Approval, issuer: bytes, needed: int) -> int:
-        """The amount to put into a channel that lacks `needed`. It is given once."""
+        """Uses up an approval's one funding, and returns its amount, at least `needed`."""
         with self._state.transaction():
-            left = self._left(approval)
+            left = self._allowance(approval)
             if left.issuer != issuer or left.funding is None or needed > left.funding:
                 raise NotAgreedError(
                     f"the fee channel needs {ether(needed)} ether more, which was not agreed to"
                 )
-            self._keep(approval, left._replace(funding=None))
+            self._save_allowance(approval, left._replace(funding=None))
         return left.funding
 
     def return_funding(self, approval: Approval, amount: int) -> None:
-        """For a funding that was never signed."""
+        """Undoes `take_funding`, for a transaction that was never signed."""
         with self._state.transaction():
-            self._keep(approval, self._left(approval)._replace(funding=amount))
+            self._save_allowance(approval, self._allowance(approval)._replace(funding=amount))
 
     def require_fee(self, approval: Approval, issuer: bytes, round_: int, total: int) -> int:
-        """What a voucher for `total` would add to all that is signed. Raises if not agreed."""
-        left = self._left(approval)
+        """How much more a voucher for `total` would sign away. Raises if that is not approved."""
+        left = self._allowance(approval)
         allowed = left.fee if left.issuer == issuer else 0
         rise = max(0, total - self.signed(issuer, round_))
         if rise > allowed:
@@ -99,27 +99,27 @@ class Gate:
         return rise
 
     def charge_voucher(self, approval: Approval, issuer: bytes, round_: int, total: int) -> None:
-        """An issuer can cash only the highest voucher of a round, so only a rise costs."""
+        """Charges a voucher's rise over the last, as only a round's highest can be cashed."""
         with self._state.transaction():
             if rise := self.require_fee(approval, issuer, round_, total):
-                left = self._left(approval)
-                self._keep(approval, left._replace(fee=left.fee - rise))
-                self._keep_signed(issuer, round_, total)
+                left = self._allowance(approval)
+                self._save_allowance(approval, left._replace(fee=left.fee - rise))
+                self._save_signed(issuer, round_, total)
 
     def note_voucher(self, issuer: bytes, round_: int, total: int) -> None:
         """Takes note of a voucher that bears this party's signature.
 
-        If it is news, another copy of this home signed it, perhaps for the very fees that are
-        still approved here. So those count as paid by it.
+        If it is higher than any known, another copy of this home signed it, perhaps for the very
+        fees that are still approved here. So those count as paid by it.
         """
         with self._state.transaction():
-            news = total - self.signed(issuer, round_)
-            if news <= 0:
+            rise = total - self.signed(issuer, round_)
+            if rise <= 0:
                 return
-            self._keep_signed(issuer, round_, total)
+            self._save_signed(issuer, round_, total)
             for (id_,) in self._state.rows("SELECT id FROM approvals WHERE issuer = ?", issuer):
-                left = self._left(Approval(id_))
-                self._keep(Approval(id_), left._replace(fee=max(0, left.fee - news)))
+                left = self._allowance(Approval(id_))
+                self._save_allowance(Approval(id_), left._replace(fee=max(0, left.fee - rise)))
 
     def signed(self, issuer: bytes, round_: int) -> int:
         """The highest total that this party is known to have signed in one round of a channel."""
@@ -127,13 +127,13 @@ class Gate:
         return int(self._state.value(query, issuer, round_) or 0)
 
     def fees_signed(self) -> dict[bytes, int]:
-        """For each issuer, over all rounds."""
+        """The fees signed away to each issuer, over all rounds of its channel."""
         totals: dict[bytes, int] = {}
         for issuer, total in self._state.rows("SELECT issuer, total FROM signed_fees"):
             totals[issuer] = totals.get(issuer, 0) + int(total)
         return totals
 
-    def _left(self, approval: Approval) -> _Allowance:
+    def _allowance(self, approval: Approval) -> _Allowance:
         query = "SELECT issuer, value, fee, funding FROM approvals WHERE id = ?"
         rows = self._state.rows(query, approval.id)
         if not rows:
@@ -141,16 +141,12 @@ class Gate:
         issuer, value, fee, funding = rows[0]
         return _Allowance(issuer, int(value), int(fee), None if funding is None else int(funding))
 
-    def _keep(self, approval: Approval, left: _Allowance) -> None:
-        self._state.write(
-            "UPDATE approvals SET value = ?, fee = ?, funding = ? WHERE id = ?",
-            str(left.value),
-            str(left.fee),
-            None if left.funding is None else str(left.funding),
-            approval.id,
-        )
+    def _save_allowance(self, approval: Approval, left: _Allowance) -> None:
+        funding = None if left.funding is None else str(left.funding)
+        update = "UPDATE approvals SET value = ?, fee = ?, funding = ? WHERE id = ?"
+        self._state.write(update, str(left.value), str(left.fee), funding, approval.id)
 
-    def _keep_signed(self, issuer: bytes, round_: int, total: int) -> None:
+    def _save_signed(self, issuer: bytes, round_: int, total: int) -> None:
         self._state.write(
             "INSERT OR REPLACE INTO signed_fees VALUES (?, ?, ?)", issuer, round_, str(total)
         )

@@ -39,7 +39,7 @@ _MAX_BACKUP_SIZE = 4 * 10**9
 _DEV_BALANCE = 100 * 10**18
 _STATE_VERSION = 1
 _FIXED_NONCE = bytes(12)  # safe, as each key seals one copy
-_ISSUERS_TABLES = ("vouchers", "accepted", "hosted_batches")
+_ISSUERS_TABLES = {"vouchers", "accepted", "hosted_batches"}
 
 Passphrase = Callable[[], str]
 """Gives the user's passphrase. It is called only when one is needed."""
@@ -67,7 +67,7 @@ class Home:
         key: bytes | None = None,
         store: str | None = None,
     ) -> bytes:
-        """Returns the address. With no `key`, a new account is made."""
+        """Makes the home, with a new account unless `key` is given. Returns its address."""
         self._require_empty()
         market = MarketFile.read(market_path)
         node = Market(market).node
@@ -91,11 +91,11 @@ class Home:
         passphrase: Passphrase,
         store: str | None = None,
     ) -> bytes:
-        """Returns the key. In the party's own home, what is damaged is set aside and rebuilt."""
+        """Restores a backup, and returns its key. The party's damaged files are set aside."""
         content = read_json(backup, _WHAT, _MAX_BACKUP_SIZE)
         require_version(content, _VERSION, _WHAT)
         key = _stored_key(content, passphrase)
-        market, path = self._market_of(content, market_path)
+        market, path = self._current_market(content, market_path)
         settings = field(content, "settings", dict, _WHAT, None)
         sealed_state = field(content, "state", str, _WHAT, None)
         state = sealed_state and unseal_state(sealed_state, key)
@@ -120,22 +120,22 @@ class Home:
         return key
 
     def backup(self, path: Path, passphrase: Passphrase) -> bool:
-        """Returns whether it holds an issuer's state, which goes out of date."""
+        """Writes a backup. Returns whether it holds an issuer's state, which goes out of date."""
         content = self._content()
         if path.exists():
             raise InputError(f"{path} exists: name a new file")
         if (self.folder / SETTINGS_FILE).exists():
             content["settings"] = read_json(self.folder / SETTINGS_FILE, "settings file")
-        if found := issuers_state(self.folder / _STATE):
+        if found := _issuers_state(self.folder / _STATE):
             state, point = found
-            content["state"] = seal_state(state, point or sealing_point(self.unlock(passphrase)))
+            content["state"] = _seal_state(state, point or _backup_keys(self.unlock(passphrase))[1])
         write_json(path, content, private=True)
         return found is not None
 
     def market_file(self, override: Path | None = None) -> MarketFile:
-        """Follows changes to the market file, and does without it once it is gone."""
+        """The home's market, from its market file or, once that is gone, from the last copy."""
         content = self._content()
-        market, path = self._market_of(content, override)
+        market, path = self._current_market(content, override)
         if (market.to_json(), str(path)) != (content["market"], content["market_path"]):
             self._write(content, market, path)
         store = field(content, "store", str, _WHAT, None)
@@ -154,17 +154,17 @@ class Home:
         connected = Market(market, self.folder / _CACHE)
         party = party_with_key(connected, key, transport, self.folder, progress)
         if not party.state.value("SELECT 1 FROM settings WHERE name = 'backup'"):
-            point = sealing_point(key).hex()
+            point = _backup_keys(key)[1].hex()
             party.state.write("INSERT OR IGNORE INTO settings VALUES ('backup', ?)", point)
         return party
 
     def _is_intact(self, key: bytes, market: MarketFile, passphrase: Passphrase) -> bool:
-        """Raises if the home is, or may be, someone else's."""
+        """Whether `home.json` can be read. Raises if it is, or may be, another party's."""
         try:
             content = read_json(self._file, _WHAT)
             if content.get("version", _VERSION) != _VERSION or (
                 _stored_key(content, passphrase) != key
-                or not market.is_same_market(self._market_of(content, None)[0])
+                or not market.is_same_market(self._current_market(content, None)[0])
             ):
                 self._require_empty()
             require_version(content, _VERSION, _WHAT)
@@ -172,7 +172,9 @@ class Home:
             return False
         return True
 
-    def _market_of(self, content: dict[str, Any], override: Path | None) -> tuple[MarketFile, Path]:
+    def _current_market(
+        self, content: dict[str, Any], override: Path | None
+    ) -> tuple[MarketFile, Path]:
         known = MarketFile.from_json(field(content, "market", dict, _WHAT), self.folder)
         path = override or Path(field(content, "market_path", str, _WHAT))
         try:
@@ -232,7 +234,7 @@ def party_with_key(
 
 
 def _settings_key(key: bytes, market: MarketFile) -> bytes:
-    """As the party derives it, but with no node."""
+    """The same key as `Party.key("settings")`, but derived without a node."""
     domain = market_domain(market.chain_id, market.contract)
     return derive(derive(key, "party"), "settings", domain)
 
@@ -254,7 +256,7 @@ def _set_aside(path: Path) -> None:
 
 
 def _own_store(market: MarketFile, given: str | None) -> str | None:
-    """The one that was given, or a folder in the home if the market file's is not here."""
+    """The store to use in place of the market file's: the given one, or a folder if need be."""
     if given is not None:
         location = absolute(given)
         open_store(location).has_many([bytes(32)])
@@ -269,7 +271,7 @@ def _own_store(market: MarketFile, given: str | None) -> str | None:
 
 
 def read_keystore(path: Path, passphrase: Passphrase) -> bytes:
-    """A Web3 secret storage file, as Ape, Geth and Foundry write them."""
+    """Reads the key in a Web3 secret storage file, as Ape, Geth and Foundry write them."""
     return _decrypt(read_json(path, "keystore file"), passphrase())
 
 
@@ -308,13 +310,8 @@ def _decrypt(keystore: dict[str, Any], passphrase: str) -> bytes:
         raise FormatError("the keystore is damaged or not of version 3: use another copy") from None
 
 
-def sealing_point(key: bytes) -> bytes:
-    """A state is sealed to it, so that a running issuer is backed up with no passphrase."""
-    return _key_pair(key)[1]
-
-
-def issuers_state(path: Path) -> tuple[bytes, bytes | None] | None:
-    """A copy as of one moment, and the sealing point if it holds that. None for other parties."""
+def _issuers_state(path: Path) -> tuple[bytes, bytes | None] | None:
+    """A snapshot of an issuer's state, and its public backup key. None for other parties."""
     if not path.exists():
         return None
     with (
@@ -325,17 +322,13 @@ def issuers_state(path: Path) -> tuple[bytes, bytes | None] | None:
         tables = {name for (name,) in copy.execute("SELECT name FROM sqlite_master")}
         settings = dict(copy.execute("SELECT * FROM settings")) if "settings" in tables else {}
         point = settings.pop("backup", None)
-        used = [
-            t
-            for t in _ISSUERS_TABLES
-            if t in tables and copy.execute(f"SELECT 1 FROM {t}").fetchone()
-        ]
-        if not settings and not used:
+        has_rows = (copy.execute(f"SELECT 1 FROM {t}").fetchone() for t in tables & _ISSUERS_TABLES)
+        if not settings and not any(has_rows):
             return None
         return copy.serialize(), point and bytes.fromhex(point)
 
 
-def seal_state(state: bytes, point: bytes) -> str:
+def _seal_state(state: bytes, point: bytes) -> str:
     secret, own_point = curve.key_pair(secrets.token_bytes(32))
     cipher = AESGCM(derive(curve.shared_secret(secret, point), "state key"))
     sealed = (
@@ -350,15 +343,15 @@ def unseal_state(text: str, key: bytes) -> bytes:
     try:
         reader = Reader(base64.b64decode(text), "backup's state")
         reader.version(_STATE_VERSION)
-        shared = curve.shared_secret(_key_pair(key)[0], reader.take(32))
-        return zlib.decompress(
-            AESGCM(derive(shared, "state key")).decrypt(_FIXED_NONCE, reader.rest(), None)
-        )
+        shared = curve.shared_secret(_backup_keys(key)[0], reader.take(32))
+        cipher = AESGCM(derive(shared, "state key"))
+        return zlib.decompress(cipher.decrypt(_FIXED_NONCE, reader.rest(), None))
     except (binascii.Error, ValueError, InvalidTag, zlib.error):
         raise FormatError(
             "the issuer's state in this backup is damaged: use another copy"
         ) from None
 
 
-def _key_pair(key: bytes) -> tuple[bytes, bytes]:
+def _backup_keys(key: bytes) -> tuple[bytes, bytes]:
+    """The key pair for a backup's state. Sealing takes the public key, and so no passphrase."""
     return curve.key_pair(derive(key, "backup"))

@@ -17,7 +17,7 @@ Transport = Callable[[IssuerRecord, str, bytes], bytes]
 Result = TypeVar("Result")
 
 VERSION = 1
-"""Of every request to an issuer, and of every reply."""
+"""The format version of every request to an issuer, and of every reply."""
 PACK_BLOCKS = 1024
 PACK_BYTES = 4_000_000
 """A pack ends with the last block asked for, or with the one that takes it past this size."""
@@ -76,7 +76,7 @@ def abilities_of(transport: Transport, issuer: IssuerRecord) -> list[str]:
 def fetch_pack(
     transport: Transport, issuer: IssuerRecord, addresses: Sequence[bytes]
 ) -> list[bytes | None]:
-    """The first of these blocks, each checked. None stands for one that is not kept."""
+    """Fetches and checks as many of these blocks as fit one reply. None is one not kept."""
     asked = addresses[:PACK_BLOCKS]
     reply = transport(issuer, "pack", bytes([VERSION]) + b"".join(asked))
     reader = Reader(reply, f"pack of {issuer.name}")
@@ -94,7 +94,7 @@ def fetch_pack(
 
 
 class TimeLimited:
-    """A transport that waits only so long in all. Blocks that arrive earn it more time."""
+    """A transport with one time limit for all its requests. Blocks that arrive extend it."""
 
     def __init__(self, transport: Transport, seconds: float) -> None:
         self._transport = transport
@@ -106,9 +106,8 @@ class TimeLimited:
         try:
             if self._left <= 0:
                 raise TimeoutError
-            reply = in_background(lambda: self._transport(issuer, route, request)).result(
-                self._left
-            )
+            pending = in_background(lambda: self._transport(issuer, route, request))
+            reply = pending.result(self._left)
         except TimeoutError:
             raise UnreachableError(
                 f"{issuer.name} did not answer within {self._seconds:g} s"
@@ -121,7 +120,7 @@ class TimeLimited:
 
 
 def in_background(work: Callable[[], Result]) -> "Future[Result]":
-    """On a thread that does not keep the process alive, as the work may never end."""
+    """Runs `work` on a daemon thread, so that the process can end even if the work never does."""
     outcome: Future[Result] = Future()
 
     def run() -> None:

@@ -69,14 +69,14 @@ class Party:
 
     @contextmanager
     def locked_and_synced(self) -> Iterator[None]:
-        """Acts alone, and on a ledger that shows all that this party has ever sent."""
+        """Holds the home's lock, with a ledger that shows all that this party has ever sent."""
         with self.lock.held():
             self.sync()
             yield
 
     @contextmanager
     def locked_to_spend(self) -> Iterator[None]:
-        """As `locked_and_synced`, and with what other machines have just sent with this key."""
+        """As `locked_and_synced`, but also waits for what other machines sent with this key."""
         with self.lock.held():
             self.account.wait_for_others(self.progress)
             self.sync()
@@ -104,7 +104,7 @@ class Party:
             self.account.outbox.forget_through(confirmed.nonce)
 
     def fee_lock(self, issuer: bytes) -> Mutex:
-        """Held from a quote to its voucher. Not the home's lock, which no issuer may hold up."""
+        """The lock to hold from a quote to its voucher. No issuer may hold up the home's lock."""
         path = self.folder and self.folder / f"fees-{issuer.hex()}.lock"
         return self._fee_locks.setdefault(issuer, Mutex(path))
 
@@ -135,7 +135,7 @@ class Party:
         self.fund_channels([(issuer, needed, approval)])[0].require()
 
     def fund_channels(self, fundings: Sequence[tuple[bytes, int, Approval]]) -> list[Sent]:
-        """Each funding is an issuer, what its channel lacks, and the approval to charge."""
+        """Funds channels, each given as an issuer, what it lacks, and the approval to charge."""
         results: dict[int, Sent] = {}
         calls: dict[int, Call] = {}
         for at, (issuer, needed, approval) in enumerate(fundings):
@@ -193,7 +193,7 @@ class Party:
         )
 
     def manifest(self, batch: BatchRecord) -> Manifest:
-        """From the party's own copy, which the store cannot take away."""
+        """A batch's manifest. The party keeps its own copy, since a store may lose it."""
         kept = self.state.value("SELECT data FROM manifests WHERE batch = ?", batch.id)
         if kept is not None:
             return Manifest.from_bytes(kept)

@@ -12,24 +12,24 @@ from geomarket.market.market import Market
 Result = TypeVar("Result")
 
 SHOWN_GAS_PRICE: ContextVar[int | None] = ContextVar("shown gas price", default=None)
-"""That of the plan that is being carried out. Unattended work has none."""
+"""The gas price that the user approved for the running plan. Unattended work has none."""
 
 
 @dataclass(frozen=True)
 class Cost:
-    """What a job takes, in wei. Deposits and unused prepayments come back."""
+    """What a job costs, in wei. Deposits and unused prepayments come back."""
 
     price: int = 0
     fee: int = 0
     prepayment: int = 0
-    """Paid into fee channels now. The fee comes out of them."""
+    """What is paid into fee channels now. The fee comes out of them."""
     deposit: int = 0
     gas: int = 0
-    """An estimate from above."""
+    """The cost of gas, estimated from above."""
     funds_channel: bool = False
-    """Whether a transaction funds a fee channel. One of no value lifts a notice."""
+    """Whether a transaction funds a fee channel. Even with no value, that stops its closing."""
     gas_price: int | None = field(default=None, compare=False)
-    """The one behind `gas`. It bounds what the job's transactions bid."""
+    """The price from which `gas` was estimated. It bounds what the job's transactions bid."""
 
     @classmethod
     def of_gas(cls, market: Market, work: Gas) -> "Cost":

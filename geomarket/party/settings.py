@@ -1,4 +1,4 @@
-"""A party's standing choices. They can name its home, so they are sealed under its secret."""
+"""A party's standing choices. They can show where someone lives, so they are encrypted."""
 
 import json
 import secrets
@@ -34,31 +34,30 @@ class Settings:
 
     @classmethod
     def restore(cls, folder: Path, key: bytes, backed_up: dict[str, Any] | None) -> None:
-        """The home's own choices stand. Of a set, such as the hidden zones, both are kept."""
+        """Adds a backup's settings to the home's, which win. Sets such as zones are joined."""
         settings = cls(folder, key)
         try:
-            earlier = {} if backed_up is None else settings.open(backed_up)
+            earlier = {} if backed_up is None else settings._decrypt(backed_up)
         except FormatError as error:
             raise FormatError(f"the backup's settings cannot be used, as {error.cause}") from None
         try:
             own = settings.read()
         except FormatError:
-            (folder / SETTINGS_FILE).rename(
-                folder / f"{SETTINGS_FILE}.damaged-{secrets.token_hex(4)}"
-            )
+            path = folder / SETTINGS_FILE
+            path.rename(f"{path}.damaged-{secrets.token_hex(4)}")
             own = {}
         for name, value in earlier.items():
             own[name] = (
                 value | own.get(name, {}) if isinstance(value, dict) else own.get(name, value)
             )
         if earlier:
-            settings.replace(own)
+            settings._write(own)
 
     def read(self) -> dict[str, Any]:
         if self._path is None or not self._path.exists():
             return dict(json.loads(self._in_memory))
         try:
-            return self.open(read_json(self._path, _WHAT))
+            return self._decrypt(read_json(self._path, _WHAT))
         except FormatError as error:
             # Going on without them could list what the owner has hidden.
             raise FormatError(
@@ -66,7 +65,7 @@ class Settings:
                 run("restore", purpose="with a backup"),
             ) from None
 
-    def open(self, stored: dict[str, Any]) -> dict[str, Any]:
+    def _decrypt(self, stored: dict[str, Any]) -> dict[str, Any]:
         require_version(stored, _VERSION, _WHAT)
         try:
             sealed = bytes.fromhex(field(stored, "sealed", str, _WHAT))
@@ -77,13 +76,13 @@ class Settings:
 
     @contextmanager
     def changed(self) -> Iterator[dict[str, Any]]:
-        """Yields the settings, and keeps what is done to them."""
+        """Yields the settings under a lock, and saves the changes that are made to them."""
         with self._mutex.held():
             settings = self.read()
             yield settings
-            self.replace(settings)
+            self._write(settings)
 
-    def replace(self, settings: dict[str, Any]) -> None:
+    def _write(self, settings: dict[str, Any]) -> None:
         text = json.dumps(settings)
         if self._path is None:
             self._in_memory = text

@@ -12,7 +12,7 @@ from geomarket.legacy import migrations
 from geomarket.store.database import Database, Schema
 
 _TABLES = {
-    # Every party. An approval holds what is left of one agreement by the user.
+    # Every party. An approval holds what is left of a cost that the user agreed to.
     "approvals": "id BLOB PRIMARY KEY, issuer BLOB, value TEXT, fee TEXT, funding TEXT, "
     "made INTEGER, gas_price TEXT",
     "signed_fees": "issuer BLOB, round INTEGER, total TEXT, PRIMARY KEY (issuer, round)",

@@ -53,7 +53,7 @@ def serving(app: "FastAPI", listener: socket.socket) -> Iterator[None]:
 def repeat(
     duty: Callable[[], list[Activity]], interval: float, report: Report, stop: threading.Event
 ) -> None:
-    """A node or store that is down is waited for. A failure is reported once, not on every pass."""
+    """Runs a duty until `stop`, whatever fails. A failure is reported once, not on every pass."""
     reported: set[Activity] = set()
     while not stop.is_set():
         try:
@@ -82,7 +82,7 @@ def repeating(
 
 
 def stop_signal() -> threading.Event:
-    """Is set by Ctrl-C, `kill` or a closed terminal. A second signal ends the process at once."""
+    """An event set by Ctrl-C, `kill` or a closed terminal. A second signal ends the process."""
     stop = threading.Event()
 
     def handle(number: int, _: object) -> None:
@@ -107,7 +107,7 @@ def running(issuer: "Issuer", listener: socket.socket, report: Report) -> Iterat
 
 @contextmanager
 def running_errands(party: Party, report: Report) -> Iterator[None]:
-    """They can be cut off at any point, so none is waited for at the end."""
+    """Repeats an owner's or buyer's slow duties. They may be cut off, so none is waited for."""
     from geomarket.roles.duties import errands
 
     pause = max(_ERRAND_PAUSE_S, party.market.poll_interval)

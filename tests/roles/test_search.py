@@ -277,7 +277,7 @@ def test_p7_search__stranger_with_a_coarse_grid__widens_no_other_issuers_area(wo
 def test_p7_answer__buyer_over_its_share_of_time__is_refused_and_others_are_not(world, monkeypatch):
     issuer, greedy = world.default_issuer("ibe"), world.buyer()
     ids = world.sell(world.owner(), issuer, [item()])
-    monkeypatch.setattr(issuers, "_SHARE", 1e-9)
+    monkeypatch.setattr(issuers, "_BUYER_TIME_SHARE", 1e-9)
     monkeypatch.setattr(issuers, "_BURST_S", 0)
     world.search(greedy)
     with pytest.raises(IssuerError, match="share of this issuer's time"):

@@ -8,11 +8,11 @@ from geomarket.roles.issuer.issuer import Issuer
 from geomarket.roles.protocol.messages import MAX_EPOCHS
 from geomarket.search.schemes import authority_scheme
 
-_SQUARES_OF_A_SEARCH = 4
+_SQUARES_PER_FEE = 4
 
 
 class Authority(Issuer):
-    """An issuer that sells tokens under its published key."""
+    """An issuer that sells search tokens for what owners encrypted under its published key."""
 
     def _horizon(self, scope: bytes) -> int:
         epoch, market = int.from_bytes(scope), self.party.market
@@ -24,11 +24,11 @@ class Authority(Issuer):
             )
         return epoch
 
-    def _fee_factor(self, cells: CellBox) -> int:
-        return -(-len(token_squares(self.record.grid, cells)) // _SQUARES_OF_A_SEARCH)
+    def _flat_fees(self, cells: CellBox) -> int:
+        return -(-len(token_squares(self.record.grid, cells)) // _SQUARES_PER_FEE)
 
     def _tokens(self, cells: CellBox, scope: bytes, message: bytes) -> bytes:
-        """The message lists epochs. The reply has a token for each of them and each square."""
+        """Makes a token for each epoch that the message lists, and each square of the area."""
         reader = Reader(message, "list of epochs")
         epochs = [reader.number(4) for _ in range(min(reader.number(2), MAX_EPOCHS))]
         reader.finish()

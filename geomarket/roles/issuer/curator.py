@@ -42,13 +42,13 @@ from geomarket.search.schemes import curator_scheme
 from geomarket.store.cache import CachedBlocks
 
 GRACE_S = 600
-"""How long a replaced index is still answered, for buyers who are in the middle of a search."""
+"""How long a replaced index can still be searched, for buyers who are in the middle of a search."""
 
 _CELL = struct.Struct(">II")
 _REORG_MARGIN = 128
 _MAX_MERGED = 2_000_000
 """The most objects that merging puts into one segment. They fit on any grid."""
-_CROWD_LEVELS = 4
+_DENSITY_LEVELS = 4
 """A square over which density is counted is at least 16 cells wide."""
 
 
@@ -73,8 +73,8 @@ class Curator(Issuer):
             keys=self._card_keys,
         )
         self.open_routes.update(levels=self._objects_by_level)
-        self._crowd_level = max(0, min(record.grid.h_max, record.grid.depth - _CROWD_LEVELS))
-        self._levels: tuple[object, bytes] = None, b""
+        self._density_level = max(0, min(record.grid.h_max, record.grid.depth - _DENSITY_LEVELS))
+        self._cached_levels: tuple[object, bytes] = None, b""
 
     def upkeep(self) -> list[Activity]:
         with self.party.locked_and_synced():
@@ -90,24 +90,26 @@ class Curator(Issuer):
         return self.indexer.blocks()
 
     def _horizon(self, scope: bytes) -> int:
-        return self._index(scope).block
+        return self._served_index(scope).block
 
     def _tokens(self, cells: CellBox, scope: bytes, message: bytes) -> bytes:
-        segments = [self.indexer.keyed(segment) for segment in self._index(scope).segments]
+        segments = [
+            self.indexer.with_key(segment) for segment in self._served_index(scope).segments
+        ]
         return curator_scheme(self.record.scheme).answer(
             self.record.grid, segments, cells, message, self.indexer.reader
         )
 
-    def _crowd(self, cells: CellBox) -> int:
-        x, y, columns, rows = self.record.grid.span(cells, self._crowd_level)
-        query, side = "SELECT objects FROM crowds WHERE x = ? AND y = ?", 1 << self._crowd_level
+    def _density(self, cells: CellBox) -> int:
+        x, y, columns, rows = self.record.grid.span(cells, self._density_level)
+        query, side = "SELECT objects FROM crowds WHERE x = ? AND y = ?", 1 << self._density_level
         return max(
             int(self.party.state.value(query, (x + i) % side, y + j) or 0)
             for i in range(columns)
             for j in range(rows)
         )
 
-    def _index(self, scope: bytes) -> PublishedIndex:
+    def _served_index(self, scope: bytes) -> PublishedIndex:
         index = self.indexer.index(scope)
         if index is None:
             raise RefusalError(
@@ -125,38 +127,36 @@ class Curator(Issuer):
             rows = self.party.state.rows("SELECT segment FROM accepted WHERE prefix = ?", prefix)
             if not rows:
                 states.append(Indexing.UNKNOWN)
-            elif rows[0][0] in published:
-                states.append(Indexing.PUBLISHED)
             else:
-                states.append(Indexing.ACCEPTED)
+                states.append(Indexing.PUBLISHED if rows[0][0] in published else Indexing.ACCEPTED)
         quote = Quote(prices_of(self.party).indexing_fee, self.fee_collector.last(owner))
-        return IndexingStatus(quote, self._room(owner), states).to_bytes()
+        return IndexingStatus(quote, self._cap_left(owner), states).to_bytes()
 
     def _accept(self, owner: bytes, reader: Reader, read: Callable[[Reader], Disclosure]) -> bytes:
-        """Takes all of a request's batches or none, and charges for none of them twice."""
+        """Accepts all of a request's batches for indexing, or none. None is charged twice."""
         voucher = Voucher.read(reader)
         count = min(reader.number(1), MAX_BATCHES)
         disclosures = [read(reader) for _ in range(count)]
         reader.finish()
         self.party.market.sync()
-        checked = {each.prefix: self._checked(owner, each) for each in disclosures}
+        checked = {each.prefix: self._check_disclosure(owner, each) for each in disclosures}
         state, prices = self.party.state, prices_of(self.party)
         payment = self.fee_collector.payment(owner, voucher)
         with state.transaction():
             known = "SELECT 1 FROM accepted WHERE prefix = ?"
             new = {key: each for key, each in checked.items() if not state.value(known, key)}
             objects = sum(len(each.cells) for each in new.values())
-            if objects > self._room(owner):
+            if objects > self._cap_left(owner):
                 raise RefusalError(
                     Refusal.OVER_CAP,
                     f"this curator indexes at most {prices.cap} objects for one owner",
                 )
             self.fee_collector.take(payment, objects * prices.indexing_fee)
             for prefix, accepted in new.items():
-                self._keep(owner, prefix, accepted)
+                self._record_accepted(owner, prefix, accepted)
         return b""
 
-    def _keep(self, owner: bytes, prefix: bytes, accepted: _Accepted) -> None:
+    def _record_accepted(self, owner: bytes, prefix: bytes, accepted: _Accepted) -> None:
         state, (cells, precision, card_keys) = self.party.state, accepted
         state.write(
             "INSERT INTO accepted VALUES (?, ?, ?, ?, NULL)",
@@ -169,10 +169,10 @@ class Curator(Issuer):
             )
         state.write_many(
             "INSERT INTO crowds VALUES (?, ?, 1) ON CONFLICT DO UPDATE SET objects = objects + 1",
-            [self.record.grid.square_of(cell, self._crowd_level)[1:] for cell in cells],
+            [self.record.grid.square_of(cell, self._density_level)[1:] for cell in cells],
         )
 
-    def _checked(self, owner: bytes, disclosure: Disclosure) -> _Accepted:
+    def _check_disclosure(self, owner: bytes, disclosure: Disclosure) -> _Accepted:
         manifest = self.host.manifest_of(self.host.own_batch(owner, disclosure.prefix))
         if len(disclosure.card_keys) != len(manifest.card_slots):
             raise RefusalError(
@@ -182,7 +182,7 @@ class Curator(Issuer):
         return _Accepted(cells, manifest.precision, disclosure.card_keys)
 
     def _cells_of(self, manifest: Manifest, disclosure: Disclosure) -> list[Cell]:
-        """A square cannot be checked against the commitment. A false one loses a dispute."""
+        """Each object's cell. A square cannot be checked here, but a false one loses a dispute."""
         grid, level, name = self.record.grid, manifest.precision, disclosure.prefix.hex()
         if level is None:
             committed = [leaf.tag_hash for leaf in manifest.leaves]
@@ -200,7 +200,7 @@ class Curator(Issuer):
         return [(corner.x, corner.y) for corner in corners]
 
     def _card_keys(self, buyer: bytes, reader: Reader) -> bytes:
-        """A key for each object that the paid search finds, and zeros for any other."""
+        """Gives the card key of each named object that the paid search finds, and else zeros."""
         asked = AreaRequest.read(reader)
         refs = read_each(reader, REF_SIZE, MAX_REFS)
         grid, cells = self.record.grid, self._paid_cells(buyer, asked)
@@ -208,7 +208,7 @@ class Curator(Issuer):
             FROM accepted JOIN accepted_cards USING (prefix)
             WHERE prefix = ? AND first_index <= (SELECT rowid FROM indexes WHERE id = ?)"""
         keys = {}
-        with self._on_the_clock(buyer):
+        with self._limit_buyer_time(buyer):
             for prefix in {ref[:PREFIX_SIZE] for ref in refs}:
                 for packed, level, own_keys in self.party.state.rows(query, prefix, asked.scope):
                     for slot, cell in enumerate(unpack_cells(packed)):
@@ -218,20 +218,23 @@ class Curator(Issuer):
         return b"".join(keys.get(ref, bytes(KEY_SIZE)) for ref in refs)
 
     def _objects_by_level(self, reader: Reader) -> bytes:
-        """The objects on sale at each precision. Their manifests would tell anyone the same."""
+        """Counts the objects on sale at each precision, which their manifests show anyway."""
         reader.finish()
         market, state = self.party.market, self.party.state
         seen = market.revision, self.indexer.on_chain()
-        if self._levels[0] != seen:
+        if self._cached_levels[0] != seen:
             query = "SELECT prefix, precision FROM accepted_cards WHERE precision AND first_index"
             levels, counts = dict(state.rows(query)), Counter[int]()
             for batch in market.ledger.batches_with(self.party.address) if levels else ():
                 if batch.prefix in levels:
                     counts[levels[batch.prefix]] += batch.on_sale.bit_count()
-            self._levels = seen, b"".join(counts[n].to_bytes(4) for n in range(MAX_DEPTH + 1))
-        return self._levels[1]
+            self._cached_levels = (
+                seen,
+                b"".join(counts[n].to_bytes(4) for n in range(MAX_DEPTH + 1)),
+            )
+        return self._cached_levels[1]
 
-    def _room(self, owner: bytes) -> int:
+    def _cap_left(self, owner: bytes) -> int:
         used = self.party.state.value("SELECT sum(objects) FROM accepted WHERE owner = ?", owner)
         return max(0, prices_of(self.party).cap - int(used or 0))
 
@@ -253,19 +256,22 @@ class Indexer:
         self._market = party.market
         self._record = record
         self._scheduler = scheduler
-        self._blocks: tuple[object, set[bytes]] = None, set()
+        self._cached_blocks: tuple[object, set[bytes]] = None, set()
         self.reader = CachedBlocks(self._market.store.get_many, self._market.cache)
 
     def blocks(self) -> set[bytes]:
-        """The addresses of all that the indexes which are still answered consist of."""
+        """The addresses of all blocks of the indexes that can still be searched."""
         indexes = [row[0] for row in self._state.rows("SELECT id FROM indexes")]
-        if self._blocks[0] != indexes:
+        if self._cached_blocks[0] != indexes:
             segments = self._state.rows("SELECT blocks FROM segments")
-            self._blocks = indexes, {*indexes, *(a for (each,) in segments for a in _split(each))}
-        return self._blocks[1]
+            self._cached_blocks = (
+                indexes,
+                {*indexes, *(a for (each,) in segments for a in _addresses_in(each))},
+            )
+        return self._cached_blocks[1]
 
     def mend(self) -> list[Activity]:
-        """If the store lacks any of the index, has the next upkeep build all of it anew."""
+        """Drops the index if the store lacks a block of it. The next upkeep builds it anew."""
         if all(self._market.store.has_many(list(self.blocks()))):
             return []
         with self._state.transaction():
@@ -279,7 +285,7 @@ class Indexer:
         data = self._state.value("SELECT data FROM indexes WHERE id = ?", address)
         return None if data is None else PublishedIndex.from_bytes(data)
 
-    def keyed(self, segment: PublicSegment) -> Segment:
+    def with_key(self, segment: PublicSegment) -> Segment:
         return Segment(self._party.key("segment", segment.nonce), segment.root)
 
     def on_chain(self) -> bytes | None:
@@ -287,7 +293,7 @@ class Indexer:
         return None if record is None else record.index
 
     def publish(self) -> list[Activity]:
-        """Each part is safe to repeat, so a killed curator goes on where it was."""
+        """Indexes what was accepted, and publishes that. Each step is safe to repeat."""
         activities = []
         if self._state.value("SELECT 1 FROM accepted WHERE segment IS NULL LIMIT 1"):
             activities.append(self._add_segment())
@@ -340,7 +346,7 @@ class Indexer:
         return Activity(f"indexed {count(added, 'object')}")
 
     def _entries(self, rows: list[tuple[bytes, bytes]]) -> list[Entry]:
-        """Leaves out what has been withdrawn."""
+        """The index entries of these batches, without the objects that were withdrawn."""
         entries = []
         for prefix, cells in rows:
             batch = self._market.ledger.batch(prefix)
@@ -387,7 +393,7 @@ class Indexer:
         used = {nonce for (data,) in live for nonce, _ in PublishedIndex.from_bytes(data).segments}
         for nonce, blocks in state.rows("SELECT nonce, blocks FROM segments"):
             if nonce not in used:
-                self._market.store.release(_split(blocks))
+                self._market.store.release(_addresses_in(blocks))
                 state.write("DELETE FROM segments WHERE nonce = ?", nonce)
         self._market.store.release(expired)
         with state.transaction():
@@ -395,5 +401,5 @@ class Indexer:
             state.write(f"DELETE {old}", now - GRACE_S)
 
 
-def _split(addresses: bytes) -> list[bytes]:
+def _addresses_in(addresses: bytes) -> list[bytes]:
     return [addresses[at : at + 32] for at in range(0, len(addresses), 32)]

@@ -16,7 +16,7 @@ from geomarket.store.database import assert_in_transaction
 
 
 class Payment(NamedTuple):
-    """A payer's voucher, its channel, and the confirmed funds in that."""
+    """A payer's voucher, with its fee channel and the confirmed funds in that channel."""
 
     payer: bytes
     voucher: Voucher
@@ -33,10 +33,10 @@ class FeeCollector:
 
     def last(self, payer: bytes) -> Voucher:
         stored = self._party.state.value("SELECT voucher FROM vouchers WHERE payer = ?", payer)
-        return Voucher() if stored is None else _voucher(stored)
+        return Voucher() if stored is None else _read_voucher(stored)
 
     def payment(self, payer: bytes, voucher: Voucher) -> Payment:
-        """Asks the node what stands behind a voucher, before the transaction that takes it."""
+        """Reads a voucher's channel from the node, which `take` may not do in its transaction."""
         if voucher == Voucher():
             return Payment(payer, voucher, Channel(0, 0, 0, 0), 0)
         channel = self._channel(payer)
@@ -46,7 +46,7 @@ class FeeCollector:
         return Payment(payer, voucher, channel, funds)
 
     def take(self, payment: Payment, fee: int) -> None:
-        """Keeps the voucher, in the same transaction that records what the fee buys."""
+        """Checks and stores a voucher, in the transaction that records what the fee buys."""
         assert_in_transaction()
         payer, voucher, channel, funds = payment
         if fee == 0:
@@ -74,8 +74,8 @@ class FeeCollector:
         )
 
     def owed(self) -> list[int]:
-        """One amount for each payer that owes any."""
-        channels = ((self._channel(payer), voucher) for payer, voucher in self._open())
+        """The fees that are not yet cashed, as one amount for each payer that has any."""
+        channels = ((self._channel(payer), voucher) for payer, voucher in self._uncashed())
         return [owed for c, voucher in channels if (owed := spent(c, voucher) - c.cashed)]
 
     def plan_cashing(self, *, at_a_loss: bool = False) -> Plan[list[Activity]]:
@@ -89,10 +89,10 @@ class FeeCollector:
         return Plan(cost, carry_out, f"Owed: {ether(sum(owed))} ether.")
 
     def cash(self, *, only_closing: bool, at_a_loss: bool = False) -> list[Activity]:
-        """Cashes what is worth its gas. With `only_closing`, only what is under notice."""
+        """Cashes the fees that exceed their gas: all, or those whose channel is closing."""
         activities: list[Activity] = []
         due, left = [], 0
-        for payer, voucher in self._under_notice() if only_closing else self._open():
+        for payer, voucher in self._in_closing_channels() if only_closing else self._uncashed():
             with attempt(activities, f"cash the fees of {show_address(payer)}"):
                 owed = self._owed(payer, voucher)
                 if owed and (at_a_loss or owed > self._gas_to_cash()):
@@ -113,33 +113,27 @@ class FeeCollector:
     def _gas_to_cash(self) -> int:
         return self._market.gas_cost(gas.SMALL_CALL)
 
-    def _under_notice(self) -> list[tuple[bytes, Voucher]]:
-        notices = self._market.ledger.notices_to(self._party.address)
-        return [
-            (payer, voucher)
-            for payer, voucher in self._open()
-            if payer in notices
-            and self._market.ledger.channel(payer, self._party.address).notice_ends
-        ]
+    def _in_closing_channels(self) -> list[tuple[bytes, Voucher]]:
+        ledger, issuer = self._market.ledger, self._party.address
+        notices = ledger.notices_to(issuer)
+        noticed = [(payer, voucher) for payer, voucher in self._uncashed() if payer in notices]
+        return [(payer, v) for payer, v in noticed if ledger.channel(payer, issuer).notice_ends]
 
     def _owed(self, payer: bytes, voucher: Voucher) -> int:
         channel = self._channel(payer)
         owed = spent(channel, voucher) - channel.cashed
         if owed == 0:
-            self._party.state.write(
-                "UPDATE vouchers SET cashed = 1 WHERE payer = ? AND voucher = ?",
-                payer,
-                voucher.to_bytes(),
-            )
+            mark_cashed = "UPDATE vouchers SET cashed = 1 WHERE payer = ? AND voucher = ?"
+            self._party.state.write(mark_cashed, payer, voucher.to_bytes())
         return owed
 
-    def _open(self) -> list[tuple[bytes, Voucher]]:
+    def _uncashed(self) -> list[tuple[bytes, Voucher]]:
         rows = self._party.state.rows("SELECT payer, voucher FROM vouchers WHERE NOT cashed")
-        return [(payer, _voucher(stored)) for payer, stored in rows]
+        return [(payer, _read_voucher(stored)) for payer, stored in rows]
 
     def _channel(self, payer: bytes) -> Channel:
         return self._market.fees.channel(payer, self._party.address)
 
 
-def _voucher(stored: bytes) -> Voucher:
+def _read_voucher(stored: bytes) -> Voucher:
     return Voucher.read(Reader(stored, "voucher"))

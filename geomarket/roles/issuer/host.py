@@ -1,4 +1,4 @@
-"""The part of an issuer that takes uploads, serves them, and lets go of them."""
+"""The part of an issuer that takes uploads, serves them, and deletes them."""
 
 import time
 from collections.abc import Callable, Collection, Sequence
@@ -35,7 +35,7 @@ from geomarket.store.stores import absolute, open_store
 
 _QUICK_SWEEP_S = 0.25
 _SWEEP_SHARE = 0.05
-"""Of an issuer's time, where a look through all batches is not quick."""
+"""The share of an issuer's time that sweeps may take, once one is slower than the above."""
 
 
 class Host:
@@ -54,11 +54,11 @@ class Host:
         self._record = record
         self._fee_collector = fee_collector
         self._index_blocks = index_blocks
-        self._swept: object = None
+        self._last_swept: object = None
         self._next_sweep = 0.0
 
     def change_terms(self, terms: HostingTerms, store: str | None = None) -> HostingTerms:
-        """A new store must be reachable, and can be chosen only while nothing is kept."""
+        """Saves the terms. A new store must be reachable, and nothing may be kept yet."""
         if store is not None:
             location = absolute(store)
             if location != terms.store and self.blocks.prefixes():
@@ -81,18 +81,18 @@ class Host:
             if states[at].listing == Listing.UNKNOWN and not self._market.ledger.batch(prefix):
                 states[at] = BatchHosting(Listing.UNCONFIRMED)
         quote = Quote(terms.fee, self._fee_collector.last(owner))
-        return HostingStatus(quote, self._room(owner, terms), states).to_bytes()
+        return HostingStatus(quote, self._room_for(owner, terms), states).to_bytes()
 
     def admit(self, owner: bytes, reader: Reader) -> bytes:
-        """Takes all of a request's batches or none, and charges for no object twice."""
+        """Agrees to host all of a request's batches, or none. No object is charged twice."""
         terms, voucher = self._terms_for(owner), Voucher.read(reader)
         requests = [HostRequest.read(reader) for _ in range(min(reader.number(1), BATCHES_AT_ONCE))]
         reader.finish()
         batches = [self.own_batch(owner, request.prefix) for request in requests]
-        manifests = [self._checked(*pair) for pair in zip(batches, requests, strict=True)]
+        manifests = [self._checked_manifest(*pair) for pair in zip(batches, requests, strict=True)]
         payment = self._fee_collector.payment(owner, voucher)
         with self._party.state.transaction():
-            room, sizes = self._room(owner, terms), []
+            room, sizes = self._room_for(owner, terms), []
             for batch, manifest, request in zip(batches, manifests, requests, strict=True):
                 slots = request.slots & batch.on_sale & ~self.blocks.status(batch.prefix).admitted
                 sealed = [SealedObject.in_batch(manifest, slot) for slot in positions_in(slots)]
@@ -109,7 +109,7 @@ class Host:
         return b""
 
     def upload(self, owner: bytes, reader: Reader) -> bytes:
-        """Takes any blocks that the batches expect, and says which are still missing."""
+        """Stores blocks of admitted batches, and replies with those that are still missing."""
         terms, prefixes = self._terms_for(owner), read_prefixes(reader)[:BATCHES_AT_ONCE]
         for prefix in prefixes:
             self.own_batch(owner, prefix)
@@ -138,7 +138,7 @@ class Host:
         return b"".join(self.blocks.status(prefix).kept.to_bytes(MASK_SIZE) for prefix in prefixes)
 
     def read(self, addresses: Sequence[bytes], room: int = 1) -> list[bytes | None]:
-        """The first of these blocks, until they fill `room`. None stands for one not kept."""
+        """Reads blocks in order until they fill `room` bytes. None stands for one not kept."""
         of_index, hosted, indexed, taken = self._index_blocks(), [], [], 0
         for address in addresses:
             if size := self.blocks.size_of(address):
@@ -164,7 +164,7 @@ class Host:
         return batch
 
     def manifest_of(self, batch: BatchRecord) -> Manifest:
-        """Fetches and keeps a batch's manifest, if its owner has not uploaded that."""
+        """A batch's manifest. It is fetched and kept if the owner has not uploaded it."""
         self._terms_for(batch.owner)
         manifest = self.blocks.manifest(batch.prefix)
         if manifest is None:
@@ -175,7 +175,7 @@ class Host:
         return manifest
 
     def sweep(self) -> None:
-        """Lets go of what is off sale and in no open offer, and of all that is refused.
+        """Deletes objects that are off sale and in no open offer, and all of a refused owner.
 
         The manifest and cards of a batch that has sold stay, so that a restored buyer knows what
         it has paid for.
@@ -183,27 +183,27 @@ class Host:
         terms, started = hosting_terms(self._party), time.monotonic()
         # An offer also ends with the clock, which makes no event.
         seen = self._market.revision, terms, self._market.now // 3600
-        if seen == self._swept or started < self._next_sweep:
+        if seen == self._last_swept or started < self._next_sweep:
             return
         hosted = self.blocks.prefixes()
         batches = self._market.ledger.batches_with(self._party.address) if hosted else []
         unsold = [b for b in batches if b.on_sale.bit_count() < b.commitment.objects]
-        offered, delivered = self._offered({batch.owner for batch in unsold})
+        offered, delivered = self._offered_and_delivered({batch.owner for batch in unsold})
         took = time.monotonic() - started
         for batch in batches:
             if batch.prefix in hosted and terms.refuses(batch.owner):
-                self.blocks.let_go(batch.prefix)
+                self.blocks.delete(batch.prefix)
         for batch in unsold:
             needed = batch.on_sale | offered.get(batch.id, 0)
             if batch.prefix in hosted and not needed and batch.id not in delivered:
-                self.blocks.let_go(batch.prefix)
+                self.blocks.delete(batch.prefix)
             elif unneeded := self.blocks.status(batch.prefix).admitted & ~needed:
-                self.blocks.let_go(batch.prefix, unneeded)
-        self._swept = seen
+                self.blocks.delete(batch.prefix, unneeded)
+        self._last_swept = seen
         if took > _QUICK_SWEEP_S:
             self._next_sweep = time.monotonic() + took / _SWEEP_SHARE
 
-    def _offered(self, owners: set[bytes]) -> tuple[dict[bytes, int], set[bytes]]:
+    def _offered_and_delivered(self, owners: set[bytes]) -> tuple[dict[bytes, int], set[bytes]]:
         """The slots of each batch that are in open offers, and the batches that were delivered."""
         masks: dict[bytes, int] = {}
         delivered: set[bytes] = set()
@@ -225,12 +225,12 @@ class Host:
             )
         return terms
 
-    def _room(self, owner: bytes, terms: HostingTerms) -> int:
-        """The disk counts only what has arrived, or a promise to upload could fill it for free."""
+    def _room_for(self, owner: bytes, terms: HostingTerms) -> int:
+        """The bytes that an owner may add. Disk counts only uploads, as promises cost nothing."""
         quota_left = terms.quota - self.blocks.reserved_by(owner)
         return max(0, min(quota_left, terms.disk - self.blocks.held()))
 
-    def _checked(self, batch: BatchRecord, request: HostRequest) -> Manifest:
+    def _checked_manifest(self, batch: BatchRecord, request: HostRequest) -> Manifest:
         if not batch.on_sale or checked(request.manifest, batch.manifest) is None:
             raise RefusalError(
                 Refusal.BAD_BATCH,

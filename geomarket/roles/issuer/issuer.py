@@ -1,4 +1,4 @@
-"""What curators and authorities share: registration, signed requests, fees and receipts."""
+"""What curators and authorities share: signed requests, fees, receipts and hosting."""
 
 import threading
 import time
@@ -21,10 +21,11 @@ from geomarket.roles.issuer.host import Host
 from geomarket.roles.issuer.terms import prices_of
 from geomarket.roles.protocol.messages import AreaRequest, Quote, Voucher, cells_searched
 
-_SHARE = 0.05
+_BUYER_TIME_SHARE = 0.05
 _BURST_S = 120
+"""The seconds of work that a buyer may use at once, before its share applies."""
 Route = Callable[[bytes, Reader], bytes]
-"""Takes the sender's address and the request."""
+"""Answers a signed request, given its sender's address and its fields."""
 
 
 def _abilities(reader: Reader) -> bytes:
@@ -40,7 +41,7 @@ class Issuer(ABC):
         self.record = record
         self.fee_collector = FeeCollector(party)
         self.host = Host(party, record, self.fee_collector, self._index_blocks)
-        self._paid_off: dict[bytes, float] = {}
+        self._busy_until: dict[bytes, float] = {}
         self._lock = threading.Lock()
         self.routes: dict[str, Route] = {
             "quote": self._quote,
@@ -55,10 +56,10 @@ class Issuer(ABC):
             "kept": self.host.kept,
             "abilities": _abilities,
         }
-        """Those that give only what is public, and so need no signature."""
+        """The routes that give only what is public, and so need no signature."""
 
     def handle(self, route: str, request: bytes) -> bytes:
-        """A request is a version, the sender's signature, and the route's own fields."""
+        """Answers a request, which is a version, its sender's signature and the route's fields."""
         if route not in self.routes and route not in self.open_routes:
             raise RefusalError(Refusal.NO_SUCH_ROUTE, f"this issuer has no route {route}")
         reader = Reader(request, "request")
@@ -71,7 +72,7 @@ class Issuer(ABC):
         return bytes([VERSION]) + self.routes[route](sender, Reader(body, "request"))
 
     def upkeep(self) -> list[Activity]:
-        """Call it regularly: fees that are not cashed within a payer's notice are lost."""
+        """Does the regular duties. Without them, the fees in a closing channel are lost."""
         with self.party.locked_and_synced():
             activities = self.fee_collector.cash(only_closing=True)
             with attempt(activities, "let go of what is off sale"):
@@ -79,11 +80,10 @@ class Issuer(ABC):
         return activities
 
     def mend(self) -> list[Activity]:
-        """Brings a restored state into line with what the store still has."""
+        """After a restore, forgets the blocks that the store no longer has."""
         if lost := self.host.blocks.audit():
-            return [
-                Activity(f"the store lacks {count(lost, 'block')}, which owners will send again")
-            ]
+            text = f"the store lacks {count(lost, 'block')}, which owners will send again"
+            return [Activity(text)]
         return []
 
     @abstractmethod
@@ -96,10 +96,12 @@ class Issuer(ABC):
     def _index_blocks(self) -> Collection[bytes]:
         return ()
 
-    def _fee_factor(self, cells: CellBox) -> int:
+    def _flat_fees(self, cells: CellBox) -> int:
+        """How many flat fees a search of these cells costs."""
         return 1
 
-    def _crowd(self, cells: CellBox) -> int:
+    def _density(self, cells: CellBox) -> int:
+        """The number of objects in the fullest coarse square that these cells touch."""
         return 0
 
     def _quote(self, buyer: bytes, reader: Reader) -> bytes:
@@ -115,28 +117,29 @@ class Issuer(ABC):
         payment = self.fee_collector.payment(buyer, voucher)
         with state.transaction():
             self.fee_collector.take(payment, self._fee(buyer, asked))
-            state.write("INSERT OR IGNORE INTO sales VALUES (?, ?, ?)", *self._sale(buyer, asked))
+            state.write(
+                "INSERT OR IGNORE INTO sales VALUES (?, ?, ?)", *self._sale_key(buyer, asked)
+            )
         message = self.party.market.messages.receipt(buyer, asked.area, horizon)
-        return Receipt(
-            asked.area, horizon, self.party.account.signer.sign_message(message)
-        ).to_bytes()
+        signature = self.party.account.signer.sign_message(message)
+        return Receipt(asked.area, horizon, signature).to_bytes()
 
     def _answer(self, buyer: bytes, reader: Reader) -> bytes:
         asked = AreaRequest.read(reader)
         cells = self._paid_cells(buyer, asked)
-        with self._on_the_clock(buyer):
+        with self._limit_buyer_time(buyer):
             return self._tokens(cells, asked.scope, reader.rest())
 
     def _paid_cells(self, buyer: bytes, asked: AreaRequest) -> CellBox:
         if not self._is_sold(buyer, asked):
             raise RefusalError(Refusal.NOT_PAID, "this search is not paid for: buy its token first")
-        return self._cells(asked)
+        return self._whole_cells(asked)
 
     @contextmanager
-    def _on_the_clock(self, buyer: bytes) -> Iterator[None]:
-        """Repeats are free, so each buyer gets only a share of this issuer's time."""
+    def _limit_buyer_time(self, buyer: bytes) -> Iterator[None]:
+        """Holds a buyer to a share of this issuer's time, as repeating a search is free."""
         started = time.monotonic()
-        if self._paid_off.get(buyer, 0) > started + _BURST_S / _SHARE:
+        if self._busy_until.get(buyer, 0) > started + _BURST_S / _BUYER_TIME_SHARE:
             raise RefusalError(
                 Refusal.TIME_USED_UP,
                 "you have had your share of this issuer's time: try again later",
@@ -146,17 +149,18 @@ class Issuer(ABC):
         finally:
             now = time.monotonic()
             with self._lock:
-                debts = {key: until for key, until in self._paid_off.items() if until > now}
-                self._paid_off = debts | {buyer: debts.get(buyer, now) + (now - started) / _SHARE}
+                busy = {key: until for key, until in self._busy_until.items() if until > now}
+                busy[buyer] = busy.get(buyer, now) + (now - started) / _BUYER_TIME_SHARE
+                self._busy_until = busy
 
     def _fee(self, buyer: bytes, asked: AreaRequest) -> int:
-        cells = self._cells(asked)
+        cells = self._whole_cells(asked)
         if self._is_sold(buyer, asked):
             return 0
         prices = prices_of(self.party)
-        return prices.of_token(asked.area, lambda: self._crowd(cells), self._fee_factor(cells))
+        return prices.of_token(asked.area, lambda: self._density(cells), self._flat_fees(cells))
 
-    def _cells(self, asked: AreaRequest) -> CellBox:
+    def _whole_cells(self, asked: AreaRequest) -> CellBox:
         for tight in (False, True):
             cells = cells_searched(self.record, asked.area, tight=tight)
             if self.record.grid.box_of(cells) == asked.area:
@@ -168,8 +172,8 @@ class Issuer(ABC):
 
     def _is_sold(self, buyer: bytes, asked: AreaRequest) -> bool:
         sold = "SELECT 1 FROM sales WHERE buyer = ? AND area = ? AND scope = ?"
-        return bool(self.party.state.value(sold, *self._sale(buyer, asked)))
+        return bool(self.party.state.value(sold, *self._sale_key(buyer, asked)))
 
     @staticmethod
-    def _sale(buyer: bytes, asked: AreaRequest) -> tuple[bytes, bytes, bytes]:
+    def _sale_key(buyer: bytes, asked: AreaRequest) -> tuple[bytes, bytes, bytes]:
         return buyer, asked.area.to_bytes(), asked.scope

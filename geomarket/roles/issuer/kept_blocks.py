@@ -16,10 +16,11 @@ from geomarket.store.blocks import Store, address_of
 from geomarket.store.objects import SealedObject
 from geomarket.store.stores import open_store
 
-_OF_THE_LISTING = -1
-"""The slot of a batch's card blocks, which are its parts, and of its record."""
+_ATTACHMENTS = -1
+"""Stands for a slot in the rows of a batch's card blocks and of its owner's record."""
 _ROOT = _RECORD = -1
-_RECORD_BYTES_EACH = 512
+"""The part number of an object's root block, and of the owner's record."""
+_RECORD_BYTES_PER_OBJECT = 512
 _AT_ONCE = 256
 
 
@@ -33,18 +34,27 @@ class Usage(NamedTuple):
     held: int
 
 
+class _Place(NamedTuple):
+    """Where in a batch an uploaded block belongs, and the chunks that it lists."""
+
+    prefix: bytes
+    slot: int
+    part: int
+    chunks: list[bytes]
+
+
 class KeptBlocks:
-    """An issuer's store of listings. It takes no block that a commit does not lead to."""
+    """An issuer's store of listings. It takes only blocks that a committed manifest names."""
 
     def __init__(self, party: Party, in_other_use: Callable[[], Collection[bytes]]) -> None:
-        """`in_other_use` gives the blocks of the same store that must not be let go of."""
+        """`in_other_use` gives the blocks in the same store that must never be deleted."""
         self._party = party
         self._state = party.state
         self._in_other_use = in_other_use
         self._stores: dict[str, Store] = {}
         self._lock = threading.RLock()
-        self._in_blocks: int | None = None
-        """The size of all but the manifests. It is counted again whenever a block has gone."""
+        self._block_bytes: int | None = None
+        """The size of all blocks but the manifests, or None when it must be counted again."""
 
     @property
     def store(self) -> Store:
@@ -69,7 +79,7 @@ class KeptBlocks:
         return {row[0] for row in self._state.rows("SELECT prefix FROM hosted_batches")}
 
     def usage(self) -> list[Usage]:
-        """The biggest first."""
+        """What each owner uses, the biggest first."""
         query = """SELECT owner, count(*), sum(reserved), sum(held) FROM hosted_batches
             GROUP BY owner ORDER BY 4 DESC"""
         return [Usage(*row) for row in self._state.rows(query)]
@@ -79,55 +89,50 @@ class KeptBlocks:
         return int(self._state.value(query, owner) or 0)
 
     def held(self) -> int:
-        """Each block counts once, or one that many places name would fill the disk for free."""
-        in_blocks = self._in_blocks
-        if in_blocks is None:
-            query = "SELECT max(held) AS size FROM hosted_blocks GROUP BY address"
-            in_blocks = self._in_blocks = int(
-                self._state.value(f"SELECT total(size) FROM ({query})")
-            )
-        return in_blocks + int(
-            self._state.value("SELECT total(length(manifest)) FROM hosted_batches")
-        )
+        """The bytes on disk. A block counts once, or naming it often would fill them for free."""
+        value, blocks = self._state.value, self._block_bytes
+        if blocks is None:
+            sizes = "SELECT max(held) AS size FROM hosted_blocks GROUP BY address"
+            blocks = self._block_bytes = int(value(f"SELECT total(size) FROM ({sizes})"))
+        return blocks + int(value("SELECT total(length(manifest)) FROM hosted_batches"))
 
     def admit(self, batch: BatchRecord, manifest: Manifest, slots: int) -> None:
-        """Expects the batch's cards and record, and the objects in `slots`."""
+        """Notes that a batch's cards, its record and the objects in `slots` will be uploaded."""
         expected = [(at, _ROOT, manifest.leaves[at].digest) for at in positions_in(slots)]
-        expected += [(_OF_THE_LISTING, *part) for part in enumerate(manifest.attachments, _RECORD)]
+        expected += [(_ATTACHMENTS, *part) for part in enumerate(manifest.attachments, _RECORD)]
         with self._state.transaction():
             self._state.write(
                 "INSERT OR IGNORE INTO hosted_batches VALUES (?, ?, ?, 0, 0, 0, x'', x'', ?)",
-                batch.prefix,
-                batch.owner,
-                batch.manifest,
-                manifest.to_bytes(),
+                *(batch.prefix, batch.owner, batch.manifest, manifest.to_bytes()),
             )
             self._expect(batch.prefix, expected)
-            self._sum_up(batch.prefix, manifest)
+            self._update_totals(batch.prefix, manifest)
 
     def missing(self, prefixes: Sequence[bytes], limit: int) -> list[bytes]:
-        """Cards and records come before objects."""
+        """The addresses of the blocks that are still expected, cards and records first."""
         marks = ", ".join("?" * len(prefixes))
         query = f"""SELECT address FROM hosted_blocks WHERE prefix IN ({marks}) AND held IS NULL
             ORDER BY slot >= 0 LIMIT ?"""
         return [row[0] for row in self._state.rows(query, *prefixes, limit)]
 
     def take(self, prefixes: Sequence[bytes], blocks: Sequence[bytes], room: int) -> None:
-        """Keeps blocks that these batches expect. Of objects, only as many as fit in `room`."""
+        """Stores blocks that these batches expect. Those of objects must fit in `room` bytes."""
         with self._lock:
             manifests = {p: m for p in prefixes if (m := self.manifest(p)) is not None}
-            taken: dict[bytes, list[_Arrival]] = {}
+            taken: dict[bytes, list[_Place]] = {}
             for block in blocks:
-                places = self._arrivals(manifests, block)
-                if any(place.slot == _OF_THE_LISTING for place in places):
-                    taken[block] = [place for place in places if place.slot == _OF_THE_LISTING]
+                places = self._places_of(manifests, block)
+                if any(place.slot == _ATTACHMENTS for place in places):
+                    taken[block] = [place for place in places if place.slot == _ATTACHMENTS]
                 elif len(block) <= room:
                     taken[block] = places
                     room -= len(block)
             self.store.put_many(list(taken))
             with self._state.transaction():
-                if self._in_blocks is not None:
-                    self._in_blocks += sum(len(b) for b in taken if not self.size_of(address_of(b)))
+                if self._block_bytes is not None:
+                    self._block_bytes += sum(
+                        len(b) for b in taken if not self.size_of(address_of(b))
+                    )
                 for block, each in taken.items():
                     for prefix, slot, part, chunks in each:
                         self._expect(prefix, [(slot, *chunk) for chunk in enumerate(chunks)])
@@ -136,18 +141,18 @@ class KeptBlocks:
                             "WHERE prefix = ? AND slot = ? AND part = ?",
                             *(len(block), prefix, slot, part),
                         )
-                for prefix in {arrival.prefix for each in taken.values() for arrival in each}:
-                    self._sum_up(prefix, manifests[prefix])
+                for prefix in {place.prefix for each in taken.values() for place in each}:
+                    self._update_totals(prefix, manifests[prefix])
 
     def size_of(self, address: bytes) -> int | None:
-        """None for a block that is not kept."""
+        """A block's length, or None if it is not kept."""
         query = """SELECT length(manifest) FROM hosted_batches WHERE address = ?1
             UNION ALL SELECT held FROM hosted_blocks WHERE address = ?1 AND held LIMIT 1"""
         size: int | None = self._state.value(query, address)
         return size
 
     def read(self, addresses: Sequence[bytes]) -> dict[bytes, bytes]:
-        """For blocks that are kept. One that the store has lost is expected again."""
+        """Reads kept blocks. One that the store has lost is left out, and expected again."""
         query = "SELECT manifest FROM hosted_batches WHERE address = ?"
         found = {at: data for at in addresses if (data := self._state.value(query, at))}
         others = [address for address in addresses if address not in found]
@@ -155,34 +160,33 @@ class KeptBlocks:
         self._expect_again([address for address, block in stored.items() if block is None])
         return found | {address: block for address, block in stored.items() if block is not None}
 
-    def let_go(self, prefix: bytes, slots: int | None = None) -> None:
-        """Of some objects of a batch, or of all of it."""
+    def delete(self, prefix: bytes, slots: int | None = None) -> None:
+        """Deletes the objects in `slots`, or the whole batch if that is None."""
         with self._lock:
             manifest = self.manifest(prefix)
             if manifest is None:
                 return
             gone = None if slots is None else set(positions_in(slots))
             query = "SELECT slot, address, held FROM hosted_blocks WHERE prefix = ?"
-            rows = [
-                row for row in self._state.rows(query, prefix) if gone is None or row[0] in gone
-            ]
+            rows = self._state.rows(query, prefix)
+            rows = [row for row in rows if gone is None or row[0] in gone]
             addresses = {address for _, address, held in rows if held}
             with self._state.transaction():
                 self._state.write_many(
                     "DELETE FROM hosted_blocks WHERE prefix = ? AND slot = ?",
                     {(prefix, slot) for slot, _, _ in rows},
                 )
-                self._sum_up(prefix, manifest)
+                self._update_totals(prefix, manifest)
                 if gone is None:
                     self._state.write("DELETE FROM hosted_batches WHERE prefix = ?", prefix)
                     addresses.add(address_of(manifest.to_bytes()))
-            self._in_blocks = None
+            self._block_bytes = None
             # A manifest can name any block, even one that another batch or the index needs.
             spared = self._in_other_use()
             self.store.release([a for a in addresses if a not in spared and not self.size_of(a)])
 
     def audit(self) -> int:
-        """Expects again what the store lacks, and returns the number of such blocks."""
+        """Counts the kept blocks that the store has lost, and marks them as expected again."""
         for prefix in self.prefixes():
             query = "SELECT manifest FROM hosted_batches WHERE prefix = ?"
             self.store.put_many([row[0] for row in self._state.rows(query, prefix)])
@@ -197,13 +201,13 @@ class KeptBlocks:
             self._party.progress("checking the store", at + len(some), len(held))
         return lost
 
-    def _arrivals(self, manifests: dict[bytes, Manifest], block: bytes) -> "list[_Arrival]":
+    def _places_of(self, manifests: dict[bytes, Manifest], block: bytes) -> list[_Place]:
         query = "SELECT prefix, slot, part FROM hosted_blocks WHERE address = ?"
         places = [row for row in self._state.rows(query, address_of(block)) if row[0] in manifests]
         if not places:
             raise RefusalError(Refusal.BAD_BLOCK, "a block is not one that these batches lead to")
         return [
-            _Arrival(prefix, slot, part, _chunks_behind(manifests[prefix], slot, part, block))
+            _Place(prefix, slot, part, _listed_chunks(manifests[prefix], slot, part, block))
             for prefix, slot, part in places
         ]
 
@@ -220,17 +224,17 @@ class KeptBlocks:
                 query = "SELECT DISTINCT prefix FROM hosted_blocks WHERE address = ?"
                 for (prefix,) in self._state.rows(query, address):
                     if manifest := self.manifest(prefix):
-                        self._sum_up(prefix, manifest)
-            self._in_blocks = None
+                        self._update_totals(prefix, manifest)
+            self._block_bytes = None
 
-    def _sum_up(self, prefix: bytes, manifest: Manifest) -> None:
+    def _update_totals(self, prefix: bytes, manifest: Manifest) -> None:
         query = """SELECT slot, count(*) = count(held), total(held) FROM hosted_blocks
             WHERE prefix = ? GROUP BY slot"""
         listing, held = Listing.KEPT, len(manifest.to_bytes())
         admitted = kept = reserved = 0
         for slot, is_whole, size in self._state.rows(query, prefix):
             held += int(size)
-            if slot == _OF_THE_LISTING:
+            if slot == _ATTACHMENTS:
                 listing = Listing.KEPT if is_whole else Listing.PARTLY_KEPT
             else:
                 admitted |= 1 << slot
@@ -244,26 +248,16 @@ class KeptBlocks:
         )
 
 
-class _Arrival(NamedTuple):
-    """A place that a block fills, and the chunks that it leads to."""
-
-    prefix: bytes
-    slot: int
-    part: int
-    chunks: list[bytes]
-
-
-def _chunks_behind(manifest: Manifest, slot: int, part: int, block: bytes) -> list[bytes]:
-    """Raises unless the block has the length that its place allows."""
-    if slot != _OF_THE_LISTING:
+def _listed_chunks(manifest: Manifest, slot: int, part: int, block: bytes) -> list[bytes]:
+    """The chunks that a block lists, if any. Raises if its length is wrong for its place."""
+    if slot != _ATTACHMENTS:
         sealed = SealedObject.in_batch(manifest, slot)
         if part == _ROOT:
             return sealed.listed_in(block)
         sealed.check_chunk(part, block)
         return []
-    objects = len(manifest.objects)
     if part == _RECORD:
-        fits = 0 < len(block) <= _RECORD_BYTES_EACH * objects
+        fits = 0 < len(block) <= _RECORD_BYTES_PER_OBJECT * len(manifest.objects)
     else:
         fits = len(block) == manifest.card_block_size(part)
     if not fits:

@@ -1,4 +1,4 @@
-"""An issuer's entry on chain: making it, moving it and retiring it."""
+"""An issuer's entry on chain: making it, loading it, moving it and retiring it."""
 
 from dataclasses import astuple
 

@@ -24,24 +24,21 @@ class Prices(NamedTuple):
 
     pricing: str = "flat"
     fee: int = 10**13
-    """For a token; by area, for each square kilometre begun; by density, in the lowest tier."""
+    """The fee for a token: flat, for each square kilometre begun, or at the lowest density."""
     indexing_fee: int = 0
-    """For each object that a curator indexes."""
+    """The fee for each object that a curator indexes."""
     cap: int = 10_000
-    """The objects that a curator indexes for one owner."""
+    """The most objects that a curator indexes for one owner."""
 
-    def of_token(self, area: Box, crowd: Callable[[], int], searches: int = 1) -> int:
-        """`crowd` gives the number of objects in the fullest coarse square that `area` touches.
-
-        A flat fee is due for each of the plain `searches` that the area's tokens would make up.
-        """
-        factor = searches
+    def of_token(self, area: Box, density: Callable[[], int], flat_fees: int) -> int:
+        """The fee for searching `area`. Only pricing by density calls `density`."""
+        factor = flat_fees
         if self.pricing == "area":
             wide, high = area.metres
             factor = 1 + int(wide * high / 1e6)
         elif self.pricing == "density":
             # Quotes are free, so a finer price would let anyone count the people in a street.
-            objects = crowd()
+            objects = density()
             factor <<= sum(objects >= tier for tier in _DENSITY_TIERS)
         return min(self.fee * factor, MAX_PRICE)
 
@@ -58,15 +55,15 @@ def set_prices(party: Party, prices: Prices) -> None:
 
 
 class HostingTerms(NamedTuple):
-    """Sizes are in bytes. Manifests and cards are kept beyond both limits."""
+    """An issuer's limits in bytes, and its fee. Manifests and cards are kept beyond the limits."""
 
     quota: int = 5 * 10**9
-    """For the objects of one owner."""
+    """The limit for the objects of one owner."""
     disk: int = 50 * 10**9
     fee: int = 0
-    """In wei for each megabyte of an object, once."""
+    """The fee in wei for each megabyte of an object. It is paid once."""
     refused: tuple[str, ...] = ()
-    """The owners of whom nothing is kept."""
+    """The addresses of the owners whose listings are refused."""
     store: str | None = None
     """A Kubo address or a folder, in place of the party's own store."""
 
@@ -82,15 +79,15 @@ class HostingTerms(NamedTuple):
         refuse: Iterable[str] = (),
         accept: Iterable[str] = (),
     ) -> "HostingTerms":
-        """From the changes as an operator types them."""
+        """These terms with changes, which are given as an operator types them."""
         refused = {*self.refused, *(show_address(parse_address(each)) for each in refuse)}
         refused -= {show_address(parse_address(each)) for each in accept}
         wei = self.fee if fee is None else parse_ether(fee)
         if wei > _MAX_FEE:
             raise InputError("the fee is over 1 ether for a megabyte: ask less")
         return self._replace(
-            quota=self.quota if quota is None else parse_size(quota),
-            disk=self.disk if disk is None else parse_size(disk),
+            quota=self.quota if quota is None else _parse_size(quota),
+            disk=self.disk if disk is None else _parse_size(disk),
             fee=wei,
             refused=tuple(sorted(refused)),
         )
@@ -108,7 +105,7 @@ def set_hosting_terms(party: Party, terms: HostingTerms) -> None:
     )
 
 
-def parse_size(text: str) -> int:
+def _parse_size(text: str) -> int:
     match = re.fullmatch(r"(\d{1,19}(?:\.\d+)?)\s*([a-z]*)", text.strip().lower())
     if match is None or match[2] not in _UNITS:
         raise InputError(f"{text[:40]!r} is not a size: give one such as 500MB or 20GB")

@@ -1,4 +1,4 @@
-"""What an owner puts on a card about content, and a buyer later checks in the same way."""
+"""What a card says of content. An owner fills it in, and a buyer checks it, with the same code."""
 
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ _TABLE_TYPES = ("text/csv", "text/tab-separated-values")
 
 
 def described(content: Path | bytes, media_type: str) -> tuple[str, dict[str, Any]]:
-    """The kind of some content, and its details."""
+    """Reads content for its kind, and for details such as its columns or pixels."""
     from geomarket.readers.objects.details import describe
 
     found = describe(content, media_type)
@@ -37,7 +37,7 @@ def kind_of(media_type: str, on_the_card: str | None = None) -> str:
 
 
 def card_json(card: Card | None) -> dict[str, Any]:
-    """What a card shows, but for its size and its preview."""
+    """A card's fields as JSON, without its size and its preview."""
     card = card or Card(0, b"")
     return {
         "title": card.title,

@@ -14,7 +14,7 @@ _WHAT = "case file"
 
 @dataclass(frozen=True)
 class CaseFile:
-    """An offer's id and one-time secret, with the buyer's grievance. For the arbiter alone."""
+    """An offer's id and one-time secret, and the buyer's reason. Only the arbiter may see it."""
 
     offer: bytes
     secret: bytes = field(repr=False)
@@ -34,7 +34,7 @@ class CaseFile:
         return cls(word("offer"), word("secret"), json_files.field(content, "reason", str, _WHAT))
 
     def write(self, path: Path) -> None:
-        """Replaces no file but an earlier one for the same offer."""
+        """Writes the file. It replaces only an earlier case file for the same offer."""
         if path.exists() and json_files.read_json(path, _WHAT).get("offer") != self.offer.hex():
             raise InputError(f"{path} exists: name a new file")
         content = {

@@ -40,7 +40,7 @@ from geomarket.roles.protocol.messages import (
 _RESERVE_FEES = 9
 _MAX_RESERVE = 10**15
 _LAG_PAUSES_S = (0.5, 1, 2, 4, 8, 12)
-_NOT_SEEN_FUNDED = (Refusal.CHANNEL_UNDERFUNDED, Refusal.CHANNEL_CLOSED)
+_FUNDING_NOT_SEEN = (Refusal.CHANNEL_UNDERFUNDED, Refusal.CHANNEL_CLOSED)
 
 
 class IssuerClient:
@@ -62,11 +62,11 @@ class IssuerClient:
         return abilities_of(self._transport, self.issuer)
 
     def quote(self, asked: AreaRequest) -> Quote:
-        return self.checked(Quote.read(self.call("quote", asked.to_bytes())))
+        return self._verified(Quote.read(self.call("quote", asked.to_bytes())))
 
     def buy_token(self, asked: AreaRequest, quote: Quote, approval: Approval) -> Receipt:
         with self.paying():
-            voucher = self.voucher(self._asked_again(asked, quote), approval)
+            voucher = self.voucher(self._refreshed(asked, quote), approval)
             reply = self._call_paying("token", asked.to_bytes() + voucher.to_bytes())
         receipt = Receipt.from_bytes(reply.rest())
         message = self._market.messages.receipt(self._party.address, asked.area, receipt.horizon)
@@ -77,7 +77,7 @@ class IssuerClient:
         return self.call("answer", asked.to_bytes() + message).rest()
 
     def card_keys(self, asked: AreaRequest, refs: Sequence[bytes]) -> dict[bytes, bytes]:
-        """From a curator, for the objects that a paid search has found."""
+        """Asks a curator for the card keys of the objects that a paid search has found."""
         keys: dict[bytes, bytes] = {}
         for at in range(0, len(refs), MAX_REFS):
             some = refs[at : at + MAX_REFS]
@@ -86,14 +86,14 @@ class IssuerClient:
         return keys
 
     def objects_by_level(self) -> Counter[int]:
-        """What a curator has on sale at each precision."""
+        """The number of objects that a curator has on sale at each precision."""
         reply = ask(self._transport, self.issuer, "levels")
         counts = {level: reply.number(4) for level in range(MAX_DEPTH + 1)}
         return Counter({level: counts[level] for level in self.issuer.grid.levels if counts[level]})
 
     def indexing_status(self, prefixes: Sequence[bytes]) -> IndexingStatus:
         status = IndexingStatus.read(self.call("standing", pack_prefixes(prefixes)), len(prefixes))
-        self.checked(status.quote)
+        self._verified(status.quote)
         return status
 
     def disclose(self, batches: Sequence[Disclosure], voucher: Voucher) -> None:
@@ -105,7 +105,7 @@ class IssuerClient:
 
     def hosting_status(self, prefixes: Sequence[bytes]) -> HostingStatus:
         status = HostingStatus.read(self.call("hosting", pack_prefixes(prefixes)), len(prefixes))
-        self.checked(status.quote)
+        self._verified(status.quote)
         return status
 
     def host(self, batches: Sequence[HostRequest], voucher: Voucher) -> None:
@@ -113,12 +113,12 @@ class IssuerClient:
         self._call_paying("host", b"".join(parts))
 
     def upload(self, prefixes: Sequence[bytes], blocks: Sequence[bytes]) -> list[bytes]:
-        """Returns the addresses of blocks that the issuer still lacks of these batches."""
+        """Uploads blocks, and returns the addresses of those that these batches still lack."""
         parts = [pack_prefixes(prefixes), *(sized(block, 4) for block in blocks)]
         return read_each(self.call("upload", b"".join(parts)), 32, MAX_MISSING)
 
     def cost(self, quote: Quote, *, reserve: bool = False) -> Cost:
-        """The most that paying `quote` can take. A reserve saves later searches a transaction."""
+        """The most that paying `quote` costs. With `reserve`, later searches are prepaid too."""
         if quote.fee == 0:
             return Cost()
         channel = self._channel()
@@ -126,7 +126,7 @@ class IssuerClient:
         total = max(signed, channel.cashed) + quote.fee
         # More than the fee only if the node reports cashed fees for which no voucher is known.
         fee = total - signed
-        lacking = _lacking(channel, total)
+        lacking = _shortfall(channel, total)
         if lacking is None:
             return Cost(fee=fee)
         if lacking and reserve:
@@ -139,7 +139,7 @@ class IssuerClient:
         return self._party.fee_lock(self.issuer.address).held()
 
     def voucher(self, quote: Quote, approval: Approval) -> Voucher:
-        """Signs for `quote`, after funding the channel if that is needed and was approved."""
+        """Signs a voucher for `quote`. It first funds the channel, if needed and approved."""
         if quote.fee == 0:
             return Voucher()
         party, issuer = self._party, self.issuer.address
@@ -161,10 +161,10 @@ class IssuerClient:
         channel = self._channel()
         total = spent(channel, quote.last) + quote.fee
         self._party.gate.require_fee(approval, self.issuer.address, channel.round, total)
-        return _lacking(channel, total)
+        return _shortfall(channel, total)
 
-    def _asked_again(self, asked: AreaRequest, quote: Quote) -> Quote:
-        """Another process of this party may have paid the same issuer since `quote`."""
+    def _refreshed(self, asked: AreaRequest, quote: Quote) -> Quote:
+        """A fresh quote, never dearer, as another process may have paid this issuer since."""
         if quote.fee == 0:
             return quote
         self._party.account.wait_until_quiet()
@@ -172,12 +172,12 @@ class IssuerClient:
         return Quote(min(fresh.fee, quote.fee), fresh.last)
 
     def _call_paying(self, route: str, body: bytes) -> Reader:
-        """The issuer's node may not yet show a funding that this party's node has confirmed."""
+        """Sends a request with a voucher, and retries until the issuer's node shows a funding."""
         for pause in _LAG_PAUSES_S if self.issuer.address in self._party.has_funded else ():
             try:
                 return self.call(route, body)
             except RefusalError as refusal:
-                if refusal.code not in _NOT_SEEN_FUNDED:
+                if refusal.code not in _FUNDING_NOT_SEEN:
                     raise
             time.sleep(pause)
         return self.call(route, body)
@@ -185,8 +185,8 @@ class IssuerClient:
     def _channel(self) -> Channel:
         return self._market.fees.channel(self._party.address, self.issuer.address)
 
-    def checked(self, quote: Quote) -> Quote:
-        """An issuer that could invent the last voucher could empty the channel."""
+    def _verified(self, quote: Quote) -> Quote:
+        """Verifies a quote's last voucher, as an invented one could empty the channel."""
         round_, total, signature = quote.last
         if total:
             payer = self._party.address
@@ -209,7 +209,7 @@ class IssuerClient:
 def fund_channels(
     party: Party, payments: Sequence[tuple[IssuerClient, Quote, Approval]]
 ) -> dict[bytes, GeomarketError]:
-    """Funds, all at once, the channels that these payments need. Gives the failures by issuer."""
+    """Funds the channels for these payments, all at once. Returns the failures by issuer."""
     failures: dict[bytes, GeomarketError] = {}
     fundings = []
     for client, quote, approval in payments:
@@ -228,8 +228,8 @@ def fund_channels(
     return failures
 
 
-def _lacking(channel: Channel, total: int) -> int | None:
-    """None if the channel can take a voucher for `total` as it is."""
+def _shortfall(channel: Channel, total: int) -> int | None:
+    """What a channel lacks for `total`: 0 if it must only be reopened, None if it is ready."""
     if total > channel.funded:
         return total - channel.funded
     return 0 if channel.notice_ends else None

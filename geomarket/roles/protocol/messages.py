@@ -111,7 +111,7 @@ class Disclosure(NamedTuple):
     prefix: bytes
     openings: Sequence[tuple[bytes, GeoTag]] = ()
     squares: Sequence[tuple[int, int]] = ()
-    """Column and row, at the precision that the manifest gives."""
+    """Each square's column and row, at the precision that the manifest gives."""
     card_keys: Sequence[bytes] = ()
 
     def to_bytes(self) -> bytes:
@@ -136,7 +136,7 @@ def read_openings(reader: Reader) -> list[tuple[bytes, GeoTag]]:
 
 
 def cells_searched(issuer: IssuerRecord, box: Box, *, tight: bool = False) -> CellBox:
-    """What an issuer searches when asked for `box`. Asking for the answer changes nothing."""
+    """The cells that an issuer searches for `box`. Their own box gives the same cells."""
     cells = issuer.grid.cells_for(box)
     if issuer.is_curator:
         return cells
@@ -158,13 +158,13 @@ class BatchHosting(NamedTuple):
 
     listing: int
     admitted: int = 0
-    """The objects that have their place under the quota, and are paid for."""
+    """The objects that count against the quota, and whose hosting is paid for."""
     kept: int = 0
-    """Those of them that have arrived whole."""
+    """The admitted objects that have been uploaded whole."""
 
 
 class HostingStatus(NamedTuple):
-    """An issuer's fee for a megabyte, the room that an owner has left, and some batches."""
+    """An issuer's fee for a megabyte, an owner's room in bytes, and what each batch has there."""
 
     quote: Quote
     room: int
@@ -203,7 +203,7 @@ class HostRequest(NamedTuple):
 
 
 def hosting_fee(size: int, fee_per_megabyte: int) -> int:
-    """For one object, once."""
+    """The fee for keeping one object of `size` bytes, rounded up."""
     return -(-size * fee_per_megabyte // _MEGABYTE)
 
 
@@ -216,7 +216,7 @@ def read_prefixes(reader: Reader) -> list[bytes]:
 
 
 def read_each(reader: Reader, size: int, limit: int) -> list[bytes]:
-    """The fields of one size that fill the rest of a message."""
+    """Reads the rest of a message as fields of `size` bytes, at most `limit` of them."""
     fields: list[bytes] = []
     while not reader.at_end:
         if len(fields) == limit:
@@ -235,11 +235,12 @@ class PublicSegment(NamedTuple):
 
 @dataclass(frozen=True)
 class PublishedIndex:
-    """A curator's segments. They hold all batches up to `complete_to`, but for `waiting`."""
+    """The public block whose address a curator puts on chain. It names the index's segments."""
 
     block: int = 0
-    """No batch in it is from a later block."""
+    """The chain's head when the index was made. No batch in it is later."""
     complete_to: int = 0
+    """The index holds every batch up to this block, except those in `waiting`."""
     segments: tuple[PublicSegment, ...] = ()
     waiting: tuple[bytes, ...] = ()
 

@@ -24,7 +24,7 @@ class OfferedObject(NamedTuple):
     slot: int
     issuer: IssuerRecord | None
     square: Box | None
-    """None if it lies on no issuer's grid."""
+    """The square that the listing shows, or None if the object lies on no issuer's grid."""
     period: Period | None
 
 
@@ -37,7 +37,7 @@ def objection_to(
     policy: Policy,
     messages: Messages,
 ) -> str | None:
-    """Why the offer must not be answered, if so. The reason names no place."""
+    """The reason not to answer an offer, or None for a sound one. It names no place."""
     offer, receipt = record.offer, terms.receipt
     # A delivery that is mined too late is public and unpaid.
     if record.deadline - now < policy.delivery_window // 10:
@@ -58,10 +58,10 @@ def objection_to(
             return "the offer's receipt is older than the listing"
         if square is None or not receipt.area.encloses(square):
             return "its area does not hold every object's whole square"
-        if terms.period is not None and not _holds(terms.period, period):
+        if terms.period is not None and not _encloses(terms.period, period):
             return "its period does not hold every object's whole period"
     return None
 
 
-def _holds(agreed: Period, shown: Period | None) -> bool:
+def _encloses(agreed: Period, shown: Period | None) -> bool:
     return shown is not None and agreed.first <= shown.first and shown.last <= agreed.last

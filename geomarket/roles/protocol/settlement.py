@@ -7,14 +7,14 @@ from geomarket.chain.types import Offer
 from geomarket.errors import GeomarketError
 from geomarket.party.party import Party
 
-OVERTAKEN = ("WrongStage", "TooEarly", "TooLate")
-"""The contract's errors that say that the other party, or the clock, got there first."""
+_OVERTAKEN = ("WrongStage", "TooEarly", "TooLate")
+"""The contract's errors which mean that the other party acted first, or the time is wrong."""
 
 _PER_TRANSACTION = 20
 
 
 def settle(party: Party, offers: Sequence[Offer]) -> GeomarketError | None:
-    """Many at a time, and then singly: no one offer may hold up the others. Returns any failure."""
+    """Settles offers in groups, and those of a failed group singly. Returns the first failure."""
     contract = party.market.contract
     groups = [offers[at : at + _PER_TRANSACTION] for at in range(0, len(offers), _PER_TRANSACTION)]
     results = party.send_all([contract.settle(group) for group in groups])
@@ -30,4 +30,4 @@ def settle(party: Party, offers: Sequence[Offer]) -> GeomarketError | None:
 
 
 def is_overtaken(error: GeomarketError | None) -> bool:
-    return isinstance(error, RevertError) and error.name in OVERTAKEN
+    return isinstance(error, RevertError) and error.name in _OVERTAKEN
