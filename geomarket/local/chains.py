@@ -1,10 +1,14 @@
-"""A chain of one's own, whose ether is free and whose clock can be moved."""
+"""A chain of one's own, whose ether is free, whose clock can be moved, and which can be saved."""
 
+import gzip
+import json
 import secrets
 import threading
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 
 from geomarket.chain.account import Account
 from geomarket.chain.contracts import deploy
@@ -16,8 +20,11 @@ from geomarket.crypto.curve import key_pair
 from geomarket.errors import InputError
 from geomarket.local.processes import ChildProcesses, child, find_program, free_port
 from geomarket.market.market_file import MarketFile
+from geomarket.party.activity import Activity
+from geomarket.store.json_files import write_whole
 
 _GRANT = 100 * 10**18
+_NEVER_S = 10**8
 
 
 class LocalChain(ABC):
@@ -111,3 +118,55 @@ def any_chain() -> Iterator[LocalChain]:
             yield chain
     else:
         yield PyEvm()
+
+
+class Snapshots:
+    """Saves an anvil's state while it runs.
+
+    Anvil writes its state in place when it ends, so a crash can tear that file or leave none. The
+    state that it starts from is therefore a file of our own, which is only ever replaced whole.
+    """
+
+    def __init__(self, chain: Anvil, path: Path) -> None:
+        self.chain = chain
+        self._path = path
+        self._saved = b""
+        self._rest_until = 0.0
+
+    def take(self) -> None:
+        head, started = self.chain.node.head().hash, time.monotonic()
+        packed = bytes.fromhex(self.chain.node.request("anvil_dumpState").removeprefix("0x"))
+        write_whole(self._path, gzip.decompress(packed), private=False)
+        # A long chain is saved less often, so that saving takes a tenth of the time at most.
+        self._saved, self._rest_until = head, started + 10 * (time.monotonic() - started)
+
+    def take_if_due(self) -> list[Activity]:
+        if time.monotonic() >= self._rest_until and self.chain.node.head().hash != self._saved:
+            self.take()
+        return []
+
+
+@contextmanager
+def saved_chain(folder: Path, port: int, children: ChildProcesses) -> Iterator[Snapshots]:
+    folder.mkdir(exist_ok=True)
+    state, at_exit = folder / "state.json", folder / "at-exit.json"
+    if _is_whole(at_exit):
+        at_exit.replace(state)
+    for leftover in [at_exit, *folder.glob(f".{state.name}.*")]:
+        leftover.unlink(missing_ok=True)
+    options = ["--prune-history", "--dump-state", str(at_exit), "--state-interval", str(_NEVER_S)]
+    if state.exists():
+        if not _is_whole(state):
+            raise InputError(f"{state} is damaged: delete {folder.parent} to start a new market")
+        options += ["--load-state", str(state)]
+    with anvil(port, options, children) as chain:
+        # Neither behind the clock after a pause, nor before a last block that was moved ahead.
+        chain.node.request("evm_setTime", max(int(time.time()), chain.node.head().timestamp))
+        yield Snapshots(chain, state)
+
+
+def _is_whole(path: Path) -> bool:
+    try:
+        return isinstance(json.loads(path.read_bytes()), dict)
+    except (FileNotFoundError, ValueError):
+        return False

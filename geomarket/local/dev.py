@@ -16,10 +16,9 @@ from geomarket.errors import InputError
 from geomarket.geo.box import WORLD, Box, wrap_lon
 from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
-from geomarket.local.chains import Anvil
+from geomarket.local.chains import Anvil, Snapshots, saved_chain
 from geomarket.local.processes import ChildProcesses, find_program, free_port, removed_at_exit
 from geomarket.local.sample import LISBON, list_sample
-from geomarket.local.saved_chain import Snapshots, saved_chain
 from geomarket.local.stores import kubo
 from geomarket.market.market_file import MarketFile
 from geomarket.notices import change

@@ -74,12 +74,8 @@ def create_app(issuer: Issuer, rate: float = RATE) -> FastAPI:
 
     @app.get("/health", summary="Which issuer this is")
     async def health() -> dict[str, str]:
-        record = issuer.record
-        return {
-            "address": show_address(record.address),
-            "name": record.name,
-            "scheme": record.scheme,
-        }
+        record, address = issuer.record, show_address(issuer.record.address)
+        return {"address": address, "name": record.name, "scheme": record.scheme}
 
     @app.get("/ipfs/{cid}", summary="One block, as a trustless IPFS gateway gives it")
     async def block(cid: str, request: Request) -> Response:

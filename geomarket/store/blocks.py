@@ -1,11 +1,16 @@
-"""What a role knows of a store: raw blocks, each under its SHA-256."""
+"""What a role knows of a store: raw blocks, each under its SHA-256, and a local cache of them."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from geomarket.errors import StoreError
 from geomarket.search.interfaces import MAX_BLOCK_SIZE
+from geomarket.store.database import Database
+
+_CACHE_LIMIT = 256 * 1024 * 1024
+
+Fetch = Callable[[Sequence[bytes]], list[bytes | None]]
 
 
 class Store(Protocol):
@@ -41,3 +46,38 @@ def address_of(block: bytes) -> bytes:
 
 def checked(block: bytes, address: bytes) -> bytes | None:
     return block if len(block) <= MAX_BLOCK_SIZE and address_of(block) == address else None
+
+
+class CachedBlocks:
+    """Blocks that are read through a bounded cache."""
+
+    def __init__(self, fetch: Fetch, cache: Database) -> None:
+        self._fetch = fetch
+        self._cache = cache
+
+    def get_many(self, addresses: Sequence[bytes]) -> list[bytes | None]:
+        found = {address: cached_block(self._cache, address) for address in addresses}
+        missing = [address for address, block in found.items() if block is None]
+        if missing:
+            found.update(zip(missing, self._fetch(missing), strict=True))
+            remember_blocks(self._cache, [(a, b) for a in missing if (b := found[a]) is not None])
+        return [found[address] for address in addresses]
+
+
+def cached_block(cache: Database, address: bytes) -> bytes | None:
+    block: bytes | None = cache.value("SELECT data FROM blocks WHERE address = ?", address)
+    return block
+
+
+def remember_blocks(cache: Database, blocks: Sequence[tuple[bytes, bytes]]) -> None:
+    """Caches blocks, each given with its address. The oldest make room."""
+    if not blocks:
+        return
+    with cache.transaction():
+        cache.write_many("INSERT OR IGNORE INTO blocks VALUES (?, ?)", blocks)
+        cache.write(
+            """DELETE FROM blocks WHERE rowid IN (SELECT id FROM (
+                SELECT rowid AS id, sum(length(data)) OVER (ORDER BY rowid DESC) AS newer
+                FROM blocks) WHERE newer > ?)""",
+            _CACHE_LIMIT,
+        )

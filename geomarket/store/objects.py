@@ -7,8 +7,7 @@ from geomarket.crypto.envelope import CHUNK_SIZE, chunk_count, chunk_lengths
 from geomarket.crypto.manifest import Manifest
 from geomarket.crypto.wire import Reader
 from geomarket.errors import FormatError, StoreError
-from geomarket.store.blocks import Store, address_of
-from geomarket.store.cache import Fetch
+from geomarket.store.blocks import Fetch, Store, address_of
 
 _VERSION = 1
 _WHOLE, _LIST = 0, 1

@@ -14,7 +14,7 @@ from geomarket.errors import FormatError, StoreError
 from geomarket.geo.tag import GeoTag
 from geomarket.market.cache import open_cache
 from geomarket.search.interfaces import MAX_BLOCK_SIZE
-from geomarket.store import cache
+from geomarket.store.blocks import CachedBlocks
 from geomarket.store.folder import FolderStore
 from geomarket.store.kubo import KuboStore, cid_of
 from geomarket.store.objects import SealedObject, Uploader
@@ -79,10 +79,10 @@ def test_root_block__frozen_vectors__still_read(store):
 
 
 def test_cache__read_once__needs_no_store_until_it_is_full(store, monkeypatch):
-    monkeypatch.setattr(cache, "_LIMIT", 25)
+    monkeypatch.setattr("geomarket.store.blocks._CACHE_LIMIT", 25)
     blocks = [secrets.token_bytes(10) for _ in range(3)]
     database = open_cache(None)
-    cached = cache.CachedBlocks(lambda wanted: store.get_many(wanted), database)
+    cached = CachedBlocks(lambda wanted: store.get_many(wanted), database)
     addresses = store.put_many(blocks)
     assert cached.get_many(addresses) == blocks
     monkeypatch.setattr(store, "get_many", lambda wanted: [None] * len(wanted))

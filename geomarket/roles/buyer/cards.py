@@ -14,7 +14,7 @@ from geomarket.crypto.manifest import Manifest
 from geomarket.errors import FormatError, VerificationError
 from geomarket.party.fetcher import Fetcher, Wanted
 from geomarket.party.party import Party
-from geomarket.store.cache import CachedBlocks, cached_block, remember_blocks
+from geomarket.store.blocks import CachedBlocks, cached_block, remember_blocks
 
 _BLOCK_SIZE = 64 * 1024
 _PREVIEW_SIDE = 320

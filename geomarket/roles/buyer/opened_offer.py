@@ -19,7 +19,7 @@ from geomarket.geo.tag import GeoTag
 from geomarket.party.party import Party
 from geomarket.roles.buyer.bought import save
 from geomarket.roles.buyer.cards import SealedCard, known_cards, open_cards
-from geomarket.store.cache import Fetch
+from geomarket.store.blocks import Fetch
 from geomarket.store.objects import SealedObject
 
 

@@ -25,7 +25,7 @@ from geomarket.roles.protocol.issuer_client import IssuerClient, fund_channels
 from geomarket.roles.protocol.messages import PublishedIndex
 from geomarket.search.interfaces import Matches
 from geomarket.search.schemes import curator_scheme
-from geomarket.store.cache import CachedBlocks
+from geomarket.store.blocks import CachedBlocks
 
 SEARCHING_S = 30.0
 """How long one of several issuers is waited for, over all its answers."""

@@ -39,7 +39,7 @@ from geomarket.roles.protocol.messages import (
 )
 from geomarket.search.interfaces import REF_SIZE, Entry, Segment
 from geomarket.search.schemes import curator_scheme
-from geomarket.store.cache import CachedBlocks
+from geomarket.store.blocks import CachedBlocks
 
 GRACE_S = 600
 """How long a replaced index can still be searched, for buyers who are in the middle of a search."""
@@ -93,9 +93,7 @@ class Curator(Issuer):
         return self._served_index(scope).block
 
     def _tokens(self, cells: CellBox, scope: bytes, message: bytes) -> bytes:
-        segments = [
-            self.indexer.with_key(segment) for segment in self._served_index(scope).segments
-        ]
+        segments = [self.indexer.keyed(segment) for segment in self._served_index(scope).segments]
         return curator_scheme(self.record.scheme).answer(
             self.record.grid, segments, cells, message, self.indexer.reader
         )
@@ -285,7 +283,7 @@ class Indexer:
         data = self._state.value("SELECT data FROM indexes WHERE id = ?", address)
         return None if data is None else PublishedIndex.from_bytes(data)
 
-    def with_key(self, segment: PublicSegment) -> Segment:
+    def keyed(self, segment: PublicSegment) -> Segment:
         return Segment(self._party.key("segment", segment.nonce), segment.root)
 
     def on_chain(self) -> bytes | None:

@@ -65,10 +65,7 @@ class FeeCollector:
                 Refusal.CHANNEL_UNDERFUNDED,
                 "the voucher is for more than the fee channel holds: fund it",
             )
-        message = self._market.messages.voucher(
-            payer, self._party.address, voucher.round, voucher.total
-        )
-        message.verify(payer, voucher.signature, "voucher")
+        voucher.verify(self._market.messages, payer, self._party.address)
         self._party.state.write(
             "INSERT OR REPLACE INTO vouchers VALUES (?, ?, 0)", payer, voucher.to_bytes()
         )

@@ -89,7 +89,7 @@ class KeptBlocks:
         return int(self._state.value(query, owner) or 0)
 
     def held(self) -> int:
-        """The bytes on disk. A block counts once, or naming it often would fill them for free."""
+        """The bytes on disk. A block counts once, or naming it often could use up the limit."""
         value, blocks = self._state.value, self._block_bytes
         if blocks is None:
             sizes = "SELECT max(held) AS size FROM hosted_blocks GROUP BY address"

@@ -23,7 +23,7 @@ from geomarket.roles.owner.recovery import content_of, reachable, recover
 from geomarket.roles.owner.sale_plan import SalePlan, check_terms, finish_plan
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import chosen_ids, withdraw
-from geomarket.store.cache import CachedBlocks
+from geomarket.store.blocks import CachedBlocks
 
 
 @dataclass

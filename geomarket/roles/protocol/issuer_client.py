@@ -187,17 +187,15 @@ class IssuerClient:
 
     def _verified(self, quote: Quote) -> Quote:
         """Verifies a quote's last voucher, as an invented one could empty the channel."""
-        round_, total, signature = quote.last
-        if total:
-            payer = self._party.address
-            message = self._market.messages.voucher(payer, self.issuer.address, round_, total)
+        last, issuer = quote.last, self.issuer.address
+        if last.total:
             try:
-                message.verify(payer, signature, "voucher")
+                last.verify(self._market.messages, self._party.address, issuer)
             except VerificationError:
                 raise VerificationError(
                     "the issuer claims a voucher that you never signed"
                 ) from None
-            self._party.gate.note_voucher(self.issuer.address, round_, total)
+            self._party.gate.note_voucher(issuer, last.round, last.total)
         return quote
 
     def call(self, route: str, body: bytes) -> Reader:

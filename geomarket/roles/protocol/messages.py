@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 from geomarket.chain.records import PREFIX_SIZE, IssuerRecord
 from geomarket.chain.types import Channel
 from geomarket.crypto.card import KEY_SIZE
+from geomarket.crypto.typed import Messages
 from geomarket.crypto.wire import Reader, sized
 from geomarket.errors import FormatError
 from geomarket.geo.box import BOX_SIZE, Box
@@ -45,6 +46,10 @@ class Voucher(NamedTuple):
     @classmethod
     def read(cls, reader: Reader) -> Self:
         return cls(reader.number(3), reader.number(12), reader.sized(1))
+
+    def verify(self, messages: Messages, payer: bytes, issuer: bytes) -> None:
+        message = messages.voucher(payer, issuer, self.round, self.total)
+        message.verify(payer, self.signature, "voucher")
 
 
 def spent(channel: Channel, last: Voucher) -> int:
