@@ -16,7 +16,7 @@ from geomarket.readers.text import decode_head
 
 _MAX_SIZE = 64 * 1024 * 1024
 _MAX_CELLS = 1_000_000
-"""A larger table would take gigabytes as rows."""
+"""The most cells of a table that is read as rows. A larger one would take gigabytes."""
 _SEPARATORS = {"text/csv": ",;\t|", "text/tab-separated-values": "\t"}
 _GEOJSON = "application/geo+json"
 
@@ -34,20 +34,20 @@ class Entry:
 
 
 def entries_in(path: Path, media_type: str, kind: str, committed: GeoTag) -> list[Entry]:
-    """What cannot be read as rows or as a track is one file, at its committed geo-tag."""
+    """Reads a file as rows or as a track. Any other is one entry, at its committed geo-tag."""
     entries: list[Entry] = []
     if path.stat().st_size <= _MAX_SIZE:
         with suppress(ValueError, csv.Error):
             if media_type in _SEPARATORS:
-                entries = _table(path, _SEPARATORS[media_type], committed)
+                entries = _table_rows(path, _SEPARATORS[media_type], committed)
             elif kind == "table" and media_type == _GEOJSON:
-                entries = _feature(path, committed)
+                entries = _feature_row(path, committed)
             elif kind == "track" and (points := _points(path, committed)):
                 entries = [Entry("track", points)]
     return entries or [Entry("file" if kind in ("table", "track", "other") else kind, [committed])]
 
 
-def _table(path: Path, separators: str, committed: GeoTag) -> list[Entry]:
+def _table_rows(path: Path, separators: str, committed: GeoTag) -> list[Entry]:
     text = decode_head(path.read_bytes(), None).replace("\0", "")
     separator = max(separators, key=text[:10_000].partition("\n")[0].count)
     lines = max(text.count("\n"), text.count("\r"))
@@ -67,7 +67,7 @@ def _table(path: Path, separators: str, committed: GeoTag) -> list[Entry]:
 
 
 def _columns_holding(committed: GeoTag, header: list[str], first: list[str]) -> dict[str, str]:
-    """A table is committed at its first row, so that row shows where its places are."""
+    """Finds the columns of latitude and longitude: the first row holds the committed place."""
     columns = {}
     for option, degrees in zip(("lat_column", "lon_column"), committed.degrees, strict=True):
         for name, cell in zip(header, first, strict=False):
@@ -77,7 +77,7 @@ def _columns_holding(committed: GeoTag, header: list[str], first: list[str]) -> 
     return columns
 
 
-def _feature(path: Path, committed: GeoTag) -> list[Entry]:
+def _feature_row(path: Path, committed: GeoTag) -> list[Entry]:
     feature = parse_json(path.read_bytes())
     if not isinstance(feature, dict) or feature.get("type") != "Feature":
         return []
@@ -90,7 +90,7 @@ def _feature(path: Path, committed: GeoTag) -> list[Entry]:
 
 
 def _points(path: Path, committed: GeoTag, **columns: str) -> list[GeoTag]:
-    """With times that agree with the committed one, whatever zone or order of dates was meant."""
+    """A file's points, in the time zone and date order that agree with the committed time."""
     points: list[GeoTag] = []
     for order in (None, "dmy", "mdy"):
         options = ReadOptions.parse(utc_offset="Z", date_order=order, **columns)

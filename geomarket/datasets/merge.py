@@ -25,14 +25,14 @@ _PLACE = ("time", "lat", "lon")
 _ABOUT = ("kind", "track", "title", "seller", "license", "id", "path")
 _MAX_COLUMNS = 500
 _MAX_GAP_MS = 10 * 60_000
-"""Between two pieces of one track."""
+"""The longest pause between two pieces that are joined into one track."""
 _NUMBER = re.compile(r"[-+]?(0|[1-9][0-9]{0,14})?(\.[0-9]{1,30})?([eE][-+]?[0-9]{1,2})?")
 _DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,([0-9]{1,2}|[0-9]{4,})")
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
 
 
 def check_merge_file(path: Path) -> str:
-    """For use before money is spent. Returns the format that the file's name asks for."""
+    """Refuses a path that cannot take a merged file. Returns the format that its name asks for."""
     form = path.suffix.lower().lstrip(".")
     if form not in _FORMATS:
         raise InputError(f"{path.name} does not end in .csv or .geojson", change("merge"))
@@ -92,16 +92,16 @@ def _in_time_order(tag: GeoTag) -> tuple[bool, int]:
 
 
 def _own_cells(entry: Entry) -> dict[str, Any]:
-    """Numbers as numbers, and without what the columns of time and place say already."""
+    """A row's cells with numbers parsed, but for those that only repeat its time or place."""
     cells = {name: _number_or_text(value) for name, value in entry.cells.items()}
     return {
         name: value
         for name, value in cells.items()
-        if not _repeats(entry.points[0], name.lower(), value)
+        if not _repeats_tag(entry.points[0], name.lower(), value)
     }
 
 
-def _repeats(tag: GeoTag, name: str, value: Any) -> bool:
+def _repeats_tag(tag: GeoTag, name: str, value: Any) -> bool:
     if name == "time" and isinstance(value, str) and tag.iso_time:
         with suppress(ValueError):
             return datetime.fromisoformat(value) == datetime.fromisoformat(tag.iso_time)
@@ -142,15 +142,17 @@ def _as_csv(entries: list[Entry], columns: dict[str, str]) -> str:
     lines.sort(key=lambda line: _in_time_order(line[0]))
     output = io.StringIO()
     writer = csv.writer(output)
-    writer.writerow(map(_inert, [*_PLACE, *columns.values(), *_ABOUT]))
+    writer.writerow(map(_without_formula, [*_PLACE, *columns.values(), *_ABOUT]))
     for tag, entry in lines:
         own = [entry.cells.get(name) for name in columns]
-        writer.writerow(map(_inert, [tag.iso_time, *tag.degrees, *own, *entry.about.values()]))
+        writer.writerow(
+            map(_without_formula, [tag.iso_time, *tag.degrees, *own, *entry.about.values()])
+        )
     return output.getvalue()
 
 
-def _inert(value: object) -> object:
-    """A spreadsheet would run a text that starts like a formula."""
+def _without_formula(value: object) -> object:
+    """Quotes a text that starts like a formula, which a spreadsheet would run."""
     if not isinstance(value, str):
         return value
     text = value.replace("\0", "")

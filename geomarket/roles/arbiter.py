@@ -47,13 +47,13 @@ class Arbiter:
     def examine(self, case_file: Path, out: Path) -> Case:
         """Opens the objects from the chain and the store, so the buyer cannot swap them."""
         case = CaseFile.read(case_file)
-        record = self._claim(case.offer.hex())
+        record = self._find_claim(case.offer.hex())
         opened = OpenedOffer(self._party, record, case.secret)
         fetch = self._party.fetcher(opened.issuer, retries=True).get_many
         exhibits = []
         for index, (id_, listed) in enumerate(zip(opened.ids, opened.objects, strict=True)):
             try:
-                path, fault = opened.save(index, fetch, out)[0], None
+                path, fault = opened.save(index, fetch, out).path, None
             except (FormatError, StoreError, VerificationError) as error:
                 path, fault = None, error.cause
             exhibits.append(Exhibit(id_, listed.media_type, path, fault))
@@ -65,10 +65,10 @@ class Arbiter:
 
     def rule(self, offer_id: str, *, for_buyer: bool) -> None:
         with self._party.locked_and_synced():
-            offer = self._claim(offer_id).offer
+            offer = self._find_claim(offer_id).offer
             self._party.send(self._market.contract.rule(offer, for_buyer=for_buyer))
 
-    def _claim(self, offer_id: str) -> OfferRecord:
+    def _find_claim(self, offer_id: str) -> OfferRecord:
         found = [r for r in self.claims() if len(offer_id) >= 8 and r.id.hex().startswith(offer_id)]
         if len(found) != 1:
             raise InputError(

@@ -35,7 +35,7 @@ def serve_once(party: Party) -> list[Activity]:
 
 
 def errands(party: Party) -> list[Callable[[], list[Activity]]]:
-    """Duties that wait for others. Each needs a thread, or it would hold up disputes."""
+    """The duties that wait for other parties. Each needs a thread, or it would hold up disputes."""
     next_retry = 0.0
 
     def retry() -> list[Activity]:
@@ -49,7 +49,7 @@ def errands(party: Party) -> list[Callable[[], list[Activity]]]:
 
 
 def urgent_duties(party: Party) -> list[Activity]:
-    """With nothing due, it asks the node for its head and its logs, and no more."""
+    """Does the duties that have deadlines. If none is due, it reads only the head and the logs."""
     activities: list[Activity] = []
     with party.locked_and_synced():
         with attempt(activities, "check the open offers"):
@@ -62,12 +62,12 @@ def urgent_duties(party: Party) -> list[Activity]:
 
 
 def _check_offers(party: Party) -> None:
-    """An event that the node left out would otherwise hide a delivery until it is too late."""
+    """Compares open offers with the contract, since a node's logs may leave out a delivery."""
     ledger, now = party.market.ledger, time.monotonic()
     checks = _CHECKS.setdefault(party, _Checks())
     records = ledger.offers_by(party.address)
     for record in ledger.offers_to(party.address):
-        # Junk that was left to expire may stay open for ever.
+        # An offer that ran out unanswered may stay open for ever, so it is not checked.
         if record.stage != Stage.OFFERED or record.deadline >= party.market.now:
             records.append(record)
     # An offer that has just been read needs no check, unless it is from before this run.

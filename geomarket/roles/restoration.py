@@ -9,7 +9,7 @@ from geomarket.roles.owner.recovery import lost_ids, recover
 
 
 class Restored(NamedTuple):
-    """What a restored owner has on sale and cannot sell."""
+    """The objects that a restored owner has on sale but cannot find, and what to tell it."""
 
     lost: list[str]
     faults: list[Notice]

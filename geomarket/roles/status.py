@@ -24,7 +24,7 @@ Json = dict[str, Any]
 
 
 def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
-    """Amounts are in ether, as text, and times in seconds since 1970."""
+    """A party's status. Amounts are in ether, as text, and times in seconds since 1970."""
     market, owner = party.market, Owner(party)
     market.sync(party.progress)
     recover(party)
@@ -32,15 +32,14 @@ def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
     issuers = {issuer.address: issuer for issuer in market.ledger.issuers()}
     names = {address: issuer.name for address, issuer in issuers.items()}
     unlike = unlike_their_cards(party)
+    earned = sum(r.offer.payment for r in received if r.outcome and r.outcome.paid_owner)
     deposits = sum(batch.bonded for batch in owner.inventory.batches()) * market.policy.deposit
     return {
         "address": show_address(party.address),
         "balance": ether(market.node.balance(party.address)),
         "store": market.store.kind,
         "now": market.now,
-        "earned": ether(
-            sum(r.offer.payment for r in received if r.outcome and r.outcome.paid_owner)
-        ),
+        "earned": ether(earned),
         "deposits": ether(deposits),
         "reputation": market.ledger.reputations([party.address])[party.address]._asdict(),
         "listings": _listings(owner, issuers),
@@ -97,11 +96,9 @@ def _listings(owner: Owner, issuers: dict[bytes, IssuerRecord]) -> list[Json]:
 
 
 def _paid(party: Party, names: dict[bytes, str], made: list[OfferRecord]) -> list[Json]:
-    """Fees that are signed away to each issuer, and prices that each owner has received."""
+    """What the party has paid: the fees signed to each issuer, and the prices to each owner."""
     ledger, fees, prices = party.market.ledger, party.gate.fees_signed(), Counter[bytes]()
-    for issuer in ledger.issuers_paid_by(
-        party.address
-    ):  # a restored home knows only what is cashed
+    for issuer in ledger.issuers_paid_by(party.address):  # a restored home has no signed fees
         fees[issuer] = max(fees.get(issuer, 0), ledger.channel(party.address, issuer).cashed)
     for record in made:
         if record.outcome and record.outcome.paid_owner:

@@ -50,11 +50,11 @@ class Session:
         party.progress = self.work.progress
 
     def do_urgent_duties(self) -> list[Activity]:
-        return self._watch("urgent", lambda: urgent_duties(self.party))
+        return self._run_duty("urgent", lambda: urgent_duties(self.party))
 
     def save_deliveries(self) -> list[Activity]:
-        """It needs a thread of its own, or a slow download would hold up a dispute."""
-        return self._watch("saving", self.buying.inbox.collect)
+        """Saves deliveries. It needs its own thread, or a download would hold up a dispute."""
+        return self._run_duty("saving", self.buying.inbox.collect)
 
     def log(self, activity: Activity) -> None:
         entry = {"time": int(time.time()), "text": word(activity.notice), "failed": activity.failed}
@@ -78,7 +78,7 @@ class Session:
             "job": job and job.id,
         }
 
-    def _watch(self, name: str, duty: Callable[[], list[Activity]]) -> list[Activity]:
+    def _run_duty(self, name: str, duty: Callable[[], list[Activity]]) -> list[Activity]:
         try:
             activities = duty()
         except FAILURES as error:
@@ -117,7 +117,7 @@ def _party_state(party: Party) -> Json:
     del status["now"], status["next"]
     records = {record.id.hex(): record for record in ledger.offers_by(party.address)}
     for offer in status["offers_made"]:
-        offer.update(_course(party.market, records.get(offer["id"])))
+        offer.update(_offer_progress(party.market, records.get(offer["id"])))
     for bought in status["bought"]:
         path = Path(bought.pop("path"))
         bought.update(name=path.name, size=path.stat().st_size if path.is_file() else None)
@@ -128,7 +128,7 @@ def _party_state(party: Party) -> Json:
     return {**status, "privacy": privacy_of(party).to_json()}
 
 
-def _course(market: Market, record: OfferRecord | None) -> Json:
+def _offer_progress(market: Market, record: OfferRecord | None) -> Json:
     proof, come_back = record and record.proof, None
     if record and record.stage == Stage.OFFERED:
         come_back = promise(market, [record])

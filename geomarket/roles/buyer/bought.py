@@ -38,23 +38,19 @@ def all_bought(party: Party) -> dict[str, Bought]:
 
 
 def unlike_their_cards(party: Party) -> dict[str, str]:
-    """For each such object, how it differs."""
+    """The saved objects that differ from their cards, and how each differs."""
     return dict(party.state.rows("SELECT id, differences FROM unlike_cards"))
 
 
-def keep_bought(party: Party, saved: Sequence[Bought], differences: dict[str, str]) -> None:
+def keep_bought(party: Party, saved: Sequence[Bought], unlike: dict[str, str]) -> None:
+    rows = [(id_, str(path), tag.to_bytes()) for id_, path, tag in saved]
     with party.state.transaction():
-        party.state.write_many(
-            "INSERT OR REPLACE INTO bought VALUES (?, ?, ?)",
-            [(id_, str(path), tag.to_bytes()) for id_, path, tag in saved],
-        )
-        party.state.write_many(
-            "INSERT OR REPLACE INTO unlike_cards VALUES (?, ?)", differences.items()
-        )
+        party.state.write_many("INSERT OR REPLACE INTO bought VALUES (?, ?, ?)", rows)
+        party.state.write_many("INSERT OR REPLACE INTO unlike_cards VALUES (?, ?)", unlike.items())
 
 
 def safe_name(name: str) -> str:
-    """One plain, visible file name on any system."""
+    """A seller's name for a file, made plain and visible, and unable to leave its folder."""
     last = re.split(r"[/\\]", name)[-1]
     plain = "".join(
         "_" if unicodedata.category(c)[0] == "C" or c in '<>:"|?*\u2028\u2029' else c for c in last
@@ -66,7 +62,7 @@ def safe_name(name: str) -> str:
 
 
 def save(folder: Path, name: str, content: Iterable[bytes], label: str) -> Path:
-    """Saving the same content again finds the first copy. `label` tells equal names apart."""
+    """Writes a file, overwriting none, or finds an equal one. `label` tells equal names apart."""
     folder.mkdir(parents=True, exist_ok=True)
     partial, wanted = folder / f".{label}.part", Path(safe_name(name))
     partial.unlink(missing_ok=True)
@@ -79,12 +75,13 @@ def save(folder: Path, name: str, content: Iterable[bytes], label: str) -> Path:
         endings = itertools.chain("23", [label], (f"{label}-{n}" for n in itertools.count(2)))
         names = (f"{wanted.stem}-{ending}{wanted.suffix}" for ending in endings)
         paths = (folder / option for option in itertools.chain([wanted.name], names))
-        return next(path for path in paths if _claim(partial, path))
+        return next(path for path in paths if _take_name(partial, path))
     finally:
         partial.unlink(missing_ok=True)
 
 
-def _claim(partial: Path, path: Path) -> bool:
+def _take_name(partial: Path, path: Path) -> bool:
+    """Gives a written file its name. False if a file with other content has that name."""
     try:
         try:
             os.link(partial, path)
@@ -94,15 +91,14 @@ def _claim(partial: Path, path: Path) -> bool:
             path.touch(exist_ok=False)
             partial.replace(path)
     except FileExistsError:
-        return (
-            not path.is_symlink() and path.is_file() and filecmp.cmp(partial, path, shallow=False)
-        )
+        is_plain = path.is_file() and not path.is_symlink()
+        return is_plain and filecmp.cmp(partial, path, shallow=False)
     return True
 
 
-def differences(card: Card, media_type: str, path: Path, tag: GeoTag) -> list[str]:
-    """No program can judge a title, a description or a preview."""
-    found = []
+def differences(bought: Bought, media_type: str, card: Card) -> list[str]:
+    """How saved content differs from its card. Title, description and preview are not judged."""
+    path, tag, found = bought.path, bought.tag, []
     if (size := path.stat().st_size) != card.size:
         found.append(f"it has {size:,} bytes, not {card.size:,}")
     if card.period and not card.period.holds(tag):
@@ -113,11 +109,11 @@ def differences(card: Card, media_type: str, path: Path, tag: GeoTag) -> list[st
             found.append(f"it is no {card.kind}")
         for name, shown in card.details.items():
             if details.get(name) != shown:
-                found.append(f"{name}: {_words(details.get(name))}, not {_words(shown)}")
+                found.append(f"{name}: {_as_text(details.get(name))}, not {_as_text(shown)}")
     return found
 
 
-def _words(value: object) -> str:
+def _as_text(value: object) -> str:
     if value is None:
         return "none"
     if isinstance(value, list):

@@ -1,4 +1,4 @@
-"""The party that makes offers, checks deliveries and disputes lies."""
+"""Carries a purchase from its plan to saved files, with the buyer waiting or unattended."""
 
 import math
 import secrets
@@ -50,11 +50,11 @@ class Purchase:
     unlike_card: dict[str, Notice] = field(default_factory=dict)
     """Objects that are saved, and are not what their card said."""
     open_offers: list[OfferRecord] = field(default_factory=list)
-    """Those that `waiting` is in."""
+    """Offers that await a delivery."""
     merged: Path | None = None
 
     def faults(self) -> list[Notice]:
-        """One for each reason that some objects were not saved."""
+        """A notice for each reason why some objects were not saved."""
         unanswered = Notice("the owner has not answered yet", run("buy", purpose="later"))
         faults = dict.fromkeys(self.waiting, unanswered) | self.failed
         faults |= {id_: Notice(why) for id_, why in self.refunded.items()}
@@ -62,7 +62,7 @@ class Purchase:
 
 
 def grouped(faults: dict[str, Notice]) -> list[Notice]:
-    """Each notice once, with the objects that it is about."""
+    """Joins equal notices into one that names the objects it is about."""
     ids: dict[Notice, list[str]] = defaultdict(list)
     for id_, fault in faults.items():
         ids[fault].append(id_)
@@ -92,7 +92,7 @@ class Buyer:
         again: bool = False,
         merge: Path | None = None,
     ) -> PurchasePlan:
-        """From the choices as a user gives them."""
+        """Plans a purchase, from its options as a user types them."""
         if merge is not None:
             from geomarket.datasets.merge import check_merge_file
 
@@ -145,12 +145,10 @@ class Buyer:
         return place(self.party, self._downloads, plan)
 
     def follow(self, ids: Sequence[str], out: Path) -> Purchase:
-        """Takes each object's offer as far as it can go now."""
+        """Disputes lies, saves deliveries and pays for them. It waits for no owner."""
         purchase = Purchase()
         with self.party.locked_and_synced():
-            records = [
-                record for record, _ in self._offers_for(ids) if record.stage != Stage.CLOSED
-            ]
+            records = [r for r, _ in self._offers_for(ids) if r.stage != Stage.CLOSED]
             if time.monotonic() >= self._next_check:  # a node's logs may have left out a delivery
                 records = self._market.check_offers(records, self.party.progress)
                 self._next_check = time.monotonic() + _CHECKED_EVERY_S
@@ -169,14 +167,14 @@ class Buyer:
                 purchase.waiting += some
                 purchase.open_offers.append(record)
             else:
-                unsaved = [id_ for id_ in some if not _is_in(saved.get(id_), out)]
+                unsaved = [id_ for id_ in some if not _is_saved_in(saved.get(id_), out)]
                 purchase.failed |= self._save(record, unsaved, out) if unsaved else {}
-        self._sum_up(purchase, ids, offers, out)
+        self._add_saved(purchase, ids, {id_: r for r, some in offers for id_ in some}, out)
         self._accept([record for record, _ in offers])
         return purchase
 
     def serve(self) -> list[Activity]:
-        """Gets back what is owed on any open offer."""
+        """Disputes the lies in all open offers, and ends those that have run out."""
         records = self._market.ledger.offers_by(self.party.address)
         return defend(self.party, [record for record in records if record.stage != Stage.CLOSED])
 
@@ -186,7 +184,7 @@ class Buyer:
         return [id_ for id_, record in offers.items() if not record.refunded and id_ not in saved]
 
     def unfinished(self) -> list[str]:
-        """Those of `unsaved` that an issuer should still have."""
+        """Unsaved objects that can still be fetched: their offer is open, or they are on sale."""
         offers = latest_offers(self.party)
         places = {id_: self._market.locate(id_) for id_ in self.unsaved()}
         return [
@@ -198,7 +196,7 @@ class Buyer:
     def open(self, record: OfferRecord) -> OpenedOffer:
         return open_own(self.party, record)
 
-    def remedy_for(self, id_: str, record: OfferRecord) -> Remedy | None:
+    def _remedy_for(self, id_: str, record: OfferRecord) -> Remedy | None:
         """What a buyer can do about content that is bad, though no lie is provable."""
         is_open = record.stage == Stage.DELIVERED and record.deadline > self._market.now
         if record.offer.arbiter != NOBODY and is_open:
@@ -216,64 +214,52 @@ class Buyer:
         return list(by_offer.values())
 
     def _save(self, record: OfferRecord, ids: list[str], out: Path) -> dict[str, Notice]:
-        """Returns the objects that failed."""
+        """Verifies and saves delivered objects of one offer. Returns those that failed, and why."""
         try:
             if dispute := provable_lie(self.party, record):
-                return dict.fromkeys(
-                    ids, dispute.left_to_the_buyer(self._market.gas_cost(dispute.work))
-                )
+                cost = self._market.gas_cost(dispute.work)
+                return dict.fromkeys(ids, dispute.too_costly(cost))
             opened = self.open(record)
         except _UNREADABLE as error:
             return dict.fromkeys(ids, error.notice)
-        places, indexes = record.offer.objects, {id_: opened.ids.index(id_) for id_ in ids}
-        wanted = [
-            Download(i, opened.batches[places[at][0]], opened.sealed(at))
-            for i, at in indexes.items()
-        ]
-        errors = self._downloads.fetch(wanted)
+        indexes = {id_: opened.ids.index(id_) for id_ in ids}
+        errors = self._downloads.fetch(
+            [Download(id_, opened.batch_of(at), opened.sealed(at)) for id_, at in indexes.items()]
+        )
         opened.open_cards()
         cards, saved, unlike = known_cards(self.party, ids), [], {}
-        for id_, index in indexes.items():
+        for id_ in [id_ for id_ in indexes if id_ not in errors]:
             try:
-                if id_ not in errors:
-                    path, tag = opened.save(index, self._downloads.store.get_many, out)
-                    saved.append(Bought(id_, path, tag))
-                    media_type = opened.objects[index].media_type
-                    if id_ in cards and (
-                        found := differences(cards[id_].card, media_type, path, tag)
-                    ):
-                        unlike[id_] = "; ".join(found)
+                saved.append(opened.save(indexes[id_], self._downloads.store.get_many, out))
+                media_type = opened.objects[indexes[id_]].media_type
+                if id_ in cards and (found := differences(saved[-1], media_type, cards[id_].card)):
+                    unlike[id_] = "; ".join(found)
             except _UNREADABLE as error:
                 errors[id_] = error
         keep_bought(self.party, saved, unlike)
         self._downloads.discard(opened.sealed(indexes[each.id]) for each in saved)
-        return {i: Notice(error.cause, self.remedy_for(i, record)) for i, error in errors.items()}
+        return {i: Notice(error.cause, self._remedy_for(i, record)) for i, error in errors.items()}
 
-    def _sum_up(
-        self,
-        purchase: Purchase,
-        ids: Sequence[str],
-        offers: list[tuple[OfferRecord, list[str]]],
-        out: Path,
+    def _add_saved(
+        self, purchase: Purchase, ids: Sequence[str], records: dict[str, OfferRecord], out: Path
     ) -> None:
+        """Adds the objects that are saved or have no offer, and puts all in the order of `ids`."""
         saved, unlike = all_bought(self.party), unlike_their_cards(self.party)
-        records = {id_: record for record, some in offers for id_ in some}
         waiting = set(purchase.waiting)
+        unpaid = waiting.union(purchase.refunded)
         purchase.waiting = [id_ for id_ in ids if id_ in waiting]
         purchase.refunded = {i: purchase.refunded[i] for i in ids if i in purchase.refunded}
         for id_ in ids:
             if id_ not in records:
                 purchase.failed[id_] = Notice("its offer is not on the chain: try again")
-            elif (
-                id_ not in waiting and id_ not in purchase.refunded and _is_in(saved.get(id_), out)
-            ):
+            elif id_ not in unpaid and _is_saved_in(saved.get(id_), out):
                 purchase.saved.append(saved[id_])
                 if id_ in unlike:
                     cause = f"it differs from its card ({unlike[id_]})"
-                    purchase.unlike_card[id_] = Notice(cause, self.remedy_for(id_, records[id_]))
+                    purchase.unlike_card[id_] = Notice(cause, self._remedy_for(id_, records[id_]))
 
     def _accept(self, records: Sequence[OfferRecord]) -> None:
-        """With an arbiter the window is left to run, so that the buyer can look at the content."""
+        """Pays for offers that are saved in full. One with an arbiter stays open to a claim."""
         saved = all_bought(self.party)
         offers = [
             record.offer
@@ -336,7 +322,7 @@ def records_of(party: Party, bought: Sequence[Bought]) -> list[Record]:
     return records
 
 
-def _is_in(bought: Bought | None, out: Path) -> bool:
+def _is_saved_in(bought: Bought | None, out: Path) -> bool:
     return bought is not None and bought.path.parent == out and bought.path.is_file()
 
 

@@ -29,9 +29,13 @@ class SealedCard(NamedTuple):
     slot: int
     key: bytes
 
+    @property
+    def id(self) -> str:
+        return object_id(self.batch.id, self.slot)
+
 
 class KnownCard(NamedTuple):
-    """A card without its preview."""
+    """A card that the buyer has opened and stored. Its preview is fetched when it is shown."""
 
     card: Card
     has_preview: bool
@@ -47,30 +51,28 @@ def known_cards(party: Party, ids: Iterable[str]) -> dict[str, KnownCard]:
 
 
 def open_cards(party: Party, fetcher: Fetcher, sealed: Sequence[SealedCard]) -> None:
-    """Keeps those that can be fetched and opened. A bad one is passed over."""
+    """Fetches, opens and stores these cards. One that is missing or bad is skipped."""
     by_block: dict[bytes, list[SealedCard]] = defaultdict(list)
     for each in sealed:
-        is_known = party.state.value("SELECT 1 FROM cards WHERE id = ?", _id_of(each))
+        is_known = party.state.value("SELECT 1 FROM cards WHERE id = ?", each.id)
         if each.slot in each.manifest.card_slots and not is_known:
             by_block[each.manifest.card_place(each.slot)[0]].append(each)
     rows, wanted = [], []
     for address, cards in by_block.items():
         if block := cached_block(party.market.cache, address):
-            rows += _opened(block, cards)
+            rows += _open_block(block, cards)
         else:
             wanted.append(Wanted(address, cards[0].batch.owner, _BLOCK_SIZE))
     for found in fetcher.find(wanted, give_up=True):
-        fitting = [
-            (address, block) for address, block in found.items() if len(block) <= _BLOCK_SIZE
-        ]
+        fitting = [(at, block) for at, block in found.items() if len(block) <= _BLOCK_SIZE]
         remember_blocks(party.market.cache, fitting)
-        rows += [row for address, block in fitting for row in _opened(block, by_block[address])]
+        rows += [row for address, block in fitting for row in _open_block(block, by_block[address])]
     if rows:
         party.state.write_many("INSERT OR IGNORE INTO cards VALUES (?, ?, ?, ?)", rows)
 
 
 def preview_of(party: Party, id_: str) -> bytes | None:
-    """A JPEG that is encoded afresh, since the owner's own bytes are a stranger's."""
+    """The preview on an object's card, encoded afresh, since the owner's bytes are untrusted."""
     from geomarket.readers.thumbnails import as_jpeg, thumbnail
 
     key = party.state.value("SELECT key FROM cards WHERE id = ? AND has_preview", id_)
@@ -87,7 +89,7 @@ def preview_of(party: Party, id_: str) -> bytes | None:
     return None if image is None else as_jpeg(image)
 
 
-def _opened(block: bytes, cards: list[SealedCard]) -> list[tuple[str, bytes, bool, bytes]]:
+def _open_block(block: bytes, cards: list[SealedCard]) -> list[tuple[str, bytes, bool, bytes]]:
     rows = []
     for each in cards:
         with suppress(FormatError, VerificationError):
@@ -97,9 +99,5 @@ def _opened(block: bytes, cards: list[SealedCard]) -> list[tuple[str, bytes, boo
                 bare = replace(opened, preview=b"") if opened.preview else opened
                 without_preview = bare.to_bytes()
                 Card.from_bytes(without_preview)  # what is kept must open again
-                rows.append((_id_of(each), each.key, bool(opened.preview), without_preview))
+                rows.append((each.id, each.key, bool(opened.preview), without_preview))
     return rows
-
-
-def _id_of(sealed: SealedCard) -> str:
-    return object_id(sealed.batch.id, sealed.slot)

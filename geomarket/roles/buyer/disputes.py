@@ -38,7 +38,8 @@ class Dispute(NamedTuple):
     work: gas.Gas
     gain: int
 
-    def left_to_the_buyer(self, cost: int) -> Notice:
+    def too_costly(self, cost: int) -> Notice:
+        """Tells the buyer that proving the lie costs more than it brings back."""
         cause = (
             f"the owner delivered {self.lie}, but proving it costs up to {roughly(cost)} ether "
             f"of gas and brings back {ether(self.gain)}"
@@ -48,7 +49,7 @@ class Dispute(NamedTuple):
 
 
 def provable_lie(party: Party, record: OfferRecord) -> Dispute | None:
-    # By the chain's time alone, so that a clock that runs fast cannot give a dispute away.
+    # Only the chain's time counts here, or a local clock that runs fast would forfeit a dispute.
     if not (record.disputable and record.delivery and record.deadline >= party.market.block_time):
         return None
     opened, policy = open_own(party, record), party.market.policy
@@ -56,8 +57,7 @@ def provable_lie(party: Party, record: OfferRecord) -> Dispute | None:
     if found is None:
         return None
     index, lie = found
-    batch = opened.batches[record.offer.objects[index][0]]
-    gain = record.offer.payment
+    batch, gain = opened.batch_of(index), record.offer.payment
     if batch.bonded:
         gain += policy.deposit // 2
     if record.stage == Stage.CLAIMED:
@@ -70,7 +70,7 @@ def defend(party: Party, records: Sequence[OfferRecord]) -> list[Activity]:
     """Disputes the lies in these offers, and ends those that have run out."""
     assert party.lock.is_held
     activities: list[Activity] = []
-    if overtaken := _make_moves(party, records, activities):
+    if overtaken := _send_due_calls(party, records, activities):
         # A delivery at the last moment may not be confirmed yet, and this may be the only visit.
         market = party.market
 
@@ -79,7 +79,7 @@ def defend(party: Party, records: Sequence[OfferRecord]) -> list[Activity]:
             return [
                 new
                 for old, error, new in pairs
-                if new and (new.stage != old.stage or _has_come_due(market, new, error))
+                if new and (new.stage != old.stage or _is_surely_overdue(market, new, error))
             ]
 
         blocks = market.file.confirmations + _SPARE_BLOCKS
@@ -89,21 +89,21 @@ def defend(party: Party, records: Sequence[OfferRecord]) -> list[Activity]:
         ):
             cause = "the node does not yet show how an offer ended: try again in a few minutes"
             activities.append(Activity(cause, failed=True))
-        _make_moves(party, caught_up(), activities)
+        _send_due_calls(party, caught_up(), activities)
     return activities
 
 
-def _make_moves(
+def _send_due_calls(
     party: Party, records: Sequence[OfferRecord], activities: list[Activity]
 ) -> list[tuple[OfferRecord, str]]:
-    """Returns the unanswered offers that the contract would not end, with its error's name."""
-    moves: list[tuple[OfferRecord, Call, Activity]] = []
+    """Sends what is due. Returns unanswered offers that would not expire, with the error's name."""
+    due: list[tuple[OfferRecord, Call, Activity]] = []
     for record in records:
         with attempt(activities, f"check {_name(record)}"):
-            if move := _next_move(party, record, activities):
-                moves.append((record, *move))
-    results, overtaken = party.send_all([call for _, call, _ in moves]), []
-    for (record, _, done), sent in zip(moves, results, strict=True):
+            if found := _due_call(party, record, activities):
+                due.append((record, *found))
+    results, overtaken = party.send_all([call for _, call, _ in due]), []
+    for (record, _, done), sent in zip(due, results, strict=True):
         if not isinstance(sent.error, RevertError) or not is_overtaken(sent.error):
             with attempt(activities, f"check {_name(record)}"):
                 sent.require()
@@ -112,13 +112,13 @@ def _make_moves(
             clock_is_fast = record.deadline > party.market.block_time + _LAG_S
             if sent.error.name == "WrongStage" or not clock_is_fast:
                 overtaken.append((record, sent.error.name))
-    if moves:
+    if due:
         party.sync()
     return overtaken
 
 
-def _has_come_due(market: Market, record: OfferRecord, error: str) -> bool:
-    """Whether the deadline lies so deep that the ledger would show any delivery before it."""
+def _is_surely_overdue(market: Market, record: OfferRecord, error: str) -> bool:
+    """Whether the deadline passed so many blocks ago that the ledger would show any delivery."""
     depth = (market.file.confirmations + 1) * market.node.block_seconds
     return error == "TooEarly" and record.deadline + depth < market.block_time
 
@@ -139,29 +139,28 @@ def refund_reason(record: OfferRecord) -> str:
     return f"{why}, and {ether(record.offer.payment)} ether came back"
 
 
-def _next_move(
+def _due_call(
     party: Party, record: OfferRecord, activities: list[Activity]
 ) -> tuple[Call, Activity] | None:
     contract, name = party.market.contract, _name(record)
     dispute = provable_lie(party, record)
-    if dispute and _is_worth_it(party, dispute, activities):
-        return dispute.call, Activity(
-            f"won the dispute over {name}: the owner delivered {dispute.lie}"
-        )
+    if dispute and _pays_for_itself(party, dispute, activities):
+        text = f"won the dispute over {name}: the owner delivered {dispute.lie}"
+        return dispute.call, Activity(text)
     if record.deadline >= party.market.now:
         return None
     if record.stage == Stage.OFFERED:
         text = f"took back {ether(record.offer.payment)} ether: {name} got no answer"
         return contract.expire(record.offer), Activity(text)
-    # A buyer may settle its claim early, and then loses the bond. So only the chain's time counts.
+    # Settling a claim before its deadline forfeits the bond, so only the chain's time counts.
     if record.stage == Stage.CLAIMED and record.deadline < party.market.block_time:
         text = f"took back the bond: the arbiter did not rule on {name}"
         return contract.settle([record.offer]), Activity(text)
     return None
 
 
-def _is_worth_it(party: Party, dispute: Dispute, activities: list[Activity]) -> bool:
-    """One that is not is reported once, and priced again now and then."""
+def _pays_for_itself(party: Party, dispute: Dispute, activities: list[Activity]) -> bool:
+    """Whether the refund covers the gas. If not, warns once, and prices it again now and then."""
     id_, now = dispute.record.id, int(time.time())
     priced = party.state.value("SELECT priced FROM unprofitable WHERE offer = ?", id_)
     if priced is not None and 0 <= now - priced < _PRICED_EVERY_S:
@@ -171,7 +170,7 @@ def _is_worth_it(party: Party, dispute: Dispute, activities: list[Activity]) -> 
         return True
     party.state.write("INSERT OR REPLACE INTO unprofitable VALUES (?, ?)", id_, now)
     if priced is None:
-        activities.append(Activity(*dispute.left_to_the_buyer(cost).about(_name(dispute.record))))
+        activities.append(Activity(*dispute.too_costly(cost).about(_name(dispute.record))))
     return False
 
 
@@ -208,11 +207,8 @@ def plan_dispute(party: Party, id_: str) -> Plan[OfferRecord]:
             defend(party, [offer_for(party, id_)])
             record = offer_for(party, id_)
         if not record.refunded and (not record.disputable or record.deadline < party.market.now):
-            raise InputError(
-                f"the offer is {record.state}, and only a delivery can be disputed, "
-                "before its deadline",
-                _SEE_STATUS,
-            )
+            rule = "only a delivery can be disputed, before its deadline"
+            raise InputError(f"the offer is {record.state}, and {rule}", _SEE_STATUS)
         return record
 
     if dispute is None or cost.gas <= dispute.gain:
@@ -222,7 +218,7 @@ def plan_dispute(party: Party, id_: str) -> Plan[OfferRecord]:
 
 
 def plan_complaint(party: Party, id_: str) -> Plan[OfferRecord]:
-    """Only a sale that was paid for can be marked, so one that is still open is accepted first."""
+    """Plans to mark a sale as bad. Only a paid sale can be, so an open one is accepted first."""
     market = party.market
     party.sync()
     record = offer_for(party, id_)
@@ -231,9 +227,8 @@ def plan_complaint(party: Party, id_: str) -> Plan[OfferRecord]:
     if record.complained:
         raise InputError("you have complained of this sale already, and that counts once")
     if provable_lie(party, record):
-        raise InputError(
-            "the delivery is a provable lie", run("dispute", on=id_, purpose="instead")
-        )
+        remedy = run("dispute", on=id_, purpose="instead")
+        raise InputError("the delivery is a provable lie", remedy)
     is_open = record.stage == Stage.DELIVERED
     if not is_open and not (record.outcome and record.outcome.paid_owner):
         raise InputError(f"the offer is {record.state}, and only a paid sale can be complained of")
@@ -261,7 +256,7 @@ def nothing_provable(record: OfferRecord) -> InputError:
 
 
 def plan_claim(party: Party, id_: str, reason: str, case_file: Path) -> Plan[OfferRecord]:
-    """A claim that already stands costs nothing, and only has its case file written again."""
+    """Plans a claim before the arbiter. If one stands already, it only rewrites the case file."""
     market, record = party.market, offer_for(party, id_)
     _require_claimable(party, record)
     require_file_place(case_file)
@@ -291,40 +286,31 @@ def _require_claimable(party: Party, record: OfferRecord) -> None:
         raise InputError(f"the offer is {record.state} and cannot be claimed now")
 
 
-class Return(NamedTuple):
-    """Two times, in seconds since 1970. One visit between them is enough."""
+class ReturnWindow(NamedTuple):
+    """Two times, in seconds since 1970. A buyer who comes back once between them can dispute."""
 
     after: int
     before: int
 
 
-def return_for(market: Market, records: Sequence[OfferRecord]) -> Return | None:
-    """None where no single visit is safe."""
+def return_for(market: Market, records: Sequence[OfferRecord]) -> ReturnWindow | None:
+    """When to come back for all these unanswered offers. None if no single visit is enough."""
     deadlines = [record.offer_deadline for record in records if record.stage == Stage.OFFERED]
     if market.abilities.waiting_advice or not deadlines:
         return None
-    window = Return(max(deadlines), min(deadlines) + market.policy.dispute_window)
+    window = ReturnWindow(max(deadlines), min(deadlines) + market.policy.dispute_window)
     return window if window.after < window.before else None
 
 
 def promise(market: Market, records: Sequence[OfferRecord] = ()) -> str:
-    """What is safe, for these open offers or else for one that is made now."""
-    policy = market.policy
+    """Tells a buyer when to come back for these open offers, or else for one that is made now."""
     if market.abilities.waiting_advice:
         return market.abilities.waiting_advice
-    if not records:
-        deadline = market.now + policy.delivery_window
-        return _come_back(Return(deadline, deadline + policy.dispute_window), "about ")
-    if window := return_for(market, records):
-        return _come_back(window, "")
-    first = min(records, key=lambda record: record.offer_deadline)
-    return _come_back(
-        Return(first.offer_deadline, first.offer_deadline + policy.dispute_window), ""
-    ) + (" Later offers will need another visit.")
-
-
-def _come_back(window: Return, about: str) -> str:
-    return (
-        f"It is safe to stop, if you come back once between {about}{show_time(window.after)} "
-        f"and {show_time(window.before)}. After that, a lie is paid for."
+    policy, window = market.policy, return_for(market, records)
+    first = min((r.offer_deadline for r in records), default=market.now + policy.delivery_window)
+    after, before = map(show_time, window or (first, first + policy.dispute_window))
+    text = (
+        f"It is safe to stop, if you come back once between {'' if records else 'about '}{after} "
+        f"and {before}. After that you cannot get a refund for a false delivery."
     )
+    return f"{text} Later offers will need another visit." if records and not window else text

@@ -17,7 +17,7 @@ from geomarket.search.authority.flat_file import finest_level
 from geomarket.search.interfaces import REF_SIZE, EncryptedBatch, Matches, Tokens
 
 _SCANS_KEPT = 2_000
-_ODD_EPOCHS = 8
+_MAX_ODD_EPOCHS = 8
 _PATIENT_RETRY_S = 30.0
 
 
@@ -27,9 +27,9 @@ class FlatFile:
 
     lines: list[EncryptedBatch] = field(default_factory=list)
     epochs: set[int] = field(default_factory=set)
-    """Those worth a token."""
+    """The epochs for which the buyer asks for tokens."""
     by_level: Counter[int] = field(default_factory=Counter)
-    """The objects on sale at each precision above single cells."""
+    """How many objects are on sale at each precision that is coarser than one cell."""
     unreadable: int = 0
 
 
@@ -59,19 +59,17 @@ def read_flat_file(party: Party, authority: IssuerRecord, transport: Transport) 
         else:
             odd[line.epoch] += 1
     # A manifest can name any epoch. A wrong clock explains a few, and spam would name thousands.
-    flat_file.epochs.update(epoch for epoch, _ in odd.most_common(_ODD_EPOCHS))
+    flat_file.epochs.update(epoch for epoch, _ in odd.most_common(_MAX_ODD_EPOCHS))
     return flat_file
 
 
 def retry_missing(party: Party) -> None:
-    """Asks patiently for the manifests that searches have missed, for the next one to find."""
+    """Fetches the manifests that searches have missed, waiting longer than a search can."""
     market = party.market
     for issuer in market.ledger.issuers() if (missed := party.fetcher(None).missed()) else ():
         batches = market.ledger.batches_with(issuer.address)
         fetcher = party.fetcher(issuer, patience_s=_PATIENT_RETRY_S, retries=True)
-        fetcher.manifests(
-            [batch for batch in batches if batch.on_sale and batch.manifest in missed]
-        )
+        fetcher.manifests([b for b in batches if b.on_sale and b.manifest in missed])
 
 
 def scan(
@@ -84,8 +82,8 @@ def scan(
 ) -> Matches:
     """Scans only the batches that no earlier search has tried with the same tokens."""
     tokens = _tokens(issuer, request, flat_file, ask)
-    names = {epoch: _name_of(issuer, some) for epoch, some in tokens.items()}
-    earlier = {epoch: _earlier_scan(party, name) for epoch, name in names.items()}
+    digests = {epoch: _digest_of(issuer, some) for epoch, some in tokens.items()}
+    earlier = {epoch: _earlier_scan(party, digest) for epoch, digest in digests.items()}
     fresh = [
         line
         for line in flat_file.lines
@@ -101,7 +99,7 @@ def scan(
     for _, found in earlier.values():
         matches.add(found)
     changed = {line.epoch for line in fresh if line.id not in matches.unread_batches}
-    _remember(party, {e: names[e] for e in changed}, flat_file.lines, matches)
+    _keep_scans(party, {e: digests[e] for e in changed}, flat_file.lines, matches)
     # What was matched before may since have left the file, with a reorganisation.
     ids = {line.id for line in flat_file.lines}
     matches.refs = {ref for ref in matches.refs if ref[:PREFIX_SIZE] in ids}
@@ -124,15 +122,15 @@ def _tokens(
     return tokens
 
 
-def _name_of(issuer: IssuerRecord, tokens: Sequence[bytes]) -> bytes:
+def _digest_of(issuer: IssuerRecord, tokens: Sequence[bytes]) -> bytes:
     return hashlib.sha256(issuer.address + b"".join(sized(each, 2) for each in tokens)).digest()
 
 
-def _earlier_scan(party: Party, name: bytes) -> tuple[set[bytes], Matches]:
+def _earlier_scan(party: Party, digest: bytes) -> tuple[set[bytes], Matches]:
+    """The batches that these tokens have been tried on, and what they matched."""
     matches, ids = Matches(), set()
-    for scanned, found in party.state.rows(
-        "SELECT scanned, matches FROM scans WHERE tokens = ?", name
-    ):
+    query = "SELECT scanned, matches FROM scans WHERE tokens = ?"
+    for scanned, found in party.state.rows(query, digest):
         ids = {scanned[at : at + PREFIX_SIZE] for at in range(0, len(scanned), PREFIX_SIZE)}
         for at in range(0, len(found), REF_SIZE + KEY_SIZE):
             ref, key = found[at : at + REF_SIZE], found[at + REF_SIZE : at + REF_SIZE + KEY_SIZE]
@@ -142,25 +140,22 @@ def _earlier_scan(party: Party, name: bytes) -> tuple[set[bytes], Matches]:
     return ids, matches
 
 
-def _remember(
-    party: Party, names: dict[int, bytes], lines: Sequence[EncryptedBatch], matches: Matches
+def _keep_scans(
+    party: Party, digests: dict[int, bytes], lines: Sequence[EncryptedBatch], matches: Matches
 ) -> None:
-    """`names` are those of the tokens of the epochs to keep."""
-    if not names:
+    """Stores each epoch's scan under the digest of its tokens, and drops the oldest scans."""
+    if not digests:
         return
     epochs = {line.id: line.epoch for line in lines if line.id not in matches.unread_batches}
     scanned, found = defaultdict(list), defaultdict(list)
     for id_, epoch in epochs.items():
         scanned[epoch].append(id_)
     for ref in matches.refs:
-        found[epochs.get(ref[:PREFIX_SIZE])].append(
-            ref + matches.card_keys.get(ref, bytes(KEY_SIZE))
-        )
+        key = matches.card_keys.get(ref, bytes(KEY_SIZE))
+        found[epochs.get(ref[:PREFIX_SIZE])].append(ref + key)
+    rows = [(d, time.time(), b"".join(scanned[e]), b"".join(found[e])) for e, d in digests.items()]
     with party.state.transaction():
-        party.state.write_many(
-            "INSERT OR REPLACE INTO scans VALUES (?, ?, ?, ?)",
-            [(n, time.time(), b"".join(scanned[e]), b"".join(found[e])) for e, n in names.items()],
-        )
+        party.state.write_many("INSERT OR REPLACE INTO scans VALUES (?, ?, ?, ?)", rows)
         party.state.write(
             "DELETE FROM scans WHERE tokens IN "
             "(SELECT tokens FROM scans ORDER BY used DESC LIMIT -1 OFFSET ?)",

@@ -16,14 +16,17 @@ from geomarket.geo.box import Box
 from geomarket.geo.periods import parse_period
 from geomarket.notices import change, run
 from geomarket.party.party import Party
-from geomarket.roles.buyer.results import Findings, Place, Result, describe
+from geomarket.roles.buyer.results import Findings, FoundSlots, Result, describe
 from geomarket.roles.buyer.search_plan import SkippedIssuer
 from geomarket.roles.protocol.cards import KINDS
 
 
 @dataclass(frozen=True, repr=False)
 class Filters:
-    """What a buyer wants of an object. Times are in milliseconds, and both ends are inside."""
+    """What a buyer wants of an object. They are applied at home, so no issuer learns them.
+
+    Times are in milliseconds, and both ends are inside.
+    """
 
     since: int | None = None
     until: int | None = None
@@ -43,7 +46,7 @@ class Filters:
         max_price: str | Decimal | None = None,
         backed: bool = False,
     ) -> Self:
-        """From the filters as a user gives them. An empty text counts as not given."""
+        """Reads the filters as a user types them. An empty text counts as not given."""
         filters = cls(
             since=parse_period(str(since))[0] if since else None,
             until=parse_period(str(until))[1] if until else None,
@@ -52,9 +55,8 @@ class Filters:
             max_price=None if max_price in (None, "") else parse_ether(str(max_price)),
             backed=backed,
         )
-        if None not in (filters.since, filters.until) and (filters.since or 0) > (
-            filters.until or 0
-        ):
+        start, end = filters.since, filters.until
+        if start is not None and end is not None and start > end:
             raise InputError("the period ends before it starts", change("until"))
         if filters.kind and filters.kind not in KINDS and not MEDIA_TYPE.fullmatch(filters.kind):
             raise InputError(
@@ -80,7 +82,7 @@ class Filters:
         )
 
     def _is_in_time(self, result: Result) -> bool:
-        """Whether any of its shown period is, since its time may be anywhere in that."""
+        """Whether the period on its card overlaps the wanted one. Its exact time is hidden."""
         period = result.period
         return (
             period is not None
@@ -98,7 +100,7 @@ def _text_of(result: Result) -> str:
 
 
 def _folded(text: str) -> str:
-    """Without accents and letter case."""
+    """The text in lower case, without accents."""
     if text.isascii():
         return text.lower()
     letters = unicodedata.normalize("NFKD", text.casefold())
@@ -113,20 +115,20 @@ def keep_search(party: Party, findings: Findings) -> None:
         "counts": [findings.unreadable, findings.not_indexed, findings.coarser],
         "skipped": [[name, error.cause, objects] for name, error, objects in findings.skipped],
     }
-    _keep(party, findings=kept, shown=list(kept["hosted"]))
+    _store(party, findings=kept, shown=list(kept["hosted"]))
 
 
 def filtered(party: Party, findings: Findings, filters: Filters) -> Findings:
-    """For all that the last search found. What passes is what a purchase of it then takes."""
+    """Filters the last search's findings, and remembers what passes, for `buy --found`."""
     shown = filters.apply(findings)
-    if shown.filtered_out or _kept(party, "shown") != [result.id for result in shown.results]:
-        _keep(party, shown=[result.id for result in shown.results])
+    if shown.filtered_out or _stored(party, "shown") != [result.id for result in shown.results]:
+        _store(party, shown=[result.id for result in shown.results])
     return shown
 
 
 def last_search(party: Party) -> Findings:
-    """All that it found and that is still on sale, as the chain shows it now."""
-    kept, market = _kept(party, "findings"), party.market
+    """What the last search found and is still on sale, as the chain shows it now."""
+    kept, market = _stored(party, "findings"), party.market
     market.sync(party.progress)
     slots: dict[bytes, dict[int, bool]] = defaultdict(dict)
     for id_, is_hosted in kept["hosted"].items():
@@ -138,7 +140,7 @@ def last_search(party: Party) -> Findings:
             on_sale = [slot for slot in hosted if batch.sells(slot)]
             mask = sum(1 << slot for slot in on_sale if hosted[slot])
             with suppress(StoreError, VerificationError):
-                places.append(Place(batch, market.manifests.cached(batch), on_sale, mask))
+                places.append(FoundSlots(batch, market.manifests.cached(batch), on_sale, mask))
     unreadable, not_indexed, coarser = kept["counts"]
     results = describe(party, places)
     return Findings(
@@ -149,23 +151,21 @@ def last_search(party: Party) -> Findings:
         unreadable=unreadable,
         not_indexed=not_indexed,
         coarser=coarser,
-        skipped=[
-            SkippedIssuer(n, GeomarketError(why), objects) for n, why, objects in kept["skipped"]
-        ],
+        skipped=[SkippedIssuer(name, GeomarketError(why), n) for name, why, n in kept["skipped"]],
     )
 
 
 def shown_ids(party: Party) -> list[str]:
     """The results of the last search that passed its last filters."""
-    return list(_kept(party, "shown"))
+    return list(_stored(party, "shown"))
 
 
-def _keep(party: Party, **parts: object) -> None:
+def _store(party: Party, **parts: object) -> None:
     rows = [(part, json.dumps(value)) for part, value in parts.items()]
     party.state.write_many("INSERT OR REPLACE INTO last_search VALUES (?, ?)", rows)
 
 
-def _kept(party: Party, part: str) -> Any:
+def _stored(party: Party, part: str) -> Any:
     value = party.state.value("SELECT value FROM last_search WHERE part = ?", part)
     if value is None:
         raise InputError("this home has made no search", run("search", purpose="on an area first"))

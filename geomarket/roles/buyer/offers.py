@@ -17,7 +17,7 @@ from geomarket.notices import Notice
 from geomarket.party.fetcher import Fetcher, Wanted
 from geomarket.party.party import Party
 from geomarket.roles.buyer.opened_offer import latest_offers, one_time_pair
-from geomarket.roles.buyer.purchase_plan import Basket, PurchasePlan, charge_to_a_budget
+from geomarket.roles.buyer.purchase_plan import Basket, PurchasePlan
 from geomarket.store.folder import FolderStore
 from geomarket.store.objects import SealedObject
 
@@ -40,7 +40,7 @@ class Downloads:
         self._party = party
 
     def fetch(self, downloads: Sequence[Download]) -> dict[str, GeomarketError]:
-        """Checks each block's address and length. Returns the objects that failed, and why."""
+        """Downloads objects, checking each block's address and length. Returns the failures."""
         by_issuer = defaultdict(list)
         for download in downloads:
             by_issuer[download.batch.issuer].append(download)
@@ -65,14 +65,14 @@ class Downloads:
         for download in downloads:
             owner = download.batch.owner
             try:
-                if not self._complete(fetcher, download, ask_peers=owner not in offline):
+                if not self._fetch_chunks(fetcher, download, ask_peers=owner not in offline):
                     offline.add(owner)
                     raise StoreError(_unreachable(fetcher, owner))
             except (FormatError, StoreError) as error:
                 failures[download.id] = error
         return failures
 
-    def _complete(self, fetcher: Fetcher, download: Download, *, ask_peers: bool) -> bool:
+    def _fetch_chunks(self, fetcher: Fetcher, download: Download, *, ask_peers: bool) -> bool:
         sealed = download.sealed
         [root] = self.store.get_many([sealed.digest])
         if root is None:
@@ -102,17 +102,15 @@ class Downloads:
 
 
 def _unreachable(fetcher: Fetcher, owner: bytes) -> str:
-    why = "the issuer does not keep it"
-    if fetcher.issuer_fault:
-        why = fetcher.issuer_fault.cause
+    why = fetcher.issuer_fault.cause if fetcher.issuer_fault else "the issuer does not keep it"
     return f"the node of the seller {show_address(owner)[:10]} cannot be reached, and {why}"
 
 
 def place(party: Party, downloads: Downloads, plan: PurchasePlan) -> dict[str, Notice]:
-    """Returns the objects for which no offer was made, with the reason."""
+    """Downloads the objects and makes the offers. Returns the objects left out, and why."""
     if not plan.baskets:
         return {}
-    party.account.require_funds(plan.cost.needed + _reserve(party, plan))
+    party.account.require_funds(plan.cost.needed + _dispute_reserve(party, plan))
     wanted = [
         Download(c.id, c.batch, SealedObject.in_batch(c.manifest, c.slot)) for c in plan.objects
     ]
@@ -120,22 +118,22 @@ def place(party: Party, downloads: Downloads, plan: PurchasePlan) -> dict[str, N
         id_: Notice(f"nothing was paid, since {error.cause}", error.remedy)
         for id_, error in downloads.fetch(wanted).items()
     }
-    # In the buyer's own store, so that one who loses its home can still dispute.
+    # The manifests go into the buyer's store, so that it can dispute even if it loses its home.
     manifests = {chosen.batch.id: chosen.manifest for chosen in plan.objects}
     party.market.store.put_many([manifest.to_bytes() for manifest in manifests.values()])
     with party.locked_to_spend():
         plan.approval = plan.approval or party.gate.approve(plan.cost)
-        if plan.has_budget:
-            charge_to_a_budget(party, {chosen.id: chosen.listed.price for chosen in plan.objects})
+        if plan.has_budget:  # recorded, so that a rerun does not spend the budget again
+            prices = [(chosen.id, str(chosen.listed.price)) for chosen in plan.objects]
+            party.state.write_many("INSERT OR REPLACE INTO budgeted VALUES (?, ?)", prices)
         live = {id_ for id_, record in latest_offers(party).items() if not record.refunded}
         baskets = []
         for basket in plan.baskets:
             objects = [c for c in basket.objects if c.id not in unavailable and c.id not in live]
             if objects:
                 baskets.append(basket._replace(objects=objects))
-        results = party.send_all(
-            [_offer(party, each, plan.arbiter) for each in baskets], plan.approval
-        )
+        calls = [_offer(party, basket, plan.arbiter) for basket in baskets]
+        results = party.send_all(calls, plan.approval)
     for basket, sent in zip(baskets, results, strict=True):
         if sent.error and (sent.signed or all(each.error for each in results)):
             raise sent.error
@@ -145,8 +143,8 @@ def place(party: Party, downloads: Downloads, plan: PurchasePlan) -> dict[str, N
     return unavailable
 
 
-def _reserve(party: Party, plan: PurchasePlan) -> int:
-    """A buyer who could not send a dispute would have no refund.
+def _dispute_reserve(party: Party, plan: PurchasePlan) -> int:
+    """The balance that a buyer must keep, so that it can send its costliest dispute.
 
     One dispute's worth is enough, since each that is sent unasked brings back more than it costs.
     """
@@ -176,6 +174,6 @@ def _offer(party: Party, basket: Basket, arbiter: bytes) -> Call:
         terms_hash=sealed.digest,
         lots=tuple(Lot(*lot) for lot in masks.items()),
     )
-    # The buyer was told its dates for an offer that is made now.
+    # The buyer was told when to come back for an offer made now, so it must not be sent late.
     latest = party.market.now + party.market.policy.delivery_window // 20
     return party.market.contract.make_offer(offer, sealed.sealed).until(latest)

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 from geomarket.chain.node import Call
-from geomarket.chain.records import OfferRecord, object_id
+from geomarket.chain.records import BatchRecord, OfferRecord, object_id
 from geomarket.chain.types import Evidence
 from geomarket.crypto import card, curve, delivery, envelope, terms
 from geomarket.crypto.card import Card
@@ -15,9 +15,8 @@ from geomarket.crypto.commitment import open_at
 from geomarket.crypto.delivery import Handover, Lie
 from geomarket.crypto.manifest import ListedObject
 from geomarket.errors import FormatError, StoreError, VerificationError
-from geomarket.geo.tag import GeoTag
 from geomarket.party.party import Party
-from geomarket.roles.buyer.bought import save
+from geomarket.roles.buyer.bought import Bought, save
 from geomarket.roles.buyer.cards import SealedCard, known_cards, open_cards
 from geomarket.store.blocks import Fetch
 from geomarket.store.objects import SealedObject
@@ -56,38 +55,34 @@ class OpenedOffer:
     def handovers(self) -> list[Handover] | None:
         return delivery.unseal(self.secret, self.record.id, self.record.delivery or b"")
 
+    def batch_of(self, index: int) -> BatchRecord:
+        return self.batches[self._places[index][0]]
+
     def sealed(self, index: int) -> SealedObject:
         batch, slot = self._places[index]
         return SealedObject.in_batch(self._manifests[batch], slot)
 
     def first_lie(self) -> tuple[int, Lie] | None:
-        leaves = [listed.leaf for listed in self.objects]
-        return delivery.first_lie(
-            self.handovers, leaves, self.terms.receipt.area, self.terms.period
-        )
+        leaves, area = [listed.leaf for listed in self.objects], self.terms.receipt.area
+        return delivery.first_lie(self.handovers, leaves, area, self.terms.period)
 
     def dispute(self, index: int) -> Call:
-        contract, offer, sealed = (
-            self._party.market.contract,
-            self.record.offer,
-            self.record.delivery,
-        )
+        contract, offer = self._party.market.contract, self.record.offer
+        sealed, evidence = self.record.delivery or b"", self._evidence(index)
         if self.terms.period is None:
-            return contract.dispute(offer, sealed or b"", self._evidence(index))
-        return contract.dispute_dated(
-            offer, sealed or b"", self._evidence(index), self.terms.period
-        )
+            return contract.dispute(offer, sealed, evidence)
+        return contract.dispute_dated(offer, sealed, evidence, self.terms.period)
 
     def open_cards(self) -> None:
-        """A delivered key also gives the key of its object's card."""
+        """Opens the objects' cards, whose keys follow from the delivered keys."""
         sealed = [
             SealedCard(self.batches[batch], self._manifests[batch], slot, card.key_of(key))
             for (batch, slot), (key, _) in zip(self._places, self.handovers or (), strict=False)
         ]
         open_cards(self._party, self._party.fetcher(self.issuer), sealed)
 
-    def save(self, index: int, fetch: Fetch, folder: Path) -> tuple[Path, GeoTag]:
-        """Returns the file, and the geo-tag that the commitment vouches for."""
+    def save(self, index: int, fetch: Fetch, folder: Path) -> Bought:
+        """Checks one object against its commitment and the terms, and decrypts it into `folder`."""
         handover = None if self.handovers is None else self.handovers[index]
         leaf, area = self.objects[index].leaf, self.terms.receipt.area
         lie = delivery.first_lie(handover and [handover], [leaf], area, self.terms.period)
@@ -95,7 +90,8 @@ class OpenedOffer:
             raise VerificationError(f"the owner delivered {lie and lie[1]}")
         sealed = self.sealed(index)
         header, content = envelope.unseal(handover.key, sealed.read(fetch), sealed.size)
-        return save(folder, header.name, content, self.ids[index]), handover.tag
+        id_ = self.ids[index]
+        return Bought(id_, save(folder, header.name, content, id_), handover.tag)
 
     def _evidence(self, index: int) -> Evidence:
         offer, domain = self.record.offer, self._party.market.domain
@@ -114,7 +110,7 @@ class OpenedOffer:
 
 
 def latest_offers(party: Party) -> dict[str, OfferRecord]:
-    """For each object, this buyer's last offer for it."""
+    """This buyer's last offer for each object, by the object's id."""
     records = party.market.ledger.offers_by(party.address)
     return {object_id(*place): record for record in records for place in record.offer.objects}
 
@@ -130,7 +126,7 @@ class Owned:
             if record.offer.owner in wanted and not record.refunded
         }
         cards = known_cards(party, self._offers)
-        # A restored home has no cards, but each delivered key gives its card's.
+        # A restored home has no cards, but a card's key follows from its object's delivered key.
         lacking = {r.id: r for id_, r in self._offers.items() if id_ not in cards and r.delivery}
         for record in lacking.values():
             with suppress(FormatError, StoreError, VerificationError):
@@ -143,7 +139,7 @@ class Owned:
         }
 
     def id_of(self, id_: str, owner: bytes, card: Card | None) -> str | None:
-        """The id under which this object was bought, if it was."""
+        """The id under which this content was bought, if it was: its owner may have relisted it."""
         if id_ in self._offers:
             return id_
         return None if card is None else self._by_content.get((owner, card.fingerprint))

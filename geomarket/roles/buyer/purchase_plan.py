@@ -2,7 +2,7 @@
 
 import secrets
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -59,7 +59,7 @@ class Basket(NamedTuple):
 
     @property
     def period(self) -> Period | None:
-        """The shortest one that holds each object's shown period."""
+        """The shortest period that holds the period on each object's card."""
         shown = [each.period for each in self.objects if each.period]
         if not self.is_dated:
             return None
@@ -75,8 +75,8 @@ class Basket(NamedTuple):
         return gas.dispute(scheme, self.lots, len(self.objects))
 
 
-def unbroken_runs(dated: list[ChosenObject]) -> list[list[ChosenObject]]:
-    """Objects whose periods are about as long, and follow each other with no gap.
+def _unbroken_runs(dated: list[ChosenObject]) -> list[list[ChosenObject]]:
+    """Groups objects whose periods are about equally long, and follow each other with no gap.
 
     An offer's period spans all of its objects, so a wide or distant one would excuse a false date.
     """
@@ -98,7 +98,7 @@ def unbroken_runs(dated: list[ChosenObject]) -> list[list[ChosenObject]]:
 
 
 class Agreement(NamedTuple):
-    """The area and period that some of a purchase's offers fix. All inside them is paid for."""
+    """The area and period that a buyer agrees to: it pays for any object inside them."""
 
     issuer: str
     area: Box
@@ -116,7 +116,7 @@ class PurchasePlan:
     """The offers that a purchase would make, and what they would cost."""
 
     ids: list[str]
-    """All that will be saved. What is in no basket has an offer already."""
+    """The objects that will be saved. Those that are in no basket have an offer already."""
     arbiter: bytes = NOBODY
     baskets: list[Basket] = field(default_factory=list)
     owned: dict[str, str] = field(default_factory=dict)
@@ -125,19 +125,19 @@ class PurchasePlan:
     notices: list[Notice] = field(default_factory=list)
     has_budget: bool = False
     merge: Path | None = None
-    """Where to write all that is saved as one file."""
+    """The file into which the saved objects are merged."""
     cost: Cost = field(default_factory=Cost)
     approval: Approval | None = None
-    """Made when the plan is first carried out, so that one agreement is not spent twice."""
+    """The approval to spend `cost`, kept so that a plan that is run twice spends it once."""
 
     @property
     def objects(self) -> list[ChosenObject]:
-        """Those for which an offer will be made."""
+        """The objects for which an offer will be made."""
         return [chosen for basket in self.baskets for chosen in basket.objects]
 
     @property
     def unbonded(self) -> int:
-        """How many of them have no deposit behind them."""
+        """How many of these objects have no owner's deposit behind them."""
         return sum(not chosen.batch.bonded for chosen in self.objects)
 
     @property
@@ -165,20 +165,20 @@ def plan_purchase(
     budget: int | None = None,
     again: bool = False,
 ) -> PurchasePlan:
-    """A `budget` bounds the prices. Only with `again` is content that was bought paid for again."""
+    """Plans offers whose prices fit in `budget`. With `again`, it pays even for owned content."""
     if arbiter == party.address:
         raise InputError("you cannot be the arbiter of your own offer: name another")
     with party.locked_and_synced():
         places, offers = _located(party, ids), latest_offers(party)
     plan = PurchasePlan(list(places), arbiter)
-    # A refund for what is now off sale is only reported, and holds up no other object.
+    # An object that was refunded and is now off sale is left out here, or it would stop the rest.
     wanted = {
         id_: (batch, slot)
         for id_, (batch, slot) in places.items()
         if id_ not in offers or (offers[id_].refunded and batch.sells(slot))
     }
     receipts = {id_: _receipt_for(party, id_, *place) for id_, place in wanted.items()}
-    chosen = _chosen(party, wanted, arbiter)
+    chosen = _with_cards(party, wanted, arbiter)
     if not again:
         chosen = _without_owned(party, plan, chosen)
     if budget is not None:
@@ -195,12 +195,9 @@ def _located(party: Party, ids: Sequence[str]) -> dict[str, tuple[BatchRecord, i
     places = {}
     for id_ in ids:
         prefix, _, slot = id_.partition("-")
-        if (
-            prefix in batches
-            and slot.isdecimal()
-            and int(slot) < batches[prefix].commitment.objects
-        ):
-            place = batches[prefix], int(slot)
+        batch = batches.get(prefix)  # a look-up for each batch, and not for each object
+        if batch and slot.isdecimal() and int(slot) < batch.commitment.objects:
+            place = batch, int(slot)
         else:
             place = party.market.locate(id_)
             batches[prefix] = place[0]
@@ -219,7 +216,7 @@ def _receipt_for(party: Party, id_: str, batch: BatchRecord, slot: int) -> bytes
     return bytes(receipt)
 
 
-def _chosen(
+def _with_cards(
     party: Party, places: dict[str, tuple[BatchRecord, int]], arbiter: bytes
 ) -> list[ChosenObject]:
     batches = {batch.id: batch for batch, _ in places.values()}
@@ -238,21 +235,19 @@ def _chosen(
 def _without_owned(
     party: Party, plan: PurchasePlan, chosen: list[ChosenObject]
 ) -> list[ChosenObject]:
-    """Of the same content under several ids, the cheapest is bought."""
+    """Leaves out content that the buyer owns, and all but the cheapest of equal objects."""
     owned = Owned(party, {each.batch.owner for each in chosen})
     taken: dict[object, str] = {}
     for each in sorted(chosen, key=lambda each: each.listed.price):
         content = (each.batch.owner, each.card.fingerprint) if each.card else each.id
-        other = owned.id_of(each.id, each.batch.owner, each.card) or taken.setdefault(
-            content, each.id
-        )
+        bought_as = owned.id_of(each.id, each.batch.owner, each.card)
+        other = bought_as or taken.setdefault(content, each.id)
         if other != each.id:
             plan.owned[each.id] = other
     plan.ids = list(dict.fromkeys(plan.owned.get(id_, id_) for id_ in plan.ids))
     if plan.owned:
-        cause = (
-            f"you have or will get {count(len(plan.owned), 'object')} under another id, at no cost"
-        )
+        objects = count(len(plan.owned), "object")
+        cause = f"you have or will get {objects} under another id, at no cost"
         plan.notices.append(Notice(cause, give("again", purpose="to pay all the same")))
     return [each for each in chosen if each.id not in plan.owned]
 
@@ -260,7 +255,10 @@ def _without_owned(
 def _within_budget(
     party: Party, plan: PurchasePlan, chosen: list[ChosenObject], budget: int
 ) -> list[ChosenObject]:
-    left, too_dear = budget - spent_of_a_budget(party, plan.ids), set()
+    """Keeps the cheapest objects that fit. What an earlier run has paid counts as spent."""
+    prices, offers = dict(party.state.rows("SELECT id, price FROM budgeted")), latest_offers(party)
+    paid = [id_ for id_ in plan.ids if id_ in offers and not offers[id_].refunded]
+    left, too_dear = budget - sum(int(prices.get(id_, 0)) for id_ in paid), set()
     for each in sorted(chosen, key=lambda each: each.listed.price):
         left -= each.listed.price
         if left < 0:
@@ -290,7 +288,7 @@ def _fill_baskets(
     alike: dict[tuple[bytes, bytes, bool], list[ChosenObject]] = defaultdict(list)
     for (_, receipt, is_dated), objects in groups.items():
         alike[objects[0].batch.issuer, receipt, is_dated] += objects
-        for run in unbroken_runs(objects) if is_dated else [objects]:
+        for run in _unbroken_runs(objects) if is_dated else [objects]:
             run.sort(key=lambda each: (each.batch.block, each.batch.id))
             for at in range(0, len(run), size):
                 basket = Basket(Receipt.from_bytes(receipt), run[at : at + size], is_dated)
@@ -300,20 +298,8 @@ def _fill_baskets(
     names = {issuer.address: issuer.name for issuer in market.ledger.issuers()}
     for (issuer, receipt, is_dated), objects in alike.items():
         together = Basket(Receipt.from_bytes(receipt), objects, is_dated)
-        plan.agreements.append(
-            Agreement(names[issuer], together.receipt.area, together.period, len(objects))
-        )
+        area, period = together.receipt.area, together.period
+        plan.agreements.append(Agreement(names[issuer], area, period, len(objects)))
     if market.abilities.limits:
         plan.notices.append(market.abilities.limits)
     plan.cost = Cost(price=sum(each.listed.price for each in chosen)) + Cost.of_gas(market, work)
-
-
-def charge_to_a_budget(party: Party, prices: Mapping[str, int]) -> None:
-    rows = [(id_, str(price)) for id_, price in prices.items()]
-    party.state.write_many("INSERT OR REPLACE INTO budgeted VALUES (?, ?)", rows)
-
-
-def spent_of_a_budget(party: Party, ids: Iterable[str]) -> int:
-    """On those of these objects that are paid for, or have an open offer."""
-    prices, offers = dict(party.state.rows("SELECT id, price FROM budgeted")), latest_offers(party)
-    return sum(int(prices.get(id_, 0)) for id_ in ids if id_ in offers and not offers[id_].refunded)

@@ -33,7 +33,7 @@ class Result(NamedTuple):
     owner: bytes
     price: int
     size: int
-    """Exact, unless the object has a card that could not be opened."""
+    """The size in bytes. It is the padded size if the object's card could not be opened."""
     media_type: str
     issuer: str
     bonded: bool
@@ -42,12 +42,12 @@ class Result(NamedTuple):
     card: Card | None = None
     has_preview: bool = False
     lacks_card: bool = False
-    """Whether it has one that could not be fetched or opened."""
+    """Whether it has a card that could not be fetched or opened."""
     precision: int | None = None
     is_hosted: bool = False
-    """If not, it is only on its owner's node."""
+    """Whether its issuer keeps a copy. If not, it is only on its owner's node."""
     last_delivery: int | None = None
-    """Of an owner on whose node it depends, in seconds since 1970."""
+    """When its owner last delivered, in seconds since 1970. Given only if it is not hosted."""
     owned_as: str | None = None
     """The id under which this buyer has bought it, or has an offer open."""
 
@@ -66,21 +66,21 @@ class Findings:
 
     area: Box
     areas: dict[str, Box] = field(default_factory=dict)
-    """By issuer. They differ only where the issuers' grids do, and `area` is then their hull."""
+    """The area that each issuer searched. Where their grids differ, `area` holds them all."""
     results: list[Result] = field(default_factory=list)
     unreadable: int = 0
-    """All that may have been missed, anywhere in the issuers' regions."""
+    """Objects that could not be searched, anywhere in the issuers' regions."""
     not_indexed: int = 0
     """The part of `unreadable` that a curator has yet to index."""
     coarser: int = 0
-    """Objects, anywhere, whose precision kept this search from judging them."""
+    """Objects, anywhere, that are listed too coarsely for this search to match them."""
     skipped: list[SkippedIssuer] = field(default_factory=list)
     undated: int = 0
     """Objects that a filter on time left out since they show no period."""
     filtered_out: int = 0
-    """All that filters left out, with `undated`."""
+    """Objects that the filters left out, including `undated`."""
     unopened_cards: int = 0
-    """Of the objects found, before any filter."""
+    """Objects found whose card could not be opened, counted before any filter."""
 
     @property
     def warnings(self) -> list[Notice]:
@@ -105,19 +105,19 @@ class Findings:
         return warnings
 
 
-class Place(NamedTuple):
-    """Some objects of one batch, and which of them its issuer keeps."""
+class FoundSlots(NamedTuple):
+    """The slots of one batch that a search found. `kept` has a bit for each hosted slot."""
 
     batch: BatchRecord
     manifest: Manifest
     slots: list[int]
-    kept: int = 0
+    kept: int
 
 
 def results_of(
     party: Party, issuer: IssuerRecord, transport: Transport, matches: Matches
 ) -> list[Result]:
-    """Leaves out what was withdrawn, and adds what cannot be described to `matches.unreadable`."""
+    """The matches that are on sale, as results. Any that cannot be read count in `matches`."""
     market, fetcher = party.market, party.fetcher(issuer, transport=transport)
     slots: dict[bytes, list[int]] = defaultdict(list)
     for ref in sorted(matches.refs):
@@ -142,7 +142,7 @@ def results_of(
         except (StoreError, VerificationError):
             matches.unreadable += len(on_sale)
         else:
-            places.append(Place(batch, manifest, on_sale, kept.get(batch.id, 0)))
+            places.append(FoundSlots(batch, manifest, on_sale, kept.get(batch.id, 0)))
     sealed = [
         SealedCard(batch, manifest, slot, key)
         for batch, manifest, on_sale, _ in places
@@ -153,7 +153,7 @@ def results_of(
     return describe(party, places)
 
 
-def describe(party: Party, places: Sequence[Place]) -> list[Result]:
+def describe(party: Party, places: Sequence[FoundSlots]) -> list[Result]:
     market, owners = party.market, {place.batch.owner for place in places}
     names = {issuer.address: issuer.name for issuer in market.ledger.issuers()}
     reputations, owned = market.ledger.reputations(owners), Owned(party, owners)
@@ -230,7 +230,7 @@ def findings_json(findings: Findings, word: Callable[[Notice], str]) -> Json:
 
 
 def findings_geojson(findings: Findings) -> Json:
-    """Results have no geometry: where they lie in the area is not known."""
+    """The area as a feature, and each result as one with no geometry, as its place is hidden."""
     summary = {"results": len(findings.results), "unreadable": findings.unreadable}
     results = [(None, result) for result in findings_json(findings, str)["results"]]
     collection = feature_collection([(box_geometry(findings.area), summary), *results])

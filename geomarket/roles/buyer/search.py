@@ -15,7 +15,7 @@ from geomarket.roles.buyer.flat_file import FlatFile, read_flat_file, scan
 from geomarket.roles.buyer.last_search import keep_search
 from geomarket.roles.buyer.results import Findings, Result, results_of
 from geomarket.roles.buyer.search_plan import (
-    AtOnce,
+    IssuerGroup,
     IssuerQuery,
     SearchPlan,
     objects_by_level,
@@ -27,11 +27,11 @@ from geomarket.search.interfaces import Matches
 from geomarket.search.schemes import curator_scheme
 from geomarket.store.blocks import CachedBlocks
 
-SEARCHING_S = 30.0
-"""How long one of several issuers is waited for, over all its answers."""
+_SEARCH_PATIENCE_S = 30.0
+"""How long a search waits for all the answers of one issuer, if it asks several."""
 
 
-class _Part(NamedTuple):
+class _PartFindings(NamedTuple):
     """What the search of one issuer gave."""
 
     results: list[Result]
@@ -42,17 +42,17 @@ class _Part(NamedTuple):
 
 def search(party: Party, plan: SearchPlan, scheduler: str | None = None) -> Findings:
     queries = {query.issuer.address: query for query in plan.queries}
-    searching = AtOnce(party, [query.issuer for query in plan.queries], SEARCHING_S)
+    group = IssuerGroup(party, [query.issuer for query in plan.queries], _SEARCH_PATIENCE_S)
     # What is public is read first, so that a store that is down costs no fee.
-    public = searching.step(lambda i, link: _read_public(party, queries[i.address], link))
-    _fund(party, plan, searching)
+    public = group.step(lambda i, link: _read_public(party, queries[i.address], link))
+    _fund_channels(party, plan, group)
 
-    def search_one(issuer: IssuerRecord, transport: Transport) -> _Part:
+    def search_one(issuer: IssuerRecord, transport: Transport) -> _PartFindings:
         query = queries[issuer.address]
         return _search_one(party, plan, query, transport, public[issuer.address], scheduler)
 
     findings = Findings(plan.asked, skipped=list(plan.skipped))
-    for address, part in searching.step(search_one).items():
+    for address, part in group.step(search_one).items():
         issuer, request, _ = queries[address]
         findings.areas[issuer.name] = request.area
         findings.area = findings.area.hull(request.area)
@@ -60,7 +60,7 @@ def search(party: Party, plan: SearchPlan, scheduler: str | None = None) -> Find
         findings.unreadable += part.unreadable + part.not_indexed
         findings.not_indexed += part.not_indexed
         findings.coarser += part.coarser
-    findings.skipped += [skipped_issuer(party.market, *failure) for failure in searching.failed]
+    findings.skipped += [skipped_issuer(party.market, *failure) for failure in group.failed]
     if not findings.areas:
         raise findings.skipped[-1].error
     findings.unreadable += sum(skipped.objects for skipped in findings.skipped)
@@ -83,10 +83,10 @@ def _read_public(
     return PublishedIndex.from_bytes(data)
 
 
-def _fund(party: Party, plan: SearchPlan, searching: AtOnce) -> None:
+def _fund_channels(party: Party, plan: SearchPlan, group: IssuerGroup) -> None:
     payments = []
     for issuer, _, quote in plan.queries:
-        if quote is not None and issuer.address not in searching.failures:
+        if quote is not None and issuer.address not in group.failures:
             if issuer.address not in plan.approvals:
                 cost = plan.costs[issuer.address]
                 plan.approvals[issuer.address] = party.gate.approve(cost, issuer.address)
@@ -94,7 +94,7 @@ def _fund(party: Party, plan: SearchPlan, searching: AtOnce) -> None:
     for address, error in fund_channels(party, payments).items():
         if isinstance(error, ChainError) and not isinstance(error, FundsError):
             raise error
-        searching.failures[address] = error
+        group.failures[address] = error
 
 
 def _search_one(
@@ -104,10 +104,10 @@ def _search_one(
     transport: Transport,
     public: PublishedIndex | FlatFile | None,
     scheduler: str | None,
-) -> _Part:
+) -> _PartFindings:
     issuer, request, quote = query
     if quote is None or public is None:
-        return _Part([], not_indexed=_not_indexed(party.market, issuer, PublishedIndex()))
+        return _PartFindings([], not_indexed=_not_indexed(party.market, issuer, PublishedIndex()))
     client = IssuerClient(party, issuer, transport)
     receipt = client.buy_token(request, quote, plan.approvals[issuer.address])
     if isinstance(public, FlatFile):
@@ -118,13 +118,12 @@ def _search_one(
         not_indexed = _not_indexed(party.market, issuer, public)
         by_level = objects_by_level(party, issuer, transport)
     results = results_of(party, issuer, transport, matches)
-    party.state.write_many(
-        "INSERT OR REPLACE INTO found VALUES (?, ?)", [(r.id, receipt.to_bytes()) for r in results]
-    )
+    rows = [(result.id, receipt.to_bytes()) for result in results]
+    party.state.write_many("INSERT OR REPLACE INTO found VALUES (?, ?)", rows)
     judged = level_judged(issuer.grid, issuer.grid.cells_for(request.area))
     unfound = by_level - Counter(result.precision for result in results if result.precision)
     coarser = sum(objects for level, objects in unfound.items() if level < judged)
-    return _Part(results, matches.unreadable, not_indexed, coarser)
+    return _PartFindings(results, matches.unreadable, not_indexed, coarser)
 
 
 def _search_index(
@@ -135,7 +134,7 @@ def _search_index(
     index: PublishedIndex,
 ) -> Matches:
     issuer, request, _ = query
-    # An index may still hold batches that a reorganisation has dropped.
+    # The bound on matches has room for batches that a reorganisation has dropped from the chain.
     objects = 2 * party.market.ledger.objects_committed(issuer.address) + 1_000
     matches = curator_scheme(issuer.scheme).search(
         issuer.grid,
@@ -154,6 +153,7 @@ def _index_blocks(party: Party, curator: IssuerRecord, transport: Transport) -> 
 
 
 def _not_indexed(market: Market, curator: IssuerRecord, index: PublishedIndex) -> int:
+    """How many objects are on sale with a curator, and not yet in its index."""
     later = market.ledger.batches_with(curator.address, index.complete_to)
     waiting = filter(None, map(market.ledger.batch, index.waiting))
     return sum({b.id: b.on_sale.bit_count() for b in [*later, *waiting]}.values())

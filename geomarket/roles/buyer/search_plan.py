@@ -25,10 +25,10 @@ from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.roles.protocol.messages import AreaRequest, Quote, cells_searched
 
 DEFAULT_MAX_FEE = 10**15
-"""For all issuers of one search together, since anyone can register any number of them."""
-QUOTING_S = 10.0
+"""The limit on all fees of one search together, since anyone can register many issuers."""
+_QUOTE_PATIENCE_S = 10.0
 
-_COARSEST_TAKEN_IN_M = 5_000
+_COARSE_SEARCH_LIMIT_M = 5_000
 _MAX_WIDENING = 4
 """An authority's squares are less than four times as wide as the box that they enclose."""
 Answer = TypeVar("Answer")
@@ -40,7 +40,7 @@ class IssuerQuery(NamedTuple):
     issuer: IssuerRecord
     request: AreaRequest
     quote: Quote | None
-    """None where there is nothing to search, and so nothing to pay."""
+    """None if the issuer has nothing to search, and so nothing is paid."""
 
     @property
     def fee(self) -> int:
@@ -64,9 +64,9 @@ class SearchPlan:
     skipped: list[SkippedIssuer] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
     costs: dict[bytes, Cost] = field(default_factory=dict)
-    """By issuer."""
+    """What asking each issuer costs, by its address."""
     approvals: dict[bytes, Approval] = field(default_factory=dict)
-    """Made when the plan is first carried out, so that one agreement is not spent twice."""
+    """The approvals to spend `costs`, kept so that a plan that is run twice spends them once."""
 
     @property
     def area(self) -> Box:
@@ -77,8 +77,8 @@ class SearchPlan:
         return sum((self.costs[query.issuer.address] for query in self.queries), Cost())
 
 
-class _Shape(NamedTuple):
-    """The box that one issuer is to cover, and how."""
+class _Cover(NamedTuple):
+    """The box that one issuer is to cover, and whether its search is a tight one."""
 
     box: Box
     is_tight: bool
@@ -94,34 +94,31 @@ def plan_search(
     tight: bool = False,
     without: Collection[str] = (),
 ) -> SearchPlan:
-    """Tells the area to all but the issuers named in `without`. One that fails stops no other."""
+    """Asks the issuers for quotes, which tells them the area. Those in `without` are not asked."""
     market, plan = party.market, SearchPlan(box)
     party.sync()  # a run that was killed may have left a funding on its way
-    issuers = _usable(party, plan, issuer_name, without)
-    asking = AtOnce(party, issuers, QUOTING_S)
+    issuers = _issuers_to_ask(party, plan, issuer_name, without)
+    group = IssuerGroup(party, issuers, _QUOTE_PATIENCE_S)
 
-    def shape(issuer: IssuerRecord, transport: Transport) -> _Shape:
+    def cover(issuer: IssuerRecord, transport: Transport) -> _Cover:
         is_tight = tight and not issuer.is_curator
         if is_tight and not IssuerClient(party, issuer, transport).can(IssuerAbility.TIGHT_SEARCH):
             plan.warnings.append(Notice(f"{issuer.name} runs a version that has no tight search"))
             is_tight = False
-        return _Shape(_widened(party, issuer, transport, box) if coarse else box, is_tight)
+        return _Cover(_widened(party, issuer, transport, box) if coarse else box, is_tight)
 
-    shapes = asking.step(shape)
-    areas = _common_areas(asking.left, shapes)
-    queries = asking.step(
-        lambda i, transport: _ask_for_quote(party, i, transport, areas[i.address])
-    )
+    covers = group.step(cover)
+    areas = _common_areas(group.remaining, covers)
+    queries = group.step(lambda i, link: _ask_for_quote(party, i, link, areas[i.address]))
     plan.queries = list(queries.values())
-    plan.skipped += [skipped_issuer(market, *failure) for failure in asking.failed]
+    plan.skipped += [skipped_issuer(market, *failure) for failure in group.failed]
     note_told(party, [query.issuer for query in plan.queries if query.quote])
     for issuer, _, quote in plan.queries:
         cost = IssuerClient(party, issuer).cost(quote, reserve=True) if quote else Cost()
         plan.costs[issuer.address] = cost
     named = issuer_name and market.issuer(issuer_name).name
-    _keep_within(
-        plan, market, max_fee, {named, market.file.default_issuer, *(trusted_names(party) or ())}
-    )
+    known = {named, market.file.default_issuer, *(trusted_names(party) or ())}
+    _limit_fees(plan, market, max_fee, known)
     if not plan.queries:
         raise plan.skipped[0].error
     return plan
@@ -133,13 +130,13 @@ def skipped_issuer(market: Market, issuer: IssuerRecord, error: GeomarketError) 
 
 
 def objects_by_level(party: Party, issuer: IssuerRecord, transport: Transport) -> Counter[int]:
-    """What an issuer has on sale at each precision that its owners chose."""
+    """How many objects an issuer has on sale at each precision."""
     if not issuer.is_curator:
         return read_flat_file(party, issuer, transport).by_level
     return IssuerClient(party, issuer, transport).objects_by_level()
 
 
-def _usable(
+def _issuers_to_ask(
     party: Party, plan: SearchPlan, issuer_name: str | None, without: Collection[str]
 ) -> list[IssuerRecord]:
     market, usable = party.market, []
@@ -158,34 +155,33 @@ def _usable(
         except InputError as error:
             plan.skipped.append(skipped_issuer(market, issuer, error))
     for issuer in left_out:
-        distrust = InputError(
-            "it is not on your list", run("trust", on=issuer.name, purpose="to ask it")
-        )
+        remedy = run("trust", on=issuer.name, purpose="to ask it")
+        distrust = InputError("it is not on your list", remedy)
         plan.skipped.append(skipped_issuer(market, issuer, distrust))
     return usable
 
 
 def _widened(party: Party, issuer: IssuerRecord, transport: Transport, box: Box) -> Box:
-    """To whole squares of the coarsest precision on sale, up to about 5 km."""
+    """The box, widened to whole squares of the coarsest precision on sale, up to about 5 km."""
     grid = issuer.grid
-    limit = finest_level_over(grid, _COARSEST_TAKEN_IN_M) or coarsest_level(grid)
+    limit = finest_level_over(grid, _COARSE_SEARCH_LIMIT_M) or coarsest_level(grid)
     levels = [level for level in objects_by_level(party, issuer, transport) if level >= limit]
     return grid.box_of(whole_squares(grid, grid.cells_for(box), min(levels, default=grid.depth)))
 
 
-def _common_areas(issuers: Sequence[IssuerRecord], shapes: dict[bytes, _Shape]) -> dict[bytes, Box]:
+def _common_areas(issuers: Sequence[IssuerRecord], covers: dict[bytes, _Cover]) -> dict[bytes, Box]:
     """One area for all issuers, where their grids allow it. Otherwise each searches its own."""
 
     def cells(issuer: IssuerRecord, box: Box) -> CellBox:
-        return cells_searched(issuer, box, tight=shapes[issuer.address].is_tight)
+        return cells_searched(issuer, box, tight=covers[issuer.address].is_tight)
 
-    own = {issuer.address: cells(issuer, shapes[issuer.address].box) for issuer in issuers}
+    own = {issuer.address: cells(issuer, covers[issuer.address].box) for issuer in issuers}
     areas = {issuer.address: issuer.grid.box_of(own[issuer.address]) for issuer in issuers}
     try:
         widened = {i.address: cells(i, reduce(Box.hull, areas.values())) for i in issuers}
     except InputError:
         return areas
-    # A stranger's coarse grid must not blow up what the others search, and charge for.
+    # One issuer's coarse grid must not greatly widen the area, and so the fee, of the others.
     is_modest = all(max(widened[at][2:]) <= _MAX_WIDENING * max(own[at][2:]) for at in own)
     common = {issuer.address: issuer.grid.box_of(widened[issuer.address]) for issuer in issuers}
     return common if is_modest and len(set(common.values())) == 1 else areas
@@ -201,13 +197,15 @@ def _ask_for_quote(
     else:
         scope = party.market.current_epoch(issuer).to_bytes(32)
     request = AreaRequest(area, scope)
-    if not stocked:
-        return IssuerQuery(issuer, request, None)
-    return IssuerQuery(issuer, request, IssuerClient(party, issuer, transport).quote(request))
+    quote = IssuerClient(party, issuer, transport).quote(request) if stocked else None
+    return IssuerQuery(issuer, request, quote)
 
 
-def _keep_within(plan: SearchPlan, market: Market, max_fee: int, known: set[str | None]) -> None:
-    """The gas for funding a stranger counts too. Known issuers come first, and then cheap ones."""
+def _limit_fees(plan: SearchPlan, market: Market, max_fee: int, known: set[str | None]) -> None:
+    """Skips the issuers that do not fit in `max_fee`. Known ones come first, then cheap ones.
+
+    The gas for funding a channel to an unknown issuer counts as part of its fee.
+    """
 
     def gas_of(query: IssuerQuery) -> int:
         return 0 if query.issuer.name in known else plan.costs[query.issuer.address].gas
@@ -227,29 +225,25 @@ def _keep_within(plan: SearchPlan, market: Market, max_fee: int, known: set[str 
         if fee <= left:
             cause += f", and funding it takes {roughly(gas_of(query))} of gas"
             remedy = Remedy(remedy.action, remedy.names, otherwise=run("trust", on=name))
-        error = InputError(
-            f"{cause}, which takes the search over the limit of {ether(max_fee)}", remedy
-        )
+        cause += f", which takes the search over the limit of {ether(max_fee)}"
         plan.queries.remove(query)
-        plan.skipped.append(skipped_issuer(market, query.issuer, error))
+        plan.skipped.append(skipped_issuer(market, query.issuer, InputError(cause, remedy)))
 
 
-class AtOnce:
-    """Work with several issuers, in steps. One that fails a step is left out of the rest."""
+class IssuerGroup:
+    """Issuers that are asked in parallel, step by step. One that fails is asked no more."""
 
     def __init__(self, party: Party, issuers: Sequence[IssuerRecord], seconds: float) -> None:
         """Each issuer is waited for `seconds` in all, unless it is the only one."""
         self.failures: dict[bytes, GeomarketError] = {}
         self._issuers = issuers
         self._transports: dict[bytes, Transport] = {
-            issuer.address: TimeLimited(party.transport, seconds)
-            if issuers[1:]
-            else party.transport
-            for issuer in issuers
+            i.address: TimeLimited(party.transport, seconds) if issuers[1:] else party.transport
+            for i in issuers
         }
 
     @property
-    def left(self) -> list[IssuerRecord]:
+    def remaining(self) -> list[IssuerRecord]:
         return [issuer for issuer in self._issuers if issuer.address not in self.failures]
 
     @property
@@ -257,8 +251,8 @@ class AtOnce:
         return [(i, self.failures[i.address]) for i in self._issuers if i.address in self.failures]
 
     def step(self, work: Callable[[IssuerRecord, Transport], Answer]) -> dict[bytes, Answer]:
-        """The answers by issuer. A failure of the party's own node is raised."""
-        tasks = {i.address: partial(work, i, self._transports[i.address]) for i in self.left}
+        """Runs `work` for each remaining issuer. Only a failure of the party's node is raised."""
+        tasks = {i.address: partial(work, i, self._transports[i.address]) for i in self.remaining}
         if len(tasks) > 1:
             tasks = {at: partial(in_background(task).result) for at, task in tasks.items()}
         answers = {}

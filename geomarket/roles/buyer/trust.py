@@ -10,7 +10,7 @@ from geomarket.party.party import Party
 
 
 def trusted_names(party: Party) -> list[str] | None:
-    """The market file's list, as the buyer has changed it. None if there is no list."""
+    """The market file's trusted issuers, with the buyer's changes. None if there is no list."""
     own: dict[str, bool] = party.settings.read().get("trusted", {})
     given = party.market.file.trusted_issuers
     if given is None and not any(own.values()):
@@ -28,9 +28,8 @@ def set_trust(party: Party, names: Iterable[str], *, is_trusted: bool) -> None:
         elif name.lower() in listed:
             changes[name.lower()] = False
         else:
-            raise InputError(
-                f"{name[:50]!r} is not on the list", run("trusted", purpose="to see it")
-            )
+            remedy = run("trusted", purpose="to see it")
+            raise InputError(f"{name[:50]!r} is not on the list", remedy)
     with party.settings.changed() as settings:
         settings.setdefault("trusted", {}).update(changes)
 
@@ -48,15 +47,14 @@ def covering(party: Party, box: Box) -> tuple[list[IssuerRecord], list[IssuerRec
         if left_out:
             remedy = run("trust", on=left_out[0].name, purpose="to ask one that does")
             raise InputError("no issuer that you trust covers this area", remedy)
-        raise InputError(
-            "no issuer covers this area", run("status", purpose="to see their regions")
-        )
-    # One without listings would only learn the area and widen it.
+        remedy = run("status", purpose="to see their regions")
+        raise InputError("no issuer covers this area", remedy)
+    # Asking an issuer without listings would only tell it the area, and widen the area.
     return stocked if any(not issuer.retired for issuer in stocked) else issuers, left_out
 
 
 def new_issuers(party: Party, box: Box) -> list[IssuerRecord]:
-    """Those that a search would tell an area for the first time, with no list to vouch for them."""
+    """The issuers that a search would tell an area for the first time, if there is no list."""
     party.market.sync(party.progress)
     if trusted_names(party) is not None:
         return []

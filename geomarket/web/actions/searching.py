@@ -21,7 +21,7 @@ from geomarket.web.work import Work
 
 
 class Searching:
-    """The last search of one page, and the way to the next."""
+    """Quotes and runs a page's searches, and keeps what the last one found."""
 
     def __init__(self, party: Party, work: Work) -> None:
         self.searches = 0
@@ -32,7 +32,7 @@ class Searching:
         self._asked: Box | None = None
 
     def new_issuers(self, form: SearchForm) -> Json:
-        """Those to ask the user about. Finding them tells nobody the area."""
+        """The issuers that the user must first agree to. Finding them tells nobody the area."""
         issuers = [] if form.issuer else new_issuers(self._party, Box.parse(form.box))
         return {"issuers": [{"name": issuer.name, "uri": issuer.uri} for issuer in issuers]}
 
@@ -94,7 +94,7 @@ class Searching:
         return jpeg
 
     def _last(self) -> Findings | None:
-        """A search was paid for, so the home's last one is shown until the page makes its own."""
+        """The findings of the page's last search, or else of the home's, which was paid for."""
         with self._lock:
             if self._findings is None:
                 with suppress(GeomarketError):  # it has made none, or that cannot be read now
