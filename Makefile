@@ -4,23 +4,32 @@ PYTHON ?= python3
 VENV := $(CURDIR)/.venv
 export PATH := $(VENV)/bin:$(PATH)
 
-# Three workers keep two cores busy, since tests also wait for blocks and for other processes.
-TEST := ape test -n 3 --dist loadfile -rfEs
+# Four workers keep two cores busy, since tests also wait for blocks and for other processes.
+# Ape's plugin costs seconds in each worker and time in each test, so only the contracts' tests load it.
+TEST := pytest -p no:ape_test -n 4 --dist loadfile --no-loadscope-reorder -rfEs
+APE_TEST := ape test tests/contracts -rfEs
 
 need = @command -v $(1) >/dev/null || { echo "$(1) is missing. $(2)" >&2; exit 1; }
 
-.PHONY: demo test test-slow test-hosting test-geth prove lint setup contracts references pins
+.PHONY: demo test test-contracts test-package test-slow test-hosting test-geth prove lint setup contracts references pins
 
 demo: .venv/tools-linked
 	@ape run scripts/demo_marketplace.py
 
-# The contracts are compiled first, or all workers would compile them at once.
 test: setup
-	python -m tools.export_contracts --check
-	$(TEST) -m "not slow"
+	@$(MAKE) --no-print-directory --keep-going -j 2 test-contracts test-package
 
+test-contracts: setup
+	python -m tools.export_contracts --check
+	$(APE_TEST) -m "not slow"
+
+test-package: setup
+	$(TEST) --ignore tests/contracts -m "not slow"
+
+# Ape's tests come first and compile the contracts, or all workers would compile them at once.
 test-slow: setup
-	$(TEST) -m slow
+	$(APE_TEST) -m slow
+	$(TEST) --ignore tests/contracts -m slow
 
 test-hosting: setup
 	$(TEST) tests/hosting

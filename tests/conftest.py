@@ -1,4 +1,8 @@
+import gc
 import os
+import shutil
+import tempfile
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -6,7 +10,7 @@ from hypothesis import HealthCheck, settings
 
 from geomarket.local.chains import anvil
 from geomarket.local.stores import kubo
-from tests.cli.people import Launcher
+from tests.cli.people import ROOT, Launcher
 from tests.release.releases import Releases
 
 settings.register_profile(
@@ -16,6 +20,33 @@ settings.load_profile("seeded")
 
 # These are slow, so they run only when named: `make test-geth` and `make test-hosting`.
 collect_ignore = ["geth", "hosting"]
+
+COSTLY_FIXTURES = ("browser", "releases", "launcher", "local_chain", "chain_with_history")
+RAM_DISK, ROOM_NEEDED = Path("/dev/shm"), 4 * 10**9
+
+
+def pytest_configure(config):
+    """Half of a trade's time is spent waiting for the disk, so the tests' files stay in memory."""
+    if "TMPDIR" in os.environ or not os.access(RAM_DISK, os.W_OK):
+        return
+    if shutil.disk_usage(RAM_DISK).free < ROOM_NEEDED or os.statvfs(RAM_DISK).f_flag & os.ST_NOEXEC:
+        return
+    folder = tempfile.mkdtemp(prefix="geomarket-", dir=RAM_DISK)
+    os.environ["TMPDIR"] = tempfile.tempdir = folder
+    config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_collection_modifyitems(items):
+    """The files that start most come first, so that no worker is left alone with a long one."""
+    used = defaultdict(set)
+    for item in items:
+        used[item.path].update(item.fixturenames)
+    items.sort(key=lambda item: [name not in used[item.path] for name in COSTLY_FIXTURES])
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each collection of garbage would walk through all that was imported
 
 
 @pytest.fixture(scope="session")
@@ -51,9 +82,9 @@ def launcher():
 
 
 @pytest.fixture(scope="session")
-def releases(tmp_path_factory):
+def releases():
     """`releases.source("0.2")` is that version's folder, and `releases.launcher("0.2")` runs it."""
-    releases = Releases(tmp_path_factory.mktemp("releases"))
+    releases = Releases(ROOT / ".pytest_cache" / "releases")
     yield releases
     releases.close()
 

@@ -1,11 +1,11 @@
 import pytest
 
-from .people import DevMarket, Town
+from .people import Town
 
 
 @pytest.fixture(scope="module")
-def dev(tmp_path_factory):
-    with DevMarket(tmp_path_factory.mktemp("market")) as market:
+def dev(launcher, tmp_path_factory):
+    with launcher.dev(tmp_path_factory.mktemp("market")) as market:
         yield market.ready()
 
 

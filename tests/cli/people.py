@@ -3,14 +3,16 @@
 import itertools
 import json
 import os
-import select
 import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+from concurrent.futures import Future
 from contextlib import suppress
 from pathlib import Path
+from queue import SimpleQueue
 from typing import NamedTuple
 
 from geomarket.chain.units import parse_address
@@ -61,7 +63,7 @@ class Done(NamedTuple):
 
 
 class _Process:
-    _kill = staticmethod(os.kill)
+    """It leads its own group, as in a terminal."""
 
     def __init__(self, typed=""):
         self._folder = tempfile.TemporaryDirectory()
@@ -88,7 +90,7 @@ class _Process:
     def send(self, number):
         if self.poll() is None:
             with suppress(ProcessLookupError):
-                self._kill(self.pid, number)
+                os.killpg(self.pid, number)
 
     def stop(self, number=signal.SIGTERM):
         self.send(number)
@@ -103,8 +105,6 @@ class _Process:
 
 class Spawned(_Process):
     """A program started afresh; by default, the installed command."""
-
-    _kill = staticmethod(os.killpg)  # it leads its own group, as in a terminal
 
     def __init__(self, *arguments, program=None, typed="", cwd=None, env=None):
         super().__init__(typed)
@@ -124,43 +124,73 @@ class Spawned(_Process):
 
 
 class Forked(_Process):
-    def __init__(self, server, arguments, folder, env, typed, die_at):
+    """A command that a launcher has started."""
+
+    def __init__(self, typed):
         super().__init__(typed)
-        job = {"arguments": arguments, "streams": self.streams, "folder": folder, "env": env}
-        server.stdin.write(json.dumps({**job, "die_at": die_at}, default=str).encode() + b"\n")
-        self._answers, self._code = server.stdout, None
-        self.pid = int(self._answers.readline())
+        self.pid, self.code, self.has_ended = None, None, threading.Event()
 
     def poll(self):
-        if self._code is None and select.select([self._answers], [], [], 0)[0]:
-            self._code = int(self._answers.readline())
-        return self._code
+        return self.code
+
+    def finish(self, seconds=PATIENCE_S):
+        self.has_ended.wait(seconds)
+        return super().finish(0)
 
 
 class Launcher:
-    """Starts commands quickly, with one fork server for each that runs at a time."""
+    """Starts commands quickly, by forking a process that has imported geomarket."""
 
     def __init__(self, **env):
         self.env = environment(**env)
-        self._jobs = {}
+        self._server, self._lock, self._starting = None, threading.Lock(), SimpleQueue()
 
-    def start(self, arguments, folder, env=(), typed="", die_at=None):
-        idle = (server for server, job in self._jobs.items() if job.poll() is not None)
-        server = next(idle, None) or subprocess.Popen(
-            [sys.executable, Path(__file__).with_name("forkserver.py")],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            bufsize=0,
-            env=self.env,
-        )
-        env = {"HOME": folder, **dict(env)}
-        self._jobs[server] = Forked(server, [*map(str, arguments)], folder, env, typed, die_at)
-        return self._jobs[server]
+    def start(self, arguments, folder, env=(), typed="", die_at=None, terminal=None):
+        """`terminal` is the path of one, to read from in place of what is `typed`."""
+        process, pid = Forked(typed), Future()
+        streams = [terminal or process.streams[0], *process.streams[1:]]
+        job = {"arguments": [*map(str, arguments)], "streams": streams, "folder": folder}
+        job |= {"env": {"HOME": folder, **dict(env)}, "die_at": die_at}
+        with self._lock:
+            self._server = self._server or self._start_server()
+            self._starting.put((process, pid))
+            self._server.stdin.write(json.dumps(job, default=str).encode() + b"\n")
+            self._server.stdin.flush()
+        process.pid = pid.result(PATIENCE_S)
+        return process
+
+    def dev(self, folder, *options):
+        """Starts `geomarket dev`."""
+        process = self.start(["dev", "--dir", folder, *options], folder.parent)
+        process.path = folder / "market.json"
+        process.ready = lambda: process.until(process.path.exists)
+        return process
 
     def close(self):
-        for server, job in self._jobs.items():
-            job.stop(signal.SIGKILL)
-            server.communicate()
+        if self._server:
+            self._server.stdin.close()
+            self._server.wait()
+
+    def _start_server(self):
+        command = [sys.executable, Path(__file__).with_name("forkserver.py")]
+        pipe = subprocess.PIPE
+        server = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=self.env)
+        threading.Thread(target=self._listen, args=(server.stdout,), daemon=True).start()
+        return server
+
+    def _listen(self, lines):
+        running = {}
+        with lines:
+            for event, pid, *code in map(bytes.split, lines):
+                if event == b"started":
+                    running[pid], started = self._starting.get()
+                    started.set_result(int(pid))
+                else:
+                    process = running.pop(pid)
+                    process.code = int(*code)
+                    process.has_ended.set()
+        while not self._starting.empty():
+            self._starting.get()[1].set_exception(AssertionError("the fork server has ended"))
 
 
 class Person:

@@ -12,7 +12,7 @@ import pytest
 
 from geomarket.chain.types import DAY
 
-from .people import ROOT, DevMarket, Spawned, Town, environment, wait_for
+from .people import ROOT, Spawned, Town, environment, wait_for
 
 ISSUERS = ("curator", "authority")
 
@@ -68,9 +68,11 @@ def test_readme__walk_through__ends_with_the_bought_file(tmp_path):
     assert ",12,row," in (tmp_path / "air.csv").read_text()
 
 
-def test_dev__stopped_or_killed__leaves_no_process_and_keeps_its_listings(tmp_path, new_town):
+def test_dev__stopped_or_killed__leaves_no_process_and_keeps_its_listings(
+    launcher, tmp_path, new_town
+):
     folder, files = tmp_path / "market", {}
-    market = DevMarket(folder)
+    market = launcher.dev(folder)
     try:
         town = new_town(market)
         owner, buyer, place = town.person(), town.person(), town.place()
@@ -88,7 +90,7 @@ def test_dev__stopped_or_killed__leaves_no_process_and_keeps_its_listings(tmp_pa
                 assert (done.code, survivors(children)) == (0, [])
                 assert not re.search("warning|error|Traceback", done.err)
                 assert not town.path.exists()
-            market = DevMarket(folder).ready()
+            market = launcher.dev(folder).ready()
             assert len(children) >= 2 and survivors(children) == []
 
         assert sorted(buyer.find(place)) == sorted(files)
@@ -98,9 +100,9 @@ def test_dev__stopped_or_killed__leaves_no_process_and_keeps_its_listings(tmp_pa
         market.stop()
 
 
-def test_dev__its_anvil_or_kubo_killed__says_so_and_comes_back(tmp_path, new_town):
+def test_dev__its_anvil_or_kubo_killed__says_so_and_comes_back(launcher, tmp_path, new_town):
     folder = tmp_path / "market"
-    with DevMarket(folder) as market:
+    with launcher.dev(folder) as market:
         town = new_town(market)
         owner, place = town.person(), town.place()
         id_ = owner.sell(owner.file(), place, "--issuer", "curator")
@@ -113,23 +115,25 @@ def test_dev__its_anvil_or_kubo_killed__says_so_and_comes_back(tmp_path, new_tow
     assert "cannot reach the chain's node" in owner.run("status").error
     (folder / "chain" / "at-exit.json").write_bytes(state.read_bytes()[:5000])  # a torn dump
 
-    with DevMarket(folder).ready() as market:
+    with launcher.dev(folder).ready() as market:
         assert town.person().find(place) == [id_]
         os.kill(child_named(market, "ipfs daemon"), signal.SIGKILL)
         assert "ipfs has ended: run this again" in market.finish().error
 
-    with DevMarket(folder).ready():
+    with launcher.dev(folder).ready():
         assert town.person().find(place) == [id_]
 
 
-def test_dev__restarted__keeps_time_and_its_region_across_the_antimeridian(tmp_path, new_town):
+def test_dev__restarted__keeps_time_and_its_region_across_the_antimeridian(
+    launcher, tmp_path, new_town
+):
     folder = tmp_path / "market"
 
     def next_block_time():
         town.chain.node.request("evm_mine")
         return town.chain.node.head().timestamp
 
-    with DevMarket(folder, "--region", "179,-17,-179,-16") as market:
+    with launcher.dev(folder, "--region", "179,-17,-179,-16") as market:
         town = new_town(market)
         owner, buyer = town.person(), town.person()
         ids = [
@@ -137,16 +141,16 @@ def test_dev__restarted__keeps_time_and_its_region_across_the_antimeridian(tmp_p
             for issuer in ISSUERS
             for lon in (179.999, -179.999)
         ]
-        assert "already runs" in DevMarket(folder).finish().error
-    assert "this market covers" in DevMarket(folder, "--region", "0,0,1,1").finish().error
+        assert "already runs" in launcher.dev(folder).finish().error
+    assert "this market covers" in launcher.dev(folder, "--region", "0,0,1,1").finish().error
 
-    with DevMarket(folder).ready():
+    with launcher.dev(folder).ready():
         earliest = int(time.time()) - 2
         assert earliest <= next_block_time() <= time.time() + 2
         found = buyer("search", "--bbox", "179.99,-16.51,-179.99,-16.49", "--geojson", "a.json")
         town.chain.skip(2 * DAY)
         ahead = town.chain.node.head().timestamp
-    with DevMarket(folder).ready():
+    with launcher.dev(folder).ready():
         wait_for(lambda: next_block_time() > ahead)
         assert next_block_time() < ahead + DAY
 
@@ -156,20 +160,22 @@ def test_dev__restarted__keeps_time_and_its_region_across_the_antimeridian(tmp_p
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL])
-def test_dev__signalled_while_it_starts__leaves_nothing_and_starts_later(tmp_path, number):
-    with DevMarket(tmp_path) as market:
+def test_dev__signalled_while_it_starts__leaves_nothing_and_starts_later(
+    launcher, tmp_path, number
+):
+    with launcher.dev(tmp_path) as market:
         wait_for(lambda: child_named(market, "anvil --port"))
         children = children_of(market)
         done = market.stop(number)
 
     assert (done.code, done.err) == (0 if number == signal.SIGINT else -number, "")
     wait_for(lambda: not survivors(children))
-    with DevMarket(tmp_path).ready() as market:
+    with launcher.dev(tmp_path).ready() as market:
         assert market.stop().code == 0
 
 
-def test_dev__sample__lists_objects_and_answers_their_offers(tmp_path, new_town):
-    with DevMarket(tmp_path / "market", "--sample") as market:
+def test_dev__sample__lists_objects_and_answers_their_offers(launcher, tmp_path, new_town):
+    with launcher.dev(tmp_path / "market", "--sample") as market:
         town = new_town(market)
         buyer = town.person()
         results = buyer("search", "--bbox", town.file.start_area)["results"]

@@ -39,8 +39,7 @@ def write_photo(path, south, west):
     Image.effect_noise((200, 200), 64).save(path, exif=exif)
 
 
-@pytest.mark.parametrize(("issuer", "west"), [("curator", 70), ("authority", 71)])
-def test_installed_command__a_folder_of_photos__is_sold_and_bought(town, tmp_path, issuer, west):
+def test_installed_command__folders_of_photos__are_sold_and_bought(town, tmp_path):
     def start(home, *arguments):
         env = environment(GEOMARKET_MARKET=town.path)
         return Spawned("--home", home, *arguments, "--json", "--yes", cwd=tmp_path, env=env)
@@ -48,24 +47,28 @@ def test_installed_command__a_folder_of_photos__is_sold_and_bought(town, tmp_pat
     def run(*arguments):
         return start(*arguments).finish().json
 
-    write_photo(tmp_path / "photos" / "here.jpg", 33, west)
-    write_photo(tmp_path / "photos" / "far.jpg", 34, west)
-    owner = run("alice", "init")["address"]
+    owner, ids = run("alice", "init")["address"], {}
     run("bob", "init")
+    for issuer in ISSUERS:
+        write_photo(tmp_path / issuer / "here.jpg", 33, 70)
+        write_photo(tmp_path / issuer / "far.jpg", 34, 70)
+        listed = run("alice", "sell", issuer, "--price", "0.002", "--issuer", issuer)["listed"]
+        ids[issuer] = {listing["name"]: listing["id"] for listing in listed}["here.jpg"]
 
-    listed = run("alice", "sell", "photos", "--price", "0.002", "--issuer", issuer)["listed"]
-    found = run("bob", "search", "--bbox", f"-{west}.26,-33.51,-{west}.24,-33.49")
-    [result] = found["results"]
+    found = run("bob", "search", "--bbox", "-70.26,-33.51,-70.24,-33.49")
     with start("alice", "serve") as serving:
-        [saved] = run("bob", "buy", result["id"], "--out", "bought")["saved"]
+        bought = run("bob", "buy", *ids.values(), "--out", "bought")["objects"]
 
-    assert {listing["name"]: listing["id"] for listing in listed}["here.jpg"] == result["id"]
-    assert (result["owner"], result["price"], found["unreadable"]) == (owner, "0.002", 0)
-    w, s, e, n = found["area"]
-    assert w <= -west - 0.26 < -west - 0.24 <= e and s <= -33.51 < -33.49 <= n
-    assert Path(saved).read_bytes() == (tmp_path / "photos" / "here.jpg").read_bytes()
+    assert sorted((x["issuer"], x["id"]) for x in found["results"]) == sorted(ids.items())
+    assert {(x["owner"], x["price"]) for x in found["results"]} == {(owner, "0.002")}
+    assert found["unreadable"] == 0
+    for w, s, e, n in (found["area"], *(found["areas"][issuer] for issuer in ISSUERS)):
+        assert w <= -70.26 < -70.24 <= e and s <= -33.51 < -33.49 <= n
+    assert {x["id"]: Path(x["path"]).read_bytes() for x in bought} == {
+        id_: (tmp_path / issuer / "here.jpg").read_bytes() for issuer, id_ in ids.items()
+    }
     assert serving.finish().json == {"stopped": True}
-    assert not re.search(rf"here\.jpg|33\.5|{west}\.2", serving.said)
+    assert not re.search(r"here\.jpg|33\.5|70\.2", serving.said)
 
 
 @pytest.mark.parametrize("command", ["buy", "dispute", "serve"])

@@ -3,11 +3,9 @@
 import json
 import os
 import pty
-import subprocess
 
 from geomarket.geo.tag import GeoTag
-from geomarket.local.processes import find_program
-from tests.cli.people import PATIENCE_S, environment, searching, selling
+from tests.cli.people import searching, selling
 from tests.roles.world import MARCH_MS, gpx
 
 HOME = "48.2082,16.3738"
@@ -17,15 +15,7 @@ def on_a_terminal(person, *arguments, typed):
     keyboard, terminal = pty.openpty()
     os.write(keyboard, typed.encode())
     try:
-        return subprocess.run(
-            [find_program("geomarket"), *map(str, arguments)],
-            stdin=terminal,
-            capture_output=True,
-            text=True,
-            cwd=person.folder,
-            env=environment(**person.env),
-            timeout=PATIENCE_S,
-        )
+        return person.run(*arguments, terminal=os.ttyname(terminal))
     finally:
         os.close(keyboard)
         os.close(terminal)
@@ -65,8 +55,8 @@ def test_sell__first_on_a_terminal__offers_the_choices_once_and_remembers(town):
     first = on_a_terminal(owner, *selling(owner.file("a"), place), typed="\ny\n")
     second = on_a_terminal(owner, *selling(owner.file("b"), place), typed="y\n")
 
-    assert (first.returncode, second.returncode) == (0, 0), first.stderr + second.stderr
-    assert ["within 1 km" in done.stderr for done in (first, second)] == [True, False]
+    assert (first.code, second.code) == (0, 0), first.err + second.err
+    assert ["within 1 km" in done.err for done in (first, second)] == [True, False]
     chosen = owner("privacy")
     assert (chosen["precision"], chosen["show_time"], chosen["details"]) == (1000, "day", True)
 
@@ -79,6 +69,6 @@ def test_p1_search__on_a_terminal__asks_before_it_tells_a_new_issuer(town):
     first = on_a_terminal(buyer, *searching(place), typed="n\ny\ny\n")
     second = on_a_terminal(buyer, *searching(place), typed="n\n")
 
-    assert first.stderr.count("Tell your area to") == 2 and "Found 1 object" in first.stdout
-    assert second.stderr.count("Tell your area to") == 1
+    assert first.err.count("Tell your area to") == 2 and "Found 1 object" in first.out
+    assert second.err.count("Tell your area to") == 1
     assert len(town.ledger.issuers_paid_by(buyer.address)) == 1

@@ -15,7 +15,7 @@ from geomarket.geo.grid import Grid
 from geomarket.roles.issuer.registration import load_issuer, register
 from geomarket.roles.issuer.terms import Prices, set_prices
 from geomarket.services.runner import listen, running
-from tests.cli.people import DevMarket, Town
+from tests.cli.people import Town
 from tests.roles.conftest import make_world, world
 
 __all__ = ["make_world", "world"]
@@ -24,7 +24,7 @@ __all__ = ["make_world", "world"]
 @pytest.fixture(scope="module")
 def town(launcher, released, tmp_path_factory):
     code = released if os.environ.get("GEOMARKET_TEST_RELEASE") else launcher
-    with DevMarket(tmp_path_factory.mktemp("market"), env=code.env) as market:
+    with code.dev(tmp_path_factory.mktemp("market")) as market:
         yield Town(code, tmp_path_factory.mktemp("people"), market.ready().path)
 
 

@@ -3,14 +3,14 @@
 import pytest
 
 from geomarket.chain.types import Outcome
-from tests.cli.people import DevMarket, Town, searching
+from tests.cli.people import Town, searching
 
 from .test_commands import Swindle, assert_paid_despite_a_delegation, outcomes
 
 
 @pytest.fixture(scope="module")
 def town(launcher, released, tmp_path_factory):
-    with DevMarket(tmp_path_factory.mktemp("market"), env=released.env) as market:
+    with released.dev(tmp_path_factory.mktemp("market")) as market:
         town = Town(launcher, tmp_path_factory.mktemp("people"), market.ready().path)
         assert town.market.abilities.limits
         yield town

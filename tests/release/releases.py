@@ -1,6 +1,9 @@
 """The released versions, from this repository's history."""
 
+import shutil
 import subprocess
+import tempfile
+from pathlib import Path
 
 from tests.cli.people import ROOT, Launcher
 
@@ -8,19 +11,25 @@ COMMITS = {"0.1": "6149d8e", "0.2": "3c32442"}
 
 
 class Releases:
-    """Unpacks each version when it is first asked for."""
+    """Unpacks each version once. Its folder is shared with other workers and later runs."""
 
     def __init__(self, folder):
         self._folder, self._launchers = folder, {}
 
     def source(self, version):
-        folder, commit = self._folder / version, COMMITS[version]
+        commit = COMMITS[version]
+        folder = self._folder / commit
         if not folder.exists():
             command = ["git", "-C", ROOT, "archive", commit, "geomarket"]
             archive = subprocess.run(command, capture_output=True)
             assert archive.returncode == 0, f"{commit} is missing: run `git fetch --unshallow`"
-            folder.mkdir()
-            subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+            self._folder.mkdir(parents=True, exist_ok=True)
+            draft = Path(tempfile.mkdtemp(dir=self._folder))
+            subprocess.run(["tar", "-x", "-C", draft], input=archive.stdout, check=True)
+            try:
+                draft.rename(folder)
+            except OSError:  # another worker was quicker
+                shutil.rmtree(draft)
         return folder
 
     def launcher(self, version):

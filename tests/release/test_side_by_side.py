@@ -10,7 +10,7 @@ from PIL import Image
 
 from geomarket.chain.types import Outcome
 from geomarket.local.processes import free_port
-from tests.cli.people import DevMarket, Town, searching, selling
+from tests.cli.people import Town, searching, selling
 
 from .releases import COMMITS
 
@@ -29,7 +29,7 @@ def towns(code, tmp_path_factory):
     """In each, the contracts and both issuers are those of one version."""
     with ExitStack() as stack:
         markets = {
-            version: stack.enter_context(DevMarket(tmp_path_factory.mktemp("market"), env=run.env))
+            version: stack.enter_context(run.dev(tmp_path_factory.mktemp("market")))
             for version, run in code.items()
         }
         yield {

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from geomarket.chain.types import DAY, Outcome
-from tests.cli.people import DevMarket, Town, searching, selling, wait_for
+from tests.cli.people import Town, searching, selling, wait_for
 
 from .relays import FrontDoor
 from .releases import COMMITS
@@ -146,10 +146,10 @@ def past(request, releases, launcher, tmp_path_factory):
     folder, old = tmp_path_factory.mktemp("upgrade"), releases.launcher(request.param)
     with ExitStack() as stack:
         doors = {name: stack.enter_context(FrontDoor()) for name in ("stalled", "frail")}
-        with DevMarket(folder / "market", env=old.env) as market:
+        with old.dev(folder / "market") as market:
             past = Past(request.param, Town(old, folder, market.ready().path), doors)
             past.before = past.views()
-        market = stack.enter_context(DevMarket(folder / "market"))
+        market = stack.enter_context(launcher.dev(folder / "market"))
         past.town = Town(launcher, folder / "later", market.ready().path)
         for person in past.people:
             person.launcher = launcher

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.web.people import PATIENCE_S, Person, command, new_home, party_in, ui_of, wait_until
+from tests.web.people import PATIENCE_S, Person, new_home, party_in, ui_of
 
 WIDE = {"viewport": {"width": 1280, "height": 800}}
 
@@ -23,21 +23,17 @@ def browser():
 
 
 @pytest.fixture(scope="module")
-def market(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("dev")
-    file, log = folder / "market" / "market.json", folder / "log"
-    with command(log, "dev", "--dir", file.parent) as process:
-        wait_until(lambda: file.exists() or process.poll() is not None)
-        assert file.exists(), log.read_text()
-        yield file
+def market(launcher, tmp_path_factory):
+    with launcher.dev(tmp_path_factory.mktemp("dev")) as market:
+        yield market.ready().path
 
 
 @pytest.fixture(scope="module")
-def uis(market, tmp_path_factory):
+def uis(launcher, market, tmp_path_factory):
     folder = tmp_path_factory.mktemp("homes")
     with ExitStack() as stack:
         homes = [new_home(folder / name, market) for name in ("owner", "buyer")]
-        yield {home.name: stack.enter_context(ui_of(home)) for home in homes}
+        yield {home.name: stack.enter_context(ui_of(launcher, home)) for home in homes}
 
 
 @pytest.fixture

@@ -2,8 +2,6 @@
 
 import io
 import re
-import subprocess
-import sys
 import time
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -23,6 +21,7 @@ from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.services.client import HttpTransport
 from geomarket.services.runner import listen, running
 from geomarket.web.server import serve_page
+from tests.cli.people import Forked
 
 PATIENCE_S = 90
 
@@ -35,36 +34,24 @@ def wait_until(condition):
     return result
 
 
-@contextmanager
-def command(log, *arguments, env=None):
-    with log.open("ab") as errors:
-        process = subprocess.Popen(
-            [sys.executable, "-m", "geomarket", *map(str, arguments)],
-            stdout=subprocess.PIPE,
-            stderr=errors,
-            text=True,
-            env=env,
-        )
-    with process:
-        try:
-            yield process
-        finally:
-            process.terminate()
-
-
 @dataclass
 class Ui:
-    process: subprocess.Popen | None
+    process: Forked | None
     home: Path
-    log: Path | None
     _address: str = ""
 
     @property
     def address(self):
         """Waits for it, so that several can start side by side."""
-        self._address = self._address or self.process.stdout.readline().rstrip("\n")
-        assert self._address, self.log.read_text()
+        if not self._address:
+            printed = self.process.streams[1]
+            self.process.until(lambda: printed.read_text().endswith("\n"))
+            self._address = printed.read_text().splitlines()[0]
         return self._address
+
+    @property
+    def log(self):
+        return self.process.streams[2]
 
     @property
     def origin(self):
@@ -79,17 +66,16 @@ class Ui:
 
 
 @contextmanager
-def ui_of(home, options=("--no-browser",), env=None):
-    log = home.with_suffix(".log")
-    with command(log, "ui", "--home", home, *options, env=env) as process:
-        yield Ui(process, home, log)
+def ui_of(launcher, home, options=("--no-browser",), env=()):
+    with launcher.start(["ui", "--home", home, *options], home.parent, env) as process:
+        yield Ui(process, home)
 
 
 @contextmanager
 def quick_ui_of(home):
     """In this process, which spares the start of another."""
     with serve_page(party_in(home), 0, print) as page:
-        yield Ui(None, home, None, page.address)
+        yield Ui(None, home, page.address)
 
 
 @contextmanager

@@ -92,10 +92,10 @@ def test_offers__outcome_that_only_later_contracts_have__is_shown_as_closed(owne
         person.page.unroute_all(behavior="wait")
 
 
-def test_purchase__reload_then_restart__is_finished(visit, market, stranger, tmp_path):
+def test_purchase__reload_then_restart__is_finished(launcher, visit, market, stranger, tmp_path):
     list_objects(stranger, [GeoObject("late.txt", b"worth the wait", GeoTag.from_degrees(-20, 30))])
     home = new_home(tmp_path / "patient", market)
-    with ui_of(home) as ui:
+    with ui_of(launcher, home) as ui:
         buyer = visit(ui)
         buyer.search("29.99,-20.01,30.01,-19.99", found=1)
         buyer.page.reload()

@@ -1,7 +1,6 @@
 """`geomarket ui` as a process, and as a plain HTTP client meets it."""
 
 import json
-import os
 import re
 import signal
 import socket
@@ -28,8 +27,8 @@ def market(local_chain, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def ui(market):
-    with ui_of(new_home(market.parent / "home", market)) as ui:
+def ui(launcher, market):
+    with ui_of(launcher, new_home(market.parent / "home", market)) as ui:
         yield ui
 
 
@@ -143,7 +142,7 @@ def test_upload__over_the_limit_or_cut_short__leaves_nothing(ui):
     assert "Traceback" not in ui.log.read_text()
 
 
-def test_ui__opened_then_stopped__hides_its_secret_and_clears_up(ui, tmp_path):
+def test_ui__opened_then_stopped__hides_its_secret_and_clears_up(launcher, ui, tmp_path):
     opened, opener = tmp_path / "opened", tmp_path / "opener"
     opener.write_text(f'#!/bin/sh\necho "$@" > {opened}.part && mv {opened}.part {opened}\n')
     opener.chmod(0o700)
@@ -153,7 +152,7 @@ def test_ui__opened_then_stopped__hides_its_secret_and_clears_up(ui, tmp_path):
     crashed.parent.mkdir(parents=True)
     crashed.touch()
 
-    with ui_of(ui.home, ("--port", port), {**os.environ, "BROWSER": str(opener)}) as second:
+    with ui_of(launcher, ui.home, ("--port", port), {"BROWSER": opener}) as second:
         assert second.origin == f"http://127.0.0.1:{port}" and second.secret != ui.secret
         assert not crashed.exists()
         wait_until(opened.exists)
@@ -162,9 +161,8 @@ def test_ui__opened_then_stopped__hides_its_secret_and_clears_up(ui, tmp_path):
         assert f"url={second.address}" in redirect.read_text()
         assert stat.S_IMODE(redirect.stat().st_mode) == 0o600
 
-        second.process.send_signal(signal.SIGINT)
-        assert second.process.wait(60) == 0
-        assert second.process.stdout.read() == ""
+        done = second.process.stop(signal.SIGINT)
+        assert (done.code, done.out) == (0, f"{second.address}\n")
     assert second.secret not in second.log.read_text()
     running = str(urlsplit(ui.address).port)
     assert [folder.name for folder in (ui.home / "uploads").iterdir()] == [running]
