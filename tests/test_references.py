@@ -14,10 +14,11 @@ def anchors_of(page):
 
 
 def test_docs__every_link__leads_to_a_file_and_a_heading():
-    broken = []
+    broken, links = [], 0
     for page in [*DOCS.glob("*.md"), *DOCS.parent.glob("*.md")]:
         for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+            links += 1
             target = page.parent / name if name else page
             if not target.exists() or (anchor and anchor not in anchors_of(target)):
                 broken.append(f"{page.name}: {name}#{anchor}")
-    assert broken == []
+    assert links > 50 and broken == []

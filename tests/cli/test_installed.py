@@ -16,7 +16,9 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from geomarket.chain.types import Policy
+from geomarket.crypto.hashes import keccak
 from geomarket.local.processes import find_program
+from tools.solidity import shipped_sources
 
 from .people import ROOT, Spawned
 
@@ -130,6 +132,7 @@ def test_wheel__declares_every_package_that_it_imports(packed):
     declared = {canonicalize_name(name) for r in for_users for name in (r.name, *r.extras)}
 
     sources = packages_distributions()
+    assert {"click", "httpx"} <= imported
     assert not {
         module
         for module in imported - {"geomarket", *sys.stdlib_module_names}
@@ -137,11 +140,20 @@ def test_wheel__declares_every_package_that_it_imports(packed):
     }
 
 
-def test_wheel__holds_the_market_and_no_test_contract(packed):
-    compiled = packed["geomarket/chain/contracts.json"].decode()
-    sources = "".join(path.read_text() for path in (ROOT / "contracts" / "test").glob("*.sol"))
-    helpers = re.findall(r"^contract (\w+)", sources, re.M)
+def declared_in(sources):
+    text = "".join(path.read_text() for path in sources)
+    return set(re.findall(r"\b(?:function|event) (\w+)\(", text))
 
-    assert len(json.loads(compiled)["bytecode"]) > 10_000
-    assert helpers and not [name for name in helpers if name in compiled]
+
+def test_wheel__holds_the_market_and_no_test_contract(packed):
+    compiled = json.loads(packed["geomarket/chain/contracts.json"])
+    code = bytes.fromhex(compiled.pop("bytecode").removeprefix("0x"))
+    names = {entry.get("name") for abi in compiled.values() for entry in abi}
+    for_tests = declared_in(ROOT.glob("contracts/test/*.sol")) - declared_in(shipped_sources())
+
+    assert "makeOffer" in names and {"behave", "isPoint"} <= for_tests
+    assert names & for_tests == set()
+    assert keccak(b"register()")[:4] in code
+    assert keccak(b"behave(uint8,address,address)")[:4] not in code
+    assert keccak(b"isPoint(uint256)")[:4] not in code
     assert not [name for name in packed if name.endswith(".sol") or "/tests/" in f"/{name}"]

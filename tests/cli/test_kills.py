@@ -78,7 +78,8 @@ def test_sell__killed_at_each_step__lists_once_and_can_deliver(town, kills, issu
         wares[listing["id"]] = owner, file
 
     assert kills.covered("sending register", "storing", "writing state", "sending commit")
-    assert kills.covered("sending fund", "asking squares") == (issuer == "curator")
+    for effect in ("sending fund", "asking squares"):
+        assert kills.covered(effect) == (issuer == "curator")
     require_sellable(town, wares, place)
     curator("curator", "cash", "--all")
     fee = INDEXING_FEE * (issuer == "curator")

@@ -3,6 +3,7 @@
 import json
 import os
 import pty
+import re
 
 from geomarket.geo.tag import GeoTag
 from tests.cli.people import searching, selling
@@ -39,10 +40,12 @@ def test_p10_hide__then_restore_and_sell_a_ride__lists_nothing_in_the_zone(town)
 
     assert hidden.json["withdrawn"] == [early] and "Tokens still match" in hidden.err
     assert "Precision: 1 km. Time shown: day." in in_force and "Hidden zone home" in in_force
-    assert "16.3" not in (owner.folder / "backup.json").read_text()
+    backup = (owner.folder / "backup.json").read_text()
+    edge = re.search(r"[\w.]{7,}", json.dumps(owner.party().settings.read()["zones"]))[0]
+    assert edge not in backup and edge.encode().hex() not in backup
     assert sale.json["hidden"] > 0 and "in a square of 1.6 km by 1.2 km" in sale.err
     east = hidden.json["area"][2]
-    assert all(x["lon"] > east for x in restored("status")["listings"] if x["on_sale"])
+    assert min(x["lon"] for x in restored("status")["listings"] if x["on_sale"]) > east
     assert [x["on_sale"] for x in exposure["squares"]].count(0) == 1
     features = json.loads((restored.folder / "exposure.json").read_text())["features"]
     assert len(features) == len(exposure["squares"]) == len(sale.json["listed"]) + 1

@@ -53,7 +53,8 @@ def test_place__far_larger_than_its_namesakes__is_taken_and_they_are_named():
 def test_place__ambiguous_name__lists_candidates_that_can_be_typed_back(name):
     with pytest.raises(UnclearTownError, match="fits") as caught:
         parse_place(name)
-    for town in caught.value.candidates[:2]:
+    first, second, *_ = caught.value.candidates
+    for town in (first, second):
         assert town.with_position in str(caught.value)
         assert parse_place(str(town)).town == town
 

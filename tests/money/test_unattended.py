@@ -53,6 +53,12 @@ def blocks_while_it_waits(world, party):
     return party
 
 
+def assert_nothing_is_withdrawn(world, owner):
+    """A sync sends whatever was signed and is still in the outbox."""
+    owner.party.sync()
+    assert [batch.on_sale for batch in world.market.ledger.batches_of(owner.party.address)] == [1]
+
+
 @pytest.fixture
 def own_world(tmp_path):
     """On a chain that keeps its history, and whose price for gas may be spoilt."""
@@ -175,6 +181,7 @@ def test_p11_plan__price_rises_before_it_is_carried_out__signs_nothing(world):
     prices.append(4 * 10**9)
     with pytest.raises(GasPriceError):
         plan.carry_out()
+    assert_nothing_is_withdrawn(world, owner)
 
 
 def test_p11_plan__node_quotes_a_huge_price_from_the_start__signs_nothing(world):
@@ -184,6 +191,7 @@ def test_p11_plan__node_quotes_a_huge_price_from_the_start__signs_nothing(world)
     party = process(world, owner.party.folder, key, eth_gasPrice=lambda: {"result": hex(10**14)})
     with pytest.raises(GasPriceError, match="max_tip_gwei"):
         plan_withdrawal(party, ids).carry_out()
+    assert_nothing_is_withdrawn(world, owner)
 
 
 def test_p11_sell__another_machine_lists_while_this_one_asks__lists_once(world):

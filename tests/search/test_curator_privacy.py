@@ -81,7 +81,7 @@ def test_tiles_reply__order_of_tokens_and_references__does_not_follow_the_map():
 
     assert len(tokens) == len(exact_squares(GRID, AREA))
     assert tokens == sorted(tokens) == sorted(places, key=lambda token: places[token].start)
-    assert all(refs == sorted(refs) for refs in lists)
+    assert max(map(len, lists)) > 2 and all(refs == sorted(refs) for refs in lists)
 
 
 @both

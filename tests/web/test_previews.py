@@ -24,9 +24,10 @@ def decoded(shown):
 
 @pytest.mark.parametrize("form", ["JPEG", "PNG", "GIF", "WEBP", "HEIF"])
 def test_preview__raster_image__is_its_pixels_and_nothing_else(file, form):
-    Image.new("RGB", (1000, 50), "red").save(file, form, comment="<script>")
+    Image.new("RGB", (1000, 50), "red").save(file, form, comment="<script>", xmp=b"<script>")
     if form != "HEIF":
         file.write_bytes(file.read_bytes() + b"<script>")
+    assert b"<script>" in file.read_bytes()
     jpeg = decoded(preview(file))
     image = Image.open(io.BytesIO(jpeg))
     assert image.size == (800, 40)

@@ -31,6 +31,7 @@ def pairs(first, second):
 def everything_public(world):
     node, start = world.market.node, world.market.file.block
     public = [path.read_bytes() for path in (world.folder / "store").rglob("*") if path.is_file()]
+    assert public, "the store is not where it is looked for"
     for number in range(start, node.head().number + 1):
         for sent in node.request("eth_getBlockByNumber", hex(number), True)["transactions"]:
             public.append(bytes.fromhex(sent["input"][2:]))
