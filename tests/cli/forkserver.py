@@ -6,6 +6,7 @@ it says "ended PID CODE" of each.
 
 import gc
 import json
+import mimetypes
 import os
 import signal
 import sys
@@ -15,15 +16,19 @@ from importlib import import_module
 
 from geomarket.cli.main import geomarket, main
 
-# Only names that the releases have too, since this also runs their code.
+# What commands import only when they need it. This runs the releases too, which lack some.
 PRELOADED = (
-    "eth_abi",
-    "eth_account",
-    "httpcore",
-    "numpy",
-    "anyio._backends._asyncio",
-    "uvicorn.protocols.http.auto",
+    *("anyio._backends._asyncio", "encodings.idna", "httpcore", "importlib.readers", "numpy"),
+    *("eth_abi", "eth_account", "eth_hash.backends.pycryptodome"),
+    *("pydantic.v1", "uvicorn.protocols.http.auto"),
+    "geomarket.crypto.merkle",
     "geomarket.crypto.pairing",
+    "geomarket.local.dev",
+    "geomarket.readers.objects.details",
+    "geomarket.readers.tables.delimited",
+    "geomarket.search.authority.ibe",
+    "geomarket.search.authority.matching",
+    "geomarket.search.curator.tiles",
     "geomarket.services.app",
 )
 
@@ -82,9 +87,11 @@ def serve():
 if __name__ == "__main__":
     gc.disable()  # what is imported stays
     for module in PRELOADED:
-        import_module(module)
+        with suppress(ModuleNotFoundError):
+            import_module(module)
     for name in geomarket.list_commands(None):
         geomarket.get_command(None, name)
+    mimetypes.init()
     gc.freeze()  # or each child's collector would copy all of the memory
     gc.enable()
     serve()

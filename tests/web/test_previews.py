@@ -2,6 +2,7 @@ import base64
 import io
 
 import pillow_heif
+import pillow_heif
 import pytest
 from PIL import Image
 
@@ -24,8 +25,11 @@ def decoded(shown):
 
 @pytest.mark.parametrize("form", ["JPEG", "PNG", "GIF", "WEBP", "HEIF"])
 def test_preview__raster_image__is_its_pixels_and_nothing_else(file, form):
-    Image.new("RGB", (1000, 50), "red").save(file, form, comment="<script>", xmp=b"<script>")
-    if form != "HEIF":
+    picture = Image.new("RGB", (1000, 50), "red")
+    if form == "HEIF":
+        pillow_heif.from_pillow(picture).save(file, xmp=b"<script>")
+    else:
+        picture.save(file, form, comment="<script>")
         file.write_bytes(file.read_bytes() + b"<script>")
     assert b"<script>" in file.read_bytes()
     jpeg = decoded(preview(file))
