@@ -6,6 +6,7 @@ Version 2 only added tables, and made many of them on first use, so a file may l
 STATE = {
     2: "",
     3: """
+    CREATE TABLE IF NOT EXISTS batches (id BLOB PRIMARY KEY, fee_limit, voucher, findable INTEGER);
     CREATE TABLE IF NOT EXISTS handed_over (batch, approval, hosted, kept, checked);
     ALTER TABLE batches DROP COLUMN fee_limit;
     ALTER TABLE batches DROP COLUMN voucher;
@@ -18,6 +19,8 @@ STATE = {
         (SELECT approval, hosted, kept, checked FROM handed_over WHERE batch = id);
     DROP TABLE handed_over;
 
+    CREATE TABLE IF NOT EXISTS objects (batch BLOB, position INTEGER, name TEXT, tag BLOB,
+        sha256 BLOB, PRIMARY KEY (batch, position));
     CREATE TABLE IF NOT EXISTS object_notes (batch, slot, notes, path);
     ALTER TABLE objects RENAME COLUMN position TO slot;
     ALTER TABLE objects ADD COLUMN notes BLOB;

@@ -47,6 +47,12 @@ def test_state__of_each_release__ends_with_the_layout_of_a_new_one(tmp_path, ver
     assert state.rows("SELECT * FROM batches") == [(b"\1", 1, None, None, None, None)]
 
 
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("open_file", [open_state, open_cache])
+def test_file__whose_release_was_killed_before_it_made_a_table__opens(tmp_path, open_file, version):
+    assert layout(open_file(released(tmp_path / "file", version, ""))) == layout(open_file(None))
+
+
 def test_state__tables_that_version_3_joins__keep_each_value_with_its_row(tmp_path):
     rows = """
     INSERT INTO batches VALUES (x'01', '0', NULL, 1), (x'02', '0', NULL, 0);
