@@ -41,6 +41,7 @@ def read_paths(paths: Sequence[Path], options: ReadOptions) -> Iterator[Reading]
             reading = Reading(path, error=error.notice)
         except OSError as error:
             reading = Reading(path, error=Notice(f"it cannot be read: {error.strerror or error}"))
+        reading.note_doubtful_times()
         yield reading
 
 
@@ -64,6 +65,11 @@ def unknown_format(path: Path) -> NoPositionError:
 
 def _read(path: Path, form: Format, sidecars: Sequence[Path], options: ReadOptions) -> Reading:
     reading = Reading(path)
+    if path.stat().st_size == 0:
+        if not options.at:
+            raise InputError("the file is empty")
+        reading.note("it is empty, so it is passed over")
+        return reading
     try:
         metadata = read_content(reading, form, options)
     except NoPositionError as problem:
@@ -88,5 +94,5 @@ def _read_companion(path: Path, form: Format, has_subject: bool, options: ReadOp
             reading.points = [metadata.tag_at(metadata.position, options.zone), *metadata.places]
         reading.note("a sidecar is not sold by itself: sell the file that it describes")
     else:
-        reading.note(f"it is {form.name}, which is not sold by itself")
+        reading.note(f"it is {form.name}, which is not sold by itself, so it is passed over")
     return reading

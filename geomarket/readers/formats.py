@@ -23,6 +23,7 @@ from geomarket.readers.sniffing import (
     Test,
     by_name_only,
     json_with,
+    named,
     starts,
     text_with,
     xml,
@@ -80,7 +81,10 @@ _TIMELINE_KEY = (
 _TAKEOUT_KEY = r'(?s)^\{\s*"title".*"(photoTakenTime|geoData|albumData|access)"\s*:\s*[{"]'
 _COMMENTED_JSON = r'^((//|/\*|```).*\n\s*){1,20}(\[\s*)?\{\s*"'
 _NMEA_LINE = r"(?m)^\$[A-Z]{2}(RMC|GGA|GLL|GNS),"
-_SUBTITLE = r"^\d+\s+\d\d:\d\d:\d\d[,.]\d+ --> "
+_NMEA_AMID_FRAMES = rb".*?\$G[A-Z]{4},[ -~]{1,150}\*[0-9A-F]{2}\r\n(\xb5b|\xd3[\0-\3]|\xa0\xa2)"
+"""A sentence before a binary frame of u-blox, RTCM or SiRF."""
+_SUBTITLE = r"^\d+\s+(\d\d:\d\d:\d\d[,.]\d+ --> |(.*\n){0,3}.*\[latitude ?:)"
+_SYSTEM_FILE = r"(eh)?thumbs(_vista)?\.db|desktop\.ini|\.(ds_store|directory|localized|nomedia)|\.?picasa\.ini|icon\r|\._.*|~\$.*|\.~lock\..*"
 
 # fmt: off
 GPX = Format("GPX", Use.TEXT, xml("gpx"), ".gpx", "tracks.gpx:read_gpx", "application/gpx+xml")
@@ -93,6 +97,8 @@ PLAIN_TEXT = Format("text", Use.TEXT, by_name_only, "", "tables.table:read_text"
 UNKNOWN = Format("unknown", Use.DATA, by_name_only)
 
 FORMATS = [
+    Format("a system file", Use.COMPANION, named(_SYSTEM_FILE)),
+    Format("a system file", Use.COMPANION, starts(rb"\0\x05\x16\x07|\0\0\0\x01Bud1")),
     _media("a camera raw file", rb"II(RO|RS|U\0)|MMOR", "", "raw:read_tiff_like", "image/x-dcraw"),
     _media("a Fujifilm raw file", rb"FUJIFILMCCD-RAW", "", "raw:read_raf", "image/x-fuji-raf"),
     _media("a Canon raw file", rb"\0...ftypcrx ", ".cr3", "raw:read_cr3", "image/x-canon-cr3"),
@@ -130,6 +136,7 @@ FORMATS = [
     JSON._replace(matches=text_with(_COMMENTED_JSON)),  # malformed, and its reader says so
     Format("subtitles", Use.TEXT, text_with(_SUBTITLE), "", "media.subtitles:read_subtitles", "", "media.subtitles:read_sidecar"),
     Format("NMEA", Use.TEXT, text_with(_NMEA_LINE), ".nmea .nma", "tracks.nmea:read_nmea"),
+    Format("NMEA", Use.DATA, starts(_NMEA_AMID_FRAMES), "", "tracks.nmea:read_nmea"),
     TABLE,
 ]
 """The first that matches is taken."""
@@ -151,15 +158,15 @@ def sniff(path: Path, encoding: str | None = None) -> Format:
 
 
 def format_of(head: Head) -> Format:
-    named = FORMAT_OF_SUFFIX.get(head.path.suffix.lower())
+    by_name = FORMAT_OF_SUFFIX.get(head.path.suffix.lower())
     form = next((each for each in FORMATS if each.matches(head)), None)
-    if form is JSON and named is GEOJSON:
+    if form is JSON and by_name is GEOJSON:
         return GEOJSON
     if form:
         return form
-    if not head.is_text or (head.xml_root and not named):
+    if not head.is_text or (head.xml_root and not by_name):
         return UNKNOWN
-    return named if named and named.use is Use.TEXT else PLAIN_TEXT
+    return by_name if by_name and by_name.use is Use.TEXT else PLAIN_TEXT
 
 
 def media_type_of(path: Path, form: Format) -> str:

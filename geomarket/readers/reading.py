@@ -1,5 +1,6 @@
 """What was found in one file, and how it is cut into objects."""
 
+import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -22,6 +23,9 @@ from geomarket.readers.objects.parts import Part, Point, Track
 from geomarket.readers.text import quoted
 
 _POLAR = 60 * UNITS_PER_DEGREE
+_CLOCK_ERROR_MS = 600_000
+_ROLLED_OVER_MS = range(315_964_800_000, 1_167_609_600_000)
+"""From the start of GPS in 1980 to 2007."""
 
 
 class NoPositionError(InputError):
@@ -133,9 +137,9 @@ class Reading:
                 part = replace(part, table=name)
             self.add(part)
         reasons = member.skipped[:MAX_REASONS]
-        self.skipped_count += member.skipped_count - len(reasons)
         for notice in reasons:
             self.skip("", InputError(*named(notice)))
+        self._count_skipped(member.skipped_count - len(reasons))
         room = max(0, MAX_REASONS - len(self.notes))
         self.notes += map(named, member.notes[:room])
         self.has_unread_places |= member.has_unread_places
@@ -146,13 +150,24 @@ class Reading:
 
     def skip(self, where: str, why: InputError | str) -> None:
         notice = Notice(why) if isinstance(why, str) else why.notice
-        self.skipped_count += 1
         self._swapped += isinstance(why, SwappedError)
-        check_count(len(self.points) + self.skipped_count)
-        if self.skipped_count <= MAX_REASONS:
+        if self.skipped_count < MAX_REASONS:
             self.skipped.append(notice.about(where) if where else notice)
-        else:
+        self._count_skipped(1)
+
+    def _count_skipped(self, number: int) -> None:
+        self.skipped_count += number
+        check_count(len(self.points) + self.skipped_count)
+        if self.skipped_count > MAX_REASONS:
             self.skipped[MAX_REASONS:] = [Notice(f"and {self.skipped_count - MAX_REASONS} more")]
+
+    def note_doubtful_times(self) -> None:
+        latest = time.time() * 1000 + _CLOCK_ERROR_MS
+        if future := sum((tag.time_ms or 0) > latest for tag in self.points):
+            self.note(f"times in the future (check the device's clock and zone): {future:,}")
+        starts = (part.tags[0].time_ms or 0 for part in self._parts if isinstance(part, Track))
+        if any(start in _ROLLED_OVER_MS for start in starts):
+            self.note("its dates are before 2007: check them, as old receivers lose 1,024 weeks")
 
     def refuse_if_swapped(self, cure: Remedy | str, *, is_vouched_for: bool = False) -> None:
         """Where latitudes are beyond 90, those that are not cannot be trusted either.

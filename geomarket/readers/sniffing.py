@@ -81,5 +81,9 @@ def zip_holding(member: str) -> Test:
     return test
 
 
+def named(pattern: str) -> Test:
+    return lambda head: bool(re.fullmatch(pattern, head.path.name, re.IGNORECASE))
+
+
 def by_name_only(_: Head) -> bool:
     return False

@@ -1,7 +1,9 @@
 """The places that a row holds besides its own, such as the end of a trip or its route."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from itertools import product
 
 from geomarket.geo.tag import GeoTag
 from geomarket.notices import Notice
@@ -13,6 +15,8 @@ from geomarket.readers.values.degrees import position
 from geomarket.readers.values.mentions import places_in, places_in_polyline
 
 _SHORTEST_MENTION = len("POINT(1 2)")
+_FINE_NUMBER = re.compile(r"\s*[-+]?\d{1,3}[.,]\d{3,20}\s*")
+_MAX_FINE_COLUMNS = 16
 
 _Texts = Iterable[tuple[str, str]]
 """Cells with the names of their columns."""
@@ -27,17 +31,25 @@ class OtherPlaces:
         ]
         known = {*own, *(column for place in self._places for column in place.columns)}
         self._other_columns = [(name, i) for i, name in enumerate(header) if i not in known]
+        self._fine_columns = [
+            column
+            for _, column in self._other_columns
+            if any(_FINE_NUMBER.fullmatch(cell(row, column)) for row in sample)
+        ][:_MAX_FINE_COLUMNS]
+        self._in_header = [place for name in header for place in places_in(name, None)]
         self._rows = self._mentions = 0
 
     @property
     def are_named(self) -> bool:
-        return bool(self._places)
+        """Whether `of` needs the row, even if it is given its texts."""
+        return bool(self._places) or len(self._fine_columns) > 1
 
     def of(self, row: Row, own: GeoTag, texts: _Texts | None = None) -> list[GeoTag]:
         """`texts` stands in for the row's other cells, if the buyer gets more than those."""
         if texts is None:
             texts = ((name, cell(row, column)) for name, column in self._other_columns)
-        places = dict.fromkeys([*self._named(row), *self._mentioned(texts, own)])
+        in_columns = [*self._in_header, *self._named(row), *self._unnamed(row, own)]
+        places = dict.fromkeys([*in_columns, *self._mentioned(texts, own)])
         found = [other for other in places if are_apart(own, other)]
         if found:
             self._rows += 1
@@ -52,6 +64,19 @@ class OtherPlaces:
         for place in self._places:
             with suppress(NoPositionError):
                 yield position(*place.read(row))
+
+    def _unnamed(self, row: Row, own: GeoTag) -> Iterator[GeoTag]:
+        """Columns such as `home_x` and `home_y` are known by being close to the row's place."""
+        texts = (cell(row, column) for column in self._fine_columns)
+        numbers = [float(text.replace(",", ".")) for text in texts if _FINE_NUMBER.fullmatch(text)]
+        own_lat, own_lon = own.degrees
+        for (i, lat), (j, lon) in product(
+            [each for each in enumerate(numbers) if abs(each[1] - own_lat) < 1],
+            [each for each in enumerate(numbers) if abs(each[1] - own_lon) < 1],
+        ):
+            with suppress(NoPositionError):
+                if i != j:
+                    yield position(lat, lon)
 
     def _mentioned(self, texts: _Texts, own: GeoTag) -> Iterator[GeoTag]:
         for name, text in texts:

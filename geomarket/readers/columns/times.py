@@ -41,6 +41,7 @@ _OF_THE_RECORD = re.compile(
 )
 _OF_ITS_MAKING = re.compile("creat|added")
 """When the record was made, which is the time of the event only if nothing else is."""
+_OF_OTHER_NUMBERS = keys("id e7 lon lng longitude phone number serial code")
 _ZONE = keys("tz timezone zone utcoffset offset tzoffset offsettimeoriginal")
 _PARTS = [
     keys("year yr yyyy jahr"),
@@ -125,6 +126,7 @@ def _explain_none(
         name or str(column + 1)
         for column, name in enumerate(header)
         if any(":" in text and _is_time(text) for text in _texts((column,), first_rows))
+        or _counts_recent_seconds(name, _texts((column,), first_rows))
     ]
     dated = [header[i] or str(i + 1) for i in ranks if _holds_dates(i, first_rows)]
     plain = [
@@ -143,6 +145,14 @@ def _explain_none(
         cause = f"times are left empty, as {listed(plain)} cannot be read"
         notes.append(Notice(f"{cause}: write them with a date, as 2024-01-31T12:00:00Z"))
     return TimeColumns()
+
+
+def _counts_recent_seconds(name: str, texts: list[str]) -> bool:
+    """Whether a column holds only numbers that are times from 2001 to next year."""
+    years = range(2001, datetime.now(UTC).year + 2)
+    times = [parse_time(text) for text in texts if text]
+    is_other_number = _OF_OTHER_NUMBERS & {*words(name)}
+    return bool(times) and not is_other_number and all(t and t.year in years for t in times)
 
 
 def _may_be_time(text: str) -> bool:

@@ -4,18 +4,19 @@ from collections.abc import Callable, Mapping
 from statistics import fmean
 from typing import Any
 
+from geomarket.geo.tag import GeoTag
+from geomarket.readers.gis.geokeys import USER_DEFINED, own_projection, read_keys
 from geomarket.readers.media.metadata import Metadata
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import NoPositionError, UnreadPlacesError
 from geomarket.readers.values.degrees import position
-from geomarket.readers.values.systems import converter, unknown_system
+from geomarket.readers.values.systems import converter
 
 _WIDTH, _HEIGHT = 256, 257
-_PIXEL_SCALE, _TIE_POINTS, _MATRIX, _KEY_DIRECTORY = 33550, 33922, 34264, 34735
+_PIXEL_SCALE, _TIE_POINTS, _MATRIX = 33550, 33922, 34264
 _MODEL_KEY, _RASTER_KEY, _GEOGRAPHIC_KEY, _PROJECTED_KEY = 1024, 1025, 2048, 3072
 _GEOGRAPHIC_MODEL = 2
 _PIXEL_IS_POINT = 2
-_USER_DEFINED = 32767
 
 _Point = tuple[float, float]
 
@@ -23,30 +24,23 @@ _Point = tuple[float, float]
 def read_geotiff(tags: Mapping[int, Any], options: ReadOptions) -> Metadata:
     if _TIE_POINTS not in tags and _MATRIX not in tags:
         return Metadata()
-    keys = _keys(tags.get(_KEY_DIRECTORY, ()))
+    keys = read_keys(tags)
     is_geographic = keys.get(_MODEL_KEY) == _GEOGRAPHIC_MODEL
     code = keys.get(_GEOGRAPHIC_KEY if is_geographic else _PROJECTED_KEY, 0)
-    system = f"EPSG:{code}" if 0 < code < _USER_DEFINED else options.crs
+    system = f"EPSG:{code}" if 0 < code < USER_DEFINED else options.crs
     try:
-        if system is None:
-            raise unknown_system("its coordinates")
-        convert = converter(system)
+        convert, notes = (converter(system), []) if system else own_projection(keys)
         outline = _outline(tags, keys.get(_RASTER_KEY) == _PIXEL_IS_POINT)
         centre = fmean(x for x, _ in outline), fmean(y for _, y in outline)
         found, *corners = (_on_earth(convert, point) for point in (centre, *outline))
         return Metadata(
-            position(*found),
+            GeoTag.from_degrees(*found),  # which is 0,0 for a map of the world
+            notes=notes,
             other_places=[position(*corner) for corner in corners if any(corner)],
         )
     except NoPositionError as problem:
         cause, remedy = problem.notice.about("it is a GeoTIFF")
         return Metadata(problem=UnreadPlacesError(cause, remedy))
-
-
-def _keys(directory: Any) -> dict[int, int]:
-    """After a header, each key has an id, the tag that holds its value or 0, a count, a value."""
-    entries = [directory[start : start + 4] for start in range(4, len(directory) - 3, 4)]
-    return {name: value for name, tag, _, value in entries if tag == 0}
 
 
 def _outline(tags: Mapping[int, Any], is_point: bool) -> list[_Point]:
@@ -62,7 +56,8 @@ def _outline(tags: Mapping[int, Any], is_point: bool) -> list[_Point]:
         return list(zip(ties[3::6], ties[4::6], strict=False))
     column, row, _, x, y = ties[:5]
     east, south = tags[_PIXEL_SCALE][:2]
-    return [(x + (c - column) * east, y - (r - row) * south) for c, r in pixels]
+    # GDAL takes a picture to be north-up whatever the sign of its scale, and so do its users.
+    return [(x + (c - column) * east, y - (r - row) * abs(south)) for c, r in pixels]
 
 
 def _on_earth(convert: Callable[[float, float], _Point], point: _Point) -> _Point:

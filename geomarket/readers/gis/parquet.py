@@ -34,15 +34,19 @@ def read_parquet(reading: Reading, options: ReadOptions) -> None:
             "the Parquet file is damaged or cut short: export it again"
         ) from None
     column = str(geo.get("primary_column", "geometry"))
-    if not any(isinstance(record.get(column), bytes) for record in records):
+    described = as_object(as_object(geo.get("columns")).get(column))
+    kind = str(described.get("encoding", "WKB"))
+    if kind == "WKB" and not any(isinstance(record.get(column), bytes) for record in records):
         read_objects(reading, options, plain(records))
         return
     features = []
     for record in records:
-        geometry = from_wkb(record.pop(column))
+        shape = record.pop(column, None)
+        is_native = isinstance(shape, dict | list)
+        geometry = {"type": kind, "coordinates": _native(shape)} if is_native else from_wkb(shape)
         record.pop("bbox", None)
         features.append({"geometry": geometry, "properties": plain(record)})
-    system = _system(as_object(as_object(geo.get("columns")).get(column))) if geo else None
+    system = _system(described) if geo else None
     read_features(reading, options, features, system or given_datum(options))
 
 
@@ -68,6 +72,13 @@ def _records(source: Any, reading: Reading) -> list[Object]:
         reading.allowance.spend(batch.nbytes)
         records += batch.cast(schema, safe=False).to_pylist()
     return records
+
+
+def _native(shape: Any) -> Any:
+    """GeoParquet 1.1 may keep a point as x, y and z, and other shapes as lists of those."""
+    if isinstance(shape, list):
+        return [_native(each) for each in shape]
+    return [plain(shape[axis]) for axis in "xyz" if axis in as_object(shape)]
 
 
 def _system(column: Object) -> str | None:

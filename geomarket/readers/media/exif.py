@@ -13,6 +13,7 @@ from PIL.ExifTags import GPS, IFD, Base
 from geomarket.geo.tag import GeoTag
 from geomarket.notices import Notice
 from geomarket.readers.limits import MAX_METADATA_BYTES
+from geomarket.readers.media.beside import with_embedded, with_mentions, with_places
 from geomarket.readers.media.metadata import Metadata, in_datum
 from geomarket.readers.reading import NoPositionError
 from geomarket.readers.values.degrees import Axis, position, sexagesimal, signed
@@ -22,6 +23,10 @@ from geomarket.readers.values.zones import parse_zone
 _Tags = dict[int, Any]
 # A receiver with no fix reports the first day of Unix or of GPS time.
 _FIRST_GPS_YEAR = 1981
+_CAPTIONS = (
+    *(Base.ImageDescription, Base.DocumentName, Base.Artist, Base.Copyright),
+    *(Base.XPTitle, Base.XPComment, Base.XPKeywords, Base.XPSubject),
+)
 
 
 class Rationed:
@@ -51,7 +56,15 @@ def read_tiff(file: IO[bytes]) -> tuple[Metadata, bytes | None]:
         camera = exif.get_ifd(IFD.Exif)
     packet = exif.get(Base.XMLPacket)
     packet = packet.encode("latin-1") if isinstance(packet, str) else packet
-    return of_directories(gps, camera), packet if isinstance(packet, bytes) else None
+    metadata = of_directories(gps, camera)
+    with suppress(ValueError, OverflowError, OSError, LookupError, TypeError):
+        if offset := exif.get_ifd(IFD.IFD1).get(IFD.GPSInfo):  # of the thumbnail
+            thumbnail = Image.Exif()
+            thumbnail.endian, thumbnail.bigtiff = exif.endian, exif.bigtiff
+            thumbnail.load_from_fp(cast(IO[bytes], Rationed(file)), offset)
+            metadata = with_embedded(metadata, of_directories(dict(thumbnail), {}))
+    metadata = with_mentions(metadata, (_words(exif.get(tag)) for tag in _CAPTIONS))
+    return metadata, packet if isinstance(packet, bytes) else None
 
 
 def first_directory(file: IO[bytes]) -> Image.Exif:
@@ -68,21 +81,34 @@ def first_directory(file: IO[bytes]) -> Image.Exif:
 
 
 def of_directories(gps: _Tags, camera: _Tags) -> Metadata:
-    metadata = Metadata(gps_time=_gps_time(gps), camera_time=_camera_time(camera))
+    metadata = _own(gps, Metadata(gps_time=_gps_time(gps), camera_time=_camera_time(camera)))
+    try:
+        destination = _position(gps, GPS.GPSDestLatitude, GPS.GPSDestLongitude)
+        metadata = with_places(metadata, [destination])
+    except NoPositionError:
+        metadata = metadata.over(_unread(gps, GPS.GPSDestLatitude, GPS.GPSDestLongitude))
+    texts = camera.get(Base.UserComment), gps.get(GPS.GPSAreaInformation)
+    return with_mentions(metadata, map(_words, texts))
+
+
+def _own(gps: _Tags, metadata: Metadata) -> Metadata:
     if GPS.GPSLatitude not in gps and GPS.GPSLongitude not in gps:
         return metadata
     try:
         found = _position(gps, GPS.GPSLatitude, GPS.GPSLongitude)
     except NoPositionError as problem:
-        return replace(metadata, problem=problem)
+        unread = _unread(gps, GPS.GPSLatitude, GPS.GPSLongitude)
+        return replace(metadata, problem=problem).over(unread)
     metadata = metadata.over(in_datum(found, _text(gps.get(GPS.GPSMapDatum))))
-    with suppress(NoPositionError):
-        destination = _position(gps, GPS.GPSDestLatitude, GPS.GPSDestLongitude)
-        metadata = metadata.over(Metadata(destination)) if metadata.position else metadata
     if _text(gps.get(GPS.GPSStatus)).upper() == "V":  # some drones mark good photos so
         void = Notice("the camera marked its position as void: check that it is right")
         metadata = metadata.over(Metadata(notes=[void]))
     return metadata
+
+
+def _unread(gps: _Tags, *tags: int) -> Metadata:
+    """Angles that make no position, as for want of a hemisphere, still tell a buyer the place."""
+    return Metadata(has_unread_places=all(any(_numbers(gps.get(tag))) for tag in tags))
 
 
 def _position(gps: _Tags, lat_tag: int, lon_tag: int) -> GeoTag:
@@ -133,6 +159,13 @@ def _numbers(value: object) -> list[float]:
     except (TypeError, ValueError, ZeroDivisionError):
         return []
     return numbers if all(map(math.isfinite, numbers)) else []
+
+
+def _words(value: object) -> str:
+    """The digits and signs of a text in Latin-1, UTF-8 or UTF-16."""
+    if isinstance(value, bytes):
+        value = value.decode("latin-1")
+    return value.replace("\0", "").replace("\xc2", "") if isinstance(value, str) else ""
 
 
 def _text(value: object) -> str:

@@ -4,6 +4,7 @@ import struct
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
 
 from geomarket.geo.tag import GeoTag
 from geomarket.readers.reading import NoPositionError
@@ -14,17 +15,30 @@ _HEADER = struct.Struct(">4scBH")
 """A key, a type, the size of one value, and how many there are."""
 _GPS5 = struct.Struct(">ii12x")
 """Latitude and longitude, then the altitude and two speeds."""
-_GPS9 = struct.Struct(">ii12xii2xH")
+_GPS9 = struct.Struct(">ii12xiiHH")
 """The same, then days since 2000, the time of day, the precision and the fix."""
 _GPS9_EPOCH = datetime(2000, 1, 1, tzinfo=UTC)
 _NO_FIX = 0
+_WORST_DILUTION = 2000
+"""Of the precision, in hundredths. A fix beyond it can be anywhere."""
+_OF_DRONES = {b"GLPI", b"GPRI"}
 
 _Stream = dict[bytes, tuple[bytes, bytes]]
 """The type and the data of each key."""
 
 
-def read_gpmf(sample: bytes) -> Iterator[GeoTag]:
-    """Raises struct.error, ValueError, LookupError or ArithmeticError if it is damaged."""
+_Values = Iterator[tuple[float, float, datetime | None, bool]]
+
+
+class Sighting(NamedTuple):
+    """A place that a receiver reported, and whether it had a good fix."""
+
+    tag: GeoTag
+    is_locked: bool
+
+
+def read_gpmf(sample: bytes) -> Iterator[Sighting]:
+    """Raises struct.error, ValueError, LookupError or ArithmeticError if it cannot be read."""
     streams = [
         {key: (kind, data) for key, kind, data in _entries(stream)}
         for device_key, _, device in _entries(sample)
@@ -33,10 +47,13 @@ def read_gpmf(sample: bytes) -> Iterator[GeoTag]:
     ]
     # A HERO11 writes both forms.
     newer = [stream for stream in streams if b"GPS9" in stream]
-    for stream in newer or [stream for stream in streams if b"GPS5" in stream]:
-        for lat, lon, time in _gps9(stream) if newer else _gps5(stream):
+    located = newer or [stream for stream in streams if b"GPS5" in stream]
+    if not located and any(_OF_DRONES & stream.keys() for stream in streams):
+        raise ValueError("only a drone's own stream holds its track")
+    for stream in located:
+        for lat, lon, time, is_locked in _gps9(stream) if newer else _gps5(stream):
             with suppress(NoPositionError):
-                yield stamped(position(lat, lon), time)
+                yield Sighting(stamped(position(lat, lon), time), is_locked)
 
 
 def _entries(data: bytes) -> Iterator[tuple[bytes, bytes, bytes]]:
@@ -55,9 +72,13 @@ def _scales(stream: _Stream) -> list[int]:
     return scales * 9 if len(scales) == 1 else scales
 
 
-def _gps5(stream: _Stream) -> Iterator[tuple[float, float, datetime | None]]:
-    if b"GPSF" in stream and int.from_bytes(stream[b"GPSF"][1]) == _NO_FIX:
-        return
+def _is_locked(fix: int, dilution: int) -> bool:
+    return fix != _NO_FIX and dilution <= _WORST_DILUTION
+
+
+def _gps5(stream: _Stream) -> _Values:
+    numbers = {key: int.from_bytes(stream[key][1]) for key in (b"GPSF", b"GPSP") if key in stream}
+    is_locked = _is_locked(numbers.get(b"GPSF", 3), numbers.get(b"GPSP", 0))
     scales, start = _scales(stream), None
     with suppress(KeyError, ValueError):
         text = stream[b"GPSU"][1].decode()
@@ -65,12 +86,13 @@ def _gps5(stream: _Stream) -> Iterator[tuple[float, float, datetime | None]]:
     values = list(_GPS5.iter_unpack(stream[b"GPS5"][1]))
     for index, (lat, lon) in enumerate(values):
         time = start + timedelta(seconds=index / len(values)) if start else None
-        yield lat / scales[0], lon / scales[1], time
+        yield lat / scales[0], lon / scales[1], time, is_locked
 
 
-def _gps9(stream: _Stream) -> Iterator[tuple[float, float, datetime | None]]:
+def _gps9(stream: _Stream) -> _Values:
     scales = _scales(stream)
-    for lat, lon, days, seconds, fix in _GPS9.iter_unpack(stream[b"GPS9"][1]):
-        if fix != _NO_FIX:
+    for lat, lon, days, seconds, dilution, fix in _GPS9.iter_unpack(stream[b"GPS9"][1]):
+        time = None
+        if is_locked := _is_locked(fix, dilution):
             time = _GPS9_EPOCH + timedelta(days=days / scales[5], seconds=seconds / scales[6])
-            yield lat / scales[0], lon / scales[1], time
+        yield lat / scales[0], lon / scales[1], time, is_locked

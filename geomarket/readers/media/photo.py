@@ -1,11 +1,14 @@
 """Finds the EXIF and XMP of a photo. No pixel is decoded, and only a HEIC file is loaded."""
 
+import io
 import os
+import re
 import struct
 import warnings
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import islice
 from pathlib import Path
 from typing import IO, cast
 
@@ -13,6 +16,7 @@ from PIL.JpegImagePlugin import JpegImageFile
 
 from geomarket.readers.gis.geotiff import read_geotiff
 from geomarket.readers.limits import MAX_CHUNKS, MAX_HEIF_BYTES, MAX_METADATA_BYTES, MIB
+from geomarket.readers.media.beside import with_embedded
 from geomarket.readers.media.exif import Rationed, first_directory, read_block, read_tiff
 from geomarket.readers.media.metadata import Metadata, read_bounded
 from geomarket.readers.media.xmp import read_packet
@@ -27,14 +31,18 @@ DAMAGE = (
     *(OSError, SyntaxError, ValueError, EOFError, RuntimeError, LookupError, TypeError),
     *(ArithmeticError, struct.error, zlib.error),
 )
+_EMBEDDED_EXIF = re.compile(rb"Exif\0\0(?:II\*\0|MM\0\*)")
+_EMBEDDED_VIDEO = re.compile(rb"ftyp(?:isom|iso\d|mp4\d|qt  )")
+_MAX_EMBEDDED = 8
+_SEARCHED_BYTES = 32 * MIB
 _PNG_XMP = b"XML:com.adobe.xmp"
 _PNG_HEX_EXIF = (b"Raw profile type exif", b"Raw profile type APP1")
 _PNG_HEX_XMP = b"Raw profile type xmp"
 
 
-def read_jpeg(reading: Reading, _: ReadOptions) -> Metadata:
+def read_jpeg(reading: Reading, options: ReadOptions) -> Metadata:
     with opened(reading.path, "JPEG") as file:
-        return of_blocks(*jpeg_blocks(file))
+        return _with_embedded_files(of_blocks(*jpeg_blocks(file)), file, options)
 
 
 def read_png(reading: Reading, _: ReadOptions) -> Metadata:
@@ -47,9 +55,9 @@ def read_webp(reading: Reading, _: ReadOptions) -> Metadata:
         return of_blocks(*_webp(file))
 
 
-def read_heif(reading: Reading, _: ReadOptions) -> Metadata:
+def read_heif(reading: Reading, options: ReadOptions) -> Metadata:
     with opened(reading.path, "HEIC") as file:
-        return of_blocks(*_heif(file))
+        return _with_embedded_files(of_blocks(*_heif(file)), file, options)
 
 
 def read_tiff_file(reading: Reading, options: ReadOptions) -> Metadata:
@@ -76,6 +84,26 @@ def opened(path: Path, name: str) -> Iterator[IO[bytes]]:
 def of_blocks(exif: bytes | None, xmp: bytes | None) -> Metadata:
     metadata, inner = read_block(exif) if exif else (Metadata(), None)
     return metadata.over(read_packet(xmp or inner))
+
+
+def _with_embedded_files(metadata: Metadata, file: IO[bytes], options: ReadOptions) -> Metadata:
+    """Thumbnails, further pictures and the video of a motion photo have metadata of their own."""
+    file.seek(0)
+    data = file.read(min(os.fstat(file.fileno()).st_size, _SEARCHED_BYTES))
+    blocks = list(islice(_EMBEDDED_EXIF.finditer(data), _MAX_EMBEDDED))
+    for block in blocks if len(blocks) > 1 else ():  # a lone one is the photo's own
+        with suppress(*DAMAGE):
+            inner, _ = read_block(data[block.start() : block.start() + MIB])
+            metadata = with_embedded(metadata, inner)
+    if video := _EMBEDDED_VIDEO.search(data, 16):
+        from geomarket.readers.media.video import read_movie
+
+        try:
+            inner = read_movie(io.BytesIO(data[video.start() - 4 :]), options)
+        except UnrecognisedError:
+            inner = Metadata(has_unread_places=True)
+        metadata = with_embedded(metadata, inner)
+    return metadata
 
 
 def jpeg_blocks(file: IO[bytes]) -> _Blocks:

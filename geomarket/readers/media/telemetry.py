@@ -1,5 +1,6 @@
 """The track that an action camera, a drone or a dashcam records inside a video."""
 
+import re
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -8,8 +9,9 @@ from itertools import islice, pairwise, repeat
 
 from geomarket.geo.tag import GeoTag
 from geomarket.readers.limits import MAX_METADATA_BYTES, MAX_POINTS, MAX_TELEMETRY_BYTES, MIB
+from geomarket.readers.media.beside import with_places
 from geomarket.readers.media.boxes import Box, Boxes
-from geomarket.readers.media.gopro import read_gpmf
+from geomarket.readers.media.gopro import Sighting, read_gpmf
 from geomarket.readers.media.metadata import Metadata, of_track
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import NoPositionError
@@ -24,6 +26,7 @@ _DASHCAM_BOXES = (b"gps ", b"gps0", b"gpsa", b"GPS ", b"gdat", b"nbmt")
 _INSTA360_END = b"8db42d694ccc418790edff439fe026bf"
 _GPS_EPOCH = datetime(1980, 1, 6, tzinfo=UTC)
 _LEAP_SECONDS = 18
+_VOID_WITH_A_PLACE = re.compile(r",V,\d{3}|,[EW],0,")
 _UNREAD = Metadata(has_unread_places=True)
 
 
@@ -31,8 +34,11 @@ class _TooMuchError(Exception):
     """A track has more samples than are read."""
 
 
-def read_telemetry(boxes: Boxes, options: ReadOptions) -> Metadata:
+def read_telemetry(boxes: Boxes, free_space: str, options: ReadOptions) -> Metadata:
+    """Some dashcams log NMEA sentences in what the format takes for free space."""
     metadata = _UNREAD if _has_makers_log(boxes) else Metadata()
+    if "$G" in free_space:
+        metadata = metadata.over(_from_nmea(free_space))
     samples = _Samples(boxes)
     for table in boxes.find(boxes.whole, b"moov", b"trak", b"mdia", b"minf", b"stbl"):
         description = next((boxes.head(box, 4096) for box in boxes.find(table, b"stsd")), b"")
@@ -104,22 +110,22 @@ class _Samples:
 
 
 def _from_gpmf(samples: Iterator[bytes], _: ReadOptions) -> Metadata:
-    return _of_limited(tag for sample in samples for tag in read_gpmf(sample))
+    return _of_limited(fix for sample in samples for fix in read_gpmf(sample))
 
 
 def _from_camm(samples: Iterator[bytes], _: ReadOptions) -> Metadata:
     return _of_limited(filter(None, map(_camm_fix, samples)))
 
 
-def _camm_fix(sample: bytes) -> GeoTag | None:
+def _camm_fix(sample: bytes) -> Sighting | None:
     """Google's camera motion format. Type 5 is a position, and type 6 adds time and fix."""
     (kind,) = struct.unpack_from("<2xH", sample)
     with suppress(NoPositionError):
         if kind == 5:
-            return position(*struct.unpack_from("<4xdd", sample))
+            return Sighting(position(*struct.unpack_from("<4xdd", sample)), is_locked=True)
         if kind == 6:
             seconds, fix, lat, lon = struct.unpack_from("<4xdidd", sample)
-            return stamped(position(lat, lon), _camm_time(seconds)) if fix >= 2 else None
+            return Sighting(stamped(position(lat, lon), _camm_time(seconds)), is_locked=fix >= 2)
     return None
 
 
@@ -134,19 +140,28 @@ def _camm_time(seconds: float) -> datetime | None:
 def _from_text(samples: Iterator[bytes], options: ReadOptions) -> Metadata:
     """Subtitles, which hold a drone's flight or a dashcam's NMEA sentences."""
     from geomarket.readers.media.subtitles import of_cues
-    from geomarket.readers.tracks.nmea import fixes_in
     from geomarket.readers.whole import holds_signs_of_places
 
     cues = [sample[2:].decode("latin-1") for sample in samples]
     text = "\n".join(cues)
     flight = of_cues(cues, options)
-    found = flight if flight.track else of_track([fix.tag for fix in fixes_in(text).fixes])
+    found = flight if flight.track else _from_nmea(text)
     return _UNREAD if not found.track and holds_signs_of_places(text) else found
 
 
-def _of_limited(tags: Iterator[GeoTag]) -> Metadata:
-    track = list(islice(tags, MAX_POINTS))
-    return of_track(track).over(Metadata(has_unread_places=len(track) == MAX_POINTS))
+def _from_nmea(text: str) -> Metadata:
+    from geomarket.readers.tracks.nmea import fixes_in
+
+    found = of_track([fix.tag for fix in fixes_in(text).fixes])
+    return found.over(_UNREAD) if _VOID_WITH_A_PLACE.search(text) else found
+
+
+def _of_limited(sightings: Iterator[Sighting]) -> Metadata:
+    """Until it has a lock, a receiver repeats where it last had one, or guesses."""
+    found = list(islice(sightings, MAX_POINTS))
+    metadata = of_track([tag for tag, is_locked in found if is_locked])
+    stale = dict.fromkeys(GeoTag(tag.lat, tag.lon) for tag, is_locked in found if not is_locked)
+    return with_places(metadata, stale).over(Metadata(has_unread_places=len(found) == MAX_POINTS))
 
 
 _READERS: dict[bytes, Callable[[Iterator[bytes], ReadOptions], Metadata]] = {

@@ -4,10 +4,14 @@ import io
 import re
 import struct
 from datetime import UTC, datetime, timedelta
+from typing import IO
 from xml.etree.ElementTree import ParseError
 
 from pymediainfo import MediaInfo
 
+from geomarket.geo.tag import GeoTag
+from geomarket.readers.limits import MIB
+from geomarket.readers.media.beside import with_places
 from geomarket.readers.media.boxes import Boxes, movie_header
 from geomarket.readers.media.metadata import Metadata, read_bounded
 from geomarket.readers.media.telemetry import read_telemetry
@@ -26,21 +30,48 @@ _HEADER_SECONDS = range(2_500_000_000, 6_000_000_000)
 # Version, flags and language; a name in UTF-16 or UTF-8; a role; longitude and latitude.
 _LOCI = re.compile(rb".{6}(?:\xfe\xff(?:..)*?\0\0|[^\0]*\0).(.{8})", re.DOTALL)
 _FIXED_POINT = 1 << 16
+_ISO_6709 = re.compile(r"[-+]\d{1,6}\.\d{1,20}[-+]\d{1,7}\.\d{1,20}")
+_MAX_TAGS = 1000
+_MAX_FREE_BYTES = 4 * MIB
 
 
 def read_video(reading: Reading, options: ReadOptions) -> Metadata:
     with reading.path.open("rb") as file:
-        boxes = Boxes(file)
-        header = bytearray()
-        for movie in boxes.find(boxes.whole, b"moov"):
-            for box in boxes.inside(movie):
-                if box.name in (b"mvhd", b"udta", b"meta"):
-                    header += _box(box.name, read_bounded(file, box.size, spent=len(header)))
-        if not header:
-            raise UnreadPlacesError("the video is damaged or cut short: repair it")
-        metadata = _from_tags(bytes(header)).over(_beyond_mediainfo(boxes))
-        metadata = metadata.over(read_telemetry(boxes, options))
-        return metadata.over(_header_time(boxes, is_android=_ANDROID in header))
+        return read_movie(file, options)
+
+
+def read_movie(file: IO[bytes], options: ReadOptions) -> Metadata:
+    boxes = Boxes(file)
+    header = bytearray()
+    for movie in boxes.find(boxes.whole, b"moov"):
+        for box in boxes.inside(movie):
+            if box.name in (b"mvhd", b"udta", b"meta"):
+                header += _box(box.name, read_bounded(file, box.size, spent=len(header)))
+    if not header:
+        raise UnreadPlacesError("the video is damaged or cut short: repair it")
+    spare = _free_space(boxes)
+    metadata = _from_tags(bytes(header)).over(_beyond_mediainfo(boxes))
+    metadata = metadata.over(read_telemetry(boxes, spare, options))
+    # A program that moves a video may leave the old tag, in another box or in free space.
+    tags = _ISO_6709.findall(header.decode("latin-1") + spare)
+    metadata = with_places(metadata, map(_tagged_place, tags[:_MAX_TAGS]))
+    return metadata.over(_header_time(boxes, is_android=_ANDROID in header))
+
+
+def _free_space(boxes: Boxes) -> str:
+    data = bytearray()
+    for parent in (boxes.whole, *boxes.find(boxes.whole, b"moov")):
+        for box in boxes.inside(parent):
+            if box.name in (b"free", b"skip"):
+                data += boxes.head(box, _MAX_FREE_BYTES - len(data))
+    return data.decode("latin-1")
+
+
+def _tagged_place(text: str) -> GeoTag | None:
+    try:
+        return position(*parse_pair(text, "latitude"))
+    except NoPositionError:
+        return None
 
 
 def _beyond_mediainfo(boxes: Boxes) -> Metadata:

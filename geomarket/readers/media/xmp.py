@@ -1,13 +1,18 @@
 """XMP, in a sidecar or inside a photo or video."""
 
+import re
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
+from xml.etree.ElementTree import Element
 
 from geomarket.errors import InputError
+from geomarket.geo.tag import GeoTag
 from geomarket.readers.limits import MAX_METADATA_BYTES
 from geomarket.readers.markup import local_name, parse_xml
+from geomarket.readers.media.beside import with_mentions, with_places
 from geomarket.readers.media.metadata import Metadata, in_datum
 from geomarket.readers.options import ReadOptions
 from geomarket.readers.reading import NoPositionError, Reading, UnrecognisedError
@@ -20,6 +25,8 @@ XMP_UUID = bytes.fromhex("be7acfcb97a942e89c71999491e3afac")
 
 _RDF = "{http://www.w3.org/1999/02/22-rdf-syntax-ns#}"
 _CAMERA_TIMES = ("datetimeoriginal", "datecreated", "createdate")
+_CAPTIONS = ("description", "title", "subject", "usercomment", "headline", "location", "notes")
+_LATITUDE = re.compile(r"(.*?)lat(itude)?")
 
 
 def read_xmp(reading: Reading, options: ReadOptions) -> Metadata:
@@ -43,7 +50,32 @@ def read_packet(packet: bytes | None) -> Metadata:
 
 
 def _read(text: str) -> Metadata:
-    values = _properties(text)
+    root = parse_xml(text)
+    metadata = _own(_properties(*next(root.iter(f"{_RDF}RDF"), ())))
+    structures = [_properties(each) for each in root.iter() if len(each) or each.attrib]
+    metadata = with_places(metadata, (place for each in structures for place in _places(each)))
+    captions = [values.get(name, "") for values in structures for name in _CAPTIONS]
+    return with_mentions(metadata, [*captions, *_listed_captions(root)])
+
+
+def _listed_captions(root: Element) -> Iterator[str]:
+    """Those that are given once for each language, or as a list of keywords."""
+    for element in root.iter():
+        if local_name(element.tag) in _CAPTIONS and not element.tag.startswith(_RDF):
+            yield from (item.text or "" for item in element.iterfind(f"*/{_RDF}li"))
+
+
+def _places(values: dict[str, str]) -> Iterator[GeoTag]:
+    """Such as where it was made, what it shows, or what a drone aimed at."""
+    for name, lat in values.items():
+        if match := _LATITUDE.fullmatch(name):
+            endings = ("longitude", "longtitude", "lon")
+            lon = next(filter(None, (values.get(match[1] + each) for each in endings)), "")
+            with suppress(NoPositionError):
+                yield position(_angle(lat, "latitude", values), _angle(lon, "longitude", values))
+
+
+def _own(values: dict[str, str]) -> Metadata:
     metadata = Metadata(gps_time=_gps_time(values))
     for name in _CAMERA_TIMES:
         metadata = metadata.over(Metadata(camera_time=parse_time(values.get(name, ""))))
@@ -58,10 +90,10 @@ def _read(text: str) -> Metadata:
     return metadata.over(in_datum(found, values.get("gpsmapdatum", "")))
 
 
-def _properties(text: str) -> dict[str, str]:
-    """Those of the file itself. Nested ones describe other things, such as a place shown."""
+def _properties(*descriptions: Element) -> dict[str, str]:
+    """Not the nested ones, which describe other things, such as a place shown."""
     values: dict[str, str] = {}
-    for description in next(parse_xml(text).iter(f"{_RDF}RDF"), ()):
+    for description in descriptions:
         children = [(child.tag, child.text or "") for child in description]
         for name, value in (*description.attrib.items(), *children):
             if value.strip() and (local_name(name) not in values or "/exif/" in name):

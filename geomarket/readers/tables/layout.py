@@ -45,7 +45,13 @@ def find_layout(text: str, options: ReadOptions) -> Layout:
     heads = {each: _head(text, each) for each in (declared[1] if declared else _SEPARATORS)}
     # The separator that gives the most even table is tried first.
     heads = dict(sorted(heads.items(), key=lambda item: -_evenness(*item)))
-    return _layout(heads, options, MAX_TITLE_ROWS)
+    try:
+        return _layout(heads, options, MAX_TITLE_ROWS)
+    except UnrecognisedError:
+        lines = text[:MIB].splitlines()[:MAX_TITLE_ROWS]
+        if any(line.count(each) >= MAX_COLUMNS for line in lines for each in heads if each != " "):
+            raise UnrecognisedError(f"it is over the limit of {MAX_COLUMNS:,} columns") from None
+        raise
 
 
 def layout_of_rows(table: Iterable[Row], options: ReadOptions, has_header: bool) -> Layout:

@@ -22,6 +22,9 @@ def read_kml(reading: Reading, options: ReadOptions) -> None:
     features = list(_features(root, ""))
     if any(local_name(each.tag) == "networklink" for each in root.iter()):
         reading.note("it links to other files, which are not opened: export it with its places")
+    lists = (feature["properties"].get("coordTimes") for feature in features)
+    if gaps := sum("" in times for each in lists if isinstance(each, list) for times in each):
+        reading.note(f"lines with times only at some points, such as their ends: {gaps:,}")
     read_features(reading, options, features)
 
 
@@ -49,11 +52,21 @@ def _feature(placemark: Element, time: str) -> Object:
         "geometry": {"type": "GeometryCollection", "geometries": [shape for shape, _ in shapes]},
         "properties": properties,
     }
+    span = next(_children(placemark, "timespan"), None)
+    if span is not None and len(shapes) == 1:
+        _time_the_ends(*shapes[0], span)
     if time:
         properties["time"] = time
     if any(times for _, times in shapes):
         properties["coordTimes"] = [times for _, times in shapes]
     return feature
+
+
+def _time_the_ends(shape: Object, times: list[str], span: Element) -> None:
+    """Gives a line with no times those of its TimeSpan. When it passed between is not known."""
+    between = len(shape["coordinates"]) - 2
+    if shape["type"] == "LineString" and not times and between >= 0:
+        times += [_text(span, "begin"), *[""] * between, _text(span, "end")]
 
 
 def _shapes(parent: Element) -> Iterator[tuple[Object, list[str]]]:

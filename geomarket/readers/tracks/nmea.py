@@ -22,7 +22,6 @@ _FIELDS = {"RMC": 12, "GGA": 15, "GLL": 7, "GNS": 13, "ZDA": 7}
 _DAMAGE = (NMEAMessageError, NMEAParseError, NMEATypeError, ValueError, LookupError, TypeError)
 _METRES_A_SECOND_PER_KNOT = 1852 / 3600
 _HALF_A_DAY = timedelta(hours=12)
-_FIRST_YEAR_AFTER_ROLLOVER = 2007
 
 
 @dataclass(slots=True)
@@ -46,7 +45,9 @@ class Log:
 
 
 def read_nmea(reading: Reading, options: ReadOptions) -> None:
-    log = fixes_in(decode_head(read_bytes(reading.path), options.encoding))
+    data = read_bytes(reading.path)
+    # The zeros of binary frames between the sentences could be taken for UTF-16.
+    log = fixes_in(data.decode("latin-1") if b"$G" in data else decode_head(data, options.encoding))
     add_track(reading, log.fixes)
     if log.void:
         reading.note(f"points for which the receiver had no fix are left out: {log.void:,}")
@@ -54,8 +55,6 @@ def read_nmea(reading: Reading, options: ReadOptions) -> None:
         reading.note(f"sentences that are damaged are left out: {log.damaged:,}")
     if log.fixes and log.fixes[0].tag.iso_time is None:
         reading.note("times are left empty, as no sentence gives the date: log RMC or ZDA too")
-    elif log.fixes and int(str(log.fixes[0].tag.iso_time)[:4]) < _FIRST_YEAR_AFTER_ROLLOVER:
-        reading.note("its dates are before 2007: check them, as old receivers lose 1,024 weeks")
 
 
 def fixes_in(text: str) -> Log:
@@ -86,20 +85,30 @@ def _add_sentence(moments: list[_Moment], match: re.Match[str]) -> None:
     place = None
     if kind in _LATITUDE_FIELD and not is_void:
         lat, north, lon, east = fields[_LATITUDE_FIELD[kind] :][:4]
+        if kind == "GNS" and not (lat or lon):  # it only counts the satellites of one system
+            return
         place = position(
             parse_angle(_padded(lat, 4), "latitude", north or "?"),
             parse_angle(_padded(lon, 5), "longitude", east or "?"),
         )
-    clock = values.get("time") or None
-    if not moments or clock is None or moments[-1].clock != clock:
-        moments.append(_Moment(clock))
-    moment = moments[-1]
+    moment = _moment_at(values.get("time") or None, moments)
     if kind == "ZDA":
         moment.day = date(values["year"], values["month"], values["day"])
     moment.day = moment.day or values.get("date") or None
     moment.place = moment.place or place
     moment.is_void |= is_void
     moment.values |= {name: values[name] for name in ("alt", "spd", "cog") if name in values}
+
+
+def _moment_at(clock: time | None, moments: list[_Moment]) -> _Moment:
+    """A ZDA has the time at which it was sent, and may stand between the sentences of one fix."""
+    for moment in reversed(moments[-2:]):
+        if clock is not None and moment.clock == clock:
+            return moment
+        if moment.place or moment.is_void:
+            break
+    moments.append(_Moment(clock))
+    return moments[-1]
 
 
 def _is_void(values: dict[str, Any]) -> bool:
@@ -114,13 +123,20 @@ def _padded(angle: str, digits: int) -> str:
 
 
 def _times(moments: list[_Moment]) -> list[datetime | None]:
+    """Backwards and forwards from the first moment that has a date."""
+    for first, moment in enumerate(moments):
+        if moment.day and moment.clock and not moment.is_void:
+            dated = datetime.combine(moment.day, moment.clock, UTC)
+            before = _times_from(dated, moments[:first][::-1])
+            return before[::-1] + _times_from(dated, moments[first:])
+    return [None] * len(moments)
+
+
+def _times_from(neighbour: datetime, moments: list[_Moment]) -> list[datetime | None]:
     """A moment with no date of its own takes the day that puts it nearest to its neighbour."""
-    valid = (moment for moment in moments if not moment.is_void)
-    dated = (datetime.combine(m.day, m.clock, UTC) for m in valid if m.day and m.clock)
-    neighbour = next(dated, None)
     times: list[datetime | None] = []
     for moment in moments:
-        if moment.clock is None or neighbour is None or moment.is_void:
+        if moment.clock is None or moment.is_void:
             times.append(None)
             continue
         when = datetime.combine(moment.day or neighbour.date(), moment.clock, UTC)

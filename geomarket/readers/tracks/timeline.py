@@ -28,7 +28,11 @@ _E7_NAMES = (("latitudeE7", "longitudeE7"), ("latE7", "lngE7"))
 def read_timeline(reading: Reading, options: ReadOptions) -> None:
     clock = Clock(options)
     tags: dict[GeoTag, None] = {}
+    guessed = 0
     for count, entry in enumerate(list_entries(reading, options), 1):
+        trip = as_object(as_object(entry).get("activitySegment"))
+        guessed += len(as_list(as_object(trip.get("waypointPath")).get("waypoints")))
+        guessed += len(as_list(as_object(trip.get("transitPath")).get("transitStops")))
         for place, time in _sightings(as_object(entry)):
             if place is None:
                 continue
@@ -41,6 +45,8 @@ def read_timeline(reading: Reading, options: ReadOptions) -> None:
     in_order = sorted(tags, key=lambda tag: tag.time_ms or 0)
     add_track(reading, [Fix(tag) for tag in in_order])
     reading.notes += clock.notes
+    if guessed:
+        reading.note(f"waypoints and stops of routes have no time, and are left out: {guessed:,}")
 
 
 def _sightings(entry: Object) -> Iterator[_Sighting]:

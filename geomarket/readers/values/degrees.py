@@ -52,7 +52,8 @@ def position(lat: float, lon: float) -> GeoTag:
             raise SwappedError(f"{cause} (is it the longitude?)")
         raise NoPositionError(cause)
     if abs(lon) > 180:
-        raise NoPositionError("the longitude is outside -180 to 180 degrees")
+        cure = " (if it counts on to 360, subtract 360 from those over 180)" * (0 < lon <= 360)
+        raise NoPositionError(f"the longitude is outside -180 to 180 degrees{cure}")
     if lat == lon == 0:
         raise NoPositionError("the position is 0,0, which devices write when they have no fix")
     return GeoTag.from_degrees(lat, lon)

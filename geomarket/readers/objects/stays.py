@@ -1,0 +1,110 @@
+"""Keeps a thing that stands still in one square, though its GPS noise crosses the square's edge.
+
+Listed in both, the share of its readings in each would give its distance from the edge.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
+
+from geomarket.geo.box import METRES_PER_UNIT, wrap_lon
+from geomarket.geo.tag import UNITS_PER_DEGREE, GeoTag
+from geomarket.readers.columns.names import key, keys
+
+REACH_M = 100
+"""No reading is listed in a square that is farther than this from the start of its stay."""
+
+_NOISE_M = 50
+_MAX_STRAYS = 3
+_LONG_MS = 3_600_000
+_BAND = round(REACH_M / METRES_PER_UNIT)
+_DEVICE_COLUMNS = frozenset(
+    device + ending
+    for device in keys("sensor station device node logger tracker site unit monitor buoy")
+    for ending in ("", "id", "name", "number", "no", "serial", "code")
+)
+
+
+class Stays:
+    """Where things have stood so far, so that a later file or stay gets the same square."""
+
+    def __init__(self, listed: Iterable[GeoTag] = ()) -> None:
+        """`listed` are the geo-tags that are on sale already."""
+        self._by_latitude: dict[int, dict[GeoTag, None]] = defaultdict(dict)
+        for tag in listed:
+            self._remember(tag)
+
+    def settle(
+        self, tags: Sequence[GeoTag], square_of: Callable[[GeoTag], Hashable]
+    ) -> list[GeoTag]:
+        """For each reading of one thing, in order, the geo-tag under which it is listed.
+
+        One that strayed over an edge keeps its time, and gets the stay's first place in its square.
+        """
+        settled = list(tags)
+        for stay in _stays(tags):
+            squares = {index: square_of(tags[index]) for index in stay}
+            square = self._square_for(tags[stay[0]], {*squares.values()}, square_of)
+            inside = [index for index in stay if squares[index] == square]
+            anchor = tags[inside[0]]
+            self._remember(anchor)
+            # What crosses the edge as it arrives or leaves has really moved.
+            first = 0 if stay[0] == 0 else inside[0]
+            last = stay[-1] if stay[-1] >= len(tags) - 2 else inside[-1]
+            for index in stay:
+                if first <= index <= last and squares[index] != square:
+                    settled[index] = GeoTag(anchor.lat, anchor.lon, tags[index].time_ms)
+        return settled
+
+    def _square_for(
+        self, start: GeoTag, touched: set[Hashable], square_of: Callable[[GeoTag], Hashable]
+    ) -> Hashable:
+        """That of the nearest earlier stay, or of the first reading, so a log can grow."""
+        band = start.lat // _BAND
+        bands = (band - 1, band, band + 1) if len(touched) > 1 else ()
+        near = [
+            each
+            for number in bands
+            for each in self._by_latitude.get(number, ())
+            if _metres(start, each) <= REACH_M and square_of(each) in touched
+        ]
+        return square_of(min(near, key=lambda each: _metres(start, each), default=start))
+
+    def _remember(self, tag: GeoTag) -> None:
+        self._by_latitude[tag.lat // _BAND][GeoTag(tag.lat, tag.lon)] = None
+
+
+def device_columns(cells: Mapping[str, str]) -> list[str]:
+    """Those that tell apart the things whose readings share a table."""
+    return [name for name in cells if key(name) in _DEVICE_COLUMNS]
+
+
+def _stays(tags: Sequence[GeoTag]) -> Iterator[list[int]]:
+    """Each run of readings that keep close to its first. A few may stray in between."""
+    start = 0
+    while start < len(tags):
+        close = [start]
+        for index in range(start + 1, len(tags)):
+            if index - close[-1] > _MAX_STRAYS + 1:
+                break
+            if _metres(tags[start], tags[index]) <= _NOISE_M:
+                close.append(index)
+        if len(close) > 1 and _stands_still([tags[index] for index in close]):
+            run = range(start, close[-1] + 1)
+            yield [index for index in run if _metres(tags[start], tags[index]) <= REACH_M]
+        start = close[-1] + 1
+
+
+def _stands_still(tags: Sequence[GeoTag]) -> bool:
+    """It takes long, or goes to and fro. What merely passes through does neither."""
+    first, last = tags[0].time_ms, tags[-1].time_ms
+    if first is not None and last is not None and abs(last - first) >= _LONG_MS:
+        return True
+    way = sum(_metres(one, other) for one, other in pairwise(tags))
+    return way >= 2 * max(_metres(tags[0], each) for each in tags)
+
+
+def _metres(one: GeoTag, other: GeoTag) -> float:
+    east = wrap_lon(other.lon - one.lon) * math.cos(math.radians(one.lat / UNITS_PER_DEGREE))
+    return math.hypot(east, other.lat - one.lat) * METRES_PER_UNIT
