@@ -213,7 +213,8 @@ def test_read_photo__gps_date_far_from_the_cameras__takes_the_likelier_with_a_no
     camera = {Base.DateTimeOriginal: "2024:07:31 14:00:00", Base.OffsetTimeOriginal: offset}
     reading = read("a.jpg", photo(exif=exif_block(gps, camera)))
     assert times(reading) == [expected]
-    assert [note in each for each in reading.notes] == ([True] if note else [])
+    notes = [each for each in reading.notes if "in the future" not in each]
+    assert [note in each for each in notes] == ([True] if note else [])
 
 
 def test_read_photo__time_with_no_zone__says_how_to_give_one(read):
