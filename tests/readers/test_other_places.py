@@ -127,6 +127,7 @@ def test_cut__file_that_holds_a_hidden_place__says_so_and_is_kept_out(
         ("a.json", '{"lat": 46.948, "lon": 7.4474, "v": [47.301, 8.501, 1, 2, 3]}', False),
         ("a.json", '{\n"a": 47.301,\n"b": 8.501\n}', False),
         ("a.csv", "a,n,b\n47.301,3,8.501\n", False),
+        ("a.csv", "a;n;b\n47,301;3;8,501\n", False),
         ("a.csv", "a,b\n473010000,85010000\n", False),
         ("a.csv", "a,b\n1,N47 18 E8 30\n", False),
         ("a.csv", f"a,b\n1,{'QUJD' * 20}\n", False),
@@ -137,7 +138,7 @@ def test_cut__file_that_holds_a_hidden_place__says_so_and_is_kept_out(
         ("a.jpg", photo(), False),
         ("a.zip", made.zipped({"a.csv": "time,ppm\n10:00,415\n"}), False),
     ],
-    ids=range(15),
+    ids=range(16),
 )
 def test_objects__file_sold_whole__is_read_whole_only_if_no_part_could_be_a_place(
     read, name, content, is_read_whole

@@ -29,7 +29,7 @@ _SEXAGESIMAL = re.compile(
     )
 )
 _MAY_BE_SEXAGESIMAL = re.compile(r"[°\u00ba\u02daNS]")
-_TIGHT_GAP = re.compile(r"[\s,;/|]{0,4}|%2C|!4d|\W{1,5}m?(lo?ng?|longitude)\W{1,4}", re.IGNORECASE)
+_TIGHT_GAP = re.compile(r"""(?i)[\s,;/|"']{0,5}|%2C|!4d|\W{1,5}m?(lo?ng?|longitude)\W{1,4}""")
 _LOOSE_GAP = re.compile(r"\D{0,30}")
 _NUMBER = r'"?(-?\d{1,3}(?:\.\d{1,20})?)(?!\d)'
 _NAMED = re.compile(
