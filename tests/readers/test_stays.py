@@ -105,6 +105,11 @@ def test_cut__stray_readings__do_not_end_the_stay(read):
     )
 
 
+def test_cut__sensor_whose_error_drifts_far_after_a_while__keeps_its_square(read):
+    metres = [(north, 500) for north in (5, 0, -20, -60, -70, -80, -75, -65, -30, 4, -55)]
+    assert set(squares(read("a", as_log(stops(metres))).cut(GRID, choices()))) == {(50, 1050)}
+
+
 def test_cut__log_with_its_newest_row_first__keeps_its_square(read):
     log = stops([(5, 500), (-5, 500), (4, 500), (-3, 500)])
     assert set(squares(read("a", as_log(log[::-1])).cut(GRID, choices()))) == {(50, 1050)}

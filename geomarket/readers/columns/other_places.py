@@ -17,6 +17,7 @@ from geomarket.readers.values.mentions import places_in, places_in_polyline
 _SHORTEST_MENTION = len("POINT(1 2)")
 _FINE_NUMBER = re.compile(r"\s*[-+]?\d{1,3}[.,]\d{3,20}\s*")
 _MAX_FINE_COLUMNS = 16
+_MAX_SPREAD = 5
 
 _Texts = Iterable[tuple[str, str]]
 """Cells with the names of their columns."""
@@ -31,11 +32,8 @@ class OtherPlaces:
         ]
         known = {*own, *(column for place in self._places for column in place.columns)}
         self._other_columns = [(name, i) for i, name in enumerate(header) if i not in known]
-        self._fine_columns = [
-            column
-            for _, column in self._other_columns
-            if any(_FINE_NUMBER.fullmatch(cell(row, column)) for row in sample)
-        ][:_MAX_FINE_COLUMNS]
+        fine = [column for _, column in self._other_columns if _may_hold_degrees(sample, column)]
+        self._fine_columns = fine[:_MAX_FINE_COLUMNS]
         self._in_header = [place for name in header for place in places_in(name, None)]
         self._rows = self._mentions = 0
 
@@ -67,8 +65,7 @@ class OtherPlaces:
 
     def _unnamed(self, row: Row, own: GeoTag) -> Iterator[GeoTag]:
         """Columns such as `home_x` and `home_y` are known by being close to the row's place."""
-        texts = (cell(row, column) for column in self._fine_columns)
-        numbers = [float(text.replace(",", ".")) for text in texts if _FINE_NUMBER.fullmatch(text)]
+        numbers = _fine_numbers(cell(row, column) for column in self._fine_columns)
         own_lat, own_lon = own.degrees
         for (i, lat), (j, lon) in product(
             [each for each in enumerate(numbers) if abs(each[1] - own_lat) < 1],
@@ -87,3 +84,14 @@ class OtherPlaces:
             self._mentions += len(places)
             check_count(self._mentions)
             yield from places
+
+
+def _may_hold_degrees(sample: Sequence[Row], column: int) -> bool:
+    """A measurement that ranges widely would now and then pass for a place nearby."""
+    numbers = sorted(_fine_numbers(cell(row, column) for row in sample))
+    quarter = len(numbers) // 4
+    return bool(numbers) and numbers[-1 - quarter] - numbers[quarter] < _MAX_SPREAD
+
+
+def _fine_numbers(texts: Iterable[str]) -> list[float]:
+    return [float(text.replace(",", ".")) for text in texts if _FINE_NUMBER.fullmatch(text)]

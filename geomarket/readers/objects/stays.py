@@ -17,11 +17,14 @@ REACH_M = 100
 
 _NOISE_M = 50
 _MAX_STRAYS = 3
+_SETTLED_MS = 600_000
 _LONG_MS = 3_600_000
 _BAND = round(REACH_M / METRES_PER_UNIT)
 _DEVICE_COLUMNS = frozenset(
     device + ending
-    for device in keys("sensor station device node logger tracker site unit monitor buoy")
+    for device in keys(
+        "sensor station device node logger tracker site unit monitor buoy user vehicle"
+    )
     for ending in ("", "id", "name", "number", "no", "serial", "code")
 )
 
@@ -88,21 +91,25 @@ def _stays(tags: Sequence[GeoTag]) -> Iterator[list[int]]:
         for index in range(start + 1, len(tags)):
             if index - close[-1] > _MAX_STRAYS + 1:
                 break
-            if _metres(tags[start], tags[index]) <= _NOISE_M:
+            has_settled = _span_ms(tags[start], tags[close[-1]]) >= _SETTLED_MS
+            if _metres(tags[start], tags[index]) <= (REACH_M if has_settled else _NOISE_M):
                 close.append(index)
-        if len(close) > 1 and _stands_still([tags[index] for index in close]):
-            run = range(start, close[-1] + 1)
+        run = range(start, close[-1] + 1)
+        if len(close) > max(1, len(run) * 2 / 3) and _stands_still([tags[i] for i in close]):
             yield [index for index in run if _metres(tags[start], tags[index]) <= REACH_M]
         start = close[-1] + 1
 
 
 def _stands_still(tags: Sequence[GeoTag]) -> bool:
     """It takes long, or goes to and fro. What merely passes through does neither."""
-    first, last = tags[0].time_ms, tags[-1].time_ms
-    if first is not None and last is not None and abs(last - first) >= _LONG_MS:
+    if _span_ms(tags[0], tags[-1]) >= _LONG_MS:
         return True
     way = sum(_metres(one, other) for one, other in pairwise(tags))
     return way >= 2 * max(_metres(tags[0], each) for each in tags)
+
+
+def _span_ms(one: GeoTag, other: GeoTag) -> int:
+    return 0 if one.time_ms is None or other.time_ms is None else abs(other.time_ms - one.time_ms)
 
 
 def _metres(one: GeoTag, other: GeoTag) -> float:
