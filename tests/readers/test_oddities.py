@@ -107,6 +107,12 @@ def test_read_nmea__binary_frames_between_the_sentences__are_passed_over(read):
     assert places(read("a.ubx", log)) == RIDE
 
 
+@pytest.mark.parametrize("line_end", ["\n", " \r\n", "\r"])
+def test_read_subtitles__with_no_cue_times__give_the_track(read, line_end):
+    lines = [line for line in made.subtitles().splitlines() if "-->" not in line]
+    assert places(read("a.srt", line_end.join(lines))) == RIDE
+
+
 def test_read_kml__line_with_a_time_span__has_times_at_its_ends(read):
     span = f"<TimeSpan><begin>{TIMES[0]}</begin><end>{TIMES[2]}</end></TimeSpan>"
     line = " ".join(f"{lon},{lat}" for lat, lon, _ in STOPS)

@@ -22,6 +22,7 @@ _MAX_CANDIDATES = 24
 _MAX_NAME = 100
 _ROWS_TRIED = 10
 _CLOCK_ONLY = re.compile(r"\D{0,3}\d\d?:\d\d(:[\d.,]+)?\D{0,6}([+-][\d:]+)?")
+_THOUSANDS = re.compile(r"[^\w:-](?=\d{3}\b)")
 _MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?$")
 _TIME = keys(
     "time timestamp datetime date day ts tst t dt when epoch unix unixtime utc gmt "
@@ -148,11 +149,11 @@ def _explain_none(
 
 
 def _counts_recent_seconds(name: str, texts: list[str]) -> bool:
-    """Whether a column holds only numbers that are times from 2001 to next year."""
+    """Whether a column mostly holds numbers that are times from 2001 to next year."""
     years = range(2001, datetime.now(UTC).year + 2)
-    times = [parse_time(text) for text in texts if text]
-    is_other_number = _OF_OTHER_NUMBERS & {*words(name)}
-    return bool(times) and not is_other_number and all(t and t.year in years for t in times)
+    times = [parse_time(_THOUSANDS.sub("", text)) for text in texts if text]
+    recent = sum(time.year in years for time in times if time)
+    return recent > len(times) / 2 and not _OF_OTHER_NUMBERS & {*words(name)}
 
 
 def _may_be_time(text: str) -> bool:

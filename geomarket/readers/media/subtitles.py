@@ -20,7 +20,7 @@ _NUMBER = r"([-+]?\d{1,5}(?:\.\d{1,20})?)"
 _NAMED = re.compile(rf"\[latitude ?: ?{_NUMBER} ?\] ?\[longt?itude ?: ?{_NUMBER}")
 _PAIR = re.compile(rf"\b(?:GPS|RTK) ?\( ?{_NUMBER}, ?{_NUMBER}(, ?[-\d.]{{1,12}}M)?")
 _HOME = re.compile(rf"\bHOME ?\( ?{_NUMBER}, ?{_NUMBER}")
-_CUE_NUMBER = re.compile(r"^\d+\r?$", re.MULTILINE)
+_CUE_NUMBER = re.compile(r"(?<![^\r\n])\d+[ \t]*(?![^\r\n])")
 _ALTITUDE = re.compile(rf"\b(?:abs_alt|altitude) ?: ?{_NUMBER}")
 _TIME = re.compile(r"(\d{4})[-.](\d\d?)[-.](\d\d?) (\d\d?:\d\d:\d\d)(?:[.,](\d{3}))?")
 

@@ -91,18 +91,18 @@ def _paired(text: str, angles: list[_Angle], near: GeoTag | None) -> Iterator[Ge
 
 
 def _readings(text: str, one: _Angle, other: _Angle, near: GeoTag | None) -> list[GeoTag]:
+    gap = text[one.end : other.start]
+    is_tight = _TIGHT_GAP.fullmatch(gap)
+    if not (is_tight or _LOOSE_GAP.fullmatch(gap)):
+        return []
     orders = [
         (lat.degrees, lon.degrees)
         for lat, lon in ((one, other), (other, one))
         if lat.axis != "longitude" and lon.axis != "latitude"
     ]
-    tags, gap = _valid(orders), text[one.end : other.start]
+    tags = _valid(orders)
     close = [tag for tag in tags if _is_near(tag, near)]
-    if _TIGHT_GAP.fullmatch(gap):
-        return close or tags
-    if _LOOSE_GAP.fullmatch(gap):
-        return tags if one.axis and other.axis else close
-    return []
+    return close or (tags if is_tight or (one.axis and other.axis) else [])
 
 
 def places_in_polyline(text: str, near: GeoTag) -> list[GeoTag]:
