@@ -25,14 +25,18 @@ class GeoObject:
     """Where else a file that is sold whole, or a row, says that its owner has been."""
     has_unread_places: bool = False
     """Whether it seems to hold places that could not be read."""
+    is_read_whole: bool = False
+    """Whether a reader has been through all of it, and so knows every place that it holds."""
     has_own_position: bool = False
     """Whether a file that is sold whole says where it is, and was not placed by hand."""
     points: Sequence[GeoTag] = field(default=(), repr=False)
     """Every position in a piece of a track or a table of grouped rows, in order."""
     source: bytes = field(default=b"", repr=False)
     """The SHA-256 of the file that the object was cut from."""
+    padding: int = field(default=0, repr=False)
+    """How many empty lines follow a `content` of bytes in what is sold."""
 
     def open(self) -> BinaryIO:
         if isinstance(self.content, bytes):
-            return io.BytesIO(self.content)
+            return io.BytesIO(self.content + b"\n" * self.padding)
         return self.content.open("rb")

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from geomarket.errors import InputError
 from geomarket.notices import Notice, Remedy, count, give
-from geomarket.readers.formats import Format, Use, media_type_of
-from geomarket.readers.media.metadata import Metadata, metres_between
+from geomarket.readers.formats import GPX, JSON, TABLE, Format, Use, media_type_of
+from geomarket.readers.media.metadata import Metadata, are_apart, metres_between
 from geomarket.readers.media.sidecars import read_sidecar
 from geomarket.readers.objects.parts import WholeFile
 from geomarket.readers.options import ReadOptions
@@ -18,7 +18,8 @@ from geomarket.readers.reading import (
     UnreadPlacesError,
     UnrecognisedError,
 )
-from geomarket.readers.text import decode_head
+from geomarket.readers.text import decode, decode_head
+from geomarket.readers.values.mentions import places_in
 
 _PLACE_IT = give("at", purpose="to sell the whole file as one object")
 _PLACE_IT_ALL = give("at", purpose="to sell the whole file and show buyers every place in it")
@@ -39,6 +40,8 @@ _SIGNS_OF_PLACES = re.compile(
     rf"(?<![\d.]){_DEGREES}°?[NS]?[\s,;]{{1,4}}{_DEGREES}"
     r"|\$G[A-Z](RMC|GGA|GLL),|\nB\d{13}[NS]\d{8}[EW]|(POINT|LINESTRING) ?Z?M? ?\("
     r"|\d\.\d+°, ?-?\d|geo:-?\d|<gml:|\x9a\x66MDPM"
+    # The position in any other sentence like NMEA's, such as a waypoint or a radiation reading.
+    r"|\d{3}\.\d+,[NS],\d{3,5}\.\d+,[EW]"
     # Areas in WKT and KML, degrees and minutes, and the JSON of ArcGIS.
     r"|POLYGON ?Z?M? ?\(\(|<LatLon(Alt)?Box|spatialReference"
     r"|\b[NS] ?\d\d?[° ] ?\d\d?\.\d+'?[\s,;]{1,4}[EW] ?\d"
@@ -46,6 +49,10 @@ _SIGNS_OF_PLACES = re.compile(
     # Columns named x and y. With a z, they are more often those of a motion sensor.
     r"|(?i:(^|[\n,;\t])\"?x\"?[,;\t]\"?y\b(?!\"?[,;\t]\"?z\b))"
 )
+_MAX_READ_WHOLE = 8 << 20
+_LIKE_A_COORDINATE = re.compile(r"(?<![\d:.])(?:\d+\.\d{3,}|\d{6,})")
+_UNIX_TIME = re.compile(r"1\d{9}(\d{3})*(\.\d+)?")
+_ENCODED = re.compile(r"[A-Za-z0-9+/?-~]{40}")
 
 
 def place_whole(
@@ -60,7 +67,7 @@ def place_whole(
         metadata = _with_sidecar(metadata, sidecar, options, reading.notes)
     position = metadata.position or options.at
     if position is None:
-        _refuse(reading, metadata)
+        _refuse(reading, metadata, is_photo=form.media_type.startswith("image/"))
         reading.notes += metadata.notes
         return reading
 
@@ -71,6 +78,7 @@ def place_whole(
         media_type=media_type_of(path, form),
         other_places=others,
         has_unread_places=metadata.has_unread_places,
+        is_read_whole=_is_read_whole(path, form, metadata, options),
         has_own_position=metadata.position is not None,
     )
     reading.add(whole)
@@ -94,6 +102,32 @@ def seems_to_hold_places(path: Path) -> bool:
     return any(holds_signs_of_places(text.replace(_DEGREE_IN_UTF8, "°")) for text in texts)
 
 
+def _is_read_whole(path: Path, form: Format, metadata: Metadata, options: ReadOptions) -> bool:
+    """Only text in which nothing could be a place that is not known, whatever its name."""
+    is_too_large = path.stat().st_size > _MAX_READ_WHOLE
+    if metadata.has_unread_places or is_too_large or form not in (TABLE, JSON, GPX):
+        return False
+    try:
+        text = decode(path.read_bytes(), options.encoding)
+    except InputError:
+        return False
+    known = [metadata.position, *metadata.places] if metadata.position else []
+    has_signs = _NAME_OF_A_CODE.search(text) if known else holds_signs_of_places(text)
+    if has_signs or _ENCODED.search(text) or "\0" in text:
+        return False
+    mentioned = places_in(text, metadata.position)
+    if any(all(are_apart(each, own) for own in known) for each in mentioned):
+        return False
+    degrees = {abs(angle) for each in known for angle in each.degrees}
+    for record in text.splitlines() if form is TABLE else text.split("}"):
+        if ";" in record or "\t" in record:  # it may have decimal commas
+            record = record.replace(",", ".")
+        numbers = [n for n in _LIKE_A_COORDINATE.findall(record) if not _UNIX_TIME.fullmatch(n)]
+        if sum(round(float(n), 7) not in degrees for n in numbers) > 1:
+            return False
+    return True
+
+
 def holds_signs_of_places(text: str) -> bool:
     if _SIGNS_OF_PLACES.search(text):
         return True
@@ -105,7 +139,7 @@ def holds_signs_of_places(text: str) -> bool:
     return bool(name and _FINE_NUMBER.search(text, name.start()))
 
 
-def _refuse(reading: Reading, metadata: Metadata) -> None:
+def _refuse(reading: Reading, metadata: Metadata, is_photo: bool) -> None:
     problem = metadata.problem or NoPositionError("it has no position")
     cause, remedy = problem.notice
     gives_away = metadata.has_unread_places or metadata.places
@@ -113,6 +147,8 @@ def _refuse(reading: Reading, metadata: Metadata) -> None:
         remedy = _or_else(remedy, _PLACE_IT_ALL if gives_away else _PLACE_IT)
     elif not gives_away:
         remedy = _PLACE_IT
+    elif is_photo and ": " not in cause:
+        remedy = _PLACE_IT_ALL
     elif ": " not in cause:
         cause += ", but it seems to hold places: export them as CSV, GeoJSON or GPX"
     if isinstance(problem, UnrecognisedError):

@@ -11,6 +11,7 @@ from geomarket.errors import InputError
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.notices import Notice, change
+from geomarket.readers.objects.stays import Stays
 
 Group = Literal["hour", "day", "week", "month", "all"]
 GROUPS: tuple[Group, ...] = get_args(Group)
@@ -30,6 +31,8 @@ class Choices:
     """Those of `Cut.fingerprints` that are on sale already, by their index."""
     now_ms: int | None = None
     """Grouped rows are held back until their period has ended."""
+    stays: Stays = field(default_factory=Stays)
+    """Shared by the files of a sale. It is used only with `square_of`."""
 
     def __post_init__(self) -> None:
         if self.group not in (None, *GROUPS):

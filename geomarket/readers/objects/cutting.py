@@ -15,6 +15,7 @@ from geomarket.readers.columns.names import listed
 from geomarket.readers.objects import fingerprints, rows
 from geomarket.readers.objects.choices import Choices, Cut, Group, Reason
 from geomarket.readers.objects.parts import Part, Point, Track, WholeFile
+from geomarket.readers.objects.stays import device_columns
 from geomarket.readers.tracks.measurements import bare_tag, is_running
 
 _MAX_STEM = 50
@@ -24,11 +25,12 @@ def cut(paths: Sequence[Path], parts: Sequence[Part], grid: Grid, choices: Choic
     """`paths` are the file, and any others that hold part of its data."""
     is_whole = all(isinstance(part, WholeFile) for part in parts)
     cutter = _Cutter(paths[0], b"" if is_whole else file_hash(*paths), grid, choices)
-    for part in parts:
+    listed_at = cutter.settle_rows(parts)
+    for at, part in enumerate(parts):
         if isinstance(part, WholeFile):
             cutter.add_file(part)
         elif isinstance(part, Point):
-            cutter.add_point(part)
+            cutter.add_point(part, listed_at.get(at, part.tag))
         else:
             cutter.add_track(part)
     return cutter.finish()
@@ -62,6 +64,21 @@ class _Cutter:
         self._seen = Counter[bytes]()
         self._tables: dict[Hashable, list[rows.Row]] = defaultdict(list)
 
+    def settle_rows(self, parts: Sequence[Part]) -> dict[int, GeoTag]:
+        """Where to list the rows, by their index. Each device of each table is one thing."""
+        things: dict[Hashable, list[tuple[int, GeoTag]]] = defaultdict(list)
+        columns: dict[str, list[str]] = {}
+        for at, part in enumerate(parts):
+            if isinstance(part, Point) and not self._hides(part.tag, *part.other_places):
+                if part.table not in columns:
+                    columns[part.table] = device_columns(part.cells())
+                device = [part.cells().get(name) for name in columns[part.table]]
+                things[part.table, *device].append((at, part.tag))
+        listed_at: dict[int, GeoTag] = {}
+        for readings in things.values():
+            listed_at |= self._settle(sorted(readings, key=lambda each: each[1].time_ms or 0))
+        return listed_at
+
     def add_file(self, file: WholeFile) -> None:
         if self._leaves_out(file.tag, file.other_places):
             return
@@ -72,11 +89,12 @@ class _Cutter:
             media_type=file.media_type,
             other_places=file.other_places,
             has_unread_places=file.has_unread_places,
+            is_read_whole=file.is_read_whole,
             has_own_position=file.has_own_position,
         )
         self._cut.objects.append(whole)
 
-    def add_point(self, point: Point) -> None:
+    def add_point(self, point: Point, listed_at: GeoTag) -> None:
         choices = self._choices
         known = choices.listed.get(len(self._cut.fingerprints))
         cells = {} if known else point.cells()
@@ -88,16 +106,17 @@ class _Cutter:
         elif known:
             self._cut.left_out[Reason.LISTED] += 1
         elif choices.group:
-            row = rows.Row(point.tag, cells, occurrence, fingerprint, point.other_places)
+            row = rows.Row(point.tag, cells, occurrence, fingerprint, point.other_places, listed_at)
             self._add_to_table(row, point.table, choices.group)
         else:
             single = GeoObject(
                 name=self._stem + point.suffix,
                 content=point.render(occurrence),
-                tag=point.tag,
+                tag=listed_at,
                 media_type=point.media_type,
                 fingerprints=[fingerprint],
-                other_places=point.other_places,
+                other_places=[*point.other_places, *{point.tag} - {listed_at}],
+                is_read_whole=True,
                 source=self._cut.source,
             )
             self._cut.objects.append(single)
@@ -107,9 +126,10 @@ class _Cutter:
         before = len(self._cut.fingerprints)
         own = [*map(fingerprints.of_track_point, tags)]
         self._cut.fingerprints += own
+        listed_at = self._settle([each for each in enumerate(tags) if not self._hides(each[1])])
         keys = [
-            (self._piece_key(tag), index in self._choices.listed)
-            for index, tag in enumerate(tags, before)
+            (self._piece_key(listed_at.get(at)), before + at in self._choices.listed)
+            for at in range(len(tags))
         ]
         run = slice(0, 0)
         for (key, is_listed), points in groupby(keys):
@@ -124,9 +144,10 @@ class _Cutter:
             piece = GeoObject(
                 name="track" + track.suffix,  # the file's name may tell where the rest goes
                 content=track.render(run, occurrence),
-                tag=tags[run.start],
+                tag=listed_at[run.start],
                 media_type=track.media_type,
                 fingerprints=own[run],
+                is_read_whole=True,
                 points=tags[run],
                 source=self._cut.source,
             )
@@ -147,14 +168,24 @@ class _Cutter:
             self._cut.notes.append(Notice(f"{cause}: {cure}"))
 
     def _leaves_out(self, tag: GeoTag, other_places: Sequence[GeoTag]) -> bool:
-        is_hidden = self._choices.is_hidden
-        if is_hidden and is_hidden(tag):
+        if self._hides(tag):
             self._cut.left_out[Reason.HIDDEN] += 1
             return True
-        if is_hidden and any(map(is_hidden, other_places)):
+        if self._hides(*other_places):
             self._cut.left_out[Reason.HOLDS_HIDDEN] += 1
             return True
         return False
+
+    def _hides(self, *places: GeoTag) -> bool:
+        is_hidden = self._choices.is_hidden
+        return is_hidden is not None and any(map(is_hidden, places))
+
+    def _settle(self, readings: list[tuple[int, GeoTag]]) -> dict[int, GeoTag]:
+        """Hidden readings must not be among them, as they would show in the others' geo-tags."""
+        if self._choices.square_of is None:
+            return dict(readings)
+        settled = self._choices.stays.settle([tag for _, tag in readings], self._square)
+        return dict(zip((at for at, _ in readings), settled, strict=True))
 
     def _occurrence(self, held: list[bytes]) -> int:
         """Numbers the file's equal rows or pieces from 1, so that their contents differ."""
@@ -168,11 +199,11 @@ class _Cutter:
             self._cut.left_out[Reason.RUNNING] += 1
         else:
             is_dated = row.tag.time_ms is not None
-            self._tables[table, self._square(row.tag), period, is_dated].append(row)
+            self._tables[table, self._square(row.listed_at), period, is_dated].append(row)
 
-    def _piece_key(self, tag: GeoTag) -> Hashable:
+    def _piece_key(self, tag: GeoTag | None) -> Hashable:
         choices = self._choices
-        if choices.is_hidden and choices.is_hidden(tag):
+        if tag is None:
             return Reason.HIDDEN
         if choices.period_of and tag.time_ms is not None:
             return self._square(tag), choices.period_of(tag.time_ms)

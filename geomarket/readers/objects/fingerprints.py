@@ -13,6 +13,7 @@ import json
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -31,6 +32,8 @@ KEEP_BYTES = "surrogateescape"
 """A table in an unknown code page is sold in its own bytes."""
 
 _DECIMAL = re.compile(r"[+-]?\d+[.,]\d*")
+_LINE_OF_ONE = re.compile(rb'"Point"},.*"properties":{(}|"coordTimes")')
+"""A piece of one point, for which GeoJSON has no line."""
 _DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -62,13 +65,13 @@ def of_object(content: bytes, name: str, tag: GeoTag) -> list[bytes]:
             # Grouped rows end in LF alone. A single row keeps the separator of its file.
             separators = "\t;|, " if text.endswith("\r\n") else ","
             separator = next(filter(text.partition("\n")[0].count, separators), ",")
-            header, *rows = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
+            lines = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
+            header, *rows = filter(None, lines)  # empty lines are padding
             names = [each.strip() for each in header]
             return [of_row(tag, zip(names, map(str.strip, row), strict=False)) for row in rows]
-    if name.startswith("track") and re.search(
-        rb'"Point"},.*"properties":{(}|"coordTimes")', content
-    ):
-        return [of_track_point(tag)]  # GeoJSON has no line of one point
+        if name.startswith("track") and _LINE_OF_ONE.search(content):
+            lon, lat = json.loads(content)["geometry"]["coordinates"][:2]
+            return [of_track_point(replace(GeoTag.from_degrees(lat, lon), time_ms=tag.time_ms))]
     with TemporaryDirectory() as folder:
         Path(folder, f"object{suffix}").write_bytes(content)
         found = [each for cut in cuts_of(Path(folder)) for each in cut.fingerprints]

@@ -21,6 +21,7 @@ class WholeFile:
     media_type: str
     other_places: Sequence[GeoTag] = ()
     has_unread_places: bool = False
+    is_read_whole: bool = False
     has_own_position: bool = False
 
 

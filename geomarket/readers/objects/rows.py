@@ -35,6 +35,8 @@ class Row(NamedTuple):
     occurrence: int
     fingerprint: bytes
     other_places: Sequence[GeoTag]
+    listed_at: GeoTag
+    """Its own geo-tag, unless GPS noise took it out of the square in which it stays."""
 
 
 def period_of(time_ms: int | None, group: Group) -> Period | None:
@@ -68,11 +70,12 @@ def table_of(rows: list[Row], stem: str, group: Group, source: bytes) -> GeoObje
     return GeoObject(
         name=f"{name}.csv",
         content=_render(rows),
-        tag=first,
+        tag=rows[0].listed_at,
         media_type=TABLE_TYPE,
         period=period,
         fingerprints=[row.fingerprint for row in rows],
         other_places=[place for row in rows for place in row.other_places],
+        is_read_whole=True,
         source=source,
         points=[row.tag for row in rows],
     )

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
-from geomarket.geo.tag import GeoTag
+from geomarket.geo.tag import UNITS_PER_DEGREE, GeoTag
 from geomarket.notices import give
 from geomarket.readers.columns.names import key, keys, listed
 from geomarket.readers.columns.other_places import OtherPlaces
@@ -80,6 +80,8 @@ class RowReader:
         self._validity = find_validity(header, sample)
         self._others = OtherPlaces(header, sample, self._place.columns)
         self._lines = 0
+        self._twins: list[tuple[str, GeoTag]] = []
+        """The rows with one number as both latitude and longitude."""
 
     def read(self, data: Sequence[Numbered]) -> None:
         reading, options = self._reading, self._options
@@ -94,6 +96,8 @@ class RowReader:
                 if not self._add_lines(row):
                     reading.skip(where, problem)
                 continue
+            if found.lat == found.lon:
+                self._twins.append((where, found))
             when, zone = self._time.read(partial(cell, row))
             point = Point(
                 tag=clock.stamp(found, when, where, zone),
@@ -150,6 +154,11 @@ class RowReader:
                 "its title names another datum than WGS 84, which is not applied",
                 give("crs", example=datum if datum.startswith("EPSG") else None),
             )
+        if self._twins and _is_alone(self._twins[0][1], reading.points):
+            reading.note(
+                f"{self._twins[0][0]} has one number as both latitude and longitude, as some "
+                "trackers write with no fix: remove such rows, or they are listed there"
+            )
         if self._layout.inferred:
             lat, lon = (column + 1 for column in self._layout.place.columns[:2])
             reading.note(f"by their values, column {lat} is latitude and {lon} is longitude")
@@ -171,6 +180,12 @@ def _is_total(row: Row, place: Place, above: list[GeoTag]) -> bool:
         return False
     lat, total = place.read(row)[0], sum(tag.degrees[0] for tag in above)
     return any(math.isclose(lat, each, abs_tol=1e-4) for each in (total, total / len(above)))
+
+
+def _is_alone(twin: GeoTag, points: list[GeoTag]) -> bool:
+    """Whether the table has other places, and none within about five degrees, as a grid would."""
+    gaps = (abs(p.lat - twin.lat) + abs(p.lon - twin.lon) for p in points if p.lat != p.lon)
+    return min(gaps, default=0) > 5 * UNITS_PER_DEGREE
 
 
 def _field_names(header: Row) -> list[str]:

@@ -136,6 +136,7 @@ class _Reader:
         sold = members["properties"]
         row = self._cells(properties) if self.other_places.are_named else []
         texts = [(name, as_cell(v)) for name, v in sold.items() if isinstance(v, str | list | dict)]
+        texts.append(("id", as_cell(members.get("id"))))
         others = self.other_places.of(row, tag, texts)
         render = partial(render_feature, "Point", coordinates, members)
         cells = partial(cells_of, tag, sold)

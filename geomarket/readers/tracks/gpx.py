@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element
 from xml.sax.saxutils import escape, quoteattr
 
 from geomarket.geo.tag import GeoTag
+from geomarket.readers.columns.other_places import OtherPlaces
 from geomarket.readers.markup import local_name, read_xml
 from geomarket.readers.objects.parts import Point, Track
 from geomarket.readers.options import ReadOptions
@@ -40,6 +41,7 @@ def read_gpx(reading: Reading, options: ReadOptions) -> None:
     groups = list(point_groups(root))
     check_count(sum(map(len, groups)))
     clock = Clock(options, (_field(point, "time") for group in groups for point in group))
+    others = OtherPlaces([], [])
     number = 0
     for group in groups:
         points: list[Element] = []
@@ -60,11 +62,13 @@ def read_gpx(reading: Reading, options: ReadOptions) -> None:
         if points and local_name(points[0].tag) == "wpt":
             render = partial(_render, points, tags, slice(1))
             cells = partial(_cells, points[0], tags[0])
-            reading.add(Point(tags[0], ".gpx", MEDIA_TYPE, render, cells))
+            texts = [(local_name(each.tag), each.text or "") for each in points[0]]
+            places = others.of([], tags[0], [each for each in texts if each[0] in _FIELDS])
+            reading.add(Point(tags[0], ".gpx", MEDIA_TYPE, render, cells, places))
         elif points:
             reading.add(Track(tags, ".gpx", MEDIA_TYPE, partial(_render, points, tags)))
     reading.refuse_if_swapped("exchange the lat and lon attributes")
-    reading.notes += clock.notes
+    reading.notes += [*clock.notes, *others.notes]
 
 
 def point_groups(parent: Element) -> Iterator[list[Element]]:
