@@ -41,6 +41,7 @@ prove: .venv/tools-linked
 	python -m tools.prove
 
 setup: .venv/tools-linked .venv/bin/ipfs .venv/bin/chromium
+	@python tools/ensure_judges.py
 
 lint: .venv/tools-linked
 	ruff check

@@ -26,4 +26,5 @@ jobs:
         with:
           go-version-file: tools/kubo/go.mod
           cache-dependency-path: tools/kubo/go.sum
+      - run: sudo python3 tools/ensure_judges.py
       - run: .ci/run
