@@ -152,7 +152,7 @@ _SOUND_FORMAT: dict[bytes, Rule] = {
     b"alac": 28, b"dac3": 3, b"pcmC": 6, b"chnl": 30, b"srat": 8, b"enda": 2,
 }
 # fmt: on
-_WAVE = _SOUND_FORMAT | {b"frma": 4, b"mp4a": lambda _: bytes(4), bytes(4): 0}
+_WAVE: dict[bytes, Rule] = {**_SOUND_FORMAT, b"frma": 4, b"mp4a": lambda _: bytes(4), bytes(4): 0}
 SOUND = _SOUND_FORMAT | {b"wave": partial(children, _WAVE)}
 
 _MPEG4, _JPEG = 0x20, 0x6C

@@ -92,11 +92,13 @@ def clean_png(whole: Span, tag: GeoTag) -> Plan:
     return Plan(plan, frames, _png_chunk(b"IEND", b""))
 
 
-def _checked(whole: Span, data: Span) -> Span:
+def _checked(whole: Span, data: Span) -> Piece:
     """The whole chunk. Its checksum shows that a wrong length has not taken in a neighbour."""
     covered, checksum = whole[data.start - 4 : data.end], 0
     for at in range(0, len(covered), MIB):
         checksum = zlib.crc32(covered.head(MIB, at), checksum)
+    if whole.number(data.end) == 0:  # some writers leave it out
+        return Plan(whole[data.start - 8 : data.end], checksum.to_bytes(4))
     require(checksum == whole.number(data.end))
     return whole[data.start - 8 : data.end + 4]
 

@@ -57,6 +57,7 @@ _NAMES = {
     "the history of its edits": rb"history$|derivedfrom$|rawfilename$",
     _MAKER_NOTES: rb"^gpmf$|^tags$",
 }
+_IN_FRAMES = rb"\x20\x0c\x9a\x66MDPM|\$G[PN]RMC,|\xff\xe1..Exif\0"
 _IPTC = {
     b"\x50": "a name (By-line)",
     b"\x74": "a name (Copyright)",
@@ -89,7 +90,7 @@ def _in_exif(data: Span) -> Iterator[str]:
             yield from _in_xmp(value.head(MIB))
     if tiff.thumbnail:
         yield _THUMBNAIL
-    if GPS.GPSDestLatitude in tiff.gps or GPS.GPSAreaInformation in tiff.gps:
+    if GPS.GPSDestLatitude in tiff.gps:
         yield _PLACES
 
 
@@ -161,12 +162,10 @@ def _in_webp(whole: Span) -> Iterator[str]:
 
 def _in_heif(whole: Span) -> Iterator[str]:
     file = Heif(whole)
-    for kind, search in (
-        (b"Exif", lambda item: _in_exif(item.exif)),
-        (b"mime", lambda item: _in_xmp(item.data.head(MIB))),
-    ):
-        if item := file.notes(kind).get(file.primary):
-            yield from search(item)
+    if exif := file.notes(b"Exif").get(file.primary):
+        yield from _in_exif(exif.exif)
+    if xmp := file.notes(b"mime").get(file.primary):
+        yield from _in_xmp(xmp.data.head(MIB))
     kept = set(file.pictures())
     for number, item in file.items.items():
         if b"thmb" in item.references:
@@ -197,6 +196,9 @@ def _in_movie(whole: Span) -> Iterator[str]:
             kinds = {b"vide": _THUMBNAIL, b"tmcd": "a timecode"}
             kinds |= dict.fromkeys((b"text", b"sbtl", b"subt"), "subtitles")
             yield kinds.get(track.kind, _TELEMETRY)
+    first_frames = dict(reversed(movie.top)).get(b"mdat", whole[:0]).head(1 << 18)
+    if re.search(_IN_FRAMES, first_frames):
+        yield "camera data inside its frames"
 
 
 _SEARCHES = {"JPEG": _in_jpeg, "PNG": _in_png, "WebP": _in_webp, "HEIC": _in_heif, "AVIF": _in_heif}

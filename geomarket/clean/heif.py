@@ -5,7 +5,13 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 
 from geomarket.clean.boxes import PICTURE, Rule, box, boxes, filter_of, large_box, named, rebuilt
-from geomarket.clean.fields import APPLE_GAIN_MAP, clean_exif, clean_xmp, gain_map_numbers
+from geomarket.clean.fields import (
+    APPLE_GAIN_MAP,
+    EXIF_LABEL,
+    clean_exif,
+    clean_xmp,
+    gain_map_numbers,
+)
 from geomarket.clean.plan import (
     MAX_PARTS,
     MAX_READ_BYTES,
@@ -177,9 +183,8 @@ def clean_heif(whole: Span, tag: GeoTag) -> Plan:
         }
         new.add(item.kind, _content(item, old), references, properties, is_hidden=item.is_hidden)
     main, exif = numbers[old.primary], old.notes(b"Exif").get(old.primary)
-    new.add(
-        b"Exif", Plan(b"\0\0\0\6Exif\0\0", clean_exif(exif and exif.exif, tag)), {b"cdsc": [main]}
-    )
+    block = clean_exif(exif.exif if exif else None, tag)
+    new.add(b"Exif", Plan(b"\0\0\0\6", EXIF_LABEL, block), {b"cdsc": [main]})
     for number, item in sorted(old.notes(b"mime").items()):
         if number in numbers and (packet := clean_xmp(bytes(item.data))):
             new.add(b"mime", Plan(packet), {b"cdsc": [numbers[number]]})

@@ -11,6 +11,7 @@ _TAGS = {
 }
 _SIZES = {b"XYZ ": 20, b"sf32": 44, b"cicp": 12}
 _PARAMETERS = (1, 3, 4, 5, 7)
+_MATRIX, _TABLE = 1, 3
 _DATE = struct.pack(">6H", 2000, 1, 1, 0, 0, 0)
 _NAME = "Colour"
 
@@ -75,17 +76,17 @@ def _pipeline(data: Span) -> bytes:
     require(inputs <= 15 and outputs <= 15)
     near, far = (outputs, inputs) if kind == b"mAB " else (inputs, outputs)
     offsets, body = [], b""
-    for stage, at in zip((near, "matrix", near, "table", far), starts, strict=True):
+    for stage, at in enumerate(starts):
         offsets.append(at and 32 + len(body))
-        if at and stage == "matrix":
+        if at and stage == _MATRIX:
             body += bytes(data.take(at, 48))
-        elif at and stage == "table":
+        elif at and stage == _TABLE:
             points, width = data.head(inputs, at), data.number(at + 16, 1)
             size = math.prod(points) * outputs * width
             body += struct.pack("16sB3x", points, width) + bytes(data.take(at + 20, size))
             body += bytes(-size % 4)
         elif at:
-            for _ in range(stage):
+            for _ in range(near if stage < _TABLE else far):
                 require(data.head(4, at) in (b"curv", b"para"))
                 curve = _numbers(data[at:])
                 curve += bytes(-len(curve) % 4)

@@ -1,9 +1,11 @@
 """An MP4 or MOV file, rebuilt from the samples of its picture and sound tracks."""
 
+import heapq
 import re
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -60,9 +62,8 @@ class Movie:
                 kept.append(track)
         kept = [track for track in kept if track.number not in chapters]
         stills = [track for track in kept if track.kind == b"vide" and track.sample_count == 1]
-        if any(track.kind == b"vide" and track not in stills for track in kept):
-            return [track for track in kept if track not in stills]
-        return kept
+        is_moving = any(track.kind == b"vide" and track not in stills for track in kept)
+        return [track for track in kept if track not in (stills if is_moving else stills[1:])]
 
     def tags(self) -> dict[bytes, bytes]:
         """The start of each value in the lists of keys and of user data, if they can be read."""
@@ -122,37 +123,24 @@ def clean_movie(whole: Span, tag: GeoTag) -> Plan:
 
 def _samples(whole: Span, movie: Movie, tracks: dict[int, Track], runs: list[_Run]) -> Plan:
     """Those in the tracks' own tables, in the order of the original."""
-    tables, total = [], 0
-    others = [np.array([(r.data.start, len(r.data), r.track in tracks) for r in runs], np.int64)]
+    taken = [np.array([(r.data.start, len(r.data), r.track in tracks) for r in runs], np.int64)]
+    chunks = []
     for track in movie.tracks:
-        if track.number in tracks:
+        stays = track.number in tracks
+        try:
             offsets, sizes, counts, descriptions = track.chunks()
-            track.new_offsets.extend(0 for _ in offsets)
-            owners, indexes = np.full_like(sizes, track.number), np.arange(len(sizes))
-            firsts = np.cumsum(counts) - counts
-            tables.append(np.c_[offsets, sizes, owners, indexes, firsts, counts, descriptions])
-            track.new_sizes.frombytes(
-                bytes(4 * min(track.sample_count, MAX_SAMPLES) * any(track.filters))
-            )
-            others.append(np.c_[offsets, sizes, np.ones_like(sizes)])
-        else:
-            with suppress(ValueError, LookupError, struct.error):  # then its bytes are nobody's
-                offsets, sizes, _, _ = track.chunks()
-                others.append(np.c_[offsets, sizes, np.zeros_like(sizes)])
-        limit(total := total + len(others[-1]), MAX_SAMPLES // 3, "chunks")
-    _check_apart(np.concatenate([each.reshape(-1, 3) for each in others]), movie)
-
-    plan, chunks = Plan(), np.concatenate(tables)
-    for row in np.argsort(chunks[:, 0], kind="stable"):
-        offset, size, number, index, first, count, description = chunks[row].tolist()
-        track, data = tracks[number], whole.take(offset, size)
-        track.new_offsets[index] = len(plan)
-        if any(track.filters):
-            new_sizes = track.copy(plan, data, track.sample_sizes(first, count), description)
-            for sample, new_size in enumerate(new_sizes, first):
-                track.new_sizes[sample] = new_size
-        else:
-            plan.extend([data])
+        except (ValueError, LookupError, struct.error):
+            require(not stays)
+            continue
+        taken.append(np.c_[offsets, sizes, np.full_like(sizes, stays)])
+        limit(sum(map(len, taken)), MAX_SAMPLES // 3, "chunks")
+        if stays:
+            columns = (map(int, column) for column in (offsets, sizes, counts, descriptions))
+            chunks.append(zip(*columns, repeat(track.number)))
+    _check_apart(np.concatenate([each.reshape(-1, 3) for each in taken]), movie)
+    plan = Plan()
+    for offset, size, count, description, number in heapq.merge(*chunks):
+        tracks[number].copy_chunk(plan, whole.take(offset, size), count, description)
     return plan
 
 

@@ -5,6 +5,7 @@ import struct
 from array import array
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -58,8 +59,8 @@ class Track:
         self._media = named(self.boxes[b"mdia"])
         self.kind = self._media[b"hdlr"].head(4, 8)
         self.number = self.boxes[b"tkhd"].number(20 if self.boxes[b"tkhd"].number(0, 1) else 12)
-        self.new_sizes = array("I")
-        self.new_offsets = array("Q")
+        self._new_sizes = array("I")
+        self._new_offsets = array("q")
 
     @cached_property
     def _information(self) -> dict[bytes, Span]:
@@ -101,6 +102,7 @@ class Track:
             for codec, entry in self.entries
         ]
 
+    @cached_property
     def _common_size(self) -> int:
         """Of every sample, or 0. QuickTime gives 1 for uncompressed sound of any width."""
         size = self.tables[b"stsz"].number(4)
@@ -124,7 +126,7 @@ class Track:
         ends = np.minimum(np.cumsum(runs[run, 1]), self.sample_count)
         require(ends[-1] == self.sample_count)
         counts = np.diff(ends, prepend=0)
-        if common := self._common_size():
+        if common := self._common_size:
             require(common * self.sample_count <= len(self._whole))
             sizes = counts * common
         else:
@@ -132,11 +134,19 @@ class Track:
             sizes = np.diff(np.concatenate([[0], np.cumsum(each)])[ends], prepend=0)
         return offsets, sizes, counts, runs[run, 2]
 
-    def sample_sizes(self, first: int, count: int) -> Iterable[int]:
-        limit(self.sample_count, MAX_SAMPLES, "frames")
-        if common := self._common_size():
-            return [common] * count
-        return self.tables[b"stsz"].unpack(f">{count}I", 12 + 4 * first)
+    def copy_chunk(self, plan: Plan, data: Span, count: int, description: int) -> None:
+        """Adds the track's next chunk to `plan`, and notes it for the new tables."""
+        self._new_offsets.append(len(plan))
+        if not any(self.filters):
+            plan.extend([data])
+            return
+        first = len(self._new_sizes)
+        limit(first + count, MAX_SAMPLES, "frames")
+        if self._common_size:
+            sizes: Iterable[int] = repeat(self._common_size, count)
+        else:
+            sizes = self.tables[b"stsz"].unpack(f">{count}I", 12 + 4 * first)
+        self._new_sizes.extend(self.copy(plan, data, sizes, description))
 
     def copy(self, plan: Plan, data: Span, sizes: Iterable[int], description: int) -> Iterator[int]:
         """Adds the samples in `data` to `plan`, and gives the new size of each."""
@@ -188,14 +198,14 @@ class Track:
                 yield large_box(name, data.take(0, size))
         if any(self.filters):
             yield box(
-                b"stsz", bytes(8), len(self.new_sizes).to_bytes(4), _packed(self.new_sizes, 4)
+                b"stsz", bytes(8), len(self._new_sizes).to_bytes(4), _packed(self._new_sizes, 4)
             )
         else:
             sizes = self.tables[b"stsz"]
             listed = 0 if sizes.number(4) else self.sample_count
             yield large_box(b"stsz", sizes.take(0, 12 + 4 * listed))
-        offsets = _packed(np.asarray(self.new_offsets) + start, 8 if is_large else 4)
-        yield box(b"co64" if is_large else b"stco", len(self.new_offsets).to_bytes(8), offsets)
+        offsets = _packed(np.asarray(self._new_offsets) + start, 8 if is_large else 4)
+        yield box(b"co64" if is_large else b"stco", len(self._new_offsets).to_bytes(8), offsets)
 
     def _table_size(self, name: bytes, data: Span) -> int:
         """How long a table is by its own account, or 0 if it does not stay."""
