@@ -13,6 +13,7 @@ from geomarket.geo.tag import UNITS_PER_DEGREE, GeoTag
 from geomarket.readers.markup import parse_xml
 
 EXIF_LABEL = b"Exif\0\0"
+TIFF_HEADER = b"MM\0*\0\0\0\x08"
 _BYTE, _TEXT, _SHORT, _LONG, _RATIO, _UNDEFINED, _SIGNED_RATIO = 1, 2, 3, 4, 5, 7, 10
 _WIDTHS = {_SHORT: 2, _LONG: 4, _RATIO: 8, _SIGNED_RATIO: 8, 13: 4}
 _Directory = dict[int, tuple[int, Span]]
@@ -147,7 +148,14 @@ def clean_exif(original: Span | None, tag: GeoTag) -> bytes:
     for fields, pointer, parent in below:
         parent[pointer] = _LONG, (start + len(rest_of_block)).to_bytes(4)
         rest_of_block += _written(fields, start + len(rest_of_block))
-    return b"MM\0*\0\0\0\x08" + _written(main, 8) + rest_of_block
+    return TIFF_HEADER + _written(main, 8) + rest_of_block
+
+
+def orientation_exif(original: Span) -> bytes:
+    """For a frame of a video. Empty if it has no orientation."""
+    old = Tiff(original)
+    fields = old.kept(old.main, {Base.Orientation: _SHORT})
+    return TIFF_HEADER + _written(fields, 8) if fields else b""
 
 
 def _text(text: str) -> tuple[int, bytes]:

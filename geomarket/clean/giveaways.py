@@ -57,7 +57,8 @@ _NAMES = {
     "the history of its edits": rb"history$|derivedfrom$|rawfilename$",
     _MAKER_NOTES: rb"^gpmf$|^tags$",
 }
-_IN_FRAMES = rb"\x20\x0c\x9a\x66MDPM|\$G[PN]RMC,|\xff\xe1..Exif\0"
+_IN_FRAMES = rb"\x20\x0c\x9a\x66MDPM|\$G[PN]RMC,|\xff\xe1(?!\0\x22)..Exif\0"
+"""A camcorder's user data, NMEA, and EXIF that has more than an orientation."""
 _IPTC = {
     b"\x50": "a name (By-line)",
     b"\x74": "a name (Copyright)",

@@ -6,7 +6,15 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import takewhile
 
-from geomarket.clean.fields import EXIF_LABEL, Tiff, clean_exif, clean_xmp, gain_map_numbers
+from geomarket.clean.fields import (
+    EXIF_LABEL,
+    TIFF_HEADER,
+    Tiff,
+    clean_exif,
+    clean_xmp,
+    gain_map_numbers,
+    orientation_exif,
+)
 from geomarket.clean.icc import clean_profile
 from geomarket.clean.plan import (
     MAX_PARTS,
@@ -97,6 +105,7 @@ class _Picture:
                 require(len(body) == _table_size(marker, bytes(body)))
                 self.coded.extend([Span(body.file, body.start - 4, body.end, body.is_original)])
         require(frames == 1 and scans)
+        self.exif = self.first(EXIF_LABEL[:5])[1:]
 
     def first(self, label: bytes) -> Span:
         return self._found.get(label, [self.rest[:0]])[0]
@@ -175,7 +184,7 @@ def clean_jpeg(whole: Span, tag: GeoTag) -> Plan:
         if is_gain_map and not gain_map and data.start >= picture.rest.start:
             gains = _Picture(data)
             gain_map = Plan(gains.head(gain_map_size=1), gains.coded, b"\xff" + END)
-    head = picture.head(clean_exif(picture.first(EXIF_LABEL[:5])[1:], tag), len(gain_map))
+    head = picture.head(clean_exif(picture.exif, tag), len(gain_map))
     if gain_map:
         size = len(head) + len(_index(0, 0, 0)) + len(picture.coded) + 2
         head += _index(size, len(gain_map), size - len(head) - 8)
@@ -187,7 +196,7 @@ def _index(size: int, second_size: int, second_offset: int) -> bytes:
     tags = struct.pack(">HHI4s", 0xB000, 7, 4, b"0100") + struct.pack(">HHII", 0xB001, 4, 1, 2)
     tags += struct.pack(">HHII4x", _MP_ENTRIES, 7, 32, 50)
     entries = struct.pack(">II8x4xII4x", 0x030000, size, second_size, second_offset)
-    return _segment(0xE2, _MPF, b"MM\0*\0\0\0\x08\0\3" + tags + entries)
+    return _segment(0xE2, _MPF, TIFF_HEADER + b"\0\3" + tags + entries)
 
 
 def clean_frame(sample: Span) -> list[Piece]:
@@ -195,4 +204,4 @@ def clean_frame(sample: Span) -> list[Piece]:
     picture = _Picture(sample)
     if b"\xff\xd8\xff" in bytes(picture.rest):
         raise UncleanableError("its Motion JPEG has more than one picture in a frame")
-    return [picture.head(), picture.coded, b"\xff" + END]
+    return [picture.head(orientation_exif(picture.exif)), picture.coded, b"\xff" + END]
