@@ -1,5 +1,6 @@
 """Reads and writes boxes, and rebuilds those that say how to decode and show a picture or sound."""
 
+import re
 import struct
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -10,11 +11,12 @@ from geomarket.clean.plan import MAX_PARTS, Parts, Piece, Plan, Span, limit, req
 
 Rule = int | Callable[[Span], bytes | None]
 """The most bytes that a box keeps, or how it is rebuilt. It is dropped if that gives None."""
+_TOP_NAME = re.compile(rb"moov|moof|mdat|mfra|meta|free|skip|uuid")
 
 
 def boxes(data: Span, *, is_file: bool = False) -> Parts:
     """A file may end in bytes that are no box. They are given last, with an empty name."""
-    at = 0
+    at = samples = 0
     for _ in range(MAX_PARTS):
         if at + 8 > len(data):
             return
@@ -22,11 +24,15 @@ def boxes(data: Span, *, is_file: bool = False) -> Parts:
         if size == 1:
             size, header = int.from_bytes(data.head(8, at + 8)), 16
         size = size or len(data) - at
-        if is_file and not header <= size <= len(data) - at:
+        if is_file and not (header <= size <= len(data) - at and min(name) >= 0x20):
+            # A box that is a little out of place shows that bytes were lost or added before it,
+            # so that offsets no longer lead to what they should.
+            near = _TOP_NAME.search(data.head(128, start := max(at - 64, samples)))
+            require(not (samples and near and start + near.start() != at + 4))
             yield b"", data[at:]
             return
         yield name, data.take(at + header, size - header)
-        at += size
+        at, samples = at + size, at + header if name == b"mdat" else 0
     limit(MAX_PARTS + 1, MAX_PARTS, "boxes")
 
 

@@ -21,7 +21,8 @@ _X264 = re.compile(
 )
 _FIRST_SOUND_X264 = 151
 _OLD_MPEG4 = re.compile(rb"XviD\d{4}|DivX\d{3}(b|Build)\d{1,4}p?|Lavc5[5-7]\.\d{1,3}\.\d{3}")
-_MPEG4_USER_DATA = re.compile(rb"\0\0\x01\xb2(.*?)(?=\0\0\x01|\Z)", re.DOTALL)
+_MPEG4_OTHER = re.compile(rb"\0\0\x01[^\0-\x2f\xb0\xb1\xb3\xb5\xb6](.*?)(?=\0\0\x01|\Z)", re.DOTALL)
+"""Any part but the headers and the pictures, such as user data."""
 _DOLBY_METADATA, _DOLBY_LAYER = 62, 63
 _OBU_TYPES, _OBU_METADATA = {1, 2, 3, 4, 6, 7}, 5
 _OBU_HDR_BYTES = {b"\1": 6, b"\2": 26}
@@ -157,7 +158,7 @@ def clean_av1(sample: Span) -> Iterator[Span]:
 
 def clean_mpeg4(sample: Span) -> Iterator[Span]:
     at = 0
-    for found in _MPEG4_USER_DATA.finditer(bytes(sample)):
+    for found in _MPEG4_OTHER.finditer(bytes(sample)):
         if not _OLD_MPEG4.fullmatch(found[1]):
             yield sample[at : found.start()]
             at = found.end()

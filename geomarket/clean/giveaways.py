@@ -193,12 +193,12 @@ def _in_movie(whole: Span) -> Iterator[str]:
             yield from _in_trailer(data)
     kept = movie.kept_tracks()
     for track in movie.tracks:
-        if track not in kept:
+        if track not in kept and track.kind != b"soun":
             kinds = {b"vide": _THUMBNAIL, b"tmcd": "a timecode"}
             kinds |= dict.fromkeys((b"text", b"sbtl", b"subt"), "subtitles")
             yield kinds.get(track.kind, _TELEMETRY)
-    first_frames = dict(reversed(movie.top)).get(b"mdat", whole[:0]).head(1 << 18)
-    if re.search(_IN_FRAMES, first_frames):
+    samples = [data for name, data in movie.top if name == b"mdat"][:3]
+    if any(re.search(_IN_FRAMES, data.head(1 << 18)) for data in samples):
         yield "camera data inside its frames"
 
 

@@ -32,14 +32,14 @@ _LAYERS = (
     APPLE_GAIN_MAP.encode(),
 )
 _PROPERTIES: dict[bytes, Rule] = PICTURE | {
-    b"pixi": lambda data: data.head(5 + data.number(4, 1)),
+    b"pixi": lambda data: bytes(data.take(0, 5 + min(data.number(4, 1), 4))),
     b"auxC": lambda data: bytes(4) + _purpose(data) + b"\0" if _purpose(data) in _LAYERS else None,
     b"ispe": 12, b"irot": 1, b"imir": 1, b"iscl": 12, b"rloc": 12, b"a1op": 1, b"lsel": 2,
 }  # fmt: skip
 _DESCRIPTIONS = (b"udes", b"altt", b"crtt", b"mdft", b"colr", b"auxC")
 """These may be dropped even where the file calls them essential."""
 _XMP_TYPE = b"application/rdf+xml\0"
-_MAX_ITEMS = 10_000
+_MAX_ITEMS, _MAX_PACKETS = 10_000, 8
 
 
 @dataclass
@@ -185,10 +185,11 @@ def clean_heif(whole: Span, tag: GeoTag) -> Plan:
     main, exif = numbers[old.primary], old.notes(b"Exif").get(old.primary)
     block = clean_exif(exif.exif if exif else None, tag)
     new.add(b"Exif", Plan(b"\0\0\0\6", EXIF_LABEL, block), {b"cdsc": [main]})
-    for number, item in sorted(old.notes(b"mime").items()):
-        if number in numbers and (packet := clean_xmp(bytes(item.data))):
+    packets = old.notes(b"mime")
+    for number in [number for number in numbers if number in packets][:_MAX_PACKETS]:
+        if packet := clean_xmp(bytes(packets[number].data)):
             new.add(b"mime", Plan(packet), {b"cdsc": [numbers[number]]})
-    hdr = [numbers[number] for number in numbers if old.items[number].kind == b"tmap"]
+    hdr = [numbers[n] for n in numbers if old.items[n].kind == b"tmap" and n != old.primary]
     kept = [*dict.fromkeys(brand for brand in brands if brand in _BRANDS + _PROFILES)]
     return new.file(box(b"ftyp", kept[0], bytes(4), *kept), main, hdr)
 

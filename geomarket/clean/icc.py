@@ -3,7 +3,8 @@
 import math
 import struct
 
-from geomarket.clean.plan import Span, require, unknown
+from geomarket.clean.plan import Span, limit, require, unknown
+from geomarket.readers.limits import MIB
 
 _TAGS = {
     *(b"rXYZ", b"gXYZ", b"bXYZ", b"rTRC", b"gTRC", b"bTRC", b"kTRC", b"wtpt", b"bkpt", b"lumi"),
@@ -20,6 +21,7 @@ def clean_profile(profile: bytes) -> bytes:
     """Empty for what is no profile at all, which viewers ignore too."""
     if profile[36:40] != b"acsp":
         return b""
+    limit(len(profile), 4 * MIB, "bytes in a colour profile")
     old = Span.of(profile)
     require(old.number(128) <= 200)
     entries = struct.iter_unpack(">4sII", bytes(old.take(132, 12 * old.number(128))))

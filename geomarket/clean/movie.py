@@ -61,6 +61,12 @@ class Movie:
             if track.kind in (b"vide", b"soun") and b"thmb" not in references:
                 kept.append(track)
         kept = [track for track in kept if track.number not in chapters]
+        # An iPhone records spatial sound, in a form that is not public, beside the same in stereo.
+        spatial = [
+            track for track in kept if track.kind == b"soun" and b"apac" in dict(track.entries)
+        ]
+        if any(track.kind == b"soun" and track not in spatial for track in kept):
+            kept = [track for track in kept if track not in spatial]
         stills = [track for track in kept if track.kind == b"vide" and track.sample_count == 1]
         is_moving = any(track.kind == b"vide" and track not in stills for track in kept)
         return [track for track in kept if track not in (stills if is_moving else stills[1:])]

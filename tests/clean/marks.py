@@ -263,7 +263,9 @@ def in_hevc(frame):
 
 
 def in_hevc_configuration(body):
-    return body[:22] + bytes([body[22] + 1]) + body[23:] + b"\x27\0\1" + sized(b"\x4e\1" + MESSAGES, 2)
+    return (
+        body[:22] + bytes([body[22] + 1]) + body[23:] + b"\x27\0\1" + sized(b"\x4e\1" + MESSAGES, 2)
+    )
 
 
 def in_av1(frame):
@@ -289,7 +291,7 @@ def in_heif(data):
         if name == b"hvcC":
             return in_hevc_configuration(body)
         if name == b"iloc":
-            return _shifted(body, growth)
+            return shifted(body, growth)
         return body + MARK if name == b"idat" else _in_box(name, body) if name != b"iprp" else body
 
     top, growth = dict(split(data)), 0
@@ -301,7 +303,7 @@ def in_heif(data):
     return b"".join(box(*each) for each in top.items()) + STRANGERS + box(b"mpvd", MARK)
 
 
-def _shifted(iloc, by):
+def shifted(iloc, by):
     data, at, base = bytearray(iloc), 8, iloc[5] >> 4
     while at < len(data):
         is_in_idat = iloc[0] and data[at + 3]

@@ -58,10 +58,11 @@ def ultra_hdr():
     preview = saved(picture(seed=2), "JPEG", comment=MARK)
     main = saved(picture(), "JPEG", **metadata() | {"xmp": marks.xmp(GAINS)})
     size = len(main) + 4 + 4 + 50 + 48
-    entries = [(size, 0), (len(gains), size - 10), (len(preview), size - 10 + len(gains))]
+    entries = [(0x030000, size, 0), (0, len(gains), size - 10)]
+    entries.append((0x010001, len(preview), size - 10 + len(gains)))
     index = b"MPF\0II*\0" + struct.pack("<IHHHI4s", 8, 3, 0xB000, 7, 4, b"0100")
     index += struct.pack("<HHIIHHII4x", 0xB001, 4, 1, 3, 0xB002, 7, 48, 50)
-    index += b"".join(struct.pack("<4xII4x", *entry) for entry in entries)
+    index += b"".join(struct.pack("<III4x", *entry) for entry in entries)
     return main[:2] + segment(0xE2, index) + main[2:] + gains + preview + MARK
 
 
@@ -72,7 +73,9 @@ def photos():
     more = {"save_all": True, "append_images": [picture(seed=1)], "thumbnails": [32]}
     large = picture(size=(128, 128))
     return {
-        "baseline.jpg": marks.in_jpeg(saved(picture(), "JPEG", restart_marker_rows=1, **metadata())),
+        "baseline.jpg": marks.in_jpeg(
+            saved(picture(), "JPEG", restart_marker_rows=1, **metadata())
+        ),
         "progressive.jpg": marks.in_jpeg(saved(picture(), "JPEG", progressive=True, **metadata())),
         "cmyk.jpg": marks.in_jpeg(saved(picture("CMYK"), "JPEG", **plain)),
         "rgb.jpg": marks.in_jpeg(saved(picture(), "JPEG", keep_rgb=True, **plain)),
@@ -102,11 +105,18 @@ def videos(folder):
     made |= {name: marks.in_frames(made[name], change) for name, change in _IN_FRAMES.items()}
     made["hevc.mov"] = marks.replaced(made["hevc.mov"], b"hvcC", marks.in_hevc_configuration)
 
+    for name in ("mjpeg.mov", "prores.mov"):  # as QuickTime writes uncompressed sound
+        sizes = marks.find(made[name], b"stsz")[1]
+        made[name] = made[name].replace(b"stsz" + sizes, b"stsz" + (1).to_bytes(8) + sizes[8:])
+
     (folder / "marked.mp4").write_bytes(made["avc.mp4"])
-    copy, parts = "-map 0:v -map 0:a -map 0:s -c copy", "-frag_duration 200000 -movflags skip_trailer"
+    copy, parts = (
+        "-map 0:v -map 0:a -map 0:s -c copy",
+        "-frag_duration 200000 -movflags skip_trailer",
+    )
     outputs = (
         f"{copy} {parts}+empty_moov+default_base_moof fragments.mp4 {copy} {parts} mixed.mp4 "
-        f"{copy} -metadata:s:v rotate=90 turned.mp4 -map 1:v -map 1:a -c copy trimmed.mp4"
+        f"{copy} -metadata:s:v rotate=90 turned.mp4 -map 1:v -map 1:a -c copy -write_tmcd 0 trimmed.mp4"
     )
     ffmpeg(*f"-i marked.mp4 -ss 0.25 -i marked.mp4 {outputs}".split(), folder=folder)
     made |= {n: (folder / n).read_bytes() for n in ("fragments.mp4", "turned.mp4", "trimmed.mp4")}

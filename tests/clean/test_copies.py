@@ -50,8 +50,9 @@ def test_p13_clean_copy__any_file__has_only_documented_tags(pairs):
     found = {
         key.split(":")[-1].removeprefix("Unknown_").strip()
         for report in reports(pairs).values()
-        for key in report
+        for key, value in report.items()
         if not key.startswith("Composite:")  # exiftool works these out from the others
+        and value != "[minor] Unknown APP2 segment"  # older ones do not know ISO 21496-1
     }
     assert {"GPSLatitude", "ImageWidth", "TrackID"} <= found
     assert sorted(found - judges.documented() - {"ExifToolVersion"}) == []
