@@ -89,17 +89,28 @@ class Tiff:
                 return found, self._data[start + 2 + 12 * count :]
         return found, pointer[:0]
 
+    def _is_shared(self, value: Span) -> bool:
+        """Whether it overlaps another tag's value, as it may if its pointer is wrong."""
+        directories = (self.main, self.camera, self.gps, self.interop, self.thumbnail)
+        return any(
+            other is not value and max(other.start, value.start) < min(other.end, value.end)
+            for directory in directories
+            for _, other in directory.values()
+        )
+
     def kept(self, directory: _Directory, types: dict[int, int]) -> _Fields:
         """Each is one number, or a short plain text."""
         fields: _Fields = {}
         for tag, (kind, value) in directory.items():
-            if types.get(tag) == kind == _TEXT and (text := plain_text(value.head(64))):
+            if tag not in types or self._is_shared(value):
+                continue
+            if types[tag] == kind == _TEXT and (text := plain_text(value.head(64))):
                 fields[tag] = kind, text + b"\0"
-            elif types.get(tag) == _SHORT and kind in (_SHORT, _LONG) and len(value) >= 2:
+            elif types[tag] == _SHORT and kind in (_SHORT, _LONG) and len(value) >= 2:
                 is_long = kind == _LONG and len(value) >= 4
                 (number,) = value.unpack(self._order + "HI"[is_long])
                 fields[tag] = _SHORT, min(number, 0xFFFF).to_bytes(2)
-            elif types.get(tag) == kind and kind in (_RATIO, _SIGNED_RATIO) and len(value) == 8:
+            elif types[tag] == kind and kind in (_RATIO, _SIGNED_RATIO) and len(value) == 8:
                 above, below = value.unpack(f"{self._order}II")
                 if below:
                     fields[tag] = kind, struct.pack(">II", above, below)

@@ -116,7 +116,8 @@ def videos(folder):
     )
     outputs = (
         f"{copy} {parts}+empty_moov+default_base_moof fragments.mp4 {copy} {parts} mixed.mp4 "
-        f"{copy} -metadata:s:v rotate=90 turned.mp4 -map 1:v -map 1:a -c copy -write_tmcd 0 trimmed.mp4"
+        f"{copy} -metadata:s:v rotate=90 turned.mp4 "
+        "-map 1:v -map 1:a -c copy -write_tmcd 0 trimmed.mp4"
     )
     ffmpeg(*f"-i marked.mp4 -ss 0.25 -i marked.mp4 {outputs}".split(), folder=folder)
     made |= {n: (folder / n).read_bytes() for n in ("fragments.mp4", "turned.mp4", "trimmed.mp4")}

@@ -19,16 +19,16 @@ from tests.clean.marks import MARK, TEXT
 # Its checksums are zero and its pixels are no zlib stream, so nothing shows it.
 STUB = "exif.png"
 SHOW = """async ([data, isVideo]) => {
-    const url = URL.createObjectURL(new Blob([Uint8Array.from(atob(data), c => c.charCodeAt(0))]));
+    const blob = new Blob([Uint8Array.from(atob(data), c => c.charCodeAt(0))]);
     const it = document.createElement(isVideo ? "video" : "img");
     const opens = await new Promise(done => {
         it.onload = it.onloadeddata = () => done(true);
         it.onerror = () => done(false);
-        it.src = url;
+        it.src = URL.createObjectURL(blob);
     });
     if (!opens || isVideo) return opens && [it.videoWidth, it.videoHeight, it.duration];
     const context = new OffscreenCanvas(32, 32).getContext("2d");
-    context.drawImage(it, 0, 0, 32, 32);
+    context.drawImage(await createImageBitmap(blob), 0, 0, 32, 32);
     return [it.naturalWidth, it.naturalHeight, context.getImageData(0, 0, 32, 32).data.join()];
 }"""
 

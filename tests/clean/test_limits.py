@@ -2,7 +2,6 @@
 
 import hashlib
 import io
-import os
 import random
 import re
 import struct
@@ -21,6 +20,7 @@ from tests.clean.judges import TAG, cleaned, pixels
 from tests.clean.marks import MARK, box, find, picture, replaced, saved
 from tests.clean.originals import ffmpeg
 
+FUZZ_RUNS = 300
 VECTORS = Path(__file__).with_name("vectors")
 FROZEN = {
     "progressive.jpg": "c11f4099190f30a28e269674fccad4f3",
@@ -54,6 +54,8 @@ def boundaries(data):
     if data.startswith(b"\xff\xd8"):
         for match in re.finditer(rb"\xff\xda\0.*?(\xff[^\0\xd0-\xd7])", data, re.DOTALL):
             found |= {*range(*match.span(1))}
+    for match in re.finditer(rb"\0\0\0.([\x06\x0c\x1e]|[\x4c\x4e\x50\x78]\x01)(?=\x05|ZQ)", data):
+        found |= {*range(*match.span())}  # the length and type of a unit of H.264 or HEVC
     for match in re.finditer(rb"iloc|stco|stsz|trun", data):
         at = match.start()
         found |= {*range(at + 8, at - 4 + int.from_bytes(data[at - 4 : at]))}
@@ -65,7 +67,7 @@ def test_p13_clean_copy__damaged_at_random__is_clean_or_refused(name):
     data, rng, ends = (VECTORS / name).read_bytes(), random.Random(name), Counter()
     excused = boundaries(data)
     assert len(excused) < len(data) / 10
-    for _ in range(int(os.environ.get("GEOMARKET_FUZZ_RUNS", 250))):
+    for _ in range(FUZZ_RUNS):
         changed, hit = damaged(data, rng)
         at = rng.randrange(len(data))
         slipped = data[:at] + rng.randbytes(rng.randrange(9)) + data[at + rng.randrange(9) :]
@@ -158,6 +160,15 @@ def test_clean_copy__a_model_that_is_not_plain__is_dropped(model):
     assert model[:9].encode() not in copy
 
 
+def test_clean_copy__a_model_that_points_at_the_artist__is_dropped():
+    block = marks.exif()
+    model, artist = (block.index(tag + b"\0\2\0\0\0\7") + 8 for tag in (b"\1\x10", b"\1\x3b"))
+    block = block[:model] + block[artist : artist + 4] + block[model + 4 :]
+    copy = cleaned(saved(picture(), "JPEG", exif=block))
+    assert b"Acme" in copy
+    assert MARK not in copy
+
+
 def _lookup_tables():
     """From RGB to XYZ by a cube of eight corners, in the three forms that a profile has."""
     corners = random.Random(0).randbytes(24)
@@ -230,7 +241,7 @@ def test_clean_copy__a_heic_with_a_tone_map__keeps_it_and_its_gain_map(marked):
     number, packet = next((n, item) for n, item in old.items.items() if item.kind == b"mime")
     second = max(n for n, item in old.items.items() if item.kind == b"hvc1" and not item.references)
     numbers = bytes(6) + b"\0\0\0\1" * 14
-    data = data.replace(bytes(packet.data)[:68], numbers + MARK, 1).replace(b"mime", b"tmap", 1)
+    data = data.replace(bytes(packet.data)[:68], numbers + MARK).replace(b"mime", b"tmap", 1)
     top = dict(marks.split(data))
     parts = box(b"dimg", struct.pack(">4H", number, 2, old.primary, second))
     meta = marks.edited(top[b"meta"][4:], lambda name, body: body + parts * (name == b"iref"), {})
