@@ -27,8 +27,10 @@ SHOW = """async ([data, isVideo]) => {
         it.src = URL.createObjectURL(blob);
     });
     if (!opens || isVideo) return opens && [it.videoWidth, it.videoHeight, it.duration];
+    const bitmap = await createImageBitmap(blob).catch(() => false);
+    if (!bitmap) return false;
     const context = new OffscreenCanvas(32, 32).getContext("2d");
-    context.drawImage(await createImageBitmap(blob), 0, 0, 32, 32);
+    context.drawImage(bitmap, 0, 0, 32, 32);
     return [it.naturalWidth, it.naturalHeight, context.getImageData(0, 0, 32, 32).data.join()];
 }"""
 
