@@ -38,7 +38,7 @@ _IN_FRAMES = {
     "av1.mp4": marks.in_av1,
     "mpeg4.mp4": marks.in_mpeg4,
     "mjpeg.mov": lambda frame: marks.in_jpeg(frame, trailer=False) + MARK,
-    # FFmpeg decodes 4:4:4 differently if it is told that an old x264 made it.
+    # Decoders treat 4:4:4 from an old x264 differently, so that version number must stay.
     "avc444.mp4": lambda frame: frame.replace(b"core 16", b"core 14").replace(b"cabac=", MARK),
 }
 

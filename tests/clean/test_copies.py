@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import sysconfig
 from pathlib import Path
 
@@ -160,6 +161,12 @@ def test_clean_copy__a_turned_spherical_video__stays_so(planted, name):
 @pytest.mark.parametrize("name", ["avc.mp4", "hevc.mov", "fragments.mp4"])
 def test_clean_copy__hdr_levels_among_user_data__stay_in_every_frame(planted, name):
     assert planted[name].copy.read_bytes().count(marks.LIGHT_LEVELS + b"\x80") >= 6
+
+
+def test_clean_copy__the_note_of_x264__keeps_only_an_old_version_number(planted):
+    assert b"x264 - core 16" in planted["avc.mp4"].original.read_bytes()
+    assert b"x264" not in planted["avc.mp4"].copy.read_bytes()
+    assert re.search(rb"x264 - core 14\d\0\x80", planted["avc444.mp4"].copy.read_bytes())
 
 
 def test_clean_copy__a_gain_map_beside_a_preview__keeps_the_gain_map_alone(planted):
