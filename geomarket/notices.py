@@ -4,6 +4,7 @@ A remedy names a setting or a job, never a flag or a control. Settings are named
 names its arguments, and jobs as the command line names its commands.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import NamedTuple
@@ -93,7 +94,7 @@ class Wording:
         return f"{verb} {' and '.join(map(self.setting, remedy.names))}"
 
     def setting(self, name: str) -> str:
-        return f"`{name}`"
+        return "`clean=False`" if name == "original" else f"`{name}`"
 
     def job(self, name: str, subject: str | None) -> str:
         if name in _API_CALLS:
@@ -111,6 +112,7 @@ _API_CALLS = {
     "trust": "Buyer.trust",
     "trusted": "Buyer.trust",
     "withdraw": "Owner.withdraw",
+    "withdraw for good": "Owner.withdraw(for_good=True)",
     "reprice": "Owner.reprice",
     "privacy": "Owner.privacy",
     "privacy unhide": "Owner.unhide",
@@ -120,6 +122,7 @@ COMMANDS = {
     "claim": "dispute {} --claim FILE",
     "dispute": "dispute {}",
     "register": "curator register` or `geomarket authority register",
+    "withdraw for good": "withdraw --for-good",
     "withdraw lost": "withdraw --lost",
 }
 """Jobs that only the command line does, and that need more than a command's name."""
@@ -131,3 +134,10 @@ def count(number: int, noun: str) -> str:
         return f"1 {noun}"
     ending = "es" if noun.endswith("ch") else "s"
     return f"{number:,} {noun}{ending}"
+
+
+def named(names: Iterable[str], most: int = 20) -> str:
+    """Such as "a.jpg, b.jpg and 3 more". Each name is given once."""
+    distinct = list(dict.fromkeys(names))
+    more = f" and {len(distinct) - most:,} more" if distinct[most:] else ""
+    return ", ".join(distinct[:most]) + more

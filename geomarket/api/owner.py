@@ -13,10 +13,11 @@ from geomarket.geo.typed import parse_distance, parse_place
 from geomarket.notices import Notice
 from geomarket.readers.files import ReadOptions, read_paths
 from geomarket.roles.duties import serve_once
-from geomarket.roles.owner import owner, repricing
+from geomarket.roles.owner import owner, repricing, review
+from geomarket.roles.owner.choosing import plan_files
 from geomarket.roles.owner.privacy import choices
-from geomarket.roles.owner.privacy.exposure import exposure_of, on_sale_in
-from geomarket.roles.owner.sale_plan import plan_files
+from geomarket.roles.owner.privacy.exposure import exposure_of
+from geomarket.roles.owner.privacy.zones import on_sale_in, originals_notice
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import plan_withdrawal
 
@@ -50,13 +51,24 @@ class Owner(Role):
         crs: str | None = None,
         encoding: str | None = None,
         skip: bool = False,
+        clean: bool | None = None,
+        again: bool = False,
+        dry_run: bool = False,
+        out: AnyPath | None = None,
     ) -> list[str]:
         """Lists files and folders at `price` ether an object, and returns the ids of all of them.
 
         Raises before anything is spent if any of it has no position or cannot be listed today.
         With `skip`, such a file or row is logged and left out instead. What lies in a hidden zone
-        is always left out.
+        is always left out, and so is what was withdrawn for good, unless `again`.
+
+        `clean=True` sells clean copies of photos and videos, and `clean=False` the originals even
+        with a hidden zone. A `dry_run` spends nothing, and returns the names of what it would list.
+        With `out` it writes what buyers would get to that folder, and returns the paths.
         """
+        paths = [Path(name) for name in _names(files)]
+        if out is not None:
+            review.check_out_folder(Path(out), paths, is_dry_run=dry_run)
         options = ReadOptions.parse(
             at=at,
             lat_column=lat_column,
@@ -82,8 +94,10 @@ class Owner(Role):
             preview=preview,
             group=group,
             keep_deposit=keep_deposit,
+            clean=clean,
+            again=again,
         )
-        readings = list(read_paths([Path(name) for name in _names(files)], options))
+        readings = list(read_paths(paths, options))
         for reading in readings:
             for fault in [reading.error] if reading.error else reading.skipped:
                 _leave_out(fault.about(reading.path), skip)
@@ -92,20 +106,28 @@ class Owner(Role):
 
         plan = plan_files(self._party, readings, terms)
         for source, reason in plan.skipped:
-            _leave_out(Notice(reason).about(source.name), skip)
+            _leave_out(reason.about(source.name), skip)
         if plan.deferral:
             _leave_out(plan.deferral, skip)
-        for warning in [*(f"left out: {each}" for each in plan.omissions), *plan.warnings]:
+        omissions = [f"left out: {each}" for each in plan.omissions]
+        for warning in [*omissions, *plan.warnings, *review.giveaway_warnings(plan)]:
             LOG.warning("%s", warning)
+        if out is not None:
+            return [str(path) for path in review.write_planned(plan, Path(out))]
+        if dry_run:
+            return [each.header.name for each in plan.objects]
         sale = owner.Owner(self._party).sell(plan)
         sale.require_findable()
         if sale.caveat:
             LOG.warning("%s", sale.caveat)
         return [own.id for own in plan.already] + [listed.id for listed in sale.listed]
 
-    def withdraw(self, objects: Iterable[AnyPath]) -> list[str]:
-        """Takes objects off sale for good, by their ids or their files. Returns their ids."""
-        return plan_withdrawal(self._party, _names(objects)).carry_out()
+    def withdraw(self, objects: Iterable[AnyPath], *, for_good: bool = False) -> list[str]:
+        """Takes objects off sale, by their ids or their files. Returns their ids.
+
+        With `for_good`, later sales of the same content leave it out.
+        """
+        return plan_withdrawal(self._party, _names(objects), for_good=for_good).carry_out()
 
     def reprice(self, objects: Iterable[AnyPath], price: str | Decimal) -> dict[str, str]:
         """Lists objects anew at `price`, by their ids or their files. Returns each one's new id.
@@ -128,17 +150,19 @@ class Owner(Role):
         precision: str | None = None,
         show_time: str | None = None,
         details: bool | None = None,
+        clean: bool | None = None,
     ) -> dict[str, Any]:
         """Changes the standing choices that are given. Returns all, as `privacy --json` does."""
-        if (precision, show_time, details) != (None, None, None):
-            choices.set_choices(
-                self._party, precision=precision, show_time=show_time, details=details
-            )
+        given = {"precision": precision, "show_time": show_time, "details": details, "clean": clean}
+        if any(value is not None for value in given.values()):
+            choices.set_choices(self._party, **given)
         return choices.privacy_of(self._party).to_json()
 
     def hide(self, name: str, near: str | Sequence[float], radius: str) -> list[str]:
         """Lists nothing from now on around a position or a town. Returns the ids on sale there."""
         zone = choices.hide(self._party, name, parse_place(near).position, parse_distance(radius))
+        if notice := originals_notice(self._party):
+            LOG.warning("%s", notice)
         return [own.id for own in on_sale_in(self._party, zone.box)]
 
     def unhide(self, name: str) -> None:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 from geomarket.clean.chunks import clean_png, clean_webp
 from geomarket.clean.heif import clean_heif
 from geomarket.clean.jpeg import clean_jpeg
-from geomarket.clean.movie import clean_movie
 from geomarket.clean.plan import CleanCopy, Plan, Span, UncleanableError, open_source, stamp_of
 from geomarket.geo.tag import GeoTag
 
@@ -24,6 +23,12 @@ class Format(NamedTuple):
     media_type: str
     suffix: str
     clean: Callable[[Span, GeoTag], Plan]
+
+
+def clean_movie(whole: Span, tag: GeoTag) -> Plan:
+    from geomarket.clean import movie  # it loads NumPy, which photos do not need
+
+    return movie.clean_movie(whole, tag)
 
 
 _AVIF = rb"\0...ftyp(avi[fs]|mif1....(....){0,4}avif)"

@@ -16,8 +16,8 @@ from geomarket.clean.boxes import boxes
 from geomarket.clean.fields import EXIF_LABEL, Tiff
 from geomarket.clean.formats import DAMAGE, format_of
 from geomarket.clean.heif import Heif
-from geomarket.clean.movie import Movie
 from geomarket.clean.plan import Span, UncleanableError, open_source
+from geomarket.geo.geo_object import GeoObject
 from geomarket.readers.limits import MIB
 from geomarket.readers.media.xmp import XMP_UUID
 
@@ -65,6 +65,12 @@ _IPTC = {
     b"\x78": _COMMENT,
     b"\x5a": _PLACES,
 }
+
+
+def given_away_by(sold: GeoObject) -> list[str]:
+    """What a file that is sold whole tells a buyer beyond its picture, sound, place and time."""
+    has_places = sold.other_places or sold.has_unread_places
+    return giveaways(sold.content) + ["more places"] * bool(has_places)
 
 
 def giveaways(source: Path | bytes) -> list[str]:
@@ -178,6 +184,8 @@ def _in_heif(whole: Span) -> Iterator[str]:
 
 
 def _in_movie(whole: Span) -> Iterator[str]:
+    from geomarket.clean.movie import Movie  # it loads NumPy, which photos do not need
+
     movie = Movie(whole)
     for name, value in movie.tags().items():
         yield from _by_name(name) if value.strip(b"\0 ") else []

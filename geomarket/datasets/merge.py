@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from geomarket.datasets.entries import Entry, entries_in
-from geomarket.datasets.records import Record
+from geomarket.datasets.records import BoughtFile
 from geomarket.errors import InputError
 from geomarket.geo.shapes import feature_collection
 from geomarket.geo.tag import GeoTag
@@ -40,13 +40,13 @@ def check_merge_file(path: Path) -> str:
     return form
 
 
-def write_merged(records: Sequence[Record], path: Path) -> None:
+def write_merged(records: Sequence[BoughtFile], path: Path) -> None:
     if path.resolve() in {record.path for record in records}:
         raise InputError(f"{path} is one of the bought files", change("merge"))
     write_whole(path, merged(records, check_merge_file(path)), private=False)
 
 
-def merged(records: Sequence[Record], form: str) -> bytes:
+def merged(records: Sequence[BoughtFile], form: str) -> bytes:
     """The content of the merged file. `form` is "csv" or "geojson"."""
     entries = [entry for record in records for entry in _entries_of(record)]
     entries = _with_tracks_joined(sorted(entries, key=lambda each: _in_time_order(each.points[0])))
@@ -55,7 +55,7 @@ def merged(records: Sequence[Record], form: str) -> bytes:
     return text.encode(errors="replace")
 
 
-def _entries_of(record: Record) -> list[Entry]:
+def _entries_of(record: BoughtFile) -> list[Entry]:
     entries = entries_in(record.path, record.media_type, record.kind, record.tag)
     known = record._asdict() | {"path": str(record.path), "track": None}
     for entry in entries:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from geomarket.geo.tag import GeoTag
 
 
-class Record(NamedTuple):
+class BoughtFile(NamedTuple):
     """A saved object, with its committed geo-tag and what is known of its origin."""
 
     path: Path

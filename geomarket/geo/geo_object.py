@@ -4,9 +4,15 @@ import io
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, Protocol
 
 from geomarket.geo.tag import GeoTag
+
+
+class Copy(Protocol):
+    """A rebuilt file, whose bytes are made as they are read."""
+
+    def open(self) -> BinaryIO: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,11 +38,26 @@ class GeoObject:
     points: Sequence[GeoTag] = field(default=(), repr=False)
     """Every position in a piece of a track or a table of grouped rows, in order."""
     source: bytes = field(default=b"", repr=False)
-    """The SHA-256 of the file that the object was cut from."""
+    """The SHA-256 of the file that the object was cut or copied from."""
     padding: int = field(default=0, repr=False)
     """How many empty lines follow a `content` of bytes in what is sold."""
 
+    clean_copy: Copy | None = field(default=None, repr=False)
+    """What is sold in place of `content`."""
+
+    @property
+    def is_picture(self) -> bool:
+        return self.media_type.startswith(("image/", "video/"))
+
     def open(self) -> BinaryIO:
+        if self.clean_copy:
+            return self.clean_copy.open()
         if isinstance(self.content, bytes):
             return io.BytesIO(self.content + b"\n" * self.padding)
         return self.content.open("rb")
+
+
+def open_content(content: Path | bytes | GeoObject) -> BinaryIO:
+    if isinstance(content, GeoObject):
+        return content.open()
+    return io.BytesIO(content) if isinstance(content, bytes) else content.open("rb")

@@ -15,8 +15,9 @@ from geomarket.geo.tag import GeoTag
 from geomarket.party.party import Party
 from geomarket.readers.files import ReadOptions, read_paths
 from geomarket.readers.tables.checkins import CheckIn
+from geomarket.roles.owner.choosing import plan_files, plan_sale
 from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.sale_plan import SalePlan, plan_files, plan_sale
+from geomarket.roles.owner.sale_plan import SalePlan
 from geomarket.roles.owner.sale_terms import SaleTerms
 
 LOS_ANGELES = GeoTag.from_degrees(34.05, -118.25)

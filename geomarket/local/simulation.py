@@ -23,8 +23,8 @@ from geomarket.readers.tables.checkins import CheckIn
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.roles.issuer.registration import load_issuer, register
 from geomarket.roles.issuer.terms import HostingTerms, Prices, set_hosting_terms, set_prices
+from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 
 PRICE = 2 * 10**15

@@ -24,7 +24,7 @@ from geomarket.market.market_file import MarketFile
 from geomarket.notices import change, run
 from geomarket.party.issuer_links import Transport
 from geomarket.party.party import Party
-from geomarket.party.settings import SETTINGS_FILE, Settings
+from geomarket.party.settings import MAX_SETTINGS_SIZE, SETTINGS_FILE, Settings
 from geomarket.progress import Progress, silent
 from geomarket.store.json_files import field, read_json, require_version, write_json, write_whole
 from geomarket.store.stores import absolute, is_folder, open_store
@@ -125,7 +125,9 @@ class Home:
         if path.exists():
             raise InputError(f"{path} exists: name a new file")
         if (self.folder / SETTINGS_FILE).exists():
-            content["settings"] = read_json(self.folder / SETTINGS_FILE, "settings file")
+            content["settings"] = read_json(
+                self.folder / SETTINGS_FILE, "settings file", MAX_SETTINGS_SIZE
+            )
         if found := _issuers_state(self.folder / _STATE):
             state, point = found
             content["state"] = _seal_state(state, point or _backup_keys(self.unlock(passphrase))[1])

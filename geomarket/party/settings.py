@@ -16,6 +16,7 @@ from geomarket.store.database import Mutex
 from geomarket.store.json_files import field, read_json, require_version, write_json
 
 SETTINGS_FILE = "settings.json"
+MAX_SETTINGS_SIZE = 10**9
 
 _VERSION = 1
 _WHAT = "settings file"
@@ -57,7 +58,7 @@ class Settings:
         if self._path is None or not self._path.exists():
             return dict(json.loads(self._in_memory))
         try:
-            return self._decrypt(read_json(self._path, _WHAT))
+            return self._decrypt(read_json(self._path, _WHAT, MAX_SETTINGS_SIZE))
         except FormatError as error:
             # Going on without them could list what the owner has hidden.
             raise FormatError(

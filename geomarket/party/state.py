@@ -24,6 +24,7 @@ _TABLES = {
     "objects": "batch BLOB, slot INTEGER, name TEXT, tag BLOB, sha256 BLOB, notes BLOB, path BLOB, "
     "PRIMARY KEY (batch, slot)",
     "fingerprints": "batch BLOB, slot INTEGER, data BLOB, PRIMARY KEY (batch, slot)",
+    "places": "batch BLOB, slot INTEGER, boxes BLOB, PRIMARY KEY (batch, slot)",
     "kept_deposits": "batch BLOB PRIMARY KEY",
     "recoveries": "batch BLOB PRIMARY KEY, tries INTEGER, next_try INTEGER",
     "ignored": "offer BLOB PRIMARY KEY",

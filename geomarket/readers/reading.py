@@ -19,7 +19,8 @@ from geomarket.readers.limits import (
 )
 from geomarket.readers.objects.choices import Choices, Cut
 from geomarket.readers.objects.cutting import cut
-from geomarket.readers.objects.parts import Part, Point, Track
+from geomarket.readers.objects.fingerprints import ANY_GRID
+from geomarket.readers.objects.parts import Part, Point, Track, WholeFile
 from geomarket.readers.text import quoted
 
 _POLAR = 60 * UNITS_PER_DEGREE
@@ -96,6 +97,12 @@ class Reading:
     def cut(self, grid: Grid, choices: Choices) -> Cut:
         """Each piece or table stays in one square, or outside the issuer's region."""
         return cut([self.path, *self.other_files], self._parts, grid, choices)
+
+    @property
+    def whole(self) -> GeoObject | None:
+        """The file as one object, unless it is sold in rows or pieces, or has no position."""
+        is_whole = any(isinstance(part, WholeFile) for part in self._parts)
+        return self.objects(ANY_GRID)[0] if is_whole else None
 
     @property
     def row_count(self) -> int:

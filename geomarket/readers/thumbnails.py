@@ -8,6 +8,8 @@ from pathlib import Path
 from pi_heif import register_heif_opener
 from PIL import Image, ImageOps
 
+from geomarket.geo.geo_object import GeoObject, open_content
+
 MAX_PIXELS = 64_000_000
 
 _FORMATS = ("JPEG", "PNG", "GIF", "WEBP", "HEIF", "TIFF")
@@ -18,16 +20,15 @@ register_heif_opener()
 
 
 def thumbnail(
-    content: Path | bytes,
+    content: Path | bytes | GeoObject,
     side: int,
     *,
     max_pixels: int = MAX_PIXELS,
     formats: tuple[str, ...] = _FORMATS,
 ) -> Image.Image | None:
     """Upright and opaque. None for what is no picture, or too big a one."""
-    source = io.BytesIO(content) if isinstance(content, bytes) else content
     try:
-        with _ONE_AT_A_TIME, warnings.catch_warnings():
+        with _ONE_AT_A_TIME, warnings.catch_warnings(), open_content(content) as source:
             warnings.simplefilter("ignore")
             with Image.open(source, formats=formats) as image:
                 if image.width * image.height > max_pixels:
@@ -47,7 +48,7 @@ def as_jpeg(image: Image.Image, quality: int = 85) -> bytes:
     return output.getvalue()
 
 
-def small_jpeg(content: Path | bytes, limit: int) -> bytes | None:
+def small_jpeg(content: Path | bytes | GeoObject, limit: int) -> bytes | None:
     """The best one of at most `limit` bytes."""
     image = thumbnail(content, _SIDES_AND_QUALITIES[0][0])
     for side, quality in _SIDES_AND_QUALITIES:

@@ -167,13 +167,13 @@ def _warn_of_places(reading: Reading, whole: WholeFile, is_track: bool) -> None:
         farthest = max(metres_between(whole.tag, each) for each in whole.other_places)
         distance = f"{farthest / 1000:,.1f} km" if farthest >= 1000 else f"{farthest:.0f} m"
         reading.note(
-            f"it is sold whole, so a buyer learns {'its track of ' if is_track else ''}{places}, "
+            f"a buyer of the original learns {'its track of ' if is_track else ''}{places}, "
             f"up to {distance} from where it is listed"
         )
     if whole.has_unread_places:
         reading.note(
-            "it is sold whole and seems to hold places that could not be read, "
-            "so a buyer may learn them all"
+            "it seems to hold places that could not be read, "
+            "so a buyer of the original may learn them all"
         )
 
 

@@ -11,9 +11,9 @@ from starlette.requests import ClientDisconnect
 
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
-from geomarket.roles.buyer.bought import safe_name
 from geomarket.roles.owner.privacy.exposure import exposure_of
 from geomarket.roles.status import Json
+from geomarket.store.saved_files import safe_name
 from geomarket.web import towns
 from geomarket.web.actions import privacy
 from geomarket.web.forms import FilterForm, MergeForm, NameForm, ViewForm

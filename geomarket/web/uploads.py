@@ -18,8 +18,8 @@ from geomarket.progress import Progress
 from geomarket.readers.files import Reading, ReadOptions, read_paths
 from geomarket.readers.media.sidecars import Sidecars, may_be_sidecar
 from geomarket.readers.objects.choices import Choices, Cut
-from geomarket.roles.buyer.bought import safe_name
 from geomarket.roles.status import Json
+from geomarket.store.saved_files import safe_name
 from geomarket.web.forms import FileOptions
 from geomarket.web.wording import word
 

@@ -14,8 +14,8 @@ from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.local.cheat import Cheat
 from geomarket.local.processes import free_port
+from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 
 from .people import PRICE, TOKEN_FEE, Spawned, environment, searching, selling, wait_for

@@ -5,6 +5,7 @@ CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT);
 CREATE TABLE batches (id BLOB PRIMARY KEY, done INTEGER, approval BLOB, hosted INTEGER, kept BLOB, checked INTEGER);
 CREATE TABLE objects (batch BLOB, slot INTEGER, name TEXT, tag BLOB, sha256 BLOB, notes BLOB, path BLOB, PRIMARY KEY (batch, slot));
 CREATE TABLE fingerprints (batch BLOB, slot INTEGER, data BLOB, PRIMARY KEY (batch, slot));
+CREATE TABLE places (batch BLOB, slot INTEGER, boxes BLOB, PRIMARY KEY (batch, slot));
 CREATE TABLE kept_deposits (batch BLOB PRIMARY KEY);
 CREATE TABLE recoveries (batch BLOB PRIMARY KEY, tries INTEGER, next_try INTEGER);
 CREATE TABLE ignored (offer BLOB PRIMARY KEY);

@@ -14,8 +14,8 @@ from geomarket.errors import GeomarketError, IssuerError
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.local.cheat import Cheat
+from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.messages import Indexing, IndexingStatus, Quote, Voucher
 from tests.cli.people import PRICE, searching, selling

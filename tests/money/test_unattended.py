@@ -17,8 +17,8 @@ from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.disputes import plan_claim
 from geomarket.roles.buyer.purchase_plan import found_ids
 from geomarket.roles.duties import serve_once
+from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import plan_withdrawal
 from tests.roles.world import HERE, PRICE, World, item

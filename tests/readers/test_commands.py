@@ -111,13 +111,16 @@ def test_sell__file_with_more_places__is_warned_of_and_never_listed_into_a_hidde
     unread = write("flight.igc", test_whole_files.UNREAD["a.igc"])
     person.join(market_path)
     unconfirmed = sell(unread, "--at", "1,2")
-    assert "a buyer may learn them all" in unconfirmed.err
+    assert "a buyer of the original may learn them all" in unconfirmed.err
 
     home = "{},{}".format(*FAR_AWAY)
     assert person.run("privacy", "hide", "home", "--near", home, "--radius", "500m").code == 0
 
     assert "hidden zone" in sell(homeward, "--yes").error
     assert "hidden zone" in sell(unread, "--at", "1,2", "--yes").error
-    sold = sell(harmless, "--yes")
-    assert "a buyer learns its track of 2 more places" in sold.err
+    assert "hidden zone" in sell(homeward, "--yes", "--original").error
+    assert "give --original" in sell(harmless, "--yes").error  # it has no picture to copy
+    sold = sell(harmless, "--yes", "--original")
+    assert "harmless.mp4: it is sold as it is, and may hold a place in a hidden zone" in sold.err
+    assert "a buyer of the original learns its track of 2 more places" in sold.err
     assert [each["name"] for each in sold.json["listed"]] == ["harmless.mp4"]

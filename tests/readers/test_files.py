@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 
 import pytest
 
+from geomarket.clean import giveaways
 from geomarket.errors import InputError
 from geomarket.nesting import MAX_NESTING
 from geomarket.readers.files import ReadOptions, parse_utc_offset
@@ -26,7 +27,6 @@ from tests.readers.geo_samples import (
 )
 
 PHOTO = photo(exif=exif_block())
-NOT_SAID_BY_A_READER = {"old-thumbnail.jpg", "serial-owner.jpg"}
 ONLY_EXPLAINED = {
     *("gopro-drone.mp4", "fit-locations.fit", "nmea-waypoints.nmea", "geiger-log.log"),
     *("gpx-rollover.gpx", "placeholder.csv", "lon-360.csv", "timeline-waypoints.json"),
@@ -59,8 +59,8 @@ def test_read_paths__public_files_of_each_troublesome_kind__read_as_expected(
     rows = [row for row in rows if row["file"] != "town-names.txt"]
     assert len(rows) >= least
     for row, reading in zip(rows, read_all(*(folder / row["file"] for row in rows)), strict=True):
-        said = str([reading.error, reading.skipped, reading.notes])
-        assert row["must_say"] in said or row["file"] in NOT_SAID_BY_A_READER, row["file"]
+        said = str([reading.error, reading.skipped, reading.notes, giveaways(reading.path)])
+        assert row["must_say"] in said, row["file"]
         if row["file"] in ONLY_EXPLAINED:
             assert row["or_say"], row["file"]
             assert row["or_say"] in said, row["file"]

@@ -6,13 +6,13 @@ import random
 from dataclasses import replace
 
 import pytest
+from geomarket.roles.buyer.bought.tabling import entries_in
 
 from geomarket.crypto.envelope import padded_size
 from geomarket.geo.geo_object import GeoObject
 from geomarket.readers.objects import fingerprints
 from geomarket.readers.objects.details import describe
 from geomarket.readers.objects.padding import padded_alike
-from geomarket.roles.buyer.bought.tabling import entries_in
 from tests.readers.geo_samples import ELSEWHERE, GRID, exif_block, photo
 from tests.readers.test_stays import as_log, as_track, choices, noise, stops
 

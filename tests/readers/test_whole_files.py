@@ -108,7 +108,7 @@ def test_read_video__with_a_track__is_one_object_at_its_start_with_a_warning(rea
     before_the_lock = [] if form == "nmea" else [(1, 2)]
     assert [tag.degrees for tag in video.other_places] == RIDE[1:] + before_the_lock
     reach = "3 more places, up to 8,651.0 km" if before_the_lock else "2 more places, up to 290 m"
-    assert f"a buyer learns its track of {reach}" in reading.notes[-1]
+    assert f"a buyer of the original learns its track of {reach}" in reading.notes[-1]
 
 
 def test_cut__video_whose_track_enters_a_hidden_zone__is_left_out(read):

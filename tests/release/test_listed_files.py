@@ -8,7 +8,7 @@ import pytest
 from PIL.ExifTags import GPS, Base
 
 from geomarket.readers.files import ReadOptions, read_paths
-from geomarket.roles.owner.sale_plan import plan_files
+from geomarket.roles.owner.choosing import plan_files
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import chosen_ids
 from tests.cli.people import DevMarket, Town

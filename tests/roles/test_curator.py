@@ -6,7 +6,7 @@ from geomarket.crypto.commitment import salt_of
 from geomarket.errors import IssuerError
 from geomarket.roles.issuer import curator as curators
 from geomarket.roles.issuer.terms import Prices, set_prices
-from geomarket.roles.owner.sale_plan import plan_sale
+from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.roles.protocol.messages import Disclosure, PublicSegment, PublishedIndex, Voucher
@@ -51,7 +51,7 @@ def test_p7_sell__over_the_cap__is_skipped_before_any_deposit(world):
     world.sell(owner, curator, [item(), item()])
     plan = plan_sale(owner.party, [item(), item()], SaleTerms(curator.record, PRICE))
     assert len(plan.objects) == 1
-    assert ["cap" in reason for _, reason in plan.skipped] == [True]
+    assert ["cap" in reason.cause for _, reason in plan.skipped] == [True]
 
 
 def test_p7_index__owner_ignores_the_cap__curator_refuses(world):

@@ -16,8 +16,8 @@ from geomarket.party.home import party_with_key
 from geomarket.party.issuer_links import UnreachableError
 from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.issuer.terms import hosting_terms
+from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.repricing import plan_repricing, reprice
-from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import withdraw
 from geomarket.roles.protocol.issuer_client import IssuerClient

@@ -5,7 +5,7 @@ import shapefile
 
 from geomarket.geo.tag import GeoTag
 from geomarket.readers.files import ReadOptions, read_paths
-from geomarket.roles.owner.sale_plan import plan_files
+from geomarket.roles.owner.choosing import plan_files
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import chosen_ids
 from tests.readers.geo_samples import xmp

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from geomarket.roles.buyer.bought import safe_name, save
+from geomarket.store.saved_files import safe_name, save
 
 
 @given(st.text())

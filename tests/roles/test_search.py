@@ -15,8 +15,8 @@ from geomarket.roles.buyer.search import search
 from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.issuer import issuer as issuers
 from geomarket.roles.issuer.terms import Prices
+from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.listing.commit import Committer
-from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import withdraw
 from geomarket.roles.protocol.issuer_client import IssuerClient

@@ -6,7 +6,7 @@ from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.local.chains import anvil
 from geomarket.local.stores import kubo
-from geomarket.roles.owner.sale_plan import plan_sale
+from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import withdraw
 from geomarket.roles.status import status_of
@@ -22,7 +22,7 @@ def test_sell__point_outside_the_region_or_copy__is_skipped_with_its_reason(worl
     twice = item()
     made = plan(world, world.owner(), [item(GeoTag(0, 0)), twice, twice])
     assert len(made.objects) == 1
-    assert [reason.split()[2] for _, reason in made.skipped] == ["outside", "a"]
+    assert [reason.cause.split()[2] for _, reason in made.skipped] == ["outside", "a"]
 
 
 def test_sell__cost_shown__covers_what_is_spent(world):

@@ -18,8 +18,8 @@ from geomarket.roles.buyer.search import search
 from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.duties import serve_once
 from geomarket.roles.issuer.terms import Prices
+from geomarket.roles.owner.choosing import plan_files, plan_sale
 from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.sale_plan import plan_files, plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 
 SCHEMES = ("tiles", "hxt", "ibe", "hve")

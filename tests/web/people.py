@@ -15,8 +15,8 @@ from geomarket.geo.box import WORLD
 from geomarket.geo.grid import Grid
 from geomarket.party.home import Home
 from geomarket.roles.issuer.registration import load_issuer, register
+from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.services.client import HttpTransport
 from geomarket.services.runner import listen, running

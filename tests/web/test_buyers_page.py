@@ -22,8 +22,8 @@ from geomarket.roles.arbiter import Arbiter
 from geomarket.roles.buyer.results import Findings, Result
 from geomarket.roles.duties import serve_once
 from geomarket.roles.owner import repricing
+from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 from tests.cli.people import wait_for
 from tests.web.people import list_objects, new_home, party_in, photo, quick_ui_of

@@ -2,7 +2,6 @@ import base64
 import io
 
 import pillow_heif
-import pillow_heif
 import pytest
 from PIL import Image
 

@@ -3,6 +3,7 @@
 import click
 
 from geomarket.chain.units import ether, parse_ether
+from geomarket.cli.commands.privacy import BACK_UP
 from geomarket.cli.context import Context, with_context
 from geomarket.cli.output import fail_with, note, warn
 from geomarket.cli.wording import word
@@ -17,22 +18,32 @@ from geomarket.roles.owner.withdrawing import plan_withdrawal, plan_withdrawing_
 @click.argument("ids", nargs=-1, metavar="[ID|FILE]...")
 @click.option("--all", "everything", is_flag=True, help="Take all of your objects off sale.")
 @click.option("--lost", is_flag=True, help="Take off sale what no store has any more.")
+@click.option("--for-good", is_flag=True, help="Keep it off when its file is sold again.")
 @click.option("--fees", is_flag=True, help="Close your fee channels, and take back the rest.")
 @with_context
 def withdraw(
-    context: Context, ids: tuple[str, ...], everything: bool, lost: bool, fees: bool
+    context: Context, ids: tuple[str, ...], everything: bool, lost: bool, for_good: bool, fees: bool
 ) -> None:
-    """Take objects off sale for good, or take back prepaid fees."""
+    """Take objects off sale, or take back prepaid fees."""
     if [bool(ids), everything, lost, fees].count(True) != 1:
         raise InputError("give the ids of objects or their files, or --lost, or --all, or --fees")
+    if for_good and (lost or fees):
+        raise InputError("--for-good goes with ids, files or --all")
     party = context.party()
     if fees:
         activities = context.carry_out(plan_closing(party))
         context.show_activities(activities, "No fee channel holds anything.")
         return
-    plan = plan_withdrawing_lost(party) if lost else plan_withdrawal(party, ids or None)
+    plan = (
+        plan_withdrawing_lost(party)
+        if lost
+        else plan_withdrawal(party, ids or None, for_good=for_good)
+    )
     withdrawn = context.carry_out(plan)
-    context.show({"withdrawn": withdrawn}, [f"Withdrew {count(len(withdrawn), 'object')}."])
+    lines = [f"Withdrew {count(len(withdrawn), 'object')}."]
+    if for_good:
+        lines.append(f"`geomarket sell` leaves this out, unless you give --again. {BACK_UP}")
+    context.show({"withdrawn": withdrawn}, lines)
 
 
 @click.command()

@@ -62,8 +62,9 @@ def require_all_read(readings: list[Reading]) -> None:
 @reading_options
 @with_context
 def inspect(context: Context, files: tuple[Path, ...], **options: Any) -> None:
-    """Show the positions found in files and folders. Touches no chain."""
+    """Show the positions in files and folders, and what else they give away. Touches no chain."""
     readings = read(files, options)
+    gives_away = {reading.path: _gives_away(reading) for reading in readings}
     found = [
         {
             "file": str(reading.path),
@@ -73,15 +74,26 @@ def inspect(context: Context, files: tuple[Path, ...], **options: Any) -> None:
             ],
             "skipped": [word(notice) for notice in reading.skipped],
             "notes": [word(notice) for notice in reading.notes],
+            "gives_away": gives_away[reading.path],
             "error": reading.error and word(reading.error),
         }
         for reading in readings
     ]
-    context.show(found, _lines(readings))
+    context.show(found, _lines(readings, gives_away))
     require_all_read(readings)
 
 
-def _lines(readings: list[Reading]) -> Iterator[str]:
+def _gives_away(reading: Reading) -> list[str]:
+    """Of a file that is sold whole, or that would be once it has a position."""
+    whole = reading.whole
+    if reading.points and (whole is None or whole.is_read_whole):
+        return []
+    from geomarket.clean import giveaways, given_away_by
+
+    return given_away_by(whole) if whole else giveaways(reading.path)
+
+
+def _lines(readings: list[Reading], gives_away: dict[Path, list[str]]) -> Iterator[str]:
     for reading in readings:
         if reading.error is None:
             yield f"{reading.path}{'' if reading.points else ': no position'}"
@@ -89,6 +101,8 @@ def _lines(readings: list[Reading]) -> Iterator[str]:
             yield from map(_point, reading.points)
         else:
             yield from _summary(reading)
+        if found := gives_away[reading.path]:
+            yield f"  the original gives away: {'; '.join(found)}"
 
 
 def _summary(reading: Reading) -> Iterator[str]:

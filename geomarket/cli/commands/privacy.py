@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from geomarket.cli.context import PATH, Context, with_context
-from geomarket.cli.output import note, table
+from geomarket.cli.output import note, table, warn
 from geomarket.errors import InputError
 from geomarket.geo.periods import show_period
 from geomarket.geo.precision import show_distance, show_size
@@ -16,16 +16,26 @@ from geomarket.notices import count
 from geomarket.party.party import Party
 from geomarket.roles.owner.privacy import choices
 from geomarket.roles.owner.privacy.choices import SHOWN_TIMES, SUGGESTED, Privacy, privacy_of
-from geomarket.roles.owner.privacy.exposure import STILL_MATCHED, Exposure, exposure_of, on_sale_in
+from geomarket.roles.owner.privacy.exposure import STILL_MATCHED, Exposure, exposure_of
+from geomarket.roles.owner.privacy.zones import on_sale_in, originals_notice
 from geomarket.roles.owner.withdrawing import plan_withdrawal
 from geomarket.store.json_files import require_file_place, write_json
 
 _SHOWN = 20
-_BACK_UP = "Make a new backup, so that a restored home keeps to this."
+BACK_UP = "Make a new backup, so that a restored home keeps to this."
+_WHY_CLEAN = (
+    "A photo or video can hold your name, its camera's serial number and other places. "
+    "A clean copy holds none of them."
+)
 
 
 def choice_options(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in [
+        click.option(
+            "--clean/--original",
+            default=None,
+            help="Sell photos and videos without their names and metadata, or as they are.",
+        ),
         click.option(
             "--details/--no-details", default=None, help="Show columns, rows, pixels and duration."
         ),
@@ -42,14 +52,28 @@ def choice_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
-def offer_choices(context: Context, party: Party) -> None:
-    """Asks once, on a terminal, and remembers the answer."""
-    if not context.can_ask or privacy_of(party).is_chosen:
+def offer_choices(
+    context: Context, party: Party, given: dict[str, Any], *, has_pictures: bool
+) -> None:
+    """Asks once, on a terminal, about what a sale leaves open, and remembers the answer."""
+    standing, offered = privacy_of(party), dict(SUGGESTED)
+    is_clean_open = standing.clean is None and given["clean"] is None
+    if not is_clean_open:
+        del offered["clean"]
+    if not context.can_ask:
         return
-    note("Anyone who pays for searches can place what you list. You choose how finely.")
-    question = "List to within 1 km, and show the day and details such as columns and pixels?"
-    choices.set_choices(party, **(SUGGESTED if context.ask(question, default=True) else {}))
-    note("That now holds for every sale. `geomarket privacy set` changes it.")
+    if not standing.is_chosen and all(given[name] is None for name in offered):
+        note("Anyone who pays for searches can place what you list. You choose how finely.")
+        question = "List to within 1 km, and show the day and details such as columns and pixels?"
+        if is_clean_open:
+            note(_WHY_CLEAN)
+            question = f"Sell clean copies, l{question[1:]}"
+        choices.set_choices(party, **(offered if context.ask(question, default=True) else {}))
+    if has_pictures and is_clean_open and not standing.zones and privacy_of(party).clean is None:
+        note(_WHY_CLEAN)
+        choices.set_choices(party, clean=context.ask("Sell clean copies?", default=True))
+    if privacy_of(party) != standing:
+        note("That now holds for every sale. `geomarket privacy set` changes it.")
 
 
 def privacy_lines(chosen: Privacy) -> Iterator[str]:
@@ -60,6 +84,8 @@ def privacy_lines(chosen: Privacy) -> Iterator[str]:
         f"Precision: {precision}. Time shown: {chosen.show_time or 'none'}. "
         f"Details: {'shown' if chosen.details else 'not shown'}."
     )
+    sold_as = "clean copies" if chosen.clean or chosen.zones else "originals"
+    yield f"Photos and videos: {sold_as}{', since a zone is hidden' if chosen.zones else ''}."
     for name, box in chosen.zones:
         yield f"Hidden zone {name}: {box} ({show_size(box)})."
     if not chosen.zones:
@@ -81,9 +107,11 @@ def privacy(context: Context) -> None:
 def set_choices(context: Context, **given: Any) -> None:
     """Make standing choices. They do not change what is listed already."""
     if all(value is None for value in given.values()):
-        raise InputError("give --precision, --show-time, --details or --no-details")
+        raise InputError(
+            "give --precision, --show-time, --details, --no-details, --clean or --original"
+        )
     chosen = choices.set_choices(context.party(), **given)
-    context.show(chosen.to_json(), [*privacy_lines(chosen), _BACK_UP])
+    context.show(chosen.to_json(), [*privacy_lines(chosen), BACK_UP])
 
 
 @privacy.command()
@@ -99,7 +127,7 @@ def hide(context: Context, name: str, near: str, radius: str) -> None:
     zone = choices.hide(party, name, place.position, radius_m)
     inside, withdrawn = on_sale_in(party, zone.box), []
     if inside:
-        note(f"On sale in this zone, or reaching into it: {count(len(inside), 'object')}.")
+        note(f"On sale with a place here, or an unread one: {count(len(inside), 'object')}.")
         for line in table(("id", "name"), [(own.id, own.header.name) for own in inside[:_SHOWN]]):
             note(f"  {line}")
         note(f"{STILL_MATCHED} To withdraw them:")
@@ -107,6 +135,8 @@ def hide(context: Context, name: str, near: str, radius: str) -> None:
         if context.agrees(plan.cost):
             withdrawn = plan.carry_out()
     lines = [f"Nothing will be listed in {zone.box} ({show_size(zone.box)})."]
+    if notice := originals_notice(party):
+        warn(notice)
     if inside:
         lines.append(
             f"Withdrew {len(withdrawn):,} of {count(len(inside), 'object')} on sale there."
@@ -118,7 +148,7 @@ def hide(context: Context, name: str, near: str, radius: str) -> None:
             "on_sale": [own.id for own in inside if own.id not in withdrawn],
             "withdrawn": withdrawn,
         },
-        [*lines, _BACK_UP],
+        [*lines, BACK_UP],
     )
 
 

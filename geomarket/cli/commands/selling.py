@@ -5,23 +5,35 @@ from typing import Any
 
 import click
 
-from geomarket.chain.units import ether
+from geomarket.chain.units import ether, roughly
 from geomarket.cli.commands.files import read, reading_options, require_all_read
 from geomarket.cli.commands.privacy import choice_options, offer_choices
-from geomarket.cli.context import Context, with_context
+from geomarket.cli.context import PATH, Context, with_context
 from geomarket.cli.output import note, table, warn
 from geomarket.cli.wording import word
 from geomarket.notices import count
 from geomarket.readers.objects.choices import GROUPS, Reason
+from geomarket.roles.owner import review
+from geomarket.roles.owner.choosing import plan_files
 from geomarket.roles.owner.owner import Owner, Sale
 from geomarket.roles.owner.privacy.summary import summary_of
-from geomarket.roles.owner.sale_plan import SalePlan, plan_files
+from geomarket.roles.owner.sale_plan import SalePlan
 from geomarket.roles.owner.sale_terms import SaleTerms
 
 _SHOWN = 20
-_STANDING = ("precision", "show_time", "details")
+_STANDING = ("precision", "show_time", "details", "clean")
 _CARD = ("title", "description", "license", "preview")
-_TERMS = (*_STANDING, *_CARD, "price", "issuer", "arbiters", "commitment", "group", "keep_deposit")
+_TERMS = (
+    *_STANDING,
+    *_CARD,
+    "price",
+    "issuer",
+    "arbiters",
+    "commitment",
+    "group",
+    "keep_deposit",
+    "again",
+)
 
 
 @click.command()
@@ -47,14 +59,24 @@ _TERMS = (*_STANDING, *_CARD, "price", "issuer", "arbiters", "commitment", "grou
     show_default=True,
     help="How a batch is committed. RSA costs more gas.",
 )
+@click.option("--again", is_flag=True, help="Also list what you withdrew for good.")
+@click.option("--dry-run", is_flag=True, help="Name what would be listed, and spend nothing.")
+@click.option(
+    "--out", type=PATH, metavar="DIR", help="With --dry-run: write what buyers would get."
+)
 @with_context
-def sell(context: Context, files: tuple[Path, ...], **options: Any) -> None:
+def sell(
+    context: Context, files: tuple[Path, ...], dry_run: bool, out: Path | None, **options: Any
+) -> None:
     """List files and folders. What is already listed is skipped."""
+    if out:
+        review.check_out_folder(out, files, is_dry_run=dry_run)
     party, choices = context.party(), {name: options.pop(name) for name in _TERMS}
-    if all(choices[name] is None for name in _STANDING):
-        offer_choices(context, party)
-    terms = SaleTerms.parse(party, **choices)
+    SaleTerms.parse(party, **choices)  # a slip should show before a long read, or a question
     readings = read(files, options)
+    has_pictures = any(each.whole and each.whole.is_picture for each in readings)
+    offer_choices(context, party, choices, has_pictures=has_pictures)
+    terms = SaleTerms.parse(party, **choices)
     plan = plan_files(party, readings, terms)
     _show_omissions(plan)
     if not plan.objects and not plan.already:
@@ -66,8 +88,12 @@ def sell(context: Context, files: tuple[Path, ...], **options: Any) -> None:
         note(f"To list with {terms.issuer.name}: {objects} at {price} ether each.")
         for line in summary:
             note(f"  {line}")
-    for warning in plan.warnings:
+    for warning in [*plan.warnings, *review.giveaway_warnings(plan)]:
         warn(warning)
+    if dry_run:
+        _show_dry_run(context, plan, out)
+        require_all_read(readings)
+        return
     context.approve(plan.cost)
     sale = Owner(party).sell(plan)
     context.show(_sale_json(plan, sale), _sale_lines(plan, sale))
@@ -81,19 +107,40 @@ def sell(context: Context, files: tuple[Path, ...], **options: Any) -> None:
 
 def _show_omissions(plan: SalePlan) -> None:
     for source, reason in plan.skipped[:_SHOWN]:
-        note(f"skipped: {source.name}: {reason}")
+        note(f"skipped: {source.name}: {word(reason)}")
     if plan.skipped[_SHOWN:]:
         note(f"skipped: {len(plan.skipped) - _SHOWN} more, which --json shows")
     for omission in plan.omissions:
         note(f"left out: {omission}")
 
 
+def _show_dry_run(context: Context, plan: SalePlan, out: Path | None) -> None:
+    objects = [review.planned_json(each) for each in plan.objects]
+    for each, path in zip(objects, review.write_planned(plan, out) if out else (), strict=False):
+        each["path"] = str(path)
+    columns = ("file", "path" if out else "name", "lat", "lon", "time", "size")
+    rows = [
+        [each[name] if each[name] is not None else "none" for name in columns] for each in objects
+    ]
+    lines = table(columns, rows) if rows else []
+    lines += [
+        f"Would list {count(len(objects), 'object')}. Already on sale: {len(plan.already):,}.",
+        f"That would take about {roughly(plan.cost.needed)} ether. Nothing was spent.",
+    ]
+    context.show({**_sale_json(plan, Sale([], None)), "objects": objects}, lines)
+    if plan.deferral:
+        note(word(plan.deferral))
+
+
 def _sale_json(plan: SalePlan, sale: Sale) -> dict[str, Any]:
     return {
         "listed": [listed._asdict() for listed in sale.listed],
         "already": [{"id": own.id, "name": own.header.name} for own in plan.already],
-        "skipped": [{"name": source.name, "reason": reason} for source, reason in plan.skipped],
+        "skipped": [
+            {"name": source.name, "reason": word(reason)} for source, reason in plan.skipped
+        ],
         "hidden": plan.left_out[Reason.HIDDEN] + plan.left_out[Reason.HOLDS_HIDDEN],
+        "withdrawn": plan.left_out[Reason.BANNED],
         "held_back": plan.left_out[Reason.RUNNING],
         "deferred": len(plan.deferred),
         "resumes_at": plan.resumes_at if plan.deferred else None,

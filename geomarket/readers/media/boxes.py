@@ -8,7 +8,7 @@ from typing import IO, NamedTuple
 from geomarket.readers.limits import MAX_BOXES
 
 
-class Box(NamedTuple):
+class FileBox(NamedTuple):
     """A box's name, and where its data lie in the file."""
 
     name: bytes
@@ -25,10 +25,10 @@ class Boxes:
 
     def __init__(self, file: IO[bytes]) -> None:
         self.file = file
-        self.whole = Box(b"", 0, file.seek(0, io.SEEK_END))
+        self.whole = FileBox(b"", 0, file.seek(0, io.SEEK_END))
         self._left = MAX_BOXES
 
-    def inside(self, parent: Box, skip: int = 0) -> Iterator[Box]:
+    def inside(self, parent: FileBox, skip: int = 0) -> Iterator[FileBox]:
         """The boxes that follow the first `skip` bytes of `parent`, each with the file at it."""
         start = parent.start + skip
         while self._left > 0 and start + 8 <= parent.end:
@@ -42,13 +42,13 @@ class Boxes:
                 size = int.from_bytes(self.file.read(8))
             elif size == 0:
                 size = parent.end - start
-            box = Box(name, self.file.tell(), start + size)
+            box = FileBox(name, self.file.tell(), start + size)
             if not box.start <= box.end <= parent.end:
                 return
             yield box
             start = box.end
 
-    def find(self, parent: Box, *names: bytes) -> Iterator[Box]:
+    def find(self, parent: FileBox, *names: bytes) -> Iterator[FileBox]:
         """The boxes at the path `names` below `parent`."""
         for box in self.inside(parent):
             if box.name == names[0] and len(names) == 1:
@@ -56,7 +56,7 @@ class Boxes:
             elif box.name == names[0]:
                 yield from self.find(box, *names[1:])
 
-    def head(self, box: Box, most: int) -> bytes:
+    def head(self, box: FileBox, most: int) -> bytes:
         self.file.seek(box.start)
         return self.file.read(min(box.size, most))
 

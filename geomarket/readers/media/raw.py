@@ -8,7 +8,7 @@ import struct
 from typing import IO
 
 from geomarket.readers.limits import MAX_METADATA_BYTES
-from geomarket.readers.media.boxes import Box, Boxes
+from geomarket.readers.media.boxes import Boxes, FileBox
 from geomarket.readers.media.exif import first_directory, of_directories, read_block, read_tiff
 from geomarket.readers.media.metadata import Metadata, read_bounded
 from geomarket.readers.media.photo import jpeg_blocks, of_blocks, opened
@@ -79,7 +79,7 @@ def read_jpeg_xl(reading: Reading, _: ReadOptions) -> Metadata:
     return metadata.over(read_packet(found.get(b"xml ")))
 
 
-def _unpacked(file: IO[bytes], box: Box) -> bytes:
+def _unpacked(file: IO[bytes], box: FileBox) -> bytes:
     import brotli
 
     packed = read_bounded(file, max(0, box.size - 4))

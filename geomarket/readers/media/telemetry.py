@@ -10,7 +10,7 @@ from itertools import islice, pairwise, repeat
 from geomarket.geo.tag import GeoTag
 from geomarket.readers.limits import MAX_METADATA_BYTES, MAX_POINTS, MAX_TELEMETRY_BYTES, MIB
 from geomarket.readers.media.beside import with_places
-from geomarket.readers.media.boxes import Box, Boxes
+from geomarket.readers.media.boxes import Boxes, FileBox
 from geomarket.readers.media.gopro import Sighting, read_gpmf
 from geomarket.readers.media.metadata import Metadata, of_track
 from geomarket.readers.options import ReadOptions
@@ -57,7 +57,7 @@ def read_telemetry(boxes: Boxes, free_space: str, options: ReadOptions) -> Metad
 
 
 def _has_makers_log(boxes: Boxes) -> bool:
-    end = Box(b"", max(0, boxes.whole.end - len(_INSTA360_END)), boxes.whole.end)
+    end = FileBox(b"", max(0, boxes.whole.end - len(_INSTA360_END)), boxes.whole.end)
     parents = [boxes.whole, *boxes.find(boxes.whole, b"moov")]
     names = {box.name for parent in parents for box in boxes.inside(parent)}
     return boxes.head(end, end.size) == _INSTA360_END or not names.isdisjoint(_DASHCAM_BOXES)
@@ -70,7 +70,7 @@ class _Samples:
         self._boxes = boxes
         self._bytes_left = MAX_TELEMETRY_BYTES
 
-    def of(self, table: Box) -> Iterator[bytes]:
+    def of(self, table: FileBox) -> Iterator[bytes]:
         found = {box.name: box for box in self._boxes.inside(table)}
         sizes = self._sizes(self._read(found[b"stsz"]))
         if b"co64" in found:
@@ -82,10 +82,10 @@ class _Samples:
             for size in islice(sizes, count):
                 if size > MIB or offset + size > self._boxes.whole.end:
                     raise _TooMuchError
-                yield self._read(Box(b"", offset, offset + size))
+                yield self._read(FileBox(b"", offset, offset + size))
                 offset += size
 
-    def _read(self, box: Box) -> bytes:
+    def _read(self, box: FileBox) -> bytes:
         # Even an empty sample takes time.
         self._bytes_left -= max(box.size, 64)
         if self._bytes_left < 0 or box.size > MAX_METADATA_BYTES:

@@ -103,8 +103,8 @@ class _Cutter:
         occurrence = self._occurrence([fingerprint])
         if self._leaves_out(point.tag, point.other_places):
             self._hidden_row = point
-        elif known:
-            self._cut.left_out[Reason.LISTED] += 1
+        elif reason := self._reason_against(len(self._cut.fingerprints) - 1, fingerprint):
+            self._cut.left_out[reason] += 1
         elif choices.group:
             row = rows.Row(point.tag, cells, occurrence, fingerprint, point.other_places, listed_at)
             self._add_to_table(row, point.table, choices.group)
@@ -127,19 +127,17 @@ class _Cutter:
         own = [*map(fingerprints.of_track_point, tags)]
         self._cut.fingerprints += own
         listed_at = self._settle([each for each in enumerate(tags) if not self._hides(each[1])])
-        keys = [
-            (self._piece_key(listed_at.get(at)), before + at in self._choices.listed)
-            for at in range(len(tags))
-        ]
+        reasons = [self._reason_against(before + at, each) for at, each in enumerate(own)]
+        keys = [(self._piece_key(listed_at.get(at)), why) for at, why in enumerate(reasons)]
         run = slice(0, 0)
-        for (key, is_listed), points in groupby(keys):
+        for (key, reason), points in groupby(keys):
             run = slice(run.stop, run.stop + sum(1 for _ in points))
             if key is Reason.HIDDEN:
                 self._cut.left_out[Reason.HIDDEN] += run.stop - run.start
                 continue
             occurrence = self._occurrence(own[run])
-            if is_listed:
-                self._cut.left_out[Reason.LISTED] += run.stop - run.start
+            if reason:
+                self._cut.left_out[reason] += run.stop - run.start
                 continue
             piece = GeoObject(
                 name="track" + track.suffix,  # the file's name may tell where the rest goes
@@ -175,6 +173,12 @@ class _Cutter:
             self._cut.left_out[Reason.HOLDS_HIDDEN] += 1
             return True
         return False
+
+    def _reason_against(self, index: int, fingerprint: bytes) -> Reason | None:
+        if index in self._choices.listed:
+            return Reason.LISTED
+        marks = fingerprint[fingerprints.CELLS], fingerprint[fingerprints.UNTIMED]
+        return Reason.BANNED if any(mark in self._choices.banned for mark in marks) else None
 
     def _hides(self, *places: GeoTag) -> bool:
         is_hidden = self._choices.is_hidden

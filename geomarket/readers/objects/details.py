@@ -4,7 +4,6 @@ Owner and buyer both call `describe`, so an honest card always agrees with its c
 or frame is decoded, and only a limited part of the content is read.
 """
 
-import io
 import struct
 import warnings
 from contextlib import suppress
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import IO, Any, Literal, cast, get_args
 
 from geomarket.errors import InputError
+from geomarket.geo.geo_object import GeoObject, open_content
 from geomarket.readers.limits import MAX_DESCRIBED_BYTES, MAX_POINTS, MAX_TEXT_BYTES
 from geomarket.readers.media.boxes import Boxes, movie_header
 from geomarket.readers.values.times import parse_time
@@ -41,10 +41,10 @@ class Details:
     duration_s: int | None = None
 
 
-def describe(content: Path | bytes, media_type: str) -> Details:
+def describe(content: Path | bytes | GeoObject, media_type: str) -> Details:
     """Raises nothing but the OSError of a file that cannot be opened."""
     media_type = media_type.partition(";")[0].strip().lower()
-    with io.BytesIO(content) if isinstance(content, bytes) else content.open("rb") as file:
+    with open_content(content) as file:
         if media_type.startswith("image/"):
             return Details("image", pixels=_image_size(file))
         if media_type.startswith("video/"):

@@ -25,6 +25,8 @@ from geomarket.readers.objects.choices import Choices, Cut
 
 FINGERPRINT_SIZE = 32
 PLACE, TAG, CELLS, UNTIMED = slice(8), slice(16), slice(16, 24), slice(24, 32)
+ANY_GRID = Grid(WORLD, 16, 2)
+"""For cutting a file where only what it holds matters."""
 
 OCCURRENCE = "occurrence"
 """The column that tells equal rows apart."""
@@ -82,7 +84,7 @@ def cuts_of(path: Path) -> list[Cut]:
     """A file, or each file of a folder, read and cut with no options."""
     from geomarket.readers.files import ReadOptions, read_paths
 
-    return [each.cut(Grid(WORLD, 16, 2), Choices()) for each in read_paths([path], ReadOptions())]
+    return [each.cut(ANY_GRID, Choices()) for each in read_paths([path], ReadOptions())]
 
 
 def _plain_time(text: str) -> str:

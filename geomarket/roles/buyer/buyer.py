@@ -13,7 +13,7 @@ from geomarket.chain.records import OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Stage
 from geomarket.chain.units import parse_address, parse_ether, show_address
 from geomarket.crypto.card import Card
-from geomarket.datasets.records import Record
+from geomarket.datasets.records import BoughtFile
 from geomarket.errors import FormatError, GeomarketError, InputError, StoreError, VerificationError
 from geomarket.notices import Notice, Remedy, change, count, run
 from geomarket.party.activity import Activity
@@ -310,7 +310,7 @@ class Inbox:
         return purchase
 
 
-def records_of(party: Party, bought: Sequence[Bought]) -> list[Record]:
+def records_of(party: Party, bought: Sequence[Bought]) -> list[BoughtFile]:
     """Saved objects with what their manifests and cards say, as a dataset takes them."""
     cards, records = known_cards(party, [each.id for each in bought]), []
     for id_, path, tag in bought:
@@ -318,7 +318,9 @@ def records_of(party: Party, bought: Sequence[Bought]) -> list[Record]:
         media_type = party.manifest(batch).objects[slot].media_type
         card = cards[id_].card if id_ in cards else Card(0, b"")
         kind, seller = kind_of(media_type, card.kind), show_address(batch.owner)
-        records.append(Record(path, tag, media_type, kind, card.title, seller, card.license, id_))
+        records.append(
+            BoughtFile(path, tag, media_type, kind, card.title, seller, card.license, id_)
+        )
     return records
 
 

@@ -16,10 +16,11 @@ from geomarket.crypto.delivery import Handover, Lie
 from geomarket.crypto.manifest import ListedObject
 from geomarket.errors import FormatError, StoreError, VerificationError
 from geomarket.party.party import Party
-from geomarket.roles.buyer.bought import Bought, save
+from geomarket.roles.buyer.bought import Bought
 from geomarket.roles.buyer.cards import SealedCard, known_cards, open_cards
 from geomarket.store.blocks import Fetch
 from geomarket.store.objects import SealedObject
+from geomarket.store.saved_files import save
 
 
 def one_time_pair(party: Party, nonce: bytes) -> tuple[bytes, bytes]:

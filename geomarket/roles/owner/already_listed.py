@@ -22,7 +22,7 @@ from geomarket.roles.owner.listing.objects import HashedObject, hash_object
 from geomarket.roles.owner.recovery import content_of, reachable
 from geomarket.roles.owner.sale_terms import SaleTerms
 
-_CUT_SUFFIXES = (".csv", ".json", ".geojson", ".gpx")
+CUT_SUFFIXES = (".csv", ".json", ".geojson", ".gpx")
 _MAX_READ_BACK = 200_000_000
 _HOURS = slice(8, 13)
 """The part of a geo-tag's time that stays the same for about five hours."""
@@ -40,6 +40,8 @@ class Match(NamedTuple):
     """Those of `Cut.fingerprints` that must not be listed again, by their index."""
     is_unclear: bool
     """Whether some are held only because a listing cannot be compared with the file."""
+    corrected: Sequence[OwnObject] = ()
+    """Listings with a reading that the file now gives other values, at the same place and time."""
 
 
 class AlreadyListed:
@@ -58,10 +60,13 @@ class AlreadyListed:
         """The same content, unless it was placed by hand somewhere else."""
         source, place = hashed.source, hashed.header.tag.degrees
         is_anywhere = isinstance(source, GeoObject) and source.has_own_position
+        listings = self.with_content_of(hashed)
+        return next((o for o in listings if is_anywhere or o.header.tag.degrees == place), None)
+
+    def with_content_of(self, hashed: HashedObject) -> list[OwnObject]:
         is_copy = any(hashed.notes.source) and not hashed.fingerprints
         key = hashed.notes.source if is_copy else hashed.header.sha256[:SOURCE_SIZE]
-        listings = self._by_hash.get(key, ())
-        return next((o for o in listings if is_anywhere or o.header.tag.degrees == place), None)
+        return self._by_hash.get(key, [])
 
     def still_new(self, planned: list[HashedObject], compared_with: set[str]) -> list[HashedObject]:
         """Those that share nothing with what has been listed since they were planned."""
@@ -100,13 +105,15 @@ class Holdings:
 
     def __init__(self, party: Party, objects: list[OwnObject], cuts: Sequence[Cut]) -> None:
         related = [*_related(objects, [cut for cut in cuts if cut.fingerprints])]
-        self._holds = _fingerprints(party, related, cuts)
+        self._holds = fingerprints_in(party, related, cuts)
         self._by_hash = _by_hash(objects)
         self._by_cells: _Index = defaultdict(list)
         self._by_place: _Index = defaultdict(list)
+        self._by_tag: dict[bytes, list[tuple[OwnObject, bytes]]] = defaultdict(list)
         for own in related:
             for each in (held := self._holds[own.id]):
                 self._by_cells[each[CELLS]].append(own)
+                self._by_tag[each[TAG]].append((own, each[CELLS]))
             if len(held) != 1:
                 self._by_place[own.header.tag.to_bytes()[PLACE]].append(own)
 
@@ -126,7 +133,14 @@ class Holdings:
         misread = [own for own in self._from_file(cut) if own.id not in inside]
         if misread and len(held) < len(cut.fingerprints):
             return Match(found + misread, dict(enumerate(cut.fingerprints)), is_unclear=True)
-        return Match(found + misread, held, is_unclear=False)
+        fresh = {each[TAG] for at, each in enumerate(cut.fingerprints) if at not in held}
+        corrected = {
+            own.id: own
+            for tag in fresh
+            for own, listed in self._by_tag.get(tag, ())
+            if listed not in cells and own.header.name.startswith(stem_of(cut.path))
+        }
+        return Match(found + misread, held, False, list(corrected.values()))
 
     def _from_file(self, cut: Cut) -> Iterator[OwnObject]:
         """Those with the file's hash, its path and route, or, if not fetched, its name and tag."""
@@ -151,11 +165,11 @@ def _related(objects: list[OwnObject], cuts: list[Cut]) -> Iterator[OwnObject]:
     for own in objects if cuts else ():
         name, tag = own.header.name, own.header.tag.to_bytes()
         is_near = _first_word(name) in names or clues & {tag[PLACE], tag[_HOURS], own.notes.source}
-        if _is_table(own) or (is_near and name.endswith(_CUT_SUFFIXES)):
+        if _is_table(own) or (is_near and name.endswith(CUT_SUFFIXES)):
             yield own
 
 
-def _fingerprints(party: Party, objects: list[OwnObject], cuts: Sequence[Cut]) -> _Holds:
+def fingerprints_in(party: Party, objects: list[OwnObject], cuts: Sequence[Cut] = ()) -> _Holds:
     """Those that this home lacks come from an equal object in `cuts`, or else from the store."""
     inventory = Inventory(party)
     holds: _Holds = {own.id: inventory.fingerprints_of(own) for own in objects}

@@ -116,6 +116,7 @@ class Entry(NamedTuple):
     notes: Notes = Notes()
     path: bytes | None = None
     fingerprints: Sequence[bytes] = ()
+    places: Sequence[Box] | None = None
 
 
 def path_key(path: Path) -> bytes:
@@ -191,7 +192,7 @@ class Inventory:
         """Keeps a batch's manifest, and its `entries` by slot."""
         with self._state.transaction():
             self._party.keep_manifest(batch, manifest)
-            for slot, (header, notes, path, fingerprints) in entries.items():
+            for slot, (header, notes, path, fingerprints, places) in entries.items():
                 self._state.write(
                     "INSERT OR IGNORE INTO objects VALUES (?, ?, ?, ?, ?, ?, ?)",
                     *(batch, slot, header.name, header.tag.to_bytes(), header.sha256),
@@ -199,6 +200,8 @@ class Inventory:
                 )
                 if fingerprints:
                     self.keep_fingerprints(batch, slot, fingerprints)
+                if places is not None:
+                    self.keep_places(batch, slot, places)
             known = self._state.value("SELECT count(*) FROM objects WHERE batch = ?", batch)
             if known == len(manifest.objects):
                 self._state.write("INSERT OR IGNORE INTO batches (id, done) VALUES (?, 0)", batch)
@@ -212,6 +215,17 @@ class Inventory:
         query = "SELECT data FROM fingerprints WHERE batch = ? AND slot = ?"
         data = self._state.value(query, own.batch.id, own.slot) or b""
         return [data[at : at + FINGERPRINT_SIZE] for at in range(0, len(data), FINGERPRINT_SIZE)]
+
+    def keep_places(self, batch: bytes, slot: int, places: Sequence[Box]) -> None:
+        boxes = b"".join(box.to_bytes() for box in places)
+        self._state.write("INSERT OR REPLACE INTO places VALUES (?, ?, ?)", batch, slot, boxes)
+
+    def places_of(self, own: OwnObject) -> list[Box] | None:
+        """Every place that the object holds. None if this home has not looked into it."""
+        query = "SELECT boxes FROM places WHERE batch = ? AND slot = ?"
+        data = self._state.value(query, own.batch.id, own.slot)
+        starts = range(0, len(data or b""), BOX_SIZE)
+        return [Box.from_bytes(data[at : at + BOX_SIZE]) for at in starts] or None
 
     def keep_deposits(self, batches: Iterable[bytes]) -> None:
         self._state.write_many("INSERT OR IGNORE INTO kept_deposits VALUES (?)", zip(batches))

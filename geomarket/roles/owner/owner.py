@@ -30,6 +30,7 @@ from geomarket.roles.owner.offers import (
     honest_answer,
 )
 from geomarket.roles.owner.privacy.choices import privacy_of
+from geomarket.roles.owner.privacy.withdrawn import lift_ban
 from geomarket.roles.owner.recovery import recover
 from geomarket.roles.owner.sale_plan import SalePlan
 
@@ -108,6 +109,8 @@ class Owner:
             party.account.require_funds(plan.cost.needed)
             committer = Committer(party, plan.terms, plan.approval, lambda t: self._cell(issuer, t))
             ids = committer.commit(objects)
+            if plan.terms.again:
+                lift_ban(party, objects)
         return [Listed(id_, each.header.name) for id_, each in zip(ids, objects, strict=True)]
 
     def hand_over(self, plan: SalePlan, listed: list[Listed], *, wait: bool = True) -> Sale:

@@ -19,6 +19,7 @@ from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.listing.objects import HashedObject
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.privacy.choices import privacy_of
+from geomarket.roles.owner.privacy.zones import reaching_into
 from geomarket.roles.owner.recovery import content_of, reachable, recover
 from geomarket.roles.owner.sale_plan import SalePlan, check_terms, finish_plan
 from geomarket.roles.owner.sale_terms import SaleTerms
@@ -86,7 +87,7 @@ def plan_repricing(party: Party, names: Sequence[str] | None, price: int) -> Rep
         check_terms(party, sale.terms)
         finish_plan(party, sale, plan.sales)
         plan.sales.append(sale)
-        plan.skipped += [Notice(reason).about(source.name) for source, reason in sale.skipped]
+        plan.skipped += [reason.about(source.name) for source, reason in sale.skipped]
     batches = {own.batch.id for own in plan.chosen}
     withdrawing = Cost.of_gas(party.market, len(batches) * gas.SMALL_CALL)
     plan.cost = sum((sale.cost for sale in plan.sales), withdrawing)
@@ -139,7 +140,8 @@ def _price_of(own: OwnObject, manifests: dict[bytes, Manifest]) -> int:
 
 
 def _listable(party: Party, plan: RepricePlan, objects: list[OwnObject]) -> Iterator[OwnObject]:
-    inventory, zones = Inventory(party), privacy_of(party).zones
+    zones = [zone.box for zone in privacy_of(party).zones]
+    hidden = {own.id for own in reaching_into(party, objects, zones)}
     reached = {own.id for own in reachable(party, objects)}
     issuers = {each.address for each in party.market.ledger.issuers() if not each.retired}
     seen: set[object] = set()
@@ -148,9 +150,11 @@ def _listable(party: Party, plan: RepricePlan, objects: list[OwnObject]) -> Iter
             plan.skipped.append(Notice("no store has its content").about(own.id))
         elif own.batch.issuer not in issuers:
             plan.skipped.append(Notice("its issuer has retired").about(own.id))
-        elif any(inventory.extent_of(own).overlaps(zone.box) for zone in zones):
+        elif own.id in hidden:
             remedy = run("withdraw", purpose="to take it off sale")
-            plan.skipped.append(Notice("it may reach into a hidden zone", remedy).about(own.id))
+            plan.skipped.append(
+                Notice("it may hold a place in a hidden zone", remedy).about(own.id)
+            )
         elif _identity(own) not in seen:
             seen.add(_identity(own))
             yield own
@@ -181,6 +185,7 @@ def _anew(party: Party, own: OwnObject, manifest: Manifest) -> HashedObject:
         card=own_card,
         path=own.path,
         fingerprints=Inventory(party).fingerprints_of(own),
+        places=Inventory(party).places_of(own),
     )
 
 

@@ -1,57 +1,26 @@
 """What listing some objects would take, worked out before anything is spent."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
-from pathlib import Path
-from typing import Protocol
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 from geomarket.chain import gas
 from geomarket.chain.types import DAY, NOBODY
 from geomarket.chain.units import roughly, show_time
 from geomarket.crypto.manifest import MAX_ARBITERS, MAX_PRICE
 from geomarket.errors import InputError
-from geomarket.geo.geo_object import GeoObject
-from geomarket.geo.grid import Grid, Square
-from geomarket.geo.periods import FIRST_MS, LAST_MS, period_around
-from geomarket.geo.tag import GeoTag
 from geomarket.geo.zones import Zone
 from geomarket.notices import Notice, count, give, run
 from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
-from geomarket.readers.objects.choices import Choices, Cut, Reason
-from geomarket.roles.owner.already_listed import AlreadyListed, Holdings
-from geomarket.roles.owner.inventory import OwnObject, path_key
-from geomarket.roles.owner.listing.objects import Content, HashedObject, hash_object, with_card
+from geomarket.readers.objects.choices import Reason
+from geomarket.roles.owner.inventory import OwnObject
+from geomarket.roles.owner.listing.objects import Content, HashedObject, with_card
 from geomarket.roles.owner.listing.quote import IssuerQuote
-from geomarket.roles.owner.privacy.choices import Privacy, privacy_of
-from geomarket.roles.owner.privacy.exposure import EarlierSquares
-from geomarket.roles.owner.recovery import recover
 from geomarket.roles.owner.sale_terms import SaleTerms
 
-_ROWS_WORTH_GROUPING = 100
-_CROSSING = (
-    "its place was listed on another issuer's grid, and the two squares together would place it "
-    "more finely than either; list it more coarsely, or with that issuer"
-)
-_UNCLEAR = Notice(
-    "what is on sale from it was read in another way, or cannot be fetched to compare, so no more "
-    "of it is listed",
-    run("withdraw", purpose="with this file, and then sell it again"),
-)
-
-
-class Source(Protocol):
-    """A file that has been read. It is cut into objects once the sale's terms are known."""
-
-    @property
-    def path(self) -> Path: ...
-
-    @property
-    def row_count(self) -> int: ...
-
-    def cut(self, grid: Grid, choices: Choices) -> Cut: ...
+LIST_AGAIN = give("again", purpose="to list what was withdrawn for good")
 
 
 @dataclass
@@ -64,7 +33,7 @@ class SalePlan:
     already: list[OwnObject] = field(default_factory=list)
     compared_with: set[str] = field(default_factory=set)
     """The ids of all that was on sale when the plan was made."""
-    skipped: list[tuple[Content, str]] = field(default_factory=list)
+    skipped: list[tuple[Content, Notice]] = field(default_factory=list)
     left_out: Counter[Reason] = field(default_factory=Counter)
     """Points, rows and files that the owner's own choices keep out of every object."""
     deferred: list[Content] = field(default_factory=list)
@@ -78,6 +47,11 @@ class SalePlan:
     cost: Cost = field(default_factory=Cost)
     approval: Approval | None = None
     """Made when the plan is first carried out, so that one agreement is not spent twice."""
+
+    @property
+    def is_clean(self) -> bool:
+        """Whether photos and videos are sold as clean copies."""
+        return bool(self.terms.privacy.clean or self.zones) and self.terms.clean is not False
 
     @property
     def deferral(self) -> Notice | None:
@@ -103,62 +77,11 @@ class SalePlan:
         if self.deferral:
             raise InputError(*self.deferral)
         if self.skipped:
-            raise InputError(f"nothing can be listed: {self.skipped[0][1]}")
+            raise InputError(*self.skipped[0][1].about("nothing can be listed"))
         if self.left_out:
-            raise InputError(f"nothing can be listed: {', '.join(self.omissions)}")
+            remedy = LIST_AGAIN if self.left_out[Reason.BANNED] else None
+            raise InputError(f"nothing can be listed: {', '.join(self.omissions)}", remedy)
         raise InputError("nothing can be listed: no position was found", give("at"))
-
-
-def plan_files(party: Party, sources: Iterable[Source], terms: SaleTerms) -> SalePlan:
-    plan, listed = _start(party, terms)
-    grid, privacy = terms.issuer.grid, Privacy(zones=plan.zones)
-
-    def square_of(tag: GeoTag) -> Square:
-        return grid.square_of(grid.cell_of(tag), terms.level)
-
-    def period_of(time_ms: int) -> tuple[int, int]:
-        return period_around(min(max(time_ms, FIRST_MS), LAST_MS), terms.privacy.show_time or "")
-
-    choices = Choices(
-        square_of=square_of,
-        is_hidden=privacy.hides if plan.zones else None,
-        period_of=period_of if terms.privacy.show_time else None,
-        group=terms.group,
-        now_ms=party.market.now * 1000,
-    )
-    files = [(source, source.cut(grid, choices)) for source in sources]
-    holdings = Holdings(party, listed.objects, [cut for _, cut in files])
-    for at, (source, cut) in enumerate(files):
-        match = holdings.match(cut)
-        plan.already += match.listings
-        if match.is_unclear:
-            plan.warnings.append(_UNCLEAR.about(source.path))
-        if match.held:
-            files[at] = source, source.cut(grid, replace(choices, listed=match.held))
-    objects = [(each, path_key(source.path)) for source, cut in files for each in cut.objects]
-    for source, cut in files:
-        plan.left_out.update(cut.left_out)
-        plan.warnings += [note.about(source.path) for note in cut.notes]
-    _classify(party, plan, listed, objects)
-    finish_plan(party, plan)
-
-    unlisted = {id(each) for each, _ in plan.skipped} | {id(each) for each in plan.deferred}
-    plan.finished = [
-        bool(cut.objects or cut.left_out) and unlisted.isdisjoint(map(id, cut.objects))
-        for _, cut in files
-    ]
-    rows = sum(source.row_count for source, cut in files if cut.objects)
-    if terms.group is None and rows >= _ROWS_WORTH_GROUPING and plan.objects:
-        remedy = give("group", example="day", purpose="to sell each day's rows as one table")
-        plan.warnings.append(Notice(f"each of {rows:,} rows is an object of its own", remedy))
-    return plan
-
-
-def plan_sale(party: Party, objects: Sequence[GeoObject], terms: SaleTerms) -> SalePlan:
-    plan, listed = _start(party, terms)
-    _classify(party, plan, listed, [(each, None) for each in objects])
-    finish_plan(party, plan)
-    return plan
 
 
 def check_terms(party: Party, terms: SaleTerms) -> None:
@@ -183,7 +106,7 @@ def finish_plan(party: Party, plan: SalePlan, earlier: Sequence[SalePlan] = ()) 
     plan.deferred = [hashed.source for hashed in plan.objects[allowed:]]
     plan.resumes_at = (max(today, record.day) + 1) * DAY
     plan.objects, unreachable = quote.within_reach(plan.objects[:allowed])
-    plan.skipped += over_the_cap + unreachable
+    plan.skipped += [(source, Notice(why)) for source, why in over_the_cap + unreachable]
     plan.warnings += quote.warnings
 
     for at, hashed in enumerate(plan.objects):
@@ -206,62 +129,3 @@ def finish_plan(party: Party, plan: SalePlan, earlier: Sequence[SalePlan] = ()) 
                 "is more than the price: you lose money on a buyer who takes only a few objects"
             )
         )
-
-
-def _start(party: Party, terms: SaleTerms) -> tuple[SalePlan, AlreadyListed]:
-    check_terms(party, terms)
-    with party.locked_and_synced():
-        recover(party, now=True)
-        listed = AlreadyListed(party, terms)
-        ids = {own.id for own in listed.objects}
-        return SalePlan(terms, compared_with=ids, zones=privacy_of(party).zones), listed
-
-
-def _classify(
-    party: Party,
-    plan: SalePlan,
-    listed: AlreadyListed,
-    objects: Sequence[tuple[GeoObject, bytes | None]],
-) -> None:
-    """Files each object, given with its file's path, as new, already listed or skipped."""
-    seen: set[object] = set()
-    earlier = EarlierSquares(party, plan.terms)
-    for done, (source, path) in enumerate(objects, 1):
-        try:
-            _check_place(source, plan)
-            hashed = hash_object(source, path)
-            if hashed.identity in seen:
-                raise InputError("it is a copy of another of these files")
-            seen.add(hashed.identity)
-        except InputError as error:
-            plan.skipped.append((source, error.cause))
-        else:
-            if listing := listed.listing_of(hashed):
-                plan.already.append(listing)
-            elif earlier.would_cross(source.tag):
-                plan.skipped.append((source, _CROSSING))
-            else:
-                plan.objects.append(hashed)
-        party.progress("reading", done, len(objects))
-    plan.already = list({own.id: own for own in plan.already}.values())
-    if finer := sum(earlier.were_finer(each.header.tag) for each in plan.objects):
-        cause = f"the place of {count(finer, 'object')} was once listed more finely"
-        plan.warnings.append(Notice(f"{cause}, and tokens still match that"))
-    if listed.differ(plan.already):
-        plan.warnings.append(
-            Notice(
-                "some of this is listed at another price or precision, and stays as it is",
-                run("reprice", purpose="to change a price; for other choices, withdraw it first"),
-            )
-        )
-
-
-def _check_place(source: GeoObject, plan: SalePlan) -> None:
-    region = plan.terms.issuer.grid.region
-    if not region.contains(source.tag):
-        raise InputError(f"it is outside the issuer's region {region}")
-    if plan.zones and source.has_unread_places:
-        raise InputError("it holds places that cannot be read, and one may be in a hidden zone")
-    places = (source.tag, *source.points, *source.other_places) if plan.zones else ()
-    if any(map(Privacy(zones=plan.zones).hides, places)):
-        raise InputError("it is in a hidden zone")

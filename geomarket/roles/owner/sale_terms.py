@@ -61,6 +61,10 @@ class SaleTerms(NamedTuple):
     keep_deposit: bool = False
     has_cards: bool = False
     """Whether the objects bring cards of their own."""
+    clean: bool | None = None
+    """The choice of clean copies for this very sale. Only this one overrides a hidden zone."""
+    again: bool = False
+    """Whether what was withdrawn for good may be listed."""
 
     @classmethod
     def parse(
@@ -80,6 +84,8 @@ class SaleTerms(NamedTuple):
         preview: bool = False,
         group: str | None = None,
         keep_deposit: bool = False,
+        clean: bool | None = None,
+        again: bool = False,
     ) -> Self:
         """Reads the choices as a user types them. The standing ones fill in what is left out."""
         wei = parse_ether(str(price))
@@ -91,7 +97,7 @@ class SaleTerms(NamedTuple):
             raise InputError(f"rows cannot be grouped by {group!r}", change("group", example="day"))
         texts = CardTexts.parse(title=title, description=description, license=license)
         privacy = privacy_of(party).changed(
-            precision=precision, show_time=show_time, details=details
+            precision=precision, show_time=show_time, details=details, clean=clean
         )
         party.market.sync(party.progress)
         record = _choose_issuer(party.market, issuer)
@@ -107,6 +113,8 @@ class SaleTerms(NamedTuple):
             preview=preview,
             group=grouping,
             keep_deposit=keep_deposit,
+            clean=clean,
+            again=again,
         )
 
     @property

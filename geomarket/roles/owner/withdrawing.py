@@ -15,17 +15,28 @@ from geomarket.party.party import Party
 from geomarket.party.plan import Cost, Plan
 from geomarket.roles.owner.already_listed import listings_from
 from geomarket.roles.owner.inventory import Inventory, OwnObject, path_key
+from geomarket.roles.owner.privacy.withdrawn import ban
 from geomarket.roles.owner.recovery import lost_ids, recover
 
 _LIKE_AN_ID = re.compile(r"\s*[0-9a-fA-F]{8,}-\d+\s*")
 
 
-def plan_withdrawal(party: Party, names: Sequence[str] | None) -> Plan[list[str]]:
+def plan_withdrawal(
+    party: Party, names: Sequence[str] | None, *, for_good: bool = False
+) -> Plan[list[str]]:
     """Plans to withdraw ids, files or folders. None stands for all that is on sale."""
-    ids = chosen_ids(party, names)
-    batches = {party.market.locate(id_)[0].id for id_ in ids}
+    ids = chosen_ids(party, names, or_withdrawn=for_good)
+    batches = {batch.id for batch, slot in map(party.market.locate, ids) if batch.sells(slot)}
     cost = Cost.of_gas(party.market, len(batches) * gas.SMALL_CALL)
-    return Plan(cost, lambda: withdraw(party, ids))
+
+    def carry_out() -> list[str]:
+        if for_good:  # first, since the issuer lets go of the content once it is off sale
+            recover(party, now=True)
+            chosen = set(ids)
+            ban(party, [own for own in Inventory(party).objects() if own.id in chosen])
+        return withdraw(party, ids)
+
+    return Plan(cost, carry_out)
 
 
 def plan_withdrawing_lost(party: Party) -> Plan[list[str]]:
@@ -36,7 +47,7 @@ def plan_withdrawing_lost(party: Party) -> Plan[list[str]]:
 
 
 def withdraw(party: Party, ids: Sequence[str]) -> list[str]:
-    """Takes objects off sale for good, and returns those that were still on sale."""
+    """Takes objects off sale, and returns those that were still on sale."""
     with party.locked_and_synced():
         masks: dict[bytes, int] = defaultdict(int)
         withdrawn = []
@@ -52,23 +63,25 @@ def withdraw(party: Party, ids: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(withdrawn))
 
 
-def chosen_ids(party: Party, names: Sequence[str] | None) -> list[str]:
+def chosen_ids(
+    party: Party, names: Sequence[str] | None, *, or_withdrawn: bool = False
+) -> list[str]:
     party.sync()
     inventory = Inventory(party)
     if names is None:
         batches = inventory.batches()
         return [object_id(batch.id, at) for batch in batches for at in positions_in(batch.on_sale)]
     ids: list[str] = []
-    on_sale: list[OwnObject] | None = None
+    objects: list[OwnObject] | None = None
     for name in names:
         if _LIKE_AN_ID.fullmatch(name) and not Path(name).exists():
             batch, slot = party.market.locate(name)
             ids.append(object_id(batch.id, slot))
             continue
-        if on_sale is None:
+        if objects is None:
             recover(party, now=True)
-            on_sale = inventory.on_sale()
-        found = _from_file(party, Path(name), on_sale)
+            objects = inventory.objects() if or_withdrawn else inventory.on_sale()
+        found = _from_file(party, Path(name), objects)
         if not found:
             raise InputError(
                 f"{name[:200]!r} is not an object's id, and nothing on sale came from such a file",
@@ -78,13 +91,13 @@ def chosen_ids(party: Party, names: Sequence[str] | None) -> list[str]:
     return list(dict.fromkeys(ids))
 
 
-def _from_file(party: Party, path: Path, on_sale: list[OwnObject]) -> list[str]:
+def _from_file(party: Party, path: Path, objects: list[OwnObject]) -> list[str]:
     """The listings of a file or folder, known by its path or by what it holds now."""
     key = path_key(path)
     inside = key.rstrip(os.sep.encode()) + os.sep.encode()
     ids = [
-        own.id for own in on_sale if own.path and (own.path == key or own.path.startswith(inside))
+        own.id for own in objects if own.path and (own.path == key or own.path.startswith(inside))
     ]
-    if path.exists() and len(ids) < len(on_sale):
-        ids += [own.id for own in listings_from(party, path, on_sale)]
+    if path.exists() and len(ids) < len(objects):
+        ids += [own.id for own in listings_from(party, path, objects)]
     return ids

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from geomarket.crypto.card import Card
+from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.periods import iso_time
 
 KINDS = ("image", "video", "track", "table")
@@ -13,7 +14,7 @@ AMBIGUOUS_TYPES = {"application/geo+json": "table", "application/gpx+xml": "trac
 _TABLE_TYPES = ("text/csv", "text/tab-separated-values")
 
 
-def described(content: Path | bytes, media_type: str) -> tuple[str, dict[str, Any]]:
+def described(content: Path | GeoObject, media_type: str) -> tuple[str, dict[str, Any]]:
     """Reads content for its kind, and for details such as its columns or pixels."""
     from geomarket.readers.objects.details import describe
 

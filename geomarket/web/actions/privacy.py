@@ -4,7 +4,8 @@ from geomarket.geo.box import Box
 from geomarket.geo.typed import parse_distance, parse_place
 from geomarket.party.party import Party
 from geomarket.roles.owner.privacy import choices
-from geomarket.roles.owner.privacy.exposure import exposure_of, on_sale_in
+from geomarket.roles.owner.privacy.exposure import exposure_of
+from geomarket.roles.owner.privacy.zones import on_sale_in
 from geomarket.roles.status import Json
 from geomarket.web.forms import ChoicesForm, NameForm, ZoneForm
 

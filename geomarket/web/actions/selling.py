@@ -4,11 +4,12 @@ from functools import partial
 
 from geomarket.chain.units import ether, show_address
 from geomarket.party.party import Party
+from geomarket.roles.owner.choosing import plan_files
 from geomarket.roles.owner.listing.objects import HashedObject
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.privacy.choices import privacy_of, set_choices
 from geomarket.roles.owner.privacy.summary import summary_of
-from geomarket.roles.owner.sale_plan import SalePlan, plan_files
+from geomarket.roles.owner.sale_plan import SalePlan
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.cards import card_json, kind_of
 from geomarket.roles.status import Json
@@ -80,7 +81,7 @@ class Selling:
             "cards": _examples(plan),
             "already": len(plan.already),
             "unplaced": sum(upload.is_unplaced for upload in uploads),
-            "skipped": [{"name": i.name, "reason": why} for i, why in plan.skipped[:_SHOWN]],
+            "skipped": [{"name": i.name, "reason": word(why)} for i, why in plan.skipped[:_SHOWN]],
             "skipped_count": len(plan.skipped),
             "omissions": plan.omissions,
             "notes": notes[:_SHOWN],

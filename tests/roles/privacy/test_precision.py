@@ -10,9 +10,9 @@ from geomarket.geo.grid import Grid
 from geomarket.geo.precision import show_size, square_around
 from geomarket.geo.tag import GeoTag
 from geomarket.roles.issuer.terms import Prices
+from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.privacy import choices
 from geomarket.roles.owner.privacy.summary import summary_of
-from geomarket.roles.owner.sale_plan import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import withdraw
 from tests.roles.world import (
@@ -83,7 +83,7 @@ def test_p1_sell__a_ride__shows_no_order_by_slot_name_or_size(world):
     assert {listed.size for listed in manifest.objects} <= {4096, 8192}
     assert len(set(map(len, blocks))) <= 2
     results = world.search(world.buyer(), issuer, Box.around(start, 1000)).results
-    assert len({result.size for result in results}) > 2
+    assert len({result.size for result in results}) == 1
 
 
 @pytest.mark.parametrize(
@@ -124,7 +124,7 @@ def test_p10_plan__a_place_that_was_listed_in_other_squares__is_refused_or_warne
     crossing = world.plan(owner, shifted, table, precision="1km")
     coarser = world.plan(owner, first, table, precision="3km")
 
-    assert crossing.objects == [] and "another issuer's grid" in crossing.skipped[0][1]
+    assert crossing.objects == [] and "another issuer's grid" in crossing.skipped[0][1].cause
     assert "once listed more finely" in coarser.warnings[0].cause
 
 

@@ -9,7 +9,8 @@ from geomarket.geo.tag import GeoTag
 from geomarket.geo.zones import Zone
 from geomarket.readers.objects.choices import Reason
 from geomarket.roles.owner.privacy import choices
-from geomarket.roles.owner.privacy.exposure import exposure_of, on_sale_in
+from geomarket.roles.owner.privacy.exposure import exposure_of
+from geomarket.roles.owner.privacy.zones import on_sale_in
 from geomarket.roles.owner.repricing import plan_repricing
 from tests.roles.world import FAR, HERE, MARCH_MS, at_time, gpx, item, readings
 

@@ -97,7 +97,10 @@ class Committer:
         return batches
 
     def _remember(self, batch: bytes, manifest: Manifest, group: Group) -> None:
-        entries = [Entry(each.header, each.notes, each.path, each.fingerprints) for each in group]
+        entries = [
+            Entry(each.header, each.notes, each.path, each.fingerprints, each.places)
+            for each in group
+        ]
         with self._party.state.transaction():
             self._inventory.add(batch, manifest, dict(enumerate(entries)))
             mark_pending(self._party, [batch], self._approval)

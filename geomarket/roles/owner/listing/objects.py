@@ -1,8 +1,10 @@
 """Prepares an object for listing: measures it, hashes it and makes its card."""
 
 import hashlib
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, Protocol
 
@@ -10,9 +12,10 @@ from geomarket.crypto.card import FINGERPRINT_SIZE, MAX_PREVIEW, MAX_TEXT_BYTES,
 from geomarket.crypto.envelope import MAX_OBJECT_SIZE, Header, padded_size
 from geomarket.crypto.terms import Period
 from geomarket.errors import InputError
-from geomarket.geo.box import Box
+from geomarket.geo.box import WORLD, Box
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.periods import FIRST_MS, LAST_MS, period_around
+from geomarket.geo.tag import GeoTag
 from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import SOURCE_SIZE, Notes
 from geomarket.roles.owner.sale_terms import SaleTerms
@@ -48,11 +51,22 @@ class HashedObject(NamedTuple):
     """None where the issuer or the market's buyers cannot read cards."""
     path: bytes | None = None
     fingerprints: Sequence[bytes] = ()
+    places: Sequence[Box] | None = None
+    """Every place that it holds, if that is known. The whole world stands for an unread one."""
 
     @property
     def identity(self) -> object:
         """What makes two objects the same: their content, place and time."""
         return self.header.sha256, self.header.tag
+
+    @property
+    def is_clean_copy(self) -> bool:
+        return isinstance(self.source, GeoObject) and self.source.clean_copy is not None
+
+    @property
+    def origin(self) -> str:
+        """The name of the file that it came from, for its owner."""
+        return Path(os.fsdecode(self.path)).name if self.path else self.header.name
 
     def stored_size(self, *, padded: bool) -> int:
         size = padded_size(self.size) if padded else self.size
@@ -69,8 +83,9 @@ def hash_object(source: GeoObject, path: bytes | None = None) -> HashedObject:
             sha256 = hashlib.file_digest(content, "sha256").digest()  # type: ignore[call-overload]
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}") from None
+    tags = [source.tag, *source.points, *source.other_places]
     notes = Notes(
-        extent=Box.bounding([source.tag, *source.points, *source.other_places]),
+        extent=WORLD if source.has_unread_places else Box.bounding(tags),
         source=source.source[:SOURCE_SIZE].ljust(SOURCE_SIZE, b"\0"),
     )
     return HashedObject(
@@ -80,11 +95,37 @@ def hash_object(source: GeoObject, path: bytes | None = None) -> HashedObject:
         notes=notes,
         path=path,
         fingerprints=source.fingerprints,
+        places=[WORLD] if source.has_unread_places else as_boxes(tags),
+    )
+
+
+def as_boxes(tags: Iterable[GeoTag]) -> list[Box]:
+    return [Box(lon, lat, lon, lat) for lat, lon in {(tag.lat, tag.lon) for tag in tags}]
+
+
+def as_clean_copy(source: GeoObject, sha256: bytes) -> GeoObject:
+    """`sha256` is that of the original, by which the copy is known. Raises if it cannot be made."""
+    from geomarket.clean import clean_copy
+
+    copy = clean_copy(source.content, source.tag)
+    kind = copy.media_type.partition("/")[0].replace("image", "photo")
+    date = f"-{source.tag.iso_time[:10]}" if source.tag.iso_time else ""
+    return replace(
+        source,
+        name=kind + date + copy.suffix,
+        media_type=copy.media_type,
+        clean_copy=copy,
+        source=sha256,
+        has_unread_places=False,
     )
 
 
 def bare_card(party: Party, hashed: HashedObject) -> Card:
-    fingerprint = party.key("fingerprint", hashed.header.sha256)[:FINGERPRINT_SIZE]
+    """A clean copy has its original's fingerprint, so that no buyer pays for both unawares."""
+    original = hashed.header.sha256
+    if isinstance(hashed.source, GeoObject) and hashed.is_clean_copy:
+        original = hashed.source.source
+    fingerprint = party.key("fingerprint", original)[:FINGERPRINT_SIZE]
     return Card(hashed.size, fingerprint)
 
 
@@ -96,9 +137,9 @@ def with_card(party: Party, hashed: HashedObject, terms: SaleTerms) -> HashedObj
     details: dict[str, Any] = {}
     try:
         if terms.privacy.details or source.media_type in AMBIGUOUS_TYPES:
-            kind, details = described(source.content, source.media_type)
+            kind, details = described(source, source.media_type)
         if terms.preview and source.media_type.startswith("image/"):
-            preview = _preview(source.content)
+            preview = _preview(source)
     except OSError as error:
         raise InputError(f"cannot read {source.name}: {error.strerror}") from None
     is_too_long = len(f"{terms.texts}{details}".encode()) > _ROOM_FOR_DETAILS
@@ -137,7 +178,7 @@ def _shown_period(source: GeoObject, unit: str | None) -> Period | None:
     return Period(period_around(min(times), unit)[0], period_around(max(times), unit)[1])
 
 
-def _preview(content: Path | bytes) -> bytes:
+def _preview(content: GeoObject) -> bytes:
     from geomarket.readers.thumbnails import small_jpeg
 
     return small_jpeg(content, MAX_PREVIEW) or b""

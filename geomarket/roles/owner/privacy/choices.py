@@ -14,7 +14,7 @@ from geomarket.party.party import Party
 
 NONE = "none"
 SHOWN_TIMES = (NONE, *UNITS)
-SUGGESTED: dict[str, Any] = {"precision": "1km", "show_time": "day", "details": True}
+SUGGESTED: dict[str, Any] = {"precision": "1km", "show_time": "day", "details": True, "clean": True}
 """What an owner who has chosen nothing yet is offered."""
 
 _MAX_NAME = 40
@@ -31,6 +31,8 @@ class Privacy:
     zones: tuple[Zone, ...] = ()
     is_chosen: bool = False
     """Whether the owner has ever been asked."""
+    clean: bool | None = None
+    """Whether photos and videos are sold as clean copies. None if the owner was never asked."""
 
     def changed(
         self,
@@ -38,6 +40,7 @@ class Privacy:
         precision: str | float | None = None,
         show_time: str | None = None,
         details: bool | None = None,
+        clean: bool | None = None,
     ) -> "Privacy":
         """A copy with the given choices, as a user types them. None leaves one as it is."""
         privacy = self
@@ -52,6 +55,8 @@ class Privacy:
             privacy = replace(privacy, show_time=None if show_time == NONE else show_time)
         if details is not None:
             privacy = replace(privacy, details=details)
+        if clean is not None:
+            privacy = replace(privacy, clean=clean)
         return privacy
 
     def hides(self, tag: GeoTag) -> bool:
@@ -62,6 +67,7 @@ class Privacy:
             "precision": self.precision_m,
             "show_time": self.show_time or NONE,
             "details": self.details,
+            "clean": self.clean,
             "chosen": self.is_chosen,
             "zones": [{"name": name, "area": box.degrees} for name, box in self.zones],
         }
@@ -76,6 +82,7 @@ def privacy_of(party: Party) -> Privacy:
         details=settings.get("details", False),
         zones=tuple(Zone(name, Box.from_bytes(bytes.fromhex(box))) for name, box in zones.items()),
         is_chosen="details" in settings,
+        clean=settings.get("clean"),
     )
 
 
@@ -83,9 +90,11 @@ def set_choices(party: Party, **choices: Any) -> Privacy:
     """Changes the standing choices. The arguments are those of `Privacy.changed`."""
     with party.settings.changed() as settings:
         privacy = privacy_of(party).changed(**choices)
-        settings.update(
-            precision=privacy.precision_m, show_time=privacy.show_time, details=privacy.details
-        )
+        # A choice of clean copies alone leaves the others still to be offered.
+        if {name for name, value in choices.items() if value is not None} != {"clean"}:
+            settings["precision"], settings["show_time"] = privacy.precision_m, privacy.show_time
+            settings["details"] = privacy.details
+        settings["clean"] = privacy.clean
     return privacy_of(party)
 
 

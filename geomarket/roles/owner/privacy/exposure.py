@@ -110,14 +110,6 @@ def exposure_of(party: Party) -> Exposure:
     return exposure
 
 
-def on_sale_in(party: Party, area: Box) -> list[OwnObject]:
-    """The objects on sale that lie in the area, or may reach into it."""
-    party.market.sync(party.progress)
-    recover(party)
-    inventory = Inventory(party)
-    return [own for own in inventory.on_sale() if inventory.extent_of(own).overlaps(area)]
-
-
 def _held(party: Party, objects: list[OwnObject]) -> list[HeldObject]:
     buyers: dict[tuple[bytes, int], set[bytes]] = defaultdict(set)
     public: set[tuple[bytes, int]] = set()

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from geomarket.geo.precision import show_size, square_around
+from geomarket.notices import named
 from geomarket.roles.owner.sale_plan import SalePlan
 
 _COLUMNS_NAMED = 40
@@ -36,6 +37,8 @@ def summary_of(plan: SalePlan) -> Summary | None:
     )
     if has_cards:
         searchers += f" They also see its card: {_listed(_on_the_card(plan))}."
+    if has_cards and not terms.privacy.show_time:
+        searchers += " It shows no time, so searches by date leave it out."
     if columns := _columns_shown(plan):
         searchers += f" The details name the columns {columns}."
     if any(each.card and each.card.preview for each in plan.objects):
@@ -44,8 +47,7 @@ def summary_of(plan: SalePlan) -> Summary | None:
         public=f"Everyone sees your address, and each object's price, media type and {sizes}.",
         searchers=searchers,
         issuer=_told_to_the_issuer(plan),
-        buyers="Whoever buys an object learns its exact place and time, its name, "
-        "and all of the file's own metadata.",
+        buyers=_told_to_buyers(plan),
     )
 
 
@@ -65,9 +67,19 @@ def _on_the_card(plan: SalePlan) -> list[str]:
 
 def _columns_shown(plan: SalePlan) -> str:
     cards = [each.card for each in plan.objects if each.card]
-    names = list(dict.fromkeys(name for card in cards for name in card.details.get("columns", ())))
-    more = f" and {len(names) - _COLUMNS_NAMED} more" if names[_COLUMNS_NAMED:] else ""
-    return ", ".join(names[:_COLUMNS_NAMED]) + more
+    return named(
+        (name for card in cards for name in card.details.get("columns", ())), _COLUMNS_NAMED
+    )
+
+
+def _told_to_buyers(plan: SalePlan) -> str:
+    text = "Whoever buys an object learns its exact place and time"
+    if not any(each.is_clean_copy for each in plan.objects):
+        return f"{text}, its name, and all of the file's own metadata."
+    return (
+        f"{text}. Photos and videos go as clean copies, without their names and other metadata. "
+        "Faces, and whatever else a picture shows, are not touched."
+    )
 
 
 def _told_to_the_issuer(plan: SalePlan) -> str:
