@@ -57,7 +57,7 @@ def of_row(tag: GeoTag, cells: Iterable[tuple[str, str]]) -> bytes:
 
 
 def of_object(content: bytes, name: str, tag: GeoTag) -> list[bytes]:
-    """Those of an object that any version cut from a file. In a table, each row gets `tag`."""
+    """Those of an object that any version cut from a file."""
     suffix = Path(name).suffix
     with suppress(csv.Error, ValueError, LookupError, TypeError, AttributeError):
         if suffix == ".json":  # a row of a table, with its cells as properties
@@ -70,14 +70,23 @@ def of_object(content: bytes, name: str, tag: GeoTag) -> list[bytes]:
             lines = csv.reader(io.StringIO(text, newline=""), delimiter=separator)
             header, *rows = filter(None, lines)  # empty lines are padding
             names = [each.strip() for each in header]
-            return [of_row(tag, zip(names, map(str.strip, row), strict=False)) for row in rows]
+            read = _read_back(content, suffix) if rows[1:] else []
+            tags = [GeoTag.from_bytes(each[TAG]) for each in read]
+            if len(tags) != len(rows):  # its owner had to name its columns
+                tags = [tag] * len(rows)
+            cells = (zip(names, map(str.strip, row), strict=False) for row in rows)
+            return [*map(of_row, tags, cells)]
         if name.startswith("track") and _LINE_OF_ONE.search(content):
             lon, lat = json.loads(content)["geometry"]["coordinates"][:2]
             return [of_track_point(replace(GeoTag.from_degrees(lat, lon), time_ms=tag.time_ms))]
+    # Zeros match nothing, and need not be read again.
+    return _read_back(content, suffix) or [bytes(FINGERPRINT_SIZE)]
+
+
+def _read_back(content: bytes, suffix: str) -> list[bytes]:
     with TemporaryDirectory() as folder:
         Path(folder, f"object{suffix}").write_bytes(content)
-        found = [each for cut in cuts_of(Path(folder)) for each in cut.fingerprints]
-    return found or [bytes(FINGERPRINT_SIZE)]  # it matches nothing, and need not be read again
+        return [each for cut in cuts_of(Path(folder)) for each in cut.fingerprints]
 
 
 def cuts_of(path: Path) -> list[Cut]:
