@@ -35,7 +35,7 @@ def _policy_options(command: Any) -> Any:
     for name, default in reversed(_DEFAULT._asdict().items()):
         kind: dict[str, Any] = {"type": click.IntRange(0, 2**32 - 1), "metavar": "SECONDS"}
         if name in _AMOUNTS:
-            kind, default = {"metavar": "ETHER"}, ether(default)
+            kind, default = {"metavar": "AMOUNT"}, ether(default)
         elif isinstance(default, bool):
             kind = {"is_flag": True}
         elif name.endswith("limit"):

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from geomarket.api.role import LOG, AnyPath, Role
-from geomarket.chain.units import ether, parse_ether, show_address
+from geomarket.chain.units import ether, parse_limit, show_address
 from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.box import Box
 from geomarket.geo.periods import as_datetime
@@ -18,16 +18,15 @@ from geomarket.roles.buyer.cards import preview_of
 from geomarket.roles.buyer.disputes import plan_complaint, promise
 from geomarket.roles.buyer.last_search import Filters, filtered, last_search
 from geomarket.roles.buyer.search import search
-from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE, plan_search
+from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.buyer.trust import set_trust, trusted_names
 
 _Area = tuple[float, float, float, float]
-_MAX_FEE = ether(DEFAULT_MAX_FEE)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """An object for sale. `price` is in ether. Sales, complaints and disputes are its owner's.
+    """An object for sale, priced in whole coins. Sales, complaints and disputes are its owner's.
 
     It lies somewhere in `area`, which its issuer searched in full.
     """
@@ -93,7 +92,7 @@ class Buyer(Role):
         near: str | Sequence[float] | None = None,
         radius: str | None = None,
         issuer: str | None = None,
-        max_fee: str | Decimal = _MAX_FEE,
+        max_fee: str | Decimal | None = None,
         coarse: bool = False,
         tight: bool = False,
         since: str | date | None = None,
@@ -103,7 +102,7 @@ class Buyer(Role):
         max_price: str | Decimal | None = None,
         backed: bool = False,
     ) -> Search:
-        """Pays for and searches the box W, S, E, N, with at most `max_fee` ether in all.
+        """Pays for and searches the box W, S, E, N, with at most `max_fee` in all.
 
         `near` is a position or a town, in place of the box. With neither, it filters the last
         search again, at no fee.
@@ -115,7 +114,7 @@ class Buyer(Role):
         if area is None and near is None:
             findings = last_search(party)
         else:
-            box, limit = _box(area, near, radius), parse_ether(str(max_fee))
+            box, limit = _box(area, near, radius), parse_limit(max_fee)
             findings = search(
                 party, plan_search(party, box, issuer, limit, coarse=coarse, tight=tight)
             )

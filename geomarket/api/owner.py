@@ -56,7 +56,7 @@ class Owner(Role):
         dry_run: bool = False,
         out: AnyPath | None = None,
     ) -> list[str]:
-        """Lists files and folders at `price` ether an object, and returns the ids of all of them.
+        """Lists files and folders at `price` for each object, and returns the ids of all of them.
 
         Raises before anything is spent if any of it has no position or cannot be listed today.
         With `skip`, such a file or row is logged and left out instead. What lies in a hidden zone

@@ -91,7 +91,7 @@ class Account:
         return results
 
     def require_funds(self, amount: int) -> None:
-        require_balance(amount, self._node.balance(self.address), self.address)
+        require_balance(amount, self._node.balance(self.address), self.address, self._node.coin)
 
     def wait_until_quiet(self, progress: Progress = silent) -> Confirmed | None:
         """Waits until all that this account has sent, in any run, has its confirmations.

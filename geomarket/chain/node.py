@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 from geomarket.chain.abi import EVERYTHING
 from geomarket.chain.gas import Gas
 from geomarket.chain.rpc import RefusedError, Rpc
+from geomarket.chain.units import ETHER
 from geomarket.errors import ChainError
 from geomarket.store.database import assert_no_transaction
 
@@ -108,6 +109,7 @@ class Node:
     """A chain's node, or a balancer in front of several that may be at different heights."""
 
     def __init__(self, rpc: Rpc) -> None:
+        self.coin = ETHER
         self._rpc = rpc
         self._highest_head = 0
         self._has_lagged = False

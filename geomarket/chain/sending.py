@@ -13,7 +13,7 @@ from geomarket.chain.outbox import Outbox, Signed
 from geomarket.chain.prices import PAYOUT_RESERVE, Bid, GasPrices, GasQuote, PriceBound, with_margin
 from geomarket.chain.rpc import RefusedError, UnavailableError
 from geomarket.chain.signers import Signer
-from geomarket.chain.units import ether, show_address
+from geomarket.chain.units import Coin, ether, show_address
 from geomarket.errors import ChainError, GeomarketError
 from geomarket.progress import Progress
 
@@ -257,7 +257,7 @@ class Dispatch:
         return Bid(max_fee, min(bid.tip, max_fee))
 
     def _require_funds(self, amount: int) -> None:
-        require_balance(amount, self._free_balance, self._sender.address)
+        require_balance(amount, self._free_balance, self._sender.address, self._node.coin)
 
     def _wait_until_mined(self, handled: int, total: int) -> None:
         if not self._pending:
@@ -317,9 +317,9 @@ def polls(node: Node, seconds: float = math.inf) -> Iterator[None]:
         pause = min(3 * pause, longest)
 
 
-def require_balance(amount: int, balance: int, address: bytes) -> None:
+def require_balance(amount: int, balance: int, address: bytes, coin: Coin) -> None:
     if amount > balance:
         raise FundsError(
-            f"this needs about {ether(amount)} ether and the account has {ether(balance)}: "
+            f"this needs about {coin.exact(amount)} and the account has {ether(balance)}: "
             f"send more to {show_address(address)}"
         )

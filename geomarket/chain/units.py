@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, datetime
 from decimal import Context, Decimal, InvalidOperation
+from typing import NamedTuple
 
 from geomarket.crypto.hashes import keccak
 from geomarket.errors import InputError
@@ -11,17 +12,46 @@ _WEI = 10**18
 _MAX_ETHER = 10**10
 
 
+class Coin(NamedTuple):
+    """A chain's own money, in which all is paid. Whatever its name, it has 10^18 wei."""
+
+    name: str = "ether"
+    per_ether: int = 1
+    """Roughly how many of it are worth an ether. It scales the defaults, and no price."""
+
+    def exact(self, wei: int) -> str:
+        return f"{ether(wei)} {self.name}"
+
+    def about(self, wei: int) -> str:
+        return f"{roughly(wei)} {self.name}"
+
+    def default(self, wei_of_ether: int) -> int:
+        """A default that was chosen in ether, in this coin's wei."""
+        return wei_of_ether * self.per_ether
+
+
+ETHER = Coin()
+_XDAI, _USDC = Coin("xDAI", 1000), Coin("USDC", 1000)
+KNOWN_COINS = {100: _XDAI, 10200: _XDAI, 5042: _USDC, 5042002: _USDC}
+"""By chain id: Gnosis, Arc and their test chains."""
+
+
 def parse_ether(amount: str | Decimal) -> int:
     try:
         ether = Decimal(amount)
     except InvalidOperation:
         ether = Decimal("NaN")
     if not ether.is_finite() or not 0 <= ether <= _MAX_ETHER:
-        raise InputError(f"{str(amount)!r} is not an amount of ether: give one such as 0.001")
+        raise InputError(f"{str(amount)!r} is not an amount: give one such as 0.001")
     wei = ether.quantize(Decimal("1e-18"), context=Context(prec=40))
     if wei != ether:
-        raise InputError(f"{amount} ether has more than 18 decimals: round it")
+        raise InputError(f"{amount} has more than 18 decimals: round it")
     return int(wei.scaleb(18, Context(prec=40)))
+
+
+def parse_limit(amount: str | Decimal | None) -> int | None:
+    """An amount that may be left out, so that the market's default holds."""
+    return None if amount in (None, "") else parse_ether(str(amount))
 
 
 def ether(wei: int) -> str:
@@ -29,7 +59,7 @@ def ether(wei: int) -> str:
 
 
 def roughly(wei: int) -> str:
-    """An estimate in ether, rounded up to two digits."""
+    """An estimate in whole coins, rounded up to two digits."""
     step: int = 10 ** max(0, len(str(wei)) - 2)
     return ether(-(-wei // step) * step)
 

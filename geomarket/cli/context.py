@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import wraps
+from functools import cached_property, wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -16,6 +16,7 @@ from geomarket.cli.wording import word
 from geomarket.errors import InputError
 
 if TYPE_CHECKING:
+    from geomarket.chain.units import Coin
     from geomarket.party.activity import Activity
     from geomarket.party.home import Home
     from geomarket.party.party import Party
@@ -53,6 +54,10 @@ class Context:
         market = home.market_file(self.market_path)
         transport = HttpTransport(allow_http=self.allow_http)
         return home.party(market, key or home.unlock(passphrase), transport, progress)
+
+    @cached_property
+    def coin(self) -> "Coin":
+        return self.home.market_file(self.market_path).coin
 
     def show(self, value: object, lines: Iterable[str]) -> None:
         """The command's result: one JSON value, or lines for people."""
@@ -106,7 +111,7 @@ class Context:
             (ether(cost.prepayment), "prepaid for fees; the unused part comes back"),
             (roughly(cost.gas), "gas, at most about"),
         ]
-        note("Cost in ether:")
+        note(f"Cost in {self.coin.name}:")
         for amount, label in parts:
             if amount != "0":
                 note(f"  {amount:<14} {label}")

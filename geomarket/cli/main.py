@@ -62,7 +62,7 @@ class _Commands(click.Group):
 def geomarket() -> None:
     """Sell and buy geo-tagged data without revealing where anyone has been.
 
-    Boxes are W,S,E,N in degrees, and prices are in ether.
+    Boxes are W,S,E,N in degrees, and amounts are in the market's coin, such as ether.
     """
 
 

@@ -42,6 +42,7 @@ class Market:
         self.file = file
         self.cache = cache = open_cache(cache_path)
         self.node = node or Node(over_http(file.rpc))
+        self.coin = self.node.coin = file.coin
         self.contract = MarketContract(self.node, file.contract)
         self.domain, fees, self.policy, version = self._read_deployment()
         self.abilities = older_contracts.abilities_of(version, self.policy)
@@ -111,6 +112,11 @@ class Market:
     def revision(self) -> int:
         """A number that changes whenever the ledger does."""
         return self.events.revision
+
+    @property
+    def default_max_fee(self) -> int:
+        """The limit on a job's fees, to all issuers together, where the user names none."""
+        return self.coin.default(10**15)
 
     def gas_cost(self, amount: Gas) -> int:
         """What `amount` costs now, in wei."""

@@ -1,12 +1,13 @@
 """The file that names a market's chain, contracts and store."""
 
+import re
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Self
 
 from geomarket.chain.prices import DEFAULT_MAX_TIP_GWEI
 from geomarket.chain.records import ISSUER_NAME
-from geomarket.chain.units import parse_address, show_address
+from geomarket.chain.units import ETHER, Coin, parse_address, show_address
 from geomarket.errors import FormatError, InputError
 from geomarket.notices import run
 from geomarket.store.json_files import field, read_json, require_version, write_json
@@ -37,6 +38,8 @@ class MarketFile:
     max_tip_gwei: int = DEFAULT_MAX_TIP_GWEI
     """The highest tip for a transaction whose cost nobody was shown."""
 
+    coin: Coin = ETHER
+
     @classmethod
     def read(cls, path: Path) -> Self:
         if not path.exists():
@@ -62,6 +65,7 @@ class MarketFile:
             start_area=field(content, "start_area", str, _WHAT, None),
             trusted_issuers=_names(field(content, "trusted_issuers", list, _WHAT, None)),
             max_tip_gwei=field(content, "max_tip_gwei", int, _WHAT, DEFAULT_MAX_TIP_GWEI),
+            coin=_coin(content),
         )
         numbers = market.chain_id, market.block, market.confirmations, market.max_tip_gwei
         if not all(0 <= number < 2**62 for number in numbers):
@@ -70,6 +74,9 @@ class MarketFile:
 
     def to_json(self) -> dict[str, Any]:
         content = {"version": _VERSION, **asdict(self), "contract": show_address(self.contract)}
+        del content["coin"]
+        if self.coin != ETHER:
+            content |= {"coin": self.coin.name, "coins_per_ether": self.coin.per_ether}
         if self.trusted_issuers is None:
             del content["trusted_issuers"]
         else:
@@ -83,6 +90,19 @@ class MarketFile:
 
     def is_same_market(self, other: "MarketFile") -> bool:
         return (self.chain_id, self.contract) == (other.chain_id, other.contract)
+
+
+def checked_coin(name: str, per_ether: int) -> Coin:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9.]{0,11}", name):
+        raise FormatError("a coin's name has up to 12 letters and digits, such as xDAI: correct it")
+    if not 1 <= per_ether <= 10**7:
+        raise FormatError("the coins to an ether must be from 1 to 10,000,000: correct that")
+    return Coin(name, per_ether)
+
+
+def _coin(content: dict[str, Any]) -> Coin:
+    name = field(content, "coin", str, _WHAT, ETHER.name)
+    return checked_coin(name, field(content, "coins_per_ether", int, _WHAT, 1))
 
 
 def _names(listed: list[Any] | None) -> tuple[str, ...] | None:

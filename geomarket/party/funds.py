@@ -2,7 +2,7 @@
 
 from geomarket.chain import gas
 from geomarket.chain.types import Channel
-from geomarket.chain.units import ether, show_address, show_time
+from geomarket.chain.units import show_address, show_time
 from geomarket.notices import run
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
@@ -49,7 +49,9 @@ def collect(party: Party) -> list[Activity]:
             with attempt(activities, "withdraw credit"):
                 if credit := contract.credit(party.address):
                     party.send(contract.withdraw(party.address))
-                    activities.append(Activity(f"withdrew {ether(credit)} ether of credit"))
+                    activities.append(
+                        Activity(f"withdrew {party.market.coin.exact(credit)} of credit")
+                    )
     return activities
 
 
@@ -69,4 +71,4 @@ def _reclaim(party: Party, activities: list[Activity]) -> None:
     for rest, sent in zip(rests.values(), results, strict=True):
         with attempt(activities, "reclaim prepaid fees"):
             sent.require()
-            activities.append(Activity(f"reclaimed {ether(rest)} ether of fees"))
+            activities.append(Activity(f"reclaimed {party.market.coin.exact(rest)} of fees"))

@@ -8,7 +8,7 @@ import time
 from typing import NamedTuple
 
 from geomarket.chain.types import DAY, NOBODY
-from geomarket.chain.units import ether
+from geomarket.chain.units import ETHER, Coin, ether
 from geomarket.errors import InputError
 from geomarket.party.plan import Cost
 from geomarket.store.database import Database
@@ -40,7 +40,8 @@ class _Allowance(NamedTuple):
 class Gate:
     """Charges every voucher, and every transaction that carries value, to an approval."""
 
-    def __init__(self, state: Database) -> None:
+    def __init__(self, state: Database, coin: Coin = ETHER) -> None:
+        self._coin = coin
         self._state = state
 
     def approve(self, cost: Cost, issuer: bytes = NOBODY) -> Approval:
@@ -70,7 +71,7 @@ class Gate:
         with self._state.transaction():
             left = self._allowance(approval)
             if amount > left.value:
-                raise _not_agreed("this payment", amount, left.value)
+                raise self._not_agreed("this payment", amount, left.value)
             self._save_allowance(approval, left._replace(value=left.value - amount))
 
     def take_funding(self, approval: Approval, issuer: bytes, needed: int) -> int:
@@ -79,7 +80,8 @@ class Gate:
             left = self._allowance(approval)
             if left.issuer != issuer or left.funding is None or needed > left.funding:
                 raise NotAgreedError(
-                    f"the fee channel needs {ether(needed)} ether more, which was not agreed to"
+                    f"the fee channel needs {self._coin.exact(needed)} more, "
+                    "which was not agreed to"
                 )
             self._save_allowance(approval, left._replace(funding=None))
         return left.funding
@@ -95,7 +97,7 @@ class Gate:
         allowed = left.fee if left.issuer == issuer else 0
         rise = max(0, total - self.signed(issuer, round_))
         if rise > allowed:
-            raise _not_agreed("the fee", rise, allowed)
+            raise self._not_agreed("the fee", rise, allowed)
         return rise
 
     def charge_voucher(self, approval: Approval, issuer: bytes, round_: int, total: int) -> None:
@@ -151,8 +153,6 @@ class Gate:
             "INSERT OR REPLACE INTO signed_fees VALUES (?, ?, ?)", issuer, round_, str(total)
         )
 
-
-def _not_agreed(what: str, amount: int, allowed: int) -> NotAgreedError:
-    return NotAgreedError(
-        f"{what} would be {ether(amount)} ether, and {ether(allowed)} is left of what was agreed"
-    )
+    def _not_agreed(self, what: str, amount: int, allowed: int) -> NotAgreedError:
+        left = f"{ether(allowed)} is left of what was agreed"
+        return NotAgreedError(f"{what} would be {self._coin.exact(amount)}, and {left}")

@@ -56,7 +56,7 @@ class Party:
         self.progress = progress
         self.on_mined: Callable[[Call, Mined], None] = lambda call, mined: None
         self.state = open_state(folder and folder / "state.sqlite")
-        self.gate = Gate(self.state)
+        self.gate = Gate(self.state, market.coin)
         self.has_funded: set[bytes] = set()
         """The issuers whose channels this process has funded."""
         self._secret = secret

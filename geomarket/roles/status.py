@@ -6,7 +6,7 @@ from typing import Any
 
 from geomarket.chain.records import IssuerRecord, OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Stage
-from geomarket.chain.units import ether, show_address, show_time
+from geomarket.chain.units import Coin, ether, show_address, show_time
 from geomarket.geo.precision import show_size, square_around
 from geomarket.notices import Notice, count, run
 from geomarket.party.funds import open_channels
@@ -24,7 +24,7 @@ Json = dict[str, Any]
 
 
 def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
-    """A party's status. Amounts are in ether, as text, and times in seconds since 1970."""
+    """A party's status. Amounts are in whole coins, as text, and times in seconds since 1970."""
     market, owner = party.market, Owner(party)
     market.sync(party.progress)
     recover(party)
@@ -37,14 +37,15 @@ def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
     return {
         "address": show_address(party.address),
         "balance": ether(market.node.balance(party.address)),
+        "coin": market.coin.name,
         "store": market.store.kind,
         "now": market.now,
         "earned": ether(earned),
         "deposits": ether(deposits),
         "reputation": market.ledger.reputations([party.address])[party.address]._asdict(),
         "listings": _listings(owner, issuers),
-        "offers_received": [_offer(record) for record in received],
-        "offers_made": [_offer(record) for record in made],
+        "offers_received": [_offer(record, market.coin) for record in received],
+        "offers_made": [_offer(record, market.coin) for record in made],
         "bought": [
             {**bought.to_json(), "differs": unlike.get(bought.id)}
             for bought in all_bought(party).values()
@@ -108,7 +109,7 @@ def _paid(party: Party, names: dict[bytes, str], made: list[OfferRecord]) -> lis
     return [{"to": to, "for": what, "amount": ether(amount)} for to, what, amount in paid if amount]
 
 
-def _offer(record: OfferRecord) -> Json:
+def _offer(record: OfferRecord, coin: Coin) -> Json:
     offer = record.offer
     return {
         "id": record.id.hex(),
@@ -119,7 +120,7 @@ def _offer(record: OfferRecord) -> Json:
         "payment": ether(offer.payment),
         "state": record.state,
         "deadline": None if record.stage == Stage.CLOSED else record.deadline,
-        "refund": refund_reason(record) if record.refunded else None,
+        "refund": refund_reason(record, coin) if record.refunded else None,
         "complained": record.complained,
     }
 

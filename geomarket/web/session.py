@@ -16,7 +16,6 @@ from geomarket.market.market import Market
 from geomarket.party.activity import Activity, describe
 from geomarket.party.party import Party
 from geomarket.roles.buyer.disputes import promise
-from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE
 from geomarket.roles.duties import urgent_duties
 from geomarket.roles.owner.privacy.choices import SUGGESTED, privacy_of
 from geomarket.roles.owner.privacy.exposure import STILL_MATCHED
@@ -100,7 +99,8 @@ def settings_of(party: Party) -> Json:
         "dev": file.dev,
         "start_area": start_area,
         "default_issuer": file.default_issuer,
-        "max_fee": ether(DEFAULT_MAX_FEE),
+        "max_fee": ether(party.market.default_max_fee),
+        "coin": party.market.coin.name,
         "batch_limit": policy.batch_limit,
         "daily_limit": policy.daily_limit,
         "max_files": MAX_FILES,

@@ -23,7 +23,7 @@ REFUSALS = {
     "inspect note.bin --at nan,1": "latitude is nan",
     "sell note.bin --at 1,1": "Missing option '--price'",
     "sell note.bin --price 1": "give --at LAT,LON",
-    "sell note.bin --at 1,1 --price nan": "not an amount of ether",
+    "sell note.bin --at 1,1 --price nan": "not an amount",
     "sell note.bin --at 1,1 --price 1 --issuer nobody": "this market has curator, authority",
     "sell note.bin --at 1,1 --price 1 --arbiter me": "is not an address",
     "search": "give --bbox",

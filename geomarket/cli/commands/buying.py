@@ -31,7 +31,7 @@ _SHOWN = 20
 @click.argument("ids", nargs=-1)
 @click.option("--out", required=True, type=PATH, help="The folder to save in.")
 @click.option("--found", is_flag=True, help="Buy the last search's results, as last filtered.")
-@click.option("--budget", metavar="ETHER", help="Buy only the cheapest whose prices fit in this.")
+@click.option("--budget", metavar="AMOUNT", help="Buy only the cheapest whose prices fit in this.")
 @click.option("--merge", type=PATH, help="Also write it all as one .csv or .geojson file.")
 @click.option("--again", is_flag=True, help="Pay even for what you bought under another id.")
 @click.option("--arbiter", metavar="ADDRESS", help="One that the owners accept.")
@@ -130,7 +130,7 @@ def dispute(context: Context, id_: str, claim: Path | None, reason: str) -> None
     party = context.party()
     record = context.carry_out(plan_dispute(party, id_))
     if record.refunded:
-        why = refund_reason(record)
+        why = refund_reason(record, context.coin)
         context.show({"refunded": True, "reason": why}, [f"{why[0].upper()}{why[1:]}."])
         return
     if claim is None:

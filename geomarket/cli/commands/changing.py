@@ -2,7 +2,7 @@
 
 import click
 
-from geomarket.chain.units import ether, parse_ether
+from geomarket.chain.units import parse_ether
 from geomarket.cli.commands.privacy import BACK_UP
 from geomarket.cli.context import Context, with_context
 from geomarket.cli.output import fail_with, note, warn
@@ -49,7 +49,7 @@ def withdraw(
 @click.command()
 @click.argument("ids", nargs=-1, metavar="[ID|FILE]...")
 @click.option("--all", "everything", is_flag=True, help="All of your objects on sale.")
-@click.option("--price", required=True, metavar="ETHER", help="For each object.")
+@click.option("--price", required=True, metavar="AMOUNT", help="For each object.")
 @with_context
 def reprice(context: Context, ids: tuple[str, ...], everything: bool, price: str) -> None:
     """Change a price. Each object is listed anew, and only then is the old listing withdrawn."""
@@ -58,7 +58,7 @@ def reprice(context: Context, ids: tuple[str, ...], everything: bool, price: str
     wei, party = parse_ether(price), context.party()
     plan = repricing.plan_repricing(party, ids or None, wei)
     if objects := sum(len(sale.objects) for sale in plan.sales):
-        note(f"To list anew at {ether(wei)} ether each: {count(objects, 'object')}.")
+        note(f"To list anew at {context.coin.exact(wei)} each: {count(objects, 'object')}.")
     for warning in dict.fromkeys(warning for sale in plan.sales for warning in sale.warnings):
         warn(warning)
     context.approve(plan.cost)

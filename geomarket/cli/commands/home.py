@@ -39,9 +39,9 @@ def init(
     home = context.home
     key = None if keystore is None else read_keystore(keystore, ask)
     address = show_address(home.create(context.market_path, ask, key, store))
-    advice = "It has free ether on this dev market."
+    advice = f"It has free {context.coin.name} on this dev market."
     if not home.market_file().dev:
-        advice = "Send it some ether, and keep a copy of its key: `geomarket backup FILE`."
+        advice = f"Send it some {context.coin.name}, and back up its key: `geomarket backup FILE`."
     lines = [f"{home.folder} now holds the account {address}.", *_store_lines(home), advice]
     context.show({"address": address}, lines)
 

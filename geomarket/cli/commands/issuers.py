@@ -94,7 +94,7 @@ def _prices(context: Context, **given: Any) -> None:
 @click.command()
 @click.option("--quota", metavar="SIZE", help="For the objects of one owner, such as 5GB.")
 @click.option("--disk", metavar="SIZE", help="For the objects of all owners.")
-@click.option("--fee", metavar="ETHER", help="For each megabyte, once.")
+@click.option("--fee", metavar="AMOUNT", help="For each megabyte, once.")
 @click.option(
     "--store", metavar="URL|DIR", help="A Kubo or a folder, in place of the home's store."
 )
@@ -113,7 +113,7 @@ def hosting(context: Context, store: str | None, **changes: Any) -> None:
     ]
     lines = [
         f"Used: {size_text(used)} of {size_text(terms.disk)}. Quota: {size_text(terms.quota)} "
-        f"for each owner. Fee: {ether(terms.fee)} ether a megabyte.",
+        f"for each owner. Fee: {context.coin.exact(terms.fee)} a megabyte.",
         *(f"Refused: {owner}" for owner in terms.refused),
     ]
     if usage:
@@ -175,7 +175,7 @@ def _group(
     ]
     prices = [
         click.option("--pricing", type=click.Choice(PRICINGS)),
-        click.option("--fee", metavar="ETHER", help="For a token, or for each km² of it."),
+        click.option("--fee", metavar="AMOUNT", help="For a token, or for each km² of it."),
     ]
     commands = [
         _command("register", _register, *register, *extra.get("register", [])),
@@ -194,7 +194,7 @@ curator = _group(
             click.option("--scheduler", metavar="ADDRESS", help="Build on this Dask cluster.")
         ],
         "prices": [
-            click.option("--indexing-fee", metavar="ETHER", help="For each object."),
+            click.option("--indexing-fee", metavar="AMOUNT", help="For each object."),
             click.option("--cap", type=click.IntRange(0, 10**9), help="Objects for one owner."),
         ],
     },

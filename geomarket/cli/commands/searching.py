@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from geomarket.chain.units import ether, parse_ether, show_address, show_time
+from geomarket.chain.units import ether, parse_limit, show_address, show_time
 from geomarket.cli.context import PATH, Context, with_context
 from geomarket.cli.output import note, size_text, table, warn
 from geomarket.cli.wording import word
@@ -20,7 +20,7 @@ from geomarket.party.plan import Cost
 from geomarket.roles.buyer.last_search import Filters, filtered, last_search
 from geomarket.roles.buyer.results import Findings, Result, findings_geojson, findings_json
 from geomarket.roles.buyer.search import search as run_search
-from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE, plan_search
+from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.buyer.trust import new_issuers, set_trust, trusted_names
 from geomarket.store.json_files import require_file_place, write_json
 
@@ -41,15 +41,13 @@ _DETAILS_WIDTH = 40
 @click.option("--until", metavar="DATE", help="Only what shows this day or an earlier one.")
 @click.option("--kind", help="Only image, video, track, table, or one media type.")
 @click.option("--text", metavar="WORDS", help="Only cards that hold all of these words.")
-@click.option("--max-price", metavar="ETHER", help="Only what costs at most this.")
+@click.option("--max-price", metavar="AMOUNT", help="Only what costs at most this.")
 @click.option("--backed", is_flag=True, help="Only what has a deposit behind it.")
 @click.option("--issuer", metavar="NAME", help="Ask only this one, not all that cover the area.")
 @click.option(
     "--max-fee",
-    metavar="ETHER",
-    default=ether(DEFAULT_MAX_FEE),
-    show_default=True,
-    help="The most to pay all issuers together.",
+    metavar="AMOUNT",
+    help="The most to pay all issuers together. By default 0.001 ether, or the like.",
 )
 @click.option("--geojson", type=PATH, help="Also write the area and the results to this file.")
 @click.option("--scheduler", metavar="ADDRESS", help="Match on this Dask cluster.")
@@ -60,7 +58,7 @@ def search(context: Context, geojson: Path | None, **options: Any) -> None:
     filters = Filters.parse(**{name: options.pop(name) for name in _FILTERS})
     is_again = filters != Filters() and not any(place.values())
     box = None if is_again else _box(**place)
-    limit = parse_ether(options.pop("max_fee"))
+    limit = parse_limit(options.pop("max_fee"))
     if geojson:
         require_file_place(geojson)
     party = context.party()
@@ -80,7 +78,7 @@ def _search(
     context: Context,
     party: Party,
     box: Box,
-    max_fee: int,
+    max_fee: int | None,
     *,
     issuer: str | None,
     scheduler: str | None,
@@ -94,7 +92,7 @@ def _search(
     plan = plan_search(party, box, issuer, max_fee, coarse=coarse, tight=tight, without=refused)
     for record, request, quote in plan.queries:
         wide, high = (metres / 1000 for metres in request.area.metres)
-        fee = f"for {ether(quote.fee)} ether" if quote and quote.fee else "at no charge"
+        fee = f"for {context.coin.exact(quote.fee)}" if quote and quote.fee else "at no charge"
         note(f"{record.name} searches {request.area} ({wide:.3g} km by {high:.3g} km) {fee}.")
     for warning in plan.warnings:
         warn(warning)

@@ -5,7 +5,6 @@ from typing import Any
 
 import click
 
-from geomarket.chain.units import ether, roughly
 from geomarket.cli.commands.files import read, reading_options, require_all_read
 from geomarket.cli.commands.privacy import choice_options, offer_choices
 from geomarket.cli.context import PATH, Context, with_context
@@ -38,7 +37,7 @@ _TERMS = (
 
 @click.command()
 @reading_options
-@click.option("--price", required=True, metavar="ETHER", help="For each object.")
+@click.option("--price", required=True, metavar="AMOUNT", help="For each object.")
 @click.option("--issuer", metavar="NAME", help="The curator or authority to list with.")
 @choice_options
 @click.option("--title", help="For the card that searchers see.")
@@ -84,8 +83,8 @@ def sell(
     plan.require_objects()
 
     if summary := summary_of(plan):
-        objects, price = count(len(plan.objects), "object"), ether(terms.price)
-        note(f"To list with {terms.issuer.name}: {objects} at {price} ether each.")
+        objects, price = count(len(plan.objects), "object"), context.coin.exact(terms.price)
+        note(f"To list with {terms.issuer.name}: {objects} at {price} each.")
         for line in summary:
             note(f"  {line}")
     for warning in [*plan.warnings, *review.giveaway_warnings(plan)]:
@@ -125,7 +124,7 @@ def _show_dry_run(context: Context, plan: SalePlan, out: Path | None) -> None:
     lines = table(columns, rows) if rows else []
     lines += [
         f"Would list {count(len(objects), 'object')}. Already on sale: {len(plan.already):,}.",
-        f"That would take about {roughly(plan.cost.needed)} ether. Nothing was spent.",
+        f"That would take about {context.coin.about(plan.cost.needed)}. Nothing was spent.",
     ]
     context.show({**_sale_json(plan, Sale([], None)), "objects": objects}, lines)
     if plan.deferral:

@@ -24,8 +24,9 @@ def status(context: Context) -> None:
 
 
 def _lines(found: dict[str, Any]) -> Iterator[str]:
-    yield f"{found['address']} holds {found['balance']} ether. Store: {found['store']}."
-    yield f"Earned {found['earned']} ether. In deposits: {found['deposits']} ether."
+    coin = found["coin"]
+    yield f"{found['address']} holds {found['balance']} {coin}. Store: {found['store']}."
+    yield f"Earned {found['earned']} {coin}. In deposits: {found['deposits']} {coin}."
     yield "Sales: {sales}. Disputes lost: {disputes_lost}. Complaints: {complaints}.".format_map(
         found["reputation"]
     )
@@ -47,7 +48,7 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
             ],
         )
     yield from _section(
-        ("paid to", "for", "ether"), [(x["to"], x["for"], x["amount"]) for x in found["paid"]]
+        ("paid to", "for", coin), [(x["to"], x["for"], x["amount"]) for x in found["paid"]]
     )
     yield from _section(
         ("fee channel", "not yet cashed", "closes"),

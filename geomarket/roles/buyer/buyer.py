@@ -159,7 +159,7 @@ class Buyer:
         saved, out = all_bought(self.party), out.resolve()
         for record, some in offers:
             if record.refunded:
-                purchase.refunded |= dict.fromkeys(some, refund_reason(record))
+                purchase.refunded |= dict.fromkeys(some, refund_reason(record, self._market.coin))
             elif record.delivery is None and record.stage == Stage.CLOSED:
                 cause = "its offer ended in a way that this geomarket does not know: upgrade it"
                 purchase.failed |= dict.fromkeys(some, Notice(cause))
@@ -218,7 +218,7 @@ class Buyer:
         try:
             if dispute := provable_lie(self.party, record):
                 cost = self._market.gas_cost(dispute.work)
-                return dict.fromkeys(ids, dispute.too_costly(cost))
+                return dict.fromkeys(ids, dispute.too_costly(cost, self._market.coin))
             opened = self.open(record)
         except _UNREADABLE as error:
             return dict.fromkeys(ids, error.notice)

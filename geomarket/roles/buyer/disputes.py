@@ -9,7 +9,7 @@ from geomarket.chain import gas
 from geomarket.chain.node import Call, RevertError
 from geomarket.chain.records import OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Outcome, Stage
-from geomarket.chain.units import ether, roughly, show_time
+from geomarket.chain.units import Coin, ether, show_time
 from geomarket.crypto.delivery import Lie
 from geomarket.errors import InputError
 from geomarket.market.market import Market
@@ -38,10 +38,10 @@ class Dispute(NamedTuple):
     work: gas.Gas
     gain: int
 
-    def too_costly(self, cost: int) -> Notice:
+    def too_costly(self, cost: int, coin: Coin) -> Notice:
         """Tells the buyer that proving the lie costs more than it brings back."""
         cause = (
-            f"the owner delivered {self.lie}, but proving it costs up to {roughly(cost)} ether "
+            f"the owner delivered {self.lie}, but proving it costs up to {coin.about(cost)} "
             f"of gas and brings back {ether(self.gain)}"
         )
         purpose = f"before {show_time(self.record.deadline)} to prove it all the same"
@@ -123,11 +123,11 @@ def _is_surely_overdue(market: Market, record: OfferRecord, error: str) -> bool:
     return error == "TooEarly" and record.deadline + depth < market.block_time
 
 
-def refund_reason(record: OfferRecord) -> str:
+def refund_reason(record: OfferRecord, coin: Coin) -> str:
     if record.proof is not None:
         return (
             f"the contract found that the owner delivered {record.proof.lie}, and refunded "
-            f"{ether(record.offer.payment)} ether with {ether(record.proof.slashed // 2)} "
+            f"{coin.exact(record.offer.payment)} with {ether(record.proof.slashed // 2)} "
             "from the owner's deposit"
         )
     if record.delivery is not None:
@@ -136,7 +136,7 @@ def refund_reason(record: OfferRecord) -> str:
         why = "the owner declined"
     else:
         why = "the owner did not answer"
-    return f"{why}, and {ether(record.offer.payment)} ether came back"
+    return f"{why}, and {coin.exact(record.offer.payment)} came back"
 
 
 def _due_call(
@@ -150,7 +150,7 @@ def _due_call(
     if record.deadline >= party.market.now:
         return None
     if record.stage == Stage.OFFERED:
-        text = f"took back {ether(record.offer.payment)} ether: {name} got no answer"
+        text = f"took back {party.market.coin.exact(record.offer.payment)}: {name} got no answer"
         return contract.expire(record.offer), Activity(text)
     # Settling a claim before its deadline forfeits the bond, so only the chain's time counts.
     if record.stage == Stage.CLAIMED and record.deadline < party.market.block_time:
@@ -170,7 +170,9 @@ def _pays_for_itself(party: Party, dispute: Dispute, activities: list[Activity])
         return True
     party.state.write("INSERT OR REPLACE INTO unprofitable VALUES (?, ?)", id_, now)
     if priced is None:
-        activities.append(Activity(*dispute.too_costly(cost).about(_name(dispute.record))))
+        activities.append(
+            Activity(*dispute.too_costly(cost, party.market.coin).about(_name(dispute.record)))
+        )
     return False
 
 
@@ -213,7 +215,8 @@ def plan_dispute(party: Party, id_: str) -> Plan[OfferRecord]:
 
     if dispute is None or cost.gas <= dispute.gain:
         return Plan(Cost(), carry_out)
-    warning = f"This dispute brings back {ether(dispute.gain)} ether, which is less than its gas."
+    gain = party.market.coin.exact(dispute.gain)
+    warning = f"This dispute brings back {gain}, which is less than its gas."
     return Plan(cost, carry_out, warning)
 
 
@@ -264,7 +267,7 @@ def plan_claim(party: Party, id_: str, reason: str, case_file: Path) -> Plan[Off
     cost, warning = Cost(), None
     if record.stage == Stage.DELIVERED:
         cost = Cost(deposit=market.policy.bond) + Cost.of_gas(market, gas.SMALL_CALL)
-        warning = f"The bond of {ether(market.policy.bond)} ether goes to the owner if you lose."
+        warning = f"The bond of {market.coin.exact(cost.deposit)} goes to the owner if you lose."
 
     def carry_out() -> OfferRecord:
         with party.locked_and_synced():

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from geomarket.chain import gas
 from geomarket.chain.records import BatchRecord, object_id
 from geomarket.chain.types import NOBODY
-from geomarket.chain.units import ether, show_address
+from geomarket.chain.units import show_address
 from geomarket.crypto.card import Card
 from geomarket.crypto.manifest import ListedObject, Manifest
 from geomarket.crypto.terms import Period, Receipt
@@ -266,8 +266,8 @@ def _within_budget(
     plan.ids = [id_ for id_ in plan.ids if id_ not in too_dear]
     plan.has_budget = True
     if too_dear and not plan.ids:
-        cheapest = ether(min(each.listed.price for each in chosen))
-        raise InputError(f"the cheapest object costs {cheapest} ether", increase("budget"))
+        cheapest = party.market.coin.exact(min(each.listed.price for each in chosen))
+        raise InputError(f"the cheapest object costs {cheapest}", increase("budget"))
     if too_dear:
         cause = f"the budget leaves out {count(len(too_dear), 'object')}"
         plan.notices.append(Notice(cause, increase("budget", purpose="to buy more")))

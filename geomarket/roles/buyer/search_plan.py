@@ -24,8 +24,6 @@ from geomarket.roles.buyer.trust import covering, note_told, trusted_names
 from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.roles.protocol.messages import AreaRequest, Quote, cells_searched
 
-DEFAULT_MAX_FEE = 10**15
-"""The limit on all fees of one search together, since anyone can register many issuers."""
 _QUOTE_PATIENCE_S = 10.0
 
 _COARSE_SEARCH_LIMIT_M = 5_000
@@ -88,7 +86,7 @@ def plan_search(
     party: Party,
     box: Box,
     issuer_name: str | None = None,
-    max_fee: int = DEFAULT_MAX_FEE,
+    max_fee: int | None = None,
     *,
     coarse: bool = False,
     tight: bool = False,
@@ -118,7 +116,7 @@ def plan_search(
         plan.costs[issuer.address] = cost
     named = issuer_name and market.issuer(issuer_name).name
     known = {named, market.file.default_issuer, *(trusted_names(party) or ())}
-    _limit_fees(plan, market, max_fee, known)
+    _limit_fees(plan, market, market.default_max_fee if max_fee is None else max_fee, known)
     if not plan.queries:
         raise plan.skipped[0].error
     return plan
@@ -221,7 +219,7 @@ def _limit_fees(plan: SearchPlan, market: Market, max_fee: int, known: set[str |
             left -= fee + gas_of(query)
             continue
         name, remedy = query.issuer.name, increase("max_fee", purpose="to pay it")
-        cause = f"{name} asks {ether(fee)} ether"
+        cause = f"{name} asks {market.coin.exact(fee)}"
         if fee <= left:
             cause += f", and funding it takes {roughly(gas_of(query))} of gas"
             remedy = Remedy(remedy.action, remedy.names, otherwise=run("trust", on=name))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from geomarket.chain import gas
 from geomarket.chain.types import Channel
-from geomarket.chain.units import ether, show_address
+from geomarket.chain.units import show_address
 from geomarket.crypto.wire import Reader
 from geomarket.notices import give
 from geomarket.party.activity import Activity, attempt
@@ -58,7 +58,7 @@ class FeeCollector:
         if voucher.total < spent(channel, self.last(payer)) + fee:
             raise RefusalError(
                 Refusal.FEE_NOT_COVERED,
-                f"the voucher does not cover the fee of {ether(fee)} ether: ask again",
+                f"the voucher does not cover the fee of {self._market.coin.exact(fee)}: ask again",
             )
         if voucher.total > funds:
             raise RefusalError(
@@ -83,7 +83,7 @@ class FeeCollector:
         owed, each = self.owed(), self._gas_to_cash()
         cashed = [amount for amount in owed if at_a_loss or amount > each]
         cost = Cost.of_gas(self._market, len(cashed) * gas.SMALL_CALL)
-        return Plan(cost, carry_out, f"Owed: {ether(sum(owed))} ether.")
+        return Plan(cost, carry_out, f"Owed: {self._market.coin.exact(sum(owed))}.")
 
     def cash(self, *, only_closing: bool, at_a_loss: bool = False) -> list[Activity]:
         """Cashes the fees that exceed their gas: all, or those whose channel is closing."""
@@ -100,10 +100,12 @@ class FeeCollector:
         for (payer, _, owed), sent in zip(due, self._party.send_all(calls), strict=True):
             with attempt(activities, f"cash the fees of {show_address(payer)}"):
                 sent.require()
-                text = f"cashed {ether(owed)} ether of fees from {show_address(payer)}"
+                text = f"cashed {self._market.coin.exact(owed)} of fees from {show_address(payer)}"
                 activities.append(Activity(text))
         if left and not only_closing:
-            text = f"left {ether(left)} ether of fees, which are worth less than their gas"
+            text = (
+                f"left {self._market.coin.exact(left)} of fees, which are worth less than their gas"
+            )
             activities.append(Activity(text, give("all", purpose="to cash them too")))
         return activities
 

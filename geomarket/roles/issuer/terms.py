@@ -45,7 +45,11 @@ class Prices(NamedTuple):
 
 def prices_of(party: Party) -> Prices:
     stored = party.state.value("SELECT value FROM settings WHERE name = 'prices'")
-    return Prices(**json.loads(stored or "{}"))
+    return (
+        Prices(**json.loads(stored))
+        if stored
+        else Prices(fee=party.market.coin.default(Prices().fee))
+    )
 
 
 def set_prices(party: Party, prices: Prices) -> None:
@@ -84,7 +88,7 @@ class HostingTerms(NamedTuple):
         refused -= {show_address(parse_address(each)) for each in accept}
         wei = self.fee if fee is None else parse_ether(fee)
         if wei > _MAX_FEE:
-            raise InputError("the fee is over 1 ether for a megabyte: ask less")
+            raise InputError("the fee is over one whole coin for a megabyte: ask less")
         return self._replace(
             quota=self.quota if quota is None else _parse_size(quota),
             disk=self.disk if disk is None else _parse_size(disk),

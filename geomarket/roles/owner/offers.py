@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 from geomarket.chain.node import Call, RevertError
 from geomarket.chain.records import BatchRecord, OfferRecord
 from geomarket.chain.types import Stage
-from geomarket.chain.units import ether
 from geomarket.crypto import curve, delivery, terms
 from geomarket.crypto.delivery import Handover
 from geomarket.errors import FormatError, StoreError, VerificationError
@@ -67,7 +66,9 @@ def honest_answer(party: Party, record: OfferRecord) -> Answer | Activity:
 def delivering(party: Party, record: OfferRecord, handovers: Sequence[Handover]) -> Answer:
     offer, seed = record.offer, party.key("delivery", record.id)
     sealed = delivery.seal(seed, offer.one_time_key.to_bytes(32), record.id, handovers)
-    text = f"delivered {count(len(handovers), 'object')} for {ether(offer.payment)} ether"
+    text = (
+        f"delivered {count(len(handovers), 'object')} for {party.market.coin.exact(offer.payment)}"
+    )
     # A delivery that is mined too late shows its keys, and is not paid.
     latest = record.deadline - party.market.policy.delivery_window // 20
     call = party.market.contract.deliver(offer, sealed).until(latest)
@@ -154,7 +155,9 @@ def collect_payments(party: Party) -> list[Activity]:
         ended = [party.market.ledger.offer(record.id) for record in due]
         paid = [r.offer.payment for r in ended if r and r.outcome and r.outcome.paid_owner]
         if paid:
-            text = f"collected {ether(sum(paid))} ether from {count(len(paid), 'offer')}"
+            text = (
+                f"collected {party.market.coin.exact(sum(paid))} from {count(len(paid), 'offer')}"
+            )
             activities.append(Activity(text))
         if failure:
             raise failure
@@ -169,8 +172,8 @@ def collect_deposits(party: Party) -> list[Activity]:
     for group, sent in zip(groups, results, strict=True):
         with attempt(activities, "collect deposits"):
             sent.require()
-            amount = ether(len(group) * market.policy.deposit)
-            activities.append(Activity(f"collected {amount} ether of deposits"))
+            amount = market.coin.exact(len(group) * market.policy.deposit)
+            activities.append(Activity(f"collected {amount} of deposits"))
     return activities
 
 

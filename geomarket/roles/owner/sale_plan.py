@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from geomarket.chain import gas
 from geomarket.chain.types import DAY, NOBODY
-from geomarket.chain.units import roughly, show_time
+from geomarket.chain.units import show_time
 from geomarket.crypto.manifest import MAX_ARBITERS, MAX_PRICE
 from geomarket.errors import InputError
 from geomarket.geo.zones import Zone
@@ -125,7 +125,7 @@ def finish_plan(party: Party, plan: SalePlan, earlier: Sequence[SalePlan] = ()) 
     if plan.objects and terms.price < (delivering := market.gas_cost(gas.sale(1, 1))):
         plan.warnings.append(
             Notice(
-                f"delivering to one offer can cost up to {roughly(delivering)} ether of gas, which "
-                "is more than the price: you lose money on a buyer who takes only a few objects"
+                f"delivering to one offer can cost up to {market.coin.about(delivering)} of gas, "
+                "which is more than the price: you lose money on a buyer who takes only a few objects"
             )
         )

@@ -38,7 +38,6 @@ from geomarket.roles.protocol.messages import (
 )
 
 _RESERVE_FEES = 9
-_MAX_RESERVE = 10**15
 _LAG_PAUSES_S = (0.5, 1, 2, 4, 8, 12)
 _FUNDING_NOT_SEEN = (Refusal.CHANNEL_UNDERFUNDED, Refusal.CHANNEL_CLOSED)
 
@@ -130,7 +129,7 @@ class IssuerClient:
         if lacking is None:
             return Cost(fee=fee)
         if lacking and reserve:
-            lacking += min(_RESERVE_FEES * quote.fee, _MAX_RESERVE)
+            lacking += min(_RESERVE_FEES * quote.fee, self._market.default_max_fee)
         funding = Cost.of_gas(self._market, gas.FUND)
         return Cost(fee=fee, prepayment=lacking, funds_channel=True) + funding
 

@@ -4,7 +4,7 @@ import threading
 from contextlib import suppress
 from functools import partial
 
-from geomarket.chain.units import ether, parse_ether
+from geomarket.chain.units import ether, parse_limit
 from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.box import Box
 from geomarket.party.party import Party
@@ -12,7 +12,7 @@ from geomarket.roles.buyer.cards import preview_of
 from geomarket.roles.buyer.last_search import Filters, last_search
 from geomarket.roles.buyer.results import Findings, findings_json
 from geomarket.roles.buyer.search import search
-from geomarket.roles.buyer.search_plan import DEFAULT_MAX_FEE, SearchPlan, plan_search
+from geomarket.roles.buyer.search_plan import SearchPlan, plan_search
 from geomarket.roles.buyer.trust import new_issuers, set_trust
 from geomarket.roles.status import Json
 from geomarket.web.forms import FilterForm, SearchForm, TrustForm
@@ -37,7 +37,7 @@ class Searching:
         return {"issuers": [{"name": issuer.name, "uri": issuer.uri} for issuer in issuers]}
 
     def quote(self, form: SearchForm) -> Json:
-        limit = parse_ether(form.max_fee) if form.max_fee else DEFAULT_MAX_FEE
+        limit = parse_limit(form.max_fee)
         without = []
         if form.agreed is not None:  # this also leaves out one that came since the question
             new = self.new_issuers(form)["issuers"]

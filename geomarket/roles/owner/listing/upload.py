@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 from geomarket.chain.records import BatchRecord, IssuerRecord
 from geomarket.chain.types import DAY, positions_in
-from geomarket.chain.units import ether
 from geomarket.crypto.commitment import salt_of
 from geomarket.crypto.manifest import Manifest
 from geomarket.errors import IssuerError
@@ -187,8 +186,8 @@ class _Attempt:
                     client.disclose([self._disclosure(batch) for batch in unknown], voucher)
             except NotAgreedError:
                 self.refusal = IssuerError(
-                    f"{client.issuer.name} asks {ether(quote.fee)} ether an object to index "
-                    f"{count(len(unknown), 'batch')}",
+                    f"{client.issuer.name} asks {self._party.market.coin.exact(quote.fee)} "
+                    f"an object to index {count(len(unknown), 'batch')}",
                     run("sell", purpose="to agree"),
                 )
             except RefusalError as refusal:
