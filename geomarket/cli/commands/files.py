@@ -62,7 +62,7 @@ def require_all_read(readings: list[Reading]) -> None:
 @reading_options
 @with_context
 def inspect(context: Context, files: tuple[Path, ...], **options: Any) -> None:
-    """Show the positions in files and folders, and what else they give away. Touches no chain."""
+    """Show where files were made, and what else they give away. Touches no chain."""
     readings = read(files, options)
     gives_away = {reading.path: _gives_away(reading) for reading in readings}
     found = [

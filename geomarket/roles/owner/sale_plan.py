@@ -126,6 +126,6 @@ def finish_plan(party: Party, plan: SalePlan, earlier: Sequence[SalePlan] = ()) 
         plan.warnings.append(
             Notice(
                 f"delivering to one offer can cost up to {market.coin.about(delivering)} of gas, "
-                "which is more than the price: you lose money on a buyer who takes only a few objects"
+                "which is more than the price: you lose money on a buyer of only a few objects"
             )
         )
