@@ -6,7 +6,7 @@ from urllib.parse import unquote
 
 from fastapi import FastAPI, Header, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, JSONResponse
+from fastapi.responses import FileResponse, JSONResponse, StreamingResponse
 from starlette.requests import ClientDisconnect
 
 from geomarket.errors import InputError
@@ -110,6 +110,12 @@ def _add_files(app: FastAPI, session: Session) -> None:
     @app.post("/api/bought/merge")
     def merge(form: MergeForm) -> Response:
         return Response(session.buying.merge(form), media_type=_BYTES, headers=_SANDBOX)
+
+    @app.get("/api/quotes/{proposal}/download")
+    def planned_files(proposal: str) -> Response:
+        headers = {**_SANDBOX, "content-disposition": 'attachment; filename="for-buyers.zip"'}
+        archive = session.selling.archive_of(proposal)
+        return StreamingResponse(archive, media_type=_BYTES, headers=headers)
 
     @app.get("/api/cards/{id_}/preview")
     def card_preview(id_: str) -> Response:

@@ -80,6 +80,12 @@ class MergeForm(Selection):
     format: Literal["csv", "geojson"]
 
 
+class WithdrawalForm(Selection):
+    """A withdrawal, to be quoted."""
+
+    for_good: bool = False
+
+
 class RepriceForm(Selection):
     """A change of price, to be quoted."""
 
@@ -92,6 +98,8 @@ class ChoicesForm(BaseModel):
     precision: str | None = None
     show_time: str | None = None
     details: bool | None = None
+    clean: bool | None = None
+    """It never overrides a hidden zone."""
 
     def choices(self) -> dict[str, Any]:
         return self.model_dump(include=set(ChoicesForm.model_fields), exclude_none=True)
@@ -110,6 +118,9 @@ class SaleForm(ChoicesForm):
     preview: bool = False
     group: str = ""
     keep_deposit: bool = False
+    originals: bool = False
+    """Sells the originals this once, even beside a hidden zone."""
+    again: bool = False
 
 
 class ZoneForm(NameForm):

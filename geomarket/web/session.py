@@ -19,6 +19,7 @@ from geomarket.roles.buyer.disputes import promise
 from geomarket.roles.duties import urgent_duties
 from geomarket.roles.owner.privacy.choices import SUGGESTED, privacy_of
 from geomarket.roles.owner.privacy.exposure import STILL_MATCHED
+from geomarket.roles.owner.review import files_behind_copies
 from geomarket.roles.status import Json, status_of
 from geomarket.web.actions.buying import Buying
 from geomarket.web.actions.changing import Changing
@@ -125,7 +126,7 @@ def _party_state(party: Party) -> Json:
     for issuer in status["issuers"]:
         grid = grids[issuer["name"]]
         issuer["limit"] = [round(metres / 2**grid.h_max) for metres in grid.region.metres]
-    return {**status, "privacy": privacy_of(party).to_json()}
+    return {**status, "privacy": privacy_of(party).to_json(), "copied": files_behind_copies(party)}
 
 
 def _offer_progress(market: Market, record: OfferRecord | None) -> Json:

@@ -14,10 +14,12 @@ from fastapi.concurrency import run_in_threadpool
 from geomarket.crypto.envelope import MAX_OBJECT_SIZE
 from geomarket.errors import InputError
 from geomarket.geo.grid import Grid
+from geomarket.notices import Notice
 from geomarket.progress import Progress
 from geomarket.readers.files import Reading, ReadOptions, read_paths
 from geomarket.readers.media.sidecars import Sidecars, may_be_sidecar
 from geomarket.readers.objects.choices import Choices, Cut
+from geomarket.roles.owner.privacy.giveaways import given_away_in
 from geomarket.roles.status import Json
 from geomarket.store.saved_files import safe_name
 from geomarket.web.forms import FileOptions
@@ -41,6 +43,10 @@ class Upload:
     options: FileOptions = field(default_factory=FileOptions)
     reading: Reading | None = None
     is_sidecar: bool = False
+    gives_away: list[str] = field(default_factory=list)
+    last_cut: Cut | None = None
+    left_out: list[Notice] = field(default_factory=list)
+    """Why the last review left it out, or some of it."""
 
     @property
     def row_count(self) -> int:
@@ -52,11 +58,20 @@ class Upload:
         cut.objects = [
             replace(o, name=self.name) if o.content == self.path else o for o in cut.objects
         ]
+        self.last_cut = cut
         return cut
 
     @property
+    def is_passed_over(self) -> bool:
+        """Whether it is empty or a system's own file, which no position would make an object."""
+        if self.is_sidecar or (reading := self.reading) is None:
+            return False
+        return not self.size or not (reading.points or reading.skipped or reading.error)
+
+    @property
     def is_unplaced(self) -> bool:
-        return not self.is_sidecar and not (self.reading and self.reading.points)
+        is_placed = self.reading and self.reading.points
+        return not (self.is_sidecar or self.is_passed_over or is_placed)
 
     @property
     def notes(self) -> list[str]:
@@ -74,11 +89,14 @@ class Upload:
             "size": self.size,
             "read": self.reading is not None,
             "sidecar": self.is_sidecar,
+            "passed_over": self.is_passed_over,
             "count": len(points),
             "rows": self.row_count,
             "points": [tag.degrees for tag in points[:: -(-len(points) // _POINTS_SHOWN) or 1]],
             "time": points[0].iso_time if points else None,
             "notes": self.notes,
+            "gives_away": self.gives_away,
+            "left_out": [word(notice) for notice in self.left_out],
             "options": self.options.model_dump(),
         }
 
@@ -129,7 +147,8 @@ class Uploads:
             for reading in read_paths(list(uploads), options):
                 upload, done = uploads[reading.path], done + 1
                 upload.is_sidecar = sidecars.subject(upload.path) is not None
-                upload.reading = reading
+                upload.gives_away = [] if upload.is_sidecar else given_away_in(reading)
+                upload.reading, upload.left_out = reading, []
                 progress("reading", done, len(unread))
 
     def set_options(self, ids: Iterable[str], options: FileOptions) -> None:

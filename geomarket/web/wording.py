@@ -1,18 +1,26 @@
 """Remedies in the page's words: a setting is a control, and a job is a button or a tab."""
 
+import re
 import sqlite3
 
 from geomarket.errors import GeomarketError
 from geomarket.notices import Action, Remedy, Wording
+from geomarket.roles.owner.sale_plan import LIST_AGAIN
 
 FAILURES = (GeomarketError, OSError, sqlite3.Error)
 """What is reported to the user, and is no bug."""
+
+_LIST_AGAIN = "“List again what I withdrew”"
 
 _INSTRUCTIONS = {
     ("at",): "give it a position",
     ("lat_column", "lon_column"): "name the latitude and longitude columns in Options",
     ("date_order",): "choose the date order in Options",
     ("again",): "tick “Pay again for what I own” in Options",
+    ("clean",): "tick “Sell clean copies”, and not “Sell the originals this time”,",
+    ("original",): "tick “Sell the originals this time”",
+    ("dry_run",): "press “Review listing”",
+    ("out",): "press “Download what buyers would get” in the review",
     ("coarse",): "tick “Coarse”",
     ("claim",): "press “Claim”",
     ("bbox",): "draw a box",
@@ -55,6 +63,7 @@ _JOBS = {
     "trusted": "look under Issuers",
     "reprice": "press “Reprice” under Sales",
     "withdraw": "press “Withdraw” under Sales",
+    "withdraw for good": "remove its file, or press “Withdraw” under Sales afterwards,",
     "withdraw lost": "press “Withdraw what is lost” under Sales",
     "privacy": "look under Privacy",
     "privacy unhide": "remove {} under Privacy",
@@ -64,6 +73,15 @@ _JOBS = {
 
 class _PageWording(Wording):
     """Names the page's controls, and a command only for what the page cannot do."""
+
+    def remedy(self, remedy: Remedy) -> str:
+        if remedy == LIST_AGAIN:  # a buyer has a setting of the same name
+            return f"tick {_LIST_AGAIN}"
+        words = super().remedy(remedy)
+        # The page withdraws for good, so selling the same again takes one more step.
+        if re.search("sell (it|them) again|withdraw it first", remedy.purpose or ""):
+            words += f" (tick {_LIST_AGAIN} for that sale)"
+        return words
 
     def instruction(self, remedy: Remedy) -> str:
         if remedy.action == Action.GIVE and remedy.names == ("issuer",):

@@ -25,6 +25,7 @@ def test_trade__photo_is_listed_found_and_bought__buyer_has_it_and_owner_is_paid
     expect(owner.file("hill.jpg")).to_contain_text("43.50000° N, 11.75000° E")
     expect(owner.page.locator("path.waiting")).to_have_count(1)
     owner.page.get_by_label("List with").select_option("curator")
+    owner.page.locator("#sale-form").get_by_label("Sell clean copies").uncheck()
     owner.sell("0.002", "The curator learns each square", "Deposit, which comes back0.001")
     expect(owner.page.locator("#sales li", has_text="hill.jpg")).to_contain_text("On sale")
     assert owner.ui.uploads() == []
@@ -146,6 +147,7 @@ def test_sell__file_named_like_a_script_tag__stays_text_until_it_is_withdrawn(ow
     expect(owner.page.locator("#uploads bdi")).to_have_text(name)
     owner.page.locator("path.waiting").hover()
     expect(owner.page.get_by_role("tooltip")).to_have_text(name)
+    owner.page.locator("#sale-form").get_by_label("Sell clean copies").uncheck()
     owner.sell("0.001")
     listing = owner.page.locator("#sales li", has_text=name)
     owner.press("Withdraw", listing)

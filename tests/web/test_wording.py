@@ -7,11 +7,12 @@ from pathlib import Path
 import geomarket
 from geomarket import notices
 from geomarket.notices import Action, Notice
+from geomarket.roles.owner.sale_plan import LIST_AGAIN
 from geomarket.web.wording import word
 
 PACKAGE = Path(geomarket.__file__).parent
 ONLY_IN_A_TERMINAL = {"arbiter list", "dev", "init", "register", "restore"}
-NEVER_ON_THE_PAGE = {"all", "folder", "home", "merge", "out", "passphrase", "port"}
+NEVER_ON_THE_PAGE = {"all", "folder", "home", "merge", "passphrase", "port"}
 
 
 def remedies():
@@ -37,3 +38,8 @@ def test_word__any_remedy__names_a_control_of_the_page_and_no_flag():
             assert re.search(f'[>"] ?{label}\\b', page), text
         if remedy.action != Action.RUN and remedy.names[0] not in {*NEVER_ON_THE_PAGE, "issuer"}:
             assert text != str(Notice("", remedy)).replace("`", "").replace("_", " "), text
+
+
+def test_word__again__names_the_owners_control_or_the_buyers():
+    assert word(Notice("", LIST_AGAIN)) == "tick “List again what I withdrew”"
+    assert "“Pay again for what I own”" in word(Notice("", notices.give("again", purpose="to pay")))

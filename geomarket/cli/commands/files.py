@@ -15,6 +15,7 @@ from geomarket.geo.tag import GeoTag
 from geomarket.notices import count
 from geomarket.readers.files import Reading, ReadOptions, read_paths
 from geomarket.readers.objects.choices import Choices
+from geomarket.roles.owner.privacy.giveaways import given_away_in
 
 _COLUMN = "column of a table, by name or by number from 1."
 _POINTS_SHOWN = 10
@@ -64,7 +65,7 @@ def require_all_read(readings: list[Reading]) -> None:
 def inspect(context: Context, files: tuple[Path, ...], **options: Any) -> None:
     """Show where files were made, and what else they give away. Touches no chain."""
     readings = read(files, options)
-    gives_away = {reading.path: _gives_away(reading) for reading in readings}
+    gives_away = {reading.path: given_away_in(reading) for reading in readings}
     found = [
         {
             "file": str(reading.path),
@@ -81,16 +82,6 @@ def inspect(context: Context, files: tuple[Path, ...], **options: Any) -> None:
     ]
     context.show(found, _lines(readings, gives_away))
     require_all_read(readings)
-
-
-def _gives_away(reading: Reading) -> list[str]:
-    """Of a file that is sold whole, or that would be once it has a position."""
-    whole = reading.whole
-    if reading.points and (whole is None or whole.is_read_whole):
-        return []
-    from geomarket.clean import giveaways, given_away_by
-
-    return given_away_by(whole) if whole else giveaways(reading.path)
 
 
 def _lines(readings: list[Reading], gives_away: dict[Path, list[str]]) -> Iterator[str]:

@@ -1,7 +1,8 @@
 """Shows an owner what buyers would get from a planned sale, before anything is spent."""
 
+import os
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,12 @@ from typing import Any
 from geomarket.errors import InputError
 from geomarket.geo.geo_object import GeoObject
 from geomarket.notices import Notice, change, give, named
-from geomarket.roles.owner.listing.objects import HashedObject
-from geomarket.roles.owner.sale_plan import SalePlan
+from geomarket.party.party import Party
+from geomarket.readers.objects.choices import Cut, Reason
+from geomarket.roles.owner.already_listed import CUT_SUFFIXES
+from geomarket.roles.owner.inventory import Inventory
+from geomarket.roles.owner.listing.objects import Content, HashedObject
+from geomarket.roles.owner.sale_plan import LIST_AGAIN, SalePlan
 from geomarket.store.saved_files import save
 
 _READ_SIZE = 1 << 20
@@ -32,6 +37,41 @@ def giveaway_warnings(plan: SalePlan) -> list[Notice]:
     if warnings and not plan.is_clean:
         warnings.append(Notice("", give("clean", purpose="to sell photos and videos without that")))
     return warnings
+
+
+def reasons_left_out(plan: SalePlan, cuts: Sequence[Cut]) -> list[list[Notice]]:
+    """For each file of the plan, why some of it is not listed.
+
+    Hidden points and running periods count only where they leave nothing of the file.
+    """
+    found: dict[object, dict[Notice, None]] = defaultdict(dict)
+    deferral = plan.deferral
+    for source, why in [*plan.skipped, *((each, deferral) for each in plan.deferred if deferral)]:
+        found[_file_key(source)][why] = None
+    reasons = []
+    for cut, is_finished in zip(cuts, plan.finished, strict=True):
+        own = list(found[cut.source or cut.path])
+        if cut.left_out[Reason.BANNED] or (cut.objects and not is_finished and not own):
+            own.append(Notice("you withdrew it, or some of it, for good", LIST_AGAIN))
+        if not cut.objects and not cut.left_out[Reason.LISTED]:
+            own += [Notice(f"it is {r.value}") for r in +cut.left_out if r != Reason.BANNED]
+        reasons.append(own)
+    return reasons
+
+
+def _file_key(source: Content) -> object:
+    """The path of a file that is sold whole, or the hash of one that is cut."""
+    assert isinstance(source, GeoObject)
+    return source.content if isinstance(source.content, Path) else source.source
+
+
+def files_behind_copies(party: Party) -> dict[str, str]:
+    """The name of each listed clean copy's original, by its id, if this home listed it."""
+    return {
+        own.id: Path(os.fsdecode(own.path)).name.encode(errors="replace").decode()
+        for own in Inventory(party).objects()
+        if own.path and any(own.notes.source) and not own.header.name.endswith(CUT_SUFFIXES)
+    }
 
 
 def planned_json(each: HashedObject) -> dict[str, Any]:

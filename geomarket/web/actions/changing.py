@@ -7,7 +7,7 @@ from geomarket.party.plan import Plan
 from geomarket.roles.owner import repricing
 from geomarket.roles.owner.withdrawing import plan_withdrawal, plan_withdrawing_lost
 from geomarket.roles.status import Json
-from geomarket.web.forms import RepriceForm, Selection
+from geomarket.web.forms import RepriceForm, WithdrawalForm
 from geomarket.web.wording import word
 from geomarket.web.work import Work
 
@@ -37,8 +37,9 @@ class Changing:
             "warnings": list(dict.fromkeys(map(word, warnings))),
         }
 
-    def quote_withdrawal(self, form: Selection) -> Json:
-        return self._propose_withdrawal(plan_withdrawal(self._party, form.ids))
+    def quote_withdrawal(self, form: WithdrawalForm) -> Json:
+        plan = plan_withdrawal(self._party, form.ids, for_good=form.for_good)
+        return self._propose_withdrawal(plan)
 
     def quote_withdrawing_lost(self) -> Json:
         return self._propose_withdrawal(plan_withdrawing_lost(self._party))

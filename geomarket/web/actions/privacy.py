@@ -5,9 +5,10 @@ from geomarket.geo.typed import parse_distance, parse_place
 from geomarket.party.party import Party
 from geomarket.roles.owner.privacy import choices
 from geomarket.roles.owner.privacy.exposure import exposure_of
-from geomarket.roles.owner.privacy.zones import on_sale_in
+from geomarket.roles.owner.privacy.zones import on_sale_in, originals_notice
 from geomarket.roles.status import Json
 from geomarket.web.forms import ChoicesForm, NameForm, ZoneForm
+from geomarket.web.wording import word
 
 
 def set_choices(party: Party, form: ChoicesForm) -> Json:
@@ -31,11 +32,13 @@ def unhide(party: Party, form: NameForm) -> Json:
 
 
 def exposure(party: Party) -> Json:
-    """With what is still on sale in each hidden zone."""
+    """With what is still on sale in each hidden zone, or may give one away."""
     zones = choices.privacy_of(party).zones
+    originals = originals_notice(party) if zones else None
     return {
         **exposure_of(party).to_json(),
         "zones": [{"name": name, "on_sale": _on_sale_in(party, box)} for name, box in zones],
+        "originals": originals and word(originals),
     }
 
 

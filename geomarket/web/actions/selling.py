@@ -1,9 +1,12 @@
 """The page's sales, from the dropped files to the listing."""
 
+from collections.abc import Iterator
 from functools import partial
 
 from geomarket.chain.units import ether, show_address
+from geomarket.errors import InputError
 from geomarket.party.party import Party
+from geomarket.roles.owner import review
 from geomarket.roles.owner.choosing import plan_files
 from geomarket.roles.owner.listing.objects import HashedObject
 from geomarket.roles.owner.owner import Owner
@@ -13,6 +16,7 @@ from geomarket.roles.owner.sale_plan import SalePlan
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.cards import card_json, kind_of
 from geomarket.roles.status import Json
+from geomarket.web.archive import zipped
 from geomarket.web.forms import OptionsForm, SaleForm, Selection
 from geomarket.web.previews import data_url
 from geomarket.web.uploads import Uploads
@@ -30,6 +34,8 @@ class Selling:
         self._work = work
         self._uploads = uploads
         self._owner = Owner(party)
+        self._reviewed: dict[str, SalePlan] = {}
+        """The last plan, by its proposal, while its files are there."""
 
     def read(self) -> Json:
         self._uploads.read(self._party.progress)
@@ -40,29 +46,22 @@ class Selling:
         return self.read()
 
     def remove(self, form: Selection) -> Json:
+        self._reviewed = {}
         self._uploads.remove(form.ids)
         return self.read()
 
     def quote_sale(self, form: SaleForm) -> Json:
-        terms = SaleTerms.parse(
-            self._party,
-            price=form.price,
-            issuer=form.issuer or None,
-            arbiters=form.arbiters.replace(",", " ").split(),
-            commitment="rsa" if form.rsa else "merkle",
-            title=form.title,
-            description=form.description,
-            license=form.license,
-            preview=form.preview,
-            group=form.group,
-            keep_deposit=form.keep_deposit,
-            **form.choices(),
-        )
+        terms = self._terms(form)
         self.read()
         uploads = self._uploads.all()
         plan = plan_files(self._party, uploads, terms)
+        reasons = review.reasons_left_out(plan, [u.last_cut for u in uploads if u.last_cut])
+        finished = []
+        for upload, why, is_finished in zip(uploads, reasons, plan.finished, strict=True):
+            upload.left_out = why
+            if is_finished and not why:
+                finished.append(upload.id)
         plan.require_objects()
-        finished = [upload.id for upload, done in zip(uploads, plan.finished, strict=True) if done]
         summary = summary_of(plan)
         notes = [
             {"name": upload.name, "text": text}
@@ -70,9 +69,12 @@ class Selling:
             if not upload.is_unplaced
             for text in upload.notes
         ]
+        quote = self._work.propose("Listing", plan.cost, partial(self._sell, form, plan, finished))
+        self._reviewed = {quote["proposal"]: plan}
         return {
-            **self._work.propose("Listing", plan.cost, partial(self._sell, form, plan, finished)),
+            **quote,
             "objects": len(plan.objects),
+            "planned": [review.planned_json(each) for each in plan.objects],
             "price": ether(terms.price),
             "issuer": terms.issuer.name,
             "arbiters": [show_address(arbiter) for arbiter in terms.arbiters],
@@ -87,12 +89,51 @@ class Selling:
             "notes": notes[:_SHOWN],
             "notes_count": len(notes),
             "warnings": [word(warning) for warning in plan.warnings],
+            "giveaways": [word(warning) for warning in review.giveaway_warnings(plan)],
             "deferral": plan.deferral and word(plan.deferral),
         }
 
+    def archive_of(self, proposal: str) -> Iterator[bytes]:
+        """What buyers would get from a quoted sale, as a zip."""
+        if (plan := self._reviewed.get(proposal)) is None:
+            raise InputError("this quote is used or too old: ask for a new one")
+        return zipped((o.header.name, o.size, review.content_of_planned(o)) for o in plan.objects)
+
+    def _terms(self, form: SaleForm) -> SaleTerms:
+        """The tick for clean copies counts as a standing choice, so it cannot override a zone."""
+        this_sale = None
+        if form.originals:
+            this_sale = False
+        elif form.clean and privacy_of(self._party).clean is False:
+            this_sale = True
+        terms = SaleTerms.parse(
+            self._party,
+            price=form.price,
+            issuer=form.issuer or None,
+            arbiters=form.arbiters.replace(",", " ").split(),
+            commitment="rsa" if form.rsa else "merkle",
+            title=form.title,
+            description=form.description,
+            license=form.license,
+            preview=form.preview,
+            group=form.group,
+            keep_deposit=form.keep_deposit,
+            again=form.again,
+            precision=form.precision,
+            show_time=form.show_time,
+            details=form.details,
+            clean=this_sale,
+        )
+        if this_sale is None:
+            return terms._replace(privacy=terms.privacy.changed(clean=form.clean))
+        return terms
+
     def _sell(self, form: SaleForm, plan: SalePlan, finished: list[str]) -> Json:
-        if form.choices() and not privacy_of(self._party).is_chosen:
+        standing = privacy_of(self._party)
+        if form.choices() and not standing.is_chosen:
             set_choices(self._party, **form.choices())
+        elif form.clean is not None and standing.clean is None:
+            set_choices(self._party, clean=form.clean)
         sale = self._owner.sell(plan)
         if sale.problem is None:
             self.remove(Selection(ids=finished))

@@ -5,15 +5,19 @@ import { el, foreign, note } from "../dom.js";
 import { count, eth, sentence } from "../format.js";
 import { showError, showNotice } from "../messages.js";
 import { quoteAndConfirm } from "../spending.js";
+import { fileOf } from "./names.js";
 
 const NAMED = 8;
+const AFTERWARDS =
+  "Those who have bought keep their copies, and your deposit comes back when its lock ends.";
 const FOR_GOOD =
-  "The listing ends for good. Those who have bought keep their copies, and your deposit comes back when its lock ends.";
+  "It is withdrawn for good: later sales of its file leave it out, unless you tick “List again what I withdrew”.";
+export const BACK_UP = "Make a new backup, so that a restored home keeps to this.";
 
 const idsOf = (listings) => listings.map(({ id }) => id);
 
 function names(listings) {
-  const distinct = [...new Set(listings.map(({ name }) => name))];
+  const distinct = [...new Set(listings.map(fileOf))];
   return note(
     null,
     distinct.slice(0, NAMED).map((name) => el("p", foreign(name))),
@@ -21,28 +25,36 @@ function names(listings) {
   );
 }
 
-function reportWithdrawal(outcome) {
-  if (outcome) showNotice(`${count(outcome.withdrawn.length, "object")} withdrawn`);
-}
+const withdrawn = (outcome) => `${count(outcome.withdrawn.length, "object")} withdrawn`;
 
 /** `warning` says what withdrawing does not undo, and `why` what led to it. */
 export async function withdraw(listings, warning, why = null) {
-  const outcome = await quoteAndConfirm("withdrawal", { ids: idsOf(listings) }, () => ({
+  const asked = { ids: idsOf(listings), for_good: true };
+  const outcome = await quoteAndConfirm("withdrawal", asked, () => ({
     title: `Withdraw ${count(listings.length, "object")}?`,
     action: "Withdraw",
     refusal: "Leave on sale",
-    body: [why && el("p", why), names(listings), el("p", FOR_GOOD), note("warning", warning)],
+    body: [
+      why && el("p", why),
+      names(listings),
+      el("p", `${FOR_GOOD} ${BACK_UP}`),
+      el("p", AFTERWARDS),
+      note("warning", warning),
+    ],
   }));
-  reportWithdrawal(outcome);
+  if (outcome) showNotice(`${withdrawn(outcome)} for good. ${BACK_UP}`);
 }
 
 export async function withdrawLost() {
   const outcome = await quoteAndConfirm("lost", {}, () => ({
     title: "Withdraw what is lost?",
     action: "Withdraw",
-    body: el("p", `This is for objects that no store has any more. ${FOR_GOOD}`),
+    body: el(
+      "p",
+      `This is for objects that no store has any more. You can sell their files again. ${AFTERWARDS}`,
+    ),
   }));
-  reportWithdrawal(outcome);
+  if (outcome) showNotice(withdrawn(outcome));
 }
 
 export async function reprice(listings) {

@@ -1,11 +1,12 @@
 // What a stranger who bought every search would know of this owner, as a list and as a layer.
 
-import { $, changed, el, figures, fill, foreign, link, note, pager, spread } from "../dom.js";
+import { $, changed, el, figures, fill, link, note, pager, spread } from "../dom.js";
 import { count, extent, period, position, sentence } from "../format.js";
 import { metresOf } from "../map/boxes.js";
 import { drawBoxes, drawPins, locate, revealMap, showBox, showPoints } from "../map/map.js";
 import { download, get, onState } from "../server.js";
 import { onTab } from "../tabs.js";
+import { ownName } from "./names.js";
 
 const MAX_DRAWN = 3000;
 
@@ -46,7 +47,7 @@ function heldEntry({ id, name, lat, lon, buyers, public: isPublic }) {
   return el(
     "li",
     spread(
-      el("strong", foreign(name)),
+      el("strong", ownName({ id, name })),
       link("Show on map", id, () => locate([[lat, lon]])),
     ),
     el("p.hint", `Its exact place and time are known to ${who}.`),

@@ -2,17 +2,15 @@
 
 import { confirm } from "../dialogs.js";
 import { $, changed, el, fill, foreign, link, note, spread, valuesOf } from "../dom.js";
-import { count, extent } from "../format.js";
+import { count, extent, sentence } from "../format.js";
 import { metresOf } from "../map/boxes.js";
 import { askForPoint } from "../map/gestures.js";
 import { drawBoxes, revealMap, showBox } from "../map/map.js";
 import { showNotice } from "../messages.js";
 import { onState, run } from "../server.js";
-import { withdraw } from "./changing.js";
+import { BACK_UP, withdraw } from "./changing.js";
 import { addChoiceFields, fieldsOf, setChoiceFields } from "./choices.js";
 import { onExposure } from "./exposure.js";
-
-const BACK_UP = "Make a new backup, so that a restored home keeps to this.";
 
 const [choicesForm, zoneForm] = [$("#choices-form"), $("#zone-form")];
 let zones = [];
@@ -88,10 +86,13 @@ export function startPrivacy(settings) {
   });
   onExposure((exposure) => {
     onSaleIn = new Map(exposure.zones.map((zone) => [zone.name, zone.on_sale]));
+    const { originals } = exposure;
+    if (changed($("#originals"), originals))
+      fill($("#originals"), originals && note("warning", sentence(originals)));
     drawZones();
   });
   onState(({ privacy }) => {
-    const standing = privacy.chosen ? fieldsOf(privacy) : settings.suggested;
+    const standing = fieldsOf(privacy, settings.suggested);
     $("#unchosen").hidden = privacy.chosen;
     if (changed(choicesForm, standing)) setChoiceFields(choicesForm, standing);
     zones = privacy.zones;

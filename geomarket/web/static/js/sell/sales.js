@@ -8,7 +8,6 @@ import {
   emptyState,
   figures,
   fill,
-  foreign,
   link,
   note,
   pager,
@@ -19,6 +18,7 @@ import { drawPins, locate, showPoints } from "../map/map.js";
 import { onState } from "../server.js";
 import { onTab, openTab } from "../tabs.js";
 import { reprice, withdraw, withdrawLost } from "./changing.js";
+import { fileOf, isCopy, ownName } from "./names.js";
 
 const OFFER_STATES = {
   offered: [null, "To answer", "It must be answered by"],
@@ -56,8 +56,9 @@ function listingEntry(listing) {
   return el(
     "li",
     { "data-id": id },
-    spread(el("strong", foreign(name)), standing),
+    spread(el("strong", ownName(listing)), standing),
     el("p.hint", `${eth(price)} · ${issuer} · ${position(lat, lon)}`),
+    isCopy(listing) && el("p.hint", `A clean copy, named ${name}`),
     listing.precision && el("p.hint", `Searches place it in a square of ${listing.precision}`),
     bonded && el("p.hint", deposit),
     selling &&
@@ -75,8 +76,8 @@ function listingEntry(listing) {
 
 function offerEntry({ objects, payment, buyer, state, deadline }) {
   const [tone, label, wait] = OFFER_STATES[state];
-  const name = owner.listings.find(({ id }) => id === objects[0])?.name;
-  const what = objects.length === 1 && name ? foreign(name) : count(objects.length, "object");
+  const listing = owner.listings.find(({ id }) => id === objects[0]);
+  const what = objects.length === 1 && listing ? ownName(listing) : count(objects.length, "object");
   return el(
     "li",
     spread(el("strong", what), badge(tone, label)),
@@ -160,7 +161,8 @@ export function startSales(settings) {
     owner = { listings, offers, earned, deposits, reputation, failure };
     if (!changed(panel, owner)) return;
     draw();
-    drawPins("listed", onSale(), showEntry);
+    const pins = onSale().map((listing) => ({ ...listing, name: fileOf(listing) }));
+    drawPins("listed", pins, showEntry);
     if (first) showListings();
   });
 }

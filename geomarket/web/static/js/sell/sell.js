@@ -13,7 +13,8 @@ const MAX_PINS = 3000;
 const pages = pager(draw, 10);
 let uploads = [];
 
-const isUnplaced = (upload) => upload.read && !upload.count && !upload.sidecar;
+const isUnplaced = (upload) =>
+  upload.read && !upload.count && !upload.sidecar && !upload.passed_over;
 const remove = (some) => run("uploads/remove", { ids: some.map(({ id }) => id) });
 const showUploads = () =>
   !$("#sell").hidden && showPoints(uploads.flatMap((upload) => upload.points));
@@ -21,6 +22,7 @@ const showUploads = () =>
 function standing(upload) {
   if (!upload.read) return badge(null, "Not read yet");
   if (upload.sidecar) return badge(null, "Sidecar");
+  if (upload.passed_over) return badge(null, "Not sold");
   return upload.count
     ? badge("good", count(upload.count, "position"))
     : badge("warning", "No position");
@@ -42,15 +44,18 @@ function entry(upload) {
     sidecar && el("p.hint", "It describes another file, and is not sold itself."),
     notes.length &&
       note(
-        upload.count ? null : "warning",
+        isUnplaced(upload) ? "warning" : null,
         notes.map((text) => el("p", sentence(text))),
       ),
+    upload.gives_away.length &&
+      el("p.hint", `The original gives away: ${upload.gives_away.join("; ")}.`),
+    upload.left_out.map((reason) => note("warning", `Left out at the last review: ${reason}.`)),
     el(
       "div.actions",
       isUnplaced(upload) && action("Give a position", () => askForPosition([upload])),
       upload.count && action("Show on map", () => locate(points)),
       options.at && action("Clear position", clearPosition),
-      !sidecar && action("Options", askHowToRead),
+      !sidecar && !upload.passed_over && action("Options", askHowToRead),
       action("Remove", () => remove([upload])),
     ),
   );

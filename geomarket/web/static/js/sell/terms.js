@@ -1,8 +1,8 @@
 // The terms of a sale, and all that the owner is told before it lists.
 
 import { cardOf } from "../cards.js";
-import { $, changed, el, foreign, note, setChoices, valuesOf } from "../dom.js";
-import { count, eth, sentence } from "../format.js";
+import { $, changed, el, foreign, link, note, printable, setChoices, valuesOf } from "../dom.js";
+import { bytes, count, eth, position, sentence, takenAt } from "../format.js";
 import { showError, showNotice, showWarning } from "../messages.js";
 import { onState } from "../server.js";
 import { quoteAndConfirm } from "../spending.js";
@@ -14,9 +14,16 @@ const KINDS = {
   curator: "A curator is told each place, as finely as you list it, to build its index.",
 };
 const LEARNERS = { public: "Public", searchers: "Searchers", issuer: "Issuer", buyers: "Buyers" };
+const NAMED = 5;
 
 const form = $("#sale-form");
 let issuers = [];
+let standing = {};
+
+function showClean() {
+  form.elements.clean.checked = standing.clean || standing.zoned;
+  form.elements.clean.disabled = standing.zoned;
+}
 
 function explainIssuer() {
   const chosen = issuers.find(({ name }) => name === form.elements.issuer.value);
@@ -45,6 +52,46 @@ function aboutFiles({ notes, notes_count: total }) {
   return total && note("warning", lines, more);
 }
 
+function plannedEntry({ file, name, lat, lon, time, size, clean }) {
+  const facts = [position(lat, lon), time && takenAt(time), bytes(size)].filter(Boolean);
+  return el(
+    "li",
+    el("strong", foreign(file)),
+    name !== file && [clean ? " as the clean copy " : " as ", foreign(name)],
+    el("p.hint", facts.join(" · ")),
+  );
+}
+
+function whatBuyersGet({ planned, giveaways, proposal }) {
+  const attributes = { "aria-label": "Objects to list", tabindex: 0 };
+  const list = el("ul.list.planned", attributes, planned.slice(0, NAMED).map(plannedEntry));
+  const showAll = ({ target }) => {
+    for (const each of planned.slice(NAMED)) list.append(plannedEntry(each));
+    list.focus();
+    target.remove();
+  };
+  // A link, so that the browser writes it to disk as it comes.
+  const download = { href: `api/quotes/${proposal}/download`, download: true };
+  return [
+    el("h3", "What buyers get"),
+    warningOf(giveaways),
+    list,
+    el(
+      "div.actions",
+      el("a.button.small", download, "Download what buyers would get"),
+      planned.length > NAMED &&
+        link(`Show all ${planned.length.toLocaleString("en")}`, null, showAll),
+    ),
+  ];
+}
+
+/** Some begin with a file's name, whose letter case must stay. */
+function warningOf(texts) {
+  const line = (text) =>
+    el("p", printable(/^[^:]*\.\w+: /.test(text) ? `${text}.` : sentence(text)));
+  return texts.length && note("warning", texts.map(line));
+}
+
 function describe(quote, settings) {
   const limit = `You can list ${settings.daily_limit} times a day, up to ${settings.batch_limit} objects each time.`;
   const advice = "To change its price, press “Reprice” under Sales.";
@@ -53,12 +100,13 @@ function describe(quote, settings) {
     action: quote.objects ? "List" : "Confirm",
     body: [
       quote.objects && el("p", `At ${eth(quote.price)} each, with ${quote.issuer}.`),
-      quote.warnings.map((text) => note("warning", sentence(text))),
+      warningOf(quote.warnings),
       quote.deferral && note("warning", sentence(quote.deferral)),
       aboutFiles(quote),
       leftOut(quote),
       quote.already && note(null, `Already on sale: ${count(quote.already, "object")}. ${advice}`),
       quote.objects && [
+        whatBuyersGet(quote),
         el("h3", "As buyers will see it"),
         quote.cards.map((card) => el("div.card", cardOf(card, card.picture))),
         whoLearnsWhat(quote.learners),
@@ -70,9 +118,19 @@ function describe(quote, settings) {
   };
 }
 
+/** These hold for one sale, and must not reach the next files unnoticed. */
+function clearOverrides() {
+  form.elements.originals.checked = false;
+  form.elements.again.checked = false;
+}
+
 async function sell(settings) {
-  const sale = await quoteAndConfirm("sale", valuesOf(form), (quote) => describe(quote, settings));
+  // A zone ticks the box, but does not change the standing choice.
+  const asked = { ...valuesOf(form), ...(standing.zoned && { clean: standing.clean }) };
+  const sale = await quoteAndConfirm("sale", asked, (quote) => describe(quote, settings));
   if (!sale) return;
+  clearOverrides();
+  showClean();
   openTab("sales");
   if (sale.problem) {
     const state = sale.findable ? "is not complete" : "cannot be found yet";
@@ -110,9 +168,12 @@ export function startTerms(settings) {
     );
     explainIssuer();
     const { chosen } = state.privacy;
-    const standing = chosen ? fieldsOf(state.privacy) : settings.suggested;
+    standing = fieldsOf(state.privacy, settings.suggested);
     $("#first-sale").hidden = chosen;
     $("#later-sale").hidden = !chosen;
-    if (changed(form, standing)) setChoiceFields(form, standing);
+    if (!state.uploads.length) clearOverrides();
+    if (!changed(form, standing)) return;
+    setChoiceFields(form, standing);
+    showClean();
   });
 }
