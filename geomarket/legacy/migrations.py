@@ -15,6 +15,8 @@ STATE = {
     ALTER TABLE batches ADD COLUMN hosted INTEGER;
     ALTER TABLE batches ADD COLUMN kept BLOB;
     ALTER TABLE batches ADD COLUMN checked INTEGER;
+    ALTER TABLE batches ADD COLUMN reasons TEXT;
+    ALTER TABLE batches ADD COLUMN told TEXT;
     UPDATE batches SET (approval, hosted, kept, checked) =
         (SELECT approval, hosted, kept, checked FROM handed_over WHERE batch = id);
     DROP TABLE handed_over;

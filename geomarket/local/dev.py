@@ -22,11 +22,13 @@ from geomarket.local.sample import LISBON, list_sample
 from geomarket.local.stores import kubo
 from geomarket.market.market_file import MarketFile
 from geomarket.notices import change
+from geomarket.party.activity import Activity
 from geomarket.party.home import Home
 from geomarket.party.party import Party
-from geomarket.roles.duties import serve_once
+from geomarket.roles.duties import urgent_duties
 from geomarket.roles.issuer.registration import load_issuer, register
 from geomarket.roles.issuer.terms import hosting_terms, set_hosting_terms
+from geomarket.roles.owner.owner import Owner
 from geomarket.search.schemes import AUTHORITY_SCHEMES, CURATOR_SCHEMES
 from geomarket.services.client import HttpTransport
 from geomarket.services.runner import Report, listen, repeating, running
@@ -154,7 +156,7 @@ def _list_sample(stack: ExitStack, party_in: Callable[[str], Party], report: Rep
     issuer.sync()
     area = _sample_area(issuer.market.issuer("authority").grid)
     for owner in list_sample(party_in, area):
-        stack.enter_context(repeating(partial(serve_once, owner), 1, report))
+        stack.enter_context(repeating(partial(_serve, Owner(owner)), 1, report))
     return area
 
 
@@ -170,3 +172,7 @@ def _sample_area(grid: Grid) -> Box:
 
 def _port(url: str) -> int:
     return parse_url(url).port or 0
+
+
+def _serve(owner: Owner) -> list[Activity]:
+    return urgent_duties(owner.party) + owner.confirm_listings()

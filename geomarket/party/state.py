@@ -20,7 +20,7 @@ _TABLES = {
     "settings": "name TEXT PRIMARY KEY, value TEXT",
     # Owner. A batch has its row once all of its objects are known, and it holds an UploadStatus.
     "batches": "id BLOB PRIMARY KEY, done INTEGER, approval BLOB, hosted INTEGER, kept BLOB, "
-    "checked INTEGER",
+    "checked INTEGER, reasons TEXT, told TEXT",
     "objects": "batch BLOB, slot INTEGER, name TEXT, tag BLOB, sha256 BLOB, notes BLOB, path BLOB, "
     "PRIMARY KEY (batch, slot)",
     "fingerprints": "batch BLOB, slot INTEGER, data BLOB, PRIMARY KEY (batch, slot)",

@@ -15,7 +15,13 @@ from geomarket.roles.buyer.bought import all_bought, unlike_their_cards
 from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.disputes import refund_reason, return_for
 from geomarket.roles.buyer.trust import trusted_names
-from geomarket.roles.owner.listing.upload import UploadStatus, unconfirmed, upload_statuses
+from geomarket.roles.owner.listing.findability import (
+    Findability,
+    UploadStatus,
+    findability,
+    upload_statuses,
+)
+from geomarket.roles.owner.listing.upload import unconfirmed
 from geomarket.roles.owner.offers import refundable, unanswered
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.recovery import recover
@@ -43,7 +49,7 @@ def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
         "earned": ether(earned),
         "deposits": ether(deposits),
         "reputation": market.ledger.reputations([party.address])[party.address]._asdict(),
-        "listings": _listings(owner, issuers),
+        "listings": _listings(owner, issuers, word),
         "offers_received": [_offer(record, market.coin) for record in received],
         "offers_made": [_offer(record, market.coin) for record in made],
         "bought": [
@@ -66,7 +72,9 @@ def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
     }
 
 
-def _listings(owner: Owner, issuers: dict[bytes, IssuerRecord]) -> list[Json]:
+def _listings(
+    owner: Owner, issuers: dict[bytes, IssuerRecord], word: Callable[[Notice], str]
+) -> list[Json]:
     objects = owner.inventory.objects()
     manifests, seen = owner.inventory.manifests(objects), upload_statuses(owner.party)
     kept_deposits, listings = owner.inventory.kept_deposits(), []
@@ -77,6 +85,9 @@ def _listings(owner: Owner, issuers: dict[bytes, IssuerRecord]) -> list[Json]:
         precision = None
         if issuer and manifest.precision:
             precision = show_size(square_around(issuer.grid, own.header.tag, manifest.precision))
+        found = Findability(False, why=Notice("its issuer is unknown") if own.is_on_sale else None)
+        if issuer and own.is_on_sale:
+            found = findability(owner.party, issuer, state, own.slot)
         listing = {
             "id": own.id,
             "name": own.header.name,
@@ -85,8 +96,9 @@ def _listings(owner: Owner, issuers: dict[bytes, IssuerRecord]) -> list[Json]:
             "price": ether(manifest.objects[own.slot].price),
             "issuer": issuer.name if issuer else show_address(batch.issuer),
             "on_sale": own.is_on_sale,
-            "findable": bool(own.is_on_sale and issuer and state.is_findable_with(issuer)),
-            "only_here": state.is_done and not state.kept >> own.slot & 1,
+            "findable": found.is_findable,
+            "only_here": state.is_done and found.is_only_here,
+            "why": found.why and word(found.why),
             "precision": precision,
             "bonded": batch.bonded,
             "keeps_deposit": batch.id in kept_deposits,

@@ -44,7 +44,9 @@ def test_state__of_each_release__ends_with_the_layout_of_a_new_one(tmp_path, ver
 
     assert layout(state) == layout(open_state(None))
     assert state.rows("SELECT * FROM ignored") == [(7,)]
-    assert state.rows("SELECT * FROM batches") == [(b"\1", 1, None, None, None, None)]
+    assert state.rows("SELECT id, done, approval, hosted, kept, checked FROM batches") == [
+        (b"\1", 1, None, None, None, None)
+    ]
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -63,7 +65,7 @@ def test_state__tables_that_version_3_joins__keep_each_value_with_its_row(tmp_pa
     INSERT INTO gas_prices VALUES (x'bb', '8')"""
     state = open_state(released(tmp_path / "state", 2, STATE_2 + rows))
 
-    assert state.rows("SELECT * FROM batches") == [
+    assert state.rows("SELECT id, done, approval, hosted, kept, checked FROM batches") == [
         (b"\1", 1, None, None, None, None),
         (b"\2", 0, b"\xaa", 1, b"\3", 99),
     ]

@@ -133,7 +133,8 @@ def test_index__curator_forgets_a_paid_batch__is_paid_again_only_by_a_new_sell(w
     first = [item()]
     world.sell(owner, curator, first)
     curator.party.state.write("DELETE FROM accepted")
-    assert [step.failed for step in owner.confirm_listings()] == [True]
+    failure, report = owner.confirm_listings()
+    assert failure.failed and "cannot be found or bought" in report.text
     later = world.sell(owner, curator, [item()])
     assert (curator.fee_collector.owed(), world.found(world.buyer())) == ([14], set(later))
 

@@ -1,5 +1,6 @@
 """status."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from geomarket.cli.context import Context, with_context
 from geomarket.cli.output import table
 from geomarket.cli.wording import word
 from geomarket.geo.box import Box
+from geomarket.notices import count
 from geomarket.roles.status import status_of
 
 _SHOWN = 20
@@ -39,6 +41,8 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
             for x in found["listings"]
         ],
     )
+    for why, objects in Counter(x["why"] for x in found["listings"] if x["why"]).items():
+        yield f"{count(objects, 'object')}: {why}."
     for key, title in (("offers_received", "offer received"), ("offers_made", "offer made")):
         yield from _section(
             (title, "objects", "payment", "state", "deadline"),

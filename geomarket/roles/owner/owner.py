@@ -1,5 +1,6 @@
 """The party that lists objects and answers offers."""
 
+import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,8 +21,9 @@ from geomarket.party.party import Party
 from geomarket.roles.owner.already_listed import AlreadyListed
 from geomarket.roles.owner.inventory import Inventory
 from geomarket.roles.owner.listing.commit import Committer
+from geomarket.roles.owner.listing.findability import findability, news, upload_statuses
 from geomarket.roles.owner.listing.objects import HashedObject
-from geomarket.roles.owner.listing.upload import mark_pending, publish, unconfirmed, upload_statuses
+from geomarket.roles.owner.listing.upload import mark_pending, publish, unconfirmed
 from geomarket.roles.owner.offers import (
     Answer,
     answer_offers,
@@ -53,7 +55,7 @@ class Sale(NamedTuple):
     """Why the issuer does not have all that it should have by now."""
     is_findable: bool = False
     only_here: Sequence[str] = ()
-    """The objects that the issuer does not keep."""
+    """The objects that buyers have to fetch from the owner's own node."""
     is_handed_over: bool = True
     """Whether the issuer has all that it can take. It has not if it could not be reached."""
 
@@ -86,6 +88,7 @@ class Owner:
         self.party = party
         self.inventory = Inventory(party)
         self._market = party.market
+        self._started = time.time()
 
     def sell(self, plan: SalePlan, *, wait: bool = True) -> Sale:
         """Lists what the plan holds, and hands it to the issuer."""
@@ -136,15 +139,15 @@ class Owner:
         except GeomarketError as error:
             problem = error.notice
         seen = {id_[:PREFIX_SIZE]: each for id_, each in upload_statuses(self.party).items()}
-        places = [
-            (id_, seen[prefix], slot) for id_ in ids for prefix, slot in [parse_object_id(id_)]
-        ]
+        places = [(seen[prefix], slot) for prefix, slot in map(parse_object_id, ids)]
+        found = [findability(self.party, issuer, *place) for place in places]
+        lost = [each.why for each in found if not each.is_findable and not each.is_only_here]
         return Sale(
             listed=listed,
-            problem=problem,
-            is_findable=all(batch.is_findable_with(issuer) for _, batch, _ in places),
-            only_here=[id_ for id_, batch, slot in places if not batch.kept >> slot & 1],
-            is_handed_over=all(batch.is_done for _, batch, _ in places),
+            problem=problem or next(iter(lost), None),
+            is_findable=all(each.is_findable for each in found),
+            only_here=[id_ for id_, each in zip(ids, found, strict=True) if each.is_only_here],
+            is_handed_over=all(batch.is_done for batch, _ in places),
         )
 
     def serve(self) -> list[Activity]:
@@ -157,16 +160,16 @@ class Owner:
         return activities + collect_payments(party) + collect_deposits(party)
 
     def confirm_listings(self) -> list[Activity]:
-        """Has issuers take what they lack of the listings, and checks each once a day."""
+        """Has issuers take what they lack of the listings, and says what has changed for them."""
         assert not self.party.lock.is_held, "an issuer could hold up disputes"
         activities: list[Activity] = []
-        batches = unconfirmed(self.party, or_stale=True)
+        batches = unconfirmed(self.party, since=self._started)
         for address in {batch.issuer for batch in batches}:
             issuer = self._market.ledger.issuer(address)
             if issuer is not None and not issuer.retired:
                 with attempt(activities, f"confirm listings with {issuer.name}"):
                     activities += self._confirm(issuer, [b for b in batches if b.issuer == address])
-        return activities
+        return activities + news(self.party)
 
     def _confirm(self, issuer: IssuerRecord, batches: list[BatchRecord]) -> list[Activity]:
         try:

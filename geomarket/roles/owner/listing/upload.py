@@ -3,10 +3,11 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import NamedTuple
 
 from geomarket.chain.records import BatchRecord, IssuerRecord
-from geomarket.chain.types import DAY, positions_in
+from geomarket.chain.types import positions_in
 from geomarket.crypto.commitment import salt_of
 from geomarket.crypto.manifest import Manifest
 from geomarket.errors import IssuerError
@@ -17,6 +18,13 @@ from geomarket.party.gate import Approval, NotAgreedError
 from geomarket.party.issuer_links import Refusal, RefusalError, UnreachableError
 from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import Inventory
+from geomarket.roles.owner.listing.findability import (
+    WHOLE_BATCH,
+    Obstacle,
+    Reason,
+    keep_reasons,
+    upload_statuses,
+)
 from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.roles.protocol.messages import (
     BATCHES_AT_ONCE,
@@ -34,26 +42,12 @@ from geomarket.roles.protocol.messages import (
 from geomarket.search.interfaces import MAX_BLOCK_SIZE
 from geomarket.store.objects import SealedObject
 
-_CHECKED_EVERY = DAY
+_CHECKED_EVERY = 600
 """How often a batch is checked again, since its issuer may lose it or gain room for it."""
 _JUST_NOW_S = 60
+_PASSING = (Refusal.UNAVAILABLE, Refusal.TOO_FAST, Refusal.BATCH_UNCONFIRMED)
+"""The refusals that say nothing about a listing."""
 _LISTING_BLOCK_SIZE = 64 * 1024
-
-
-class UploadStatus(NamedTuple):
-    """What an issuer was last seen to have of one batch."""
-
-    is_done: bool = False
-    """Whether the issuer has all that it can take, and a curator has published it."""
-    is_hosted: bool = False
-    kept: int = 0
-    """The objects that the issuer has. Bit i stands for slot i."""
-    checked: int = 0
-    """When the issuer was asked, in seconds since 1970."""
-
-    def is_findable_with(self, issuer: IssuerRecord) -> bool:
-        """Whether searches find it while its owner is offline."""
-        return self.is_done and (self.is_hosted or issuer.is_curator)
 
 
 def mark_pending(party: Party, batches: Iterable[bytes], approval: Approval) -> None:
@@ -64,18 +58,9 @@ def mark_pending(party: Party, batches: Iterable[bytes], approval: Approval) -> 
     )
 
 
-def upload_statuses(party: Party) -> dict[bytes, UploadStatus]:
-    """The status of each batch that this home knows in full, by its id."""
-    query = "SELECT id, done, hosted, kept, checked FROM batches"
-    return {
-        id_: UploadStatus(bool(done), bool(hosted), int.from_bytes(kept or b""), checked or 0)
-        for id_, done, hosted, kept, checked in party.state.rows(query)
-    }
-
-
-def unconfirmed(party: Party, *, or_stale: bool = False) -> list[BatchRecord]:
-    """The batches on sale that have not been seen with their issuer, or not lately."""
-    stale = time.time() - _CHECKED_EVERY if or_stale else 0
+def unconfirmed(party: Party, *, since: float | None = None) -> list[BatchRecord]:
+    """The batches on sale that have not been seen with their issuer, or not lately and `since`."""
+    stale = 0 if since is None else max(since, time.time() - _CHECKED_EVERY)
     known = upload_statuses(party).items()
     ids = {id_ for id_, seen in known if not seen.is_done or seen.checked < stale}
     batches = Inventory(party).batches() if ids else []
@@ -96,10 +81,25 @@ def publish(party: Party, issuer: IssuerRecord, batches: Sequence[BatchRecord]) 
             raise
         except IssuerError as error:
             refusal = refusal or error
+            if reason := _reason_for(issuer, error):
+                keep_reasons(party, {batch.id: {WHOLE_BATCH: reason} for batch in some})
         refusal = refusal or attempt.refusal
     if refusal:
         raise refusal
     return left
+
+
+def _reason_for(issuer: IssuerRecord, error: IssuerError | None) -> Reason | None:
+    """What a refusal means for the listings that it concerns, unless it will pass by itself."""
+    if not isinstance(error, RefusalError) or error.code in _PASSING:
+        return None
+    if error.code == Refusal.NO_ROOM:
+        return _no_room(issuer)
+    return Reason(Obstacle.REFUSAL, error.cause)
+
+
+def _no_room(issuer: IssuerRecord) -> Reason:
+    return Reason(Obstacle.NO_ROOM, f"{issuer.name} has no room left for you")
 
 
 def _by_approval(
@@ -122,12 +122,17 @@ class _Attempt:
         self._party = party
         self._client = client
         self._approval = approval
+        self._reasons: dict[bytes, dict[int, Reason]] = defaultdict(dict)
 
     def run(self, batches: list[BatchRecord]) -> list[BatchRecord]:
         """Returns the batches for which nothing is left to do."""
-        done = batches if self._are_just_uploaded(batches) else self._upload(batches)
-        if done and self._client.issuer.is_curator:
+        is_curator = self._client.issuer.is_curator
+        if is_curator and self._are_just_uploaded(batches) and self._are_accepted(batches):
+            return []
+        done = self._upload(batches)
+        if done and is_curator:
             done = self._tell_curator(done)
+        keep_reasons(self._party, {batch.id: self._reasons[batch.id] for batch in batches})
         ids = {batch.id for batch in done}
         self._party.state.write_many(
             "UPDATE batches SET done = ?1 WHERE id = ?2 AND done != ?1",
@@ -146,15 +151,24 @@ class _Attempt:
             for batch in batches
         )
 
+    def _are_accepted(self, batches: list[BatchRecord]) -> bool:
+        status = self._client.indexing_status([batch.prefix for batch in batches])
+        return set(status.batches) == {Indexing.ACCEPTED}
+
     def _upload(self, batches: list[BatchRecord]) -> list[BatchRecord]:
         if not self._client.can(IssuerAbility.HOSTING):
             self._keep_statuses([(batch, False, 0) for batch in batches])
+            cause = f"{self._client.issuer.name} runs a version that keeps no listings"
+            for batch in batches:
+                self._reasons[batch.id][WHOLE_BATCH] = Reason(Obstacle.KEEPS_NOTHING, cause)
             return batches
         upload = _Upload(self._party, self._client, batches, self._approval)
         pairs = list(zip(batches, upload.run(), strict=True))
         self._keep_statuses(
             [(batch, state.listing == Listing.KEPT, state.kept) for batch, state in pairs]
         )
+        self._reasons |= {batch.id: upload.reasons(batch, state) for batch, state in pairs}
+        self.refusal = upload.refusal
         if upload.fee_refused:
             self.refusal = IssuerError(
                 f"{self._client.issuer.name} asks more to keep your objects than was agreed",
@@ -173,6 +187,7 @@ class _Attempt:
 
     def _tell_curator(self, batches: list[BatchRecord]) -> list[BatchRecord]:
         client = self._client
+        reason: Reason | None = None
         with client.paying():
             quote, _, states = client.indexing_status([batch.prefix for batch in batches])
             pairs = list(zip(batches, states, strict=True))
@@ -190,9 +205,12 @@ class _Attempt:
                     f"an object to index {count(len(unknown), 'batch')}",
                     run("sell", purpose="to agree"),
                 )
+                reason = Reason(Obstacle.FEE, self.refusal.cause)
             except RefusalError as refusal:
                 if refusal.code != Refusal.BATCH_UNCONFIRMED:  # its node is a block behind
-                    raise
+                    self.refusal, reason = refusal, _reason_for(client.issuer, refusal)
+        if reason:
+            self._reasons |= {batch.id: {WHOLE_BATCH: reason} for batch in unknown}
         return [batch for batch, state in pairs if state == Indexing.PUBLISHED]
 
     def _disclosure(self, batch: BatchRecord) -> Disclosure:
@@ -239,6 +257,9 @@ class _Upload:
     ) -> None:
         self.fee_refused = False
         """Whether objects stay here since the fee for keeping them was not agreed to."""
+        self.refusal: RefusalError | None = None
+        self._lacking: set[bytes] = set()
+        """The blocks that the issuer needs, and that this machine does not have."""
         self._party = party
         self._client = client
         self._batches = batches
@@ -249,8 +270,9 @@ class _Upload:
         """Goes on where an earlier try stopped. Returns what the issuer then has of each batch."""
         prefixes = [batch.prefix for batch in self._batches]
         with self._client.paying():
-            status = self._client.hosting_status(prefixes)
-            asked = self._ask_for_room(status)
+            status, asked = self._client.hosting_status(prefixes), set[bytes]()
+            with self._noting_refusal():
+                asked = self._ask_for_room(status)
         unfinished = [
             batch
             for batch, state in zip(self._batches, status.batches, strict=True)
@@ -260,8 +282,38 @@ class _Upload:
         ]
         if not unfinished:
             return list(status.batches)
-        self._send_blocks(unfinished)
+        with self._noting_refusal():
+            self._send_blocks(unfinished)
         return list(self._client.hosting_status(prefixes).batches)
+
+    def reasons(self, batch: BatchRecord, state: BatchHosting) -> dict[int, Reason]:
+        """Why the issuer lacks a batch, or some of its objects, after `run`."""
+        issuer, manifest = self._client.issuer, self._manifests[batch.id]
+        gone = Reason(Obstacle.GONE, f"neither {issuer.name} nor this machine has all of it")
+        refused = _reason_for(issuer, self.refusal)
+        if state.listing != Listing.KEPT:
+            reason = gone if self._lacking.intersection(manifest.attachments) else refused
+            return {WHOLE_BATCH: reason} if reason else {}
+        reasons = {}
+        for slot in positions_in(batch.on_sale & ~state.kept):
+            if self._lacking and self._lacking.intersection(self._blocks_in(manifest, slot)):
+                reasons[slot] = gone
+            elif self.fee_refused and not state.admitted >> slot & 1:
+                cause = f"{issuer.name} asks more to keep it than was agreed"
+                reasons[slot] = Reason(Obstacle.FEE, cause)
+            elif self.refusal and self.refusal.code != Refusal.NO_ROOM:
+                reasons[slot] = Reason(Obstacle.PENDING, self.refusal.cause)
+            else:
+                reasons[slot] = _no_room(issuer)
+        return reasons
+
+    @contextmanager
+    def _noting_refusal(self) -> Iterator[None]:
+        """A refusal to take more leaves the rest of the listings as they are."""
+        try:
+            yield
+        except RefusalError as refusal:
+            self.refusal = self.refusal or refusal
 
     def _ask_for_room(self, status: HostingStatus) -> set[bytes]:
         pairs = zip(self._batches, status.batches, strict=True)
@@ -294,6 +346,7 @@ class _Upload:
         """Those in this machine's store. Another machine of the owner uploads the others."""
         roots = [self._manifests[id_].objects[slot].leaf.digest for id_, slot, _ in wanted]
         here = self._party.market.store.has_many(roots)
+        self._lacking |= {root for root, is_here in zip(roots, here, strict=True) if not is_here}
         return [each for each, is_here in zip(wanted, here, strict=True) if is_here]
 
     def _send_blocks(self, batches: list[BatchRecord]) -> None:
@@ -309,9 +362,10 @@ class _Upload:
             if address in unsent
         ]:
             for some in _in_uploads(wanted):
-                blocks = [block for found in fetcher.find(some) for block in found.values()]
+                blocks = {at: block for found in fetcher.find(some) for at, block in found.items()}
+                self._lacking |= {each.address for each in some} - blocks.keys()
                 if blocks:
-                    missing = self._client.upload(prefixes, blocks)
+                    missing = self._client.upload(prefixes, list(blocks.values()))
                 done += sum(each.size for each in some)
                 self._party.progress("uploading", done // 1000, total // 1000)
         self._party.progress("uploading", total // 1000, total // 1000)
@@ -323,12 +377,14 @@ class _Upload:
             manifest = self._manifests[batch.id]
             sizes |= dict.fromkeys(manifest.attachments, _LISTING_BLOCK_SIZE)
             for slot in range(len(manifest.objects)):
-                sealed = SealedObject.in_batch(manifest, slot)
-                sizes[sealed.digest] = sealed.root_limit
-                if sealed.chunks > 1 and (
-                    root := self._party.market.store.get_many([sealed.digest])[0]
-                ):
-                    sizes |= dict.fromkeys(sealed.listed_in(root), MAX_BLOCK_SIZE)
+                sizes |= self._blocks_in(manifest, slot)
+        return sizes
+
+    def _blocks_in(self, manifest: Manifest, slot: int) -> dict[bytes, int]:
+        sealed = SealedObject.in_batch(manifest, slot)
+        sizes = {sealed.digest: sealed.root_limit}
+        if sealed.chunks > 1 and (root := self._party.market.store.get_many([sealed.digest])[0]):
+            sizes |= dict.fromkeys(sealed.listed_in(root), MAX_BLOCK_SIZE)
         return sizes
 
 

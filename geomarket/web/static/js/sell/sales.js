@@ -64,6 +64,7 @@ function listingEntry(listing) {
     selling &&
       listing.only_here &&
       note("warning", "It can be bought only while your own node is online."),
+    listing.why && el("p.hint", "Why: ", foreign(listing.why)),
     selling &&
       el(
         "div.actions",
