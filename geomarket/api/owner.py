@@ -106,7 +106,9 @@ class Owner(Role):
 
         plan = plan_files(self._party, readings, terms)
         for source, reason in plan.skipped:
-            _leave_out(reason.about(source.name), skip)
+            _leave_out(
+                reason.about(source.name), skip or plan.is_left_out_by_a_zone(source, reason)
+            )
         if plan.deferral:
             _leave_out(plan.deferral, skip)
         omissions = [f"left out: {each}" for each in plan.omissions]
@@ -127,7 +129,10 @@ class Owner(Role):
 
         With `for_good`, later sales of the same content leave it out.
         """
-        return plan_withdrawal(self._party, _names(objects), for_good=for_good).carry_out()
+        plan = plan_withdrawal(self._party, _names(objects), for_good=for_good)
+        if plan.warning:
+            LOG.warning("%s", plan.warning)
+        return plan.carry_out()
 
     def reprice(self, objects: Iterable[AnyPath], price: str | Decimal) -> dict[str, str]:
         """Lists objects anew at `price`, by their ids or their files. Returns each one's new id.
@@ -137,6 +142,8 @@ class Owner(Role):
         plan = repricing.plan_repricing(self._party, _names(objects), parse_ether(str(price)))
         if plan.skipped:
             raise InputError(*plan.skipped[0])
+        for warning in dict.fromkeys(each for sale in plan.sales for each in sale.warnings):
+            LOG.warning("%s", warning)
         ids, problems = repricing.reprice(self._party, plan)
         if problems:
             raise GeomarketError(*problems[0])

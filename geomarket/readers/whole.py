@@ -50,7 +50,8 @@ _SIGNS_OF_PLACES = re.compile(
     r"|(?i:(^|[\n,;\t])\"?x\"?[,;\t]\"?y\b(?!\"?[,;\t]\"?z\b))"
 )
 _MAX_READ_WHOLE = 8 << 20
-_LIKE_A_COORDINATE = re.compile(r"(?<![\d:.])(?:\d+\.\d{3,}|\d{6,})")
+_LIKE_A_COORDINATE = re.compile(r"(?<![\d.])(?<!\d:)(?:\d+\.\d{3,}|\d{6,})")
+_SEXAGESIMAL = re.compile(r"(?<![\d:T])(?<!\d )\d{1,3}:\d\d:\d\d\.\d")
 _UNIX_TIME = re.compile(r"1\d{9}(\d{3})*(\.\d+)?")
 _ENCODED = re.compile(r"[A-Za-z0-9+/?-~]{40}")
 
@@ -119,13 +120,11 @@ def _is_read_whole(path: Path, form: Format, metadata: Metadata, options: ReadOp
     if any(all(are_apart(each, own) for own in known) for each in mentioned):
         return False
     degrees = {abs(angle) for each in known for angle in each.degrees}
-    for record in text.splitlines() if form is TABLE else text.split("}"):
-        if ";" in record or "\t" in record:  # it may have decimal commas
-            record = record.replace(",", ".")
-        numbers = [n for n in _LIKE_A_COORDINATE.findall(record) if not _UNIX_TIME.fullmatch(n)]
-        if sum(round(float(n), 7) not in degrees for n in numbers) > 1:
-            return False
-    return True
+    if ";" in text or "\t" in text:  # it may have decimal commas
+        text = re.sub(r"(?<=\d),(?=\d)", ".", text) if form is TABLE else text
+    numbers = [n for n in _LIKE_A_COORDINATE.findall(text) if not _UNIX_TIME.fullmatch(n)]
+    unknown = sum(round(float(n), 7) not in degrees for n in numbers)
+    return unknown + len(_SEXAGESIMAL.findall(text)) <= 1
 
 
 def holds_signs_of_places(text: str) -> bool:

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pytest
+from PIL import Image
 
 import geomarket
 from geomarket.geo.tag import GeoTag
@@ -58,6 +59,17 @@ def test_sell__on_a_terminal_by_an_owner_of_earlier_choices__offers_clean_copies
 
     assert ["Sell clean copies?" in run.err for run in runs] == [True, False]
     assert all("photo-2025-03-01.jpg" in run.out for run in runs)
+
+
+def test_api__with_a_zone_a_picture_that_cannot_be_cleaned__is_left_out_with_no_error(town, caplog):
+    person = town.person()
+    photos, owner = with_photos(person, place := town.place()), geomarket.Owner(person.home)
+    Image.new("RGB", (8, 8)).save(person.folder / "scan.tiff")
+    owner.hide("home", "1,1", "500m")
+
+    at = [float(each) for each in place.split(",")]
+    assert len(owner.sell([*photos, person.folder / "scan.tiff"], "0.001", at=at)) == 2
+    assert "scan.tiff: its original may hold a place in a hidden zone" in caplog.text
 
 
 def test_api__clean_copies_dry_run_and_for_good__are_as_on_the_command_line(town):

@@ -133,12 +133,16 @@ def test_cut__file_that_holds_a_hidden_place__says_so_and_is_kept_out(
         ("a.csv", f"a,b\n1,{'QUJD' * 20}\n", False),
         ("a.csv", "a,b\n" + "1,2\n" * 300_000 + "geo:47,8\n" + "1,2\n" * 300_000, False),
         ("a.csv", b"a,b\n1,\xff\xfe\x80\n", False),
+        ("a.csv", "key,value\nhome_north,48.137154\nhome_east,11.576124\n", False),
+        ("a.csv", "key;value\nBreite;48,137154\nLaenge;11,576124\n", False),
+        ("a.json", '{"north":{"deg":48.137154},"east":{"deg":11.576124}}', False),
+        ("a.csv", "a,b\n48:08:13.75,11:34:34.05\n", False),
         ("a.txt", "a note", False),
         ("a.mp3", bytes(range(256)), False),
         ("a.jpg", photo(), False),
         ("a.zip", made.zipped({"a.csv": "time,ppm\n10:00,415\n"}), False),
     ],
-    ids=range(16),
+    ids=range(20),
 )
 def test_objects__file_sold_whole__is_read_whole_only_if_no_part_could_be_a_place(
     read, name, content, is_read_whole

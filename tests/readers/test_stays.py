@@ -7,6 +7,7 @@ import pytest
 
 from geomarket.geo.tag import GeoTag
 from geomarket.readers.objects.choices import Choices, Reason
+from geomarket.readers.objects.fingerprints import marks
 from geomarket.readers.objects.stays import Stays
 from tests.readers.geo_samples import GRID, gpx
 
@@ -154,3 +155,32 @@ def test_cut__stay_at_the_border_of_a_zone__owes_nothing_to_the_hidden_readings(
     west = choices(is_hidden=lambda tag: tag.lon < GeoTag.from_degrees(*CORNER).lon)
     cut = read("a", as_log(stops(metres))).cut(GRID, west)
     assert (squares(cut), cut.left_out) == ([(49, 1050)] * 4, {Reason.HIDDEN: 2})
+
+
+@pytest.mark.parametrize("column", ["id", "name", "location_id", "sensor_index", "MAC"])
+def test_cut__sensors_told_apart_by_any_id_that_repeats__each_have_one_square(read, column):
+    logs = {name: stops(noise(0, east, 30, east)) for name, east in (("a", 500), ("b", 3500))}
+    rows = ("{},{},{},{}\n".format(name, *logs[name][n]) for n in range(30) for name in logs)
+    cut = read("a", f"{column},lat,lon,time\n" + "".join(rows)).cut(GRID, choices())
+    assert len(set(squares(cut))) == 2
+
+
+def test_cut__a_short_file_for_each_hour__is_all_in_one_square(read):
+    log, chosen = stops(noise(2, 500, 72), minutes=20), choices()
+    cuts = [read("a", as_log(log[at : at + 3])).cut(GRID, chosen) for at in range(0, 72, 3)]
+    assert len({square for cut in cuts for square in squares(cut)}) == 1
+
+
+@pytest.mark.parametrize("minutes", [None, 0])
+def test_cut__separate_things_close_together__are_listed_where_they_are(read, minutes):
+    plot = stops(noise(0, 500, 30), minutes=0)
+    reading = read("a", as_undated_log(plot) if minutes is None else as_log(plot))
+    assert [each.tag for each in reading.cut(GRID, choices()).objects] == reading.points
+
+
+@pytest.mark.parametrize("write_as", [as_log, as_track])
+def test_cut__stay_whose_first_reading_is_off_for_good__owes_nothing_to_it(read, write_as):
+    reading = read("a", write_as(stops([(5, 500), (-5, 501), (4, 502), (-4, 503), (3, 504)])))
+    banned = frozenset(marks(reading.cut(GRID, choices()).fingerprints[0]))
+    cut = reading.cut(GRID, choices(banned=banned))
+    assert cut.objects and reading.points[0].degrees not in [o.tag.degrees for o in cut.objects]

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from geomarket.readers.text import quoted
 
@@ -42,3 +42,10 @@ def column_number(wanted: str | int) -> int | None:
 
 def listed(names: Sequence[str], most: int = 8) -> str:
     return ", ".join(map(quoted, names[:most])) + ", ..." * (len(names) > most)
+
+
+def coded_place_columns(names: Collection[str]) -> list[str]:
+    """The columns that hold places in a form that is not read, unless it is the row's own."""
+    has_degrees = any(key(name).startswith("lat") for name in names)
+    codes = "geohash|mgrs|pluscode|what3words|gridref" + "|easting|northing" * has_degrees
+    return sorted(name for name in names if re.search(codes, key(name)))

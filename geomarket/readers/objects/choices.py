@@ -1,7 +1,7 @@
 """An owner's say in how files become objects, and what came of it."""
 
 from collections import Counter
-from collections.abc import Callable, Container, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum
 from pathlib import Path
@@ -29,8 +29,8 @@ class Choices:
     group: Group | None = None
     listed: Mapping[int, bytes] = field(default_factory=dict)
     """Those of `Cut.fingerprints` that are on sale already, by their index."""
-    banned: Container[bytes] = ()
-    """The hashes of the cells of rows and track points that were withdrawn for good."""
+    banned: frozenset[bytes] = frozenset()
+    """The marks of the rows and track points that were withdrawn for good."""
     now_ms: int | None = None
     """Grouped rows are held back until their period has ended."""
     stays: Stays = field(default_factory=Stays)

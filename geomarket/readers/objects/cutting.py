@@ -4,14 +4,14 @@ import hashlib
 from collections import Counter, defaultdict
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from itertools import groupby
+from itertools import groupby, islice
 from pathlib import Path
 
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
 from geomarket.notices import Notice
-from geomarket.readers.columns.names import listed
+from geomarket.readers.columns.names import coded_place_columns, listed
 from geomarket.readers.objects import fingerprints, rows
 from geomarket.readers.objects.choices import Choices, Cut, Group, Reason
 from geomarket.readers.objects.parts import Part, Point, Track, WholeFile
@@ -19,6 +19,7 @@ from geomarket.readers.objects.stays import device_columns
 from geomarket.readers.tracks.measurements import bare_tag, is_running
 
 _MAX_STEM = 50
+_SAMPLE_ROWS = 2_000
 
 
 def cut(paths: Sequence[Path], parts: Sequence[Part], grid: Grid, choices: Choices) -> Cut:
@@ -61,22 +62,29 @@ class _Cutter:
         self._choices = choices
         self._cut = Cut(path, source)
         self._hidden_row: Point | None = None
+        self._columns: set[str] = set()
         self._seen = Counter[bytes]()
         self._tables: dict[Hashable, list[rows.Row]] = defaultdict(list)
 
     def settle_rows(self, parts: Sequence[Part]) -> dict[int, GeoTag]:
         """Where to list the rows, by their index. Each device of each table is one thing."""
-        things: dict[Hashable, list[tuple[int, GeoTag]]] = defaultdict(list)
-        columns: dict[str, list[str]] = {}
+        tables: dict[str, dict[int, Point]] = defaultdict(dict)
         for at, part in enumerate(parts):
-            if isinstance(part, Point) and not self._hides(part.tag, *part.other_places):
-                if part.table not in columns:
-                    columns[part.table] = device_columns(part.cells())
-                device = [part.cells().get(name) for name in columns[part.table]]
-                things[part.table, *device].append((at, part.tag))
+            if isinstance(part, Point) and self._may_stay(part):
+                tables[part.table][at] = part
+        things: dict[Hashable, list[tuple[int, GeoTag]]] = defaultdict(list)
+        for name, table in tables.items():
+            columns = device_columns([row.cells() for row in islice(table.values(), _SAMPLE_ROWS)])
+            for at, row in table.items():
+                things[name, *(row.cells().get(each) for each in columns)].append((at, row.tag))
         listed_at: dict[int, GeoTag] = {}
         for readings in things.values():
-            listed_at |= self._settle(sorted(readings, key=lambda each: each[1].time_ms or 0))
+            # Single rows that share their times, or have none, are of separate things.
+            if (
+                self._choices.group
+                or 2 * len({tag.time_ms for _, tag in readings}) > len(readings) + 1
+            ):
+                listed_at |= self._settle(sorted(readings, key=lambda each: each[1].time_ms or 0))
         return listed_at
 
     def add_file(self, file: WholeFile) -> None:
@@ -100,6 +108,7 @@ class _Cutter:
         cells = {} if known else point.cells()
         fingerprint = known or fingerprints.of_row(point.tag, cells.items())
         self._cut.fingerprints.append(fingerprint)
+        self._columns.update(cells)
         occurrence = self._occurrence([fingerprint])
         if self._leaves_out(point.tag, point.other_places):
             self._hidden_row = point
@@ -126,7 +135,10 @@ class _Cutter:
         before = len(self._cut.fingerprints)
         own = [*map(fingerprints.of_track_point, tags)]
         self._cut.fingerprints += own
-        listed_at = self._settle([each for each in enumerate(tags) if not self._hides(each[1])])
+        shown = {at: tag for at, tag in enumerate(tags) if not self._hides(tag)}
+        listed_at = shown | self._settle(
+            [(at, t) for at, t in shown.items() if not self._bans(own[at])]
+        )
         reasons = [self._reason_against(before + at, each) for at, each in enumerate(own)]
         keys = [(self._piece_key(listed_at.get(at)), why) for at, why in enumerate(reasons)]
         run = slice(0, 0)
@@ -157,6 +169,9 @@ class _Cutter:
                 self._cut.objects.append(rows.table_of(table, self._stem, group, self._cut.source))
         if self._hidden_row and self._cut.objects:
             self._warn_of_running_columns(self._hidden_row)
+        if self._choices.is_hidden and (coded := coded_place_columns(self._columns)):
+            cause = f"the places in {listed(coded)} are not compared with your hidden zones"
+            self._cut.notes.append(Notice(f"{cause}: remove any column that may lie in one"))
         return self._cut
 
     def _warn_of_running_columns(self, row: Point) -> None:
@@ -177,8 +192,20 @@ class _Cutter:
     def _reason_against(self, index: int, fingerprint: bytes) -> Reason | None:
         if index in self._choices.listed:
             return Reason.LISTED
-        marks = fingerprint[fingerprints.CELLS], fingerprint[fingerprints.UNTIMED]
-        return Reason.BANNED if any(mark in self._choices.banned for mark in marks) else None
+        return Reason.BANNED if self._bans(fingerprint) else None
+
+    def _bans(self, fingerprint: bytes) -> bool:
+        banned = self._choices.banned
+        untimed = fingerprint[fingerprints.UNTIMED]
+        return bool(banned) and not banned.isdisjoint([untimed, *fingerprints.marks(fingerprint)])
+
+    def _may_stay(self, row: Point) -> bool:
+        """A row that is kept off sale must not lend its place to others."""
+        if self._choices.square_of is None or self._hides(row.tag, *row.other_places):
+            return False
+        if self._choices.banned:
+            return not self._bans(fingerprints.of_row(row.tag, row.cells().items()))
+        return True
 
     def _hides(self, *places: GeoTag) -> bool:
         is_hidden = self._choices.is_hidden

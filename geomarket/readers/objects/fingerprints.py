@@ -51,9 +51,16 @@ def of_row(tag: GeoTag, cells: Iterable[tuple[str, str]]) -> bytes:
         if _DATE.match(value):
             times.append(f"{name}\0{_plain_time(value)}\0")
         elif value and name != OCCURRENCE:
-            plain = value.rstrip("0").rstrip(".,") if _DECIMAL.fullmatch(value) else value
+            plain = _plain_number(value) if _DECIMAL.fullmatch(value) else value
             values.append(f"{name}\0{plain}\0")
     return _joined(tag, values, times)
+
+
+def marks(fingerprint: bytes) -> list[bytes]:
+    """What tells a withdrawn reading again: its cells, or its place together with its time."""
+    if GeoTag.from_bytes(fingerprint[TAG]).time_ms is None:
+        return [fingerprint[CELLS]]
+    return [fingerprint[CELLS], hashlib.sha256(fingerprint[TAG]).digest()[:8]]
 
 
 def of_object(content: bytes, name: str, tag: GeoTag) -> list[bytes]:
@@ -94,6 +101,10 @@ def cuts_of(path: Path) -> list[Cut]:
     from geomarket.readers.files import ReadOptions, read_paths
 
     return [each.cut(ANY_GRID, Choices()) for each in read_paths([path], ReadOptions())]
+
+
+def _plain_number(text: str) -> str:
+    return text.replace(",", ".").rstrip("0").rstrip(".")
 
 
 def _plain_time(text: str) -> str:

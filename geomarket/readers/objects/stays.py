@@ -25,8 +25,10 @@ _DEVICE_COLUMNS = frozenset(
     for device in keys(
         "sensor station device node logger tracker site unit monitor buoy user vehicle"
     )
-    for ending in ("", "id", "name", "number", "no", "serial", "code")
+    for ending in ("", "id", "name", "number", "no", "serial", "code", "index")
 )
+_ID_COLUMNS = frozenset(keys("id name uid uuid mac imei serial location locationid locationname"))
+"""These name a device only if their values repeat."""
 
 
 class Stays:
@@ -46,11 +48,20 @@ class Stays:
         One that strayed over an edge keeps its time, and gets the stay's first place in its square.
         """
         settled = list(tags)
-        for stay in _stays(tags):
+        # A file of a few readings shows no stay by itself, but the files before it do.
+        is_fixed = len(tags) > 1 and all(_metres(tags[0], tag) <= _NOISE_M for tag in tags)
+        for stay in [list(range(len(tags)))] if is_fixed else _stays(tags):
             squares = {index: square_of(tags[index]) for index in stay}
-            square = self._square_for(tags[stay[0]], {*squares.values()}, square_of)
+            start, touched = tags[stay[0]], {*squares.values()}
+            earlier = [
+                each
+                for each in (self._near(start) if is_fixed or len(touched) > 1 else ())
+                if square_of(each) in touched or (is_fixed and _metres(start, each) <= _NOISE_M)
+            ]
+            nearest = min(earlier, key=lambda each: _metres(start, each), default=start)
+            square = square_of(nearest)
             inside = [index for index in stay if squares[index] == square]
-            anchor = tags[inside[0]]
+            anchor = tags[inside[0]] if inside else nearest
             self._remember(anchor)
             # What crosses the edge as it arrives or leaves has really moved.
             first = 0 if stay[0] == 0 else inside[0]
@@ -60,27 +71,23 @@ class Stays:
                     settled[index] = GeoTag(anchor.lat, anchor.lon, tags[index].time_ms)
         return settled
 
-    def _square_for(
-        self, start: GeoTag, touched: set[Hashable], square_of: Callable[[GeoTag], Hashable]
-    ) -> Hashable:
-        """That of the nearest earlier stay, or of the first reading, so a log can grow."""
+    def _near(self, start: GeoTag) -> list[GeoTag]:
         band = start.lat // _BAND
-        bands = (band - 1, band, band + 1) if len(touched) > 1 else ()
-        near = [
-            each
-            for number in bands
-            for each in self._by_latitude.get(number, ())
-            if _metres(start, each) <= REACH_M and square_of(each) in touched
-        ]
-        return square_of(min(near, key=lambda each: _metres(start, each), default=start))
+        bands = (self._by_latitude.get(number, ()) for number in (band - 1, band, band + 1))
+        return [each for tags in bands for each in tags if _metres(start, each) <= REACH_M]
 
     def _remember(self, tag: GeoTag) -> None:
         self._by_latitude[tag.lat // _BAND][GeoTag(tag.lat, tag.lon)] = None
 
 
-def device_columns(cells: Mapping[str, str]) -> list[str]:
-    """Those that tell apart the things whose readings share a table."""
-    return [name for name in cells if key(name) in _DEVICE_COLUMNS]
+def device_columns(rows: Sequence[Mapping[str, str]]) -> list[str]:
+    """The columns that tell apart the things whose readings share a table."""
+    return [
+        name
+        for name in rows[0]
+        if key(name) in _DEVICE_COLUMNS
+        or (key(name) in _ID_COLUMNS and 2 * len({row.get(name) for row in rows}) <= len(rows))
+    ]
 
 
 def _stays(tags: Sequence[GeoTag]) -> Iterator[list[int]]:

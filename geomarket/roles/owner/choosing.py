@@ -15,7 +15,7 @@ from geomarket.party.party import Party
 from geomarket.readers.objects.choices import Choices, Cut, Reason
 from geomarket.readers.objects.padding import padded_alike
 from geomarket.readers.objects.stays import Stays
-from geomarket.roles.owner.already_listed import AlreadyListed, Holdings
+from geomarket.roles.owner.already_listed import CUT_SUFFIXES, AlreadyListed, Holdings
 from geomarket.roles.owner.inventory import path_key
 from geomarket.roles.owner.listing.objects import HashedObject, as_clean_copy, hash_object
 from geomarket.roles.owner.privacy.choices import Privacy, privacy_of
@@ -23,7 +23,13 @@ from geomarket.roles.owner.privacy.exposure import EarlierSquares
 from geomarket.roles.owner.privacy.withdrawn import banned_marks, marks_of, once_withdrawn
 from geomarket.roles.owner.privacy.zones import originals_notice
 from geomarket.roles.owner.recovery import recover
-from geomarket.roles.owner.sale_plan import LIST_AGAIN, SalePlan, check_terms, finish_plan
+from geomarket.roles.owner.sale_plan import (
+    LIST_AGAIN,
+    SELL_ORIGINAL,
+    SalePlan,
+    check_terms,
+    finish_plan,
+)
 from geomarket.roles.owner.sale_terms import SaleTerms
 
 _ROWS_WORTH_GROUPING = 100
@@ -71,7 +77,7 @@ class _Chooser:
         self._party = party
         self._terms = terms
         self._hides = Privacy(zones=self._plan.zones).hides
-        self._banned = set() if terms.again else banned_marks(party)
+        self._banned = frozenset[bytes]() if terms.again else banned_marks(party)
         self._earlier = EarlierSquares(party, terms)
         self._risk = (
             "may hold a place in a hidden zone" if self._plan.zones else "may give you away"
@@ -128,6 +134,9 @@ class _Chooser:
             shown = terms.privacy.show_time or ""
             return period_around(min(max(time_ms, FIRST_MS), LAST_MS), shown)
 
+        readings = [
+            o.header.tag for o in self._listed.objects if o.header.name.endswith(CUT_SUFFIXES)
+        ]
         choices = Choices(
             square_of=square_of,
             is_hidden=self._hides if plan.zones else None,
@@ -135,7 +144,7 @@ class _Chooser:
             group=terms.group,
             banned=self._banned,
             now_ms=self._party.market.now * 1000,
-            stays=Stays(own.header.tag for own in self._listed.objects),
+            stays=Stays(tag for tag in readings if not self._hides(tag)),
         )
         cuts = [source.cut(grid, choices) for source in sources]
         holdings = Holdings(self._party, self._listed.objects, cuts)
@@ -166,7 +175,11 @@ class _Chooser:
         self._seen.add(hashed.identity)
         if listing := self._listed.listing_of(hashed):
             plan.already.append(listing)
-        elif not source.fingerprints and self._banned & marks_of(hashed, ()):
+            if not source.fingerprints and listing.header.tag.degrees != source.tag.degrees:
+                cause = f"it stays on sale at another place than it now has, as {listing.id}"
+                remedy = run("withdraw", purpose="on that, and sell it again")
+                plan.warnings.append(Notice(cause, remedy).about(hashed.origin))
+        elif self._banned & marks_of(hashed, ()):
             plan.left_out[Reason.BANNED] += 1
             self._unfinished.add(path)
         elif self._earlier.would_cross(source.tag):
@@ -188,7 +201,7 @@ class _Chooser:
         except InputError as error:
             raise InputError(
                 f"its original {self._risk}, and no clean copy can be made, as {error.cause}",
-                give("original", purpose="to sell it as it is"),
+                SELL_ORIGINAL,
             ) from None
 
     def _warn_of_new_objects(self) -> None:

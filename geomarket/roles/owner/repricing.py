@@ -19,7 +19,7 @@ from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.listing.objects import HashedObject
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.privacy.choices import privacy_of
-from geomarket.roles.owner.privacy.zones import reaching_into
+from geomarket.roles.owner.privacy.zones import originals_notice, reaching_into
 from geomarket.roles.owner.recovery import content_of, reachable, recover
 from geomarket.roles.owner.sale_plan import SalePlan, check_terms, finish_plan
 from geomarket.roles.owner.sale_terms import SaleTerms
@@ -88,6 +88,8 @@ def plan_repricing(party: Party, names: Sequence[str] | None, price: int) -> Rep
         finish_plan(party, sale, plan.sales)
         plan.sales.append(sale)
         plan.skipped += [reason.about(source.name) for source, reason in sale.skipped]
+    if zones and plan.sales and (notice := originals_notice(party, waiting)):
+        plan.sales[0].warnings.append(notice)
     batches = {own.batch.id for own in plan.chosen}
     withdrawing = Cost.of_gas(party.market, len(batches) * gas.SMALL_CALL)
     plan.cost = sum((sale.cost for sale in plan.sales), withdrawing)

@@ -34,7 +34,7 @@ def giveaway_warnings(plan: SalePlan) -> list[Notice]:
     warnings = [
         Notice(f"buyers get {what}, in {named(n, _FILES_NAMED)}") for what, n in files.items()
     ]
-    if warnings and not plan.is_clean:
+    if warnings and not plan.is_clean and any(map(_is_picture, plan.objects)):
         warnings.append(Notice("", give("clean", purpose="to sell photos and videos without that")))
     return warnings
 
@@ -72,6 +72,10 @@ def files_behind_copies(party: Party) -> dict[str, str]:
         for own in Inventory(party).objects()
         if own.path and any(own.notes.source) and not own.header.name.endswith(CUT_SUFFIXES)
     }
+
+
+def _is_picture(each: HashedObject) -> bool:
+    return isinstance(each.source, GeoObject) and each.source.is_picture
 
 
 def planned_json(each: HashedObject) -> dict[str, Any]:

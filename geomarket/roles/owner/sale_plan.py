@@ -9,6 +9,7 @@ from geomarket.chain.types import DAY, NOBODY
 from geomarket.chain.units import show_time
 from geomarket.crypto.manifest import MAX_ARBITERS, MAX_PRICE
 from geomarket.errors import InputError
+from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.zones import Zone
 from geomarket.notices import Notice, count, give, run
 from geomarket.party.gate import Approval
@@ -20,6 +21,7 @@ from geomarket.roles.owner.listing.objects import Content, HashedObject, with_ca
 from geomarket.roles.owner.listing.quote import IssuerQuote
 from geomarket.roles.owner.sale_terms import SaleTerms
 
+SELL_ORIGINAL = give("original", purpose="to sell it as it is")
 LIST_AGAIN = give("again", purpose="to list what was withdrawn for good")
 
 
@@ -69,6 +71,11 @@ class SalePlan:
             f"{number:,} {'point or file' if number == 1 else 'points or files'} {reason.value}"
             for reason, number in self.left_out.items()
         ]
+
+    def is_left_out_by_a_zone(self, source: Content, reason: Notice) -> bool:
+        """Whether a skipped file is without fault, but could not be cleaned as a zone demands."""
+        is_suspect = isinstance(source, GeoObject) and source.has_unread_places
+        return bool(self.zones) and reason.remedy == SELL_ORIGINAL and not is_suspect
 
     def require_objects(self) -> None:
         """Raises, with the reason, if nothing would be on sale afterwards."""

@@ -10,10 +10,10 @@ from geomarket.chain import gas
 from geomarket.chain.records import object_id
 from geomarket.chain.types import positions_in
 from geomarket.errors import InputError
-from geomarket.notices import run
+from geomarket.notices import named, run
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost, Plan
-from geomarket.roles.owner.already_listed import listings_from
+from geomarket.roles.owner.already_listed import CUT_SUFFIXES, fingerprints_in, listings_from
 from geomarket.roles.owner.inventory import Inventory, OwnObject, path_key
 from geomarket.roles.owner.privacy.withdrawn import ban
 from geomarket.roles.owner.recovery import lost_ids, recover
@@ -26,17 +26,24 @@ def plan_withdrawal(
 ) -> Plan[list[str]]:
     """Plans to withdraw ids, files or folders. None stands for all that is on sale."""
     ids = chosen_ids(party, names, or_withdrawn=for_good)
+    banned = _with_their_twins(party, ids) if for_good else []
+    ids = list(dict.fromkeys(ids + [own.id for own in banned]))
+    # Read now, since the issuer lets go of the content once it is off sale.
+    held = fingerprints_in(party, [o for o in banned if o.header.name.endswith(CUT_SUFFIXES)])
+    unknown = {id_ for id_, fingerprints in held.items() if not fingerprints}
+    unknown |= set(ids) - {own.id for own in banned} if for_good else set()
+    warning = None
+    if unknown:
+        warning = f"No store has {named(sorted(unknown))}, so a later sale may not know it again."
     batches = {batch.id for batch, slot in map(party.market.locate, ids) if batch.sells(slot)}
     cost = Cost.of_gas(party.market, len(batches) * gas.SMALL_CALL)
 
     def carry_out() -> list[str]:
-        if for_good:  # first, since the issuer lets go of the content once it is off sale
-            recover(party, now=True)
-            chosen = set(ids)
-            ban(party, [own for own in Inventory(party).objects() if own.id in chosen])
+        if banned:
+            ban(party, banned, held)
         return withdraw(party, ids)
 
-    return Plan(cost, carry_out)
+    return Plan(cost, carry_out, warning)
 
 
 def plan_withdrawing_lost(party: Party) -> Plan[list[str]]:
@@ -89,6 +96,14 @@ def chosen_ids(
             )
         ids += found
     return list(dict.fromkeys(ids))
+
+
+def _with_their_twins(party: Party, ids: list[str]) -> list[OwnObject]:
+    """The objects, and the other listings of the same content, such as a reprice makes."""
+    recover(party, now=True)
+    objects, chosen = Inventory(party).objects(), set(ids)
+    contents = {(own.header.sha256, own.header.tag) for own in objects if own.id in chosen}
+    return [own for own in objects if (own.header.sha256, own.header.tag) in contents]
 
 
 def _from_file(party: Party, path: Path, objects: list[OwnObject]) -> list[str]:

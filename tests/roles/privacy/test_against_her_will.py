@@ -7,6 +7,7 @@ from geomarket.geo.tag import GeoTag
 from geomarket.readers.objects.choices import Reason
 from geomarket.roles.owner.repricing import plan_repricing, reprice
 from geomarket.roles.owner.withdrawing import plan_withdrawal
+from tests.readers.geo_samples import xmp
 from tests.roles.photos import camera_photo
 from tests.roles.world import DAY_MS, FAR, HERE, HOUR_MS, MARCH_MS, at_time, gpx, readings
 
@@ -123,3 +124,48 @@ def test_sell__photo_with_no_time__is_said_to_miss_dated_searches(world):
     plan = plan_at(world, world.owner(), folder, show_time="day")
 
     assert said(plan) == "searches by date will leave out 1 object with no time: undated.jpg"
+
+
+def test_withdraw_for_good__by_the_id_from_before_a_reprice__takes_the_new_listing_off(world):
+    owner, path = world.owner(), camera_photo(world.folder / "a.jpg")
+    ids = sell(world, owner, path)
+    repriced = reprice(owner.party, plan_repricing(owner.party, ids, 5), wait=False).ids
+
+    assert plan_withdrawal(owner.party, ids, for_good=True).carry_out() == [*repriced.values()]
+
+
+def test_withdraw_for_good__of_a_table_that_no_store_has__warns_and_knows_its_bytes(world):
+    key, path = world.chain.new_key(), log(world, 1)
+    first = world.owner(key)
+    ids = sell(world, first, path, group="day")
+    world.lose_block(first.party.manifest(first.inventory.batches()[0]).leaves[0].digest)
+    owner = world.owner(key)
+
+    plan = plan_withdrawal(owner.party, ids, for_good=True)
+    plan.carry_out()
+
+    assert f"No store has {ids[0]}" in plan.warning
+    assert plan_at(world, owner, path, group="day").objects == []
+
+
+def test_sell__rows_off_for_good_under_another_column_name__stay_off(world):
+    owner, path = world.owner(), log(world, 1)
+    plan_withdrawal(owner.party, sell(world, owner, path), for_good=True).carry_out()
+    path.write_text(path.read_text().replace("pm25", "pm2_5"))
+    assert plan_at(world, owner, path).left_out == {Reason.BANNED: 2}
+
+
+def test_sell__log_saved_again_with_decimal_commas__is_known(world):
+    owner, path = world.owner(), log(world, 1)
+    sell(world, owner, path)
+    path.write_text(path.read_text().replace(",", ";").replace(".", ","))
+    plan = plan_at(world, owner, path)
+    assert (plan.objects, len(plan.already), said(plan)) == ([], 2, "")
+
+
+def test_sell__photo_whose_sidecar_now_places_it_elsewhere__is_warned_of(world):
+    owner, path = world.owner(), camera_photo(world.folder / "a.jpg", place=None)
+    [id_] = sell(world, owner, path, HERE)
+    sidecar = xmp('exif:GPSLatitude="34,0.0N" exif:GPSLongitude="118,18.0W"')
+    path.with_name("a.jpg.xmp").write_text(sidecar)
+    assert f"another place than it now has, as {id_}" in said(plan_at(world, owner, path))

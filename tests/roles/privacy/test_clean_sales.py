@@ -164,4 +164,20 @@ def test_p10_hide__after_the_sale__finds_what_holds_the_place_and_only_that(worl
     plan = plan_repricing(owner.party, [ride, photo, row, *leaking], 5)
     assert [each.cause.split(":")[0] for each in plan.skipped] == leaking
     assert sum(len(sale.objects) for sale in plan.sales) == 3
-    assert "2 photo or video files" in originals_notice(owner.party).cause
+    assert "plain.jpg" in originals_notice(owner.party).cause
+    assert "not found: plain.jpg, " in str(plan.sales[0].warnings[-1])
+
+
+def test_hide__over_a_clean_copy_whose_original_holds_the_place__finds_nothing(world):
+    owner = world.owner()
+    path, _ = LEAKY["user_comment"](world.folder, HERE.degrees, FAR.degrees)
+    assert sell(world, owner, path, clean=True)
+    assert on_sale_in(owner.party, hide_far(owner)) == [] and not originals_notice(owner.party)
+
+
+def test_p10_sell__rows_with_a_place_in_a_code__are_warned_of_with_a_zone(world):
+    owner = world.owner()
+    path = world.file("a.csv", "lat,lon,home geohash\n{},{},9q5b\n".format(*HERE.degrees))
+    assert plan_at(world, owner, path).warnings == []
+    hide_far(owner)
+    assert "home geohash" in plan_at(world, owner, path).warnings[0].cause

@@ -116,6 +116,7 @@ def as_clean_copy(source: GeoObject, sha256: bytes) -> GeoObject:
         media_type=copy.media_type,
         clean_copy=copy,
         source=sha256,
+        other_places=(),
         has_unread_places=False,
     )
 

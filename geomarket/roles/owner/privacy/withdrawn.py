@@ -1,15 +1,15 @@
 """Remembers what an owner has withdrawn, by its content.
 
-An object's marks are the start of its original's SHA-256, and the hashes of its rows or points.
+An object's marks are the start of its original's SHA-256, and the marks of its rows or points.
 Those of what was withdrawn for good are among the settings, and so in every later backup.
 """
 
 import base64
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from geomarket.party.party import Party
-from geomarket.readers.objects.fingerprints import CELLS
-from geomarket.roles.owner.already_listed import CUT_SUFFIXES, fingerprints_in
+from geomarket.readers.objects.fingerprints import marks
+from geomarket.roles.owner.already_listed import CUT_SUFFIXES
 from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.listing.objects import HashedObject
 
@@ -19,25 +19,25 @@ _MARK_SIZE = 8
 def marks_of(each: OwnObject | HashedObject, fingerprints: Sequence[bytes]) -> set[bytes]:
     is_copy = any(each.notes.source) and not each.header.name.endswith(CUT_SUFFIXES)
     original = each.notes.source if is_copy else each.header.sha256
-    return {original[:_MARK_SIZE], *(fingerprint[CELLS] for fingerprint in fingerprints)}
+    return {original[:_MARK_SIZE], *(mark for each in fingerprints for mark in marks(each))}
 
 
-def banned_marks(party: Party) -> set[bytes]:
+def banned_marks(party: Party) -> frozenset[bytes]:
     """The marks of all that was withdrawn for good."""
-    return {mark for text in party.settings.read().get("banned", {}).values() for mark in _of(text)}
+    return frozenset().union(*map(_of, party.settings.read().get("banned", {}).values()))
 
 
-def ban(party: Party, objects: list[OwnObject]) -> None:
-    held = fingerprints_in(party, [o for o in objects if o.header.name.endswith(CUT_SUFFIXES)])
+def ban(party: Party, objects: list[OwnObject], held: Mapping[str, Sequence[bytes]]) -> None:
+    """`held` has the fingerprints of those that were cut from a file, by their ids."""
     with party.settings.changed() as settings:
         banned = settings.setdefault("banned", {})
         banned |= {own.id: _text(marks_of(own, held.get(own.id, ()))) for own in objects}
 
 
 def lift_ban(party: Party, objects: Iterable[HashedObject]) -> None:
-    marks = {mark for each in objects for mark in marks_of(each, each.fingerprints)}
+    lifted = {mark for each in objects for mark in marks_of(each, each.fingerprints)}
     with party.settings.changed() as settings:
-        left = {id_: _of(text) - marks for id_, text in settings.get("banned", {}).items()}
+        left = {id_: _of(text) - lifted for id_, text in settings.get("banned", {}).items()}
         settings["banned"] = {id_: _text(rest) for id_, rest in left.items() if rest}
 
 
@@ -46,18 +46,18 @@ def once_withdrawn(party: Party, planned: list[HashedObject]) -> list[HashedObje
     inventory = Inventory(party)
     objects = inventory.objects() if planned else []
 
-    def marks(*, on_sale: bool) -> set[bytes]:
+    def marks_of_listings(*, on_sale: bool) -> set[bytes]:
         some = [own for own in objects if own.is_on_sale == on_sale]
         return {mark for own in some for mark in marks_of(own, inventory.fingerprints_of(own))}
 
-    gone = marks(on_sale=False)
+    gone = marks_of_listings(on_sale=False)
     found = [each for each in planned if gone & marks_of(each, each.fingerprints)]
-    gone -= marks(on_sale=True) if found else set()
+    gone -= marks_of_listings(on_sale=True) if found else set()
     return [each for each in found if gone & marks_of(each, each.fingerprints)]
 
 
-def _text(marks: set[bytes]) -> str:
-    return base64.b64encode(b"".join(sorted(marks))).decode()
+def _text(some: set[bytes]) -> str:
+    return base64.b64encode(b"".join(sorted(some))).decode()
 
 
 def _of(text: str) -> set[bytes]:

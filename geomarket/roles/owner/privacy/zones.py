@@ -7,8 +7,9 @@ from tempfile import TemporaryDirectory
 
 from geomarket.errors import FormatError, StoreError, VerificationError
 from geomarket.geo.box import WORLD, Box
-from geomarket.notices import Notice, count, run
+from geomarket.notices import Notice, named, run
 from geomarket.party.party import Party
+from geomarket.roles.owner.already_listed import CUT_SUFFIXES
 from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.listing.objects import as_boxes
 from geomarket.roles.owner.recovery import content_of, reachable, recover
@@ -44,19 +45,17 @@ def reaching_into(party: Party, objects: list[OwnObject], zones: Sequence[Box]) 
 
 
 def originals_notice(party: Party, objects: list[OwnObject] | None = None) -> Notice | None:
-    """A warning if some of `objects`, or of all on sale, are original photos or videos."""
-    inventory = Inventory(party)
-    objects = inventory.on_sale() if objects is None else objects
-    objects = [own for own in objects if not any(own.notes.source)]
-    manifests = inventory.manifests(objects)
-    kinds = [manifests[own.batch.id].objects[own.slot].media_type[:6] for own in objects]
-    if originals := sum(kind in ("image/", "video/") for kind in kinds):
-        return Notice(
-            "on sale with all of their metadata, which may hold places that were not found: "
-            f"{count(originals, 'photo or video file')}",
-            run("withdraw", purpose="and sell them again as clean copies"),
-        )
-    return None
+    """A warning that names the files among `objects`, or all on sale, that are sold as they are."""
+    originals = [
+        own.header.name
+        for own in (Inventory(party).on_sale() if objects is None else objects)
+        if not any(own.notes.source) and not own.header.name.endswith(CUT_SUFFIXES)
+    ]
+    if not originals:
+        return None
+    cause = "on sale with all of their metadata, which may hold places that were not found"
+    remedy = run("withdraw", purpose="and sell them again as clean copies")
+    return Notice(f"{cause}: {named(originals)}", remedy)
 
 
 def _read_back(party: Party, own: OwnObject) -> list[Box]:
