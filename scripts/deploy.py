@@ -17,9 +17,9 @@ from geomarket.chain.records import ISSUER_NAME
 from geomarket.chain.rpc import RefusedError, over_http
 from geomarket.chain.signers import ApeSigner
 from geomarket.chain.types import Policy
-from geomarket.chain.units import ether, parse_ether, show_address
+from geomarket.chain.units import ETHER, KNOWN_COINS, Coin, ether, parse_limit, show_address
 from geomarket.errors import GeomarketError, InputError
-from geomarket.market.market_file import MarketFile
+from geomarket.market.market_file import MarketFile, checked_coin
 from geomarket.notices import count
 from geomarket.store.http import parse_url, shown_url
 from geomarket.store.json_files import require_file_place
@@ -29,13 +29,16 @@ _DEFAULT = Policy()
 _AMOUNTS = ("deposit", "bond")
 _SAFE_BLOCKS = 12
 _SAFE_SECONDS = 60
+_FINAL_AT_ONCE = (5042, 5042002)
+"""Arc and its test chain, which never reorganise."""
 
 
 def _policy_options(command: Any) -> Any:
     for name, default in reversed(_DEFAULT._asdict().items()):
         kind: dict[str, Any] = {"type": click.IntRange(0, 2**32 - 1), "metavar": "SECONDS"}
         if name in _AMOUNTS:
-            kind, default = {"metavar": "AMOUNT"}, ether(default)
+            help_ = f"By default {ether(default)} ether, or the like in the chain's coin."
+            kind, default = {"metavar": "AMOUNT", "help": help_}, None
         elif isinstance(default, bool):
             kind = {"is_flag": True}
         elif name.endswith("limit"):
@@ -62,6 +65,10 @@ def _policy_options(command: Any) -> Any:
 @click.option(
     "--trust", metavar="NAME", multiple=True, help="An issuer that searches ask. May be repeated."
 )
+@click.option("--coin", metavar="NAME", help="The chain's coin, unless it is ether or a known one.")
+@click.option(
+    "--coins-per-ether", type=int, help="Roughly. It scales the default deposit, bond and fees."
+)
 @click.option("--publish", is_flag=True, help="Publish the source through Ape's explorer plugin.")
 @_policy_options
 def cli(
@@ -73,12 +80,13 @@ def cli(
     confirmations: int | None,
     trust: tuple[str, ...],
     publish: bool,
+    coin: str | None,
+    coins_per_ether: int | None,
     **chosen: Any,
 ) -> None:
     """Deploy the contracts, and write the market file that parties join with."""
     try:
-        chosen.update({name: parse_ether(chosen[name]) for name in _AMOUNTS})
-        policy = Policy(**chosen)
+        amounts = {name: parse_limit(chosen[name]) for name in _AMOUNTS}
         _require_usable(out, store, trust)
         if provider.http_uri is None:
             raise InputError("this network has no HTTP node: choose another --network")
@@ -87,6 +95,12 @@ def cli(
         rpc = str(parse_url(rpc or shown_url(provider.http_uri)))
         node, signer = Node(over_http(provider.http_uri)), ApeSigner(account)
         chain_id = node.number("eth_chainId")
+        money = _coin_of(chain_id, coin, coins_per_ether)
+        for name, amount in amounts.items():
+            chosen[name] = money.default(getattr(_DEFAULT, name)) if amount is None else amount
+        policy, node.coin = Policy(**chosen), money
+        if confirmations is None and chain_id in _FINAL_AT_ONCE:
+            confirmations = 0
         if confirmations is None:
             confirmations = _safe_confirmations(node, provider.network.required_confirmations)
         # Kept until the market file is written, so that no paid contract is ever left without one.
@@ -106,16 +120,25 @@ def cli(
             store=store if "://" in store else str(Path(store).resolve()),
             confirmations=confirmations,
             trusted_issuers=trust or None,
+            coin=money,
         )
         file.write(out)
         pending.unlink(missing_ok=True)
         click.echo(
             f"Wrote {out}, which names the node {rpc} and {count(confirmations, 'confirmation')}."
         )
+        click.echo(f"Prices are in {money.name}.")
         if publisher:
             publisher.publish(node, file, out)
     except GeomarketError as error:
         raise click.ClickException(str(error)) from None
+
+
+def _coin_of(chain_id: int, name: str | None, per_ether: int | None) -> Coin:
+    known = KNOWN_COINS.get(chain_id, ETHER)
+    if name not in (None, known.name) and per_ether is None and known == ETHER:
+        raise InputError(f"the defaults depend on what a {name} is worth: give --coins-per-ether")
+    return checked_coin(name or known.name, known.per_ether if per_ether is None else per_ether)
 
 
 def _require_usable(out: Path, store: str, trust: tuple[str, ...]) -> None:

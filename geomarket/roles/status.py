@@ -91,6 +91,7 @@ def _listings(
         listing = {
             "id": own.id,
             "name": own.header.name,
+            "file": own.label,
             "lat": lat,
             "lon": lon,
             "price": ether(manifest.objects[own.slot].price),

@@ -136,7 +136,7 @@ class Person:
         page.on("dialog", lambda dialog: (self.faults.append(dialog.message), dialog.dismiss()))
         page.on("console", lambda m: "Security Policy" in m.text and self.faults.append(m.text))
         page.goto(self.ui.address)
-        expect(page.locator("#balance")).to_contain_text("ETH")
+        expect(page.locator("#balance")).to_contain_text(re.compile(r"\d\s[A-Za-z]+"))
 
     def open(self, tab):
         self.page.get_by_role("tab", name=tab).click()

@@ -128,7 +128,7 @@ def hide(context: Context, name: str, near: str, radius: str) -> None:
     inside, withdrawn = on_sale_in(party, zone.box), []
     if inside:
         note(f"On sale with a place here, or an unread one: {count(len(inside), 'object')}.")
-        for line in table(("id", "name"), [(own.id, own.header.name) for own in inside[:_SHOWN]]):
+        for line in table(("id", "name"), [(own.id, own.label) for own in inside[:_SHOWN]]):
             note(f"  {line}")
         note(f"{STILL_MATCHED} To withdraw them:")
         plan = plan_withdrawal(party, [own.id for own in inside])
@@ -192,7 +192,7 @@ def _exposure_lines(found: Exposure) -> Iterator[str]:
     yield f"Buyers hold the exact place and time of {count(len(found.held), 'object')}."
     for own, buyers, is_public in found.held[:_SHOWN]:
         who = "everyone, since a dispute" if is_public else count(buyers, "buyer")
-        yield f"  {own.id}  {own.header.name}: {who}"
+        yield f"  {own.id}  {own.label}: {who}"
     if found.unknown:
         yield f"This home has no record of {count(found.unknown, 'object')} that you once listed."
     if max(len(found.squares), len(found.held)) > _SHOWN:

@@ -37,7 +37,7 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
     yield from _section(
         ("listing", "name", "price", "issuer", "state"),
         [
-            (x["id"], x["name"], x["price"], x["issuer"], _listing_state(x))
+            (x["id"], x["file"], x["price"], x["issuer"], _listing_state(x))
             for x in found["listings"]
         ],
     )

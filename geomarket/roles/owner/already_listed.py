@@ -22,7 +22,6 @@ from geomarket.roles.owner.listing.objects import HashedObject, hash_object
 from geomarket.roles.owner.recovery import content_of, reachable
 from geomarket.roles.owner.sale_terms import SaleTerms
 
-CUT_SUFFIXES = (".csv", ".json", ".geojson", ".gpx")
 _MAX_READ_BACK = 200_000_000
 _HOURS = slice(8, 13)
 """The part of a geo-tag's time that stays the same for about five hours."""
@@ -165,7 +164,7 @@ def _related(objects: list[OwnObject], cuts: list[Cut]) -> Iterator[OwnObject]:
     for own in objects if cuts else ():
         name, tag = own.header.name, own.header.tag.to_bytes()
         is_near = _first_word(name) in names or clues & {tag[PLACE], tag[_HOURS], own.notes.source}
-        if _is_table(own) or (is_near and name.endswith(CUT_SUFFIXES)):
+        if _is_table(own) or (is_near and own.is_cut):
             yield own
 
 

@@ -15,7 +15,7 @@ from geomarket.party.party import Party
 from geomarket.readers.objects.choices import Choices, Cut, Reason
 from geomarket.readers.objects.padding import padded_alike
 from geomarket.readers.objects.stays import Stays
-from geomarket.roles.owner.already_listed import CUT_SUFFIXES, AlreadyListed, Holdings
+from geomarket.roles.owner.already_listed import AlreadyListed, Holdings
 from geomarket.roles.owner.inventory import path_key
 from geomarket.roles.owner.listing.objects import HashedObject, as_clean_copy, hash_object
 from geomarket.roles.owner.privacy.choices import Privacy, privacy_of
@@ -134,9 +134,7 @@ class _Chooser:
             shown = terms.privacy.show_time or ""
             return period_around(min(max(time_ms, FIRST_MS), LAST_MS), shown)
 
-        readings = [
-            o.header.tag for o in self._listed.objects if o.header.name.endswith(CUT_SUFFIXES)
-        ]
+        readings = [o.header.tag for o in self._listed.objects if o.is_cut]
         choices = Choices(
             square_of=square_of,
             is_hidden=self._hides if plan.zones else None,

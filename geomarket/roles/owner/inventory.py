@@ -105,6 +105,22 @@ class OwnObject(NamedTuple):
         return object_id(self.batch.id, self.slot)
 
     @property
+    def is_clean_copy(self) -> bool:
+        return any(self.notes.source) and not self.is_cut
+
+    @property
+    def is_cut(self) -> bool:
+        """Whether it is named as rows and pieces are. So are a few files that are sold whole."""
+        return self.header.name.endswith((".csv", ".json", ".geojson", ".gpx"))
+
+    @property
+    def label(self) -> str:
+        """Its name for its owner. That of a clean copy is its original's, where this home knows."""
+        if self.path and self.is_clean_copy:
+            return Path(os.fsdecode(self.path)).name.encode(errors="replace").decode()
+        return self.header.name
+
+    @property
     def is_on_sale(self) -> bool:
         return self.batch.sells(self.slot)
 

@@ -1,6 +1,5 @@
 """Shows an owner what buyers would get from a planned sale, before anything is spent."""
 
-import os
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
@@ -12,7 +11,6 @@ from geomarket.geo.geo_object import GeoObject
 from geomarket.notices import Notice, change, give, named
 from geomarket.party.party import Party
 from geomarket.readers.objects.choices import Cut, Reason
-from geomarket.roles.owner.already_listed import CUT_SUFFIXES
 from geomarket.roles.owner.inventory import Inventory
 from geomarket.roles.owner.listing.objects import Content, HashedObject
 from geomarket.roles.owner.sale_plan import LIST_AGAIN, SalePlan
@@ -68,9 +66,7 @@ def _file_key(source: Content) -> object:
 def files_behind_copies(party: Party) -> dict[str, str]:
     """The name of each listed clean copy's original, by its id, if this home listed it."""
     return {
-        own.id: Path(os.fsdecode(own.path)).name.encode(errors="replace").decode()
-        for own in Inventory(party).objects()
-        if own.path and any(own.notes.source) and not own.header.name.endswith(CUT_SUFFIXES)
+        own.id: own.label for own in Inventory(party).objects() if own.is_clean_copy and own.path
     }
 
 

@@ -13,7 +13,7 @@ from geomarket.errors import InputError
 from geomarket.notices import named, run
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost, Plan
-from geomarket.roles.owner.already_listed import CUT_SUFFIXES, fingerprints_in, listings_from
+from geomarket.roles.owner.already_listed import fingerprints_in, listings_from
 from geomarket.roles.owner.inventory import Inventory, OwnObject, path_key
 from geomarket.roles.owner.privacy.withdrawn import ban
 from geomarket.roles.owner.recovery import lost_ids, recover
@@ -29,7 +29,7 @@ def plan_withdrawal(
     banned = _with_their_twins(party, ids) if for_good else []
     ids = list(dict.fromkeys(ids + [own.id for own in banned]))
     # Read now, since the issuer lets go of the content once it is off sale.
-    held = fingerprints_in(party, [o for o in banned if o.header.name.endswith(CUT_SUFFIXES)])
+    held = fingerprints_in(party, [o for o in banned if o.is_cut])
     unknown = {id_ for id_, fingerprints in held.items() if not fingerprints}
     unknown |= set(ids) - {own.id for own in banned} if for_good else set()
     warning = None

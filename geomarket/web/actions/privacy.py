@@ -43,4 +43,4 @@ def exposure(party: Party) -> Json:
 
 
 def _on_sale_in(party: Party, area: Box) -> list[Json]:
-    return [{"id": own.id, "name": own.header.name} for own in on_sale_in(party, area)]
+    return [{"id": own.id, "name": own.label} for own in on_sale_in(party, area)]

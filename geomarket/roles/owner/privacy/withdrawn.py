@@ -9,7 +9,6 @@ from collections.abc import Iterable, Mapping, Sequence
 
 from geomarket.party.party import Party
 from geomarket.readers.objects.fingerprints import marks
-from geomarket.roles.owner.already_listed import CUT_SUFFIXES
 from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.listing.objects import HashedObject
 
@@ -17,8 +16,7 @@ _MARK_SIZE = 8
 
 
 def marks_of(each: OwnObject | HashedObject, fingerprints: Sequence[bytes]) -> set[bytes]:
-    is_copy = any(each.notes.source) and not each.header.name.endswith(CUT_SUFFIXES)
-    original = each.notes.source if is_copy else each.header.sha256
+    original = each.notes.source if each.is_clean_copy else each.header.sha256
     return {original[:_MARK_SIZE], *(mark for each in fingerprints for mark in marks(each))}
 
 

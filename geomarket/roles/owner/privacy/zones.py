@@ -9,7 +9,6 @@ from geomarket.errors import FormatError, StoreError, VerificationError
 from geomarket.geo.box import WORLD, Box
 from geomarket.notices import Notice, named, run
 from geomarket.party.party import Party
-from geomarket.roles.owner.already_listed import CUT_SUFFIXES
 from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.listing.objects import as_boxes
 from geomarket.roles.owner.recovery import content_of, reachable, recover
@@ -49,7 +48,7 @@ def originals_notice(party: Party, objects: list[OwnObject] | None = None) -> No
     originals = [
         own.header.name
         for own in (Inventory(party).on_sale() if objects is None else objects)
-        if not any(own.notes.source) and not own.header.name.endswith(CUT_SUFFIXES)
+        if not any(own.notes.source) and not own.is_cut
     ]
     if not originals:
         return None

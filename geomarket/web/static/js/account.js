@@ -1,7 +1,7 @@
 // The party's address and money, and what was done for it unattended.
 
 import { $, changed, el, figures, fill, note, spread } from "./dom.js";
-import { eth, moment, roundedDown, sentence, shortAddress, toEther, toWei } from "./format.js";
+import { coinName, eth, moment, roundedDown, sentence, shortAddress, toEther, toWei } from "./format.js";
 import { showError, showNotice } from "./messages.js";
 import { onState } from "./server.js";
 import { quoteAndConfirm } from "./spending.js";
@@ -54,7 +54,7 @@ function draw({ address, balance, channels, activity, paid, limits }) {
     balance === "0" &&
       note(
         "warning",
-        "This account is empty. Send ether to the address above before you search or sell.",
+        `This account is empty. Send ${coinName()} to the address above before you search or sell.`,
       ),
     figures([
       ["Balance", shown],

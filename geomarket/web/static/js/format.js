@@ -24,7 +24,14 @@ export function roundedDown(ether, digits) {
   return toEther(wei - (wei % stepOf(wei, digits)));
 }
 
-export const eth = (ether) => `${ether}\u00a0ETH`;
+let coin = "ether";
+
+export const coinName = () => coin;
+export function setCoin(name) {
+  coin = name;
+}
+
+export const eth = (amount) => `${amount}\u00a0${coin === "ether" ? "ETH" : coin}`;
 export const count = (number, noun) =>
   `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 export const shortAddress = (address) => `${address.slice(0, 6)}…${address.slice(-4)}`;

@@ -3,7 +3,7 @@ import { startIssuers } from "./buy/issuers.js";
 import { startPurchases } from "./buy/purchases.js";
 import { startSearch } from "./buy/search.js";
 import { $, changed, fill, note } from "./dom.js";
-import { sentence } from "./format.js";
+import { sentence, setCoin } from "./format.js";
 import { startFinder } from "./map/finder.js";
 import { cancelGesture } from "./map/gestures.js";
 import { offerBaseMap } from "./map/map.js";
@@ -38,6 +38,8 @@ function showTroubles(troubles) {
 
 const settings = await get("settings").catch((error) => showTroubles([error.message]));
 if (settings) {
+  setCoin(settings.coin);
+  for (const place of document.querySelectorAll(".coin")) place.textContent = settings.coin;
   $("#dev").hidden = !settings.dev;
   offerBaseMap(settings.tile_server);
   for (const start of PARTS) start(settings);

@@ -2,7 +2,7 @@
 
 import { cardOf, nameOf } from "../cards.js";
 import { $, badge, changed, el, fill, link, note } from "../dom.js";
-import { count, moment, period, sentence, shortAddress, toWei } from "../format.js";
+import { coinName, count, moment, period, sentence, shortAddress, toWei } from "../format.js";
 import { drawBasket, paysAgain, picked, startBasket } from "./basket.js";
 import { applyFilters, clearFilters, isFiltering, startFilters } from "./filters.js";
 
@@ -87,7 +87,7 @@ function entry(result) {
   const tick = el("input", {
     type: "checkbox",
     value: result.id,
-    "aria-label": `Pick ${nameOf(result)}, for ${result.price} ether`,
+    "aria-label": `Pick ${nameOf(result)}, for ${result.price} ${coinName()}`,
     "data-key": result.id,
     disabled: Boolean(obstacle(result)),
     onchange: () => pick([result], tick.checked),

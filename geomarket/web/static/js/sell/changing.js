@@ -2,7 +2,7 @@
 
 import { confirm } from "../dialogs.js";
 import { el, foreign, note } from "../dom.js";
-import { count, eth, sentence } from "../format.js";
+import { coinName, count, eth, sentence } from "../format.js";
 import { showError, showNotice } from "../messages.js";
 import { quoteAndConfirm } from "../spending.js";
 import { fileOf } from "./names.js";
@@ -62,7 +62,7 @@ export async function reprice(listings) {
   const form = await confirm({
     title: `Reprice ${count(listings.length, "object")}`,
     action: "Review price",
-    body: [names(listings), el("label", "New price each, in ether", el("input", field))],
+    body: [names(listings), el("label", `New price each, in ${coinName()}`, el("input", field))],
   });
   if (!form) return;
   const asked = { ids: idsOf(listings), price: form.elements.price.value.trim() };
