@@ -1,6 +1,7 @@
 import gc
 import os
 import shutil
+import sys
 import tempfile
 from collections import defaultdict
 from pathlib import Path
@@ -26,7 +27,14 @@ RAM_DISK, ROOM_NEEDED = Path("/dev/shm"), 4 * 10**9
 
 
 def pytest_configure(config):
-    """Half of a trade's time is spent waiting for the disk, so the tests' files stay in memory."""
+    # Without bytecode, every worker and every command would compile all that it imports.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    sys.dont_write_bytecode = False
+    keep_files_in_memory(config)
+
+
+def keep_files_in_memory(config):
+    """Half of a trade's time is otherwise spent waiting for the disk."""
     if "TMPDIR" in os.environ or not os.access(RAM_DISK, os.W_OK):
         return
     if shutil.disk_usage(RAM_DISK).free < ROOM_NEEDED or os.statvfs(RAM_DISK).f_flag & os.ST_NOEXEC:
