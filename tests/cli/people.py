@@ -15,6 +15,8 @@ from pathlib import Path
 from queue import SimpleQueue
 from typing import NamedTuple
 
+from eth_account import Account
+
 from geomarket.chain.units import parse_address
 from geomarket.local.chains import Anvil
 from geomarket.local.processes import find_program
@@ -214,6 +216,14 @@ class Person:
         self.name = self("init", "--market", market_path, *options)["address"]
         self.address = parse_address(self.name)
         return self
+
+    def weaken_keystore(self):
+        """Unlocking a key takes most of a second, which only a test of that should spend."""
+        path, passphrase = self.home / "home.json", self.env["GEOMARKET_PASSPHRASE"]
+        stored = json.loads(path.read_text())
+        key = Account.decrypt(stored["keystore"], passphrase)
+        stored["keystore"] = Account.encrypt(key, passphrase, iterations=2)
+        path.write_text(json.dumps(stored))
 
     def file(self, name="note.bin", size=1000):
         (self.folder / name).write_bytes(os.urandom(size))

@@ -151,7 +151,7 @@ def test_wheel__holds_the_market_and_no_test_contract(packed):
     names = {entry.get("name") for abi in compiled.values() for entry in abi}
     for_tests = declared_in(ROOT.glob("contracts/test/*.sol")) - declared_in(shipped_sources())
 
-    assert "makeOffer" in names and {"behave", "isPoint"} <= for_tests
+    assert "makeOffer" in names and {"behave", "Reentered"} <= for_tests
     assert names & for_tests == set()
     assert keccak(b"register()")[:4] in code
     assert keccak(b"behave(uint8,address,address)")[:4] not in code

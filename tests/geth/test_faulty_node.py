@@ -79,6 +79,7 @@ def test_trades__node_lags_fails_and_reorganises__nothing_is_lost_missed_or_paid
         ]
         for person in people:
             chain.fund(person.address)
+            person.weaken_keystore()
         chain.node.request("anvil_mine", 8)
         undone = stack.enter_context(reorganising(chain, seed))
 

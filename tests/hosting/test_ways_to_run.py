@@ -16,6 +16,7 @@ def test_trade__nobody_has_a_kubo__works_through_the_issuers(town):
     for person in people:
         (person.folder / "market.json").write_text(json.dumps(real))
         town.chain.fund(person.join("market.json").address)
+        person.weaken_keystore()
     owner, buyer = people
     files = [owner.file(name, 1_200_000) for name in ("curator", "authority")]
     ids = [owner.sell(file, place, "--issuer", file.name) for file in files]
