@@ -5,13 +5,14 @@ VENV := $(CURDIR)/.venv
 export PATH := $(VENV)/bin:$(PATH)
 
 # Four workers keep two cores busy, since tests also wait for blocks and for other processes.
-# Ape's plugin costs seconds in each worker and time in each test, so only the contracts' tests load it.
+# Ape's plugin slows every worker and every test, so only the contracts' tests load it.
 TEST := pytest -p no:ape_test -n 4 --dist loadfile --no-loadscope-reorder -rfEs
-APE_TEST := ape test tests/contracts -rfEs
+MARK := not slow
 
 need = @command -v $(1) >/dev/null || { echo "$(1) is missing. $(2)" >&2; exit 1; }
 
-.PHONY: demo test test-contracts test-package test-slow test-hosting test-geth prove lint setup contracts references pins
+.PHONY: test test-contracts test-package test-slow test-hosting test-geth
+.PHONY: demo prove lint setup contracts references pins
 
 demo: .venv/tools-linked
 	@ape run scripts/demo_marketplace.py
@@ -19,17 +20,17 @@ demo: .venv/tools-linked
 test: setup
 	@$(MAKE) --no-print-directory --keep-going -j 2 test-contracts test-package
 
+# The contracts are compiled first, or all tests that run Ape would compile them at once.
+test-slow: setup
+	python -m tools.export_contracts --check
+	@$(MAKE) --no-print-directory --keep-going -j 2 test-contracts test-package MARK=slow
+
 test-contracts: setup
 	python -m tools.export_contracts --check
-	$(APE_TEST) -m "not slow"
+	ape test tests/contracts -q -rfEs -m "$(MARK)"
 
 test-package: setup
-	$(TEST) --ignore tests/contracts -m "not slow"
-
-# Ape's tests come first and compile the contracts, or all workers would compile them at once.
-test-slow: setup
-	$(APE_TEST) -m slow
-	$(TEST) --ignore tests/contracts -m slow
+	$(TEST) --ignore tests/contracts -m "$(MARK)"
 
 test-hosting: setup
 	$(TEST) tests/hosting
