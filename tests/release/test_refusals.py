@@ -13,6 +13,8 @@ from tests.cli.people import TOKEN_FEE, Person, Town, searching, selling
 
 from .relays import FrontDoor, LaggingNode
 
+pytestmark = pytest.mark.slow
+
 NOW = "today"
 PAIRS = [(NOW, "0.2"), ("0.2", NOW), ("0.1", NOW)]
 

@@ -196,6 +196,7 @@ def output_of_0_2(town):
     return said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("story", "versions"), [(output_of_0_1, ["0.1", "0.2"]), (output_of_0_2, ["0.2"])]
 )

@@ -28,6 +28,8 @@ from geomarket.roles.owner.sale_terms import SaleTerms
 from tests.cli.people import wait_for
 from tests.web.people import list_objects, new_home, party_in, photo, quick_ui_of
 
+pytestmark = pytest.mark.slow
+
 DAY_MS = 86_400_000
 MARCH_3_MS = 1_740_960_000_000
 

@@ -12,6 +12,8 @@ from geomarket.geo.tag import GeoTag
 from geomarket.roles.owner.privacy.choices import privacy_of
 from tests.web.people import market_with_an_authority, new_home, party_in, photo, quick_ui_of
 
+pytestmark = pytest.mark.slow
+
 HOME = (45.0, 7.0)
 
 
