@@ -3,6 +3,7 @@
 import logging
 import os
 import time
+from decimal import Decimal
 from pathlib import Path
 
 from geomarket.chain.units import show_address
@@ -10,6 +11,8 @@ from geomarket.errors import InputError
 from geomarket.notices import give
 from geomarket.party.activity import Activity
 from geomarket.party.home import Home, Passphrase
+from geomarket.party.sends import mark_reported
+from geomarket.roles.wallet import plan_send
 from geomarket.services.client import HttpTransport
 
 AnyPath = str | os.PathLike[str]
@@ -40,6 +43,33 @@ class Role:
     def address(self) -> str:
         """The party's Ethereum address."""
         return show_address(self._party.address)
+
+    def send(
+        self,
+        address: str,
+        amount: str | Decimal | None = None,
+        *,
+        all: bool = False,
+        keep_nothing: bool = False,
+        again: bool = False,
+    ) -> str:
+        """Sends `amount`, or `all` that can be spared, to a wallet. Returns the transaction's hash.
+
+        The gas for open offers and disputes stays, unless you `keep_nothing`. The same call
+        sends nothing more if the first was interrupted, nor for ten minutes without `again`.
+        """
+        plan = plan_send(
+            self._party, address, amount, all=all, keep_nothing=keep_nothing, again=again
+        )
+        for line in plan.lines():
+            LOG.info("%s", line)
+        for warning in plan.warnings:
+            LOG.warning("%s", warning)
+        outcome = plan.carry_out()
+        level = logging.WARNING if outcome.is_earlier else logging.INFO
+        LOG.log(level, "%s", outcome.notice(self._party.market.coin))
+        mark_reported(self._party, outcome.send)
+        return "0x" + outcome.send.transaction.hex()
 
 
 def log_activity(activity: Activity) -> None:

@@ -65,6 +65,8 @@ class Call(NamedTuple):
     """How many payments it makes. A payee's code can use more gas than in the simulation."""
     not_after: int | None = None
     """A time after which it is not sent again, but replaced by an empty transaction."""
+    on_signed: Callable[[bytes, int], None] | None = None
+    """Is given the hash and the nonce of each signed version, before that can be sent."""
 
     def until(self, time: int) -> "Call":
         return self._replace(not_after=time)

@@ -92,6 +92,8 @@ class Sender:
             fields["to"] = show_address(call.to)
         raw = self._signer.sign_transaction(fields)
         signed = Signed(nonce, raw, bid, int(time.time()), call.not_after)
+        if call.on_signed:
+            call.on_signed(signed.hash, nonce)
         self._outbox.add(signed)
         return signed
 

@@ -18,6 +18,9 @@ _TABLES = {
     "signed_fees": "issuer BLOB, round INTEGER, total TEXT, PRIMARY KEY (issuer, round)",
     "manifests": "batch BLOB PRIMARY KEY, data BLOB",
     "settings": "name TEXT PRIMARY KEY, value TEXT",
+    # A row for each signed version of a transfer to a wallet. `block` is null until it is mined.
+    "sends": "hash BLOB PRIMARY KEY, nonce INTEGER, recipient BLOB, amount TEXT, is_all INTEGER, "
+    "time INTEGER, block INTEGER, reported INTEGER",
     # Owner. A batch has its row once all of its objects are known, and it holds an UploadStatus.
     "batches": "id BLOB PRIMARY KEY, done INTEGER, approval BLOB, hosted INTEGER, kept BLOB, "
     "checked INTEGER, reasons TEXT, told TEXT",

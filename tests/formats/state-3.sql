@@ -2,6 +2,7 @@ CREATE TABLE approvals (id BLOB PRIMARY KEY, issuer BLOB, value TEXT, fee TEXT, 
 CREATE TABLE signed_fees (issuer BLOB, round INTEGER, total TEXT, PRIMARY KEY (issuer, round));
 CREATE TABLE manifests (batch BLOB PRIMARY KEY, data BLOB);
 CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT);
+CREATE TABLE sends (hash BLOB PRIMARY KEY, nonce INTEGER, recipient BLOB, amount TEXT, is_all INTEGER, time INTEGER, block INTEGER, reported INTEGER);
 CREATE TABLE batches (id BLOB PRIMARY KEY, done INTEGER, approval BLOB, hosted INTEGER, kept BLOB, checked INTEGER, reasons TEXT, told TEXT);
 CREATE TABLE objects (batch BLOB, slot INTEGER, name TEXT, tag BLOB, sha256 BLOB, notes BLOB, path BLOB, PRIMARY KEY (batch, slot));
 CREATE TABLE fingerprints (batch BLOB, slot INTEGER, data BLOB, PRIMARY KEY (batch, slot));

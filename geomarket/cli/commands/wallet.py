@@ -1,0 +1,38 @@
+"""send."""
+
+import click
+
+from geomarket.cli.context import Context, with_context
+from geomarket.cli.output import note
+from geomarket.cli.wording import word
+from geomarket.errors import InputError
+
+
+@click.command()
+@click.argument("address")
+@click.option("--amount", metavar="N", help="How much to send. Gas comes on top.")
+@click.option("--all", "everything", is_flag=True, help="Send all that can be spared.")
+@click.option("--keep-nothing", is_flag=True, help="Keep no gas for open offers and disputes.")
+@click.option("--again", is_flag=True, help="Repeat a send of the last ten minutes.")
+@with_context
+def send(
+    context: Context,
+    address: str,
+    amount: str | None,
+    everything: bool,
+    keep_nothing: bool,
+    again: bool,
+) -> None:
+    """Send money to your wallet at ADDRESS. If it is interrupted, run it again."""
+    from geomarket.party.sends import mark_reported
+    from geomarket.roles.wallet import plan_send
+
+    party = context.party()
+    plan = plan_send(party, address, amount, all=everything, keep_nothing=keep_nothing, again=again)
+    for line in [*plan.lines(), *(f"warning: {warning}" for warning in plan.warnings)]:
+        note(line)
+    if not (plan.earlier or context.yes or context.ask("Go ahead?")):
+        raise InputError("nothing was sent: answer y, or give --yes")
+    outcome = plan.carry_out()
+    context.show(outcome.to_json() | plan.to_json(), [word(outcome.notice(context.coin)) + "."])
+    mark_reported(party, outcome.send)

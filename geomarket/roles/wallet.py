@@ -1,0 +1,253 @@
+"""Sends a party's money to a wallet: once, and without what its open business still needs."""
+
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from geomarket.chain import gas
+from geomarket.chain.gas import Gas
+from geomarket.chain.node import Call, FundsError, RevertError
+from geomarket.chain.rpc import RefusedError
+from geomarket.chain.types import Stage
+from geomarket.chain.units import Coin, ether, parse_address, parse_ether, show_address, show_time
+from geomarket.errors import InputError
+from geomarket.notices import Notice, change, count, give
+from geomarket.party.funds import open_channels
+from geomarket.party.party import Party
+from geomarket.party.plan import Cost
+from geomarket.party.sends import Send, recorded_transfer, sends_of
+from geomarket.roles.issuer.fee_collector import FeeCollector
+from geomarket.roles.owner.offers import unanswered
+
+_SAME_SEND_WITHIN_S = 600
+_FIRST_WALLET = 2**32
+"""Below it are the zero address, the chain's built-in functions and addresses like 0x…dEaD."""
+
+
+class Reserve(NamedTuple):
+    """Money for the gas of one kind of open business."""
+
+    amount: int
+    purpose: str
+
+
+class Outcome(NamedTuple):
+    """The transfer that answers a request."""
+
+    send: Send
+    is_earlier: bool
+    """Whether it had already been made, so that nothing was sent now."""
+
+    def notice(self, coin: Coin) -> Notice:
+        send = self.send
+        what = f"{coin.exact(send.amount)} to {show_address(send.to)}"
+        where = f"in transaction 0x{send.transaction.hex()}"
+        if not self.is_earlier:
+            return Notice(f"Sent {what}, {where}")
+        return Notice(
+            f"Nothing more was sent. You already sent {what} at {show_time(send.time)}, {where}",
+            give("again", purpose="to send a second time"),
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "to": show_address(self.send.to),
+            "amount": ether(self.send.amount),
+            "transaction": "0x" + self.send.transaction.hex(),
+            "already_sent": self.is_earlier,
+        }
+
+
+class _Request(NamedTuple):
+    """What the user asked for. With no amount, it is all that can be sent."""
+
+    to: bytes
+    amount: int | None
+    keep_nothing: bool
+
+    def is_answered_by(self, send: Send) -> bool:
+        return send.to == self.to and self.amount == (None if send.is_all else send.amount)
+
+
+@dataclass
+class SendPlan:
+    """A transfer to show, and to make once the user agrees."""
+
+    _party: Party
+    _request: _Request
+    _known: list[Send]
+    """The sends that had been made before this plan."""
+    cost: Cost
+    """Its price is the amount."""
+    kept: list[Reserve]
+    warnings: list[str]
+    earlier: Send | None = None
+    """The send that this one would repeat."""
+
+    def lines(self) -> list[str]:
+        """What to tell the user before asking."""
+        if self.earlier:
+            return []
+        coin, to = self._party.market.coin, show_address(self._request.to)
+        return [
+            f"Send {coin.exact(self.cost.price)} to {to}. This cannot be undone.",
+            f"Gas costs about {coin.about(self.cost.gas)} more.",
+            *(f"{coin.about(amount)} stays here, {purpose}." for amount, purpose in self.kept),
+        ]
+
+    def to_json(self) -> dict[str, Any]:
+        kept = [{"amount": ether(amount), "for": purpose} for amount, purpose in self.kept]
+        return {"kept": kept, "warnings": self.warnings}
+
+    def carry_out(self) -> Outcome:
+        """Call `mark_reported` once the user has the outcome. Until then no rerun sends again."""
+        party, request = self._party, self._request
+        if self.earlier:
+            return Outcome(self.earlier, is_earlier=True)
+        with party.locked_to_spend():
+            if made := self._made_since():
+                return Outcome(made, is_earlier=True)
+            # An offer may have come in, or gas have risen, while the user was deciding.
+            cost, self.kept = _measure(party, request)
+            amount = min(self.cost.price, cost.price)
+            call = recorded_transfer(party, request.to, amount, is_all=request.amount is None)
+            party.send(call, party.gate.approve(self.cost))
+            if made := self._made_since():
+                return Outcome(made, is_earlier=False)
+        raise InputError("the chain has undone the transfer: try again")
+
+    def _made_since(self) -> Send | None:
+        new = sends_of(self._party)[len(self._known) :]
+        return next(filter(self._request.is_answered_by, new), None)
+
+
+def plan_send(
+    party: Party,
+    address: str,
+    amount: str | Decimal | None = None,
+    *,
+    all: bool = False,
+    keep_nothing: bool = False,
+    again: bool = False,
+) -> SendPlan:
+    """Plans a transfer, from its options as a user types them."""
+    if all == (amount not in (None, "")):
+        remedy = replace(give("amount"), otherwise=give("all"))
+        raise InputError("say how much to send, in one way only", remedy)
+    wei = None if all else parse_ether(str(amount))
+    if wei == 0:
+        raise InputError("an amount of 0 sends nothing", change("amount"))
+    address = address.strip()
+    request = _Request(_recipient(party, address), wei, keep_nothing)
+    with party.locked_to_spend():
+        known = sends_of(party)
+        for send in filter(request.is_answered_by, reversed(known)):
+            is_recent = party.market.now < send.time + _SAME_SEND_WITHIN_S
+            if not send.is_reported or (is_recent and not again):
+                return SendPlan(party, request, known, Cost(), [], [], earlier=send)
+        cost, kept = _measure(party, request)
+        return SendPlan(party, request, known, cost, kept, _warnings(party, request, address, cost))
+
+
+def _recipient(party: Party, address: str) -> bytes:
+    to, market = parse_address(address), party.market
+    if to == party.address:
+        why = "is this very account"
+    elif to in (market.contract.address, market.fees.address):
+        why = "is one of the market's contracts, which would not credit you"
+    elif int.from_bytes(to) < _FIRST_WALLET:
+        why = "is nobody's, and money sent there is lost"
+    else:
+        return to
+    raise InputError(f"{show_address(to)} {why}: copy the address from your wallet")
+
+
+def _measure(party: Party, request: _Request) -> tuple[Cost, list[Reserve]]:
+    """What the transfer costs now, and what it leaves behind. Raises if it cannot be made."""
+    market, coin = party.market, party.market.coin
+    balance = market.node.balance(party.address)
+    kept = [] if request.keep_nothing else _reserves(party)
+    reserved = sum(reserve.amount for reserve in kept)
+    work = _transfer_gas(party, request.to, min(request.amount or balance, balance))
+    spare = balance - market.balance_for(work)
+    amount = spare - reserved if request.amount is None else request.amount
+    if 0 < amount <= spare - reserved:
+        return Cost(price=amount) + Cost.of_gas(market, work), kept
+    if spare <= 0 or amount > spare:
+        most = f"at most {ether(spare - reserved)} can be sent" if spare > reserved else None
+        raise FundsError(
+            f"the account has {coin.exact(balance)}, and after gas "
+            + (most or "nothing can be sent")
+        )
+    needs = ", and ".join(f"{coin.about(each.amount)} {each.purpose}" for each in kept)
+    most = f"at most {coin.exact(spare - reserved)}" if spare > reserved else "nothing"
+    raise FundsError(
+        f"{most} can be sent, since the account must keep {needs}",
+        give("keep_nothing", purpose="to send it all the same"),
+    )
+
+
+def _transfer_gas(party: Party, to: bytes, amount: int) -> Gas:
+    """A wallet that is a contract runs its own code, which takes more gas and may refuse."""
+    market, plain = party.market, Gas(transactions=1)
+    try:
+        needed = market.node.estimate(party.address, Call(to, value=amount))
+    except (RefusedError, RevertError):
+        if not market.node.has_code(to):
+            return plain
+        raise InputError(
+            f"{show_address(to)} is a contract that does not accept this payment: "
+            "copy the address from your wallet"
+        ) from None
+    return plain + Gas(work=max(0, needed - market.prices.units(plain)))
+
+
+def _reserves(party: Party) -> list[Reserve]:
+    market, me = party.market, party.address
+    ledger = market.ledger
+    made = [record for record in ledger.offers_by(me) if record.stage != Stage.CLOSED]
+    disputes = [
+        gas.dispute(
+            max(market.batch(lot.batch).commitment.scheme for lot in record.offer.lots),
+            len(record.offer.lots),
+            len(record.offer.objects),
+        )
+        for record in made
+    ]
+    worst_dispute = max(disputes, key=market.prices.units, default=gas.NOTHING)
+    waiting = [record.offer for record in unanswered(party)]
+    deliveries = sum((gas.sale(len(o.lots), len(o.objects)) for o in waiting), gas.NOTHING)
+    delivered = sum(record.disputable for record in ledger.offers_to(me))
+    deposits = sum(batch.bonded for batch in ledger.batches_of(me))
+    owed = sum(fees > market.gas_cost(gas.SMALL_CALL) for fees in FeeCollector(party).owed())
+    closing = sum(bool(channel.notice_ends) for channel in open_channels(party).values())
+    claims = sum(record.stage == Stage.CLAIMED for record in ledger.claims_before(me))
+    needs = [
+        (
+            worst_dispute + len(made) * gas.SMALL_CALL,
+            f"to dispute, take back or settle {count(len(made), 'offer')} that you made",
+        ),
+        (deliveries, f"to deliver for {count(len(waiting), 'offer')}"),
+        (delivered * gas.SMALL_CALL, f"to collect {count(delivered, 'payment')}"),
+        (bool(deposits) * gas.SMALL_CALL, f"to take back {count(deposits, 'deposit')}"),
+        (owed * gas.SMALL_CALL, f"to cash the fees of {count(owed, 'payer')}"),
+        (closing * gas.SMALL_CALL, f"to take back prepaid fees from {count(closing, 'issuer')}"),
+        (claims * gas.RULE, f"to rule on {count(claims, 'claim')}"),
+    ]
+    return [Reserve(market.balance_for(work), purpose) for work, purpose in needs if work]
+
+
+def _warnings(party: Party, request: _Request, address: str, cost: Cost) -> list[str]:
+    market, found = party.market, []
+    if address != show_address(request.to):
+        found.append("the address has no checksum, so a typing error in it would go unnoticed")
+    if market.node.has_code(request.to):
+        found.append("the address is a contract: make sure that you can spend from it here")
+    left = market.node.balance(party.address) - cost.price - cost.gas
+    if request.keep_nothing and left < sum(each.amount for each in _reserves(party)):
+        purposes = ", or ".join(each.purpose for each in _reserves(party))
+        found.append(f"too little will be left {purposes}")
+    is_selling = any(batch.on_sale for batch in market.ledger.batches_of(party.address))
+    if is_selling and (request.amount is None or left < market.balance_for(gas.sale(1, 1))):
+        found.append("you have objects on sale, and no gas is kept for offers still to come")
+    return found
