@@ -18,7 +18,6 @@ from geomarket.chain.sending import (
     UnderpricedError,
     UsedNonce,
     polls,
-    require_balance,
 )
 from geomarket.chain.signers import Signer
 from geomarket.errors import ChainError
@@ -89,9 +88,6 @@ class Account:
         finally:
             self._sending.release()
         return results
-
-    def require_funds(self, amount: int) -> None:
-        require_balance(amount, self._node.balance(self.address), self.address, self._node.coin)
 
     def wait_until_quiet(self, progress: Progress = silent) -> Confirmed | None:
         """Waits until all that this account has sent, in any run, has its confirmations.

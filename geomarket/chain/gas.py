@@ -48,7 +48,7 @@ COMPLAIN = Gas(transactions=1, work=20_000, data=400, slots=1)
 
 _OFFER = Gas(transactions=1, work=25_000, data=600, slots=1)
 _DELIVERY = Gas(transactions=1, work=20_000, data=400)
-_SETTLEMENT = Gas(transactions=1, work=35_000, data=400, payouts=1)
+_CLOSING = Gas(work=35_000, data=400, payouts=1)
 _DISPUTE = Gas(transactions=1, work=90_000, data=1_200, payouts=1)
 _RSA_OPENING = Gas(work=50_000, data=1_000, powers=2)
 _LOT_READ = Gas(work=4_000, data=64)
@@ -59,12 +59,25 @@ _MOST_OBJECTS = 50
 
 def offer(lots: int) -> Gas:
     """What a buyer spends to make one offer, and to accept its delivery."""
-    return _OFFER + _SETTLEMENT + lots * (_LOT_READ + _LOT_WRITTEN)
+    return offering(lots) + settlement(1, lots)
 
 
 def sale(lots: int, objects: int) -> Gas:
     """What an owner spends to deliver one offer, and to settle it if the buyer does not."""
-    return _DELIVERY + _SETTLEMENT + 2 * lots * _LOT_WRITTEN + objects * _KEY
+    return delivery(lots, objects) + settlement(1, lots)
+
+
+def offering(lots: int) -> Gas:
+    return _OFFER + lots * _LOT_READ
+
+
+def delivery(lots: int, objects: int) -> Gas:
+    return _DELIVERY + lots * _LOT_WRITTEN + objects * _KEY
+
+
+def settlement(offers: int, lots: int) -> Gas:
+    """One transaction that ends some offers, which have `lots` lots in all."""
+    return Gas(transactions=1) + offers * _CLOSING + lots * _LOT_WRITTEN
 
 
 def dispute(commitment_scheme: int, lots: int, objects: int = _MOST_OBJECTS) -> Gas:

@@ -8,12 +8,12 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 from geomarket.chain.abi import EVERYTHING
 from geomarket.chain.gas import Gas
 from geomarket.chain.rpc import RefusedError, Rpc
-from geomarket.chain.units import ETHER
+from geomarket.chain.units import ETHER, Coin, ether, rounded_down, show_address
 from geomarket.errors import ChainError
 from geomarket.store.database import assert_no_transaction
 
@@ -40,6 +40,17 @@ class BehindError(RefusedError):
 
 class FundsError(ChainError):
     """The account cannot afford something."""
+
+    needed = 0
+
+    @classmethod
+    def lacking(cls, needed: int, balance: int, address: bytes, coin: Coin) -> Self:
+        error = cls(
+            f"this needs about {coin.about(needed)} and the account has "
+            f"{ether(rounded_down(balance))}: send more to {show_address(address)}"
+        )
+        error.needed = needed
+        return error
 
 
 class RevertError(ChainError):

@@ -18,7 +18,7 @@ PAYOUT_RESERVE = 200_000
 
 _FEE_HEADROOM = 2
 """A transaction offers this many times the node's price, so as to outlast a rising base fee."""
-_MAX_RISE = 3
+MAX_RISE = 3
 """A transaction pays at most this many times the gas price that the user approved."""
 _ENVELOPE_BYTES = 120
 _MEASURE_EVERY_S = 3_600
@@ -147,7 +147,7 @@ class PriceBound(NamedTuple):
 
     def quote(self, node: Node) -> GasQuote:
         price, head = node.number("eth_gasPrice"), node.head()
-        if self.shown is not None and price > _MAX_RISE * self.shown:
+        if self.shown is not None and price > MAX_RISE * self.shown:
             raise GasPriceError(
                 f"gas has gone from {self.shown / GWEI:.3g} to {price // 10**6 / 1000:g} gwei "
                 "since the cost was shown: try again to see the new cost"
@@ -171,7 +171,7 @@ class PriceBound(NamedTuple):
     def _capped(self, bid: Bid) -> Bid:
         max_fee = bid.max_fee
         if self.shown is not None:
-            max_fee = min(max_fee, _MAX_RISE * self.shown)
+            max_fee = min(max_fee, MAX_RISE * self.shown)
         return Bid(max_fee, min(bid.tip, max_fee, self.max_tip))
 
 

@@ -13,7 +13,7 @@ from geomarket.chain.outbox import Outbox, Signed
 from geomarket.chain.prices import PAYOUT_RESERVE, Bid, GasPrices, GasQuote, PriceBound, with_margin
 from geomarket.chain.rpc import RefusedError, UnavailableError
 from geomarket.chain.signers import Signer
-from geomarket.chain.units import Coin, ether, show_address
+from geomarket.chain.units import show_address
 from geomarket.errors import ChainError, GeomarketError
 from geomarket.progress import Progress
 
@@ -259,7 +259,9 @@ class Dispatch:
         return Bid(max_fee, min(bid.tip, max_fee))
 
     def _require_funds(self, amount: int) -> None:
-        require_balance(amount, self._free_balance, self._sender.address, self._node.coin)
+        if amount > self._free_balance:
+            address, coin = self._sender.address, self._node.coin
+            raise FundsError.lacking(amount, self._free_balance, address, coin)
 
     def _wait_until_mined(self, handled: int, total: int) -> None:
         if not self._pending:
@@ -317,11 +319,3 @@ def polls(node: Node, seconds: float = math.inf) -> Iterator[None]:
         yield
         time.sleep(pause)
         pause = min(3 * pause, longest)
-
-
-def require_balance(amount: int, balance: int, address: bytes, coin: Coin) -> None:
-    if amount > balance:
-        raise FundsError(
-            f"this needs about {coin.exact(amount)} and the account has {ether(balance)}: "
-            f"send more to {show_address(address)}"
-        )

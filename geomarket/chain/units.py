@@ -60,8 +60,16 @@ def ether(wei: int) -> str:
 
 def roughly(wei: int) -> str:
     """An estimate in whole coins, rounded up to two digits."""
-    step: int = 10 ** max(0, len(str(wei)) - 2)
-    return ether(-(-wei // step) * step)
+    return ether(rounded_up(wei))
+
+
+def rounded_up(wei: int) -> int:
+    return -rounded_down(-wei)
+
+
+def rounded_down(wei: int) -> int:
+    step: int = 10 ** max(0, len(str(abs(wei))) - 2)
+    return wei // step * step
 
 
 def show_address(address: bytes) -> str:

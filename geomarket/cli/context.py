@@ -115,6 +115,10 @@ class Context:
         for amount, label in parts:
             if amount != "0":
                 note(f"  {amount:<14} {label}")
+        if cost.needed:
+            spare = "dearer gas and for a dispute" if cost.reserve else "dearer gas"
+            enough = self.coin.exact(cost.needed)
+            note(f"A balance of {enough} is enough for all of it, with room for {spare}.")
         return self.yes or self.ask("Go ahead?")
 
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from geomarket.chain.account import Account
-from geomarket.chain.node import Call, Mined
+from geomarket.chain.node import Call, FundsError, Mined
 from geomarket.chain.outbox import Outbox
 from geomarket.chain.prices import GWEI, PriceBound
 from geomarket.chain.records import BatchRecord, IssuerRecord
@@ -19,7 +19,7 @@ from geomarket.market.market import Market
 from geomarket.party.fetcher import PATIENT_S, Fetcher
 from geomarket.party.gate import Approval, Gate
 from geomarket.party.issuer_links import Transport
-from geomarket.party.plan import SHOWN_GAS_PRICE
+from geomarket.party.plan import SHOWN_COST, Cost
 from geomarket.party.settings import Settings
 from geomarket.party.state import open_state
 from geomarket.progress import Progress, silent
@@ -108,6 +108,17 @@ class Party:
         path = self.folder and self.folder / f"fees-{issuer.hex()}.lock"
         return self._fee_locks.setdefault(issuer, Mutex(path))
 
+    def require_funds(self, cost: Cost) -> None:
+        """Refuses a job that the account cannot see through."""
+        if self.market.node.balance(self.address) < cost.least:
+            raise self._lacking(cost.needed)
+
+    def _lacking(self, needed: int) -> FundsError:
+        """Names the figure that was shown for the whole job, and not that of one step."""
+        market, needed = self.market, max(needed, (SHOWN_COST.get() or Cost()).needed)
+        balance = market.node.balance(self.address)
+        return FundsError.lacking(needed, balance, self.address, market.coin)
+
     def send(self, call: Call, approval: Approval | None = None) -> Mined:
         return self.send_all([call], approval)[0].require()
 
@@ -162,12 +173,14 @@ class Party:
         if not calls:
             return []
         approved = [price for price in map(self.gate.gas_price, approvals) if price is not None]
-        shown_price = min(approved, default=SHOWN_GAS_PRICE.get())
+        shown_price = min(approved, default=(SHOWN_COST.get() or Cost()).gas_price)
         with self.lock.held():
             results = self.account.send_all(calls, before_signing, shown_price, self.progress)
         for sent in results:
             if sent.mined is not None:
                 self.on_mined(sent.call, sent.mined)
+            elif isinstance(sent.error, FundsError):
+                sent.error = self._lacking(sent.error.needed)
         return results
 
     def fetcher(

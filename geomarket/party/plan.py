@@ -1,18 +1,20 @@
 """What a job would cost, worked out before anything is spent."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Generic, TypeVar
 
 from geomarket.chain.gas import Gas
-from geomarket.chain.units import ether
+from geomarket.chain.prices import MAX_RISE
+from geomarket.chain.units import ether, rounded_up
 from geomarket.market.market import Market
 
 Result = TypeVar("Result")
 
-SHOWN_GAS_PRICE: ContextVar[int | None] = ContextVar("shown gas price", default=None)
-"""The gas price that the user approved for the running plan. Unattended work has none."""
+SHOWN_COST: "ContextVar[Cost | None]" = ContextVar("shown cost", default=None)
+"""The cost that the user agreed to for the running job. Unattended work has none."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class Cost:
     deposit: int = 0
     gas: int = 0
     """The cost of gas, estimated from above."""
+    reserve: int = 0
+    """What must be left in the account afterwards, for a dispute. It is not spent."""
     funds_channel: bool = False
     """Whether a transaction funds a fee channel. Even with no value, that stops its closing."""
     gas_price: int | None = field(default=None, compare=False)
@@ -46,12 +50,13 @@ class Cost:
             prepayment=self.prepayment + other.prepayment,
             deposit=self.deposit + other.deposit,
             gas=self.gas + other.gas,
+            reserve=max(self.reserve, other.reserve),
             funds_channel=self.funds_channel or other.funds_channel,
             gas_price=min(prices, default=None),
         )
 
     def to_json(self) -> dict[str, str]:
-        parts = ("price", "fee", "prepayment", "deposit", "gas", "needed")
+        parts = ("price", "fee", "prepayment", "deposit", "gas", "reserve", "needed")
         return {part: ether(getattr(self, part)) for part in parts}
 
     @property
@@ -59,9 +64,26 @@ class Cost:
         return self == Cost()
 
     @property
+    def least(self) -> int:
+        """The balance below which the job is not begun."""
+        return self.price + self.prepayment + self.deposit + self.gas + self.reserve
+
+    @property
     def needed(self) -> int:
-        """What the account must hold."""
-        return self.price + self.prepayment + self.deposit + self.gas
+        """The one figure that the user is told to hold. It is enough for the whole job.
+
+        It allows for dearer gas, so that it is still enough once the money has arrived.
+        """
+        return rounded_up(self.least + (MAX_RISE - 1) * self.gas + self.reserve // 2)
+
+    @contextmanager
+    def binding(self) -> Iterator[None]:
+        """Holds every transaction inside to this cost's gas price."""
+        earlier = SHOWN_COST.set(self)
+        try:
+            yield
+        finally:
+            SHOWN_COST.reset(earlier)
 
 
 @dataclass(frozen=True)
@@ -74,8 +96,5 @@ class Plan(Generic[Result]):
     """What the user should know before agreeing."""
 
     def carry_out(self) -> Result:
-        earlier = SHOWN_GAS_PRICE.set(self.cost.gas_price)
-        try:
+        with self.cost.binding():
             return self.job()
-        finally:
-            SHOWN_GAS_PRICE.reset(earlier)

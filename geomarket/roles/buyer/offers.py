@@ -6,10 +6,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from geomarket.chain import gas
 from geomarket.chain.node import Call
 from geomarket.chain.records import BatchRecord
-from geomarket.chain.types import Lot, Offer, Stage
+from geomarket.chain.types import Lot, Offer
 from geomarket.chain.units import show_address
 from geomarket.crypto import curve, terms
 from geomarket.errors import FormatError, GeomarketError, StoreError
@@ -110,7 +109,7 @@ def place(party: Party, downloads: Downloads, plan: PurchasePlan) -> dict[str, N
     """Downloads the objects and makes the offers. Returns the objects left out, and why."""
     if not plan.baskets:
         return {}
-    party.account.require_funds(plan.cost.needed + _dispute_reserve(party, plan))
+    party.require_funds(plan.cost)
     wanted = [
         Download(c.id, c.batch, SealedObject.in_batch(c.manifest, c.slot)) for c in plan.objects
     ]
@@ -121,7 +120,7 @@ def place(party: Party, downloads: Downloads, plan: PurchasePlan) -> dict[str, N
     # The manifests go into the buyer's store, so that it can dispute even if it loses its home.
     manifests = {chosen.batch.id: chosen.manifest for chosen in plan.objects}
     party.market.store.put_many([manifest.to_bytes() for manifest in manifests.values()])
-    with party.locked_to_spend():
+    with party.locked_to_spend(), plan.cost.binding():
         plan.approval = plan.approval or party.gate.approve(plan.cost)
         if plan.has_budget:  # recorded, so that a rerun does not spend the budget again
             prices = [(chosen.id, str(chosen.listed.price)) for chosen in plan.objects]
@@ -141,20 +140,6 @@ def place(party: Party, downloads: Downloads, plan: PurchasePlan) -> dict[str, N
             why = Notice(f"nothing was paid, since {sent.error.cause}", sent.error.remedy)
             unavailable |= {chosen.id: why for chosen in basket.objects}
     return unavailable
-
-
-def _dispute_reserve(party: Party, plan: PurchasePlan) -> int:
-    """The balance that a buyer must keep, so that it can send its costliest dispute.
-
-    One dispute's worth is enough, since each that is sent unasked brings back more than it costs.
-    """
-    market, disputes = party.market, {basket.worst_dispute for basket in plan.baskets}
-    for record in market.ledger.offers_by(party.address):
-        if record.stage != Stage.CLOSED:
-            offer = record.offer
-            scheme = max(market.batch(lot.batch).commitment.scheme for lot in offer.lots)
-            disputes.add(gas.dispute(scheme, len(offer.lots), len(offer.objects)))
-    return market.balance_for(max(disputes, key=lambda each: (each.powers, each.work)))
 
 
 def _offer(party: Party, basket: Basket, arbiter: bytes) -> Call:

@@ -22,6 +22,7 @@ from geomarket.notices import Notice, count, give, increase
 from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
+from geomarket.party.reserve import dispute_reserve
 from geomarket.roles.buyer.cards import known_cards
 from geomarket.roles.buyer.last_search import shown_ids
 from geomarket.roles.buyer.opened_offer import Owned, latest_offers
@@ -302,4 +303,6 @@ def _fill_baskets(
         plan.agreements.append(Agreement(names[issuer], area, period, len(objects)))
     if market.abilities.limits:
         plan.notices.append(market.abilities.limits)
-    plan.cost = Cost(price=sum(each.listed.price for each in chosen)) + Cost.of_gas(market, work)
+    price = sum(each.listed.price for each in chosen)
+    reserve = dispute_reserve(party, [basket.worst_dispute for basket in plan.baskets])
+    plan.cost = Cost(price=price, reserve=reserve) + Cost.of_gas(market, work)

@@ -45,7 +45,8 @@ def search(party: Party, plan: SearchPlan, scheduler: str | None = None) -> Find
     group = IssuerGroup(party, [query.issuer for query in plan.queries], _SEARCH_PATIENCE_S)
     # What is public is read first, so that a store that is down costs no fee.
     public = group.step(lambda i, link: _read_public(party, queries[i.address], link))
-    _fund_channels(party, plan, group)
+    with plan.cost.binding():
+        _fund_channels(party, plan, group)
 
     def search_one(issuer: IssuerRecord, transport: Transport) -> _PartFindings:
         query = queries[issuer.address]

@@ -109,7 +109,7 @@ class Owner:
             objects = plan.objects if anew else self._still_new(plan)
             if not objects:
                 return []
-            party.account.require_funds(plan.cost.needed)
+            party.require_funds(plan.cost)
             committer = Committer(party, plan.terms, plan.approval, lambda t: self._cell(issuer, t))
             ids = committer.commit(objects)
             if plan.terms.again:

@@ -98,7 +98,8 @@ def plan_repricing(party: Party, names: Sequence[str] | None, price: int) -> Rep
 
 def reprice(party: Party, plan: RepricePlan, *, wait: bool = True) -> Repricing:
     owner, problems, ready = Owner(party), [], set()
-    listed = [owner.commit(sale, anew=True) for sale in _without_repeats(party, plan)]
+    with plan.cost.binding():
+        listed = [owner.commit(sale, anew=True) for sale in _without_repeats(party, plan)]
     for sale, some in zip(plan.sales, listed, strict=True):
         handed = owner.hand_over(sale, some, wait=wait)
         problem = handed.problem
@@ -112,7 +113,8 @@ def reprice(party: Party, plan: RepricePlan, *, wait: bool = True) -> Repricing:
     relisted = _on_sale_at(party, plan.price)
     pairs = [(own, relisted.get(_identity(own))) for own in plan.chosen]
     ids = {old.id: new.id for old, new in pairs if new and new.id in ready}
-    withdraw(party, list(ids))
+    with plan.cost.binding():
+        withdraw(party, list(ids))
     return Repricing(ids, problems)
 
 

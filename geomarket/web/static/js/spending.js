@@ -11,6 +11,7 @@ export function costTable(cost) {
   );
   const gas = roundedUp(toWei(cost.gas), 2);
   const line = (kind, name, wei) => el(kind, el("dt", name), el("dd", eth(toEther(wei))));
+  const spare = cost.reserve === "0" ? "dearer gas" : "dearer gas and for a dispute";
   const lines = [
     ["Price", price],
     ["Fee, paid from your prepayment", fee],
@@ -21,7 +22,7 @@ export function costTable(cost) {
   return el(
     "dl.cost",
     lines.filter(([, wei]) => wei).map(([name, wei]) => line("div", name, wei)),
-    line("div.total", "From your balance now", price + deposit + prepayment + gas),
+    line("div.total", `Balance that is enough, with room for ${spare}`, toWei(cost.needed)),
   );
 }
 
