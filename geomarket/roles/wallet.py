@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from geomarket.chain import gas
 from geomarket.chain.gas import Gas
-from geomarket.chain.node import Call, FundsError, RevertError
+from geomarket.chain.node import Call, RevertError
 from geomarket.chain.rpc import RefusedError
 from geomarket.chain.types import Stage
 from geomarket.chain.units import Coin, ether, parse_address, parse_ether, show_address, show_time
@@ -175,13 +175,13 @@ def _measure(party: Party, request: _Request) -> tuple[Cost, list[Reserve]]:
         return Cost(price=amount) + Cost.of_gas(market, work), kept
     if spare <= 0 or amount > spare:
         most = f"at most {ether(spare - reserved)} can be sent" if spare > reserved else None
-        raise FundsError(
+        raise InputError(
             f"the account has {coin.exact(balance)}, and after gas "
             + (most or "nothing can be sent")
         )
     needs = ", and ".join(f"{coin.about(each.amount)} {each.purpose}" for each in kept)
     most = f"at most {coin.exact(spare - reserved)}" if spare > reserved else "nothing"
-    raise FundsError(
+    raise InputError(
         f"{most} can be sent, since the account must keep {needs}",
         give("keep_nothing", purpose="to send it all the same"),
     )

@@ -22,6 +22,7 @@ _INSTRUCTIONS = {
     ("dry_run",): "press “Review listing”",
     ("out",): "press “Download what buyers would get” in the review",
     ("coarse",): "tick “Coarse”",
+    ("amount",): "fill in another amount",
     ("keep_nothing",): "choose to keep nothing back",
     ("claim",): "press “Claim”",
     ("bbox",): "draw a box",

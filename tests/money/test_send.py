@@ -6,7 +6,6 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from geomarket.chain import sending
-from geomarket.chain.node import FundsError
 from geomarket.chain.sending import Sender
 from geomarket.chain.types import DAY, Outcome
 from geomarket.chain.units import show_address
@@ -156,7 +155,7 @@ def test_send__bad_address_or_amount__is_refused_with_the_cause(world, wallet):
             plan_send(party, address, amount)
     with pytest.raises(InputError, match="how much"):
         plan_send(party, wallet.address, "1", all=True)
-    with pytest.raises(FundsError, match="after gas at most"):
+    with pytest.raises(InputError, match="after gas at most"):
         plan_send(party, wallet.address, "1000000")
     assert plan_send(party, wallet.address, "1").warnings == []
     assert "no checksum" in plan_send(party, wallet.address.lower(), "1").warnings[0]
@@ -208,7 +207,7 @@ def test_p5_send__all_after_a_lie__still_disputes(world, wallet, cheat_on):
 def test_send__into_the_reserve__needs_insisting(world, wallet):
     owner, _, _ = world.offered()
     amount = str((world.balance(owner) - GAS // 5) / ONE)
-    with pytest.raises(FundsError, match=r"must keep .* to deliver for 1 offer.*keep_nothing"):
+    with pytest.raises(InputError, match=r"must keep .* to deliver for 1 offer.*keep_nothing"):
         plan_send(owner.party, wallet.address, amount)
     plan = plan_send(owner.party, wallet.address, amount, keep_nothing=True)
     assert "too little will be left to deliver" in plan.warnings[0]
