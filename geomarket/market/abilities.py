@@ -26,3 +26,5 @@ class IssuerAbility(StrEnum):
     CARDS = "cards"
     """It takes listings that have cards, and a square in place of an exact position."""
     TIGHT_SEARCH = "tight"
+    RESERVING = "reserve"
+    """It sets room aside for a sale before that is committed."""

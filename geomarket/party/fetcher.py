@@ -64,14 +64,17 @@ class Fetcher:
             found |= some
         return [found.get(address) for address in addresses]
 
-    def manifests(self, batches: Sequence[BatchRecord], progress: Progress = silent) -> None:
+    def manifests(
+        self, batches: Sequence[BatchRecord], progress: Progress = silent, *, ask_peers: bool = True
+    ) -> None:
         """Fetches these batches' manifests into the cache, as far as they can be reached."""
         unknown = self._market.manifests.unknown(batches)
         by_address: dict[bytes, list[BatchRecord]] = {}
         for batch in unknown:
             by_address.setdefault(batch.manifest, []).append(batch)
         done = 0
-        for found in self.find([Wanted(b.manifest, b.owner, _MANIFEST_SIZE) for b in unknown]):
+        wanted = [Wanted(batch.manifest, batch.owner, _MANIFEST_SIZE) for batch in unknown]
+        for found in self.find(wanted, ask_peers=ask_peers):
             pairs = [(batch, data) for at, data in found.items() for batch in by_address[at]]
             self._market.manifests.add(pairs)
             done += len(pairs)

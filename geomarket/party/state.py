@@ -49,6 +49,8 @@ _TABLES = {
     "held INTEGER, listing INTEGER, admitted BLOB, kept BLOB, manifest BLOB",
     "hosted_blocks": "prefix BLOB, slot INTEGER, part INTEGER, address BLOB, held INTEGER, "
     "PRIMARY KEY (prefix, slot, part)",
+    "reservations": "prefix BLOB, slot INTEGER, owner BLOB, size INTEGER, expires REAL, "
+    "tries INTEGER, is_lost INTEGER, PRIMARY KEY (prefix, slot)",
     # Curator. `segment` is the segment's nonce, and null until the batch is in one.
     "accepted": "prefix BLOB PRIMARY KEY, owner BLOB, objects INTEGER, cells BLOB, segment BLOB",
     # `first_index` is the row in `indexes` that first held the batch.

@@ -29,6 +29,7 @@ _ROUTES = {
     "keys": (256 * 1024, "The card keys of what a paid search has found"),
     "levels": (1024, "The number of objects on sale at each precision"),
     "hosting": (4096, "The hosting fee, the room under the quota, and what is kept"),
+    "reserve": (1024, "Set room aside for a sale that is about to be committed"),
     "host": (6 * 1024 * 1024, "Hand over manifests, and name the objects to keep"),
     "upload": (6 * 1024 * 1024, "Hand over blocks, and learn which are still missing"),
     "pack": (64 * 1024, "Many blocks at once"),

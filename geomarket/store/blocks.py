@@ -1,12 +1,14 @@
 """What a role knows of a store: raw blocks, each under its SHA-256, and a local cache of them."""
 
 import hashlib
+import sqlite3
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from geomarket.errors import StoreError
 from geomarket.search.interfaces import MAX_BLOCK_SIZE
 from geomarket.store.database import Database
+from geomarket.store.disk import is_disk_full
 
 _CACHE_LIMIT = 256 * 1024 * 1024
 
@@ -37,6 +39,15 @@ class Store(Protocol):
     def release(self, addresses: Sequence[bytes]) -> None:
         """Let go of blocks that are no longer needed."""
 
+    def room(self) -> int | None:
+        """The bytes that its disk can still take, or None if it does not say."""
+
+    def share_of(self, holder: bytes) -> "Store":
+        """The same store, as one of several users. What it releases, the others still have.
+
+        Its `has_many` tells what this holder holds, and `keep` takes hold of what others put.
+        """
+
 
 def address_of(block: bytes) -> bytes:
     if len(block) > MAX_BLOCK_SIZE:
@@ -52,6 +63,8 @@ class CachedBlocks:
     """Blocks that are read through a bounded cache."""
 
     def __init__(self, fetch: Fetch, cache: Database) -> None:
+        self.has_missed = False
+        """Whether a block that was asked for could not be had."""
         self._fetch = fetch
         self._cache = cache
 
@@ -61,6 +74,7 @@ class CachedBlocks:
         if missing:
             found.update(zip(missing, self._fetch(missing), strict=True))
             remember_blocks(self._cache, [(a, b) for a in missing if (b := found[a]) is not None])
+            self.has_missed |= None in found.values()
         return [found[address] for address in addresses]
 
 
@@ -70,14 +84,18 @@ def cached_block(cache: Database, address: bytes) -> bytes | None:
 
 
 def remember_blocks(cache: Database, blocks: Sequence[tuple[bytes, bytes]]) -> None:
-    """Caches blocks, each given with its address. The oldest make room."""
+    """Caches blocks, each given with its address. The oldest make room. A full disk caches none."""
     if not blocks:
         return
-    with cache.transaction():
-        cache.write_many("INSERT OR IGNORE INTO blocks VALUES (?, ?)", blocks)
-        cache.write(
-            """DELETE FROM blocks WHERE rowid IN (SELECT id FROM (
-                SELECT rowid AS id, sum(length(data)) OVER (ORDER BY rowid DESC) AS newer
-                FROM blocks) WHERE newer > ?)""",
-            _CACHE_LIMIT,
-        )
+    try:
+        with cache.transaction():
+            cache.write_many("INSERT OR IGNORE INTO blocks VALUES (?, ?)", blocks)
+            cache.write(
+                """DELETE FROM blocks WHERE rowid IN (SELECT id FROM (
+                    SELECT rowid AS id, sum(length(data)) OVER (ORDER BY rowid DESC) AS newer
+                    FROM blocks) WHERE newer > ?)""",
+                _CACHE_LIMIT,
+            )
+    except sqlite3.Error as error:
+        if not is_disk_full(error):
+            raise

@@ -8,6 +8,7 @@ from pathlib import Path
 from geomarket.errors import StoreError
 from geomarket.search.interfaces import MAX_BLOCK_SIZE
 from geomarket.store.blocks import address_of, checked
+from geomarket.store.disk import DiskFullError, is_disk_full, room_in
 
 
 class FolderStore:
@@ -23,7 +24,8 @@ class FolderStore:
         try:
             return [self._put(block) for block in blocks]
         except OSError as error:
-            raise StoreError(f"cannot write to {self._folder}: {error.strerror}") from None
+            kind = DiskFullError if is_disk_full(error) else StoreError
+            raise kind(f"cannot write to {self._folder}: {error.strerror}") from None
 
     def get_many(self, addresses: Sequence[bytes]) -> list[bytes | None]:
         return [self._get(address) for address in addresses]
@@ -41,16 +43,26 @@ class FolderStore:
         for address in addresses:
             self._path(address).unlink(missing_ok=True)
 
+    def room(self) -> int:
+        return room_in(self._folder)
+
+    def share_of(self, holder: bytes) -> "FolderStore":
+        return _FolderShare(self, holder)
+
     def _put(self, block: bytes) -> bytes:
         address = address_of(block)
         path = self._path(address)
         path.parent.mkdir(parents=True, exist_ok=True)
         partial = path.with_suffix(f".{secrets.token_hex(4)}")
-        with partial.open("wb") as file:
-            file.write(block)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
+        try:
+            with partial.open("wb") as file:
+                file.write(block)
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(path)
+        except BaseException:
+            partial.unlink(missing_ok=True)
+            raise
         return address
 
     def _get(self, address: bytes) -> bytes | None:
@@ -64,3 +76,22 @@ class FolderStore:
 
     def _path(self, address: bytes) -> Path:
         return self._folder / address[:1].hex() / address.hex()
+
+
+class _FolderShare(FolderStore):
+    """One holder's blocks, in a folder of their own inside the store."""
+
+    def __init__(self, whole: FolderStore, holder: bytes) -> None:
+        super().__init__(whole._folder / "kept" / holder.hex())
+        self._whole = whole
+
+    def get_many(self, addresses: Sequence[bytes]) -> list[bytes | None]:
+        return [self._get(address) or self._whole._get(address) for address in addresses]
+
+    def keep(self, addresses: Sequence[bytes]) -> None:
+        for address in addresses:
+            try:
+                self._path(address).parent.mkdir(parents=True, exist_ok=True)
+                self._path(address).hardlink_to(self._whole._path(address))
+            except OSError:  # not every file system has links
+                self.put_many(list(filter(None, self._whole.get_many([address]))))

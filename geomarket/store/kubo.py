@@ -2,6 +2,7 @@
 
 import base64
 import binascii
+import json
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -14,23 +15,24 @@ from geomarket.errors import StoreError
 from geomarket.nesting import parse_json
 from geomarket.search.interfaces import MAX_BLOCK_SIZE
 from geomarket.store.blocks import address_of, checked
+from geomarket.store.disk import DiskFullError, usable
 from geomarket.store.http import Poster, shown_url
 
-_RAW_SHA256_CID = bytes.fromhex("01551220")
+_CID_HEADS = {"raw": bytes.fromhex("01551220"), "dag-json": bytes.fromhex("01a9021220")}
 _PER_REQUEST = 64
 _READERS = 4
 
 Answer = TypeVar("Answer")
 
 
-def cid_of(address: bytes) -> str:
-    return "b" + base64.b32encode(_RAW_SHA256_CID + address).decode().lower().rstrip("=")
+def cid_of(address: bytes, codec: str = "raw") -> str:
+    return "b" + base64.b32encode(_CID_HEADS[codec] + address).decode().lower().rstrip("=")
 
 
 def address_in(cid: str) -> bytes | None:
     """None unless it is the CID of a raw block under SHA-256, in base 32."""
     try:
-        address = base64.b32decode(cid[1:].upper() + "======")[len(_RAW_SHA256_CID) :]
+        address = base64.b32decode(cid[1:].upper() + "======")[len(_CID_HEADS["raw"]) :]
     except (binascii.Error, ValueError):
         return None
     return address if len(address) == 32 and cid_of(address) == cid else None
@@ -47,14 +49,7 @@ class KuboStore:
         self._poster = Poster(url, timeout=120)
 
     def put_many(self, blocks: Sequence[bytes]) -> list[bytes]:
-        addresses = [address_of(block) for block in blocks]
-        options = {"cid-codec": "raw", "mhtype": "sha2-256", "pin": "true"}
-        for at in range(0, len(blocks), _PER_REQUEST):
-            status, body = self._call("block/put", options, blocks[at : at + _PER_REQUEST])
-            # An error in mid-stream comes with status 200, so success is the full list of CIDs.
-            if _keys(body) != [cid_of(a) for a in addresses[at : at + _PER_REQUEST]]:
-                raise self._refusal("store a block", status)
-        return addresses
+        return self._put(blocks, "raw", pin=True)
 
     def get_many(self, addresses: Sequence[bytes]) -> list[bytes | None]:
         return _for_each(partial(self._get, {"offline": "true"}), addresses, _READERS)
@@ -79,8 +74,35 @@ class KuboStore:
                 raise self._refusal("pin a block", status)
 
     def release(self, addresses: Sequence[bytes]) -> None:
-        for address in addresses:  # one at a time, as Kubo refuses all if one is not pinned
-            status, body = self._call("pin/rm", {"arg": cid_of(address), "timeout": "60s"})
+        self._unpin([cid_of(address) for address in addresses])
+
+    def room(self) -> int | None:
+        _, body = self._call("diag/sys", {})
+        try:
+            disk = parse_json(body or b"")["diskinfo"]
+            return usable(int(disk["free_space"]), int(disk["total_space"]))
+        except (ValueError, KeyError, TypeError, OverflowError):
+            return None
+
+    def share_of(self, holder: bytes) -> "KuboStore":
+        return _KuboShare(self._url, holder)
+
+    def _put(self, blocks: Sequence[bytes], codec: str, *, pin: bool) -> list[bytes]:
+        addresses = [address_of(block) for block in blocks]
+        options = {"cid-codec": codec, "mhtype": "sha2-256", "pin": str(pin).lower()}
+        if codec != "raw":
+            options["offline"] = "true"  # or pinning would ask peers for what it links to
+        for at in range(0, len(blocks), _PER_REQUEST):
+            status, body = self._call("block/put", options, blocks[at : at + _PER_REQUEST])
+            # An error in mid-stream comes with status 200, so success is the full list of CIDs.
+            if _keys(body) != [cid_of(a, codec) for a in addresses[at : at + _PER_REQUEST]]:
+                refusal = self._refusal("store a block", status)
+                raise DiskFullError(refusal.cause) if b"no space" in (body or b"") else refusal
+        return addresses
+
+    def _unpin(self, cids: Sequence[str]) -> None:
+        for cid in cids:  # one at a time, as Kubo refuses all if one is not pinned
+            status, body = self._call("pin/rm", {"arg": cid, "timeout": "60s"})
             if status != 200 and b"not pinned" not in (body or b""):
                 raise self._refusal("unpin a block", status)
 
@@ -111,6 +133,36 @@ class KuboStore:
             f"Kubo at {shown_url(self._url)} did not {task} (HTTP {status}): "
             "check that this is its RPC address, and that its disk has room"
         )
+
+
+class _KuboShare(KuboStore):
+    """One holder's blocks. Kubo has one pin for a block, so a holder pins its own link to it."""
+
+    def __init__(self, url: str, holder: bytes) -> None:
+        super().__init__(url)
+        self._holder = holder
+
+    def put_many(self, blocks: Sequence[bytes]) -> list[bytes]:
+        addresses = self._put(blocks, "raw", pin=False)
+        self.keep(addresses)
+        return addresses
+
+    def has_many(self, addresses: Sequence[bytes]) -> list[bool]:
+        links = super().has_many([address_of(self._link(address)) for address in addresses])
+        return [all(pair) for pair in zip(links, super().has_many(addresses), strict=True)]
+
+    def keep(self, addresses: Sequence[bytes]) -> None:
+        self._put([self._link(address) for address in addresses], "dag-json", pin=True)
+
+    def release(self, addresses: Sequence[bytes]) -> None:
+        links = [cid_of(address_of(self._link(address)), "dag-json") for address in addresses]
+        self._unpin(links)
+        for at in range(0, len(links), _PER_REQUEST):
+            self._call("block/rm", {"arg": links[at : at + _PER_REQUEST], "force": "true"})
+
+    def _link(self, address: bytes) -> bytes:
+        link = {"block": {"/": cid_of(address)}, "holder": self._holder.hex(), "version": 1}
+        return json.dumps(link, separators=(",", ":")).encode()
 
 
 def _for_each(

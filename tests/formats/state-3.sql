@@ -23,6 +23,7 @@ CREATE TABLE vouchers (payer BLOB PRIMARY KEY, voucher BLOB, cashed INTEGER);
 CREATE TABLE sales (buyer BLOB, area BLOB, scope BLOB, PRIMARY KEY (scope, buyer, area));
 CREATE TABLE hosted_batches (prefix BLOB PRIMARY KEY, owner BLOB, address BLOB, reserved INTEGER, held INTEGER, listing INTEGER, admitted BLOB, kept BLOB, manifest BLOB);
 CREATE TABLE hosted_blocks (prefix BLOB, slot INTEGER, part INTEGER, address BLOB, held INTEGER, PRIMARY KEY (prefix, slot, part));
+CREATE TABLE reservations (prefix BLOB, slot INTEGER, owner BLOB, size INTEGER, expires REAL, tries INTEGER, is_lost INTEGER, PRIMARY KEY (prefix, slot));
 CREATE TABLE accepted (prefix BLOB PRIMARY KEY, owner BLOB, objects INTEGER, cells BLOB, segment BLOB);
 CREATE TABLE accepted_cards (prefix BLOB PRIMARY KEY, precision INTEGER, first_index INTEGER, card_keys BLOB);
 CREATE TABLE crowds (x INTEGER, y INTEGER, objects INTEGER, PRIMARY KEY (x, y));

@@ -60,6 +60,14 @@ def _register(
         registration.plan_registration(party, name, scheme, grid, uri, epoch_days * DAY)
     )
     context.show({"name": name}, [f"Registered {name}. Set its `prices`, and `serve` it at {uri}."])
+    terms = hosting_terms(party)
+    if not party.market.file.dev and not terms.fee:
+        kind = "curator" if scheme in CURATOR_SCHEMES else "authority"
+        note(
+            f"warning: anyone can fill the {size_text(terms.disk)} that this issuer keeps, for a "
+            f"little gas. Set an allowance and a fee above it: `geomarket {kind} hosting "
+            "--free 100MB --fee AMOUNT`."
+        )
 
 
 def _serve(context: Context, host: str, port: int | None, scheduler: str | None = None) -> None:
@@ -95,6 +103,7 @@ def _prices(context: Context, **given: Any) -> None:
 @click.option("--quota", metavar="SIZE", help="For the objects of one owner, such as 5GB.")
 @click.option("--disk", metavar="SIZE", help="For the objects of all owners.")
 @click.option("--fee", metavar="AMOUNT", help="For each megabyte, once.")
+@click.option("--free", metavar="SIZE", help="What each owner keeps before the fee applies.")
 @click.option(
     "--store", metavar="URL|DIR", help="A Kubo or a folder, in place of the home's store."
 )
@@ -111,9 +120,10 @@ def hosting(context: Context, store: str | None, **changes: Any) -> None:
         {"owner": show_address(each.owner), "batches": each.batches, "used": each.held}
         for each in usage
     ]
+    above = f", above {size_text(terms.free)} for each owner" if terms.free else ""
     lines = [
         f"Used: {size_text(used)} of {size_text(terms.disk)}. Quota: {size_text(terms.quota)} "
-        f"for each owner. Fee: {context.coin.exact(terms.fee)} a megabyte.",
+        f"for each owner. Fee: {context.coin.exact(terms.fee)} a megabyte{above}.",
         *(f"Refused: {owner}" for owner in terms.refused),
     ]
     if usage:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from geomarket.chain.node import FundsError
 from geomarket.chain.records import IssuerRecord
+from geomarket.chain.types import positions_in
 from geomarket.errors import ChainError, StoreError
 from geomarket.geo.precision import level_judged
 from geomarket.market.market import Market
@@ -137,13 +138,20 @@ def _search_index(
     issuer, request, _ = query
     # The bound on matches has room for batches that a reorganisation has dropped from the chain.
     objects = 2 * party.market.ledger.objects_committed(issuer.address) + 1_000
+    blocks = _index_blocks(party, issuer, transport)
     matches = curator_scheme(issuer.scheme).search(
         issuer.grid,
         [segment.root for segment in index.segments],
         partial(client.answer, request),
-        _index_blocks(party, issuer, transport),
+        blocks,
         objects,
     )
+    if blocks.has_missed:  # any object that was not found may be in the part that is lost
+        listed = party.market.ledger.batches_with(issuer.address)
+        on_sale = {b.prefix + bytes([slot]) for b in listed for slot in positions_in(b.on_sale)}
+        matches.unreadable = max(
+            0, len(on_sale - matches.refs) - _not_indexed(party.market, issuer, index)
+        )
     matches.card_keys = client.card_keys(request, sorted(matches.refs))
     return matches
 

@@ -4,7 +4,8 @@ import secrets
 import struct
 import time
 from collections import Counter
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import NamedTuple
 
@@ -16,7 +17,7 @@ from geomarket.crypto.wire import Reader
 from geomarket.geo.grid import MAX_DEPTH, Cell, CellBox, Square
 from geomarket.legacy.disclosures import read_first_disclosure
 from geomarket.notices import count
-from geomarket.party.activity import Activity, attempt
+from geomarket.party.activity import Activity
 from geomarket.party.issuer_links import Refusal, RefusalError
 from geomarket.party.party import Party
 from geomarket.roles.issuer.issuer import Issuer
@@ -39,7 +40,7 @@ from geomarket.roles.protocol.messages import (
 )
 from geomarket.search.interfaces import REF_SIZE, Entry, Segment
 from geomarket.search.schemes import curator_scheme
-from geomarket.store.blocks import CachedBlocks
+from geomarket.store.blocks import CachedBlocks, Store, address_of
 
 GRACE_S = 600
 """How long a replaced index can still be searched, for buyers who are in the middle of a search."""
@@ -60,6 +61,10 @@ class _Accepted(NamedTuple):
     card_keys: Sequence[bytes]
 
 
+class _ManifestAwaitedError(RefusalError):
+    """A disclosed batch's manifest is being asked of peers."""
+
+
 class Curator(Issuer):
     """An issuer that takes in owners' geo-tags or squares, and answers searches of its index."""
 
@@ -68,7 +73,7 @@ class Curator(Issuer):
         super().__init__(party, record)
         self.routes.update(
             standing=self._indexing_status,
-            index=partial(self._accept, read=read_first_disclosure),
+            index=self._accept_without_upload,
             squares=partial(self._accept, read=Disclosure.read),
             keys=self._card_keys,
         )
@@ -76,15 +81,11 @@ class Curator(Issuer):
         self._density_level = max(0, min(record.grid.h_max, record.grid.depth - _DENSITY_LEVELS))
         self._cached_levels: tuple[object, bytes] = None, b""
 
-    def upkeep(self) -> list[Activity]:
-        with self.party.locked_and_synced():
-            activities = super().upkeep()
-            with attempt(activities, "publish the index"):
-                activities += self.indexer.publish()
-        return activities
-
     def mend(self) -> list[Activity]:
-        return super().mend() + self.indexer.mend()
+        return self.indexer.mend(is_damaged=self.host.check.has_lost_index) + super().mend()
+
+    def _publish(self) -> list[Activity]:
+        return self.indexer.publish()
 
     def _index_blocks(self) -> Collection[bytes]:
         return self.indexer.blocks()
@@ -118,8 +119,12 @@ class Curator(Issuer):
     def _indexing_status(self, owner: bytes, reader: Reader) -> bytes:
         prefixes = read_prefixes(reader)
         reader.finish()
+        self.party.market.sync()
+        self.host.check.look_for_index()
         index = self.indexer.index(self.indexer.on_chain() or b"") or PublishedIndex()
         published = {segment.nonce for segment in index.segments}
+        if self.host.check.has_lost_index:
+            published.clear()
         states = []
         for prefix in prefixes:
             rows = self.party.state.rows("SELECT segment FROM accepted WHERE prefix = ?", prefix)
@@ -130,6 +135,12 @@ class Curator(Issuer):
         quote = Quote(prices_of(self.party).indexing_fee, self.fee_collector.last(owner))
         return IndexingStatus(quote, self._cap_left(owner), states).to_bytes()
 
+    def _accept_without_upload(self, owner: bytes, reader: Reader) -> bytes:
+        """An owner that uploads nothing gives up on a refusal, but repeats what stays unknown."""
+        with suppress(_ManifestAwaitedError):
+            self._accept(owner, reader, read_first_disclosure)
+        return b""
+
     def _accept(self, owner: bytes, reader: Reader, read: Callable[[Reader], Disclosure]) -> bytes:
         """Accepts all of a request's batches for indexing, or none. None is charged twice."""
         voucher = Voucher.read(reader)
@@ -137,14 +148,24 @@ class Curator(Issuer):
         disclosures = [read(reader) for _ in range(count)]
         reader.finish()
         self.party.market.sync()
-        checked = {each.prefix: self._check_disclosure(owner, each) for each in disclosures}
+        batches = [self.host.own_batch(owner, each.prefix) for each in disclosures]
+        manifests = self.host.manifests_of(batches)
+        if manifests is None:
+            raise _ManifestAwaitedError(
+                Refusal.BATCH_UNCONFIRMED, "a manifest has not reached this curator yet: upload it"
+            )
+        checked = {
+            each.prefix: self._check_disclosure(manifest, each)
+            for manifest, each in zip(manifests, disclosures, strict=True)
+        }
         state, prices = self.party.state, prices_of(self.party)
         payment = self.fee_collector.payment(owner, voucher)
         with state.transaction():
             known = "SELECT 1 FROM accepted WHERE prefix = ?"
             new = {key: each for key, each in checked.items() if not state.value(known, key)}
             objects = sum(len(each.cells) for each in new.values())
-            if objects > self._cap_left(owner):
+            on_sale = {b.prefix: b.on_sale.bit_count() for b in batches if b.prefix in new}
+            if sum(on_sale.values()) > self._cap_left(owner):
                 raise RefusalError(
                     Refusal.OVER_CAP,
                     f"this curator indexes at most {prices.cap} objects for one owner",
@@ -170,8 +191,7 @@ class Curator(Issuer):
             [self.record.grid.square_of(cell, self._density_level)[1:] for cell in cells],
         )
 
-    def _check_disclosure(self, owner: bytes, disclosure: Disclosure) -> _Accepted:
-        manifest = self.host.manifest_of(self.host.own_batch(owner, disclosure.prefix))
+    def _check_disclosure(self, manifest: Manifest, disclosure: Disclosure) -> _Accepted:
         if len(disclosure.card_keys) != len(manifest.card_slots):
             raise RefusalError(
                 Refusal.BAD_BATCH, f"batch {disclosure.prefix.hex()} needs one key for each card"
@@ -233,8 +253,12 @@ class Curator(Issuer):
         return self._cached_levels[1]
 
     def _cap_left(self, owner: bytes) -> int:
-        used = self.party.state.value("SELECT sum(objects) FROM accepted WHERE owner = ?", owner)
-        return max(0, prices_of(self.party).cap - int(used or 0))
+        """How many more objects an owner may have indexed. Withdrawn ones do not count."""
+        query = "SELECT prefix FROM accepted WHERE owner = ?"
+        accepted = {prefix for (prefix,) in self.party.state.rows(query, owner)}
+        batches = self.party.market.ledger.batches_of(owner)
+        used = sum(batch.on_sale.bit_count() for batch in batches if batch.prefix in accepted)
+        return max(0, prices_of(self.party).cap - used)
 
 
 def pack_cells(cells: Sequence[Cell]) -> bytes:
@@ -268,10 +292,12 @@ class Indexer:
             )
         return self._cached_blocks[1]
 
-    def mend(self) -> list[Activity]:
-        """Drops the index if the store lacks a block of it. The next upkeep builds it anew."""
-        if all(self._market.store.has_many(list(self.blocks()))):
+    def mend(self, *, is_damaged: bool) -> list[Activity]:
+        """Drops the index if the store lacks a block of it. `publish` builds it anew."""
+        blocks = list(self.blocks())
+        if not is_damaged and all(self._market.store.has_many(blocks)):
             return []
+        self._market.store.release(blocks)
         with self._state.transaction():
             for table in ("indexes", "segments", "sales"):
                 self._state.write(f"DELETE FROM {table}")
@@ -294,7 +320,8 @@ class Indexer:
         """Indexes what was accepted, and publishes that. Each step is safe to repeat."""
         activities = []
         if self._state.value("SELECT 1 FROM accepted WHERE segment IS NULL LIMIT 1"):
-            activities.append(self._add_segment())
+            with _released_on_failure(self._market.store) as store:
+                activities.append(self._add_segment(store))
         latest = self._state.value("SELECT id FROM indexes ORDER BY rowid DESC LIMIT 1")
         if latest is not None and latest != self.on_chain():
             self._party.send(self._market.contract.publish_index(latest))
@@ -303,7 +330,7 @@ class Indexer:
         self._forget_replaced(latest)
         return activities
 
-    def _add_segment(self) -> Activity:
+    def _add_segment(self, store: "_NotedBlocks") -> Activity:
         stored = self._state.value("SELECT data FROM indexes ORDER BY rowid DESC LIMIT 1")
         previous = PublishedIndex() if stored is None else PublishedIndex.from_bytes(stored)
         rows = self._state.rows("SELECT prefix, cells FROM accepted WHERE segment IS NULL")
@@ -321,13 +348,13 @@ class Indexer:
             self._record.grid,
             self._party.key("segment", nonce),
             entries,
-            self._market.store,
+            store,
             scheduler=self._scheduler,
             progress=self._party.progress,
         )
         segments = (*kept, PublicSegment(nonce, blocks[0]))
         data = self._next_index(previous, segments, {prefix for prefix, _ in rows}).to_bytes()
-        [address] = self._market.store.put_many([data])
+        [address] = store.put_many([data])
         with self._state.transaction():
             self._state.write(
                 "INSERT INTO segments VALUES (?, ?, ?)", nonce, size, b"".join(blocks)
@@ -397,6 +424,29 @@ class Indexer:
         with state.transaction():
             state.write(f"DELETE FROM sales WHERE scope IN (SELECT id {old})", now - GRACE_S)
             state.write(f"DELETE {old}", now - GRACE_S)
+
+
+class _NotedBlocks:
+    """A store, with a note of all that was put into it."""
+
+    def __init__(self, store: Store) -> None:
+        self.addresses: list[bytes] = []
+        self._store = store
+
+    def put_many(self, blocks: Sequence[bytes]) -> list[bytes]:
+        self.addresses += map(address_of, blocks)
+        return self._store.put_many(blocks)
+
+
+@contextmanager
+def _released_on_failure(store: Store) -> Iterator[_NotedBlocks]:
+    """Each try at a segment writes new blocks, so failed ones would use up a nearly full disk."""
+    noted = _NotedBlocks(store)
+    try:
+        yield noted
+    except Exception:
+        store.release(noted.addresses)
+        raise
 
 
 def _addresses_in(addresses: bytes) -> list[bytes]:

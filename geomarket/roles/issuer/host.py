@@ -1,17 +1,26 @@
 """The part of an issuer that takes uploads, serves them, and deletes them."""
 
+import threading
 import time
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 
 from geomarket.chain.records import PREFIX_SIZE, BatchRecord, IssuerRecord
 from geomarket.chain.types import Stage, positions_in
 from geomarket.crypto.manifest import Manifest
 from geomarket.crypto.wire import Reader, sized
 from geomarket.errors import InputError
-from geomarket.party.issuer_links import PACK_BLOCKS, PACK_BYTES, Refusal, RefusalError
+from geomarket.party.issuer_links import (
+    PACK_BLOCKS,
+    PACK_BYTES,
+    Refusal,
+    RefusalError,
+    in_background,
+)
 from geomarket.party.party import Party
 from geomarket.roles.issuer.fee_collector import FeeCollector
-from geomarket.roles.issuer.kept_blocks import KeptBlocks
+from geomarket.roles.issuer.kept_blocks import KeptBlocks, no_disk_room
+from geomarket.roles.issuer.store_care import StoreCheck
 from geomarket.roles.issuer.terms import HostingTerms, hosting_terms, set_hosting_terms
 from geomarket.roles.protocol.messages import (
     BATCHES_AT_ONCE,
@@ -49,6 +58,8 @@ class Host:
         index_blocks: Callable[[], Collection[bytes]],
     ) -> None:
         self.blocks = KeptBlocks(party, index_blocks)
+        self.check = StoreCheck(party, self.blocks, index_blocks)
+        self._seeker = _ManifestSeeker(party)
         self._party = party
         self._market = party.market
         self._record = record
@@ -67,6 +78,8 @@ class Host:
                 )
             open_store(location).has_many([bytes(32)])
             terms = terms._replace(store=location)
+        if terms.disk < hosting_terms(self._party).disk:
+            self.blocks.reservations.cancel_all()
         set_hosting_terms(self._party, terms)
         return terms
 
@@ -74,6 +87,7 @@ class Host:
         prefixes = read_prefixes(reader)
         reader.finish()
         terms = self._terms_for(owner)
+        self.blocks.spot_check(prefixes)
         states = [self.blocks.status(prefix) for prefix in prefixes]
         if any(state.listing == Listing.UNKNOWN for state in states):
             self._market.sync()
@@ -81,7 +95,21 @@ class Host:
             if states[at].listing == Listing.UNKNOWN and not self._market.ledger.batch(prefix):
                 states[at] = BatchHosting(Listing.UNCONFIRMED)
         quote = Quote(terms.fee, self._fee_collector.last(owner))
-        return HostingStatus(quote, self._room_for(owner, terms), states).to_bytes()
+        room = self._room_for(owner, terms, self.blocks.disk_room())
+        return HostingStatus(quote, room, states, self._free_for(owner, terms)).to_bytes()
+
+    def reserve(self, owner: bytes, reader: Reader) -> bytes:
+        """Sets room aside for a sale. An address that could not pay a deposit gets none held."""
+        terms, size = self._terms_for(owner), reader.number(8)
+        reader.finish()
+        disk_room = self.blocks.disk_room()
+        can_commit = self._market.node.balance(owner) > self._market.policy.deposit
+        with self._party.state.transaction():
+            if size > self._room_for(owner, terms, disk_room):
+                raise _no_room()
+            if can_commit:
+                self.blocks.reservations.reserve(owner, size)
+        return b""
 
     def admit(self, owner: bytes, reader: Reader) -> bytes:
         """Agrees to host all of a request's batches, or none. No object is charged twice."""
@@ -91,26 +119,26 @@ class Host:
         batches = [self.own_batch(owner, request.prefix) for request in requests]
         manifests = [self._checked_manifest(*pair) for pair in zip(batches, requests, strict=True)]
         payment = self._fee_collector.payment(owner, voucher)
+        if not (disk_room := self.blocks.disk_room()):
+            raise no_disk_room()
         with self._party.state.transaction():
-            room, sizes = self._room_for(owner, terms), []
+            room, sizes = self._room_for(owner, terms, disk_room), []
+            free = self._free_for(owner, terms)
             for batch, manifest, request in zip(batches, manifests, requests, strict=True):
                 slots = request.slots & batch.on_sale & ~self.blocks.status(batch.prefix).admitted
                 sealed = [SealedObject.in_batch(manifest, slot) for slot in positions_in(slots)]
                 sizes += [each.stored_size for each in sealed]
                 self.blocks.admit(batch, manifest, slots)
             if sum(sizes) > room:
-                raise RefusalError(
-                    Refusal.NO_ROOM,
-                    "these objects are over your quota, or this issuer's disk is full",
-                )
-            fee = sum(hosting_fee(size, terms.fee) for size in sizes)
-            self._fee_collector.take(payment, fee)
-        self.blocks.store.put_many([request.manifest for request in requests])
+                raise _no_room()
+            self._fee_collector.take(payment, hosting_fee(sizes, terms.fee, free))
+        self.blocks.put_manifests([request.manifest for request in requests])
         return b""
 
     def upload(self, owner: bytes, reader: Reader) -> bytes:
         """Stores blocks of admitted batches, and replies with those that are still missing."""
-        terms, prefixes = self._terms_for(owner), read_prefixes(reader)[:BATCHES_AT_ONCE]
+        self._terms_for(owner)
+        prefixes = read_prefixes(reader)[:BATCHES_AT_ONCE]
         for prefix in prefixes:
             self.own_batch(owner, prefix)
         blocks: list[bytes] = []
@@ -120,8 +148,8 @@ class Host:
                 raise RefusalError(
                     Refusal.TOO_LARGE, "the upload has too many blocks, or one that is too big"
                 )
-        self.blocks.take(prefixes, blocks, max(0, terms.disk - self.blocks.held()))
-        return b"".join(self.blocks.missing(prefixes, MAX_MISSING))
+        self.blocks.take(prefixes, blocks)
+        return b"".join(self.blocks.missing(prefixes))
 
     def pack(self, reader: Reader) -> bytes:
         addresses = read_each(reader, 32, PACK_BLOCKS)
@@ -150,8 +178,7 @@ class Host:
             room -= size or 0
             if room <= 0:
                 break
-        found = dict(zip(indexed, self._market.store.get_many(indexed), strict=True))
-        found |= self.blocks.read(hosted)
+        found = self.check.read_index(indexed) | self.blocks.read(hosted)
         return [found.get(address) for address in addresses[:taken]]
 
     def own_batch(self, owner: bytes, prefix: bytes) -> BatchRecord:
@@ -163,16 +190,21 @@ class Host:
             )
         return batch
 
-    def manifest_of(self, batch: BatchRecord) -> Manifest:
-        """A batch's manifest. It is fetched and kept if the owner has not uploaded it."""
-        self._terms_for(batch.owner)
-        manifest = self.blocks.manifest(batch.prefix)
-        if manifest is None:
-            self._party.fetcher(None, retries=True).manifests([batch])
-            manifest = self._market.manifests.cached(batch)
-            self.blocks.store.put_many([manifest.to_bytes()])
+    def manifests_of(self, batches: Sequence[BatchRecord]) -> list[Manifest] | None:
+        """These batches' manifests, or None while peers are asked for some, in the background."""
+        for owner in {batch.owner for batch in batches}:
+            self._terms_for(owner)
+        kept = {batch.id: self.blocks.manifest(batch.prefix) for batch in batches}
+        others = [batch for batch in batches if kept[batch.id] is None]
+        self._party.fetcher(None).manifests(others, ask_peers=False)
+        if unknown := self._market.manifests.unknown(others):
+            self._seeker.seek(unknown)
+            return None
+        for batch in others:
+            manifest = kept[batch.id] = self._market.manifests.cached(batch)
             self.blocks.admit(batch, manifest, 0)
-        return manifest
+            self.blocks.put_manifests([manifest.to_bytes()])
+        return [manifest for batch in batches if (manifest := kept[batch.id])]
 
     def sweep(self) -> None:
         """Deletes objects that are off sale and in no open offer, and all of a refused owner.
@@ -225,10 +257,14 @@ class Host:
             )
         return terms
 
-    def _room_for(self, owner: bytes, terms: HostingTerms) -> int:
-        """The bytes that an owner may add. Disk counts only uploads, as promises cost nothing."""
-        quota_left = terms.quota - self.blocks.reserved_by(owner)
-        return max(0, min(quota_left, terms.disk - self.blocks.held()))
+    def _room_for(self, owner: bytes, terms: HostingTerms, disk_room: int) -> int:
+        """The bytes that an owner may add: what it has reserved, and what nobody has."""
+        reserved = self.blocks.reservations.for_sale_of(owner)
+        on_disk = min(reserved + max(0, self.blocks.unpromised(disk_room)), disk_room)
+        return max(0, min(terms.quota - self.blocks.reserved_by(owner), on_disk))
+
+    def _free_for(self, owner: bytes, terms: HostingTerms) -> int:
+        return max(0, terms.free - self.blocks.reserved_by(owner))
 
     def _checked_manifest(self, batch: BatchRecord, request: HostRequest) -> Manifest:
         if not batch.on_sale or checked(request.manifest, batch.manifest) is None:
@@ -237,3 +273,37 @@ class Host:
                 f"batch {batch.prefix.hex()} is off sale, or has another manifest",
             )
         return self._market.manifests.checked(batch, self._record, request.manifest)
+
+
+def _no_room() -> RefusalError:
+    return RefusalError(
+        Refusal.NO_ROOM, "these objects are over your quota, or this issuer's disk is full"
+    )
+
+
+class _ManifestSeeker:
+    """Asks peers for manifests on one thread of its own, so that no request waits for them."""
+
+    def __init__(self, party: Party) -> None:
+        self._party = party
+        self._lock = threading.Lock()
+        self._wanted: dict[bytes, BatchRecord] = {}
+        self._is_running = False
+
+    def seek(self, batches: Sequence[BatchRecord]) -> None:
+        with self._lock:
+            self._wanted |= {batch.id: batch for batch in batches}
+            if not self._is_running:
+                self._is_running = True
+                in_background(self._run)
+
+    def _run(self) -> None:
+        while batches := self._next_round():
+            with suppress(Exception):  # their owners ask again
+                self._party.fetcher(None, retries=True).manifests(batches)
+
+    def _next_round(self) -> list[BatchRecord]:
+        with self._lock:
+            batches, self._wanted = list(self._wanted.values()), {}
+            self._is_running = bool(batches)
+            return batches

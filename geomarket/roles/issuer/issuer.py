@@ -1,5 +1,6 @@
 """What curators and authorities share: signed requests, fees, receipts and hosting."""
 
+import sqlite3
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -18,8 +19,10 @@ from geomarket.party.issuer_links import VERSION, Refusal, RefusalError
 from geomarket.party.party import Party
 from geomarket.roles.issuer.fee_collector import FeeCollector
 from geomarket.roles.issuer.host import Host
+from geomarket.roles.issuer.store_care import SpareFile
 from geomarket.roles.issuer.terms import prices_of
 from geomarket.roles.protocol.messages import AreaRequest, Quote, Voucher, cells_searched
+from geomarket.store.disk import DiskFullError, is_disk_full
 
 _BUYER_TIME_SHARE = 0.05
 _BURST_S = 120
@@ -41,6 +44,7 @@ class Issuer(ABC):
         self.record = record
         self.fee_collector = FeeCollector(party)
         self.host = Host(party, record, self.fee_collector, self._index_blocks)
+        self._spare = SpareFile(party.folder)
         self._busy_until: dict[bytes, float] = {}
         self._lock = threading.Lock()
         self.routes: dict[str, Route] = {
@@ -48,6 +52,7 @@ class Issuer(ABC):
             "token": self._sell,
             "answer": self._answer,
             "hosting": self.host.status,
+            "reserve": self.host.reserve,
             "host": self.host.admit,
             "upload": self.host.upload,
         }
@@ -60,6 +65,16 @@ class Issuer(ABC):
 
     def handle(self, route: str, request: bytes) -> bytes:
         """Answers a request, which is a version, its sender's signature and the route's fields."""
+        for _ in range(2):
+            try:
+                return self._handle(route, request)
+            except sqlite3.Error as error:
+                if not is_disk_full(error):
+                    raise
+                self._spare.give_up()
+        raise DiskFullError("this issuer's disk is full: try again later")
+
+    def _handle(self, route: str, request: bytes) -> bytes:
         if route not in self.routes and route not in self.open_routes:
             raise RefusalError(Refusal.NO_SUCH_ROUTE, f"this issuer has no route {route}")
         reader = Reader(request, "request")
@@ -73,14 +88,19 @@ class Issuer(ABC):
 
     def upkeep(self) -> list[Activity]:
         """Does the regular duties. Without them, the fees in a closing channel are lost."""
+        self._spare.tend()
         with self.party.locked_and_synced():
             activities = self.fee_collector.cash(only_closing=True)
             with attempt(activities, "let go of what is off sale"):
                 self.host.sweep()
+            with attempt(activities, "check the store"):
+                activities += self.host.check.run(self.mend)
+            with attempt(activities, "publish the index"):
+                activities += self._publish()
         return activities
 
     def mend(self) -> list[Activity]:
-        """After a restore, forgets the blocks that the store no longer has."""
+        """Checks the whole store, rebuilds what it can, and expects the rest from owners."""
         if lost := self.host.blocks.audit():
             text = f"the store lacks {count(lost, 'block')}, which owners will send again"
             return [Activity(text)]
@@ -92,6 +112,9 @@ class Issuer(ABC):
 
     @abstractmethod
     def _tokens(self, cells: CellBox, scope: bytes, message: bytes) -> bytes: ...
+
+    def _publish(self) -> list[Activity]:
+        return []
 
     def _index_blocks(self) -> Collection[bytes]:
         return ()

@@ -1,20 +1,26 @@
 """The blocks that an issuer keeps for owners, and its record of those that it still expects."""
 
 import threading
+import time
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from itertools import compress
+from pathlib import Path
 from typing import NamedTuple
 
 from geomarket.chain.records import BatchRecord
 from geomarket.chain.types import positions_in
 from geomarket.crypto.manifest import Manifest
-from geomarket.errors import FormatError
+from geomarket.errors import FormatError, StoreError
 from geomarket.party.issuer_links import Refusal, RefusalError
 from geomarket.party.party import Party
+from geomarket.roles.issuer.reservations import Reservations
 from geomarket.roles.issuer.terms import hosting_terms
-from geomarket.roles.protocol.messages import MASK_SIZE, BatchHosting, Listing
+from geomarket.roles.protocol.messages import MASK_SIZE, MAX_MISSING, BatchHosting, Listing
 from geomarket.store.blocks import Store, address_of
+from geomarket.store.disk import is_disk_full, room_in
 from geomarket.store.objects import SealedObject
-from geomarket.store.stores import open_store
+from geomarket.store.stores import is_folder, open_store
 
 _ATTACHMENTS = -1
 """Stands for a slot in the rows of a batch's card blocks and of its owner's record."""
@@ -22,6 +28,11 @@ _ROOT = _RECORD = -1
 """The part number of an object's root block, and of the owner's record."""
 _RECORD_BYTES_PER_OBJECT = 512
 _AT_ONCE = 256
+_SAMPLE = 64
+_READ_AT_ONCE = 8
+_FULL_FOR_S = 60
+"""How long a disk counts as full after a write to it has failed."""
+_UNLIMITED = 2**62
 
 
 class Usage(NamedTuple):
@@ -48,22 +59,24 @@ class KeptBlocks:
 
     def __init__(self, party: Party, in_other_use: Callable[[], Collection[bytes]]) -> None:
         """`in_other_use` gives the blocks in the same store that must never be deleted."""
+        self.reservations = Reservations(party.state)
+        self.needs_audit = True
+        """Set at the start, and by any sign that the store has changed by itself."""
+        self.is_disk_full = False
         self._party = party
         self._state = party.state
         self._in_other_use = in_other_use
-        self._stores: dict[str, Store] = {}
+        self._stores: dict[str | None, tuple[Store, Store]] = {}
+        self._full_until = 0.0
+        self._checked_to = b""
         self._lock = threading.RLock()
         self._block_bytes: int | None = None
         """The size of all blocks but the manifests, or None when it must be counted again."""
 
     @property
     def store(self) -> Store:
-        location = hosting_terms(self._party).store
-        if location is None:
-            return self._party.market.store
-        if location not in self._stores:
-            self._stores[location] = open_store(location, self._party.folder)
-        return self._stores[location]
+        """This issuer's share of its store, which other issuers, owners and buyers may use too."""
+        return self._whole_and_share()[1]
 
     def status(self, prefix: bytes) -> BatchHosting:
         query = "SELECT listing, admitted, kept FROM hosted_batches WHERE prefix = ?"
@@ -90,59 +103,82 @@ class KeptBlocks:
 
     def held(self) -> int:
         """The bytes on disk. A block counts once, or naming it often could use up the limit."""
-        value, blocks = self._state.value, self._block_bytes
-        if blocks is None:
-            sizes = "SELECT max(held) AS size FROM hosted_blocks GROUP BY address"
-            blocks = self._block_bytes = int(value(f"SELECT total(size) FROM ({sizes})"))
-        return blocks + int(value("SELECT total(length(manifest)) FROM hosted_batches"))
+        value = self._state.value
+        with self._state.transaction():
+            if self._block_bytes is None:
+                sizes = "SELECT max(held) AS size FROM hosted_blocks GROUP BY address"
+                self._block_bytes = int(value(f"SELECT total(size) FROM ({sizes})"))
+            manifests = value("SELECT total(length(manifest)) FROM hosted_batches")
+            return self._block_bytes + int(manifests)
+
+    def disk_room(self) -> int:
+        """The bytes that the real disk can take, with room to spare for searches."""
+        home, room = self._party.folder, self.store.room()
+        if time.monotonic() < self._full_until or (home and not room_in(home)):
+            room = 0
+        self.is_disk_full = room == 0
+        return _UNLIMITED if room is None else room
+
+    def unpromised(self, disk_room: int) -> int:
+        """The bytes within the limit and `disk_room` that nobody was promised. May be negative."""
+        within_limit = hosting_terms(self._party).disk - self.held()
+        return min(within_limit, disk_room) - self.reservations.total()
 
     def admit(self, batch: BatchRecord, manifest: Manifest, slots: int) -> None:
         """Notes that a batch's cards, its record and the objects in `slots` will be uploaded."""
         expected = [(at, _ROOT, manifest.leaves[at].digest) for at in positions_in(slots)]
         expected += [(_ATTACHMENTS, *part) for part in enumerate(manifest.attachments, _RECORD)]
+        sizes = {at: SealedObject.in_batch(manifest, at).stored_size for at in positions_in(slots)}
         with self._state.transaction():
+            is_new = self.status(batch.prefix).listing == Listing.UNKNOWN
             self._state.write(
                 "INSERT OR IGNORE INTO hosted_batches VALUES (?, ?, ?, 0, 0, 0, x'', x'', ?)",
                 *(batch.prefix, batch.owner, batch.manifest, manifest.to_bytes()),
             )
             self._expect(batch.prefix, expected)
+            self.reservations.use(batch.owner, sum(sizes.values()), is_new_batch=is_new)
+            self.reservations.hold(batch.prefix, sizes)
             self._update_totals(batch.prefix, manifest)
 
-    def missing(self, prefixes: Sequence[bytes], limit: int) -> list[bytes]:
-        """The addresses of the blocks that are still expected, cards and records first."""
-        marks = ", ".join("?" * len(prefixes))
-        query = f"""SELECT address FROM hosted_blocks WHERE prefix IN ({marks}) AND held IS NULL
-            ORDER BY slot >= 0 LIMIT ?"""
-        return [row[0] for row in self._state.rows(query, *prefixes, limit)]
+    def put_manifests(self, manifests: Sequence[bytes]) -> None:
+        """Offers manifests to peers. The state has them too, so a full disk may go without."""
+        try:
+            self.store.put_many(manifests)
+        except StoreError as error:
+            if not is_disk_full(error):
+                raise
 
-    def take(self, prefixes: Sequence[bytes], blocks: Sequence[bytes], room: int) -> None:
-        """Stores blocks that these batches expect. Those of objects must fit in `room` bytes."""
+    def missing(self, prefixes: Sequence[bytes]) -> list[bytes]:
+        """The addresses of expected blocks for which there is room, cards and records first."""
+        marks = ", ".join("?" * len(prefixes))
+        query = f"""SELECT prefix, slot, address FROM hosted_blocks
+            WHERE prefix IN ({marks}) AND held IS NULL ORDER BY slot >= 0"""
+        rows = self._state.rows(query, *prefixes)
+        fitting = self._with_room(self._manifests(prefixes), self.disk_room()) if rows else {}
+        wanted = [at for p, slot, at in rows if slot == _ATTACHMENTS or (p, slot) in fitting]
+        return wanted[:MAX_MISSING]
+
+    def take(self, prefixes: Sequence[bytes], blocks: Sequence[bytes]) -> None:
+        """Stores blocks that these batches expect, but none of an object that would not fit."""
+        if not blocks:
+            return
         with self._lock:
-            manifests = {p: m for p in prefixes if (m := self.manifest(p)) is not None}
-            taken: dict[bytes, list[_Place]] = {}
-            for block in blocks:
-                places = self._places_of(manifests, block)
-                if any(place.slot == _ATTACHMENTS for place in places):
-                    taken[block] = [place for place in places if place.slot == _ATTACHMENTS]
-                elif len(block) <= room:
-                    taken[block] = places
-                    room -= len(block)
-            self.store.put_many(list(taken))
-            with self._state.transaction():
-                if self._block_bytes is not None:
-                    self._block_bytes += sum(
-                        len(b) for b in taken if not self.size_of(address_of(b))
-                    )
-                for block, each in taken.items():
-                    for prefix, slot, part, chunks in each:
-                        self._expect(prefix, [(slot, *chunk) for chunk in enumerate(chunks)])
-                        self._state.write(
-                            "UPDATE hosted_blocks SET held = ? "
-                            "WHERE prefix = ? AND slot = ? AND part = ?",
-                            *(len(block), prefix, slot, part),
-                        )
-                for prefix in {place.prefix for each in taken.values() for place in each}:
-                    self._update_totals(prefix, manifests[prefix])
+            manifests, disk_room = self._manifests(prefixes), self.disk_room()
+            offered = {block: self._places_of(manifests, block) for block in blocks}
+            if sum(map(len, blocks)) > disk_room:
+                raise no_disk_room()
+            try:
+                taken = self._claim_room(manifests, offered, disk_room)
+                self.store.put_many(list(taken))
+                self._record(manifests, taken)
+            except Exception as error:
+                self._block_bytes = None
+                with suppress(StoreError):
+                    self._release([at for at in map(address_of, blocks) if not self.size_of(at)])
+                if not is_disk_full(error):
+                    raise
+                self._full_until, self.is_disk_full = time.monotonic() + _FULL_FOR_S, True
+                raise no_disk_room() from None
 
     def size_of(self, address: bytes) -> int | None:
         """A block's length, or None if it is not kept."""
@@ -157,7 +193,9 @@ class KeptBlocks:
         found = {at: data for at in addresses if (data := self._state.value(query, at))}
         others = [address for address in addresses if address not in found]
         stored = dict(zip(others, self.store.get_many(others), strict=True))
-        self._expect_again([address for address, block in stored.items() if block is None])
+        if lost := [address for address, block in stored.items() if block is None]:
+            self._expect_again(lost)
+            self.needs_audit = True
         return found | {address: block for address, block in stored.items() if block is not None}
 
     def delete(self, prefix: bytes, slots: int | None = None) -> None:
@@ -170,8 +208,12 @@ class KeptBlocks:
             query = "SELECT slot, address, held FROM hosted_blocks WHERE prefix = ?"
             rows = self._state.rows(query, prefix)
             rows = [row for row in rows if gone is None or row[0] in gone]
-            addresses = {address for _, address, held in rows if held}
+            addresses = {address for _, address, _ in rows}
+            addresses |= {address_of(manifest.to_bytes())} if gone is None else set()
+            # The blocks go first, since a full disk may have no room to note that they are gone.
+            self._release([at for at in addresses if not self._is_needed(at, prefix, gone)])
             with self._state.transaction():
+                self._block_bytes = None
                 self._state.write_many(
                     "DELETE FROM hosted_blocks WHERE prefix = ? AND slot = ?",
                     {(prefix, slot) for slot, _, _ in rows},
@@ -179,36 +221,169 @@ class KeptBlocks:
                 self._update_totals(prefix, manifest)
                 if gone is None:
                     self._state.write("DELETE FROM hosted_batches WHERE prefix = ?", prefix)
-                    addresses.add(address_of(manifest.to_bytes()))
-            self._block_bytes = None
-            # A manifest can name any block, even one that another batch or the index needs.
-            spared = self._in_other_use()
-            self.store.release([a for a in addresses if a not in spared and not self.size_of(a)])
+            self._full_until = 0
 
     def audit(self) -> int:
-        """Counts the kept blocks that the store has lost, and marks them as expected again."""
-        for prefix in self.prefixes():
-            query = "SELECT manifest FROM hosted_batches WHERE prefix = ?"
-            self.store.put_many([row[0] for row in self._state.rows(query, prefix)])
-        query = "SELECT DISTINCT address FROM hosted_blocks WHERE held"
-        held, lost = [row[0] for row in self._state.rows(query)], 0
-        for at in range(0, len(held), _AT_ONCE):
-            some = held[at : at + _AT_ONCE]
-            pairs = zip(some, self.store.has_many(some), strict=True)
-            lacking = [address for address, is_there in pairs if not is_there]
-            self._expect_again(lacking)
-            lost += len(lacking)
-            self._party.progress("checking the store", at + len(some), len(held))
+        """Checks the whole store, and mends what it can. Returns how many blocks it has lost."""
+        self.needs_audit = False
+        try:
+            query = "SELECT DISTINCT address FROM hosted_blocks WHERE held"
+            held, lost = [row[0] for row in self._state.rows(query)], 0
+            for at in range(0, len(held), _AT_ONCE):
+                some = held[at : at + _AT_ONCE]
+                lost += self._note_lost(some)
+                self._party.progress("checking the store", at + len(some), len(held))
+            query = "SELECT DISTINCT prefix FROM hosted_blocks WHERE held IS NULL"
+            for (prefix,) in self._state.rows(query):
+                self._take_back(prefix)
+            listed = [row[0] for row in self._state.rows("SELECT address FROM hosted_batches")]
+            for address in self._lacking(listed):
+                self.put_manifests(list(self.read([address]).values()))
+        except BaseException:
+            self.needs_audit = True
+            raise
         return lost
 
+    def spot_check(self, prefixes: Sequence[bytes]) -> None:
+        """Looks for a sample of these batches' blocks, and for all of them if one is lost."""
+        marks = ", ".join("?" * len(prefixes))
+        query = f"""SELECT DISTINCT address FROM hosted_blocks WHERE prefix IN ({marks}) AND held
+            ORDER BY random() LIMIT ?"""
+        for limit in (_SAMPLE, _UNLIMITED):
+            if not self._note_lost([row[0] for row in self._state.rows(query, *prefixes, limit)]):
+                return
+            self.needs_audit = True
+
+    def check_slice(self) -> None:
+        """Reads the next few blocks, which also finds damage, and looks again for a lost batch."""
+        query = """SELECT DISTINCT address FROM hosted_blocks WHERE held AND address > ?
+            ORDER BY address LIMIT ?"""
+        some = [row[0] for row in self._state.rows(query, self._checked_to, _READ_AT_ONCE)]
+        self._checked_to = some[-1] if len(some) == _READ_AT_ONCE else b""
+        self.read(some)
+        query = "SELECT prefix FROM reservations WHERE is_lost ORDER BY random() LIMIT 1"
+        if (prefix := self._state.value(query)) and self._take_back(prefix):
+            self.needs_audit = True
+
+    def _whole_and_share(self) -> tuple[Store, Store]:
+        location = hosting_terms(self._party).store
+        if location not in self._stores:
+            whole = self._party.market.store
+            if location is not None:
+                whole = open_store(location, self._party.folder)
+            self._stores[location] = whole, whole.share_of(self._party.address)
+        return self._stores[location]
+
+    def _release(self, addresses: Sequence[bytes]) -> None:
+        """Lets go of blocks. What an earlier release put stays, unless it can be nobody else's."""
+        party, (whole, share) = self._party, self._whole_and_share()
+        share.release(addresses)
+        location = hosting_terms(party).store or party.market.file.store
+        is_own = party.folder and Path(location).is_relative_to(party.folder.resolve())
+        if is_own and is_folder(location) and not party.market.ledger.batches_of(party.address):
+            spared = self._in_other_use()
+            whole.release([address for address in addresses if address not in spared])
+
+    def _is_needed(self, address: bytes, prefix: bytes, gone: set[int] | None) -> bool:
+        """Whether a block has a use beyond these slots. A manifest can name any block at all."""
+        query = """SELECT prefix, NULL FROM hosted_batches WHERE address = ?1
+            UNION ALL SELECT prefix, slot FROM hosted_blocks WHERE address = ?1 AND held"""
+        return any(
+            other != prefix or (gone is not None and slot not in gone)
+            for other, slot in self._state.rows(query, address)
+        )
+
+    def _lacking(self, addresses: Sequence[bytes]) -> list[bytes]:
+        """Those that the store lacks. It takes hold of those that only others hold there."""
+        whole, share = self._whole_and_share()
+        unheld = list(compress(addresses, (not has for has in share.has_many(addresses))))
+        present = set(compress(unheld, whole.has_many(unheld)))
+        share.keep(list(present))
+        return [address for address in unheld if address not in present]
+
+    def _note_lost(self, addresses: Sequence[bytes]) -> int:
+        lacking = self._lacking(addresses)
+        self._expect_again(lacking)
+        return len(lacking)
+
+    def _take_back(self, prefix: bytes) -> bool:
+        """Takes a batch's expected blocks from the store, which may have been away for a while."""
+        tried: set[bytes] = set()
+        has_found = False
+        with suppress(RefusalError, FormatError):
+            while some := [a for a in self.missing([prefix]) if a not in tried][:_READ_AT_ONCE]:
+                tried.update(some)
+                blocks = list(filter(None, self.store.get_many(some)))
+                if not blocks:
+                    break
+                self.take([prefix], blocks)
+                has_found = True
+        return has_found
+
+    def _manifests(self, prefixes: Sequence[bytes]) -> dict[bytes, Manifest]:
+        return {prefix: found for prefix in prefixes if (found := self.manifest(prefix))}
+
+    def _unfinished(self, prefix: bytes, manifest: Manifest) -> dict[int, int]:
+        """By slot, the bytes that each admitted object still lacks."""
+        query = """SELECT slot, total(held) FROM hosted_blocks WHERE prefix = ? AND slot >= 0
+            GROUP BY slot HAVING count(*) > count(held)"""
+        return {
+            slot: max(1, SealedObject.in_batch(manifest, slot).stored_size - int(size))
+            for slot, size in self._state.rows(query, prefix)
+        }
+
+    def _with_room(
+        self, manifests: dict[bytes, Manifest], disk_room: int
+    ) -> dict[tuple[bytes, int], int]:
+        """What each unfinished object lacks, if room is promised to it or all of it would fit."""
+        fitting, room = {}, self.unpromised(disk_room)
+        for prefix, manifest in manifests.items():
+            promised = self.reservations.slots_of(prefix)
+            for slot, size in self._unfinished(prefix, manifest).items():
+                if slot in promised or size <= room:
+                    fitting[prefix, slot] = size
+                    room -= 0 if slot in promised else size
+        return fitting
+
+    def _claim_room(
+        self, manifests: dict[bytes, Manifest], offered: dict[bytes, list[_Place]], disk_room: int
+    ) -> dict[bytes, list[_Place]]:
+        """The offered blocks that are needed and fit. Their objects are promised the rest."""
+        with self._state.transaction():
+            fitting, taken = self._with_room(manifests, disk_room), {}
+            for block, places in offered.items():
+                if fit := [p for p in places if p.slot == _ATTACHMENTS or p[:2] in fitting]:
+                    taken[block] = fit
+            for prefix, slot in {p[:2] for each in taken.values() for p in each} & fitting.keys():
+                self.reservations.hold(prefix, {slot: fitting[prefix, slot]})
+        return taken
+
+    def _record(self, manifests: dict[bytes, Manifest], taken: dict[bytes, list[_Place]]) -> None:
+        with self._state.transaction():
+            if self._block_bytes is not None:
+                self._block_bytes += sum(len(b) for b in taken if not self.size_of(address_of(b)))
+            for block, places in taken.items():
+                for prefix, slot, part, chunks in places:
+                    self._expect(prefix, [(slot, *chunk) for chunk in enumerate(chunks)])
+                    self._state.write(
+                        "UPDATE hosted_blocks SET held = ? "
+                        "WHERE prefix = ? AND slot = ? AND part = ?",
+                        *(len(block), prefix, slot, part),
+                    )
+            for prefix in {place.prefix for places in taken.values() for place in places}:
+                self._update_totals(prefix, manifests[prefix])
+                self.reservations.extend(prefix)
+
     def _places_of(self, manifests: dict[bytes, Manifest], block: bytes) -> list[_Place]:
-        query = "SELECT prefix, slot, part FROM hosted_blocks WHERE address = ?"
+        """Where a block is still expected. One that is sent again is no progress."""
+        query = "SELECT prefix, slot, part, held FROM hosted_blocks WHERE address = ?"
         places = [row for row in self._state.rows(query, address_of(block)) if row[0] in manifests]
         if not places:
             raise RefusalError(Refusal.BAD_BLOCK, "a block is not one that these batches lead to")
         return [
             _Place(prefix, slot, part, _listed_chunks(manifests[prefix], slot, part, block))
-            for prefix, slot, part in places
+            for prefix, slot, part, held in places
+            if held is None
         ]
 
     def _expect(self, prefix: bytes, blocks: Sequence[tuple[int, int, bytes]]) -> None:
@@ -218,14 +393,20 @@ class KeptBlocks:
         )
 
     def _expect_again(self, addresses: Sequence[bytes]) -> None:
-        for address in addresses:
-            with self._state.transaction():
-                self._state.write("UPDATE hosted_blocks SET held = NULL WHERE address = ?", address)
-                query = "SELECT DISTINCT prefix FROM hosted_blocks WHERE address = ?"
-                for (prefix,) in self._state.rows(query, address):
-                    if manifest := self.manifest(prefix):
-                        self._update_totals(prefix, manifest)
+        if not addresses:
+            return
+        query = "SELECT prefix, slot FROM hosted_blocks WHERE address = ? AND held"
+        with self._state.transaction():
             self._block_bytes = None
+            lost = {row for address in addresses for row in self._state.rows(query, address)}
+            self._state.write_many(
+                "UPDATE hosted_blocks SET held = NULL WHERE address = ?", zip(addresses)
+            )
+            for prefix, manifest in self._manifests(list({p for p, _ in lost})).items():
+                self._update_totals(prefix, manifest)
+                sizes = self._unfinished(prefix, manifest).items()
+                sizes_lost = {slot: size for slot, size in sizes if (prefix, slot) in lost}
+                self.reservations.hold(prefix, sizes_lost, is_lost=True)
 
     def _update_totals(self, prefix: bytes, manifest: Manifest) -> None:
         query = """SELECT slot, count(*) = count(held), total(held) FROM hosted_blocks
@@ -246,6 +427,11 @@ class KeptBlocks:
             *(reserved, held, listing, admitted.to_bytes(MASK_SIZE), kept.to_bytes(MASK_SIZE)),
             prefix,
         )
+        self.reservations.shrink(prefix, self._unfinished(prefix, manifest))
+
+
+def no_disk_room() -> RefusalError:
+    return RefusalError(Refusal.NO_ROOM, "this issuer's disk is full")
 
 
 def _listed_chunks(manifest: Manifest, slot: int, part: int, block: bytes) -> list[bytes]:

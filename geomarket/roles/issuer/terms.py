@@ -70,6 +70,8 @@ class HostingTerms(NamedTuple):
     """The addresses of the owners whose listings are refused."""
     store: str | None = None
     """A Kubo address or a folder, in place of the party's own store."""
+    free: int = 0
+    """The bytes that each owner keeps before the fee applies."""
 
     def refuses(self, owner: bytes) -> bool:
         return show_address(owner) in self.refused
@@ -80,6 +82,7 @@ class HostingTerms(NamedTuple):
         quota: str | None = None,
         disk: str | None = None,
         fee: str | None = None,
+        free: str | None = None,
         refuse: Iterable[str] = (),
         accept: Iterable[str] = (),
     ) -> "HostingTerms":
@@ -93,6 +96,7 @@ class HostingTerms(NamedTuple):
             quota=self.quota if quota is None else _parse_size(quota),
             disk=self.disk if disk is None else _parse_size(disk),
             fee=wei,
+            free=self.free if free is None else _parse_size(free),
             refused=tuple(sorted(refused)),
         )
 

@@ -23,7 +23,7 @@ from geomarket.roles.owner.inventory import Inventory
 from geomarket.roles.owner.listing.commit import Committer
 from geomarket.roles.owner.listing.findability import findability, news, upload_statuses
 from geomarket.roles.owner.listing.objects import HashedObject
-from geomarket.roles.owner.listing.upload import mark_pending, publish, unconfirmed
+from geomarket.roles.owner.listing.upload import mark_pending, publish, reserve_room, unconfirmed
 from geomarket.roles.owner.offers import (
     Answer,
     answer_offers,
@@ -97,6 +97,7 @@ class Owner:
     def commit(self, plan: SalePlan, *, anew: bool = False) -> list[Listed]:
         """Commits the plan's objects. Unless `anew`, it skips those listed since the planning."""
         party, issuer = self.party, plan.terms.issuer
+        reserve_room(party, issuer, plan.objects)
         with party.locked_to_spend():
             if privacy_of(party).zones != plan.zones:
                 raise InputError("the hidden zones have changed since this was planned: try again")

@@ -107,6 +107,9 @@ class IssuerClient:
         self._verified(status.quote)
         return status
 
+    def reserve(self, size: int) -> None:
+        self.call("reserve", size.to_bytes(8))
+
     def host(self, batches: Sequence[HostRequest], voucher: Voucher) -> None:
         parts = [voucher.to_bytes(), bytes([len(batches)]), *(b.to_bytes() for b in batches)]
         self._call_paying("host", b"".join(parts))

@@ -174,12 +174,14 @@ class HostingStatus(NamedTuple):
     quote: Quote
     room: int
     batches: Sequence[BatchHosting]
+    free: int = 0
+    """What is left of the bytes that cost this owner nothing."""
 
     def to_bytes(self) -> bytes:
         parts = [self.quote.to_bytes(), self.room.to_bytes(8)]
         for listing, admitted, kept in self.batches:
             parts += [bytes([listing]), admitted.to_bytes(MASK_SIZE), kept.to_bytes(MASK_SIZE)]
-        return b"".join(parts)
+        return b"".join([*parts, self.free.to_bytes(8)])
 
     @classmethod
     def read(cls, reader: Reader, batches: int) -> Self:
@@ -189,7 +191,7 @@ class HostingStatus(NamedTuple):
             BatchHosting(reader.number(1), reader.number(MASK_SIZE), reader.number(MASK_SIZE))
             for _ in range(batches)
         ]
-        return cls(quote, room, states)
+        return cls(quote, room, states, 0 if reader.at_end else reader.number(8))
 
 
 class HostRequest(NamedTuple):
@@ -207,9 +209,12 @@ class HostRequest(NamedTuple):
         return cls(reader.take(PREFIX_SIZE), reader.sized(4), reader.number(MASK_SIZE))
 
 
-def hosting_fee(size: int, fee_per_megabyte: int) -> int:
-    """The fee for keeping one object of `size` bytes, rounded up."""
-    return -(-size * fee_per_megabyte // _MEGABYTE)
+def hosting_fee(sizes: Sequence[int], fee_per_megabyte: int, free: int) -> int:
+    """The fee for keeping objects of these sizes, each rounded up, less `free` bytes."""
+    if sum(sizes) <= free:
+        return 0
+    fees = sum(-(-size * fee_per_megabyte // _MEGABYTE) for size in sizes)
+    return fees - free * fee_per_megabyte // _MEGABYTE
 
 
 def pack_prefixes(prefixes: Sequence[bytes]) -> bytes:

@@ -39,6 +39,8 @@ class IssuerQuote:
         self._cap_left: int | None = None
         self._keeps_nothing = False
         self._ask_about_hosting()
+        if planned and self._hosting:  # the other plans may use up the allowance
+            self._hosting = self._hosting._replace(free=0)
         if terms.issuer.is_curator:
             self._ask_about_indexing(planned)
         self.takes_cards = has_cards(

@@ -4,13 +4,14 @@ import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import compress
 from typing import NamedTuple
 
 from geomarket.chain.records import BatchRecord, IssuerRecord
 from geomarket.chain.types import positions_in
 from geomarket.crypto.commitment import salt_of
 from geomarket.crypto.manifest import Manifest
-from geomarket.errors import IssuerError
+from geomarket.errors import InputError, IssuerError
 from geomarket.market.abilities import IssuerAbility
 from geomarket.notices import count, run
 from geomarket.party.fetcher import QUICK_S, Wanted
@@ -25,10 +26,12 @@ from geomarket.roles.owner.listing.findability import (
     keep_reasons,
     upload_statuses,
 )
+from geomarket.roles.owner.listing.objects import HashedObject
 from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.roles.protocol.messages import (
     BATCHES_AT_ONCE,
     MASK_SIZE,
+    MAX_BATCHES,
     UPLOAD_BYTES,
     BatchHosting,
     Disclosure,
@@ -45,6 +48,7 @@ from geomarket.store.objects import SealedObject
 _CHECKED_EVERY = 600
 """How often a batch is checked again, since its issuer may lose it or gain room for it."""
 _JUST_NOW_S = 60
+_RESERVING_TRIES = 3
 _PASSING = (Refusal.UNAVAILABLE, Refusal.TOO_FAST, Refusal.BATCH_UNCONFIRMED)
 """The refusals that say nothing about a listing."""
 _LISTING_BLOCK_SIZE = 64 * 1024
@@ -233,14 +237,51 @@ class Admission(NamedTuple):
 
 def admit(sizes: Sequence[int], status: HostingStatus) -> Admission:
     """Picks what fits, the smallest first, so that one big video does not crowd out the rest."""
-    fits, room, fee = [False] * len(sizes), status.room, 0
+    fits, room = [False] * len(sizes), status.room
     for at in sorted(range(len(sizes)), key=sizes.__getitem__):
         if sizes[at] > room:
             break
         fits[at] = True
         room -= sizes[at]
-        fee += hosting_fee(sizes[at], status.quote.fee)
-    return Admission(fits, fee)
+    return Admission(fits, hosting_fee(list(compress(sizes, fits)), status.quote.fee, status.free))
+
+
+def reserve_room(party: Party, issuer: IssuerRecord, objects: Sequence[HashedObject]) -> None:
+    """Has the issuer set room aside for a sale. Raises if buyers could then not fetch all of it."""
+    sizes = [each.stored_size(padded=each.card is not None) for each in objects]
+    try:
+        fits = not sizes or _reserve(party, IssuerClient(party, issuer), sizes)
+    except UnreachableError:
+        if party.has_private_store:
+            raise
+        return
+    if not fits and party.has_private_store:
+        raise InputError(
+            f"nothing was listed: {issuer.name} has no room left for all of this, and this home "
+            "has no IPFS node from which buyers could fetch it",
+            run("sell", purpose="again to list what fits"),
+        )
+
+
+def _reserve(party: Party, client: IssuerClient, sizes: list[int]) -> bool:
+    """Returns whether all fit. It replaces an earlier reservation, so it covers that sale too."""
+    if not client.can(IssuerAbility.RESERVING):
+        return True
+    earlier = [b for b in unconfirmed(party) if b.issuer == client.issuer.address][-MAX_BATCHES:]
+    for _ in range(_RESERVING_TRIES):
+        status, wanted = client.hosting_status([batch.prefix for batch in earlier]), list(sizes)
+        for batch, state in zip(earlier, status.batches, strict=True):
+            wanted += unadmitted(party.manifest(batch), batch, state).values()
+        fits = admit(wanted, status).fits
+        if party.has_private_store and not all(fits[: len(sizes)]):
+            break
+        try:
+            client.reserve(sum(compress(wanted, fits)))
+            return all(fits[: len(sizes)])
+        except RefusalError as refusal:
+            if refusal.code != Refusal.NO_ROOM:  # another owner was quicker
+                raise
+    return False
 
 
 def unadmitted(manifest: Manifest, batch: BatchRecord, state: BatchHosting) -> dict[int, int]:
