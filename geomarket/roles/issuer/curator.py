@@ -38,7 +38,7 @@ from geomarket.roles.protocol.messages import (
     read_each,
     read_prefixes,
 )
-from geomarket.search.interfaces import REF_SIZE, Entry, Segment
+from geomarket.search.interfaces import REF_SIZE, BlockSink, Entry, Segment
 from geomarket.search.schemes import curator_scheme
 from geomarket.store.blocks import CachedBlocks, Store, address_of
 
@@ -330,7 +330,7 @@ class Indexer:
         self._forget_replaced(latest)
         return activities
 
-    def _add_segment(self, store: "_NotedBlocks") -> Activity:
+    def _add_segment(self, store: BlockSink) -> Activity:
         stored = self._state.value("SELECT data FROM indexes ORDER BY rowid DESC LIMIT 1")
         previous = PublishedIndex() if stored is None else PublishedIndex.from_bytes(stored)
         rows = self._state.rows("SELECT prefix, cells FROM accepted WHERE segment IS NULL")
@@ -439,7 +439,7 @@ class _NotedBlocks:
 
 
 @contextmanager
-def _released_on_failure(store: Store) -> Iterator[_NotedBlocks]:
+def _released_on_failure(store: Store) -> Iterator[BlockSink]:
     """Each try at a segment writes new blocks, so failed ones would use up a nearly full disk."""
     noted = _NotedBlocks(store)
     try:

@@ -204,7 +204,7 @@ class Host:
             manifest = kept[batch.id] = self._market.manifests.cached(batch)
             self.blocks.admit(batch, manifest, 0)
             self.blocks.put_manifests([manifest.to_bytes()])
-        return [manifest for batch in batches if (manifest := kept[batch.id])]
+        return list(filter(None, (kept[batch.id] for batch in batches)))
 
     def sweep(self) -> None:
         """Deletes objects that are off sale and in no open offer, and all of a refused owner.
