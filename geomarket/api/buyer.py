@@ -44,6 +44,8 @@ class Result:
     title: str | None = None
     description: str | None = None
     license: str | None = None
+    license_text: str | None = None
+    """The owner's own terms, in full."""
     period: tuple[datetime, datetime] | None = None
     """The first and the last instant that its time can be, in UTC."""
     details: Mapping[str, Any] = field(default_factory=dict, hash=False)
@@ -207,6 +209,7 @@ def _result(found: results.Result, area: Box) -> Result:
         title=card.title if card else None,
         description=card.description if card else None,
         license=card.license if card else None,
+        license_text=card.license_text if card else None,
         period=(as_datetime(period.first), as_datetime(period.last)) if period else None,
         details=card.details if card else {},
         owned=found.owned_as is not None,

@@ -15,6 +15,7 @@ from geomarket.readers.files import ReadOptions, read_paths
 from geomarket.roles.duties import serve_once
 from geomarket.roles.owner import owner, repricing, review
 from geomarket.roles.owner.choosing import plan_files
+from geomarket.roles.owner.licenses import read_license
 from geomarket.roles.owner.privacy import choices
 from geomarket.roles.owner.privacy.exposure import exposure_of
 from geomarket.roles.owner.privacy.zones import on_sale_in, originals_notice
@@ -37,6 +38,7 @@ class Owner(Role):
         title: str | None = None,
         description: str | None = None,
         license: str | None = None,
+        license_file: AnyPath | None = None,
         preview: bool = False,
         group: str | None = None,
         keep_deposit: bool = False,
@@ -91,6 +93,7 @@ class Owner(Role):
             title=title,
             description=description,
             license=license,
+            license_text=read_license(Path(license_file), encoding) if license_file else None,
             preview=preview,
             group=group,
             keep_deposit=keep_deposit,

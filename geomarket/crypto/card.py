@@ -23,7 +23,7 @@ SEALED_SIZES = tuple(1 << power for power in range(8, 15))
 """All cards of a batch are sealed at one of these sizes."""
 
 MAX_PREVIEW = 8_000
-TEXT_LIMITS = {"title": 100, "description": 1_000, "license": 64, "kind": 16}
+TEXT_LIMITS = {"title": 100, "description": 1_000, "license": 64, "kind": 16, "license_text": 7_000}
 """In characters."""
 MAX_COLUMNS = 40
 MAX_COLUMN_NAME = 40
@@ -51,17 +51,18 @@ class Card:
     """Any of `columns`, `rows`, `pixels` and `duration`."""
     preview: bytes = b""
     """A small JPEG, if the owner is honest."""
+    license_text: str | None = None
+    """The owner's own terms, in full."""
 
     def to_bytes(self) -> bytes:
         texts = {name: getattr(self, name) for name in TEXT_LIMITS if getattr(self, name)}
-        fields = json.dumps(texts | self.details, ensure_ascii=False, separators=(",", ":"))
         return b"".join(
             [
                 bytes([_VERSION]),
                 self.size.to_bytes(6),
                 self.fingerprint,
                 sized(self.period.to_bytes() if self.period else b"", 1),
-                sized(fields.encode(errors="replace"), 2),
+                sized(encode_fields(texts | self.details), 2),
                 sized(self.preview, 2),
             ]
         )
@@ -79,6 +80,10 @@ class Card:
             raise FormatError("the card's preview is too big")
         texts = {name: _text(fields.get(name), limit) for name, limit in TEXT_LIMITS.items()}
         return cls(size, fingerprint, period, details=_details(fields), preview=preview, **texts)
+
+
+def encode_fields(fields: dict[str, Any]) -> bytes:
+    return json.dumps(fields, ensure_ascii=False, separators=(",", ":")).encode(errors="replace")
 
 
 def key_of(object_key: bytes) -> bytes:

@@ -38,6 +38,11 @@ STATE = {
     ALTER TABLE approvals ADD COLUMN gas_price TEXT;
     UPDATE approvals SET gas_price = (SELECT price FROM gas_prices WHERE approval = id);
     DROP TABLE gas_prices;
+
+    -- Version 0.2 stored cards without their licence's terms. These are opened afresh.
+    CREATE TABLE IF NOT EXISTS cards
+        (id TEXT PRIMARY KEY, key BLOB, has_preview INTEGER, card BLOB);
+    DELETE FROM cards WHERE instr(card, CAST('LicenseRef-terms-' AS BLOB));
     """,
 }
 

@@ -69,6 +69,21 @@ def test_trade__across_versions__delivers_the_files_and_pays(towns, code, issuer
     assert {offer.outcome for offer in town.ledger.offers_by(buyer.address)} == {Outcome.SETTLED}
 
 
+def test_license_file__buyer_of_0_2__sees_its_name_and_after_upgrading_its_terms(towns, code):
+    town = towns["0.2"]
+    owner, buyer, place = town.person(code[NOW]), town.person(code["0.2"]), town.place()
+    terms = "\n".join(['"Editorial" use only.'] * 280)
+    (owner.folder / "terms.txt").write_text(terms, "utf-16")
+    id_ = owner.sell(owner.file(), place, "--license", "MIT", "--license-file", "terms.txt")
+    [found] = buyer(*searching(place))["results"]
+    assert found["license"].startswith("MIT AND LicenseRef-terms-")
+    buyer.launcher = code[NOW]
+    assert buyer(*searching(place))["results"][0]["license_text"] == terms
+    assert "and 275 more lines" in buyer.run("search").out
+    shown = buyer.run("buy", id_, "--out", buyer.out, typed="n\n").err
+    assert shown.partition("Go ahead?")[0].count('  | "Editorial" use only.') == 280
+
+
 def test_search__by_version_0_1_of_listings_with_cards__counts_them_as_unreadable(towns, code):
     town = towns[NOW]
     owner, buyer, place = town.person(), town.person(code["0.1"]), town.place()

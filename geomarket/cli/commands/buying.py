@@ -23,6 +23,7 @@ from geomarket.roles.buyer.disputes import (
     return_for,
 )
 from geomarket.roles.buyer.purchase_plan import PurchasePlan, found_ids
+from geomarket.roles.protocol.cards import licenses_on
 
 _SHOWN = 20
 
@@ -101,6 +102,9 @@ def _show_plan(plan: PurchasePlan, market: Market) -> None:
         )
         for agreement in plan.agreements:
             note(f"  {agreement}")
+        for each in licenses_on(chosen.card for chosen in plan.objects):
+            for line in each.lines():
+                note(line)
         note(promise(market))
         if plan.warning:
             note(plan.warning)

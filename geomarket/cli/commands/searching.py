@@ -22,10 +22,13 @@ from geomarket.roles.buyer.results import Findings, Result, findings_geojson, fi
 from geomarket.roles.buyer.search import search as run_search
 from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.buyer.trust import new_issuers, set_trust, trusted_names
+from geomarket.roles.protocol.cards import licenses_on
 from geomarket.store.json_files import require_file_place, write_json
 
 _PLACE = ("bbox", "near", "radius", "area")
 _FILTERS = ("since", "until", "kind", "text", "max_price", "backed")
+_TERMS_LINES = 5
+"""`buy` and --json show a licence's terms in full."""
 _TITLE_WIDTH = 40
 _DETAILS_WIDTH = 40
 
@@ -120,6 +123,8 @@ def _lines(findings: Findings) -> Iterator[str]:
     if rows:
         columns = [name for name in rows[0] if any(row[name] != "" for row in rows)]
         yield from table(columns, [[row[name] for name in columns] for row in rows])
+    for each in licenses_on(result.card for result in findings.results):
+        yield from each.lines(_TERMS_LINES) if each.text else ()
     if len(set(findings.areas.values())) == 1:
         yield f"Found {count(len(rows), 'object')} in {findings.area}."
     else:

@@ -14,6 +14,7 @@ from geomarket.notices import count
 from geomarket.readers.objects.choices import GROUPS, Reason
 from geomarket.roles.owner import review
 from geomarket.roles.owner.choosing import plan_files
+from geomarket.roles.owner.licenses import read_license
 from geomarket.roles.owner.owner import Owner, Sale
 from geomarket.roles.owner.privacy.summary import summary_of
 from geomarket.roles.owner.sale_plan import SalePlan
@@ -43,6 +44,9 @@ _TERMS = (
 @click.option("--title", help="For the card that searchers see.")
 @click.option("--description", help="For the card.")
 @click.option("--license", metavar="SPDX", help="For the card, such as CC-BY-4.0.")
+@click.option(
+    "--license-file", type=PATH, metavar="FILE", help="Terms of your own for the card, as text."
+)
 @click.option("--preview", is_flag=True, help="Put a small copy of each picture on its card.")
 @click.option(
     "--group", type=click.Choice(GROUPS), help="Sell the rows of a square and period as one table."
@@ -71,6 +75,8 @@ def sell(
     if out:
         review.check_out_folder(out, files, is_dry_run=dry_run)
     party, choices = context.party(), {name: options.pop(name) for name in _TERMS}
+    if license_file := options.pop("license_file"):
+        choices["license_text"] = read_license(license_file, options["encoding"])
     SaleTerms.parse(party, **choices)  # a slip should show before a long read, or a question
     readings = read(files, options)
     has_pictures = any(each.whole and each.whole.is_picture for each in readings)

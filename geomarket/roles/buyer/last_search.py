@@ -95,7 +95,8 @@ def _text_of(result: Result) -> str:
     card = result.card
     if card is None:
         return ""
-    texts = [card.title, card.description, card.license, *card.details.get("columns", ())]
+    texts = [card.title, card.description, card.license, card.license_text]
+    texts += card.details.get("columns", ())
     return _folded(" ".join(filter(None, texts)))
 
 

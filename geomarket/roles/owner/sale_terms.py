@@ -1,24 +1,24 @@
 """What an owner chooses when it sells."""
 
-import re
 from collections.abc import Iterable
 from decimal import Decimal
 from typing import NamedTuple, Self
 
 from geomarket.chain.records import IssuerRecord
 from geomarket.chain.units import parse_address, parse_ether
-from geomarket.crypto.card import TEXT_LIMITS
+from geomarket.crypto.card import MAX_TEXT_BYTES, TEXT_LIMITS, encode_fields
 from geomarket.crypto.commitment import CommitmentScheme
 from geomarket.errors import InputError
 from geomarket.geo.precision import level_for
 from geomarket.market.market import Market
-from geomarket.notices import change, give
+from geomarket.notices import change, count, give
 from geomarket.party.party import Party
 from geomarket.readers.objects.choices import GROUPS, Group
+from geomarket.roles.owner.licenses import name_with_terms, require_spdx, tidy_terms
 from geomarket.roles.owner.privacy.choices import Privacy, privacy_of
 
-_SPDX_ID = r"\(*[A-Za-z0-9][A-Za-z0-9.+-]*\)*"
-_SPDX = re.compile(rf"{_SPDX_ID}( (AND|OR|WITH) {_SPDX_ID})*")
+ROOM_FOR_TEXTS = MAX_TEXT_BYTES - 500
+"""Bytes for the texts and the columns' names. The rest is for the card's other fields."""
 
 
 class CardTexts(NamedTuple):
@@ -27,9 +27,10 @@ class CardTexts(NamedTuple):
     title: str | None = None
     description: str | None = None
     license: str | None = None
+    license_text: str | None = None
 
     @classmethod
-    def parse(cls, **given: str | None) -> Self:
+    def parse(cls, license_text: str | None = None, **given: str | None) -> Self:
         texts = {name: (text or "").strip() or None for name, text in given.items()}
         for name, text in texts.items():
             if text and len(text) > TEXT_LIMITS[name]:
@@ -38,11 +39,31 @@ class CardTexts(NamedTuple):
                 )
             if text and not text.replace("\n", "").replace("\t", "").isprintable():
                 texts[name] = "".join(c if c.isprintable() or c == "\n" else " " for c in text)
-        if texts.get("license") and not _SPDX.fullmatch(texts["license"] or ""):
+        parsed = cls(**texts)
+        if parsed.license:
+            require_spdx(parsed.license)
+        terms = tidy_terms(license_text or "")
+        return parsed._with_terms(terms) if terms else parsed
+
+    def _with_terms(self, terms: str) -> Self:
+        name = name_with_terms(self.license, terms)
+        if (excess := len(name) - TEXT_LIMITS["license"]) > 0:
+            cause = f"with terms of your own, the licence is {count(excess, 'character')} too long"
+            raise InputError(cause, change("license"))
+        texts = self._replace(license=name, license_text=terms)
+        size = len(encode_fields(texts._asdict()))
+        if len(terms) > TEXT_LIMITS["license_text"] or size > ROOM_FOR_TEXTS:
             raise InputError(
-                "a licence is given by its SPDX name", change("license", example="CC-BY-4.0")
+                f"the licence's terms have {len(terms):,} characters, and this card has room for "
+                f"about {self._room_for(terms):,}: give shorter terms, with a link to the rest"
             )
-        return cls(**texts)
+        return texts
+
+    def _room_for(self, terms: str) -> int:
+        """In characters like those of `terms`, rounded down to hundreds."""
+        free = ROOM_FOR_TEXTS - len(encode_fields(self._asdict())) - TEXT_LIMITS["license"]
+        fitting = free * len(terms) // len(encode_fields({"": terms}))
+        return min(fitting, TEXT_LIMITS["license_text"]) // 100 * 100
 
 
 class SaleTerms(NamedTuple):
@@ -81,6 +102,7 @@ class SaleTerms(NamedTuple):
         title: str | None = None,
         description: str | None = None,
         license: str | None = None,
+        license_text: str | None = None,
         preview: bool = False,
         group: str | None = None,
         keep_deposit: bool = False,
@@ -95,7 +117,7 @@ class SaleTerms(NamedTuple):
         grouping = next((each for each in GROUPS if each == group), None)
         if group and grouping is None:
             raise InputError(f"rows cannot be grouped by {group!r}", change("group", example="day"))
-        texts = CardTexts.parse(title=title, description=description, license=license)
+        texts = CardTexts.parse(license_text, title=title, description=description, license=license)
         privacy = privacy_of(party).changed(
             precision=precision, show_time=show_time, details=details, clean=clean
         )

@@ -1,11 +1,14 @@
 """What a card says of content. An owner fills it in, and a buyer checks it, with the same code."""
 
+from collections import Counter
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from geomarket.crypto.card import Card
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.periods import iso_time
+from geomarket.notices import count
 
 KINDS = ("image", "video", "track", "table")
 AMBIGUOUS_TYPES = {"application/geo+json": "table", "application/gpx+xml": "track"}
@@ -44,6 +47,29 @@ def card_json(card: Card | None) -> dict[str, Any]:
         "title": card.title,
         "description": card.description,
         "license": card.license,
+        "license_text": card.license_text,
         "period": card.period and [iso_time(end) for end in card.period],
         "details": card.details,
     }
+
+
+class License(NamedTuple):
+    """A licence, with the number of objects that come under it. Its texts are an owner's."""
+
+    name: str | None
+    text: str | None
+    objects: int
+
+    def lines(self, most: int | None = None) -> list[str]:
+        """Each line of the terms is marked as a quotation, so that none can pass for ours."""
+        terms = [f"  | {line}" for line in (self.text or "").splitlines()]
+        if most is not None and terms[most:]:
+            terms[most:] = [f"  and {count(len(terms) - most, 'more line')}"]
+        name = self.name or ("the owner's terms" if terms else "none is known")
+        return [f"Licence of {count(self.objects, 'object')}: {name}", *terms]
+
+
+def licenses_on(cards: Iterable[Card | None]) -> list[License]:
+    """The distinct licences on these cards. A card that did not open counts as one with none."""
+    found = Counter((card.license, card.license_text) if card else (None, None) for card in cards)
+    return [License(name, text, objects) for (name, text), objects in found.items()]

@@ -68,7 +68,7 @@ def test_p1_card__opens_only_for_a_match__and_no_text_is_public(world, scheme):
     [result] = world.search(buyer).results
 
     assert (result.id, result.size, result.period) == (near, 40, FIRST_OF_MARCH)
-    assert (result.card.title, result.card.description, result.card.license) == TEXTS
+    assert (result.card.title, result.card.description, result.card.license) == TEXTS[:3]
     assert list(known_cards(buyer.party, [near, far])) == [near]
     batch, slot = world.market.locate(far)
     address, place = owner.party.manifest(batch).card_place(slot)
@@ -76,7 +76,7 @@ def test_p1_card__opens_only_for_a_match__and_no_text_is_public(world, scheme):
         key = buyer.party.state.value("SELECT key FROM cards")
         card.unseal(key, world.market.store.get_many([address])[0][place])
     hidden = [
-        *(text.encode() for text in TEXTS),
+        *(text.encode() for text in TEXTS[:3]),
         result.card.fingerprint,
         MARCH_MS.to_bytes(8),
         key,

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple, Protocol
 
-from geomarket.crypto.card import FINGERPRINT_SIZE, MAX_PREVIEW, MAX_TEXT_BYTES, Card
+from geomarket.crypto.card import FINGERPRINT_SIZE, MAX_PREVIEW, Card, encode_fields
 from geomarket.crypto.envelope import MAX_OBJECT_SIZE, Header, padded_size
 from geomarket.crypto.terms import Period
 from geomarket.errors import InputError
@@ -18,11 +18,10 @@ from geomarket.geo.periods import FIRST_MS, LAST_MS, period_around
 from geomarket.geo.tag import GeoTag
 from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import SOURCE_SIZE, Notes
-from geomarket.roles.owner.sale_terms import SaleTerms
+from geomarket.roles.owner.sale_terms import ROOM_FOR_TEXTS, SaleTerms
 from geomarket.roles.protocol.cards import AMBIGUOUS_TYPES, described
 from geomarket.store.objects import SealedObject
 
-_ROOM_FOR_DETAILS = MAX_TEXT_BYTES - 500
 _LIKE_A_NUMBER = re.compile(r"\d\d[.,°]\d|\d°|\d{5}|^[\W\d]*\d[\W\d]*[NSEWZnsew]?$")
 _PLAIN_NAME = re.compile(r" ?[^\W\d]+[\d.]*([ _-][^\W\d]+)? ?(\(.*\)|\[.*\])?")
 """A column's name of one or two words, perhaps with a unit."""
@@ -143,7 +142,7 @@ def with_card(party: Party, hashed: HashedObject, terms: SaleTerms) -> HashedObj
             preview = _preview(source)
     except OSError as error:
         raise InputError(f"cannot read {source.name}: {error.strerror}") from None
-    is_too_long = len(f"{terms.texts}{details}".encode()) > _ROOM_FOR_DETAILS
+    is_too_long = len(encode_fields(terms.texts._asdict() | details)) > ROOM_FOR_TEXTS
     if is_too_long or not _are_names(source, details.get("columns", [])):
         details.pop("columns", None)
     card = Card(
@@ -153,6 +152,7 @@ def with_card(party: Party, hashed: HashedObject, terms: SaleTerms) -> HashedObj
         title=terms.texts.title,
         description=terms.texts.description,
         license=terms.texts.license,
+        license_text=terms.texts.license_text,
         kind=kind,
         details=details if terms.privacy.details else {},
         preview=preview,

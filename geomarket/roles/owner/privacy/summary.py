@@ -59,6 +59,7 @@ def _on_the_card(plan: SalePlan) -> list[str]:
         "title": any(card.title for card in cards),
         "description": any(card.description for card in cards),
         "licence": any(card.license for card in cards),
+        "licence's terms": any(card.license_text for card in cards),
         "details": any(card.details for card in cards),
         "preview": any(card.preview for card in cards),
     }
