@@ -12,9 +12,9 @@ from geomarket.chain.types import Stage
 from geomarket.chain.units import Coin, ether, parse_address, parse_ether, show_address, show_time
 from geomarket.errors import InputError
 from geomarket.notices import Notice, change, count, give
-from geomarket.party.funds import open_channels
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
+from geomarket.party.reserve import kept_back
 from geomarket.party.sends import Send, recorded_transfer, sends_of
 from geomarket.roles.issuer.fee_collector import FeeCollector
 from geomarket.roles.owner.offers import unanswered
@@ -204,37 +204,33 @@ def _transfer_gas(party: Party, to: bytes, amount: int) -> Gas:
 
 def _reserves(party: Party) -> list[Reserve]:
     market, me = party.market, party.address
-    ledger = market.ledger
-    made = [record for record in ledger.offers_by(me) if record.stage != Stage.CLOSED]
-    disputes = [
-        gas.dispute(
-            max(market.batch(lot.batch).commitment.scheme for lot in record.offer.lots),
-            len(record.offer.lots),
-            len(record.offer.objects),
-        )
-        for record in made
-    ]
-    worst_dispute = max(disputes, key=market.prices.units, default=gas.NOTHING)
-    waiting = [record.offer for record in unanswered(party)]
-    deliveries = sum((gas.sale(len(o.lots), len(o.objects)) for o in waiting), gas.NOTHING)
-    delivered = sum(record.disputable for record in ledger.offers_to(me))
-    deposits = sum(batch.bonded for batch in ledger.batches_of(me))
+    deposits = sum(batch.bonded for batch in market.ledger.batches_of(me))
     owed = sum(fees > market.gas_cost(gas.SMALL_CALL) for fees in FeeCollector(party).owed())
-    closing = sum(bool(channel.notice_ends) for channel in open_channels(party).values())
-    claims = sum(record.stage == Stage.CLAIMED for record in ledger.claims_before(me))
+    claims = sum(record.stage == Stage.CLAIMED for record in market.ledger.claims_before(me))
     needs = [
-        (
-            worst_dispute + len(made) * gas.SMALL_CALL,
-            f"to dispute, take back or settle {count(len(made), 'offer')} that you made",
-        ),
-        (deliveries, f"to deliver for {count(len(waiting), 'offer')}"),
-        (delivered * gas.SMALL_CALL, f"to collect {count(delivered, 'payment')}"),
         (bool(deposits) * gas.SMALL_CALL, f"to take back {count(deposits, 'deposit')}"),
         (owed * gas.SMALL_CALL, f"to cash the fees of {count(owed, 'payer')}"),
-        (closing * gas.SMALL_CALL, f"to take back prepaid fees from {count(closing, 'issuer')}"),
         (claims * gas.RULE, f"to rule on {count(claims, 'claim')}"),
     ]
-    return [Reserve(market.balance_for(work), purpose) for work, purpose in needs if work]
+    reserves = [Reserve(kept_back(party), _open_trades(party))]
+    reserves += [Reserve(market.balance_for(work), purpose) for work, purpose in needs]
+    return [reserve for reserve in reserves if reserve.amount]
+
+
+def _open_trades(party: Party) -> str:
+    """What `kept_back` is for, in words."""
+    ledger, me = party.market.ledger, party.address
+    made = sum(record.stage != Stage.CLOSED for record in ledger.offers_by(me))
+    waiting = len(unanswered(party))
+    delivered = sum(record.disputable for record in ledger.offers_to(me))
+    closing = sum(bool(ledger.channel(me, to).notice_ends) for to in ledger.issuers_paid_by(me))
+    purposes = [
+        (made, f"to dispute, take back or settle {count(made, 'offer')} that you made"),
+        (waiting, f"to deliver for {count(waiting, 'offer')}"),
+        (delivered, f"to collect {count(delivered, 'payment')}"),
+        (closing, f"to take back prepaid fees from {count(closing, 'issuer')}"),
+    ]
+    return " and ".join(purpose for number, purpose in purposes if number)
 
 
 def _warnings(party: Party, request: _Request, address: str, cost: Cost) -> list[str]:

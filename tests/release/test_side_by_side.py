@@ -79,7 +79,7 @@ def test_license_file__buyer_of_0_2__sees_its_name_and_after_upgrading_its_terms
     assert found["license"].startswith("MIT AND LicenseRef-terms-")
     buyer.launcher = code[NOW]
     assert buyer(*searching(place))["results"][0]["license_text"] == terms
-    assert "and 275 more lines" in buyer.run("search").out
+    assert "and 275 more lines" in buyer.run("search", "--text", "editorial").out
     shown = buyer.run("buy", id_, "--out", buyer.out, typed="n\n").err
     assert shown.partition("Go ahead?")[0].count('  | "Editorial" use only.') == 280
 

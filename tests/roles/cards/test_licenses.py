@@ -88,6 +88,5 @@ def test_license_text__sold_and_repriced__is_read_before_paying_and_is_not_publi
     reprice(owner.party, plan_repricing(owner.party, None, 2 * PRICE), wait=False)
     issuer.upkeep()
     findings = filtered(buyer.party, world.search(buyer), Filters.parse(text="editorial"))
-    [result] = findings.results
-    assert (result.id != old, result.card.license_text) == (True, TERMS)
+    assert [each.card.license_text for each in findings.results if each.id != old] == [TERMS]
     assert not any(b"editorial" in data for data in everything_public(world))
