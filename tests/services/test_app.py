@@ -21,7 +21,9 @@ from geomarket.services import app
 from geomarket.services.client import HttpTransport
 from geomarket.services.runner import listen, serving
 
-ROUTES = {"ibe": {"quote", "token", "answer", "hosting", "host", "upload", "pack", "kept"}}
+ROUTES = {
+    "ibe": {"quote", "token", "answer", "hosting", "reserve", "host", "upload", "pack", "kept"}
+}
 ROUTES["ibe"].add("abilities")
 ROUTES["tiles"] = ROUTES["ibe"] | {"standing", "index", "squares", "keys", "levels"}
 

@@ -23,7 +23,7 @@ from geomarket.roles.owner.withdrawing import withdraw
 from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.roles.protocol.messages import HostRequest, Voucher
 
-from .world import DEFAULTS, PRICE, ids_of, item
+from tests.roles.world import DEFAULTS, PRICE, ids_of, item
 
 MEGABYTE = 10**6
 
