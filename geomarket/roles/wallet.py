@@ -14,21 +14,13 @@ from geomarket.errors import InputError
 from geomarket.notices import Notice, change, count, give
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
-from geomarket.party.reserve import kept_back
+from geomarket.party.reserve import Reserve, offer_reserves
 from geomarket.party.sends import Send, recorded_transfer, sends_of
 from geomarket.roles.issuer.fee_collector import FeeCollector
-from geomarket.roles.owner.offers import unanswered
 
 _SAME_SEND_WITHIN_S = 600
 _FIRST_WALLET = 2**32
 """Below it are the zero address, the chain's built-in functions and addresses like 0x…dEaD."""
-
-
-class Reserve(NamedTuple):
-    """Money for the gas of one kind of open business."""
-
-    amount: int
-    purpose: str
 
 
 class Outcome(NamedTuple):
@@ -207,30 +199,16 @@ def _reserves(party: Party) -> list[Reserve]:
     deposits = sum(batch.bonded for batch in market.ledger.batches_of(me))
     owed = sum(fees > market.gas_cost(gas.SMALL_CALL) for fees in FeeCollector(party).owed())
     claims = sum(record.stage == Stage.CLAIMED for record in market.ledger.claims_before(me))
+    channels = [market.ledger.channel(me, to) for to in market.ledger.issuers_paid_by(me)]
+    closing = sum(bool(channel.notice_ends) for channel in channels)
     needs = [
+        (closing * gas.SMALL_CALL, f"to take back prepaid fees from {count(closing, 'issuer')}"),
         (bool(deposits) * gas.SMALL_CALL, f"to take back {count(deposits, 'deposit')}"),
         (owed * gas.SMALL_CALL, f"to cash the fees of {count(owed, 'payer')}"),
         (claims * gas.RULE, f"to rule on {count(claims, 'claim')}"),
     ]
-    reserves = [Reserve(kept_back(party), _open_trades(party))]
-    reserves += [Reserve(market.balance_for(work), purpose) for work, purpose in needs]
-    return [reserve for reserve in reserves if reserve.amount]
-
-
-def _open_trades(party: Party) -> str:
-    """What `kept_back` is for, in words."""
-    ledger, me = party.market.ledger, party.address
-    made = sum(record.stage != Stage.CLOSED for record in ledger.offers_by(me))
-    waiting = len(unanswered(party))
-    delivered = sum(record.disputable for record in ledger.offers_to(me))
-    closing = sum(bool(ledger.channel(me, to).notice_ends) for to in ledger.issuers_paid_by(me))
-    purposes = [
-        (made, f"to dispute, take back or settle {count(made, 'offer')} that you made"),
-        (waiting, f"to deliver for {count(waiting, 'offer')}"),
-        (delivered, f"to collect {count(delivered, 'payment')}"),
-        (closing, f"to take back prepaid fees from {count(closing, 'issuer')}"),
-    ]
-    return " and ".join(purpose for number, purpose in purposes if number)
+    further = [Reserve(market.balance_for(work), purpose) for work, purpose in needs if work]
+    return offer_reserves(party) + further
 
 
 def _warnings(party: Party, request: _Request, address: str, cost: Cost) -> list[str]:
