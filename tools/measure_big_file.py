@@ -25,6 +25,7 @@ from geomarket.local.processes import free_port
 _LIMIT_MB = 300
 _PLACE = "43.4674,11.8851"
 _ISSUER = "keeper"
+LISTING = ("--at", _PLACE, "--price", "0.001", "--issuer", _ISSUER)
 _GEOMARKET = [sys.executable, "-m", "geomarket"]
 
 
@@ -51,7 +52,7 @@ def _report(process: subprocess.Popen[bytes], name: str, started: float) -> None
         raise click.ClickException(f"{name} failed, or took over {_LIMIT_MB} MB")
 
 
-def _measure(folder: Path, home: str, *arguments: str) -> Any:
+def measure(folder: Path, home: str, *arguments: str) -> Any:
     started = time.monotonic()
     with _start(folder, home, *arguments) as process:
         assert process.stdout is not None
@@ -64,7 +65,7 @@ def _measure(folder: Path, home: str, *arguments: str) -> Any:
 def _issuer_serving(folder: Path) -> Iterator[None]:
     port = free_port()
     where = ["--region", "11,43,12,44", "--uri", f"http://127.0.0.1:{port}"]
-    _measure(folder, "issuer", "authority", "register", _ISSUER, *where)
+    measure(folder, "issuer", "authority", "register", _ISSUER, *where)
     started = time.monotonic()
     with _start(folder, "issuer", "authority", "serve") as process:
         try:
@@ -85,17 +86,16 @@ def _listens(port: int) -> bool:
 
 
 def _trade(folder: Path) -> None:
-    listing = ["big.mp4", "--at", _PLACE, "--price", "0.001", "--issuer", _ISSUER]
-    sale = _measure(folder, "owner", "sell", *listing)
-    _measure(folder, "buyer", "search", "--near", _PLACE, "--radius", "100m", "--issuer", _ISSUER)
+    sale = measure(folder, "owner", "sell", "big.mp4", *LISTING)
+    measure(folder, "buyer", "search", "--near", _PLACE, "--radius", "100m", "--issuer", _ISSUER)
     with ThreadPoolExecutor(1) as pool:
         buying = pool.submit(
-            _measure, folder, "buyer", "buy", sale["listed"][0]["id"], "--out", "bought"
+            measure, folder, "buyer", "buy", sale["listed"][0]["id"], "--out", "bought"
         )
         status = [*_GEOMARKET, "status", "--home", "owner", "--json"]
         while not buying.done():
             if json.loads(subprocess.check_output(status, cwd=folder))["offers_received"]:
-                _measure(folder, "owner", "serve", "--once")
+                measure(folder, "owner", "serve", "--once")
                 break
             time.sleep(3)
     if not filecmp.cmp(buying.result()["saved"][0], folder / "big.mp4", shallow=False):
@@ -103,25 +103,32 @@ def _trade(folder: Path) -> None:
     click.echo("The bought file equals the original.")
 
 
-@click.command(help=__doc__)
-@click.option("--megabytes", type=click.IntRange(min=1), default=2000, show_default=True)
-def main(megabytes: int) -> None:
+@contextmanager
+def own_market(*homes: str) -> Iterator[Path]:
+    """A dev market in a temporary folder, with an issuer. Each home has its own store."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        _write_video(folder / "big.mp4", megabytes)
         with subprocess.Popen([*_GEOMARKET, "dev", "--dir", folder / "market"]) as market:
             try:
                 while not (folder / "market" / "market.json").exists():
                     if market.poll() is not None:
                         raise click.ClickException("the dev market did not start")
                     time.sleep(0.1)
-                for home in ("issuer", "owner", "buyer"):
+                for home in ("issuer", *homes):
                     store = ["--store", f"{home}-store"]
-                    _measure(folder, home, "init", "--market", "market/market.json", *store)
+                    measure(folder, home, "init", "--market", "market/market.json", *store)
                 with _issuer_serving(folder):
-                    _trade(folder)
+                    yield folder
             finally:
                 market.terminate()
+
+
+@click.command(help=__doc__)
+@click.option("--megabytes", type=click.IntRange(min=1), default=2000, show_default=True)
+def main(megabytes: int) -> None:
+    with own_market("owner", "buyer") as folder:
+        _write_video(folder / "big.mp4", megabytes)
+        _trade(folder)
 
 
 if __name__ == "__main__":
