@@ -1,4 +1,4 @@
-"""Sees that exiftool and FFmpeg are on PATH. The tests judge clean copies with them."""
+"""Sees that exiftool and FFmpeg, which judge clean copies, and nginx are on PATH."""
 
 import os
 import shutil
@@ -6,10 +6,12 @@ import subprocess
 import sys
 
 _PACKAGES = {"exiftool": "libimage-exiftool-perl", "ffmpeg": "ffmpeg", "ffprobe": "ffmpeg"}
+_PACKAGES |= {"nginx": "nginx"}
+_PATH = os.pathsep.join([*os.get_exec_path(), "/usr/sbin"])  # where Debian puts nginx
 
 
 def _missing() -> list[str]:
-    return sorted({package for program, package in _PACKAGES.items() if not shutil.which(program)})
+    return sorted({_PACKAGES[name] for name in _PACKAGES if not shutil.which(name, path=_PATH)})
 
 
 def main() -> None:
@@ -20,7 +22,7 @@ def main() -> None:
             subprocess.run(["apt-get", "-qq", *words], env=env, stdout=subprocess.DEVNULL)
     if _missing():
         sys.exit(
-            "The tests need exiftool, ffmpeg and ffprobe on PATH. "
+            "The tests need exiftool, ffmpeg, ffprobe and nginx on PATH. "
             f"On Debian or Ubuntu: apt install {' '.join(_missing())}"
         )
 

@@ -11,6 +11,8 @@ REF_SIZE = 13
 """An object's reference: 12 bytes of its batch's id, then its position."""
 
 MAX_BLOCK_SIZE = 1_000_000
+SMALL_REQUEST = 1_000_000
+"""What a request can carry, with its frame, through a proxy that takes only 1 MiB."""
 
 
 class BlockSink(Protocol):

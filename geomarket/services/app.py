@@ -3,7 +3,8 @@
 import asyncio
 import time
 from collections import OrderedDict
-from collections.abc import Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
 
 from fastapi import FastAPI, Request, Response
 from fastapi.concurrency import run_in_threadpool
@@ -14,9 +15,9 @@ from geomarket.chain.units import show_address
 from geomarket.errors import ChainError, GeomarketError, StoreError
 from geomarket.party.issuer_links import Refusal, RefusalError
 from geomarket.roles.issuer.issuer import Issuer
-from geomarket.store.kubo import address_in
+from geomarket.search.interfaces import SMALL_REQUEST
+from geomarket.services import gateway
 
-_RAW_BLOCK = "application/vnd.ipld.raw"
 _BINARY = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 _ROUTES = {
     "abilities": (1024, "What this issuer can do beyond selling searches"),
@@ -42,6 +43,9 @@ RATE = 20
 
 BODY_S = 120.0
 """How long a request's body may take to arrive."""
+
+MAX_HELD = 512 * 1024 * 1024
+"""The bytes of all bodies in memory, beyond which only small requests are read."""
 
 
 class RateLimit:
@@ -71,39 +75,35 @@ def create_app(issuer: Issuer, rate: float = RATE) -> FastAPI:
         redoc_url=None,
         redirect_slashes=False,
     )
-    limit = RateLimit(rate)
+    limit, bodies = RateLimit(rate), _Bodies()
 
     @app.get("/health", summary="Which issuer this is")
     async def health() -> dict[str, str]:
         record, address = issuer.record, show_address(issuer.record.address)
         return {"address": address, "name": record.name, "scheme": record.scheme}
 
-    @app.get("/ipfs/{cid}", summary="One block, as a trustless IPFS gateway gives it")
+    def read_block(address: bytes) -> bytes | None:
+        return issuer.host.read([address])[0]
+
+    @app.get("/ipfs/{cid:path}", summary="One block, as a trustless IPFS gateway gives it")
+    @app.api_route("/ipfs/{cid:path}", methods=["HEAD", "OPTIONS"], include_in_schema=False)
     async def block(cid: str, request: Request) -> Response:
-        if not limit.admits(_client(request)):
-            return _too_many()
-        wanted = request.query_params.get("format") or request.headers.get("accept", "")
-        if wanted != "raw" and _RAW_BLOCK not in wanted:
-            return _refusal(400, Refusal.BAD_REQUEST, "only raw blocks are served: add ?format=raw")
-        address = address_in(cid)
-        try:
-            [data] = await run_in_threadpool(issuer.host.read, [address]) if address else [None]
-        except StoreError:
-            return _unavailable()
-        if data is None:
-            return _refusal(404, Refusal.NO_SUCH_BLOCK, "this issuer does not keep that block")
-        headers = {
-            "cache-control": "public, max-age=29030400, immutable",
-            "content-disposition": f'attachment; filename="{cid}.bin"',
-            "etag": f'"{cid}.raw"',
-            "x-content-type-options": "nosniff",
-        }
-        return Response(data, media_type=_RAW_BLOCK, headers=headers)
+        if request.method == "OPTIONS":
+            reply = Response(status_code=204)
+        elif not limit.admits(_client(request)):
+            reply = _too_many()
+        else:
+            try:
+                reply = await run_in_threadpool(gateway.answer, request, cid, read_block)
+            except StoreError:
+                reply = _unavailable()
+        reply.headers.update(gateway.CORS)
+        return reply
 
     for route in [*issuer.routes, *issuer.open_routes]:
         app.add_api_route(
             f"/v1/{route}",
-            _endpoint(issuer, route, limit),
+            _endpoint(issuer, route, limit, bodies),
             methods=["POST"],
             operation_id=route,
             summary=_ROUTES[route][1],
@@ -114,34 +114,51 @@ def create_app(issuer: Issuer, rate: float = RATE) -> FastAPI:
     return app
 
 
-async def read_body(request: Request, limit: int) -> bytes | None:
-    """None if it is over the limit, whether or not it says its length. Empty if it breaks off."""
-    if int(request.headers.get("content-length", 0)) > limit:
-        return None
-    body = bytearray()
-    try:
-        async with asyncio.timeout(BODY_S):
-            async for piece in request.stream():
-                body += piece
-                if len(body) > limit:
-                    return None
-    except (ClientDisconnect, TimeoutError):
-        return b""
-    return bytes(body)
+class _Bodies:
+    """Reads the bodies of requests, and bounds the memory that they take together."""
+
+    def __init__(self) -> None:
+        self._held = 0
+
+    @asynccontextmanager
+    async def read(self, request: Request, limit: int) -> AsyncIterator[bytes | Response]:
+        """Gives the body, or the refusal of it. A body that breaks off is empty."""
+        body = bytearray()
+        try:
+            yield await self._read_into(body, request, limit)
+        finally:
+            self._held -= len(body)
+
+    async def _read_into(self, body: bytearray, request: Request, limit: int) -> bytes | Response:
+        too_large = f"the request is over the limit of {limit} bytes"
+        if int(request.headers.get("content-length", 0)) > limit:
+            return _refusal(413, Refusal.TOO_LARGE, too_large)
+        try:
+            async with asyncio.timeout(BODY_S):
+                async for piece in request.stream():
+                    body += piece
+                    self._held += len(piece)
+                    if len(body) > limit:
+                        return _refusal(413, Refusal.TOO_LARGE, too_large)
+                    if len(body) > SMALL_REQUEST and self._held > MAX_HELD:
+                        reason = "this issuer is busy: try again later"
+                        return _refusal(503, Refusal.UNAVAILABLE, reason)
+        except (ClientDisconnect, TimeoutError):
+            return b""
+        return bytes(body)
 
 
 def _endpoint(
-    issuer: Issuer, route: str, limit: RateLimit
+    issuer: Issuer, route: str, limit: RateLimit, bodies: _Bodies
 ) -> Callable[[Request], Awaitable[Response]]:
     async def endpoint(request: Request) -> Response:
         if not limit.admits(_client(request)):
             return _too_many()
-        body = await read_body(request, _ROUTES[route][0])
-        if body is None:
-            reason = f"the request is over the limit of {_ROUTES[route][0]} bytes"
-            return _refusal(413, Refusal.TOO_LARGE, reason)
         try:
-            reply = await run_in_threadpool(issuer.handle, route, body)
+            async with bodies.read(request, _ROUTES[route][0]) as body:
+                if isinstance(body, Response):
+                    return body
+                reply = await run_in_threadpool(issuer.handle, route, body)
         except (ChainError, StoreError):
             return _unavailable()
         except GeomarketError as error:
@@ -168,4 +185,5 @@ def _unavailable() -> Response:
 
 def _refusal(status: int, code: str, reason: str) -> Response:
     # Released clients go by the sentences, so those in `legacy/issuers.py` must stay as they are.
-    return JSONResponse({"error": reason, "code": code}, status)
+    headers = {"retry-after": "1"} if status in (429, 503) else {}
+    return JSONResponse({"error": reason, "code": code}, status, headers)

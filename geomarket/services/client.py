@@ -25,6 +25,9 @@ _SECONDS = {"health": 10, "token": 30, "pack": 60, "host": 120, "upload": 120}
 _SECONDS |= {"index": 120, "squares": 120, "answer": 120}
 _OTHER_SECONDS = 15
 _BUSY_WAITS = (0.5, 1, 2, 4, 0)
+_BUSY = (429, 503)
+_OUTAGES = dict.fromkeys(_BUSY, "is too busy to answer")
+_OUTAGES |= dict.fromkeys((502, 504), "does not answer behind its proxy")
 
 
 def parse_issuer_uri(uri: str) -> httpx.URL:
@@ -48,11 +51,10 @@ class HttpTransport:
 
     def __call__(self, issuer: IssuerRecord, route: str, request: bytes) -> bytes:
         client = self._clients.get((issuer.address, issuer.uri)) or self._connect(issuer)
-        for wait in _BUSY_WAITS:
-            status, body = _exchange(client, issuer, f"v1/{route}", request)
-            if status != 429:
-                break
-            time.sleep(wait)
+        status, body = _patiently(client, issuer, f"v1/{route}", request)
+        if status == 413 and "error" not in _json(body):
+            cause = f"the proxy of {issuer.name} refuses {len(request):,} bytes (HTTP 413)"
+            raise RefusalError(Refusal.TOO_LARGE, f"{cause}: tell its operator, or choose another")
         if status == 404:
             cause = f"{issuer.name} runs a geomarket that has no route {route}"
             raise RefusalError(Refusal.NO_SUCH_ROUTE, cause)
@@ -76,7 +78,7 @@ class HttpTransport:
             )
         # The URI may name some other service, even a local one. Nothing is posted to such a one.
         client = client_for(issuer.uri, timeout=max(_SECONDS.values()))
-        status, body = _exchange(client, issuer, "health", None)
+        status, body = _patiently(client, issuer, "health", None)
         if status != 200 or _json(body).get("address") != show_address(issuer.address):
             raise UnreachableError(
                 f"{issuer.name} is not what answers at its URI (HTTP {status}; "
@@ -84,6 +86,20 @@ class HttpTransport:
             )
         self._clients[issuer.address, issuer.uri] = client
         return client
+
+
+def _patiently(
+    client: httpx.Client, issuer: IssuerRecord, path: str, request: bytes | None
+) -> tuple[int, bytes]:
+    """Asks a busy issuer again. No request is charged twice, so any may be repeated."""
+    for wait in _BUSY_WAITS:
+        status, body = _exchange(client, issuer, path, request)
+        if status not in _BUSY:
+            break
+        time.sleep(wait)
+    if status in _OUTAGES and (request is None or "error" not in _json(body)):
+        raise UnreachableError(f"{issuer.name} {_OUTAGES[status]} (HTTP {status}): try again later")
+    return status, body
 
 
 def _exchange(

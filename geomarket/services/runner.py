@@ -1,9 +1,11 @@
 """Runs a web app and a party's regular duties beside the main thread, until told to stop."""
 
+import ipaddress
+import math
 import signal
 import socket
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
@@ -32,12 +34,30 @@ def listen(host: str, port: int) -> socket.socket:
     return listener
 
 
+def parse_proxy(text: str) -> str:
+    try:
+        return str(ipaddress.ip_network(text, strict=False))
+    except ValueError:
+        cause = f"{text[:50]!r} is not an IP address or a network"
+        raise InputError(cause, change("proxy", example="10.0.0.2")) from None
+
+
 @contextmanager
-def serving(app: "FastAPI", listener: socket.socket) -> Iterator[None]:
+def serving(app: "FastAPI", listener: socket.socket, proxies: Sequence[str] = ()) -> Iterator[None]:
+    """Only `proxies`, or else this machine, may say which client a request comes from."""
     import uvicorn
 
+    from geomarket.services.connections import PATIENCE_S, Connection
+
     config = uvicorn.Config(
-        app, log_level="error", access_log=False, limit_concurrency=64, timeout_graceful_shutdown=3
+        app,
+        http=Connection,
+        ws="none",
+        forwarded_allow_ips=list(proxies) or None,
+        log_level="error",
+        access_log=False,
+        timeout_keep_alive=math.ceil(PATIENCE_S),
+        timeout_graceful_shutdown=3,
     )
     server = uvicorn.Server(config)
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
@@ -97,11 +117,13 @@ def stop_signal() -> threading.Event:
 
 
 @contextmanager
-def running(issuer: "Issuer", listener: socket.socket, report: Report) -> Iterator[None]:
+def running(
+    issuer: "Issuer", listener: socket.socket, report: Report, proxies: Sequence[str] = ()
+) -> Iterator[None]:
     from geomarket.services.app import create_app
 
     interval = issuer.party.market.poll_interval
-    with serving(create_app(issuer), listener), repeating(issuer.upkeep, interval, report):
+    with serving(create_app(issuer), listener, proxies), repeating(issuer.upkeep, interval, report):
         yield
 
 

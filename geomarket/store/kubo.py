@@ -1,7 +1,6 @@
 """A thin client of Kubo's RPC. It trusts no answer: every block is checked against its address."""
 
 import base64
-import binascii
 import json
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -27,15 +26,6 @@ Answer = TypeVar("Answer")
 
 def cid_of(address: bytes, codec: str = "raw") -> str:
     return "b" + base64.b32encode(_CID_HEADS[codec] + address).decode().lower().rstrip("=")
-
-
-def address_in(cid: str) -> bytes | None:
-    """None unless it is the CID of a raw block under SHA-256, in base 32."""
-    try:
-        address = base64.b32decode(cid[1:].upper() + "======")[len(_CID_HEADS["raw"]) :]
-    except (binascii.Error, ValueError):
-        return None
-    return address if len(address) == 32 and cid_of(address) == cid else None
 
 
 class KuboStore:

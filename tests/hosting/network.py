@@ -14,14 +14,14 @@ from geomarket.store.kubo import KuboStore
 
 
 class Node:
-    def __init__(self, folder):
+    def __init__(self, folder, **settings):
         self.url, self._running = f"http://127.0.0.1:{free_port()}", ExitStack()
         env = {"IPFS_PATH": str(folder), "IPFS_TELEMETRY": "off"}
         program = find_program("ipfs")
         assert program, "these tests need Kubo: run `make setup`"
         init = [program, "init", "--profile=test", "--empty-repo"]
         subprocess.run(init, env={**os.environ, **env}, check=True, capture_output=True)
-        self._configure(folder / "config")
+        self._configure(folder / "config", settings)
         probe = partial(KuboStore(self.url).get_many, [bytes(32)])
         self._running.enter_context(child([program, "daemon"], probe, env))
         self.is_online = True
@@ -34,7 +34,7 @@ class Node:
         self.is_online = False
         self._running.close()
 
-    def _configure(self, path):
+    def _configure(self, path, settings):
         config = read_json(path, "Kubo configuration")
         api = f"/ip4/127.0.0.1/tcp/{httpx.URL(self.url).port}"
         config["Addresses"].update(API=api, Gateway=[], Swarm=["/ip4/127.0.0.1/tcp/0"])
@@ -42,6 +42,7 @@ class Node:
         config.update(Bootstrap=[], Routing={"Type": "none"})
         config.update(AutoConf={"Enabled": False}, AutoTLS={"Enabled": False})
         config.update(DNS={"Resolvers": {}}, Ipns={})
+        config.update(settings)
         write_json(path, config, private=True)
 
 

@@ -100,6 +100,18 @@ def test_search__any_area__asks_a_fixed_number_of_times(name, cells):
     assert len(messages) == {"tiles": 1, "hxt": 3}[name]
 
 
+def test_search__more_candidates_than_a_request_holds__splits_its_rounds(name, monkeypatch):
+    monkeypatch.setattr("geomarket.search.curator.hxt.buyer.SMALL_REQUEST", 300)
+    entries = scattered(200)
+    curator = Curator(name, GRID, entries[:150], entries[150:])
+    ask, sizes = curator.asker(AREA), []
+
+    found = curator.search(AREA, lambda message: sizes.append(len(message)) or ask(message))
+
+    assert found == Matches(inside(entries, AREA), 0)
+    assert max(sizes) <= 310
+
+
 def test_build__any_entries__returns_exactly_the_stored_blocks_and_reports_progress(name):
     curator, reports = Curator(name), []
 

@@ -14,6 +14,7 @@ import pytest
 from geomarket.chain.units import show_address
 from geomarket.errors import IssuerError
 from geomarket.legacy.issuers import with_older_issuers
+from geomarket.party.issuer_links import UnreachableError
 from geomarket.services import client
 from geomarket.services.client import HttpTransport
 
@@ -191,3 +192,25 @@ def test_p7_issuer__that_trickles_its_headers__is_given_up_on(monkeypatch):
         with pytest.raises(IssuerError, match="too long or slow"):
             ask(f"http://127.0.0.1:{listener.getsockname()[1]}")
         done.set()
+
+
+@pytest.mark.parametrize("status", [429, 503])
+def test_busy_issuer__at_health_or_later__is_asked_again(serve, monkeypatch, status):
+    monkeypatch.setattr(client, "_BUSY_WAITS", (0, 0, 0))
+    busy = status, {}, b"Service Unavailable"
+
+    assert ask(serve(busy, busy, HEALTHY, busy, (200, {}, b"reply")).url) == b"reply"
+
+
+@pytest.mark.parametrize("first", [[], [HEALTHY]])
+@pytest.mark.parametrize(
+    ("status", "said"),
+    [(503, "is too busy"), (429, "is too busy"), (502, "behind its proxy"), (504, "its proxy")],
+)
+def test_issuer__busy_or_down_behind_its_proxy__is_said_to_be(
+    serve, monkeypatch, first, status, said
+):
+    monkeypatch.setattr(client, "_BUSY_WAITS", (0, 0))
+
+    with pytest.raises(UnreachableError, match=said):
+        ask(serve(*first, (status, {}, b"<html>")).url)

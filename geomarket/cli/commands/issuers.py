@@ -17,7 +17,7 @@ from geomarket.roles.issuer.issuer import Issuer
 from geomarket.roles.issuer.terms import PRICINGS, hosting_terms, prices_of, set_prices
 from geomarket.search.schemes import AUTHORITY_SCHEMES, CURATOR_SCHEMES
 from geomarket.services.client import is_exposed, parse_issuer_uri
-from geomarket.services.runner import listen, running, stop_signal
+from geomarket.services.runner import listen, parse_proxy, running, stop_signal
 from geomarket.store.http import is_loopback, parse_url
 
 _DEFAULT_PORT = 8750
@@ -70,14 +70,21 @@ def _register(
         )
 
 
-def _serve(context: Context, host: str, port: int | None, scheduler: str | None = None) -> None:
+def _serve(
+    context: Context,
+    host: str,
+    port: int | None,
+    proxy: tuple[str, ...],
+    scheduler: str | None = None,
+) -> None:
     """Answer owners and buyers over HTTP. Cashes fees before their notice ends."""
+    proxies = [parse_proxy(each) for each in proxy]
     issuer, stop = _load(context, scheduler), stop_signal()
     if port is None:
         url = parse_url(issuer.record.uri)
         port = (is_loopback(url.host) and url.port) or _DEFAULT_PORT
     listener = listen(host, port)
-    with running(issuer, listener, report):
+    with running(issuer, listener, report, proxies):
         note(
             f"Serving {issuer.record.name} on {host}:{listener.getsockname()[1]}. Ctrl-C stops it."
         )
@@ -182,6 +189,12 @@ def _group(
     serve = [
         click.option("--host", default="127.0.0.1", show_default=True),
         click.option("--port", type=int, help=f"By default a loopback URI's, or {_DEFAULT_PORT}."),
+        click.option(
+            "--proxy",
+            multiple=True,
+            metavar="IP",
+            help="Believe its X-Forwarded-For. By default, this machine's.",
+        ),
     ]
     prices = [
         click.option("--pricing", type=click.Choice(PRICINGS)),

@@ -25,6 +25,7 @@ from geomarket.roles.protocol.messages import (
     MAX_ASKED,
     MAX_MISSING,
     MAX_REFS,
+    UPLOAD_BYTES,
     AreaRequest,
     Disclosure,
     HostingStatus,
@@ -32,10 +33,12 @@ from geomarket.roles.protocol.messages import (
     IndexingStatus,
     Quote,
     Voucher,
+    in_groups,
     pack_prefixes,
     read_each,
     spent,
 )
+from geomarket.search.interfaces import SMALL_REQUEST
 
 _RESERVE_FEES = 9
 _LAG_PAUSES_S = (0.5, 1, 2, 4, 8, 12)
@@ -52,6 +55,8 @@ class IssuerClient:
         self._transport = transport or party.transport
         self._party = party
         self._market = party.market
+        self._upload_limit = 2 * UPLOAD_BYTES
+        """It shrinks when a proxy refuses an upload as too large."""
 
     def can(self, ability: IssuerAbility) -> bool:
         return ability in self._abilities
@@ -116,8 +121,17 @@ class IssuerClient:
 
     def upload(self, prefixes: Sequence[bytes], blocks: Sequence[bytes]) -> list[bytes]:
         """Uploads blocks, and returns the addresses of those that these batches still lack."""
-        parts = [pack_prefixes(prefixes), *(sized(block, 4) for block in blocks)]
-        return read_each(self.call("upload", b"".join(parts)), 32, MAX_MISSING)
+        missing: list[bytes] = []
+        for some in in_groups(blocks, lambda block: 4 + len(block), self._upload_limit) or [[]]:
+            body = b"".join([pack_prefixes(prefixes), *(sized(block, 4) for block in some)])
+            try:
+                missing = read_each(self.call("upload", body), 32, MAX_MISSING)
+            except RefusalError as refusal:
+                if refusal.code != Refusal.TOO_LARGE or len(some) < 2:
+                    raise
+                self._upload_limit = min(len(body) // 2, SMALL_REQUEST)
+                missing = self.upload(prefixes, some)
+        return missing
 
     def cost(self, quote: Quote, *, reserve: bool = False) -> Cost:
         """The most that paying `quote` costs. With `reserve`, later searches are prepaid too."""

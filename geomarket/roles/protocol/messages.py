@@ -1,9 +1,9 @@
 """The bytes that pass between an issuer and its owners and buyers, as in docs/protocol.md."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 from geomarket.chain.records import PREFIX_SIZE, IssuerRecord
 from geomarket.chain.types import Channel
@@ -31,6 +31,7 @@ MASK_SIZE = 8
 NONCE_SIZE = 16
 _MEGABYTE = 10**6
 _INDEX_VERSION = 1
+Part = TypeVar("Part")
 
 
 class Voucher(NamedTuple):
@@ -215,6 +216,22 @@ def hosting_fee(sizes: Sequence[int], fee_per_megabyte: int, free: int) -> int:
         return 0
     fees = sum(-(-size * fee_per_megabyte // _MEGABYTE) for size in sizes)
     return fees - free * fee_per_megabyte // _MEGABYTE
+
+
+def in_groups(
+    parts: Iterable[Part], size_of: Callable[[Part], int], limit: int
+) -> list[list[Part]]:
+    """Groups parts in order, within `limit` bytes. A part that is over it stands alone."""
+    groups: list[list[Part]] = []
+    room = 0
+    for part in parts:
+        size = size_of(part)
+        if size > room or not groups:
+            groups.append([])
+            room = limit
+        groups[-1].append(part)
+        room -= size
+    return groups
 
 
 def pack_prefixes(prefixes: Sequence[bytes]) -> bytes:

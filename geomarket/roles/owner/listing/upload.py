@@ -41,8 +41,9 @@ from geomarket.roles.protocol.messages import (
     Listing,
     Voucher,
     hosting_fee,
+    in_groups,
 )
-from geomarket.search.interfaces import MAX_BLOCK_SIZE
+from geomarket.search.interfaces import MAX_BLOCK_SIZE, SMALL_REQUEST
 from geomarket.store.objects import SealedObject
 
 _CHECKED_EVERY = 600
@@ -109,13 +110,18 @@ def _no_room(issuer: IssuerRecord) -> Reason:
 def _by_approval(
     party: Party, batches: Sequence[BatchRecord]
 ) -> Iterator[tuple[Approval, list[BatchRecord]]]:
+    def manifest_size(batch: BatchRecord) -> int:
+        return len(party.manifest(batch).to_bytes())
+
     approvals = dict(party.state.rows("SELECT id, approval FROM batches"))
     groups = defaultdict(list)
     for batch in batches:
         groups[party.gate.approval(approvals.get(batch.id))].append(batch)
     for approval, group in groups.items():
         for at in range(0, len(group), BATCHES_AT_ONCE):
-            yield approval, group[at : at + BATCHES_AT_ONCE]
+            # Manifests that one voucher pays for cannot be split once a proxy has refused them.
+            for some in in_groups(group[at : at + BATCHES_AT_ONCE], manifest_size, SMALL_REQUEST):
+                yield approval, some
 
 
 class _Attempt:

@@ -10,6 +10,7 @@ from geomarket.errors import FormatError
 from geomarket.geo.grid import Grid
 from geomarket.search.curator.hxt import filter as hxt_filter
 from geomarket.search.curator.hxt.format import (
+    ITEM_SIZES,
     MAX_CANDIDATES,
     NAME,
     TUPLE_SIZE,
@@ -23,7 +24,7 @@ from geomarket.search.curator.hxt.group import ORDER, POINT_SIZE, SCALAR_SIZE, p
 from geomarket.search.curator.lists import TOKEN_SIZE, Numbers, get_lists
 from geomarket.search.curator.segment import Allowance, get_roots
 from geomarket.search.curator.shards import get_shards, split
-from geomarket.search.interfaces import REF_SIZE, Blocks, Matches
+from geomarket.search.interfaces import REF_SIZE, SMALL_REQUEST, Blocks, Matches
 
 _REPLY = "curator's reply"
 _ZERO, _ORDER = bytes(SCALAR_SIZE), ORDER.to_bytes(SCALAR_SIZE)
@@ -50,7 +51,7 @@ def search(
     blocks: Blocks,
     objects: int | None = None,
 ) -> Matches:
-    """Three round trips to the curator, however many sub-queries and segments there are."""
+    """Three rounds with the curator, however many sub-queries and segments there are."""
     return _Search(grid, roots, ask, blocks, objects).run()
 
 
@@ -149,8 +150,19 @@ class _Search:
                     raise FormatError(f"the {_REPLY} has an unknown verdict")
 
     def _exchange(self, step: Round, parts: dict[int, bytes]) -> list[bytes]:
-        message = pack(step, [parts.get(at, b"") for at in range(self._segments)])
-        answered, replies = unpack(self._ask(message), _REPLY, self._segments)
+        """Sends a round in as many requests as it takes for each to be small."""
+        left = [parts.get(at, b"") for at in range(self._segments)]
+        answers = []
+        while any(left) or not answers:
+            room, some = SMALL_REQUEST - SMALL_REQUEST % ITEM_SIZES.get(step, 1), []
+            for at, part in enumerate(left):
+                some.append(part[:room])
+                left[at], room = part[room:], max(0, room - len(part))
+            answers.append(self._request(step, some))
+        return [b"".join(replies) for replies in zip(*answers, strict=True)]
+
+    def _request(self, step: Round, parts: list[bytes]) -> list[bytes]:
+        answered, replies = unpack(self._ask(pack(step, parts)), _REPLY, self._segments)
         if answered != step:
             raise FormatError(f"the {_REPLY} is for round {answered}, not round {step}")
         return replies

@@ -17,6 +17,7 @@ from geomarket.geo.grid import CellBox, Grid
 from geomarket.search.curator.hxt import filter as hxt_filter
 from geomarket.search.curator.hxt.format import (
     CLAIM_SIZE,
+    ITEM_SIZES,
     MAX_CANDIDATES,
     NAME,
     Index,
@@ -31,8 +32,6 @@ from geomarket.search.curator.lists import TOKEN_SIZE, locate
 from geomarket.search.curator.segment import check_area, get_roots
 from geomarket.search.curator.shards import split
 from geomarket.search.interfaces import REF_SIZE, Blocks, Segment
-
-_ITEM_SIZES = {Round.HIDDEN_VECTORS: 4 * hxt_filter.HASHES, Round.DECRYPTION: CLAIM_SIZE}
 
 Pairs = Sequence[tuple[str, str]]
 
@@ -58,7 +57,7 @@ def answer(
 
 
 def _check_sizes(step: Round, parts: Sequence[bytes]) -> None:
-    size = _ITEM_SIZES.get(step, 0)
+    size = ITEM_SIZES.get(step, 0)
     if sum(map(len, parts)) > MAX_CANDIDATES * size:
         raise FormatError(f"the request is too long for round {step}")
     if size and any(len(part) % size for part in parts):

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 from geomarket.crypto.wire import Reader, sized
 from geomarket.errors import FormatError
-from geomarket.search.curator.hxt.filter import BIT_SIZE, BITS_PER_TAG
+from geomarket.search.curator.hxt.filter import BIT_SIZE, BITS_PER_TAG, HASHES
 from geomarket.search.curator.hxt.group import SCALAR_SIZE
 from geomarket.search.curator.hxt.keys import SEALED_SIZE
 from geomarket.search.curator.lists import TOKEN_SIZE, Lists
@@ -29,6 +29,10 @@ class Round(IntEnum):
     CROSS_TOKENS = 1
     HIDDEN_VECTORS = 2
     DECRYPTION = 3
+
+
+ITEM_SIZES = {Round.HIDDEN_VECTORS: 4 * HASHES, Round.DECRYPTION: CLAIM_SIZE}
+"""The size of one item in a request. Each is answered by itself."""
 
 
 class Verdict(IntEnum):

@@ -1,0 +1,3 @@
+from tests.roles.conftest import make_world, world
+
+__all__ = ["make_world", "world"]
