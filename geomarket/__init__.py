@@ -16,6 +16,7 @@ from geomarket.errors import (
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from geomarket.api.buyer import Buyer, PurchaseError, Result, Search
+    from geomarket.api.history import History, Movement
     from geomarket.api.issuer import Issuer
     from geomarket.api.owner import Owner
     from geomarket.api.role import create_home
@@ -25,9 +26,11 @@ __all__ = [
     "ChainError",
     "FormatError",
     "GeomarketError",
+    "History",
     "InputError",
     "Issuer",
     "IssuerError",
+    "Movement",
     "Owner",
     "PurchaseError",
     "Result",
@@ -39,7 +42,9 @@ __all__ = [
 
 _MODULES = {
     "Buyer": "buyer",
+    "History": "history",
     "Issuer": "issuer",
+    "Movement": "history",
     "Owner": "owner",
     "PurchaseError": "buyer",
     "Result": "buyer",

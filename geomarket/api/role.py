@@ -3,17 +3,22 @@
 import logging
 import os
 import time
+from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
+from geomarket.api.history import History, Movement
 from geomarket.chain.units import show_address
 from geomarket.errors import InputError
+from geomarket.geo.periods import as_datetime
 from geomarket.notices import give
 from geomarket.party.activity import Activity
 from geomarket.party.home import Home, Passphrase
 from geomarket.party.sends import mark_reported
+from geomarket.roles.history.history import history_of
 from geomarket.roles.wallet import plan_send
 from geomarket.services.client import HttpTransport
+from geomarket.store.json_files import write_whole
 
 AnyPath = str | os.PathLike[str]
 LOG = logging.getLogger("geomarket")
@@ -43,6 +48,30 @@ class Role:
     def address(self) -> str:
         """The party's Ethereum address."""
         return show_address(self._party.address)
+
+    def history(
+        self,
+        *,
+        since: date | str | None = None,
+        until: date | str | None = None,
+        csv: AnyPath | None = None,
+    ) -> History:
+        """Every movement of the party's money, gas included. `csv` names a file to write too."""
+        found = history_of(self._party, since and str(since), until and str(until))
+        if csv is not None:
+            write_whole(Path(csv).expanduser(), found.to_csv(), private=True)
+        for warning in found.warnings:
+            LOG.warning("%s", warning)
+        shown = found.to_json()
+        for entry in shown["entries"]:
+            entry.update({name: Decimal(entry[name]) for name in ("amount", "held")})
+            entry["time"] = as_datetime(1000 * entry["time"])
+        sums = ("earlier", "later", "outside", "balance", "held")
+        return History(
+            entries=tuple(Movement(**entry) for entry in shown["entries"]),
+            missing=sum(gap.transactions for gap in found.missing),
+            **{name: Decimal(shown[name]) for name in sums},
+        )
 
     def send(
         self,

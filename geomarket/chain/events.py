@@ -11,6 +11,7 @@ import json
 import re
 import threading
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from itertools import groupby
 from typing import NamedTuple
@@ -23,6 +24,7 @@ from geomarket.progress import Progress, silent
 from geomarket.store.database import Database
 
 _INDEXED_FIELDS = {
+    "OwnerRegistered": ("owner",),
     "IssuerRegistered": ("issuer",),
     "IssuerMoved": ("issuer",),
     "IndexPublished": ("issuer",),
@@ -136,6 +138,15 @@ class EventMirror:
                 if (page := self._logs(first, last)) is not None:
                     logs, first = logs + page, last + 1
         return logs
+
+    def name_transactions(self, blocks: Iterable[int]) -> None:
+        """Reads these blocks again, for the transactions that earlier releases did not keep."""
+        update = """UPDATE events SET fields = ?5 WHERE rowid = (SELECT min(rowid) FROM events
+            WHERE block = ?1 AND +name = ?2 AND subject = ?3 AND party IS ?4
+            AND json(fields) = json_remove(?5, '$.transaction'))"""
+        for block in blocks:
+            rows = filter(None, map(_row, self._node.logs(self._contracts, block, block)))
+            self._cache.write_many(update, [(*row[:4], row[5]) for row in rows])
 
     def _catch_up(self, progress: Progress) -> Block:
         head, cursor = self._node.head(), self._cursor()
@@ -274,6 +285,7 @@ class EventMirror:
     def _delete_from(self, block: int) -> None:
         self._cache.write("DELETE FROM events WHERE block >= ?", block)
         self._cache.write("DELETE FROM event_blocks WHERE block >= ?", block)
+        self._cache.write("DELETE FROM block_times WHERE block >= ?", block)
 
     def _cursor(self) -> _Cursor:
         return _Cursor(*self._cache.rows("SELECT settled, reached, revision FROM reading")[0])
@@ -351,4 +363,5 @@ def _row(log: Log) -> tuple[object, ...] | None:
         return None
     name, fields = event
     keys = [fields.pop(key) for key in _INDEXED_FIELDS[name]]
+    fields["transaction"] = log.transaction
     return log.block, name, *[*keys, None, None][:3], json.dumps(fields, default=bytes.hex)

@@ -10,6 +10,7 @@ from typing import Any
 from geomarket.chain.records import (
     ISSUER_NAME,
     BatchRecord,
+    Event,
     IssuerRecord,
     OfferRecord,
     Proof,
@@ -127,6 +128,19 @@ class Ledger:
         """What the two contracts together could not pay out, and still hold for the account."""
         moves = self._events("name", "subject = ? AND +name IN ('Credited', 'Withdrawn')", account)
         return sum(move["amount"] * (1 if name == "Credited" else -1) for name, move in moves)
+
+    def events_of(self, account: bytes) -> list[Event]:
+        """The events of an account and of its batches, offers, cases and channels, oldest first."""
+        rows = self._cache.rows(
+            """SELECT block, name, subject, party, fields FROM events WHERE subject IN (
+                SELECT ?1 UNION SELECT subject FROM events WHERE name = 'Offered' AND other = ?1
+                UNION SELECT subject FROM events
+                WHERE name IN ('Committed', 'Offered', 'Claimed') AND party = ?1
+            ) OR name IN ('Funded', 'Cashed', 'NoticeGiven', 'Reclaimed') AND party = ?1
+            ORDER BY +rowid""",
+            account,
+        )
+        return [Event._make([*row, json.loads(fields)]) for *row, fields in rows]
 
     def last_delivery_block(self, owner: bytes) -> int | None:
         query = """SELECT max(e.block) FROM events o JOIN events e ON e.subject = o.subject

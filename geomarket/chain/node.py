@@ -105,6 +105,7 @@ class Log(NamedTuple):
     topics: list[bytes]
     data: bytes
     block_hash: bytes
+    transaction: bytes
 
 
 class Mined(NamedTuple):
@@ -116,6 +117,19 @@ class Mined(NamedTuple):
     created: bytes | None
     has_events: bool = False
     """Whether the contract that was called emitted an event."""
+
+
+class Transaction(NamedTuple):
+    """A mined transaction, and all that its sender paid for gas."""
+
+    nonce: int
+    block: int
+    hash: bytes
+    to: bytes | None
+    selector: bytes
+    succeeded: bool
+    value: int
+    gas_cost: int
 
 
 class Node:
@@ -198,8 +212,8 @@ class Node:
         self._highest_head = max(head.number, self._highest_head)
         return head
 
-    def balance(self, address: bytes) -> int:
-        return self._read_state(partial(self.number, "eth_getBalance", _hex(address)))
+    def balance(self, address: bytes, block: int | None = None) -> int:
+        return self._read_state(partial(self.number, "eth_getBalance", _hex(address)), block)
 
     def has_code(self, address: bytes) -> bool:
         return self.request("eth_getCode", _hex(address), "latest") not in (None, "0x")
@@ -243,6 +257,7 @@ class Node:
                     [_bytes(topic) for topic in log["topics"]],
                     _bytes(log["data"]),
                     _bytes(log["blockHash"]),
+                    _bytes(log["transactionHash"]),
                 )
                 for log in self._ask("eth_getLogs", wanted)
                 if not log.get("removed")
@@ -273,6 +288,47 @@ class Node:
         except RefusedError:
             return False
 
+    def nonce_after(self, address: bytes, block: int) -> int | None:
+        """None, and without a second try, if the node no longer has that block's state."""
+        with suppress(RefusedError), _parsing("eth_getTransactionCount"):
+            return _number(self._ask("eth_getTransactionCount", _hex(address), hex(block)))
+        return None
+
+    def sent(self, sender: bytes, transaction: bytes) -> Transaction | None:
+        """The transaction with this hash, if the node knows it as mined and it is the sender's."""
+        with suppress(RefusedError), _parsing("eth_getTransactionByHash"):
+            found = self._ask("eth_getTransactionByHash", _hex(transaction))
+            if found and found["blockNumber"] is not None and _bytes(found["from"]) == sender:
+                return self._with_receipt(found)
+        return None
+
+    def sent_in(self, sender: bytes, block: int) -> list[Transaction] | None:
+        """The sender's transactions in a block. None if the node lacks the block or a receipt."""
+        with suppress(RefusedError), _parsing("eth_getBlockByNumber"):
+            if found := self._ask("eth_getBlockByNumber", hex(block), True):
+                own = [each for each in found["transactions"] if _bytes(each["from"]) == sender]
+                return [self._with_receipt(each) for each in own]
+        return None
+
+    def _with_receipt(self, found: dict[str, Any]) -> Transaction:
+        hash_, block = _bytes(found["hash"]), _number(found["blockNumber"])
+        receipt = self._ask("eth_getTransactionReceipt", _hex(hash_))
+        if receipt is None:  # geth finds only the last year's transactions by their hash
+            receipts = self._ask("eth_getBlockReceipts", hex(block)) or []
+            receipt = next((r for r in receipts if _bytes(r["transactionHash"]) == hash_), None)
+        if receipt is None or _number(receipt["blockNumber"]) != block:
+            raise BehindError("the node has no receipt for a transaction that it has mined")
+        return Transaction(
+            nonce=_number(found["nonce"]),
+            block=block,
+            hash=hash_,
+            to=_bytes(found.get("to") or "") or None,
+            selector=_bytes(found["input"])[:4],
+            succeeded=_number(receipt["status"]) == 1,
+            value=_number(found["value"]),
+            gas_cost=_gas_cost({"effectiveGasPrice": found.get("gasPrice"), **receipt}),
+        )
+
     def _read_state(self, read: Callable[[str], Answer], block: int | str | None = None) -> Answer:
         """Reads at `block` or the latest. A node that lags is asked by number, so that it tells."""
         if block is not None:
@@ -301,6 +357,21 @@ def _parsing(method: str) -> Iterator[None]:
         yield
     except (KeyError, TypeError, ValueError, AttributeError):
         raise ChainError(f"the node's answer to {method} is malformed: try another node") from None
+
+
+def _gas_cost(receipt: dict[str, Any]) -> int:
+    """All that a transaction cost its sender: gas, blobs, and the OP stack's two further fees."""
+
+    def number(name: str) -> int:
+        return _number(receipt.get(name) or 0)
+
+    gas = _number(receipt["gasUsed"])
+    scaled = gas * number("operatorFeeScalar")
+    # Jovian changed the operator fee's formula, and its receipts are the first with this field.
+    operator = scaled * 100 if "daFootprintGasScalar" in receipt else scaled // 10**6
+    blobs = number("blobGasUsed") * number("blobGasPrice")
+    further = blobs + number("l1Fee") + operator + number("operatorFeeConstant")
+    return gas * _number(receipt["effectiveGasPrice"]) + further
 
 
 def _fields(call: Call) -> dict[str, str]:

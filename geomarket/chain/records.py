@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from geomarket.chain.types import Offer, Outcome, Stage
 from geomarket.crypto.commitment import Commitment
@@ -99,6 +99,21 @@ class OfferRecord:
     @property
     def disputable(self) -> bool:
         return self.stage in (Stage.DELIVERED, Stage.CLAIMED)
+
+
+class Event(NamedTuple):
+    """One event as the mirror keeps it. `subject` and `party` are its first indexed fields."""
+
+    block: int
+    name: str
+    subject: bytes
+    party: bytes | None
+    fields: dict[str, Any]
+
+    @property
+    def transaction(self) -> bytes | None:
+        """None if an earlier release read the event, until `name_transactions` is called."""
+        return bytes.fromhex(self.fields.get("transaction", "")) or None
 
 
 class Reputation(NamedTuple):

@@ -55,6 +55,8 @@ def parse_limit(amount: str | Decimal | None) -> int | None:
 
 
 def ether(wei: int) -> str:
+    if wei < 0:
+        return f"-{ether(-wei)}"
     return f"{wei // _WEI}.{wei % _WEI:018d}".rstrip("0").rstrip(".")
 
 

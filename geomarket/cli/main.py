@@ -21,6 +21,7 @@ _COMMANDS = {
     "search": "searching",
     "buy": "buying",
     "status": "status",
+    "history": "history",
     "send": "wallet",
     "privacy": "privacy",
     "exposure": "privacy",

@@ -142,16 +142,16 @@ def _as_csv(entries: list[Entry], columns: dict[str, str]) -> str:
     lines.sort(key=lambda line: _in_time_order(line[0]))
     output = io.StringIO()
     writer = csv.writer(output)
-    writer.writerow(map(_without_formula, [*_PLACE, *columns.values(), *_ABOUT]))
+    writer.writerow(map(without_formula, [*_PLACE, *columns.values(), *_ABOUT]))
     for tag, entry in lines:
         own = [entry.cells.get(name) for name in columns]
         writer.writerow(
-            map(_without_formula, [tag.iso_time, *tag.degrees, *own, *entry.about.values()])
+            map(without_formula, [tag.iso_time, *tag.degrees, *own, *entry.about.values()])
         )
     return output.getvalue()
 
 
-def _without_formula(value: object) -> object:
+def without_formula(value: object) -> object:
     """Quotes a text that starts like a formula, which a spreadsheet would run."""
     if not isinstance(value, str):
         return value

@@ -11,6 +11,11 @@ _TABLES = {
     "event_blocks": "block INTEGER PRIMARY KEY, hash BLOB, logs INTEGER",
     "events": "block INTEGER, name TEXT, subject BLOB, party BLOB, other BLOB, fields TEXT",
     "block_times": "block INTEGER PRIMARY KEY, time INTEGER",
+    # An account's own transactions, and the blocks that were searched for them.
+    "transactions": "account BLOB, nonce INTEGER, block INTEGER, hash BLOB, payee BLOB, "
+    "selector BLOB, succeeded INTEGER, value TEXT, gas_cost TEXT, PRIMARY KEY (account, nonce)",
+    "searched_blocks": "account BLOB, block INTEGER, PRIMARY KEY (account, block)",
+    "searched_to": "account BLOB PRIMARY KEY, block INTEGER, hash BLOB",
     "manifests": "batch BLOB, address BLOB, fault TEXT, epoch INTEGER, locations BLOB, data BLOB, "
     "UNIQUE (batch, address)",
     "blocks": "address BLOB UNIQUE, data BLOB",

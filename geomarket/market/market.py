@@ -129,8 +129,10 @@ class Market:
     def last_delivery(self, owner: bytes) -> int | None:
         """When the owner last delivered, in seconds since 1970."""
         number = self.ledger.last_delivery_block(owner)
-        if number is None:
-            return None
+        return None if number is None else self.time_of(number)
+
+    def time_of(self, number: int) -> int | None:
+        """The time of a confirmed block. None if the node does not have it."""
         known: int | None = self.cache.value("SELECT time FROM block_times WHERE block = ?", number)
         if known is None and (block := self.node.block(number)):
             known = block.timestamp

@@ -22,9 +22,11 @@ from geomarket.errors import FormatError, GeomarketError, InputError, StoreError
 from geomarket.market.market import Market
 from geomarket.market.market_file import MarketFile
 from geomarket.notices import change, run
+from geomarket.party import signed
 from geomarket.party.issuer_links import Transport
 from geomarket.party.party import Party
 from geomarket.party.settings import MAX_SETTINGS_SIZE, SETTINGS_FILE, Settings
+from geomarket.party.state import open_state
 from geomarket.progress import Progress, silent
 from geomarket.store.json_files import field, read_json, require_version, write_json, write_whole
 from geomarket.store.stores import absolute, is_folder, open_store
@@ -99,6 +101,7 @@ class Home:
         settings = field(content, "settings", dict, _WHAT, None)
         sealed_state = field(content, "state", str, _WHAT, None)
         state = sealed_state and unseal_state(sealed_state, key)
+        transactions = signed.from_backup(field(content, "transactions", list, _WHAT, []))
         if self.exists and not self._is_intact(key, market, passphrase):
             _set_aside(self._file)
         for name in _DATABASES:
@@ -117,6 +120,8 @@ class Home:
             (self.folder / _CACHE).unlink(missing_ok=True)  # nothing says which market it is of
         if is_new or store is not None:
             self._write(stored, market, path)
+        if transactions:
+            signed.keep(open_state(self.folder / _STATE), transactions)
         return key
 
     def backup(self, path: Path, passphrase: Passphrase) -> bool:
@@ -131,6 +136,8 @@ class Home:
         if found := _issuers_state(self.folder / _STATE):
             state, point = found
             content["state"] = _seal_state(state, point or _backup_keys(self.unlock(passphrase))[1])
+        if transactions := signed.for_backup(self.folder / _STATE):
+            content["transactions"] = transactions
         write_json(path, content, private=True)
         return found is not None
 

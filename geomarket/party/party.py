@@ -16,6 +16,7 @@ from geomarket.crypto.manifest import Manifest
 from geomarket.errors import ChainError, GeomarketError
 from geomarket.legacy.issuers import with_older_issuers
 from geomarket.market.market import Market
+from geomarket.party import signed
 from geomarket.party.fetcher import PATIENT_S, Fetcher
 from geomarket.party.gate import Approval, Gate
 from geomarket.party.issuer_links import Transport
@@ -101,6 +102,7 @@ class Party:
         ):
             raise ChainError("the node's logs lag far behind its blocks: try another node")
         if confirmed:
+            signed.keep_outbox(self.state, self.account.outbox)
             self.account.outbox.forget_through(confirmed.nonce)
 
     def fee_lock(self, issuer: bytes) -> Mutex:

@@ -16,6 +16,7 @@ _TABLES = {
     "approvals": "id BLOB PRIMARY KEY, issuer BLOB, value TEXT, fee TEXT, funding TEXT, "
     "made INTEGER, gas_price TEXT",
     "signed_fees": "issuer BLOB, round INTEGER, total TEXT, PRIMARY KEY (issuer, round)",
+    "signed_transactions": "nonce INTEGER, hash BLOB PRIMARY KEY",
     "manifests": "batch BLOB PRIMARY KEY, data BLOB",
     "settings": "name TEXT PRIMARY KEY, value TEXT",
     # A row for each signed version of a transfer to a wallet. `block` is null until it is mined.

@@ -1,6 +1,5 @@
 """A party's whole standing in the market as plain data, for the command line and the page."""
 
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -15,6 +14,7 @@ from geomarket.roles.buyer.bought import all_bought, unlike_their_cards
 from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.disputes import refund_reason, return_for
 from geomarket.roles.buyer.trust import trusted_names
+from geomarket.roles.history.movements import Movement, What, movements_of, totals
 from geomarket.roles.owner.listing.findability import (
     Findability,
     UploadStatus,
@@ -28,6 +28,20 @@ from geomarket.roles.owner.recovery import recover
 
 Json = dict[str, Any]
 
+_PAID = {
+    What.FEE: "fees",
+    What.PURCHASE: "objects",
+    What.BOND_LOST: "lost bonds",
+    What.DEPOSIT_LOST: "lost deposits",
+}
+_RECEIVED = {
+    What.SALE: "objects",
+    What.FEE_EARNED: "fees",
+    What.BOND_WON: "bonds won",
+    What.REWARD: "proven lies",
+}
+_DEPOSITS = (What.DEPOSIT, What.DEPOSIT_BACK, What.DEPOSIT_LOST)
+
 
 def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
     """A party's status. Amounts are in whole coins, as text, and times in seconds since 1970."""
@@ -38,15 +52,17 @@ def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
     issuers = {issuer.address: issuer for issuer in market.ledger.issuers()}
     names = {address: issuer.name for address, issuer in issuers.items()}
     unlike = unlike_their_cards(party)
-    earned = sum(r.offer.payment for r in received if r.outcome and r.outcome.paid_owner)
-    deposits = sum(batch.bonded for batch in owner.inventory.batches()) * market.policy.deposit
+    movements = movements_of(market, party.address)
+    income = {purpose: totals(movements, what).total() for what, purpose in _RECEIVED.items()}
+    deposits = sum(movement.held for movement in movements if movement.what in _DEPOSITS)
     return {
         "address": show_address(party.address),
         "balance": ether(market.node.balance(party.address)),
         "coin": market.coin.name,
         "store": market.store.kind,
         "now": market.now,
-        "earned": ether(earned),
+        "earned": ether(income["objects"]),
+        "received": [{"for": key, "amount": ether(wei)} for key, wei in income.items() if wei],
         "deposits": ether(deposits),
         "reputation": market.ledger.reputations([party.address])[party.address]._asdict(),
         "listings": _listings(owner, issuers, word),
@@ -56,7 +72,7 @@ def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
             {**bought.to_json(), "differs": unlike.get(bought.id)}
             for bought in all_bought(party).values()
         ],
-        "paid": _paid(party, names, made),
+        "paid": _paid(party, names, movements),
         "channels": [
             {
                 "issuer": names.get(issuer, show_address(issuer)),
@@ -109,17 +125,23 @@ def _listings(
     return listings
 
 
-def _paid(party: Party, names: dict[bytes, str], made: list[OfferRecord]) -> list[Json]:
-    """What the party has paid: the fees signed to each issuer, and the prices to each owner."""
-    ledger, fees, prices = party.market.ledger, party.gate.fees_signed(), Counter[bytes]()
-    for issuer in ledger.issuers_paid_by(party.address):  # a restored home has no signed fees
-        fees[issuer] = max(fees.get(issuer, 0), ledger.channel(party.address, issuer).cashed)
-    for record in made:
-        if record.outcome and record.outcome.paid_owner:
-            prices[record.offer.owner] += record.offer.payment
-    paid = [(names.get(to, show_address(to)), "fees", amount) for to, amount in fees.items()]
-    paid += [(show_address(to), "objects", amount) for to, amount in prices.items()]
-    return [{"to": to, "for": what, "amount": ether(amount)} for to, what, amount in paid if amount]
+def _paid(party: Party, names: dict[bytes, str], movements: list[Movement]) -> list[Json]:
+    """What the party has paid for good, to each other party. Gas is only in its history."""
+    ledger, sums = party.market.ledger, {what: totals(movements, what) for what in _PAID}
+    for issuer in ledger.issuers_paid_by(party.address):  # with what it can still cash
+        channel = ledger.channel(party.address, issuer)
+        signed = min(party.gate.signed(issuer, channel.round), channel.funded)
+        sums[What.FEE][issuer] += max(0, signed - channel.cashed)
+    return [
+        {
+            "to": (what == What.FEE and names.get(to)) or show_address(to),
+            "for": purpose,
+            "amount": ether(amount),
+        }
+        for what, purpose in _PAID.items()
+        for to, amount in sums[what].items()
+        if to and amount
+    ]
 
 
 def _offer(record: OfferRecord, coin: Coin) -> Json:

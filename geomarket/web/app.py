@@ -11,12 +11,13 @@ from starlette.requests import ClientDisconnect
 
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
+from geomarket.roles.history.history import history_of
 from geomarket.roles.owner.privacy.exposure import exposure_of
 from geomarket.roles.status import Json
 from geomarket.store.saved_files import safe_name
 from geomarket.web import towns
 from geomarket.web.actions import privacy
-from geomarket.web.forms import FilterForm, MergeForm, NameForm, ViewForm
+from geomarket.web.forms import FilterForm, MergeForm, NameForm, PeriodForm, ViewForm
 from geomarket.web.guard import Guard
 from geomarket.web.previews import preview
 from geomarket.web.routes import add_jobs
@@ -64,6 +65,10 @@ def _add_views(app: FastAPI, session: Session) -> None:
     @app.post("/api/findings/filter")
     def filter_findings(form: FilterForm) -> Response:
         return JSONResponse(session.searching.filter(form))
+
+    @app.post("/api/history")
+    def history(form: PeriodForm) -> Response:
+        return JSONResponse(history_of(session.party, form.since, form.until).to_json())
 
     @app.get("/api/exposure")
     def exposure() -> Response:
@@ -116,6 +121,11 @@ def _add_files(app: FastAPI, session: Session) -> None:
         headers = {**_SANDBOX, "content-disposition": 'attachment; filename="for-buyers.zip"'}
         archive = session.selling.archive_of(proposal)
         return StreamingResponse(archive, media_type=_BYTES, headers=headers)
+
+    @app.post("/api/history/csv")
+    def history_file(form: PeriodForm) -> Response:
+        content = history_of(session.party, form.since, form.until).to_csv()
+        return Response(content, media_type=_BYTES, headers=_SANDBOX)
 
     @app.get("/api/cards/{id_}/preview")
     def card_preview(id_: str) -> Response:

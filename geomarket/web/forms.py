@@ -13,6 +13,13 @@ class ViewForm(BaseModel):
     box: str
 
 
+class PeriodForm(BaseModel):
+    """The first and the last day of a history. Either may be left out."""
+
+    since: str = ""
+    until: str = ""
+
+
 class NameForm(BaseModel):
     """The name of a town or a zone."""
 

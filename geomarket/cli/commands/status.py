@@ -52,6 +52,9 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
             ],
         )
     yield from _section(
+        ("received for", coin), [(x["for"], x["amount"]) for x in found["received"]]
+    )
+    yield from _section(
         ("paid to", "for", coin), [(x["to"], x["for"], x["amount"]) for x in found["paid"]]
     )
     yield from _section(

@@ -1,7 +1,8 @@
 // The party's address and money, and what was done for it unattended.
 
 import { $, changed, el, figures, fill, note, spread } from "./dom.js";
-import { coinName, eth, moment, roundedDown, sentence, shortAddress, toEther, toWei } from "./format.js";
+import { coinName, eth, moment, roundedDown, sentence, shortAddress, shortName, toEther, toWei } from "./format.js";
+import { historyBlock } from "./history.js";
 import { showError, showNotice } from "./messages.js";
 import { onState } from "./server.js";
 import { quoteAndConfirm } from "./spending.js";
@@ -22,11 +23,15 @@ async function closeChannels() {
 }
 
 function paymentEntry({ to, for: what, amount }) {
-  const payee = what === "objects" ? shortAddress(to) : to;
+  const payee = shortName(to);
   return el(
     "li",
     spread(el("span", el("strong", payee), `, for ${what}`), el("span", eth(amount))),
   );
+}
+
+function incomeEntry({ for: what, amount }) {
+  return el("li", spread(el("span", `For ${what}`), el("span", eth(amount))));
 }
 
 function channelEntry({ issuer, held, closes }) {
@@ -37,7 +42,7 @@ function channelEntry({ issuer, held, closes }) {
   );
 }
 
-function draw({ address, balance, channels, activity, paid, limits }) {
+function draw({ address, balance, channels, activity, paid, received, limits }) {
   const shown = eth(roundedDown(balance, 6));
   const prepaid = toEther(channels.reduce((sum, { held }) => sum + toWei(held), 0n));
   const stepEntry = ({ time, text, failed }) =>
@@ -67,6 +72,8 @@ function draw({ address, balance, channels, activity, paid, limits }) {
       " saves a copy.",
     ),
     limits && note("warning", sentence(limits)),
+    received.length &&
+      el("div.block", el("h3", "Received"), el("ul.list", received.map(incomeEntry))),
     paid.length && el("div.block", el("h3", "Paid"), el("ul.list", paid.map(paymentEntry))),
     channels.length &&
       el(
@@ -81,6 +88,7 @@ function draw({ address, balance, channels, activity, paid, limits }) {
             "Take back the rest",
           ),
       ),
+    historyBlock,
     el(
       "div.block",
       el("h3", "Done for you"),
@@ -94,8 +102,8 @@ function draw({ address, balance, channels, activity, paid, limits }) {
 }
 
 export function startAccount() {
-  onState(({ address, balance, channels, activity, paid, limits }) => {
-    const account = { address, balance, channels, activity, paid, limits };
+  onState(({ address, balance, channels, activity, paid, received, limits }) => {
+    const account = { address, balance, channels, activity, paid, received, limits };
     if (changed(panel, account)) draw(account);
   });
 }

@@ -35,6 +35,8 @@ export const eth = (amount) => `${amount}\u00a0${coin === "ether" ? "ETH" : coin
 export const count = (number, noun) =>
   `${number.toLocaleString("en")} ${noun}${number === 1 ? "" : "s"}`;
 export const shortAddress = (address) => `${address.slice(0, 6)}…${address.slice(-4)}`;
+/** An issuer's name as it is, or an address in short. No name is as long as an address. */
+export const shortName = (name) => (name.length === 42 ? shortAddress(name) : name);
 
 export function sentence(text) {
   return text.charAt(0).toUpperCase() + text.slice(1) + (/[.!?]$/.test(text) ? "" : ".");

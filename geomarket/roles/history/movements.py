@@ -1,0 +1,182 @@
+"""What the contracts' events mean for one party's money. Gas and plain transfers leave none."""
+
+from collections import Counter
+from collections.abc import Iterator
+from enum import StrEnum
+from typing import NamedTuple
+
+from geomarket.chain.records import PREFIX_SIZE, Event, OfferRecord
+from geomarket.chain.types import Outcome
+from geomarket.errors import ChainError
+from geomarket.market.market import Market
+
+
+class What(StrEnum):
+    """The kinds of movement, by the names that a history shows."""
+
+    DEPOSIT = "deposit"
+    DEPOSIT_BACK = "deposit back"
+    DEPOSIT_LOST = "deposit lost"
+    OFFER = "offer"
+    REFUND = "refund"
+    PURCHASE = "purchase"
+    SALE = "sale"
+    REWARD = "reward"
+    BOND = "bond"
+    BOND_BACK = "bond back"
+    BOND_LOST = "bond lost"
+    BOND_WON = "bond won"
+    PREPAYMENT = "prepayment"
+    PREPAYMENT_BACK = "prepayment back"
+    FEE = "fee"
+    FEE_EARNED = "fee earned"
+    CREDIT = "credit"
+    CREDIT_BACK = "credit back"
+    SEND = "send"
+    GAS = "gas"
+
+
+_SIGNS = {
+    **dict.fromkeys([What.DEPOSIT, What.OFFER, What.BOND, What.PREPAYMENT, What.CREDIT], (-1, 1)),
+    **dict.fromkeys(
+        [What.DEPOSIT_BACK, What.REFUND, What.BOND_BACK, What.PREPAYMENT_BACK, What.CREDIT_BACK],
+        (1, -1),
+    ),
+    **dict.fromkeys([What.DEPOSIT_LOST, What.PURCHASE, What.BOND_LOST, What.FEE], (0, -1)),
+    **dict.fromkeys([What.SALE, What.REWARD, What.BOND_WON, What.FEE_EARNED], (1, 0)),
+    **dict.fromkeys([What.SEND, What.GAS], (-1, 0)),
+}
+"""How each kind changes the balance, and what the contracts hold of the party's money."""
+
+
+class Movement(NamedTuple):
+    """One change to a party's money, of `size` wei."""
+
+    block: int
+    transaction: bytes | None
+    what: What
+    size: int
+    other: bytes | None = None
+    about: str = ""
+    """The batch or the offer or, for gas, what the transaction did."""
+
+    @property
+    def amount(self) -> int:
+        """The change in the balance."""
+        return _SIGNS[self.what][0] * self.size
+
+    @property
+    def held(self) -> int:
+        """The change in what the contracts hold for the party."""
+        return _SIGNS[self.what][1] * self.size
+
+
+_Change = tuple[What, int, bytes | None]
+
+
+def movements_of(market: Market, account: bytes) -> list[Movement]:
+    """Oldest first. It asks the node only once for each claim that ended without a ruling."""
+    events, reader = market.ledger.events_of(account), _Reader(market, account)
+    return [
+        Movement(event.block, event.transaction, what, size, other, _about(event))
+        for event in events
+        for what, size, other in reader.changes(event)
+        if size
+    ]
+
+
+def totals(movements: list[Movement], what: What) -> Counter[bytes | None]:
+    """The sum of one kind, for each other party."""
+    sums = Counter[bytes | None]()
+    for movement in movements:
+        if movement.what == what:
+            sums[movement.other] += movement.size
+    return sums
+
+
+def _about(event: Event) -> str:
+    if event.name in ("Committed", "DepositRefunded"):
+        return f"batch {event.subject[:PREFIX_SIZE].hex()}"
+    is_offer = event.name in ("Offered", "Claimed", "Closed", "LieProven")
+    return f"offer {event.subject.hex()[:12]}" if is_offer else ""
+
+
+class _Reader:
+    """Mirrors the payments in the contracts, event by event."""
+
+    def __init__(self, market: Market, account: bytes) -> None:
+        self._market = market
+        self._account = account
+        records = market.ledger.offers_by(account) + market.ledger.offers_to(account)
+        self._offers = {record.id: record for record in records}
+        self._claimed: set[bytes] = set()
+
+    def changes(self, event: Event) -> Iterator[_Change]:
+        if event.subject not in self._offers:
+            yield from self._outside_offers(event)
+        elif (record := self._offers[event.subject]).offer.buyer == self._account:
+            yield from self._as_buyer(event, record)
+        else:
+            yield from self._as_owner(event, record)
+        if event.name == "Claimed":
+            self._claimed.add(event.subject)
+
+    def _outside_offers(self, event: Event) -> Iterator[_Change]:
+        amount, is_payer = event.fields.get("amount", 0), event.party == self._account
+        match event.name:
+            case "Committed":
+                yield What.DEPOSIT, self._market.policy.deposit, None
+            case "DepositRefunded":
+                yield What.DEPOSIT_BACK, self._market.policy.deposit, None
+            case "Funded" if is_payer:
+                yield What.PREPAYMENT, amount, event.subject
+            case "Reclaimed" if is_payer:
+                yield What.PREPAYMENT_BACK, amount, event.subject
+            case "Cashed":  # an issuer may be its own customer
+                if is_payer:
+                    yield What.FEE, amount, event.subject
+                if event.subject == self._account:
+                    yield What.FEE_EARNED, amount, event.party
+            case "Credited":
+                yield What.CREDIT, amount, None
+            case "Withdrawn":
+                yield What.CREDIT_BACK, amount, None
+                if (payee := bytes.fromhex(event.fields["to"])) != self._account:
+                    yield What.SEND, amount, payee
+
+    def _as_buyer(self, event: Event, record: OfferRecord) -> Iterator[_Change]:
+        owner, payment, bond = record.offer.owner, record.offer.payment, self._market.policy.bond
+        match event.name:
+            case "Offered":
+                yield What.OFFER, payment, owner
+            case "Claimed":
+                yield What.BOND, bond, owner
+            case "Closed" if record.outcome != Outcome.UNKNOWN:
+                yield What.REFUND if record.refunded else What.PURCHASE, payment, owner
+                if record.id in self._claimed:
+                    is_lost = self._owner_gets_bond(event, record)
+                    yield What.BOND_LOST if is_lost else What.BOND_BACK, bond, owner
+            case "LieProven":
+                yield What.REWARD, event.fields["slashed"] // 2, owner
+
+    def _as_owner(self, event: Event, record: OfferRecord) -> Iterator[_Change]:
+        buyer = record.offer.buyer
+        match event.name:
+            case "Closed" if record.outcome and record.outcome.paid_owner:
+                yield What.SALE, record.offer.payment, buyer
+                if record.id in self._claimed and self._owner_gets_bond(event, record):
+                    yield What.BOND_WON, self._market.policy.bond, buyer
+            case "LieProven":
+                yield What.DEPOSIT_LOST, event.fields["slashed"], buyer
+
+    def _owner_gets_bond(self, closing: Event, record: OfferRecord) -> bool:
+        if record.outcome != Outcome.SETTLED:
+            return record.outcome == Outcome.RULED_FOR_OWNER
+        # A buyer that settles before the arbiter's time is over gives up its claim.
+        return time_of(self._market, closing.block) <= record.deadline
+
+
+def time_of(market: Market, block: int) -> int:
+    if (time := market.time_of(block)) is None:
+        raise ChainError(f"the node no longer has block {block}: try another node")
+    return time
