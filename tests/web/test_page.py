@@ -307,6 +307,23 @@ def test_account__prepaid_fees__can_be_taken_back(buyer, stranger):
     expect(channel).to_contain_text("The rest comes back after")
 
 
+def test_account__history__lists_each_movement_and_saves_them_as_csv(buyer, stranger):
+    list_objects(stranger, [GeoObject("x", b"x", GeoTag.from_degrees(1, 1))])
+    buyer.search("3,3,3.01,3.01", found=0)
+    buyer.open("Account")
+    history = buyer.page.locator("#account .block", has_text="Show history")
+    buyer.press("Show history")
+    expect(history.locator("li", has_text="Prepayment").first).to_contain_text("authority")
+    expect(history.locator("dd").first).to_have_text(re.compile(r"^100\s"))
+    history.scroll_into_view_if_needed(); buyer.page.screenshot(path="/tmp/w/history.png")
+
+    name, text = buyer.save("Download as CSV")
+    assert (name, ",prepayment,-0.0" in text, ",gas,-0.0" in text) == ("history.csv", True, True)
+    history.get_by_label("Until").fill("2001-01-01")
+    buyer.press("Show history")
+    expect(history).to_contain_text("Nothing has moved")
+
+
 def test_map__without_tiles__has_coasts_borders_lakes_and_towns_near_and_far(buyer):
     page = buyer.page
 

@@ -66,7 +66,7 @@ const dayField = (name, text) =>
   el("label", text, el("input", { type: "date", max: "9998-12-31", name, "data-key": name }));
 const saveCsv = () => download("history/csv", "history.csv", valuesOf(form));
 const form = el(
-  "form.stack",
+  "form",
   { onsubmit: show },
   el("div.fields", dayField("since", "Since, in UTC"), dayField("until", "Until")),
   el(
@@ -77,4 +77,4 @@ const form = el(
 );
 
 /** One element for good, so that it keeps its content when the account is drawn again. */
-export const historyBlock = el("div.block.stack", el("h3", "History"), form, results);
+export const historyBlock = el("div.block", el("h3", "History"), form, results);
