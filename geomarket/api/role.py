@@ -57,7 +57,7 @@ class Role:
         csv: AnyPath | None = None,
     ) -> History:
         """Every movement of the party's money, gas included. `csv` names a file to write too."""
-        found = history_of(self._party, since and str(since), until and str(until))
+        found = history_of(self._party, str(since or ""), str(until or ""))
         if csv is not None:
             write_whole(Path(csv).expanduser(), found.to_csv(), private=True)
         for warning in found.warnings:

@@ -128,13 +128,6 @@ class Gate:
         query = "SELECT total FROM signed_fees WHERE issuer = ? AND round = ?"
         return int(self._state.value(query, issuer, round_) or 0)
 
-    def fees_signed(self) -> dict[bytes, int]:
-        """The fees signed away to each issuer, over all rounds of its channel."""
-        totals: dict[bytes, int] = {}
-        for issuer, total in self._state.rows("SELECT issuer, total FROM signed_fees"):
-            totals[issuer] = totals.get(issuer, 0) + int(total)
-        return totals
-
     def _allowance(self, approval: Approval) -> _Allowance:
         query = "SELECT issuer, value, fee, funding FROM approvals WHERE id = ?"
         rows = self._state.rows(query, approval.id)

@@ -26,7 +26,7 @@ def test_p11_gate__reopened_after_a_crash__still_holds_what_is_left(tmp_path):
     ):
         with pytest.raises(NotAgreedError):
             refused()
-    assert gate.fees_signed() == {ISSUER: 10}
+    assert [gate.signed(ISSUER, round_) for round_ in (0, 1)] == [10, 0]
 
 
 def test_p11_gate__approval_for_one_issuer__pays_and_funds_no_other_and_funds_once():

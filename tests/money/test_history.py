@@ -247,6 +247,17 @@ def test_history__node_finds_nothing_by_hash__reads_blocks_and_their_receipts(wo
     assert gas_for(machine.adds_up()) == ["send"]
 
 
+def test_history__logs_lag_behind_the_balance__warns_until_they_come(world):
+    machine = Machine(world)
+    machine.mine(world.market.fees.fund(WALLET, 10**15))
+    rpc = machine.rpc
+    machine.rpc = lambda method, given: {"result": []} if "Logs" in method else rpc(method, given)
+    assert "logs leave out 0.001 ether" in machine.history().warnings[0]
+
+    machine.rpc = rpc
+    assert machine.adds_up().held == 10**15
+
+
 def test_history__events_that_a_release_cached__get_their_transactions(world):
     owner, buyer, ids = world.offered()
     world.serve(owner)

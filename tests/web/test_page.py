@@ -315,7 +315,6 @@ def test_account__history__lists_each_movement_and_saves_them_as_csv(buyer, stra
     buyer.press("Show history")
     expect(history.locator("li", has_text="Prepayment").first).to_contain_text("authority")
     expect(history.locator("dd").first).to_have_text(re.compile(r"^100\s"))
-    history.scroll_into_view_if_needed(); buyer.page.screenshot(path="/tmp/w/history.png")
 
     name, text = buyer.save("Download as CSV")
     assert (name, ",prepayment,-0.0" in text, ",gas,-0.0" in text) == ("history.csv", True, True)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -105,12 +106,19 @@ def history_of(party: Party, since: str | None = None, until: str | None = None)
         raise InputError(f"the period from {since} to {until} is empty: swap its ends")
     for _ in range(_ATTEMPTS):
         top, balance, next_nonce, warnings = _confirmed_account(party)
-        movements, missing = _all_movements(party, top, next_nonce)
+        movements, missing, untold = _all_movements(party, top, next_nonce)
         entries = _entries(party.market, movements)
         if party.market.node.block(top.number) == top:
             break
     else:
         raise ChainError("the chain keeps changing while it is being read: try another node")
+    if missing:
+        warnings.append(_missing_warning(missing))
+    if untold:
+        warnings.append(
+            f"the node's logs leave out {party.market.coin.exact(untold)} that you paid to the "
+            "contracts, so it counts as outside: try again later, or try another node"
+        )
     return History(
         coin=party.market.coin,
         balance=balance,
@@ -120,7 +128,7 @@ def history_of(party: Party, since: str | None = None, until: str | None = None)
         later=sum(entry.movement.amount for entry in entries if 1000 * entry.time > last),
         outside=balance - sum(movement.amount for movement in movements),
         missing=missing,
-        warnings=warnings + ([_missing_warning(missing)] if missing else []),
+        warnings=warnings,
     )
 
 
@@ -144,7 +152,8 @@ def _confirmed_account(party: Party) -> tuple[Block, int, int, list[str]]:
 
 def _all_movements(
     party: Party, top: Block, next_nonce: int
-) -> tuple[list[Movement], list[Missing]]:
+) -> tuple[list[Movement], list[Missing], int]:
+    """The movements, the gaps, and what the account paid in with no event to say what for."""
     market, own = party.market, OwnTransactions(party, top, next_nonce)
     events = market.ledger.events_of(party.address)
     transactions, gaps = own.find(event.block for event in events)
@@ -155,11 +164,14 @@ def _all_movements(
     movements = [movement for movement in movements if movement.block <= top.number]
     for transaction in transactions:
         movements += _movements_in(transaction, party)
+    told = {movement.transaction for movement in movements if movement.what != What.GAS}
+    paid = [each for each in transactions if each.succeeded and each.to != party.address]
+    untold = sum(each.value for each in paid if each.hash not in told)
     missing = [
         Missing(len(gap.nonces), time_of(market, gap.first), time_of(market, gap.last))
         for gap in gaps
     ]
-    return sorted(movements, key=lambda movement: movement.block), missing
+    return sorted(movements, key=lambda movement: movement.block), missing, untold
 
 
 def _movements_in(transaction: Transaction, party: Party) -> list[Movement]:
@@ -168,7 +180,8 @@ def _movements_in(transaction: Transaction, party: Party) -> list[Movement]:
     abi = {market.contract.address: MARKET, market.fees.address: FEES}.get(payee or b"")
     is_send = abi is None and payee != party.address and transaction.value > 0
     if abi is not None:
-        did = abi.function_called(transaction.selector) or "call"
+        function = abi.function_called(transaction.selector) or "call"
+        did = re.sub("(?=[A-Z])", " ", function).lower()
     elif payee == party.address and not transaction.value and not transaction.selector:
         did = "cancellation"
     else:
