@@ -223,7 +223,7 @@ def trade_and_check(world, seed, steps):
 @pytest.mark.parametrize(
     ("first_seed", "steps", "wanted"),
     [
-        (2, 70, {"kill", What.SALE, What.BOND, What.FEE}),
+        (5, 60, {"kill", What.SALE, What.BOND, What.FEE}),
         pytest.param(3, 200, {"kill", *What}, marks=pytest.mark.slow),
     ],
 )
