@@ -38,8 +38,8 @@ def parse_proxy(text: str) -> str:
     try:
         return str(ipaddress.ip_network(text, strict=False))
     except ValueError:
-        cause = f"{text[:50]!r} is not an IP address or a network"
-        raise InputError(cause, change("proxy", example="10.0.0.2")) from None
+        cause = f"{text[:50]!r} is not a proxy's IP address or network"
+        raise InputError(f"{cause}: give one such as 10.0.0.2") from None
 
 
 @contextmanager
