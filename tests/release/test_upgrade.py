@@ -177,6 +177,9 @@ def test_upgrade__each_home__says_what_it_said_before(past):
 
 def test_upgrade__open_offers_channels_and_backups__the_trades_finish(past):
     town, owner, buyer, ids = past.town, past.owner, past.buyer, past.ids
+    if past.is_0_2:  # the first purchase has used this budget up
+        again = buyer("buy", ids[0], ids[3], "--budget", "0.001", "--out", buyer.out, "--wait", 0)
+        assert again["saved"] == [str(buyer.out / "saved")]
     owner("serve", "--once")
     saved = [buyer.out / "saved", *buyer("buy", "--out", buyer.out)["saved"]]
     restored = town.stranger()
