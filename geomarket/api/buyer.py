@@ -20,6 +20,8 @@ from geomarket.roles.buyer.last_search import Filters, filtered, last_search
 from geomarket.roles.buyer.search import search
 from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.buyer.trust import set_trust, trusted_names
+from geomarket.roles.invoices.document import write_invoice
+from geomarket.roles.invoices.invoice import invoice_of
 
 _Area = tuple[float, float, float, float]
 
@@ -143,6 +145,18 @@ class Buyer(Role):
         """Marks a sale that you paid for as bad, once and in public."""
         plan_complaint(self._party, _id_of(result)).carry_out()
 
+    def invoice(
+        self, objects: Iterable[Result | str], out: AnyPath | None = None
+    ) -> dict[str, Any]:
+        """The facts of a purchase, as `geomarket invoice --json` gives them.
+
+        With `out`, it also writes the document, as .html, .txt, .md or .json.
+        """
+        facts = invoice_of(self._party, _ids_of(objects))
+        if out is not None:
+            write_invoice(facts, Path(out))
+        return facts
+
     def buy(
         self,
         objects: Iterable[Result | str],
@@ -159,9 +173,7 @@ class Buyer(Role):
         Raises PurchaseError if any object is not saved after `wait` seconds. Calling it again
         never pays again. What differs from its card is saved, and logged as a warning.
         """
-        ids = [
-            _id_of(each) for each in ([objects] if isinstance(objects, Result | str) else objects)
-        ]
+        ids = _ids_of(objects)
         role, market = buyer.Buyer(self._party), self._party.market
         merged = None if merge is None else Path(merge)
         plan = role.plan(ids, arbiter, budget=budget, again=again, merge=merged)
@@ -215,6 +227,10 @@ def _result(found: results.Result, area: Box) -> Result:
         owned=found.owned_as is not None,
         hosted=found.is_hosted,
     )
+
+
+def _ids_of(objects: Iterable[Result | str]) -> list[str]:
+    return [_id_of(each) for each in ([objects] if isinstance(objects, Result | str) else objects)]
 
 
 def _id_of(result: Result | str) -> str:

@@ -23,6 +23,7 @@ _COMMANDS = {
     "status": "status",
     "history": "history",
     "send": "wallet",
+    "invoice": "wallet",
     "privacy": "privacy",
     "exposure": "privacy",
     "reprice": "changing",

@@ -41,6 +41,7 @@ _TABLES = {
     "scans": "tokens BLOB PRIMARY KEY, used REAL, scanned BLOB, matches BLOB",
     "budgeted": "id TEXT PRIMARY KEY, price TEXT",
     "bought": "id TEXT PRIMARY KEY, path TEXT, tag BLOB",
+    "digests": "id TEXT PRIMARY KEY, name TEXT, size INTEGER, sha256 BLOB",
     "unlike_cards": "id TEXT PRIMARY KEY, differences TEXT",
     "unprofitable": "offer BLOB PRIMARY KEY, priced INTEGER",
     # Issuer. A block's `held` is its length, or null while it is expected.

@@ -18,6 +18,7 @@ CREATE TABLE last_search (part TEXT PRIMARY KEY, value TEXT);
 CREATE TABLE scans (tokens BLOB PRIMARY KEY, used REAL, scanned BLOB, matches BLOB);
 CREATE TABLE budgeted (id TEXT PRIMARY KEY, price TEXT);
 CREATE TABLE bought (id TEXT PRIMARY KEY, path TEXT, tag BLOB);
+CREATE TABLE digests (id TEXT PRIMARY KEY, name TEXT, size INTEGER, sha256 BLOB);
 CREATE TABLE unlike_cards (id TEXT PRIMARY KEY, differences TEXT);
 CREATE TABLE unprofitable (offer BLOB PRIMARY KEY, priced INTEGER);
 CREATE TABLE vouchers (payer BLOB PRIMARY KEY, voucher BLOB, cashed INTEGER);

@@ -1,8 +1,10 @@
-"""send."""
+"""send and invoice."""
+
+from pathlib import Path
 
 import click
 
-from geomarket.cli.context import Context, with_context
+from geomarket.cli.context import PATH, Context, with_context
 from geomarket.cli.output import note
 from geomarket.cli.wording import word
 from geomarket.errors import InputError
@@ -36,3 +38,20 @@ def send(
     outcome = plan.carry_out()
     context.show(outcome.to_json() | plan.to_json(), [word(outcome.notice(context.coin)) + "."])
     mark_reported(party, outcome.send)
+
+
+@click.command()
+@click.argument("ids", nargs=-1, required=True, metavar="ID...")
+@click.option("--out", type=PATH, metavar="FILE", help="Write it as .html, .txt, .md or .json.")
+@with_context
+def invoice(context: Context, ids: tuple[str, ...], out: Path | None) -> None:
+    """One document for the objects that you bought: seller, price, file, place and licence."""
+    from geomarket.roles.invoices.document import as_lines, check_invoice_file, write_invoice
+    from geomarket.roles.invoices.invoice import invoice_of
+
+    if out:
+        check_invoice_file(out)
+    facts = invoice_of(context.party(), ids)
+    if out:
+        write_invoice(facts, out)
+    context.show(facts, [f"Wrote {out}."] if out else as_lines(facts))

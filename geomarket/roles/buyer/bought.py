@@ -24,6 +24,24 @@ class Bought(NamedTuple):
         return {"id": self.id, "path": str(self.path), **place}
 
 
+class Digest(NamedTuple):
+    """An object's file as it was delivered, whatever has become of the saved copy."""
+
+    name: str
+    size: int
+    sha256: bytes
+
+
+def keep_digests(party: Party, digests: dict[str, Digest]) -> None:
+    rows = [(id_, *digest) for id_, digest in digests.items()]
+    party.state.write_many("INSERT OR REPLACE INTO digests VALUES (?, ?, ?, ?)", rows)
+
+
+def digest_of(party: Party, id_: str) -> Digest | None:
+    rows = party.state.rows("SELECT name, size, sha256 FROM digests WHERE id = ?", id_)
+    return Digest(*rows[0]) if rows else None
+
+
 def all_bought(party: Party) -> dict[str, Bought]:
     rows = party.state.rows("SELECT id, path, tag FROM bought")
     return {id_: Bought(id_, Path(path), GeoTag.from_bytes(tag)) for id_, path, tag in rows}

@@ -23,6 +23,7 @@ from geomarket.roles.buyer.bought import (
     all_bought,
     differences,
     keep_bought,
+    keep_digests,
     unlike_their_cards,
 )
 from geomarket.roles.buyer.cards import known_cards
@@ -236,6 +237,7 @@ class Buyer:
                     unlike[id_] = "; ".join(found)
             except _UNREADABLE as error:
                 errors[id_] = error
+        keep_digests(self.party, opened.digests)
         keep_bought(self.party, saved, unlike)
         self._downloads.discard(opened.sealed(indexes[each.id]) for each in saved)
         return {i: Notice(error.cause, self._remedy_for(i, record)) for i, error in errors.items()}

@@ -1,6 +1,7 @@
 """Opens an offer with its one-time secret, and tells from a buyer's offers what it owns."""
 
-from collections.abc import Iterable
+import hashlib
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import astuple
 from functools import cached_property
@@ -16,7 +17,7 @@ from geomarket.crypto.delivery import Handover, Lie
 from geomarket.crypto.manifest import ListedObject
 from geomarket.errors import FormatError, StoreError, VerificationError
 from geomarket.party.party import Party
-from geomarket.roles.buyer.bought import Bought
+from geomarket.roles.buyer.bought import Bought, Digest
 from geomarket.roles.buyer.cards import SealedCard, known_cards, open_cards
 from geomarket.store.blocks import Fetch
 from geomarket.store.objects import SealedObject
@@ -41,6 +42,7 @@ class OpenedOffer:
         self.secret = secret
         self.ids = [object_id(*place) for place in offer.objects]
         self.batches = {lot.batch: party.market.batch(lot.batch) for lot in offer.lots}
+        self.digests: dict[str, Digest] = {}
         self._party = party
         self._places = offer.objects
         self._manifests = {id_: party.manifest(batch) for id_, batch in self.batches.items()}
@@ -84,15 +86,31 @@ class OpenedOffer:
 
     def save(self, index: int, fetch: Fetch, folder: Path) -> Bought:
         """Checks one object against its commitment and the terms, and decrypts it into `folder`."""
+        id_, (name, content) = self.ids[index], self.read(index, fetch)
+        return Bought(id_, save(folder, name, content, id_), self.verified_handover(index).tag)
+
+    def verified_handover(self, index: int) -> Handover:
         handover = None if self.handovers is None else self.handovers[index]
         leaf, area = self.objects[index].leaf, self.terms.receipt.area
         lie = delivery.first_lie(handover and [handover], [leaf], area, self.terms.period)
         if handover is None or lie is not None:
             raise VerificationError(f"the owner delivered {lie and lie[1]}")
-        sealed = self.sealed(index)
-        header, content = envelope.unseal(handover.key, sealed.read(fetch), sealed.size)
-        id_ = self.ids[index]
-        return Bought(id_, save(folder, header.name, content, id_), handover.tag)
+        return handover
+
+    def read(self, index: int, fetch: Fetch) -> tuple[str, Iterator[bytes]]:
+        """An object's name and content. Reading all of it adds it to `digests`."""
+        key, sealed = self.verified_handover(index).key, self.sealed(index)
+        header, content = envelope.unseal(key, sealed.read(fetch), sealed.size)
+
+        def hashed() -> Iterator[bytes]:
+            sha256, size = hashlib.sha256(), 0
+            for piece in content:
+                sha256.update(piece)
+                size += len(piece)
+                yield piece
+            self.digests[self.ids[index]] = Digest(header.name, size, sha256.digest())
+
+        return header.name, hashed()
 
     def _evidence(self, index: int) -> Evidence:
         offer, domain = self.record.offer, self._party.market.domain
