@@ -18,6 +18,8 @@ from geomarket.party.reserve import Reserve, offer_reserves
 from geomarket.party.sends import Send, recorded_transfer, sends_of
 from geomarket.roles.issuer.fee_collector import FeeCollector
 
+SEND_AGAIN = give("again", purpose="to send a second time")
+
 _SAME_SEND_WITHIN_S = 600
 _FIRST_WALLET = 2**32
 """Below it are the zero address, the chain's built-in functions and addresses like 0x…dEaD."""
@@ -38,7 +40,7 @@ class Outcome(NamedTuple):
             return Notice(f"Sent {what}, {where}")
         return Notice(
             f"Nothing more was sent. You already sent {what} at {show_time(send.time)}, {where}",
-            give("again", purpose="to send a second time"),
+            SEND_AGAIN,
         )
 
     def to_json(self) -> dict[str, Any]:

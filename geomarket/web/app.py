@@ -17,7 +17,7 @@ from geomarket.roles.status import Json
 from geomarket.store.saved_files import safe_name
 from geomarket.web import towns
 from geomarket.web.actions import privacy
-from geomarket.web.forms import FilterForm, MergeForm, NameForm, PeriodForm, ViewForm
+from geomarket.web.forms import FilterForm, MergeForm, NameForm, PeriodForm, Selection, ViewForm
 from geomarket.web.guard import Guard
 from geomarket.web.previews import preview
 from geomarket.web.routes import add_jobs
@@ -115,6 +115,10 @@ def _add_files(app: FastAPI, session: Session) -> None:
     @app.post("/api/bought/merge")
     def merge(form: MergeForm) -> Response:
         return Response(session.buying.merge(form), media_type=_BYTES, headers=_SANDBOX)
+
+    @app.post("/api/bought/invoice")
+    def invoice(form: Selection) -> Response:
+        return Response(session.buying.invoice(form), media_type=_BYTES, headers=_SANDBOX)
 
     @app.get("/api/quotes/{proposal}/download")
     def planned_files(proposal: str) -> Response:

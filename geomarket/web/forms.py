@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel
+from pydantic import Base64Bytes, BaseModel
 
 from geomarket.readers.options import DateOrder, ReadOptions
 
@@ -122,11 +122,28 @@ class SaleForm(ChoicesForm):
     title: str = ""
     description: str = ""
     license: str = ""
+    license_text: str = ""
     preview: bool = False
     group: str = ""
     keep_deposit: bool = False
     originals: bool = False
     """Sells the originals this once, even beside a hidden zone."""
+    again: bool = False
+
+
+class LicenseFile(BaseModel):
+    """A file of licence terms, as its bytes."""
+
+    content: Base64Bytes
+
+
+class SendForm(BaseModel):
+    """A transfer to a wallet, to be quoted."""
+
+    address: str
+    amount: str = ""
+    all: bool = False
+    keep_nothing: bool = False
     again: bool = False
 
 

@@ -32,6 +32,8 @@ def add_jobs(app: FastAPI, session: Session) -> None:
         "quote/claim": (_QUOTING, session.buying.quote_claim),
         "quote/complaint": (_QUOTING, session.buying.quote_complaint),
         "quote/closing": (_QUOTING, session.changing.quote_closing),
+        "quote/send": (_QUOTING, session.sending.quote),
+        "license/read": ("Reading the terms", session.selling.read_license),
         "uploads/read": ("Finding positions", session.selling.read),
         "uploads/options": ("Finding positions", session.selling.set_options),
         "uploads/remove": ("Removing files", session.selling.remove),

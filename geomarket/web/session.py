@@ -25,6 +25,7 @@ from geomarket.web.actions.buying import Buying
 from geomarket.web.actions.changing import Changing
 from geomarket.web.actions.searching import Searching
 from geomarket.web.actions.selling import Selling
+from geomarket.web.actions.wallet import Sending
 from geomarket.web.guard import TILE_SERVER
 from geomarket.web.uploads import MAX_FILES, MAX_SIZE, Uploads
 from geomarket.web.wording import FAILURES, word
@@ -44,6 +45,7 @@ class Session:
         self.buying = Buying(party, self.work, home)
         self.selling = Selling(party, self.work, self.uploads)
         self.changing = Changing(party, self.work)
+        self.sending = Sending(party, self.work)
         self._activity: deque[Json] = deque(maxlen=_ACTIVITIES_KEPT)
         self._troubles: dict[str, list[str]] = {"urgent": [], "saving": []}
         """What failed in the last pass of each duty."""

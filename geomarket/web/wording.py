@@ -6,6 +6,7 @@ import sqlite3
 from geomarket.errors import GeomarketError
 from geomarket.notices import Action, Remedy, Wording
 from geomarket.roles.owner.sale_plan import LIST_AGAIN
+from geomarket.roles.wallet import SEND_AGAIN
 
 FAILURES = (GeomarketError, OSError, sqlite3.Error)
 """What is reported to the user, and is no bug."""
@@ -23,7 +24,7 @@ _INSTRUCTIONS = {
     ("out",): "press “Download what buyers would get” in the review",
     ("coarse",): "tick “Coarse”",
     ("amount",): "fill in another amount",
-    ("keep_nothing",): "choose to keep nothing back",
+    ("keep_nothing",): "tick “Keep nothing back”",
     ("claim",): "press “Claim”",
     ("bbox",): "draw a box",
     ("allow_http",): "allow plain HTTP when you start the page",
@@ -79,6 +80,8 @@ class _PageWording(Wording):
     def remedy(self, remedy: Remedy) -> str:
         if remedy == LIST_AGAIN:  # a buyer has a setting of the same name
             return f"tick {_LIST_AGAIN}"
+        if remedy == SEND_AGAIN:
+            return f"tick “Repeat a send” {remedy.purpose}"
         words = super().remedy(remedy)
         # The page withdraws for good, so selling the same again takes one more step.
         if re.search("sell (it|them) again|withdraw it first", remedy.purpose or ""):

@@ -97,7 +97,7 @@ def _purchase(party: Party, record: OfferRecord, ids: list[str]) -> tuple[Json, 
         opened = open_own(party, record)
     except _UNREADABLE as error:
         notes.append(
-            f"Only the chain's facts are shown. The listing cannot be read: {error.cause}."
+            f"Its objects are not described, as the listing is unreadable: {error.cause}."
         )
         if len(ids) < len(all_ids):
             notes.append(f"The amount is for all {len(all_ids)} objects of this offer.")

@@ -13,6 +13,9 @@ from geomarket.roles.buyer import disputes
 from geomarket.roles.buyer.bought import all_bought
 from geomarket.roles.buyer.buyer import Buyer, Inbox, records_of
 from geomarket.roles.buyer.purchase_plan import PurchasePlan
+from geomarket.roles.invoices.document import as_html
+from geomarket.roles.invoices.invoice import invoice_of
+from geomarket.roles.protocol.cards import licenses_on
 from geomarket.roles.status import Json
 from geomarket.web.forms import ClaimForm, MergeForm, ObjectForm, PurchaseForm, Selection
 from geomarket.web.wording import word
@@ -49,6 +52,7 @@ class Buying:
                 }
                 for agreement in plan.agreements
             ],
+            "licenses": [each._asdict() for each in licenses_on(c.card for c in plan.objects)],
             "come_back": disputes.promise(self._party.market),
             "unbonded": plan.unbonded,
             "warning": plan.warning,
@@ -72,6 +76,9 @@ class Buying:
         if not wanted or len(saved) < len(wanted):
             raise InputError("some of this is not saved here: press “Save it again” beside it")
         return merged(records_of(self._party, saved), form.format)
+
+    def invoice(self, form: Selection) -> str:
+        return as_html(invoice_of(self._party, form.ids))
 
     def quote_dispute(self, form: ObjectForm) -> Json:
         return self._propose("Disputing", disputes.plan_dispute(self._party, form.id))

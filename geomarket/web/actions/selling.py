@@ -8,6 +8,7 @@ from geomarket.errors import InputError
 from geomarket.party.party import Party
 from geomarket.roles.owner import review
 from geomarket.roles.owner.choosing import plan_files
+from geomarket.roles.owner.licenses import decode_license
 from geomarket.roles.owner.listing.objects import HashedObject
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.privacy.choices import privacy_of, set_choices
@@ -17,7 +18,7 @@ from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.cards import card_json, kind_of
 from geomarket.roles.status import Json
 from geomarket.web.archive import zipped
-from geomarket.web.forms import OptionsForm, SaleForm, Selection
+from geomarket.web.forms import LicenseFile, OptionsForm, SaleForm, Selection
 from geomarket.web.previews import data_url
 from geomarket.web.uploads import Uploads
 from geomarket.web.wording import word
@@ -49,6 +50,14 @@ class Selling:
         self._reviewed = {}
         self._uploads.remove(form.ids)
         return self.read()
+
+    def read_license(self, form: LicenseFile) -> Json:
+        try:
+            return {"text": decode_license(form.content)}
+        except InputError as error:
+            # The form has no field for this file's encoding.
+            advice = ": paste its text instead" if error.remedy else ""
+            raise InputError(error.cause + advice) from None
 
     def quote_sale(self, form: SaleForm) -> Json:
         terms = self._terms(form)
@@ -115,6 +124,7 @@ class Selling:
             title=form.title,
             description=form.description,
             license=form.license,
+            license_text=form.license_text,
             preview=form.preview,
             group=form.group,
             keep_deposit=form.keep_deposit,

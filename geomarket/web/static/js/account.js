@@ -4,6 +4,7 @@ import { $, changed, el, figures, fill, note, spread } from "./dom.js";
 import { coinName, eth, moment, roundedDown, sentence, shortAddress, shortName, toEther, toWei } from "./format.js";
 import { historyBlock } from "./history.js";
 import { showError, showNotice } from "./messages.js";
+import { sendButton } from "./sending.js";
 import { onState } from "./server.js";
 import { quoteAndConfirm } from "./spending.js";
 
@@ -65,6 +66,7 @@ function draw({ address, balance, channels, activity, paid, received, limits }) 
       ["Balance", shown],
       ["Prepaid for fees", eth(prepaid)],
     ]),
+    balance !== "0" && sendButton(),
     el(
       "p.hint",
       "Your key stays in your home folder, and never reaches this page. ",

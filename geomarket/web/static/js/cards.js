@@ -28,6 +28,12 @@ function description(text) {
   return el("p.description", { tabindex: 0 }, el("bdi", plain));
 }
 
+export function licenseTerms(text) {
+  const lines = text.split(/\r?\n/).map((line) => printable(line.replaceAll("\t", " ")));
+  const attributes = { tabindex: 0, dir: "auto", "aria-label": "The owner’s licence terms" };
+  return el("blockquote.terms", attributes, lines.join("\n"));
+}
+
 /** `picture` is the address of its preview. `more` goes below what the owner wrote. */
 export function cardOf(card, picture, ...more) {
   const { title, license, details, kind } = card;
@@ -46,6 +52,7 @@ export function cardOf(card, picture, ...more) {
         card.period ? period(card.period) : el("span.hint", "No date shown"),
         license && [" · ", foreign(license)],
       ),
+      card.license_text && licenseTerms(card.license_text),
       card.description && description(card.description),
       details.columns?.length &&
         el("p.hint.columns", { tabindex: 0 }, "Columns: ", foreign(details.columns.join(", "))),

@@ -1,6 +1,7 @@
 // The results that are picked, and the way from them to offers.
 
-import { $, el, fill, note, setChoices } from "../dom.js";
+import { licenseTerms } from "../cards.js";
+import { $, el, fill, foreign, note, setChoices } from "../dom.js";
 import { boxText, count, duration, eth, extent, sentence, toEther, toWei } from "../format.js";
 import { metresOf } from "../map/boxes.js";
 import { showError } from "../messages.js";
@@ -39,6 +40,11 @@ function agreement({ issuer, area, period, objects }) {
   );
 }
 
+function license({ name, text, objects }) {
+  const heading = el("strong", `Licence of ${count(objects, "object")}: `);
+  return el("div", el("p", heading, name ? foreign(name) : "none is known"), text && licenseTerms(text));
+}
+
 function describe(quote, arbiter) {
   return {
     title: `Buy ${count(quote.objects, "object")}?`,
@@ -50,6 +56,7 @@ function describe(quote, arbiter) {
         quote.agreements.map(agreement),
         el("p", "A delivery outside that is refunded."),
       ),
+      quote.licenses.map(license),
       el(
         "p",
         `The contract holds your payment. An owner has ${duration(quote.window)} to deliver, or it comes back. You cannot cancel before then.`,

@@ -178,7 +178,12 @@ function card(offer) {
       el("h3", `${count(offer.objects.length, "object")} for ${eth(offer.payment)}`),
       badge(tone, label),
     ),
-    el("p.hint", `From ${shortAddress(offer.owner)}, offer ${offer.id.slice(0, 12)}`),
+    spread(
+      el("p.hint", `From ${shortAddress(offer.owner)}, offer ${offer.id.slice(0, 12)}`),
+      link("Invoice", `invoice ${offer.id}`, () =>
+        download("bought/invoice", `invoice-${offer.id.slice(0, 12)}.html`, { ids: offer.objects }),
+      ),
+    ),
     el("ol.steps", { "aria-label": "Steps" }, names.map(step)),
     standing(offer),
     !offer.refund && !lieIn(offer) && objectsOf(offer),

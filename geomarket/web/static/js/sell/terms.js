@@ -4,7 +4,7 @@ import { cardOf } from "../cards.js";
 import { $, changed, el, foreign, link, note, printable, setChoices, valuesOf } from "../dom.js";
 import { bytes, count, eth, position, sentence, takenAt } from "../format.js";
 import { showError, showNotice, showWarning } from "../messages.js";
-import { onState } from "../server.js";
+import { onState, run } from "../server.js";
 import { quoteAndConfirm } from "../spending.js";
 import { openTab } from "../tabs.js";
 import { addChoiceFields, fieldsOf, setChoiceFields } from "./choices.js";
@@ -15,6 +15,8 @@ const KINDS = {
 };
 const LEARNERS = { public: "Public", searchers: "Searchers", issuer: "Issuer", buyers: "Buyers" };
 const NAMED = 5;
+/** More than the server takes, so that it can tell a file that is too long. */
+const LICENSE_BYTES = 100_000;
 
 const form = $("#sale-form");
 let issuers = [];
@@ -146,10 +148,21 @@ async function sell(settings) {
   form.elements.preview.checked = false;
 }
 
+/** The server decodes the file, as it would for the command line. */
+async function readLicense({ target }) {
+  if (!target.files.length) return;
+  const head = new Uint8Array(await target.files[0].slice(0, LICENSE_BYTES).arrayBuffer());
+  target.value = "";
+  const content = btoa(Array.from(head, (byte) => String.fromCharCode(byte)).join(""));
+  const read = await run("license/read", { content });
+  if (read) form.elements.license_text.value = read.text;
+}
+
 export function startTerms(settings) {
   addChoiceFields(form);
   for (const name of ["title", "description", "license"])
     form.elements[name].maxLength = settings.text_limits[name];
+  $("#license-file").addEventListener("change", readLicense);
   form.elements.issuer.addEventListener("change", explainIssuer);
   form.addEventListener("submit", (event) => {
     event.preventDefault();

@@ -1,0 +1,48 @@
+// Sends money to the party's own wallet.
+
+import { confirm } from "./dialogs.js";
+import { el, note, valuesOf } from "./dom.js";
+import { coinName, sentence } from "./format.js";
+import { showNotice, showWarning } from "./messages.js";
+import { run } from "./server.js";
+
+/** What was typed for a send that was not made, so that it can be corrected. */
+let typed = {};
+
+function fields() {
+  const text = { required: true, autocomplete: "off", spellcheck: "false" };
+  const address = el("input", { ...text, name: "address", value: typed.address });
+  const amount = el("input", { ...text, name: "amount", value: typed.amount, disabled: typed.all });
+  const tick = (name, label, more) =>
+    el("label.check", el("input", { type: "checkbox", name, ...more }), label);
+  const onchange = ({ target }) => (amount.disabled = target.checked);
+  return [
+    el("label", "Your wallet’s address", address),
+    el("label", `Amount in ${coinName()}`, amount),
+    tick("all", "Send all that can be spared", { checked: typed.all, onchange }),
+    tick("keep_nothing", "Keep nothing back for open offers and disputes"),
+    tick("again", "Repeat a send of the last ten minutes"),
+  ];
+}
+
+async function send() {
+  const form = await confirm({ title: "Send to a wallet", action: "Review", body: fields() });
+  if (!form) return;
+  typed = valuesOf(form);
+  let outcome = await run("quote/send", { ...typed, amount: typed.all ? "" : typed.amount });
+  if (outcome?.proposal) {
+    const body = [
+      outcome.lines.map((line) => el("p", line)),
+      outcome.warnings.map((warning) => note("warning", sentence(warning))),
+    ];
+    const agreed = await confirm({ title: "Send it?", action: "Send", body });
+    outcome = agreed && (await run(`confirm/${outcome.proposal}`));
+  }
+  if (!outcome) return;
+  if (outcome.already_sent) return showWarning(outcome.text);
+  typed = {};
+  showNotice(outcome.text);
+}
+
+export const sendButton = () =>
+  el("div", el("button", { "data-work": true, "data-key": "send", onclick: send }, "Send to a wallet"));
