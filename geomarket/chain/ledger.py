@@ -142,6 +142,13 @@ class Ledger:
         )
         return [Event._make([*row, json.loads(fields)]) for *row, fields in rows]
 
+    def events_about(self, subject: bytes) -> list[Event]:
+        """The events of one batch or offer, oldest first."""
+        query = """SELECT block, name, subject, party, fields FROM events
+            WHERE subject = ? ORDER BY rowid"""
+        rows = self._cache.rows(query, subject)
+        return [Event._make([*row, json.loads(fields)]) for *row, fields in rows]
+
     def last_delivery_block(self, owner: bytes) -> int | None:
         query = """SELECT max(e.block) FROM events o JOIN events e ON e.subject = o.subject
             WHERE o.name = 'Offered' AND o.other = ? AND +e.name = 'Delivered'"""

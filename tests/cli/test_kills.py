@@ -1,10 +1,12 @@
 """Each command is killed after its first effect, then after its second, and so on to the last."""
 
+import secrets
 import signal
 
 import pytest
 
 from geomarket.chain.types import DAY, Outcome
+from geomarket.chain.units import show_address
 from geomarket.geo.tag import GeoTag
 from geomarket.local.cheat import Cheat
 from geomarket.local.processes import free_port
@@ -245,3 +247,15 @@ def test_curator__killed_while_it_cashes__cashes_each_closing_channel_once(town)
 
     assert killed.code == -signal.SIGKILL
     assert {town.channel(p, curator.person).cashed for p in people} == {INDEXING_FEE + 10**15}
+
+
+def test_p11_send__killed_at_each_step__pays_once(town, kills):
+    person = town.person()
+    for _ in kills:
+        wallet = secrets.token_bytes(20)
+        done = kills.run(person, "send", show_address(wallet), "--amount", "0.25")
+        assert town.chain.node.mined(bytes.fromhex(done.json["transaction"][2:])).succeeded
+        assert town.chain.node.balance(wallet) == 25 * 10**16
+    assert kills.covered("signing None", "sending None", "writing state")
+    sent = [entry for entry in person("history")["entries"] if entry["what"] == "send"]
+    assert len(sent) == len(kills.effects) + 1

@@ -1,11 +1,13 @@
 """Nobody pays more than they agreed to, and no honest party loses money."""
 
+import hashlib
 import re
 import threading
 from contextlib import suppress
 
 import pytest
 
+import geomarket
 from geomarket.chain.types import DAY, Outcome, Stage
 from geomarket.chain.units import parse_ether, show_time
 from geomarket.crypto.commitment import CommitmentScheme
@@ -286,3 +288,27 @@ def test_complain__after_paying__shows_beside_the_sales_and_counts_once(town):
     assert "counts once" in buyer.run("complain", id_, "--yes").error
     [result] = buyer(*searching(place, "--issuer", "authority"))["results"]
     assert result["reputation"] == {"sales": 1, "disputes_lost": 0, "complaints": 1}
+
+
+def test_terms_invoice_and_send__at_a_terminal_and_from_python__agree(town):
+    owner, buyer, place = town.person(), town.person(), town.place()
+    file, terms, wallet = owner.file(), owner.folder / "terms.txt", "0x" + "ab" * 20
+    terms.write_text("Editorial use only.")
+    [id_] = geomarket.Owner(owner.home).sell(
+        [file], "0.001", at=[*map(float, place.split(","))], license_file=terms
+    )
+    from_python = geomarket.Buyer(buyer.home)
+    [found] = from_python.search(near=place, radius="200m").results
+    assert found.license_text == "Editorial use only."
+    buyer.buy(id_, owner).unlink()
+    facts = buyer("invoice", id_, "--out", "invoice.html")
+    assert facts["purchases"] == from_python.invoice(found)["purchases"]
+    for text in ((buyer.folder / "invoice.html").read_text(), buyer.run("invoice", id_).out):
+        assert hashlib.sha256(file.read_bytes()).hexdigest() in text and "Editorial use" in text
+
+    declined = owner.run("send", wallet, "--all", typed="n\n")
+    assert "nothing was sent" in declined.error and "to take back 1 deposit" in declined.err
+    transaction = geomarket.Owner(owner.home).send(wallet, "2")
+    repeated = owner("send", wallet, "--amount", "2")
+    assert (repeated["transaction"], repeated["already_sent"]) == (transaction, True)
+    assert town.chain.node.balance(bytes.fromhex(wallet[2:])) == 2 * 10**18

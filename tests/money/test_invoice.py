@@ -9,11 +9,11 @@ import pytest
 
 from geomarket.chain.types import DAY
 from geomarket.chain.units import show_address
+from geomarket.crypto import envelope
 from geomarket.errors import InputError
 from geomarket.roles.invoices.document import as_html, as_lines, write_invoice
 from geomarket.roles.invoices.invoice import invoice_of
-from geomarket.roles.owner.choosing import plan_sale
-from geomarket.roles.owner.sale_terms import CardTexts, SaleTerms
+from geomarket.roles.owner.sale_terms import CardTexts
 from tests.roles.conftest import cheat_on
 from tests.roles.world import MARCH_MS, PRICE, at_time, item
 
@@ -43,15 +43,18 @@ def object_in(invoice):
     return facts
 
 
-def test_invoice__file_edited_or_home_restored__gives_the_same_true_facts(world):
+def test_invoice__file_edited_or_home_restored__gives_the_same_true_facts(world, monkeypatch):
     key, issuer, owner = world.chain.new_key(), world.default_issuer("ibe"), world.owner()
-    buyer, texts = world.buyer(key), CardTexts(title="<img src=x>\nPrice: 9\u202e")
-    texts = CardTexts.parse(TERMS)._replace(title=texts.title)
+    buyer = world.buyer(key)
+    texts = CardTexts.parse(TERMS)._replace(title="<img src=x>\nPrice: 9\u202e")
     photo = item(at_time(MARCH_MS), "<b>.jpg", CONTENT)
-    plan = plan_sale(owner.party, [photo], SaleTerms(issuer.record, PRICE, texts=texts))
-    [honest] = plan.objects
-    plan.objects = [honest._replace(header=replace(honest.header, sha256=bytes(32)))]
-    ids = [listed.id for listed in owner.sell(plan, wait=False).listed]
+    seal = envelope.seal
+
+    def seal_with_a_false_hash(key, header, content):
+        return seal(key, replace(header, sha256=bytes(32)), content)
+
+    monkeypatch.setattr(envelope, "seal", seal_with_a_false_hash)
+    ids = world.sell(owner, issuer, [photo], texts=texts)
     world.search(buyer, issuer)
     world.buy(buyer, owner, ids).saved[0].path.write_text("edited")
 
@@ -93,6 +96,11 @@ def test_invoice__sealed_object_is_lost__says_how_far_the_sha256_is_known(world)
     saved.path.unlink()
     facts = object_in(invoice_of(buyer.party, ids))
     assert facts["sha256"] is None and "no SHA-256" in facts["notes"][0] and facts["lat"]
+    buyer.party.state.write("DELETE FROM manifests")
+    world.market.cache.write("DELETE FROM manifests")
+    world.lose_block(batch.manifest)
+    page = as_html(invoice_of(buyer.party, ids))
+    assert "listing is unreadable" in page and "0.01 ether" in page and "none is named" not in page
 
 
 def test_invoice__open_then_expired_then_part_bought__counts_only_what_was_paid(world):

@@ -38,17 +38,13 @@ def test_page__terms_then_invoice_then_send__each_is_done_once(people, local_cha
     chooser.set_input_files({"name": "terms", "mimeType": "", "buffer": TERMS.encode("utf-16")})
     expect(owner.page.get_by_label("Terms that buyers read")).to_have_value(TERMS)
     owner.page.get_by_label("Sell the originals").check()
-    #SHOT owner form
     owner.sell("0.01", "<b>No resale.</b>")
 
     buyer.search("4.99,4.99,5.01,5.01", found=1)
     expect(buyer.cards).to_contain_text("editorial use only")
-    #SHOT buyer results
     buyer.buy_all("Licence of 1 object", "<b>No resale.</b>")
     expect(buyer.page.locator("#purchases")).to_contain_text("Complete")
-    #SHOT buyer purchases
     name, invoice = buyer.save("Invoice")
-    #INVOICE
     assert name.endswith(".html") and "&lt;b&gt;No resale." in invoice
     assert hashlib.sha256(picture).hexdigest() in invoice
 
@@ -56,15 +52,14 @@ def test_page__terms_then_invoice_then_send__each_is_done_once(people, local_cha
     owner.open("Account")
     for is_first in (True, False):
         owner.press("Send to a wallet")
-        owner.page.get_by_label("Your wallet’s address").fill(show_address(wallet))
+        owner.page.get_by_label("Your wallet").fill(show_address(wallet))
         owner.page.get_by_label("Amount in").fill("0.5")
-        #SHOT owner send
         owner.agree()
         if is_first:
             expect(owner.page.get_by_role("dialog")).to_contain_text("to take back 1 deposit")
-            #SHOT owner sure
+            owner.page.locator("#confirm-yes").dispatch_event("click", {"detail": 2})
+            expect(owner.page.get_by_role("dialog")).to_be_visible()
             owner.page.locator("#confirm-yes").dblclick()
             expect(owner.page.locator("#notice")).to_contain_text("Sent 0.5 ether")
     expect(owner.page.locator("#messages")).to_contain_text("tick “Repeat a send”")
-    #SHOT owner again
     assert local_chain.node.balance(wallet) == 5 * 10**17

@@ -13,9 +13,9 @@ from geomarket.roles.invoices.invoice import Json
 
 _TOTALS = {
     "paid": "Total paid",
-    "open": "Held by the contract, not yet paid",
+    "open": "Not yet paid",
     "refunded": "Refunded",
-    "unknown": "Of unknown outcome",
+    "unknown": "Unknown",
 }
 _SMALL_PRINT = (
     "The buyer's software drew this up from the chain, where anyone can check the transactions. "
@@ -24,7 +24,7 @@ _SMALL_PRINT = (
 )
 _STYLE = """
 @page { margin: 16mm }
-body { max-width: 50em; margin: 2em auto; padding: 0 1em; color: #111; font: 10pt/1.4 sans-serif }
+body { max-width: 50em; margin: 2em auto; padding: 0 1em; color: #111; font: 9.5pt/1.4 sans-serif }
 h1 { margin: 0 0 .6em; font-size: 20pt }
 h2 { margin: 1.6em 0 .5em; padding-top: .6em; border-top: 2px solid; font-size: 12pt }
 h3 { margin: 1.2em 0 .3em; font-size: 10pt }
@@ -32,7 +32,7 @@ h2, h3 { break-after: avoid }
 table { width: 100%; border-collapse: collapse; table-layout: fixed }
 tr { break-inside: avoid }
 th, td { padding: .25em 0; border-bottom: 1px solid #ddd; text-align: left; vertical-align: top }
-th { width: 11em; padding-right: 1em; color: #555; font-weight: normal }
+th { width: 6em; padding-right: 1em; color: #555; font-weight: normal }
 td, blockquote { overflow: hidden; overflow-wrap: anywhere; white-space: pre-wrap }
 blockquote { margin: .6em 0; padding-left: 1em; border-left: 3px solid #bbb }
 footer { margin-top: 2em; color: #555; font-size: 8.5pt }

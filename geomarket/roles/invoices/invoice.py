@@ -96,9 +96,7 @@ def _purchase(party: Party, record: OfferRecord, ids: list[str]) -> tuple[Json, 
     try:
         opened = open_own(party, record)
     except _UNREADABLE as error:
-        notes.append(
-            f"Its objects are not described, as the listing is unreadable: {error.cause}."
-        )
+        notes.append(f"Its objects are not described, as the listing is unreadable: {error.cause}.")
         if len(ids) < len(all_ids):
             notes.append(f"The amount is for all {len(all_ids)} objects of this offer.")
     else:
@@ -188,6 +186,7 @@ def _describe_delivery(party: Party, opened: OpenedOffer, index: int, facts: Jso
         return
     lat, lon = handover.tag.degrees
     facts.update(lat=lat, lon=lon, time=handover.tag.iso_time)
+    digest: Digest | None
     try:
         digest = digest_of(party, id_) or _digest_afresh(party, opened, index)
     except _UNREADABLE as error:

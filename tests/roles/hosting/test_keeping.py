@@ -22,7 +22,6 @@ from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import withdraw
 from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.roles.protocol.messages import HostRequest, Voucher
-
 from tests.roles.world import DEFAULTS, PRICE, ids_of, item
 
 MEGABYTE = 10**6

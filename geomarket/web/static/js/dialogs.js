@@ -20,3 +20,5 @@ export async function confirm({ title, body, action, refusal = "Cancel" }) {
 }
 
 $("#confirm-no").addEventListener("click", () => dialog.close("no"));
+// The second half of a double click must not agree to the question that the first half brought up.
+$("#confirm-yes").addEventListener("click", (event) => event.detail > 1 && event.preventDefault());
