@@ -10,7 +10,7 @@ import pytest
 from geomarket.chain.types import DAY
 from geomarket.chain.units import show_address
 from geomarket.crypto import envelope
-from geomarket.errors import InputError
+from geomarket.errors import InputError, IssuerError
 from geomarket.roles.invoices.document import as_html, as_lines, write_invoice
 from geomarket.roles.invoices.invoice import invoice_of
 from geomarket.roles.owner.sale_terms import CardTexts
@@ -99,6 +99,11 @@ def test_invoice__sealed_object_is_lost__says_how_far_the_sha256_is_known(world)
     buyer.party.state.write("DELETE FROM manifests")
     world.market.cache.write("DELETE FROM manifests")
     world.lose_block(batch.manifest)
+
+    def unreachable(*request):
+        raise IssuerError("the issuer does not answer")
+
+    buyer.party.transport = unreachable
     page = as_html(invoice_of(buyer.party, ids))
     assert "listing is unreadable" in page and "0.01 ether" in page and "none is named" not in page
 

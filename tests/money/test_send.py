@@ -51,11 +51,10 @@ def wallet(world):
 
 
 @pytest.fixture
-def impatient(monkeypatch):
+def impatient(world, monkeypatch):
+    monkeypatch.setattr(world.market.node, "block_seconds", 0.01)
     monkeypatch.setattr(sending, "_LEAST_STALL_S", 0.05)
-    monkeypatch.setattr(sending, "_STALL_BLOCKS", 0)
     monkeypatch.setattr(sends, "_LEAST_RECEIPT_LAG_S", 0.05)
-    monkeypatch.setattr(sends, "_RECEIPT_LAG_BLOCKS", 0)
 
 
 def test_p11_send__repeated__pays_again_only_when_asked_or_later(world, wallet):
