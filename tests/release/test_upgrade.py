@@ -235,6 +235,14 @@ def test_upgrade__sale_that_was_cut_short__is_finished_for_the_agreed_fee(past):
     assert past.waiting("status")["paid"] == [{"to": "stalled", "for": "fees", "amount": "0.00002"}]
 
 
+def test_history__of_what_the_release_did__adds_up_and_names_each_transaction(past):
+    for person in (past.owner, past.buyer):
+        history = person("history")
+        assert (history["outside"], history["warnings"]) == ("100", [])
+        assert history["entries"]
+        assert all(entry["transaction"] for entry in history["entries"])
+
+
 def test_restore__a_curators_backup__brings_back_all_that_it_holds(past):
     frail, town = past.frail, past.town
 
