@@ -39,6 +39,8 @@ class MarketFile:
     """The highest tip for a transaction whose cost nobody was shown."""
 
     coin: Coin = ETHER
+    has_own_folder: bool = False
+    """Whether a home has put a folder in place of the market's store. It is never written."""
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -74,7 +76,7 @@ class MarketFile:
 
     def to_json(self) -> dict[str, Any]:
         content = {"version": _VERSION, **asdict(self), "contract": show_address(self.contract)}
-        del content["coin"]
+        del content["coin"], content["has_own_folder"]
         if self.coin != ETHER:
             content |= {"coin": self.coin.name, "coins_per_ether": self.coin.per_ether}
         if self.trusted_issuers is None:

@@ -150,9 +150,10 @@ class Home:
         store = field(content, "store", str, _WHAT, None)
         if store is None:
             return market
-        return replace(
-            market, store=str(self.folder.resolve() / store) if is_folder(store) else store
-        )
+        if not is_folder(store):
+            return replace(market, store=store)
+        folder = str(self.folder.resolve() / store)
+        return replace(market, store=folder, has_own_folder=folder != market.store)
 
     def unlock(self, passphrase: Passphrase) -> bytes:
         return _stored_key(self._content(), passphrase)

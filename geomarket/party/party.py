@@ -198,9 +198,10 @@ class Party:
 
     @property
     def has_private_store(self) -> bool:
-        """Whether its store is a folder in its own home, which nobody else can read."""
-        store = self.market.file.store
-        return bool(self.folder and Path(store).is_relative_to(self.folder.resolve()))
+        """Whether its store is a folder of its own, which nobody else can read."""
+        file = self.market.file
+        is_in_home = self.folder and Path(file.store).is_relative_to(self.folder.resolve())
+        return file.has_own_folder or bool(is_in_home)
 
     def keep_manifest(self, batch: bytes, manifest: Manifest) -> None:
         self.state.write(

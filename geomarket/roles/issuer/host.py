@@ -149,7 +149,10 @@ class Host:
                     Refusal.TOO_LARGE, "the upload has too many blocks, or one that is too big"
                 )
         self.blocks.take(prefixes, blocks)
-        return b"".join(self.blocks.missing(prefixes))
+        missing = self.blocks.missing(prefixes)
+        if missing and self.blocks.is_disk_full:
+            raise no_disk_room()
+        return b"".join(missing)
 
     def pack(self, reader: Reader) -> bytes:
         addresses = read_each(reader, 32, PACK_BLOCKS)

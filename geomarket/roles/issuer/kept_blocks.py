@@ -68,6 +68,7 @@ class KeptBlocks:
         self._in_other_use = in_other_use
         self._stores: dict[str | None, tuple[Store, Store]] = {}
         self._full_until = 0.0
+        self._lost_blocks = 0
         self._checked_to = b""
         self._lock = threading.RLock()
         self._block_bytes: int | None = None
@@ -224,14 +225,14 @@ class KeptBlocks:
             self._full_until = 0
 
     def audit(self) -> int:
-        """Checks the whole store, and mends what it can. Returns how many blocks it has lost."""
+        """Checks the whole store, and mends what it can. Counts the blocks lost since last time."""
         self.needs_audit = False
         try:
             query = "SELECT DISTINCT address FROM hosted_blocks WHERE held"
-            held, lost = [row[0] for row in self._state.rows(query)], 0
+            held = [row[0] for row in self._state.rows(query)]
             for at in range(0, len(held), _AT_ONCE):
                 some = held[at : at + _AT_ONCE]
-                lost += self._note_lost(some)
+                self._note_lost(some)
                 self._party.progress("checking the store", at + len(some), len(held))
             query = "SELECT DISTINCT prefix FROM hosted_blocks WHERE held IS NULL"
             for (prefix,) in self._state.rows(query):
@@ -242,6 +243,7 @@ class KeptBlocks:
         except BaseException:
             self.needs_audit = True
             raise
+        lost, self._lost_blocks = self._lost_blocks, 0
         return lost
 
     def spot_check(self, prefixes: Sequence[bytes]) -> None:
@@ -398,6 +400,7 @@ class KeptBlocks:
         query = "SELECT prefix, slot FROM hosted_blocks WHERE address = ? AND held"
         with self._state.transaction():
             self._block_bytes = None
+            self._lost_blocks += len(addresses)
             lost = {row for address in addresses for row in self._state.rows(query, address)}
             self._state.write_many(
                 "UPDATE hosted_blocks SET held = NULL WHERE address = ?", zip(addresses)

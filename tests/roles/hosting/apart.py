@@ -13,6 +13,7 @@ import pytest
 from geomarket.market.market import Market
 from geomarket.party.home import party_with_key
 from geomarket.roles.buyer.buyer import Buyer
+from geomarket.roles.duties import urgent_duties
 from geomarket.roles.issuer.registration import load_issuer, register
 from geomarket.roles.issuer.terms import hosting_terms
 from geomarket.roles.owner.choosing import plan_sale
@@ -123,4 +124,7 @@ class Server:
         """The contents that a new buyer gets for these ids."""
         buyer = lone_buyer(self.world)
         assert set(ids) <= self.world.found(buyer, self)
-        return {Path(each.path).read_bytes() for each in self.world.buy(buyer, owner, ids).saved}
+        plan = buyer.plan(list(ids))
+        assert buyer.place(plan) == {}
+        urgent_duties(owner.party)
+        return {Path(each.path).read_bytes() for each in buyer.buy(plan, self.world.out, 0).saved}
