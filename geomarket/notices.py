@@ -114,6 +114,7 @@ _API_CALLS = {
     "withdraw": "Owner.withdraw",
     "withdraw for good": "Owner.withdraw(for_good=True)",
     "reprice": "Owner.reprice",
+    "reprice issuer": "Owner.reprice(issuer=NAME)",
     "privacy": "Owner.privacy",
     "privacy unhide": "Owner.unhide",
 }
@@ -122,6 +123,7 @@ COMMANDS = {
     "claim": "dispute {} --claim FILE",
     "dispute": "dispute {}",
     "register": "curator register` or `geomarket authority register",
+    "reprice issuer": "reprice --issuer NAME",
     "withdraw for good": "withdraw --for-good",
     "withdraw lost": "withdraw --lost",
 }

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from geomarket.api.role import LOG, AnyPath, Role, log_activity
-from geomarket.chain.units import parse_ether
+from geomarket.chain.units import parse_ether, parse_limit
 from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.typed import parse_distance, parse_place
 from geomarket.notices import Notice
@@ -57,6 +57,7 @@ class Owner(Role):
         again: bool = False,
         dry_run: bool = False,
         out: AnyPath | None = None,
+        max_fee: str | Decimal | None = None,
     ) -> list[str]:
         """Lists files and folders at `price` for each object, and returns the ids of all of them.
 
@@ -67,6 +68,9 @@ class Owner(Role):
         `clean=True` sells clean copies of photos and videos, and `clean=False` the originals even
         with a hidden zone. A `dry_run` spends nothing, and returns the names of what it would list.
         With `out` it writes what buyers would get to that folder, and returns the paths.
+
+        `max_fee` limits the issuer's fees. By default that is what the objects earn if each sells
+        once, or a search's default if that is more. Only with it is anything paid for again.
         """
         paths = [Path(name) for name in _names(files)]
         if out is not None:
@@ -99,6 +103,7 @@ class Owner(Role):
             keep_deposit=keep_deposit,
             clean=clean,
             again=again,
+            max_fee=max_fee,
         )
         readings = list(read_paths(paths, options))
         for reading in readings:
@@ -122,6 +127,8 @@ class Owner(Role):
         if dry_run:
             return [each.header.name for each in plan.objects]
         sale = owner.Owner(self._party).sell(plan)
+        if plan.twins_notice:
+            LOG.warning("%s", plan.twins_notice)
         sale.require_findable()
         if sale.caveat:
             LOG.warning("%s", sale.caveat)
@@ -137,15 +144,27 @@ class Owner(Role):
             LOG.warning("%s", plan.warning)
         return plan.carry_out()
 
-    def reprice(self, objects: Iterable[AnyPath], price: str | Decimal) -> dict[str, str]:
+    def reprice(
+        self,
+        objects: Iterable[AnyPath],
+        price: str | Decimal | None = None,
+        *,
+        issuer: str | None = None,
+        max_fee: str | Decimal | None = None,
+    ) -> dict[str, str]:
         """Lists objects anew at `price`, by their ids or their files. Returns each one's new id.
 
+        With `issuer` they move there, at a precision that its grid allows and that is no finer.
+        `max_fee` is as in `sell`. If this is interrupted, `serve` finishes it.
         What the daily limit holds back is logged, and stays on sale at its old price.
         """
-        plan = repricing.plan_repricing(self._party, _names(objects), parse_ether(str(price)))
+        wei = None if price is None else parse_ether(str(price))
+        plan = repricing.plan_repricing(
+            self._party, _names(objects), wei, issuer=issuer, max_fee=parse_limit(max_fee)
+        )
         if plan.skipped:
             raise InputError(*plan.skipped[0])
-        for warning in dict.fromkeys(each for sale in plan.sales for each in sale.warnings):
+        for warning in plan.warnings:
             LOG.warning("%s", warning)
         ids, problems = repricing.reprice(self._party, plan)
         if problems:

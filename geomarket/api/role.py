@@ -43,6 +43,7 @@ class Role:
         self._party = opened.party(
             market, key, HttpTransport(allow_http=allow_http), _ProgressLog()
         )
+        self._party.market.clock.warn = lambda notice: LOG.warning("%s", notice)
 
     @property
     def address(self) -> str:

@@ -212,6 +212,14 @@ class Node:
         self._highest_head = max(head.number, self._highest_head)
         return head
 
+    def next_block_time(self, head: Block) -> int | None:
+        """The time of the node's pending block. None if it makes none."""
+        with suppress(ChainError), _parsing("eth_getBlockByNumber"):
+            pending = self._ask("eth_getBlockByNumber", "pending", False)
+            if pending["number"] is None or _number(pending["number"]) > head.number:
+                return _number(pending["timestamp"])
+        return None
+
     def balance(self, address: bytes, block: int | None = None) -> int:
         return self._read_state(partial(self.number, "eth_getBalance", _hex(address)), block)
 

@@ -29,6 +29,10 @@ _MAX_GAS = 2**24
 """The limit of one transaction since Osaka (EIP-7825). Under Amsterdam, new state comes on top."""
 
 
+class OvertakenError(ChainError):
+    """A wallet, or another machine with the same key, has used a transaction's nonce."""
+
+
 class UnderpricedError(RefusedError):
     """The node wants more for gas, perhaps since it holds another transaction with this nonce."""
 
@@ -129,7 +133,10 @@ class Sender:
     def has_expired(self, signed: Signed) -> bool:
         if signed.not_after is None:
             return False
-        return max(time.time(), self.node.head().timestamp) > signed.not_after
+        head = self.node.head()
+        return (
+            max(head.timestamp, self.node.next_block_time(head) or time.time()) > signed.not_after
+        )
 
     def resend_lost(self, last_nonce: int) -> None:
         """Sends again what the node has lost, up to `last_nonce`. It checks every other block."""
@@ -300,7 +307,7 @@ class Dispatch:
 
     def _record_result(self, sent: Sent, mined: Mined | None) -> None:
         if mined is None:
-            sent.error = ChainError("another transaction of this account came first: try again")
+            sent.error = OvertakenError("another transaction of this account came first")
         elif mined.succeeded:
             sent.mined = mined
         else:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from geomarket.cli.output import end_progress, fail_with, note, plain, progress
+from geomarket.cli.output import end_progress, fail_with, note, plain, progress, warn
 from geomarket.cli.wording import word
 from geomarket.errors import InputError
 
@@ -53,7 +53,9 @@ class Context:
         home = self.home
         market = home.market_file(self.market_path)
         transport = HttpTransport(allow_http=self.allow_http)
-        return home.party(market, key or home.unlock(passphrase), transport, progress)
+        party = home.party(market, key or home.unlock(passphrase), transport, progress)
+        party.market.clock.warn = warn
+        return party
 
     @cached_property
     def coin(self) -> "Coin":

@@ -20,6 +20,7 @@ from geomarket.crypto.typed import Messages
 from geomarket.errors import ChainError, InputError
 from geomarket.legacy import contracts as older_contracts
 from geomarket.market.cache import open_cache
+from geomarket.market.clock import ChainClock
 from geomarket.market.manifests import Manifests
 from geomarket.market.market_file import MarketFile
 from geomarket.progress import Progress, silent
@@ -31,6 +32,7 @@ _POLL_WITHOUT_NODE_S = 2.0
 _LEAST_WAIT_S = 60
 _HALTED_AFTER_BLOCKS = 10
 _LOG_LAG_BLOCKS = 8
+_LOOKS_FOR_A_BLOCK = 4
 
 
 class Market:
@@ -55,9 +57,11 @@ class Market:
         self.prices = GasPrices(self.node)
         self.store = open_store(file.store)
         self.manifests = Manifests(cache, self.ledger, self.domain)
+        self.clock = ChainClock(self.node)
         self.block_time = 0
         """The time of the chain's head, when it was last read."""
         self._head_number = 0
+        self._idle_at = -1
 
     def issuer(self, name: str) -> IssuerRecord:
         issuers = self.ledger.issuers()
@@ -86,14 +90,24 @@ class Market:
     def sync(self, progress: Progress = silent) -> None:
         head = self.events.sync(progress)
         self._head_number, self.block_time = head.number, head.timestamp
+        self.clock.see(head)
 
-    def read_clock(self) -> None:
-        self.block_time = self.node.head().timestamp
+    def read_clock(self, *, patient: bool = False) -> int:
+        """Returns `now`. If that is a guess, a `patient` caller waits for a block to check it."""
+        for _ in range(_LOOKS_FOR_A_BLOCK):
+            head = self.node.head()
+            self.block_time = head.timestamp
+            self.clock.see(head)
+            if not (patient and self.clock.is_guess) or self._idle_at == head.number:
+                return self.now
+            time.sleep(self.poll_interval)
+        self._idle_at = head.number
+        return self.now
 
     @property
     def now(self) -> int:
-        """The likely time of the next block. An idle chain's last block may be old."""
-        return max(self.block_time, int(time.time()))
+        """The likely time of the next block, whatever this machine's clock says."""
+        return max(self.block_time, int(self.clock.now))
 
     @property
     def poll_interval(self) -> float:

@@ -9,7 +9,7 @@ from geomarket.chain.node import Call, FundsError, Mined
 from geomarket.chain.outbox import Outbox
 from geomarket.chain.prices import GWEI, PriceBound
 from geomarket.chain.records import BatchRecord, IssuerRecord
-from geomarket.chain.sending import Sent
+from geomarket.chain.sending import OvertakenError, Sent
 from geomarket.chain.signers import Signer
 from geomarket.crypto.hashes import derive
 from geomarket.crypto.manifest import Manifest
@@ -160,7 +160,7 @@ class Party:
         approvals = [fundings[at][2] for at in calls]
         for at, sent in zip(calls, self._send_all(list(calls.values()), approvals), strict=True):
             results[at] = sent
-            if sent.signed:
+            if sent.signed and not isinstance(sent.error, OvertakenError):
                 self.has_funded.add(fundings[at][0])
             else:
                 self.gate.return_funding(fundings[at][2], sent.call.value)

@@ -32,6 +32,9 @@ _TABLES = {
     "kept_deposits": "batch BLOB PRIMARY KEY",
     "recoveries": "batch BLOB PRIMARY KEY, tries INTEGER, next_try INTEGER",
     "ignored": "offer BLOB PRIMARY KEY",
+    "unpaid": "batch BLOB, slot INTEGER, PRIMARY KEY (batch, slot)",
+    "twin_checks": "batches BLOB PRIMARY KEY, seen_to INTEGER, unread BLOB",
+    "repricings": "id TEXT PRIMARY KEY, issuer BLOB, price TEXT, precision INTEGER, approval BLOB",
     # Buyer. A card is kept without its preview, which is read from the cached block when shown.
     "told_issuers": "address BLOB PRIMARY KEY",
     "found": "id TEXT PRIMARY KEY, receipt BLOB",

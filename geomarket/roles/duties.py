@@ -14,6 +14,7 @@ from geomarket.party.party import Party
 from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.flat_file import retry_missing
 from geomarket.roles.owner.owner import Owner
+from geomarket.roles.owner.repricing import finish_repricing, resume_repricing
 
 _CHECK_EVERY_S = 600
 _RETRY_EVERY_S = 120
@@ -31,12 +32,14 @@ _CHECKS: WeakKeyDictionary[Party, _Checks] = WeakKeyDictionary()
 
 
 def serve_once(party: Party) -> list[Activity]:
-    return urgent_duties(party) + Owner(party).confirm_listings()
+    activities = urgent_duties(party) + resume_repricing(party)
+    return activities + Owner(party).confirm_listings() + finish_repricing(party)
 
 
 def errands(party: Party) -> list[Callable[[], list[Activity]]]:
     """The duties that wait for other parties. Each needs a thread, or it would hold up disputes."""
-    next_retry = 0.0
+    next_retry = next_resume = 0.0
+    failures: list[Activity] = []
 
     def retry() -> list[Activity]:
         nonlocal next_retry
@@ -45,7 +48,16 @@ def errands(party: Party) -> list[Callable[[], list[Activity]]]:
             next_retry = time.monotonic() + _RETRY_EVERY_S
         return []
 
-    return [Owner(party).confirm_listings, retry]
+    def reprice() -> list[Activity]:
+        nonlocal next_resume, failures
+        listed = []
+        if time.monotonic() >= next_resume:  # each try may seal the objects again
+            next_resume, resumed = time.monotonic() + _RETRY_EVERY_S, resume_repricing(party)
+            listed = [each for each in resumed if not each.failed]
+            failures = [each for each in resumed if each.failed]
+        return listed + failures + finish_repricing(party)
+
+    return [Owner(party).confirm_listings, retry, reprice]
 
 
 def urgent_duties(party: Party) -> list[Activity]:

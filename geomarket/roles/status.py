@@ -21,10 +21,13 @@ from geomarket.roles.owner.listing.findability import (
     findability,
     upload_statuses,
 )
+from geomarket.roles.owner.listing.stranded import look_for_stranded, stranded_notices
 from geomarket.roles.owner.listing.upload import unconfirmed
 from geomarket.roles.owner.offers import refundable, unanswered
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.recovery import recover
+from geomarket.roles.owner.repricing import is_repricing
+from geomarket.roles.protocol.offer_check import answer_by
 
 Json = dict[str, Any]
 
@@ -43,11 +46,14 @@ _RECEIVED = {
 _DEPOSITS = (What.DEPOSIT, What.DEPOSIT_BACK, What.DEPOSIT_LOST)
 
 
-def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
+def status_of(
+    party: Party, word: Callable[[Notice], str] = str, *, ask_issuers: bool = False
+) -> Json:
     """A party's status. Amounts are in whole coins, as text, and times in seconds since 1970."""
     market, owner = party.market, Owner(party)
     market.sync(party.progress)
     recover(party)
+    look_for_stranded(party, ask=ask_issuers)
     received, made = market.ledger.offers_to(party.address), market.ledger.offers_by(party.address)
     issuers = {issuer.address: issuer for issuer in market.ledger.issuers()}
     names = {address: issuer.name for address, issuer in issuers.items()}
@@ -61,12 +67,16 @@ def status_of(party: Party, word: Callable[[Notice], str] = str) -> Json:
         "coin": market.coin.name,
         "store": market.store.kind,
         "now": market.now,
+        "clock": market.clock.notice and word(market.clock.notice),
         "earned": ether(income["objects"]),
         "received": [{"for": key, "amount": ether(wei)} for key, wei in income.items() if wei],
         "deposits": ether(deposits),
         "reputation": market.ledger.reputations([party.address])[party.address]._asdict(),
         "listings": _listings(owner, issuers, word),
-        "offers_received": [_offer(record, market.coin) for record in received],
+        "offers_received": [
+            {**_offer(record, market.coin), "answer_by": _answer_by(party, record)}
+            for record in received
+        ],
         "offers_made": [_offer(record, market.coin) for record in made],
         "bought": [
             {**bought.to_json(), "differs": unlike.get(bought.id)}
@@ -116,6 +126,7 @@ def _listings(
             "findable": found.is_findable,
             "only_here": state.is_done and found.is_only_here,
             "why": found.why and word(found.why),
+            "stranded": own.is_on_sale and state.is_stranded,
             "precision": precision,
             "bonded": batch.bonded,
             "keeps_deposit": batch.id in kept_deposits,
@@ -160,6 +171,10 @@ def _offer(record: OfferRecord, coin: Coin) -> Json:
     }
 
 
+def _answer_by(party: Party, record: OfferRecord) -> int | None:
+    return answer_by(record, party.market.policy) if record.stage == Stage.OFFERED else None
+
+
 def _issuer(issuer: IssuerRecord) -> Json:
     return {
         "name": issuer.name,
@@ -173,12 +188,17 @@ def _issuer(issuer: IssuerRecord) -> Json:
 def _advice(owner: Owner, received: list[OfferRecord], made: list[OfferRecord]) -> list[Notice]:
     """What the party should do next."""
     party, now, advice = owner.party, owner.party.market.now, []
-    if waiting := [record.deadline for record in unanswered(party)]:
-        when = f"well before {show_time(min(waiting))}"
+    times = [answer_by(record, party.market.policy) for record in unanswered(party)]
+    if waiting := [time for time in times if time >= now]:
+        when = f"by {show_time(min(waiting))}"
         advice.append(run("serve", purpose=f"{when} to answer {count(len(waiting), 'offer')}"))
     if refundable(party) or any(r.disputable and r.deadline < now for r in received):
         advice.append(run("serve once", purpose="to collect payments and deposits"))
-    if batches := unconfirmed(party):
+    statuses = upload_statuses(party)
+    advice += dict.fromkeys(each.remedy for each in stranded_notices(party) if each.remedy)
+    if is_repricing(party):
+        advice.append(run("serve", purpose="to finish a change of price or issuer"))
+    if batches := [batch for batch in unconfirmed(party) if not statuses[batch.id].is_stranded]:
         purpose = f"to confirm that {count(len(batches), 'batch')} can be found"
         advice.append(run("serve once", purpose=purpose))
     if unsaved := Buyer(party).unfinished():

@@ -94,9 +94,11 @@ class WithdrawalForm(Selection):
 
 
 class RepriceForm(Selection):
-    """A change of price, to be quoted."""
+    """A change of price or of issuer, to be quoted."""
 
-    price: str
+    price: str = ""
+    issuer: str = ""
+    max_fee: str = ""
 
 
 class ChoicesForm(BaseModel):
@@ -126,6 +128,7 @@ class SaleForm(ChoicesForm):
     preview: bool = False
     group: str = ""
     keep_deposit: bool = False
+    max_fee: str = ""
     originals: bool = False
     """Sells the originals this once, even beside a hidden zone."""
     again: bool = False

@@ -60,11 +60,13 @@ class Session:
 
     def log(self, activity: Activity) -> None:
         entry = {"time": int(time.time()), "text": word(activity.notice), "failed": activity.failed}
-        self._activity.appendleft(entry)
+        if not (activity.is_lasting and any(e["text"] == entry["text"] for e in self._activity)):
+            self._activity.appendleft(entry)
 
     def state(self) -> Json:
         job, faults = self.work.running, dict(self.buying.inbox.faults)
         troubles = [text for some in self._troubles.values() for text in some]
+        troubles += map(word, filter(None, [self.party.market.clock.notice]))
         return {
             **_party_state(self.party),
             "uploads": [upload.to_json() for upload in self.uploads.all()],

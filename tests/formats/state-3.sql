@@ -11,6 +11,9 @@ CREATE TABLE places (batch BLOB, slot INTEGER, boxes BLOB, PRIMARY KEY (batch, s
 CREATE TABLE kept_deposits (batch BLOB PRIMARY KEY);
 CREATE TABLE recoveries (batch BLOB PRIMARY KEY, tries INTEGER, next_try INTEGER);
 CREATE TABLE ignored (offer BLOB PRIMARY KEY);
+CREATE TABLE unpaid (batch BLOB, slot INTEGER, PRIMARY KEY (batch, slot));
+CREATE TABLE twin_checks (batches BLOB PRIMARY KEY, seen_to INTEGER, unread BLOB);
+CREATE TABLE repricings (id TEXT PRIMARY KEY, issuer BLOB, price TEXT, precision INTEGER, approval BLOB);
 CREATE TABLE told_issuers (address BLOB PRIMARY KEY);
 CREATE TABLE found (id TEXT PRIMARY KEY, receipt BLOB);
 CREATE TABLE cards (id TEXT PRIMARY KEY, key BLOB, has_preview INTEGER, card BLOB);

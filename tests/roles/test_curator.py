@@ -92,7 +92,7 @@ def test_index__fee_raised_after_the_plan__is_not_paid_unasked(world):
     assert "asks 1 ether" in owner.sell(plan, wait=False).problem.cause
     assert curator.fee_collector.owed() == []
 
-    world.sell(owner, curator, items)
+    world.sell(owner, curator, items, max_fee=10**18)
     assert curator.fee_collector.owed() == [10**18]
     assert len(world.found(world.buyer(), curator)) == 1
 
@@ -128,7 +128,7 @@ def test_p9_index__paid_request_fails_once__serve_finishes_it_for_one_fee(world)
     assert (curator.fee_collector.owed(), world.found(world.buyer())) == ([7], set(ids))
 
 
-def test_index__curator_forgets_a_paid_batch__is_paid_again_only_by_a_new_sell(world):
+def test_index__curator_forgets_a_paid_batch__is_paid_again_only_with_a_named_limit(world):
     curator, owner = world.issuer("paid", "tiles", GRID, Prices(indexing_fee=7)), world.owner()
     first = [item()]
     world.sell(owner, curator, first)
@@ -138,7 +138,7 @@ def test_index__curator_forgets_a_paid_batch__is_paid_again_only_by_a_new_sell(w
     later = world.sell(owner, curator, [item()])
     assert (curator.fee_collector.owed(), world.found(world.buyer())) == ([14], set(later))
 
-    world.sell(owner, curator, first)
+    world.sell(owner, curator, first, max_fee=7)
     assert len(world.found(world.buyer())) == 2
 
 

@@ -2,8 +2,9 @@
 
 import click
 
-from geomarket.chain.units import parse_ether
+from geomarket.chain.units import parse_ether, parse_limit
 from geomarket.cli.commands.privacy import BACK_UP
+from geomarket.cli.commands.selling import max_fee_option
 from geomarket.cli.context import Context, with_context
 from geomarket.cli.output import fail_with, note, warn
 from geomarket.cli.wording import word
@@ -49,17 +50,32 @@ def withdraw(
 @click.command()
 @click.argument("ids", nargs=-1, metavar="[ID|FILE]...")
 @click.option("--all", "everything", is_flag=True, help="All of your objects on sale.")
-@click.option("--price", required=True, metavar="AMOUNT", help="For each object.")
+@click.option("--price", metavar="AMOUNT", help="For each object.")
+@click.option("--issuer", metavar="NAME", help="Move them to this curator or authority.")
+@max_fee_option
 @with_context
-def reprice(context: Context, ids: tuple[str, ...], everything: bool, price: str) -> None:
-    """Change a price. Each object is listed anew, and only then is the old listing withdrawn."""
+def reprice(
+    context: Context,
+    ids: tuple[str, ...],
+    everything: bool,
+    price: str | None,
+    issuer: str | None,
+    max_fee: str | None,
+) -> None:
+    """Change a price or an issuer. Each object is listed anew before the old listing ends."""
     if bool(ids) == everything:
         raise InputError("give the ids of objects or their files, or --all")
-    wei, party = parse_ether(price), context.party()
-    plan = repricing.plan_repricing(party, ids or None, wei)
+    if price is None and issuer is None:
+        raise click.UsageError("Missing option '--price' or '--issuer'.")
+    wei, limit = None if price is None else parse_ether(price), parse_limit(max_fee)
+    party = context.party()
+    plan = repricing.plan_repricing(
+        party, ids or None, wei, issuer=issuer, max_fee=limit, is_attended=context.can_ask
+    )
     if objects := sum(len(sale.objects) for sale in plan.sales):
-        note(f"To list anew at {context.coin.exact(wei)} each: {count(objects, 'object')}.")
-    for warning in dict.fromkeys(warning for sale in plan.sales for warning in sale.warnings):
+        at = "" if wei is None else f" at {context.coin.exact(wei)} each"
+        note(f"To list anew{f' with {issuer}' if issuer else ''}{at}: {count(objects, 'object')}.")
+    for warning in plan.warnings:
         warn(warning)
     context.approve(plan.cost)
     new_ids, problems = repricing.reprice(party, plan)
@@ -70,8 +86,10 @@ def reprice(context: Context, ids: tuple[str, ...], everything: bool, price: str
             "skipped": [word(notice) for notice in plan.skipped],
             "cost": plan.cost.to_json(),
         },
-        [f"Repriced {count(len(new_ids), 'object')}."],
+        [f"{'Moved' if issuer else 'Repriced'} {count(len(new_ids), 'object')}."],
     )
+    for notice in filter(None, (sale.twins_notice for sale in plan.sales)):
+        warn(notice)
     if plan.deferral:
         note(word(plan.deferral))
     fail_with([*plan.skipped, *problems])

@@ -17,7 +17,7 @@ from geomarket.roles.owner.choosing import plan_files
 from geomarket.roles.owner.licenses import read_license
 from geomarket.roles.owner.owner import Owner, Sale
 from geomarket.roles.owner.privacy.summary import summary_of
-from geomarket.roles.owner.sale_plan import SalePlan
+from geomarket.roles.owner.sale_plan import SalePlan, require_fee_limit
 from geomarket.roles.owner.sale_terms import SaleTerms
 
 _SHOWN = 20
@@ -33,6 +33,14 @@ _TERMS = (
     "group",
     "keep_deposit",
     "again",
+    "max_fee",
+)
+
+max_fee_option = click.option(
+    "--max-fee",
+    metavar="AMOUNT",
+    help="The most for hosting and indexing, also of what was paid for before. "
+    "[what the objects earn if each sells once, or the search's default if that is more]",
 )
 
 
@@ -62,6 +70,7 @@ _TERMS = (
     show_default=True,
     help="How a batch is committed. RSA costs more gas.",
 )
+@max_fee_option
 @click.option("--again", is_flag=True, help="Also list what you withdrew for good.")
 @click.option("--dry-run", is_flag=True, help="Name what would be listed, and spend nothing.")
 @click.option(
@@ -81,7 +90,7 @@ def sell(
     readings = read(files, options)
     has_pictures = any(each.whole and each.whole.is_picture for each in readings)
     offer_choices(context, party, choices, has_pictures=has_pictures)
-    terms = SaleTerms.parse(party, **choices)
+    terms = SaleTerms.parse(party, **choices, is_attended=context.can_ask)
     plan = plan_files(party, readings, terms)
     _show_omissions(plan)
     if not plan.objects and not plan.already:
@@ -99,11 +108,12 @@ def sell(
         _show_dry_run(context, plan, out)
         require_all_read(readings)
         return
+    require_fee_limit(party, [plan])
     context.approve(plan.cost)
     sale = Owner(party).sell(plan)
     context.show(_sale_json(plan, sale), _sale_lines(plan, sale))
-    if sale.caveat:
-        warn(sale.caveat)
+    for warning in filter(None, [plan.twins_notice, sale.caveat]):
+        warn(warning)
     if plan.deferral:
         note(word(plan.deferral))
     sale.require_findable()
@@ -149,6 +159,7 @@ def _sale_json(plan: SalePlan, sale: Sale) -> dict[str, Any]:
         "held_back": plan.left_out[Reason.RUNNING],
         "deferred": len(plan.deferred),
         "resumes_at": plan.resumes_at if plan.deferred else None,
+        "twins": plan.twins,
         "findable": sale.is_findable,
         "only_here": list(sale.only_here),
         "cost": plan.cost.to_json(),

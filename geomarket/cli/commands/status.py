@@ -21,7 +21,7 @@ _SHOWN = 20
 @with_context
 def status(context: Context) -> None:
     """Show listings, offers, earnings, and what to do next."""
-    found = status_of(context.party(), word)
+    found = status_of(context.party(), word, ask_issuers=True)
     context.show(found, _lines(found))
 
 
@@ -47,7 +47,7 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
         yield from _section(
             (title, "objects", "payment", "state", "deadline"),
             [
-                (x["id"][:12], len(x["objects"]), x["payment"], x["state"], _time(x["deadline"]))
+                (x["id"][:12], len(x["objects"]), x["payment"], x["state"], _deadline(x))
                 for x in found[key]
             ],
         )
@@ -83,9 +83,15 @@ def _section(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Iterato
 def _listing_state(listing: dict[str, Any]) -> str:
     if not listing["on_sale"]:
         return "off sale"
+    if listing["stranded"]:
+        return "not findable"
     if listing["only_here"]:
         return "on sale, only on your own node"
     return "on sale" if listing["findable"] else "not yet findable"
+
+
+def _deadline(offer: dict[str, Any]) -> str:
+    return _time(offer.get("answer_by") or offer["deadline"])
 
 
 def _time(timestamp: int | None) -> str:

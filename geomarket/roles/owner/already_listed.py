@@ -67,18 +67,6 @@ class AlreadyListed:
         key = hashed.notes.source if is_copy else hashed.header.sha256[:SOURCE_SIZE]
         return self._by_hash.get(key, [])
 
-    def still_new(self, planned: list[HashedObject], compared_with: set[str]) -> list[HashedObject]:
-        """Those that share nothing with what has been listed since they were planned."""
-        later = [own for own in self.objects if own.id not in compared_with]
-        taken = {each for own in later for each in self._inventory.fingerprints_of(own)}
-        taken |= {own.notes.source for own in later}
-        return [
-            each
-            for each in planned
-            if not self.listing_of(each)
-            and not (each.fingerprints and taken & {each.notes.source, *each.fingerprints})
-        ]
-
     def differ(self, listings: Iterable[OwnObject]) -> bool:
         """Whether any has another price or precision than this sale would give it."""
         return any(

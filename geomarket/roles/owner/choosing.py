@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
 
-from geomarket.errors import InputError
+from geomarket.errors import InputError, IssuerError
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.grid import Grid, Square
 from geomarket.geo.periods import FIRST_MS, LAST_MS, period_around
@@ -17,7 +17,9 @@ from geomarket.readers.objects.padding import padded_alike
 from geomarket.readers.objects.stays import Stays
 from geomarket.roles.owner.already_listed import AlreadyListed, Holdings
 from geomarket.roles.owner.inventory import path_key
+from geomarket.roles.owner.listing.findability import refused_by
 from geomarket.roles.owner.listing.objects import HashedObject, as_clean_copy, hash_object
+from geomarket.roles.owner.listing.stranded import look_for_stranded, stranded_notices
 from geomarket.roles.owner.privacy.choices import Privacy, privacy_of
 from geomarket.roles.owner.privacy.exposure import EarlierSquares
 from geomarket.roles.owner.privacy.withdrawn import banned_marks, marks_of, once_withdrawn
@@ -57,7 +59,12 @@ class Source(Protocol):
 
 
 def plan_files(party: Party, sources: Iterable[Source], terms: SaleTerms) -> SalePlan:
-    return _Chooser(party, terms).plan_files(list(sources))
+    chooser = _Chooser(party, terms)
+    if terms.issuer.address in look_for_stranded(party, ask=True):
+        raise IssuerError(*refused_by(terms.issuer).notice)
+    plan = chooser.plan_files(list(sources))
+    plan.warnings += stranded_notices(party)
+    return plan
 
 
 def plan_sale(party: Party, objects: Sequence[GeoObject], terms: SaleTerms) -> SalePlan:

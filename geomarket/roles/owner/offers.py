@@ -14,7 +14,7 @@ from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.recovery import recover_batches
-from geomarket.roles.protocol.offer_check import OfferedObject, objection_to
+from geomarket.roles.protocol.offer_check import TOO_LATE, OfferedObject, answer_by, objection_to
 from geomarket.roles.protocol.settlement import settle
 
 Answer = tuple[Call, Activity]
@@ -58,6 +58,9 @@ def honest_answer(party: Party, record: OfferRecord) -> Answer | Activity:
     if objection is not None:
         party.state.write("INSERT OR IGNORE INTO ignored VALUES (?)", record.id)
         return Activity(f"ignored {_name(record)}: {objection}")
+    # Only a block's time rules an offer out for good. `now` is an estimate.
+    if party.market.now > answer_by(record, party.market.policy):
+        return Activity(f"ignored {_name(record)}: {TOO_LATE}", is_lasting=True)
     if any(slots & ~party.market.batch(batch).on_sale for batch, slots in record.offer.lots):
         return _declining(party, record, "it asks for an object that is no longer on sale")
     return delivering(party, record, handovers_for(party, record))
@@ -114,7 +117,12 @@ def owners_objection(party: Party, record: OfferRecord) -> str | None:
     except (FormatError, VerificationError) as error:
         return str(error)
     return objection_to(
-        record, agreed, offered, now=market.now, policy=market.policy, messages=market.messages
+        record,
+        agreed,
+        offered,
+        now=market.block_time,
+        policy=market.policy,
+        messages=market.messages,
     )
 
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from geomarket.chain.records import (
@@ -11,18 +12,20 @@ from geomarket.chain.records import (
     OfferRecord,
     parse_object_id,
 )
+from geomarket.chain.sending import OvertakenError
 from geomarket.errors import GeomarketError, InputError, IssuerError
 from geomarket.geo.grid import Cell
 from geomarket.geo.tag import GeoTag
 from geomarket.notices import Notice, count, run
 from geomarket.party.activity import Activity, attempt
-from geomarket.party.issuer_links import UnreachableError
+from geomarket.party.issuer_links import RefusalError, UnreachableError
 from geomarket.party.party import Party
-from geomarket.roles.owner.already_listed import AlreadyListed
 from geomarket.roles.owner.inventory import Inventory
 from geomarket.roles.owner.listing.commit import Committer
+from geomarket.roles.owner.listing.fees import mark_unpaid
 from geomarket.roles.owner.listing.findability import findability, news, upload_statuses
-from geomarket.roles.owner.listing.objects import HashedObject
+from geomarket.roles.owner.listing.stranded import set_aside
+from geomarket.roles.owner.listing.twins import Rivals, twins_report, withdraw_twins
 from geomarket.roles.owner.listing.upload import mark_pending, publish, reserve_room, unconfirmed
 from geomarket.roles.owner.offers import (
     Answer,
@@ -34,7 +37,7 @@ from geomarket.roles.owner.offers import (
 from geomarket.roles.owner.privacy.choices import privacy_of
 from geomarket.roles.owner.privacy.withdrawn import lift_ban
 from geomarket.roles.owner.recovery import recover
-from geomarket.roles.owner.sale_plan import SalePlan
+from geomarket.roles.owner.sale_plan import SalePlan, require_fee_limit
 
 _SPARE_BLOCKS = 30
 """Blocks that an issuer may take to see a commit and publish its index, besides confirmations."""
@@ -92,30 +95,41 @@ class Owner:
 
     def sell(self, plan: SalePlan, *, wait: bool = True) -> Sale:
         """Lists what the plan holds, and hands it to the issuer."""
-        return self.hand_over(plan, self.commit(plan), wait=wait)
+        return self.hand_over(plan, self.commit(plan, wait=wait), wait=wait)
 
-    def commit(self, plan: SalePlan, *, anew: bool = False) -> list[Listed]:
-        """Commits the plan's objects. Unless `anew`, it skips those listed since the planning."""
+    def commit(self, plan: SalePlan, *, wait: bool = False) -> list[Listed]:
+        """Commits the plan's objects. Those listed since the planning go to `plan.already`."""
         party, issuer = self.party, plan.terms.issuer
+        if plan.approval is None:
+            require_fee_limit(party, [plan])
         reserve_room(party, issuer, plan.objects)
         with party.locked_to_spend():
             if privacy_of(party).zones != plan.zones:
                 raise InputError("the hidden zones have changed since this was planned: try again")
             plan.approval = plan.approval or party.gate.approve(plan.cost, issuer.address)
+            mark_unpaid(party, plan.paid_again)
+            plan.paid_again = set()
             # What was listed before is checked again too: its issuer may have lost it.
             earlier = {own.batch.id for own in plan.already}
             mark_pending(party, earlier, plan.approval)
             if plan.terms.keep_deposit:
                 self.inventory.keep_deposits(earlier)
-            objects = plan.objects if anew else self._still_new(plan)
-            if not objects:
-                return []
-            party.require_funds(plan.cost)
-            committer = Committer(party, plan.terms, plan.approval, lambda t: self._cell(issuer, t))
-            ids = committer.commit(objects)
-            if plan.terms.again:
-                lift_ban(party, objects)
-        return [Listed(id_, each.header.name) for id_, each in zip(ids, objects, strict=True)]
+            rivals = Rivals(party, issuer.address, plan.compared_with, wait=wait)
+            objects, ids = rivals.unrivalled(plan.objects), {}
+            if objects:
+                party.require_funds(plan.cost)
+                cell_of = partial(self._cell, issuer)
+                ids = Committer(party, plan.terms, plan.approval, rivals, cell_of).commit(objects)
+                if plan.terms.again:
+                    lift_ban(party, objects)
+                party.sync()
+            twins = withdraw_twins(party, read=True, wait=wait)
+        plan.twins += twins
+        kept = {identity: id_ for identity, id_ in ids.items() if id_ not in twins}
+        first = rivals.found | {twins[i].id: twins[i] for i in ids.values() if i in twins}
+        plan.listed_elsewhere |= first.keys()
+        plan.already = list(({own.id: own for own in plan.already} | first).values())
+        return [Listed(kept[o.identity], o.header.name) for o in objects if o.identity in kept]
 
     def hand_over(self, plan: SalePlan, listed: list[Listed], *, wait: bool = True) -> Sale:
         """Uploads a sale to its issuer. With `wait`, it waits some blocks until that is done."""
@@ -126,11 +140,13 @@ class Owner:
             self.party.sync()
             blocks = 2 * market.file.confirmations + _SPARE_BLOCKS
             what = f"waiting for {issuer.name}"
-            is_done = self._publish(issuer)
-            if wait and not is_done:
-                is_done = market.wait_for(
-                    lambda: self._publish(issuer), blocks, what, self.party.progress
-                )
+            is_done = wait and market.wait_for(
+                lambda: self._publish(issuer, is_raced=bool(plan.listed_elsewhere)),
+                blocks,
+                what,
+                self.party.progress,
+            )
+            is_done = is_done or self._publish(issuer)
             if not is_done:
                 task = "published its index" if issuer.is_curator else "taken it"
                 problem = Notice(f"{issuer.name} has not {task} yet")
@@ -143,9 +159,10 @@ class Owner:
         places = [(seen[prefix], slot) for prefix, slot in map(parse_object_id, ids)]
         found = [findability(self.party, issuer, *place) for place in places]
         lost = [each.why for each in found if not each.is_findable and not each.is_only_here]
+        problem = problem or next(iter(lost), None)
         return Sale(
             listed=listed,
-            problem=problem or next(iter(lost), None),
+            problem=problem and (plan.withheld or problem),
             is_findable=all(each.is_findable for each in found),
             only_here=[id_ for id_, each in zip(ids, found, strict=True) if each.is_only_here],
             is_handed_over=all(batch.is_done for batch, _ in places),
@@ -158,16 +175,18 @@ class Owner:
         with attempt(activities, "recover listings"):
             activities += recover(party)
         activities += answer_offers(party, self._answer)
+        with attempt(activities, "withdraw what is listed twice"):
+            activities += twins_report(list(withdraw_twins(party)))
         return activities + collect_payments(party) + collect_deposits(party)
 
     def confirm_listings(self) -> list[Activity]:
         """Has issuers take what they lack of the listings, and says what has changed for them."""
         assert not self.party.lock.is_held, "an issuer could hold up disputes"
         activities: list[Activity] = []
-        batches = unconfirmed(self.party, since=self._started)
+        batches = set_aside(self.party, unconfirmed(self.party, since=self._started))
         for address in {batch.issuer for batch in batches}:
             issuer = self._market.ledger.issuer(address)
-            if issuer is not None and not issuer.retired:
+            if issuer is not None:
                 with attempt(activities, f"confirm listings with {issuer.name}"):
                     activities += self._confirm(issuer, [b for b in batches if b.issuer == address])
         return activities + news(self.party)
@@ -186,15 +205,18 @@ class Owner:
         """Whether buyers need the issuer. An authority's can fetch from the owner's own node."""
         return issuer.is_curator or self.party.has_private_store
 
-    def _still_new(self, plan: SalePlan) -> list[HashedObject]:
-        """The plan's objects, without those that another process or machine has listed since."""
-        recover(self.party)
-        listed = AlreadyListed(self.party, plan.terms)
-        return listed.still_new(plan.objects, plan.compared_with)
-
-    def _publish(self, issuer: IssuerRecord) -> bool:
+    def _publish(self, issuer: IssuerRecord, *, is_raced: bool = False) -> bool:
+        """After a race, a fee is no failure yet: the machine that came first pays it."""
         batches = [batch for batch in unconfirmed(self.party) if batch.issuer == issuer.address]
-        return publish(self.party, issuer, batches) == 0
+        try:
+            return publish(self.party, issuer, set_aside(self.party, batches)) == 0
+        except OvertakenError:
+            self.party.sync()
+            return False
+        except IssuerError as error:
+            if not is_raced or isinstance(error, UnreachableError | RefusalError):
+                raise
+            return False
 
     def _cell(self, issuer: IssuerRecord, tag: GeoTag) -> Cell:
         return issuer.grid.cell_of(tag)

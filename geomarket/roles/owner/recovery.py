@@ -31,8 +31,8 @@ def recover(party: Party, *, now: bool = False, patient: bool = False) -> list[A
     inventory = Inventory(party)
     skipped = inventory.recorded()
     if not now:
-        query = "SELECT batch FROM recoveries WHERE next_try > ?"
-        skipped |= {row[0] for row in party.state.rows(query, int(time.time()))}
+        query = "SELECT batch FROM recoveries WHERE next_try - ? BETWEEN 1 AND ?"
+        skipped |= {row[0] for row in party.state.rows(query, int(time.time()), DAY)}
     batches = [batch for batch in inventory.batches() if batch.id not in skipped]
     if not batches:
         return []

@@ -11,14 +11,16 @@ from geomarket.crypto.manifest import MAX_ARBITERS, MAX_PRICE
 from geomarket.errors import InputError
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.zones import Zone
-from geomarket.notices import Notice, count, give, run
+from geomarket.notices import Notice, count, give, increase, named, run
 from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
 from geomarket.readers.objects.choices import Reason
 from geomarket.roles.owner.inventory import OwnObject
+from geomarket.roles.owner.listing.fees import INDEXING, Service, paid_before
 from geomarket.roles.owner.listing.objects import Content, HashedObject, with_card
 from geomarket.roles.owner.listing.quote import IssuerQuote
+from geomarket.roles.owner.listing.twins import twins_report
 from geomarket.roles.owner.sale_terms import SaleTerms
 
 SELL_ORIGINAL = give("original", purpose="to sell it as it is")
@@ -47,6 +49,16 @@ class SalePlan:
     zones: tuple[Zone, ...] = ()
     batches: int = 0
     cost: Cost = field(default_factory=Cost)
+    listed_elsewhere: set[str] = field(default_factory=set)
+    """The ids in `already` that another process or machine has listed since the planning."""
+    twins: list[str] = field(default_factory=list)
+    """The ids that were withdrawn at once, as another machine had listed the same first."""
+    earnings: int = 0
+    """What the objects for which fees are asked would earn, if each sold once."""
+    paid_again: set[Service] = field(default_factory=set)
+    """What the issuer was paid for before, and `cost` pays for again."""
+    withheld: Notice | None = None
+    """Says that the issuer asks to be paid again, and that `cost` leaves that out."""
     approval: Approval | None = None
     """Made when the plan is first carried out, so that one agreement is not spent twice."""
 
@@ -77,6 +89,10 @@ class SalePlan:
         is_suspect = isinstance(source, GeoObject) and source.has_unread_places
         return bool(self.zones) and reason.remedy == SELL_ORIGINAL and not is_suspect
 
+    @property
+    def twins_notice(self) -> Notice | None:
+        return next((each.notice for each in twins_report(self.twins)), None)
+
     def require_objects(self) -> None:
         """Raises, with the reason, if nothing would be on sale afterwards."""
         if self.objects or self.already or self.left_out[Reason.RUNNING]:
@@ -96,6 +112,41 @@ def check_terms(party: Party, terms: SaleTerms) -> None:
         raise InputError("the price is negative or too high")
     if len(terms.arbiters) > MAX_ARBITERS or {party.address, NOBODY} & set(terms.arbiters):
         raise InputError(f"name at most {MAX_ARBITERS} arbiters, and not yourself")
+
+
+def require_fee_limit(party: Party, plans: Sequence[SalePlan]) -> None:
+    """Raises if the fees of one job's sales are over the limit that it names, or the default."""
+    fee, coin = sum(plan.cost.fee for plan in plans), party.market.coin
+    limit = plans[0].terms.max_fee if plans else 0
+    if limit is None:
+        limit = max(sum(plan.earnings for plan in plans), party.market.default_max_fee)
+    if fee > limit:
+        names = named(plan.terms.issuer.name for plan in plans if plan.cost.fee)
+        raise InputError(
+            f"{names} asks {coin.exact(fee)} in fees, over the limit of {coin.exact(limit)}",
+            increase("max_fee", purpose="to pay it"),
+        )
+
+
+def _fee(party: Party, plan: SalePlan, quote: IssuerQuote) -> int:
+    """The fees for the new listings and for those that exist. It pays twice only if asked to."""
+    terms, services, objects = plan.terms, quote.lacking, len(plan.objects)
+    repeated = paid_before(party, services)
+    if again := quote.fee(objects, services) - quote.fee(objects, services - repeated):
+        amount = party.market.coin.exact(again)
+        cause = f"{terms.issuer.name} asks {amount} for listings that it should have already"
+        if terms.is_attended or terms.max_fee is not None:
+            plan.paid_again = repeated
+            plan.warnings.append(Notice(f"{cause}, so you may be paying for them a second time"))
+        else:
+            plan.withheld = Notice(cause, give("max_fee", purpose="to agree to pay again"))
+            plan.warnings.append(plan.withheld)
+            services -= repeated
+    plan.earnings = objects * terms.price
+    for own in plan.already:
+        if services & {(own.batch.id, own.slot), (own.batch.id, INDEXING)}:
+            plan.earnings += party.manifest(own.batch).objects[own.slot].price
+    return quote.fee(objects, services)
 
 
 def finish_plan(party: Party, plan: SalePlan, earlier: Sequence[SalePlan] = ()) -> None:
@@ -128,7 +179,8 @@ def finish_plan(party: Party, plan: SalePlan, earlier: Sequence[SalePlan] = ()) 
     if plan.objects and not record.registered and not any(each.objects for each in earlier):
         work += gas.REGISTER
     plan.cost = Cost(deposit=plan.batches * policy.deposit) + Cost.of_gas(market, work)
-    plan.cost += quote.cost(len(plan.objects), sum((each.cost for each in same_issuer), Cost()))
+    fee = _fee(party, plan, quote)
+    plan.cost += quote.cost(fee, sum((each.cost for each in same_issuer), Cost()))
     if plan.objects and terms.price < (delivering := market.gas_cost(gas.sale(1, 1))):
         plan.warnings.append(
             Notice(

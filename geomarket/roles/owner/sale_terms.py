@@ -5,7 +5,7 @@ from decimal import Decimal
 from typing import NamedTuple, Self
 
 from geomarket.chain.records import IssuerRecord
-from geomarket.chain.units import parse_address, parse_ether
+from geomarket.chain.units import parse_address, parse_ether, parse_limit
 from geomarket.crypto.card import MAX_TEXT_BYTES, TEXT_LIMITS, encode_fields
 from geomarket.crypto.commitment import CommitmentScheme
 from geomarket.errors import InputError
@@ -86,6 +86,10 @@ class SaleTerms(NamedTuple):
     """The choice of clean copies for this very sale. Only this one overrides a hidden zone."""
     again: bool = False
     """Whether what was withdrawn for good may be listed."""
+    max_fee: int | None = None
+    """The limit on the issuer's fees. Naming one agrees to pay again for what it has lost."""
+    is_attended: bool = False
+    """Whether a person sees the cost and answers for it."""
 
     @classmethod
     def parse(
@@ -108,6 +112,8 @@ class SaleTerms(NamedTuple):
         keep_deposit: bool = False,
         clean: bool | None = None,
         again: bool = False,
+        max_fee: str | Decimal | None = None,
+        is_attended: bool = False,
     ) -> Self:
         """Reads the choices as a user types them. The standing ones fill in what is left out."""
         wei = parse_ether(str(price))
@@ -137,6 +143,8 @@ class SaleTerms(NamedTuple):
             keep_deposit=keep_deposit,
             clean=clean,
             again=again,
+            max_fee=parse_limit(max_fee),
+            is_attended=is_attended,
         )
 
     @property

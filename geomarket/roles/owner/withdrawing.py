@@ -8,9 +8,11 @@ from pathlib import Path
 
 from geomarket.chain import gas
 from geomarket.chain.records import object_id
+from geomarket.chain.sending import OvertakenError
 from geomarket.chain.types import positions_in
 from geomarket.errors import InputError
 from geomarket.notices import named, run
+from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost, Plan
 from geomarket.roles.owner.already_listed import fingerprints_in, listings_from
@@ -18,6 +20,7 @@ from geomarket.roles.owner.inventory import Inventory, OwnObject, path_key
 from geomarket.roles.owner.privacy.withdrawn import ban
 from geomarket.roles.owner.recovery import lost_ids, recover
 
+_TRIES = 3
 _LIKE_AN_ID = re.compile(r"\s*[0-9a-fA-F]{8,}-\d+\s*")
 
 
@@ -53,7 +56,7 @@ def plan_withdrawing_lost(party: Party) -> Plan[list[str]]:
     return plan_withdrawal(party, lost_ids(party))
 
 
-def withdraw(party: Party, ids: Sequence[str]) -> list[str]:
+def withdraw(party: Party, ids: Sequence[str], approval: Approval | None = None) -> list[str]:
     """Takes objects off sale, and returns those that were still on sale."""
     with party.locked_and_synced():
         masks: dict[bytes, int] = defaultdict(int)
@@ -64,9 +67,17 @@ def withdraw(party: Party, ids: Sequence[str]) -> list[str]:
             if batch.sells(slot):
                 masks[batch.id] |= 1 << slot
                 withdrawn.append(object_id(batch.id, slot))
-        for sent in party.send_all([party.market.contract.delist(*each) for each in masks.items()]):
-            sent.require()
-        party.sync()
+        for tries_left in reversed(range(_TRIES)):
+            calls = [party.market.contract.delist(*each) for each in masks.items()]
+            failed = [sent for sent in party.send_all(calls, approval) if sent.error]
+            if failed and not (tries_left and isinstance(failed[0].error, OvertakenError)):
+                failed[0].require()
+            party.sync()
+            if not failed:
+                break
+            masks = {
+                b: left for b, m in masks.items() if (left := m & party.market.batch(b).on_sale)
+            }
     return list(dict.fromkeys(withdrawn))
 
 

@@ -15,6 +15,8 @@ from geomarket.crypto.typed import Messages
 from geomarket.errors import FormatError, VerificationError
 from geomarket.geo.box import Box
 
+TOO_LATE = "it is too close to its deadline"
+
 
 class OfferedObject(NamedTuple):
     """An object in an offer: what is public of it, and the square and period that it shows."""
@@ -28,6 +30,11 @@ class OfferedObject(NamedTuple):
     period: Period | None
 
 
+def answer_by(record: OfferRecord, policy: Policy) -> int:
+    """The last second for answering. A delivery that is mined too late is public and unpaid."""
+    return record.offer_deadline - policy.delivery_window // 10
+
+
 def objection_to(
     record: OfferRecord,
     terms: Terms,
@@ -39,9 +46,8 @@ def objection_to(
 ) -> str | None:
     """The reason not to answer an offer, or None for a sound one. It names no place."""
     offer, receipt = record.offer, terms.receipt
-    # A delivery that is mined too late is public and unpaid.
-    if record.deadline - now < policy.delivery_window // 10:
-        return "it is too close to its deadline"
+    if now > answer_by(record, policy):
+        return TOO_LATE
     if offer.payment < sum(each.manifest.objects[each.slot].price for each in objects):
         return "it pays less than the price"
     if any(offer.arbiter not in (NOBODY, *each.manifest.arbiters) for each in objects):

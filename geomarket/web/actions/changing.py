@@ -1,6 +1,6 @@
 """How a party changes its mind on the page: another price, a withdrawal, or its fees back."""
 
-from geomarket.chain.units import ether, parse_ether
+from geomarket.chain.units import ether, parse_limit
 from geomarket.party.funds import plan_closing
 from geomarket.party.party import Party
 from geomarket.party.plan import Plan
@@ -20,9 +20,15 @@ class Changing:
         self._work = work
 
     def quote_repricing(self, form: RepriceForm) -> Json:
-        plan = repricing.plan_repricing(self._party, form.ids, parse_ether(form.price))
-        warnings = [warning for sale in plan.sales for warning in sale.warnings]
-        warnings += plan.skipped
+        plan = repricing.plan_repricing(
+            self._party,
+            form.ids,
+            parse_limit(form.price),
+            issuer=form.issuer or None,
+            max_fee=parse_limit(form.max_fee),
+            is_attended=True,
+        )
+        warnings = plan.warnings + plan.skipped
         if plan.deferral:
             warnings.append(plan.deferral)
 
@@ -33,7 +39,7 @@ class Changing:
         return {
             **self._work.propose("Changing the price", plan.cost, reprice),
             "objects": sum(len(sale.objects) + len(sale.already) for sale in plan.sales),
-            "price": ether(plan.price),
+            "price": None if plan.price is None else ether(plan.price),
             "warnings": list(dict.fromkeys(map(word, warnings))),
         }
 

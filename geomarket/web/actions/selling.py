@@ -13,7 +13,7 @@ from geomarket.roles.owner.listing.objects import HashedObject
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.privacy.choices import privacy_of, set_choices
 from geomarket.roles.owner.privacy.summary import summary_of
-from geomarket.roles.owner.sale_plan import SalePlan
+from geomarket.roles.owner.sale_plan import SalePlan, require_fee_limit
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.cards import card_json, kind_of
 from geomarket.roles.status import Json
@@ -71,6 +71,7 @@ class Selling:
             if is_finished and not why:
                 finished.append(upload.id)
         plan.require_objects()
+        require_fee_limit(self._party, [plan])
         summary = summary_of(plan)
         notes = [
             {"name": upload.name, "text": text}
@@ -129,6 +130,8 @@ class Selling:
             group=form.group,
             keep_deposit=form.keep_deposit,
             again=form.again,
+            max_fee=form.max_fee.strip(),
+            is_attended=True,
             precision=form.precision,
             show_time=form.show_time,
             details=form.details,
@@ -151,6 +154,7 @@ class Selling:
             "listed": [listed.id for listed in sale.listed],
             "findable": sale.is_findable,
             "problem": sale.problem and word(sale.problem),
+            "twins": plan.twins_notice and word(plan.twins_notice),
             "caveat": sale.caveat and word(sale.caveat),
             "deferral": plan.deferral and word(plan.deferral),
         }

@@ -8,7 +8,9 @@ from dataclasses import replace
 from typing import BinaryIO
 
 from geomarket.chain import gas
+from geomarket.chain.node import Call, RevertError
 from geomarket.chain.records import object_id
+from geomarket.chain.sending import OvertakenError, Sent, UnderpricedError
 from geomarket.crypto import card, envelope
 from geomarket.crypto.commitment import Leaf, batch_id, commit
 from geomarket.crypto.envelope import Header
@@ -27,7 +29,9 @@ from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.progress import Progress
 from geomarket.roles.owner.inventory import Entry, Inventory, Record
+from geomarket.roles.owner.listing.fees import INDEXING, mark_unpaid
 from geomarket.roles.owner.listing.objects import HashedObject
+from geomarket.roles.owner.listing.twins import Rivals
 from geomarket.roles.owner.listing.upload import mark_pending
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.search.interfaces import BatchSecrets
@@ -35,6 +39,9 @@ from geomarket.store.objects import Uploader
 
 _BYTES_PER_ROUND = 500_000_000
 """Bytes encrypted between two commits, which is the most that an interruption can waste."""
+_TRIES = 5
+_RACES = (OvertakenError, UnderpricedError)
+"""How a transaction fails when another machine has taken its nonce."""
 
 Group = Sequence[HashedObject]
 """The objects of one batch."""
@@ -44,8 +51,15 @@ class Committer:
     """Lists the objects of one sale."""
 
     def __init__(
-        self, party: Party, terms: SaleTerms, approval: Approval, cell_of: Callable[[GeoTag], Cell]
+        self,
+        party: Party,
+        terms: SaleTerms,
+        approval: Approval,
+        rivals: Rivals,
+        cell_of: Callable[[GeoTag], Cell],
     ) -> None:
+        self._rivals = rivals
+        self._ids: dict[object, str] = {}
         self._party = party
         self._market = party.market
         self._inventory = Inventory(party)
@@ -53,24 +67,29 @@ class Committer:
         self._approval = approval
         self._cell_of = cell_of
 
-    def commit(self, objects: Sequence[HashedObject]) -> list[str]:
-        """Returns the ids in the order of `objects`. Shuffling hides that order on chain."""
+    def commit(self, objects: Sequence[HashedObject]) -> dict[object, str]:
+        """Returns the new ids by identity. It leaves out what another machine lists first."""
         assert self._party.lock.is_held
+        for tries_left in reversed(range(_TRIES)):
+            left = [each for each in objects if each.identity not in self._ids]
+            try:
+                self._commit_all(self._rivals.unrivalled(left))
+                break
+            except _RACES:
+                if not tries_left:
+                    raise
+        return self._ids
+
+    def _commit_all(self, objects: list[HashedObject]) -> None:
+        """Shuffling hides the order of the objects on chain."""
         shuffled = secrets.SystemRandom().sample(objects, len(objects))
         size = self._market.policy.batch_limit
         groups = [shuffled[at : at + size] for at in range(0, len(shuffled), size)]
-        is_registered = self._market.contract.owner(self._party.address).registered
-        ids: dict[object, str] = {}
+        total = len(self._ids) + len(objects)
         for some in _rounds(groups):
-            batches = self._commit_round(some, is_registered, len(ids), len(objects))
-            is_registered = True
-            for batch, group in zip(batches, some, strict=True):
-                ids |= {each.identity: object_id(batch, slot) for slot, each in enumerate(group)}
-        return [ids[each.identity] for each in objects]
+            self._commit_round(some, len(self._ids), total)
 
-    def _commit_round(
-        self, groups: list[Group], is_registered: bool, done: int, total: int
-    ) -> list[bytes]:
+    def _commit_round(self, groups: list[Group], done: int, total: int) -> None:
         party, market, terms = self._party, self._market, self._terms
         uploader, manifests = Uploader(market.store), []
         for group in groups:
@@ -82,7 +101,14 @@ class Committer:
         addresses = [uploader.add(manifest.to_bytes()) for manifest in manifests]
         uploader.flush()
 
+        party.account.wait_for_others(party.progress)
+        party.sync()
+        sealed = [each for group in groups for each in group]
+        if len(self._rivals.unrivalled(sealed)) < len(sealed):
+            raise OvertakenError("another machine of yours keeps listing these files first")
+
         batches, calls = [], []
+        is_registered = market.contract.owner(party.address).registered
         if not is_registered:
             calls.append(market.contract.register())
         for group, manifest, address in zip(groups, manifests, addresses, strict=True):
@@ -92,9 +118,27 @@ class Committer:
             deposit = market.policy.deposit
             call = market.contract.commit(commitment, address, terms.issuer.address, deposit)
             calls.append(call if is_registered else call.assuming(gas.COMMIT))
-        for sent in party.send_all(calls, self._approval):
-            sent.require()
-        return batches
+        self._rivals.check_later(batches)
+        self._send(calls, dict(zip(batches, groups, strict=True)))
+
+    def _send(self, calls: list[Call], groups: dict[bytes, Group]) -> None:
+        party = self._party
+        results = party.send_all(calls, self._approval)
+        lost = next((s.error for s in results if isinstance(s.error, _RACES)), None)
+        if lost:
+            party.account.wait_for_others(party.progress)
+            party.sync()
+        for (batch, group), sent in zip(groups.items(), results[-len(groups) :], strict=True):
+            if lost and not self._market.ledger.batch(batch):
+                # Its nonce is used up, so the deposit can never be paid.
+                party.gate.charge_value(self._approval, -sent.call.value if sent.signed else 0)
+                continue
+            if not lost:
+                _require_registration(results[0])
+                sent.require()
+            self._ids |= {each.identity: object_id(batch, at) for at, each in enumerate(group)}
+        if lost:
+            raise lost
 
     def _remember(self, batch: bytes, manifest: Manifest, group: Group) -> None:
         entries = [
@@ -104,6 +148,7 @@ class Committer:
         with self._party.state.transaction():
             self._inventory.add(batch, manifest, dict(enumerate(entries)))
             mark_pending(self._party, [batch], self._approval)
+            mark_unpaid(self._party, [(batch, slot) for slot in (INDEXING, *range(len(group)))])
             if self._terms.keep_deposit:
                 self._inventory.keep_deposits([batch])
 
@@ -135,8 +180,14 @@ class Committer:
         return BatchSecrets(self._terms.level, keys, self._party.key("locations")) if keys else None
 
     def _epoch_now(self) -> int:
-        self._market.read_clock()
+        self._market.read_clock(patient=True)
         return self._market.current_epoch(self._terms.issuer)
+
+
+def _require_registration(first: Sent) -> None:
+    """Raises if the first call failed, unless only because another machine has registered."""
+    if not (isinstance(first.error, RevertError) and first.error.name == "AlreadyRegistered"):
+        first.require()
 
 
 def _rounds(groups: Sequence[Group]) -> Iterator[list[Group]]:

@@ -27,9 +27,19 @@ class Obstacle(StrEnum):
     FEE = auto()
     GONE = auto()
     REFUSAL = auto()
+    REFUSED_OWNER = auto()
+    RETIRED = auto()
+    MISDATED = auto()
 
 
+_STRANDING = {
+    Obstacle.REFUSED_OWNER: run("reprice issuer", purpose="to move to another issuer"),
+    Obstacle.RETIRED: run("reprice issuer", purpose="to move to another issuer"),
+    Obstacle.MISDATED: run("reprice issuer", purpose="to list it anew, with any issuer"),
+}
+"""The obstacles that only a new listing gets past."""
 _REMEDIES = {
+    **_STRANDING,
     Obstacle.PENDING: run("serve", purpose="to keep trying"),
     Obstacle.NO_ROOM: run("serve", purpose="to keep trying"),
     Obstacle.FEE: run("sell", purpose="on the same files to agree"),
@@ -65,6 +75,11 @@ class UploadStatus(NamedTuple):
     """When the issuer was asked, in seconds since 1970."""
     reasons: Reasons = MappingProxyType({})
 
+    @property
+    def is_stranded(self) -> bool:
+        """Whether its objects have to be listed anew."""
+        return any(reason.obstacle in _STRANDING for reason in self.reasons.values())
+
 
 class Findability(NamedTuple):
     """How one object that is on sale stands with buyers."""
@@ -88,6 +103,11 @@ def findability(party: Party, issuer: IssuerRecord, status: UploadStatus, slot: 
         reason = Reason(Obstacle.PENDING, f"{issuer.name} has not {task} yet")
     is_here = not is_kept and reason.obstacle in _OWN_NODE_HELPS and not party.has_private_store
     return Findability(is_listed and is_here, is_here, reason.notice)
+
+
+def refused_by(issuer: IssuerRecord) -> Reason:
+    cause = f"{issuer.name} has refused you, and keeps nothing of yours"
+    return Reason(Obstacle.REFUSED_OWNER, cause)
 
 
 def upload_statuses(party: Party) -> dict[bytes, UploadStatus]:

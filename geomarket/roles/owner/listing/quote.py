@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import compress
 
 from geomarket.legacy.listings import has_cards
 from geomarket.market.abilities import IssuerAbility
@@ -10,11 +11,19 @@ from geomarket.party.issuer_links import UnreachableError
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
 from geomarket.roles.owner.inventory import OwnObject
+from geomarket.roles.owner.listing.fees import INDEXING, Service
 from geomarket.roles.owner.listing.objects import Content, HashedObject
 from geomarket.roles.owner.listing.upload import admit, unadmitted
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.issuer_client import IssuerClient
-from geomarket.roles.protocol.messages import MAX_BATCHES, HostingStatus, Indexing, Quote, Voucher
+from geomarket.roles.protocol.messages import (
+    MAX_BATCHES,
+    HostingStatus,
+    Indexing,
+    Quote,
+    Voucher,
+    hosting_fee,
+)
 
 Split = tuple[list[HashedObject], list[tuple[Content, str]]]
 """The objects that can be listed, and the others with the reason."""
@@ -33,9 +42,11 @@ class IssuerQuote:
         self._client = IssuerClient(party, terms.issuer)
         self._batches = list({own.batch.id: own.batch for own in already}.values())
         self._hosting: HostingStatus | None = None
-        self._unhosted: list[int] = []
-        self._hosting_fee = 0
-        self._indexing_fee = self._unindexed = 0
+        self._unhosted: dict[Service, int] = {}
+        self._sizes: list[int] = []
+        """The sizes of the new objects that the issuer has room for."""
+        self._to_index: dict[Service, int] = {}
+        self._indexing_fee = 0
         self._cap_left: int | None = None
         self._keeps_nothing = False
         self._ask_about_hosting()
@@ -57,8 +68,10 @@ class IssuerQuote:
         fits = [not self._keeps_nothing] * len(objects)
         if self._hosting is not None:
             sizes = [each.stored_size(padded=self.takes_cards) for each in objects]
-            admission = admit(sizes + self._unhosted, self._hosting)
-            fits, self._hosting_fee = admission.fits[: len(objects)], admission.fee
+            admitted = admit([*sizes, *self._unhosted.values()], self._hosting)
+            fits = admitted[: len(objects)]
+            self._sizes = list(compress(sizes, fits))
+            self._unhosted = dict(compress(self._unhosted.items(), admitted[len(objects) :]))
         name = self._terms.issuer.name
         why = f"{name} has no room left for you"
         if self._keeps_nothing:
@@ -78,9 +91,21 @@ class IssuerQuote:
             )
         return objects, []
 
-    def cost(self, objects: int, earlier: Cost) -> Cost:
-        """The fees for `objects` new ones, after other plans took `earlier` from the channel."""
-        fee = self._hosting_fee + self._indexing_fee * (objects + self._unindexed)
+    @property
+    def lacking(self) -> set[Service]:
+        """What the issuer has yet to do for the listings that exist."""
+        return {*self._unhosted, *self._to_index}
+
+    def fee(self, objects: int, services: set[Service]) -> int:
+        """The fee for `objects` new ones, and for some of `lacking`."""
+        fee = self._indexing_fee * (objects + sum(self._to_index.get(s, 0) for s in services))
+        if self._hosting is None:
+            return fee
+        sizes = self._sizes + [size for each, size in self._unhosted.items() if each in services]
+        return fee + hosting_fee(sizes, self._hosting.quote.fee, self._hosting.free)
+
+    def cost(self, fee: int, earlier: Cost) -> Cost:
+        """What paying `fee` costs, after other plans took `earlier` from the channel."""
         if fee == 0:
             return Cost()
         both = self._client.cost(Quote(earlier.fee + fee, Voucher()))
@@ -97,7 +122,8 @@ class IssuerQuote:
                 some = self._batches[at : at + MAX_BATCHES]
                 self._hosting = self._client.hosting_status([batch.prefix for batch in some])
                 for batch, state in zip(some, self._hosting.batches, strict=True):
-                    self._unhosted += unadmitted(self._party.manifest(batch), batch, state).values()
+                    sizes = unadmitted(self._party.manifest(batch), batch, state)
+                    self._unhosted |= {(batch.id, slot): size for slot, size in sizes.items()}
         except UnreachableError as error:
             if self._terms.issuer.is_curator or self._party.has_private_store:
                 raise
@@ -109,6 +135,6 @@ class IssuerQuote:
             quote, room, states = self._client.indexing_status([batch.prefix for batch in some])
             for batch, state in zip(some, states, strict=True):
                 if state == Indexing.UNKNOWN:
-                    self._unindexed += batch.commitment.objects
+                    self._to_index[batch.id, INDEXING] = batch.commitment.objects
             self._indexing_fee = quote.fee
-            self._cap_left = max(0, room - self._unindexed - planned)
+            self._cap_left = max(0, room - sum(self._to_index.values()) - planned)

@@ -5,7 +5,6 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import compress
-from typing import NamedTuple
 
 from geomarket.chain.records import BatchRecord, IssuerRecord
 from geomarket.chain.types import positions_in
@@ -15,15 +14,17 @@ from geomarket.errors import InputError, IssuerError
 from geomarket.market.abilities import IssuerAbility
 from geomarket.notices import count, run
 from geomarket.party.fetcher import QUICK_S, Wanted
-from geomarket.party.gate import Approval, NotAgreedError
+from geomarket.party.gate import Approval
 from geomarket.party.issuer_links import Refusal, RefusalError, UnreachableError
 from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import Inventory
+from geomarket.roles.owner.listing.fees import INDEXING, Service, pay_once
 from geomarket.roles.owner.listing.findability import (
     WHOLE_BATCH,
     Obstacle,
     Reason,
     keep_reasons,
+    refused_by,
     upload_statuses,
 )
 from geomarket.roles.owner.listing.objects import HashedObject
@@ -39,7 +40,7 @@ from geomarket.roles.protocol.messages import (
     HostRequest,
     Indexing,
     Listing,
-    Voucher,
+    Quote,
     hosting_fee,
     in_groups,
 )
@@ -67,7 +68,8 @@ def unconfirmed(party: Party, *, since: float | None = None) -> list[BatchRecord
     """The batches on sale that have not been seen with their issuer, or not lately and `since`."""
     stale = 0 if since is None else max(since, time.time() - _CHECKED_EVERY)
     known = upload_statuses(party).items()
-    ids = {id_ for id_, seen in known if not seen.is_done or seen.checked < stale}
+    soon = time.time() + _JUST_NOW_S  # a later time is from a clock that has been set back
+    ids = {id_ for id_, seen in known if not seen.is_done or not stale <= seen.checked < soon}
     batches = Inventory(party).batches() if ids else []
     return [batch for batch in batches if batch.id in ids and batch.on_sale]
 
@@ -100,6 +102,8 @@ def _reason_for(issuer: IssuerRecord, error: IssuerError | None) -> Reason | Non
         return None
     if error.code == Refusal.NO_ROOM:
         return _no_room(issuer)
+    if error.code == Refusal.OWNER_REFUSED:
+        return refused_by(issuer)
     return Reason(Obstacle.REFUSAL, error.cause)
 
 
@@ -202,25 +206,29 @@ class _Attempt:
             quote, _, states = client.indexing_status([batch.prefix for batch in batches])
             pairs = list(zip(batches, states, strict=True))
             unknown = [batch for batch, state in pairs if state == Indexing.UNKNOWN]
-            objects = sum(batch.commitment.objects for batch in unknown)
-            try:
-                if unknown:
-                    voucher = client.voucher(
-                        quote._replace(fee=quote.fee * objects), self._approval
-                    )
-                    client.disclose([self._disclosure(batch) for batch in unknown], voucher)
-            except NotAgreedError:
+            fees = {(b.id, INDEXING): quote.fee * b.commitment.objects for b in unknown}
+
+            def quote_for(some: set[Service]) -> Quote:
+                return quote._replace(fee=sum(fees[each] for each in some))
+
+            voucher, paid = pay_once(self._party, client, set(fees), quote_for, self._approval)
+            covered = [batch for batch in unknown if (batch.id, INDEXING) in paid]
+            if unpaid := [batch for batch in unknown if (batch.id, INDEXING) not in paid]:
                 self.refusal = IssuerError(
                     f"{client.issuer.name} asks {self._party.market.coin.exact(quote.fee)} "
-                    f"an object to index {count(len(unknown), 'batch')}",
+                    f"an object to index {count(len(unpaid), 'batch')}",
                     run("sell", purpose="to agree"),
                 )
-                reason = Reason(Obstacle.FEE, self.refusal.cause)
+                reasons = {WHOLE_BATCH: Reason(Obstacle.FEE, self.refusal.cause)}
+                self._reasons |= {batch.id: reasons for batch in unpaid}
+            try:
+                if covered:
+                    client.disclose([self._disclosure(batch) for batch in covered], voucher)
             except RefusalError as refusal:
                 if refusal.code != Refusal.BATCH_UNCONFIRMED:  # its node is a block behind
                     self.refusal, reason = refusal, _reason_for(client.issuer, refusal)
         if reason:
-            self._reasons |= {batch.id: {WHOLE_BATCH: reason} for batch in unknown}
+            self._reasons |= {batch.id: {WHOLE_BATCH: reason} for batch in covered}
         return [batch for batch, state in pairs if state == Indexing.PUBLISHED]
 
     def _disclosure(self, batch: BatchRecord) -> Disclosure:
@@ -234,14 +242,7 @@ class _Attempt:
         return Disclosure(batch.prefix, squares=[(x, y) for _, x, y in squares], card_keys=keys)
 
 
-class Admission(NamedTuple):
-    """The objects that an issuer has room for, and what it asks for keeping them."""
-
-    fits: list[bool]
-    fee: int
-
-
-def admit(sizes: Sequence[int], status: HostingStatus) -> Admission:
+def admit(sizes: Sequence[int], status: HostingStatus) -> list[bool]:
     """Picks what fits, the smallest first, so that one big video does not crowd out the rest."""
     fits, room = [False] * len(sizes), status.room
     for at in sorted(range(len(sizes)), key=sizes.__getitem__):
@@ -249,7 +250,7 @@ def admit(sizes: Sequence[int], status: HostingStatus) -> Admission:
             break
         fits[at] = True
         room -= sizes[at]
-    return Admission(fits, hosting_fee(list(compress(sizes, fits)), status.quote.fee, status.free))
+    return fits
 
 
 def reserve_room(party: Party, issuer: IssuerRecord, objects: Sequence[HashedObject]) -> None:
@@ -278,7 +279,7 @@ def _reserve(party: Party, client: IssuerClient, sizes: list[int]) -> bool:
         status, wanted = client.hosting_status([batch.prefix for batch in earlier]), list(sizes)
         for batch, state in zip(earlier, status.batches, strict=True):
             wanted += unadmitted(party.manifest(batch), batch, state).values()
-        fits = admit(wanted, status).fits
+        fits = admit(wanted, status)
         if party.has_private_store and not all(fits[: len(sizes)]):
             break
         try:
@@ -371,15 +372,18 @@ class _Upload:
             for slot, size in unadmitted(self._manifests[batch.id], batch, state).items()
         ]
         wanted = self._stored_here(wanted)
-        fits, fee = admit([size for _, _, size in wanted], status)
-        try:
-            voucher = self._client.voucher(status.quote._replace(fee=fee), self._approval)
-        except NotAgreedError:
-            self.fee_refused = True
-            fits, voucher = [False] * len(wanted), Voucher()
+        fits = admit([size for _, _, size in wanted], status)
+        sizes = {(id_, slot): size for id_, slot, size in compress(wanted, fits)}
+
+        def quote_for(some: set[Service]) -> Quote:
+            fee = hosting_fee([sizes[each] for each in some], status.quote.fee, status.free)
+            return status.quote._replace(fee=fee)
+
+        voucher, paid = pay_once(self._party, self._client, set(sizes), quote_for, self._approval)
+        self.fee_refused = len(paid) < len(sizes)
         masks = dict.fromkeys(self._manifests, 0)
-        for (id_, slot, _), does_fit in zip(wanted, fits, strict=True):
-            masks[id_] |= does_fit << slot
+        for id_, slot in paid:
+            masks[id_] |= 1 << slot
         requests = [
             HostRequest(batch.prefix, self._manifests[batch.id].to_bytes(), masks[batch.id])
             for batch, state in confirmed

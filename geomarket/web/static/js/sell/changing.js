@@ -57,23 +57,50 @@ export async function withdrawLost() {
   if (outcome) showNotice(withdrawn(outcome));
 }
 
-export async function reprice(listings) {
-  const field = { name: "price", inputmode: "decimal", required: true, value: listings[0].price };
-  const form = await confirm({
-    title: `Reprice ${count(listings.length, "object")}`,
-    action: "Review price",
-    body: [names(listings), el("label", `New price each, in ${coinName()}`, el("input", field))],
-  });
+function feeOptions() {
+  const field = { name: "max_fee", inputmode: "decimal" };
+  const label = el("label", `Highest fee, in ${coinName()}`, el("input", field));
+  return el("details", el("summary", "Options"), label);
+}
+
+/** Quotes and makes the change that `form` asks for. `words` say what it is. */
+async function listAnew(listings, form, { action, done, where, kept }) {
   if (!form) return;
-  const asked = { ids: idsOf(listings), price: form.elements.price.value.trim() };
+  const typed = [...new FormData(form)].map(([name, value]) => [name, value.trim()]);
+  const asked = { ...Object.fromEntries(typed), ids: idsOf(listings) };
   const outcome = await quoteAndConfirm("repricing", asked, (quote) => ({
-    title: `List ${count(quote.objects, "object")} anew at ${eth(quote.price)}?`,
-    action: "Reprice",
+    title: `List ${count(quote.objects, "object")} anew ${where(quote, asked)}?`,
+    action,
     body: [
-      el("p", "Each keeps its card and its precision. Its old listing is withdrawn afterwards."),
+      el("p", `Each keeps its card and its ${kept}. Its old listing is withdrawn afterwards.`),
       quote.warnings.map((text) => note("warning", sentence(text))),
     ],
   }));
   if (outcome?.problems.length) showError(...outcome.problems);
-  else if (outcome) showNotice(`${count(Object.keys(outcome.repriced).length, "object")} repriced`);
+  else if (outcome) showNotice(`${count(Object.keys(outcome.repriced).length, "object")} ${done}`);
+}
+
+export async function reprice(listings) {
+  const field = { name: "price", inputmode: "decimal", required: true, value: listings[0].price };
+  const label = el("label", `New price each, in ${coinName()}`, el("input", field));
+  const form = await confirm({
+    title: `Reprice ${count(listings.length, "object")}`,
+    action: "Review price",
+    body: [names(listings), label, feeOptions()],
+  });
+  const where = (quote) => `at ${eth(quote.price)}`;
+  await listAnew(listings, form, { action: "Reprice", done: "repriced", where, kept: "precision" });
+}
+
+export async function move(listings, issuers) {
+  const options = issuers.map(({ name, kind }) => el("option", { value: name }, `${name} (${kind})`));
+  const none = el("option", { value: "" }, "Choose an issuer");
+  const select = el("select", { name: "issuer", required: true }, none, options);
+  const form = await confirm({
+    title: `Move ${count(listings.length, "object")}`,
+    action: "Review move",
+    body: [names(listings), el("label", "New issuer", select), feeOptions()],
+  });
+  const where = (_, asked) => `with ${asked.issuer}`;
+  await listAnew(listings, form, { action: "Move", done: "moved", where, kept: "price" });
 }

@@ -17,7 +17,7 @@ import { count, eth, moment, position, sentence, shortAddress } from "../format.
 import { drawPins, locate, showPoints } from "../map/map.js";
 import { onState } from "../server.js";
 import { onTab, openTab } from "../tabs.js";
-import { reprice, withdraw, withdrawLost } from "./changing.js";
+import { move, reprice, withdraw, withdrawLost } from "./changing.js";
 import { fileOf, isCopy, ownName } from "./names.js";
 
 const OFFER_STATES = {
@@ -39,6 +39,7 @@ let owner = null;
 let stillMatched = "";
 
 const onSale = () => owner.listings.filter((listing) => listing.on_sale);
+const stranded = () => owner.listings.filter((listing) => listing.stranded);
 const showListings = () =>
   owner && !panel.hidden && showPoints(onSale().map(({ lat, lon }) => [lat, lon]));
 
@@ -47,7 +48,7 @@ function listingEntry(listing) {
   const standing = findable
     ? badge("good", "On sale")
     : selling
-      ? badge("warning", "Not findable yet")
+      ? badge("warning", listing.stranded ? "Not findable" : "Not findable yet")
       : badge(null, "Off sale");
   const deposit =
     selling && listing.keeps_deposit
@@ -70,12 +71,13 @@ function listingEntry(listing) {
         "div.actions",
         link("Show on map", `show ${id}`, () => locate([[lat, lon]])),
         link("Reprice", `reprice ${id}`, () => reprice([listing])),
+        link("Move", `move ${id}`, () => move([listing], owner.issuers)),
         link("Withdraw", `withdraw ${id}`, () => withdraw([listing], stillMatched)),
       ),
   );
 }
 
-function offerEntry({ objects, payment, buyer, state, deadline }) {
+function offerEntry({ objects, payment, buyer, state, deadline, answer_by: answerBy }) {
   const [tone, label, wait] = OFFER_STATES[state];
   const listing = owner.listings.find(({ id }) => id === objects[0]);
   const what = objects.length === 1 && listing ? ownName(listing) : count(objects.length, "object");
@@ -85,7 +87,7 @@ function offerEntry({ objects, payment, buyer, state, deadline }) {
     el(
       "p.hint",
       `${eth(payment)} from ${shortAddress(buyer)}. `,
-      deadline && `${wait} ${moment(deadline)}.`,
+      deadline && `${wait} ${moment(answerBy ?? deadline)}.`,
     ),
   );
 }
@@ -120,6 +122,12 @@ function lists() {
             link("Withdraw all", "all", () => withdraw(onSale(), stillMatched)),
           ),
       ),
+      stranded().length &&
+        note(
+          "warning",
+          el("p", `${count(stranded().length, "object")} cannot be found until moved.`),
+          link("Move to an issuer", "stranded", () => move(stranded(), owner.issuers)),
+        ),
       owner.failure && note("warning", sentence(owner.failure)),
       el("ul.list", { "aria-label": "Listings" }, listingPages.first(listings).map(listingEntry)),
       listingPages.more(listings),
@@ -155,11 +163,12 @@ function showEntry(id) {
 export function startSales(settings) {
   stillMatched = settings.still_matched;
   onTab(showListings);
-  onState(({ listings, offers_received: offers, earned, deposits, reputation, activity }) => {
+  onState((state) => {
+    const { listings, offers_received: offers, earned, deposits, reputation, activity } = state;
     const first = owner === null;
     const isStuck = listings.some((listing) => listing.on_sale && !listing.findable);
     const failure = isStuck && activity.find(({ failed }) => failed)?.text;
-    owner = { listings, offers, earned, deposits, reputation, failure };
+    owner = { listings, offers, earned, deposits, reputation, failure, issuers: state.issuers };
     if (!changed(panel, owner)) return;
     draw();
     const pins = onSale().map((listing) => ({ ...listing, name: fileOf(listing) }));

@@ -139,7 +139,8 @@ async function sell(settings) {
     showError(`the listing ${state}, as ${sale.problem}`, "geomarket keeps trying while it runs");
     return;
   }
-  if (sale.deferral || sale.caveat) showWarning(...[sale.deferral, sale.caveat].filter(Boolean));
+  const warnings = [sale.deferral, sale.caveat, sale.twins].filter(Boolean);
+  if (warnings.length) showWarning(...warnings);
   if (sale.listed.length) showNotice(`${count(sale.listed.length, "object")} listed`);
   if (sale.deferral) return;
   // What was written about these files must not go on the next ones' cards unnoticed.
