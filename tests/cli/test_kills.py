@@ -250,12 +250,11 @@ def test_curator__killed_while_it_cashes__cashes_each_closing_channel_once(town)
 
 
 def test_p11_send__killed_at_each_step__pays_once(town, kills):
-    person = town.person()
     for _ in kills:
-        wallet = secrets.token_bytes(20)
+        person, wallet = town.person(), secrets.token_bytes(20)
         done = kills.run(person, "send", show_address(wallet), "--amount", "0.25")
         assert town.chain.node.mined(bytes.fromhex(done.json["transaction"][2:])).succeeded
         assert town.chain.node.balance(wallet) == 25 * 10**16
+        sent = [x["transaction"] for x in person("history")["entries"] if x["what"] == "send"]
+        assert sent == [done.json["transaction"]]
     assert kills.covered("signing None", "sending None", "writing state")
-    sent = [entry for entry in person("history")["entries"] if entry["what"] == "send"]
-    assert len(sent) == len(kills.effects) + 1
