@@ -27,6 +27,7 @@ _INSTRUCTIONS = {
     ("keep_nothing",): "tick “Keep nothing back”",
     ("claim",): "press “Claim”",
     ("bbox",): "draw a box",
+    ("price",): "fill in a price",
     ("allow_http",): "allow plain HTTP when you start the page",
 }
 """For settings that are not given by filling in a field."""
@@ -42,7 +43,6 @@ _FIELDS = {
     "budget": "“Budget” in Options",
     "until": "“Until”",
     "kind": "“Kind”",
-    "price": "“New price each”",
     "issuer": "issuer",
     "precision": "“Precision”",
     "show_time": "“Time shown”",
