@@ -70,6 +70,8 @@ class Search:
     unreadable: int
     coarser: int = 0
     """Objects, anywhere, that are listed too coarsely for this search to judge."""
+    taken_down: int = 0
+    """Objects that matched, and were left out since their issuer has taken them down."""
     undated: int = 0
     """Objects that `since` or `until` left out, since they show no period."""
 
@@ -128,6 +130,7 @@ class Buyer(Role):
             results=[_result(each, findings.areas[each.issuer]) for each in findings.results],
             unreadable=findings.unreadable,
             coarser=findings.coarser,
+            taken_down=findings.taken_down,
             undated=findings.undated,
         )
 

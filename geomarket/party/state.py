@@ -46,6 +46,7 @@ _TABLES = {
     "bought": "id TEXT PRIMARY KEY, path TEXT, tag BLOB",
     "digests": "id TEXT PRIMARY KEY, name TEXT, size INTEGER, sha256 BLOB",
     "unlike_cards": "id TEXT PRIMARY KEY, differences TEXT",
+    "taken_down": "issuer BLOB PRIMARY KEY, list BLOB",
     "unprofitable": "offer BLOB PRIMARY KEY, priced INTEGER",
     # Issuer. A block's `held` is its length, or null while it is expected.
     "vouchers": "payer BLOB PRIMARY KEY, voucher BLOB, cashed INTEGER",
@@ -56,6 +57,9 @@ _TABLES = {
     "PRIMARY KEY (prefix, slot, part)",
     "reservations": "prefix BLOB, slot INTEGER, owner BLOB, size INTEGER, expires REAL, "
     "tries INTEGER, is_lost INTEGER, PRIMARY KEY (prefix, slot)",
+    # `reason` is null once the object is accepted again, until the service has followed.
+    "takedowns": "prefix BLOB, slot INTEGER, reason TEXT, was_admitted INTEGER, "
+    "is_pending INTEGER, PRIMARY KEY (prefix, slot)",
     # Curator. `segment` is the segment's nonce, and null until the batch is in one.
     "accepted": "prefix BLOB PRIMARY KEY, owner BLOB, objects INTEGER, cells BLOB, segment BLOB",
     # `first_index` is the row in `indexes` that first held the batch.

@@ -7,7 +7,7 @@ from geomarket.chain.records import IssuerRecord, OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Stage
 from geomarket.chain.units import Coin, ether, show_address, show_time
 from geomarket.geo.precision import show_size, square_around
-from geomarket.notices import Notice, count, run
+from geomarket.notices import Notice, Remedy, count, run
 from geomarket.party.funds import open_channels
 from geomarket.party.party import Party
 from geomarket.roles.buyer.bought import all_bought, unlike_their_cards
@@ -15,6 +15,8 @@ from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.disputes import refund_reason, return_for
 from geomarket.roles.buyer.trust import trusted_names
 from geomarket.roles.history.movements import Movement, What, movements_of, totals
+from geomarket.roles.issuer.condition import SENTENCES, Condition, Problem, condition_of
+from geomarket.roles.issuer.registration import load_issuer
 from geomarket.roles.owner.listing.findability import (
     Findability,
     UploadStatus,
@@ -22,6 +24,7 @@ from geomarket.roles.owner.listing.findability import (
     upload_statuses,
 )
 from geomarket.roles.owner.listing.stranded import look_for_stranded, stranded_notices
+from geomarket.roles.owner.listing.takedowns import check_takedowns
 from geomarket.roles.owner.listing.upload import unconfirmed
 from geomarket.roles.owner.offers import refundable, unanswered
 from geomarket.roles.owner.owner import Owner
@@ -54,6 +57,8 @@ def status_of(
     market.sync(party.progress)
     recover(party)
     look_for_stranded(party, ask=ask_issuers)
+    if ask_issuers:
+        check_takedowns(party)
     received, made = market.ledger.offers_to(party.address), market.ledger.offers_by(party.address)
     issuers = {issuer.address: issuer for issuer in market.ledger.issuers()}
     names = {address: issuer.name for address, issuer in issuers.items()}
@@ -61,6 +66,9 @@ def status_of(
     movements = movements_of(market, party.address)
     income = {purpose: totals(movements, what).total() for what, purpose in _RECEIVED.items()}
     deposits = sum(movement.held for movement in movements if movement.what in _DEPOSITS)
+    record = issuers.get(party.address)
+    condition = record and condition_of(load_issuer(party), income["fees"])
+    as_issuer = _issuer_advice(record, condition) if record and condition else []
     return {
         "address": show_address(party.address),
         "balance": ether(market.node.balance(party.address)),
@@ -92,9 +100,10 @@ def status_of(
             for issuer, channel in open_channels(party).items()
         ],
         "issuers": [_issuer(issuer) for issuer in market.ledger.issuers() if not issuer.retired],
+        "issuer": record and condition and {**_issuer(record), **_figures(condition)},
         "trusted": trusted_names(party),
         "limits": market.abilities.limits and word(market.abilities.limits),
-        "next": [word(notice) for notice in _advice(owner, received, made)],
+        "next": [word(notice) for notice in _advice(owner, received, made, as_issuer)],
     }
 
 
@@ -185,9 +194,29 @@ def _issuer(issuer: IssuerRecord) -> Json:
     }
 
 
-def _advice(owner: Owner, received: list[OfferRecord], made: list[OfferRecord]) -> list[Notice]:
+def _figures(condition: Condition) -> Json:
+    figures = condition._asdict()
+    for name in ("income", "uncashed_fees", "gas_money"):
+        figures[name] = None if figures[name] is None else ether(figures[name])
+    return figures | {"problems": {problem: SENTENCES[problem] for problem in condition.problems}}
+
+
+def _issuer_advice(issuer: IssuerRecord, condition: Condition) -> list[Remedy]:
+    kind, problems, advice = _issuer(issuer)["kind"], condition.problems, []
+    if condition.uncashed_fees:
+        advice.append(run(f"{kind} cash", purpose="to collect the fees that are worth their gas"))
+    if Problem.DISK in problems:
+        advice.append(run(f"{kind} hosting", purpose="to see who uses the disk"))
+    if not issuer.retired and (Problem.STALLED in problems or not advice):
+        advice.append(run(f"{kind} serve", purpose="and keep it running"))
+    return advice or [run("send", purpose="to move the balance to a wallet")]
+
+
+def _advice(
+    owner: Owner, received: list[OfferRecord], made: list[OfferRecord], as_issuer: list[Remedy]
+) -> list[Notice]:
     """What the party should do next."""
-    party, now, advice = owner.party, owner.party.market.now, []
+    party, now, advice = owner.party, owner.party.market.now, list(as_issuer)
     times = [answer_by(record, party.market.policy) for record in unanswered(party)]
     if waiting := [time for time in times if time >= now]:
         when = f"by {show_time(min(waiting))}"

@@ -17,6 +17,7 @@ from geomarket.party.issuer_links import Refusal, RefusalError
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.search.interfaces import SMALL_REQUEST
 from geomarket.services import gateway
+from geomarket.services.monitor import Monitor
 
 _BINARY = {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}}
 _ROUTES = {
@@ -33,6 +34,8 @@ _ROUTES = {
     "reserve": (1024, "Set room aside for a sale that is about to be committed"),
     "host": (6 * 1024 * 1024, "Hand over manifests, and name the objects to keep"),
     "upload": (6 * 1024 * 1024, "Hand over blocks, and learn which are still missing"),
+    "reasons": (2048, "Why some of the sender's objects were taken down"),
+    "takedowns": (1024, "Which objects are taken down"),
     "pack": (64 * 1024, "Many blocks at once"),
     "kept": (64 * 1024, "Which objects of some batches are kept"),
 }
@@ -66,7 +69,7 @@ class RateLimit:
         return admitted
 
 
-def create_app(issuer: Issuer, rate: float = RATE) -> FastAPI:
+def create_app(issuer: Issuer, rate: float = RATE, monitor: Monitor | None = None) -> FastAPI:
     app = FastAPI(
         title=f"geomarket issuer {issuer.record.name}",
         version="1",
@@ -77,10 +80,15 @@ def create_app(issuer: Issuer, rate: float = RATE) -> FastAPI:
     )
     limit, bodies = RateLimit(rate), _Bodies()
 
-    @app.get("/health", summary="Which issuer this is")
-    async def health() -> dict[str, str]:
+    @app.get("/health", summary="Which issuer this is, and whether it is well")
+    async def health(request: Request) -> Response:
         record, address = issuer.record, show_address(issuer.record.address)
-        return {"address": address, "name": record.name, "scheme": record.scheme}
+        said: dict[str, object] = {"address": address, "name": record.name, "scheme": record.scheme}
+        problems = monitor.problems if monitor else []
+        if monitor:
+            said |= {"well": not problems, "problems": problems}
+        # Clients use no issuer whose /health is not 200, and an unwell one may still be of use.
+        return JSONResponse(said, 503 if problems and "strict" in request.query_params else 200)
 
     def read_block(address: bytes) -> bytes | None:
         return issuer.host.read([address])[0]

@@ -118,12 +118,22 @@ def stop_signal() -> threading.Event:
 
 @contextmanager
 def running(
-    issuer: "Issuer", listener: socket.socket, report: Report, proxies: Sequence[str] = ()
+    issuer: "Issuer",
+    listener: socket.socket,
+    report: Report,
+    proxies: Sequence[str] = (),
+    metrics: socket.socket | None = None,
 ) -> Iterator[None]:
     from geomarket.services.app import create_app
+    from geomarket.services.monitor import Monitor, metrics_app
 
-    interval = issuer.party.market.poll_interval
-    with serving(create_app(issuer), listener, proxies), repeating(issuer.upkeep, interval, report):
+    interval, monitor = issuer.party.market.poll_interval, Monitor(issuer)
+    with ExitStack() as stack:
+        stack.enter_context(serving(create_app(issuer, monitor=monitor), listener, proxies))
+        if metrics:
+            stack.enter_context(serving(metrics_app(monitor), metrics))
+        stack.enter_context(repeating(issuer.upkeep, interval, report))
+        stack.enter_context(repeating(monitor.read, interval, report, grace_s=1))
         yield
 
 

@@ -24,7 +24,7 @@ from geomarket.services.runner import listen, serving
 ROUTES = {
     "ibe": {"quote", "token", "answer", "hosting", "reserve", "host", "upload", "pack", "kept"}
 }
-ROUTES["ibe"].add("abilities")
+ROUTES["ibe"] |= {"abilities", "takedowns", "reasons"}
 ROUTES["tiles"] = ROUTES["ibe"] | {"standing", "index", "squares", "keys", "levels"}
 
 

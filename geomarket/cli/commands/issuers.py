@@ -75,6 +75,8 @@ def _serve(
     host: str,
     port: int | None,
     proxy: tuple[str, ...],
+    metrics_host: str,
+    metrics_port: int | None,
     scheduler: str | None = None,
 ) -> None:
     """Answer owners and buyers over HTTP. Cashes fees before their notice ends."""
@@ -84,7 +86,10 @@ def _serve(
         url = parse_url(issuer.record.uri)
         port = (is_loopback(url.host) and url.port) or _DEFAULT_PORT
     listener = listen(host, port)
-    with running(issuer, listener, report, proxies):
+    metrics = None if metrics_port is None else listen(metrics_host, metrics_port)
+    with running(issuer, listener, report, proxies, metrics):
+        if metrics:
+            note(f"Metrics are at /metrics on {metrics_host}:{metrics.getsockname()[1]}.")
         note(
             f"Serving {issuer.record.name} on {host}:{listener.getsockname()[1]}. Ctrl-C stops it."
         )
@@ -114,13 +119,23 @@ def _prices(context: Context, **given: Any) -> None:
 @click.option(
     "--store", metavar="URL|DIR", help="A Kubo or a folder, in place of the home's store."
 )
-@click.option("--refuse", multiple=True, metavar="ADDRESS", help="Keep nothing of this owner.")
-@click.option("--accept", multiple=True, metavar="ADDRESS", help="Undo --refuse.")
+@click.option(
+    "--refuse",
+    multiple=True,
+    metavar="ADDRESS|ID",
+    help="Keep nothing of this owner, or take this object down.",
+)
+@click.option("--reason", metavar="TEXT", help="What the owner of a refused object is told.")
+@click.option("--accept", multiple=True, metavar="ADDRESS|ID", help="Undo --refuse.")
 @with_context
-def hosting(context: Context, store: str | None, **changes: Any) -> None:
+def hosting(context: Context, store: str | None, reason: str | None, **changes: Any) -> None:
     """Show what this issuer keeps for owners, or change its limits. A running service follows."""
     issuer = _load(context)
-    terms = issuer.host.change_terms(hosting_terms(issuer.party).changed(**changes), store)
+    refuse, accept = ([x for x in changes[key] if "-" in x] for key in ("refuse", "accept"))
+    changes |= {key: [x for x in changes[key] if "-" not in x] for key in ("refuse", "accept")}
+    terms = hosting_terms(issuer.party).changed(**changes)
+    issuer.host.takedowns.change(refuse, accept, reason)
+    terms, down = issuer.host.change_terms(terms, store), issuer.host.takedowns.reasons()
     usage = issuer.host.blocks.usage()
     used = issuer.host.blocks.held()
     owners = [
@@ -132,12 +147,20 @@ def hosting(context: Context, store: str | None, **changes: Any) -> None:
         f"Used: {size_text(used)} of {size_text(terms.disk)}. Quota: {size_text(terms.quota)} "
         f"for each owner. Fee: {context.coin.exact(terms.fee)} a megabyte{above}.",
         *(f"Refused: {owner}" for owner in terms.refused),
+        *(f"Taken down: {id_} ({text or 'no reason given'})" for id_, text in down.items()),
     ]
     if usage:
         rows = [(show_address(each.owner), each.batches, size_text(each.held)) for each in usage]
         lines += table(("owner", "batches", "used"), rows[:_OWNERS_SHOWN])
     context.show(
-        {**terms._asdict(), "fee": ether(terms.fee), "used": used, "owners": owners}, lines
+        {
+            **terms._asdict(),
+            "fee": ether(terms.fee),
+            "used": used,
+            "owners": owners,
+            "taken_down": down,
+        },
+        lines,
     )
 
 
@@ -195,6 +218,8 @@ def _group(
             metavar="IP",
             help="Believe its X-Forwarded-For. By default, this machine's.",
         ),
+        click.option("--metrics-port", type=int, help="Serve Prometheus metrics on this port."),
+        click.option("--metrics-host", default="127.0.0.1", show_default=True),
     ]
     prices = [
         click.option("--pricing", type=click.Choice(PRICINGS)),

@@ -8,13 +8,25 @@ import click
 
 from geomarket.chain.units import show_time
 from geomarket.cli.context import Context, with_context
-from geomarket.cli.output import table
+from geomarket.cli.output import size_text, table
 from geomarket.cli.wording import word
 from geomarket.geo.box import Box
 from geomarket.notices import count
 from geomarket.roles.status import status_of
 
 _SHOWN = 20
+_ISSUER_LINES = (
+    ("name", "This home is the {kind} {name}."),
+    ("income", "Income from fees: {income} {coin}. Not yet cashed: {uncashed_fees} {coin}."),
+    ("transactions_left", "Its balance pays for about {transactions_left:,} transactions."),
+    ("disk_used", "Disk: {disk_used} of {disk_limit}."),
+    ("owners", "Objects on sale: {objects_on_sale:,}. Their owners: {owners:,}."),
+    ("owners", "Kept: {objects_kept:,}. Lost: {objects_lost:,}. Taken down: {objects_taken_down}."),
+    ("index_lag_objects", "Objects waiting for the index: {index_lag_objects:,}."),
+    ("chain_lag_blocks", "Blocks that the service has not read: {chain_lag_blocks:,}."),
+    ("newest_block_age_seconds", "The node's newest block is {newest_block_age_seconds:,} s old."),
+)
+"""Each line, after the figure without which it is left out."""
 
 
 @click.command()
@@ -28,10 +40,12 @@ def status(context: Context) -> None:
 def _lines(found: dict[str, Any]) -> Iterator[str]:
     coin = found["coin"]
     yield f"{found['address']} holds {found['balance']} {coin}. Store: {found['store']}."
-    yield f"Earned {found['earned']} {coin}. In deposits: {found['deposits']} {coin}."
-    yield "Sales: {sales}. Disputes lost: {disputes_lost}. Complaints: {complaints}.".format_map(
-        found["reputation"]
-    )
+    if found["issuer"]:
+        yield from _issuer_lines(found["issuer"], coin)
+    if found["listings"] or not found["issuer"]:
+        yield f"Earned {found['earned']} {coin}. In deposits: {found['deposits']} {coin}."
+        sales = "Sales: {sales}. Disputes lost: {disputes_lost}. Complaints: {complaints}."
+        yield sales.format_map(found["reputation"])
     if found["limits"]:
         yield f"Note: {found['limits']}."
     yield from _section(
@@ -70,6 +84,15 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
     )
     yield ""
     yield from (f"Next: {advice}." for advice in found["next"])
+
+
+def _issuer_lines(figures: dict[str, Any], coin: str) -> Iterator[str]:
+    shown = figures | {"coin": coin}
+    shown |= {name: size_text(figures[name]) for name in ("disk_used", "disk_limit")}
+    for needed, line in _ISSUER_LINES:
+        if figures[needed] is not None:
+            yield line.format_map(shown)
+    yield from (f"Not well: {problem}." for problem in figures["problems"].values())
 
 
 def _section(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Iterator[str]:

@@ -18,6 +18,7 @@ from geomarket.notices import change, run
 from geomarket.party.party import Party
 from geomarket.roles.buyer.results import Findings, FoundSlots, Result, describe
 from geomarket.roles.buyer.search_plan import SkippedIssuer
+from geomarket.roles.buyer.taken_down import without_taken_down
 from geomarket.roles.protocol.cards import KINDS
 
 
@@ -114,6 +115,7 @@ def keep_search(party: Party, findings: Findings) -> None:
         "areas": {name: area.to_bytes().hex() for name, area in findings.areas.items()},
         "hosted": {result.id: result.is_hosted for result in findings.results},
         "counts": [findings.unreadable, findings.not_indexed, findings.coarser],
+        "taken_down": findings.taken_down,
         "skipped": [[name, error.cause, objects] for name, error, objects in findings.skipped],
     }
     _store(party, findings=kept, shown=list(kept["hosted"]))
@@ -144,7 +146,7 @@ def last_search(party: Party) -> Findings:
                 places.append(FoundSlots(batch, market.manifests.cached(batch), on_sale, mask))
     unreadable, not_indexed, coarser = kept["counts"]
     results = describe(party, places)
-    return Findings(
+    findings = Findings(
         area=_box(kept["area"]),
         areas={name: _box(area) for name, area in kept["areas"].items()},
         results=results,
@@ -152,8 +154,10 @@ def last_search(party: Party) -> Findings:
         unreadable=unreadable,
         not_indexed=not_indexed,
         coarser=coarser,
+        taken_down=kept.get("taken_down", 0),
         skipped=[SkippedIssuer(name, GeomarketError(why), n) for name, why, n in kept["skipped"]],
     )
+    return without_taken_down(party, findings)
 
 
 def shown_ids(party: Party) -> list[str]:

@@ -18,7 +18,7 @@ from geomarket.errors import InputError
 from geomarket.geo.box import Box
 from geomarket.geo.periods import show_period
 from geomarket.geo.precision import show_size
-from geomarket.notices import Notice, count, give, increase
+from geomarket.notices import Notice, count, give, increase, named
 from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
@@ -26,6 +26,7 @@ from geomarket.party.reserve import dispute_reserve
 from geomarket.roles.buyer.cards import known_cards
 from geomarket.roles.buyer.last_search import shown_ids
 from geomarket.roles.buyer.opened_offer import Owned, latest_offers
+from geomarket.roles.buyer.taken_down import taken_down_now
 
 _NO_ARBITER = (
     "There is no arbiter: the contract refunds a wrong key or place, "
@@ -178,6 +179,7 @@ def plan_purchase(
         for id_, (batch, slot) in places.items()
         if id_ not in offers or (offers[id_].refunded and batch.sells(slot))
     }
+    wanted = _without_taken_down(party, plan, wanted)
     receipts = {id_: _receipt_for(party, id_, *place) for id_, place in wanted.items()}
     chosen = _with_cards(party, wanted, arbiter)
     if not again:
@@ -204,6 +206,22 @@ def _located(party: Party, ids: Sequence[str]) -> dict[str, tuple[BatchRecord, i
             batches[prefix] = place[0]
         places[object_id(place[0].id, place[1])] = place
     return places
+
+
+def _without_taken_down(
+    party: Party, plan: PurchasePlan, wanted: dict[str, tuple[BatchRecord, int]]
+) -> dict[str, tuple[BatchRecord, int]]:
+    down: set[str] = set()
+    for issuer in party.market.ledger.issuers():
+        if ids := [id_ for id_, (batch, _) in wanted.items() if batch.issuer == issuer.address]:
+            down |= taken_down_now(party, issuer, ids)
+    plan.ids = [id_ for id_ in plan.ids if id_ not in down]
+    if down and not plan.ids:
+        raise InputError(f"the issuer has taken down {named(sorted(down))}")
+    if down:
+        objects = count(len(down), "object")
+        plan.notices.append(Notice(f"left out {objects} that the issuer has taken down"))
+    return {id_: place for id_, place in wanted.items() if id_ not in down}
 
 
 def _receipt_for(party: Party, id_: str, batch: BatchRecord, slot: int) -> bytes:

@@ -74,6 +74,8 @@ class Findings:
     """The part of `unreadable` that a curator has yet to index."""
     coarser: int = 0
     """Objects, anywhere, that are listed too coarsely for this search to match them."""
+    taken_down: int = 0
+    """Objects that matched, and were left out since their issuer has taken them down."""
     skipped: list[SkippedIssuer] = field(default_factory=list)
     undated: int = 0
     """Objects that a filter on time left out since they show no period."""
@@ -99,6 +101,9 @@ class Findings:
             cause = f"{count(self.coarser, 'object')}, here or elsewhere, could not be judged"
             remedy = give("coarse", purpose="to widen the area to their squares")
             warnings.append(Notice(f"{cause}, being listed more coarsely than this area", remedy))
+        if self.taken_down:
+            objects = count(self.taken_down, "object")
+            warnings.append(Notice(f"left out {objects} that the issuer has taken down"))
         if self.undated:
             cause = f"the dates left out {count(self.undated, 'object')} with no period shown"
             warnings.append(Notice(cause))
@@ -218,6 +223,7 @@ def findings_json(findings: Findings, word: Callable[[Notice], str]) -> Json:
         "unreadable": findings.unreadable,
         "not_indexed": findings.not_indexed,
         "coarser": findings.coarser,
+        "taken_down": findings.taken_down,
         "undated": findings.undated,
         "unopened_cards": findings.unopened_cards,
         "filtered_out": findings.filtered_out,

@@ -22,6 +22,7 @@ from geomarket.roles.buyer.search_plan import (
     objects_by_level,
     skipped_issuer,
 )
+from geomarket.roles.buyer.taken_down import taken_down, update_takedowns
 from geomarket.roles.protocol.issuer_client import IssuerClient, fund_channels
 from geomarket.roles.protocol.messages import PublishedIndex
 from geomarket.search.interfaces import Matches
@@ -39,6 +40,7 @@ class _PartFindings(NamedTuple):
     unreadable: int = 0
     not_indexed: int = 0
     coarser: int = 0
+    taken_down: int = 0
 
 
 def search(party: Party, plan: SearchPlan, scheduler: str | None = None) -> Findings:
@@ -62,6 +64,7 @@ def search(party: Party, plan: SearchPlan, scheduler: str | None = None) -> Find
         findings.unreadable += part.unreadable + part.not_indexed
         findings.not_indexed += part.not_indexed
         findings.coarser += part.coarser
+        findings.taken_down += part.taken_down
     findings.skipped += [skipped_issuer(party.market, *failure) for failure in group.failed]
     if not findings.areas:
         raise findings.skipped[-1].error
@@ -77,6 +80,7 @@ def _read_public(
     issuer, request, quote = query
     if quote is None:
         return None
+    update_takedowns(party, issuer, transport)
     if not issuer.is_curator:
         return read_flat_file(party, issuer, transport)
     [data] = _index_blocks(party, issuer, transport).get_many([request.scope])
@@ -120,12 +124,14 @@ def _search_one(
         not_indexed = _not_indexed(party.market, issuer, public)
         by_level = objects_by_level(party, issuer, transport)
     results = results_of(party, issuer, transport, matches)
-    rows = [(result.id, receipt.to_bytes()) for result in results]
+    down = taken_down(party, issuer, (result.id for result in results))
+    shown = [result for result in results if result.id not in down]
+    rows = [(result.id, receipt.to_bytes()) for result in shown]
     party.state.write_many("INSERT OR REPLACE INTO found VALUES (?, ?)", rows)
     judged = level_judged(issuer.grid, issuer.grid.cells_for(request.area))
     unfound = by_level - Counter(result.precision for result in results if result.precision)
     coarser = sum(objects for level, objects in unfound.items() if level < judged)
-    return _PartFindings(results, matches.unreadable, not_indexed, coarser)
+    return _PartFindings(shown, matches.unreadable, not_indexed, coarser, len(down))
 
 
 def _search_index(

@@ -229,7 +229,10 @@ class Curator(Issuer):
         with self._limit_buyer_time(buyer):
             for prefix in {ref[:PREFIX_SIZE] for ref in refs}:
                 for packed, level, own_keys in self.party.state.rows(query, prefix, asked.scope):
+                    down = self.host.takedowns.slots_of(prefix)
                     for slot, cell in enumerate(unpack_cells(packed)):
+                        if down >> slot & 1:
+                            continue
                         if grid.encloses(cells, grid.square_of(cell, level or grid.depth)):
                             key = own_keys[slot * KEY_SIZE : (slot + 1) * KEY_SIZE]
                             keys[prefix + bytes([slot])] = key

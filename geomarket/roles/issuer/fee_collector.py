@@ -75,6 +75,12 @@ class FeeCollector:
         channels = ((self._channel(payer), voucher) for payer, voucher in self._uncashed())
         return [owed for c, voucher in channels if (owed := spent(c, voucher) - c.cashed)]
 
+    def uncashed(self) -> int:
+        """The sum of `owed` as of the last events read, which takes no request to the node."""
+        ledger, issuer = self._market.ledger, self._party.address
+        channels = ((ledger.channel(payer, issuer), v) for payer, v in self._uncashed())
+        return sum(spent(channel, voucher) - channel.cashed for channel, voucher in channels)
+
     def plan_cashing(self, *, at_a_loss: bool = False) -> Plan[list[Activity]]:
         def carry_out() -> list[Activity]:
             with self._party.locked_and_synced():

@@ -21,6 +21,7 @@ from geomarket.party.party import Party
 from geomarket.roles.issuer.fee_collector import FeeCollector
 from geomarket.roles.issuer.kept_blocks import KeptBlocks, no_disk_room
 from geomarket.roles.issuer.store_care import StoreCheck
+from geomarket.roles.issuer.takedowns import Takedowns
 from geomarket.roles.issuer.terms import HostingTerms, hosting_terms, set_hosting_terms
 from geomarket.roles.protocol.messages import (
     BATCHES_AT_ONCE,
@@ -59,6 +60,7 @@ class Host:
     ) -> None:
         self.blocks = KeptBlocks(party, index_blocks)
         self.check = StoreCheck(party, self.blocks, index_blocks)
+        self.takedowns = Takedowns(party, self.blocks)
         self._seeker = _ManifestSeeker(party)
         self._party = party
         self._market = party.market
@@ -87,8 +89,9 @@ class Host:
         prefixes = read_prefixes(reader)
         reader.finish()
         terms = self._terms_for(owner)
+        self.takedowns.carry_out()
         self.blocks.spot_check(prefixes)
-        states = [self.blocks.status(prefix) for prefix in prefixes]
+        states = [self._shown_status(prefix) for prefix in prefixes]
         if any(state.listing == Listing.UNKNOWN for state in states):
             self._market.sync()
         for at, prefix in enumerate(prefixes):
@@ -125,7 +128,7 @@ class Host:
             room, sizes = self._room_for(owner, terms, disk_room), []
             free = self._free_for(owner, terms)
             for batch, manifest, request in zip(batches, manifests, requests, strict=True):
-                slots = request.slots & batch.on_sale & ~self.blocks.status(batch.prefix).admitted
+                slots = request.slots & batch.on_sale & ~self._shown_status(batch.prefix).admitted
                 sealed = [SealedObject.in_batch(manifest, slot) for slot in positions_in(slots)]
                 sizes += [each.stored_size for each in sealed]
                 self.blocks.admit(batch, manifest, slots)
@@ -251,6 +254,11 @@ class Host:
                     if record.delivery is not None:
                         delivered.add(batch)
         return masks, delivered
+
+    def _shown_status(self, prefix: bytes) -> BatchHosting:
+        """What is taken down counts as admitted, so that no owner of any version pays for it."""
+        state, down = self.blocks.status(prefix), self.takedowns.slots_of(prefix)
+        return state._replace(admitted=state.admitted | down, kept=state.kept & ~down)
 
     def _terms_for(self, owner: bytes) -> HostingTerms:
         terms = hosting_terms(self._party)

@@ -19,6 +19,7 @@ from geomarket.party.issuer_links import VERSION, Refusal, RefusalError
 from geomarket.party.party import Party
 from geomarket.roles.issuer.fee_collector import FeeCollector
 from geomarket.roles.issuer.host import Host
+from geomarket.roles.issuer.last_upkeep import Upkeep, note_upkeep
 from geomarket.roles.issuer.store_care import SpareFile
 from geomarket.roles.issuer.terms import prices_of
 from geomarket.roles.protocol.messages import AreaRequest, Quote, Voucher, cells_searched
@@ -55,10 +56,12 @@ class Issuer(ABC):
             "reserve": self.host.reserve,
             "host": self.host.admit,
             "upload": self.host.upload,
+            "reasons": self.host.takedowns.answer_reasons,
         }
         self.open_routes: dict[str, Callable[[Reader], bytes]] = {
             "pack": self.host.pack,
             "kept": self.host.kept,
+            "takedowns": self.host.takedowns.answer_all,
             "abilities": _abilities,
         }
         """The routes that give only what is public, and so need no signature."""
@@ -89,14 +92,18 @@ class Issuer(ABC):
     def upkeep(self) -> list[Activity]:
         """Does the regular duties. Without them, the fees in a closing channel are lost."""
         self._spare.tend()
+        activities: list[Activity] = []
+        with attempt(activities, "delete what is taken down"):
+            self.host.takedowns.carry_out()
         with self.party.locked_and_synced():
-            activities = self.fee_collector.cash(only_closing=True)
+            activities += self.fee_collector.cash(only_closing=True)
             with attempt(activities, "let go of what is off sale"):
                 self.host.sweep()
             with attempt(activities, "check the store"):
                 activities += self.host.check.run(self.mend)
             with attempt(activities, "publish the index"):
                 activities += self._publish()
+        self._note_upkeep(activities)
         return activities
 
     def mend(self) -> list[Activity]:
@@ -112,6 +119,17 @@ class Issuer(ABC):
 
     @abstractmethod
     def _tokens(self, cells: CellBox, scope: bytes, message: bytes) -> bytes: ...
+
+    def _note_upkeep(self, activities: list[Activity]) -> None:
+        is_disk_full = self.host.blocks.is_disk_full
+        upkeep = Upkeep(
+            time=time.time(),
+            block=self.party.market.events.block,
+            has_failed=any(activity.failed for activity in activities),
+            store_fails=self.host.check.health.problem is not None and not is_disk_full,
+            is_disk_full=is_disk_full,
+        )
+        note_upkeep(self.party, upkeep)
 
     def _publish(self) -> list[Activity]:
         return []

@@ -7,7 +7,7 @@ from contextlib import AbstractContextManager
 from functools import cached_property
 
 from geomarket.chain import gas
-from geomarket.chain.records import BatchRecord, IssuerRecord
+from geomarket.chain.records import PREFIX_SIZE, BatchRecord, IssuerRecord
 from geomarket.chain.types import Channel
 from geomarket.crypto.card import KEY_SIZE
 from geomarket.crypto.terms import Receipt
@@ -17,13 +17,22 @@ from geomarket.geo.grid import MAX_DEPTH
 from geomarket.legacy.disclosures import first_disclosure
 from geomarket.market.abilities import IssuerAbility
 from geomarket.party.gate import Approval, NotAgreedError
-from geomarket.party.issuer_links import Refusal, RefusalError, Transport, abilities_of, ask
+from geomarket.party.issuer_links import (
+    Refusal,
+    RefusalError,
+    TimeLimited,
+    Transport,
+    abilities_of,
+    ask,
+)
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
 from geomarket.roles.protocol.messages import (
     MASK_SIZE,
     MAX_ASKED,
+    MAX_BATCHES,
     MAX_MISSING,
+    MAX_REASON,
     MAX_REFS,
     UPLOAD_BYTES,
     AreaRequest,
@@ -36,11 +45,13 @@ from geomarket.roles.protocol.messages import (
     in_groups,
     pack_prefixes,
     read_each,
+    read_takedowns,
     spent,
 )
 from geomarket.search.interfaces import SMALL_REQUEST
 
 _RESERVE_FEES = 9
+_GLANCE_S = 3
 _LAG_PAUSES_S = (0.5, 1, 2, 4, 8, 12)
 _FUNDING_NOT_SEEN = (Refusal.CHANNEL_UNDERFUNDED, Refusal.CHANNEL_CLOSED)
 
@@ -132,6 +143,19 @@ class IssuerClient:
                 self._upload_limit = min(len(body) // 2, SMALL_REQUEST)
                 missing = self.upload(prefixes, some)
         return missing
+
+    def takedown_reasons(self, prefixes: Sequence[bytes]) -> dict[bytes, dict[int, str]]:
+        """The operator's words on each object of these batches that it has taken down."""
+        masks = read_takedowns(fetch_takedowns(self._transport, self.issuer))
+        listed = [prefix for prefix in prefixes if prefix in masks]
+        reasons: dict[bytes, dict[int, str]] = {}
+        for at in range(0, len(listed), MAX_BATCHES):
+            reply = self.call("reasons", pack_prefixes(listed[at : at + MAX_BATCHES]))
+            while not reply.at_end:
+                prefix, slot, text = reply.take(PREFIX_SIZE), reply.number(1), reply.sized(2)
+                shown = (c if c.isprintable() else " " for c in text.decode(errors="replace"))
+                reasons.setdefault(prefix, {})[slot] = "".join(shown)[:MAX_REASON]
+        return reasons
 
     def cost(self, quote: Quote, *, reserve: bool = False) -> Cost:
         """The most that paying `quote` costs. With `reserve`, later searches are prepaid too."""
@@ -247,6 +271,18 @@ def _shortfall(channel: Channel, total: int) -> int | None:
     if total > channel.funded:
         return total - channel.funded
     return 0 if channel.notice_ends else None
+
+
+def fetch_takedowns(transport: Transport, issuer: IssuerRecord) -> bytes:
+    """An issuer's list of what it has taken down, checked to be one."""
+    listed = ask(transport, issuer, "takedowns").rest()
+    read_takedowns(listed)
+    return listed
+
+
+def impatient(party: Party) -> Transport:
+    """A transport for questions that a job can do without."""
+    return TimeLimited(party.transport, _GLANCE_S)
 
 
 def objects_kept(

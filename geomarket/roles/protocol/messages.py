@@ -27,6 +27,8 @@ MAX_WAITING = 50_000  # batches that an index does not hold yet
 
 UPLOAD_BYTES = 4_000_000
 """An upload ends with the block that takes it past this size."""
+MAX_REASON = 200
+"""The characters in the reason for a takedown."""
 MASK_SIZE = 8
 NONCE_SIZE = 16
 _MEGABYTE = 10**6
@@ -250,6 +252,15 @@ def read_each(reader: Reader, size: int, limit: int) -> list[bytes]:
             raise FormatError(f"the message names over {limit:,} things")
         fields.append(reader.take(size))
     return fields
+
+
+def read_takedowns(listed: bytes) -> dict[bytes, int]:
+    """An issuer's list of what it has taken down: a mask of slots for each batch's prefix."""
+    reader, masks = Reader(listed, "list of takedowns"), {}
+    while not reader.at_end:
+        prefix = reader.take(PREFIX_SIZE)
+        masks[prefix] = reader.number(MASK_SIZE)
+    return masks
 
 
 class PublicSegment(NamedTuple):

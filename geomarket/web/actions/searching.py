@@ -13,6 +13,7 @@ from geomarket.roles.buyer.last_search import Filters, last_search
 from geomarket.roles.buyer.results import Findings, findings_json
 from geomarket.roles.buyer.search import search
 from geomarket.roles.buyer.search_plan import SearchPlan, plan_search
+from geomarket.roles.buyer.taken_down import without_taken_down
 from geomarket.roles.buyer.trust import new_issuers, set_trust
 from geomarket.roles.status import Json
 from geomarket.web.forms import FilterForm, SearchForm, TrustForm
@@ -80,9 +81,10 @@ class Searching:
         findings = self._last()
         if findings is None:
             raise InputError("there is nothing to filter: search an area first")
-        shown = Filters.parse(**form.model_dump()).apply(findings)
+        shown = Filters.parse(**form.model_dump()).apply(without_taken_down(self._party, findings))
         return {
             "ids": [result.id for result in shown.results],
+            "taken_down": shown.taken_down,
             "undated": shown.undated,
             "filtered_out": shown.filtered_out,
         }

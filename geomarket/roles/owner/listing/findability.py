@@ -30,6 +30,7 @@ class Obstacle(StrEnum):
     REFUSED_OWNER = auto()
     RETIRED = auto()
     MISDATED = auto()
+    TAKEN_DOWN = auto()
 
 
 _STRANDING = {
@@ -43,6 +44,7 @@ _REMEDIES = {
     Obstacle.PENDING: run("serve", purpose="to keep trying"),
     Obstacle.NO_ROOM: run("serve", purpose="to keep trying"),
     Obstacle.FEE: run("sell", purpose="on the same files to agree"),
+    Obstacle.TAKEN_DOWN: run("withdraw", purpose="to take it off sale"),
     Obstacle.GONE: run("withdraw lost", purpose="if no other machine has it, and sell it again"),
 }
 _OWN_NODE_HELPS = {Obstacle.PENDING, Obstacle.KEEPS_NOTHING, Obstacle.NO_ROOM, Obstacle.FEE}

@@ -28,6 +28,7 @@ from geomarket.roles.owner.listing.findability import (
     upload_statuses,
 )
 from geomarket.roles.owner.listing.objects import HashedObject
+from geomarket.roles.owner.listing.takedowns import takedowns_in
 from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.roles.protocol.messages import (
     BATCHES_AT_ONCE,
@@ -182,6 +183,9 @@ class _Attempt:
             [(batch, state.listing == Listing.KEPT, state.kept) for batch, state in pairs]
         )
         self._reasons |= {batch.id: upload.reasons(batch, state) for batch, state in pairs}
+        if lacking := [batch for batch, state in pairs if batch.on_sale & ~state.kept]:
+            for id_, reasons in takedowns_in(self._client, lacking).items():
+                self._reasons[id_] |= reasons
         self.refusal = upload.refusal
         if upload.fee_refused:
             self.refusal = IssuerError(

@@ -22,6 +22,7 @@ const [container, list] = [$("#results"), $("#cards")];
 let findings = null;
 let shown = [];
 let undated = 0;
+let takenDownSince = 0;
 let page = 0;
 let party = { address: null, offered: new Set(), refunded: new Set() };
 let widen = null;
@@ -145,6 +146,8 @@ function drawTally() {
         el("strong", `${passed.toLocaleString("en")} of ${count(found, "object")} shown`),
         link("Clear filters", "clear", clearFilters),
       ),
+    takenDownSince &&
+      note("warning", `Taken down since this search: ${count(takenDownSince, "object")}.`),
     undated &&
       note("warning", `The dates leave out ${count(undated, "object")} with no date shown.`),
   );
@@ -156,6 +159,7 @@ async function filter() {
   const ids = new Set(passed.ids);
   shown = findings.results.filter(({ id }) => ids.has(id));
   undated = passed.undated;
+  takenDownSince = passed.taken_down - findings.taken_down;
   list.removeAttribute("aria-busy");
   drawTally();
   sort();
@@ -168,6 +172,8 @@ function gaps() {
     omitted.map(({ issuer, reason }) => note("warning", sentence(`Without ${issuer}: ${reason}`))),
     unreadable &&
       note("warning", sentence(missed + (waiting ? ` (${waiting} not yet indexed)` : ""))),
+    findings.taken_down &&
+      note("warning", `Taken down by the issuer: ${count(findings.taken_down, "object")}.`),
     coarser &&
       note(
         "warning",
@@ -199,6 +205,7 @@ export function showResults(fresh) {
   picked.clear();
   shown = [...findings.results];
   undated = 0;
+  takenDownSince = 0;
   const title = shown.length ? `${count(shown.length, "object")} found` : "Nothing found";
   fill(
     $("#summary"),
