@@ -11,7 +11,7 @@ from geomarket.roles.owner.sale_plan import LIST_AGAIN
 from geomarket.web.wording import word
 
 PACKAGE = Path(geomarket.__file__).parent
-ONLY_IN_A_TERMINAL = {"arbiter list", "dev", "init", "register", "restore"}
+ONLY_IN_A_TERMINAL = {"arbiter list", "dev", "init", "register", "restore", "send"}
 NEVER_ON_THE_PAGE = {"all", "folder", "home", "merge", "passphrase", "port"}
 
 

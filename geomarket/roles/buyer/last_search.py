@@ -118,7 +118,7 @@ def keep_search(party: Party, findings: Findings) -> None:
         "taken_down": findings.taken_down,
         "skipped": [[name, error.cause, objects] for name, error, objects in findings.skipped],
     }
-    _store(party, findings=kept, shown=list(kept["hosted"]))
+    _store(party, findings=kept, shown=[result.id for result in findings.results])
 
 
 def filtered(party: Party, findings: Findings, filters: Filters) -> Findings:

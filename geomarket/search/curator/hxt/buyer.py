@@ -152,7 +152,7 @@ class _Search:
     def _exchange(self, step: Round, parts: dict[int, bytes]) -> list[bytes]:
         """Sends a round in as many requests as it takes for each to be small."""
         left = [parts.get(at, b"") for at in range(self._segments)]
-        answers = []
+        answers: list[list[bytes]] = []
         while any(left) or not answers:
             room, some = SMALL_REQUEST - SMALL_REQUEST % ITEM_SIZES.get(step, 1), []
             for at, part in enumerate(left):
