@@ -36,7 +36,7 @@ def check_takedowns(party: Party) -> None:
     """Brings the stored reasons up to date, as far as the issuers answer at once."""
     statuses, by_issuer = upload_statuses(party), defaultdict(list)
     for batch in Inventory(party).batches():
-        if batch.on_sale and batch.id in statuses:
+        if batch.on_sale and batch.id in statuses and not statuses[batch.id].is_stranded:
             by_issuer[batch.issuer].append(batch)
     for address, batches in by_issuer.items():
         issuer = party.market.ledger.issuer(address)
