@@ -39,5 +39,9 @@ class ChainError(GeomarketError):
     """The node cannot be reached, or a transaction failed."""
 
 
+class HeldBackError(ChainError):
+    """Unattended work has to wait, so as to bound what it spends on gas."""
+
+
 class IssuerError(GeomarketError):
     """An issuer cannot be reached, or refused a request."""

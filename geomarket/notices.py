@@ -125,6 +125,7 @@ COMMANDS = {
     "register": "curator register` or `geomarket authority register",
     "reprice issuer": "reprice --issuer NAME",
     "withdraw for good": "withdraw --for-good",
+    "withdraw fees": "withdraw --fees",
     "withdraw lost": "withdraw --lost",
 }
 """Jobs that only the command line does, and that need more than a command's name."""

@@ -121,9 +121,10 @@ class Buyer(Role):
             findings = last_search(party)
         else:
             box, limit = _box(area, near, radius), parse_limit(max_fee)
-            findings = search(
-                party, plan_search(party, box, issuer, limit, coarse=coarse, tight=tight)
-            )
+            plan = plan_search(party, box, issuer, limit, coarse=coarse, tight=tight)
+            for warning in plan.warnings:
+                LOG.warning("%s", warning)
+            findings = search(party, plan)
         findings = filtered(party, findings, filters)
         return Search(
             area=_degrees(findings.area),
@@ -180,10 +181,12 @@ class Buyer(Role):
         role, market = buyer.Buyer(self._party), self._party.market
         merged = None if merge is None else Path(merge)
         plan = role.plan(ids, arbiter, budget=budget, again=again, merge=merged)
+        if plan.costly_disputes:
+            LOG.warning("%s", plan.costly_disputes)
         purchase = role.buy(
             plan, Path(out), wait, lambda now: LOG.info("%s", promise(market, now.open_offers))
         )
-        for notice in buyer.grouped(purchase.unlike_card):
+        for notice in purchase.warnings():
             LOG.warning("%s", notice)
         if faults := purchase.faults():
             error = PurchaseError(*faults[0])

@@ -103,7 +103,8 @@ class Role:
 
 
 def log_activity(activity: Activity) -> None:
-    LOG.log(logging.WARNING if activity.failed else logging.INFO, "%s", activity.notice)
+    level = logging.WARNING if activity.needs_attention else logging.INFO
+    LOG.log(level, "%s", activity.notice)
 
 
 class _ProgressLog:

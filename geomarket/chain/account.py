@@ -6,12 +6,14 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from geomarket.chain.gas import SMALL_CALL, Gas
 from geomarket.chain.node import STATE_DEPTH, Call, Mined, Node
 from geomarket.chain.outbox import Outbox, Signed, Versions
 from geomarket.chain.prices import GasPrices, PriceBound, with_margin
 from geomarket.chain.rpc import RefusedError, UnavailableError
 from geomarket.chain.sending import (
     MAX_STALLS,
+    Brake,
     Dispatch,
     Sender,
     Sent,
@@ -44,6 +46,7 @@ class Account:
         confirmations: int,
         outbox: Outbox | None = None,
         bound: PriceBound = PriceBound(),  # noqa: B008 (it is immutable)
+        prices: GasPrices | None = None,
     ) -> None:
         self.address = signer.address
         self.signer = signer
@@ -52,7 +55,7 @@ class Account:
         self._node = node
         self._confirmations = confirmations
         self._bound = bound
-        self._prices = GasPrices(node)
+        self._prices = prices or GasPrices(node)
         self._sender = Sender(node, signer, chain_id, self.outbox)
         self._has_waited_for_others = False
         self._sending = threading.Lock()
@@ -66,6 +69,7 @@ class Account:
         before_signing: Callable[[Call], None] = lambda call: None,
         shown_price: int | None = None,
         progress: Progress = silent,
+        brake: Brake | None = None,
     ) -> list[Sent]:
         """Simulates each call, sends those that pass, and waits until they are mined.
 
@@ -73,7 +77,7 @@ class Account:
         """
         results = [Sent(call) for call in calls]
         bound = self._bound._replace(shown=shown_price)
-        dispatch = Dispatch(self._sender, self._prices, bound, before_signing, progress)
+        dispatch = Dispatch(self._sender, self._prices, bound, before_signing, progress, brake)
         is_alone = self._sending.acquire(blocking=False)
         assert is_alone, "two lists of calls would share nonces: hold the home's lock to send"
         try:
@@ -184,7 +188,9 @@ class Account:
                             self._sender.broadcast(versions[-1])
                     refused = []
                 except RefusedError:
-                    refused += versions
+                    # Whatever its words, the node may refuse because it holds another version.
+                    is_held = any(self._node.knows(each.hash) for each in versions)
+                    refused = [] if is_held else refused + versions
         for signed in refused:
             self.outbox.remove(signed)
 
@@ -200,7 +206,8 @@ class Account:
 
     def _cancel(self, nonce: int, versions: list[Signed]) -> None:
         empty = Call(self.address)
-        gas = with_margin(self._node.estimate(self.address, empty))
+        least, most = self._prices.units(Gas(transactions=1)), self._prices.limit(SMALL_CALL)
+        gas = with_margin(max(least, min(self._node.estimate(self.address, empty), most)))
         quote = self._bound.quote(self._node)
         bid = quote.bid
         if versions:

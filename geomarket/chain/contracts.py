@@ -1,8 +1,10 @@
 """The contracts' functions, typed. A view returns its answer, and the rest a `Call` to send."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+from geomarket.chain import gas
 from geomarket.chain.abi import FEES, MARKET, Abi, compiled
 from geomarket.chain.account import Account
 from geomarket.chain.node import Call, Node
@@ -25,13 +27,15 @@ class _Contract:
         return int(self._view("credit", account))
 
     def withdraw(self, to: bytes) -> Call:
-        return self._call("withdraw", to)
+        return self._call(gas.SMALL_CALL, "withdraw", to).as_refund()
 
-    def _call(self, name: str, *arguments: object, value: int = 0, payouts: int = 0) -> Call:
-        return Call(self.address, self._abi.call(name, *arguments), value, payouts=payouts)
+    def _call(self, work: gas.Gas, name: str, *arguments: object, value: int = 0) -> Call:
+        data = self._abi.call(name, *arguments)
+        return Call(self.address, data, value, replace(work, data=max(work.data, len(data))))
 
     def _view(self, name: str, *arguments: object, block: int | None = None) -> Any:
-        return self._abi.result(name, self._node.call(self._call(name, *arguments), block))
+        call = Call(self.address, self._abi.call(name, *arguments))
+        return self._abi.result(name, self._node.call(call, block))
 
 
 class MarketContract(_Contract):
@@ -59,60 +63,71 @@ class MarketContract(_Contract):
         return OwnerRecord(*self._view("ownerOf", address))
 
     def register(self) -> Call:
-        return self._call("register")
+        return self._call(gas.REGISTER, "register")
 
     def register_issuer(self, name: str, coverage: Coverage, uri: str, public_key: bytes) -> Call:
-        return self._call("registerIssuer", name.encode(), coverage, uri.encode(), public_key)
+        arguments = name.encode(), coverage, uri.encode(), public_key
+        return self._call(gas.REGISTER_ISSUER, "registerIssuer", *arguments)
 
     def move_issuer(self, uri: str) -> Call:
-        return self._call("moveIssuer", uri.encode())
+        return self._call(gas.SMALL_CALL, "moveIssuer", uri.encode())
 
     def publish_index(self, index: bytes) -> Call:
-        return self._call("publishIndex", index)
+        return self._call(gas.PUBLISH, "publishIndex", index)
 
     def retire_issuer(self) -> Call:
-        return self._call("retireIssuer")
+        return self._call(gas.SMALL_CALL, "retireIssuer")
 
     def commit(self, commitment: Commitment, manifest: bytes, issuer: bytes, deposit: int) -> Call:
-        return self._call("commit", commitment, manifest, issuer, value=deposit)
+        return self._call(gas.COMMIT, "commit", commitment, manifest, issuer, value=deposit)
 
     def delist(self, batch: bytes, positions: int) -> Call:
-        return self._call("delist", batch, positions)
+        return self._call(gas.SMALL_CALL, "delist", batch, positions)
 
     def refund_deposits(self, batches: Sequence[bytes]) -> Call:
-        return self._call("refundDeposits", batches)
+        return self._call(gas.deposit_refund(len(batches)), "refundDeposits", batches).as_refund()
 
     def make_offer(self, offer: Offer, terms: bytes) -> Call:
-        return self._call("makeOffer", offer, terms, value=offer.payment)
+        return self._call(
+            gas.offering(len(offer.lots)), "makeOffer", offer, terms, value=offer.payment
+        )
 
     def decline(self, offer: Offer) -> Call:
-        return self._call("decline", offer, payouts=1)
+        return self._call(gas.settlement(1, len(offer.lots)), "decline", offer)
 
     def expire(self, offer: Offer) -> Call:
-        return self._call("expire", offer)
+        return self._call(gas.settlement(1, len(offer.lots)), "expire", offer).as_refund()
 
     def deliver(self, offer: Offer, delivery: bytes) -> Call:
-        return self._call("deliver", offer, delivery)
+        work = gas.delivery(len(offer.lots), len(offer.objects))
+        return self._call(work, "deliver", offer, delivery).earning(offer.payment)
 
     def settle(self, offers: Sequence[Offer]) -> Call:
-        return self._call("settle", offers, payouts=len(offers))
+        work = gas.settlement(len(offers), sum(len(offer.lots) for offer in offers))
+        return self._call(work, "settle", offers)
 
     def dispute(self, offer: Offer, delivery: bytes, evidence: Evidence) -> Call:
-        return self._call("dispute", offer, delivery, evidence)
+        return self._dispute("dispute", offer, delivery, evidence)
 
     def dispute_dated(
         self, offer: Offer, delivery: bytes, evidence: Evidence, period: Period
     ) -> Call:
-        return self._call("disputeDated", offer, delivery, evidence, period)
+        return self._dispute("disputeDated", offer, delivery, evidence, period)
+
+    def _dispute(
+        self, name: str, offer: Offer, delivery: bytes, evidence: Evidence, *period: Period
+    ) -> Call:
+        work = gas.dispute(evidence.commitment.scheme, len(offer.lots), len(offer.objects))
+        return self._call(work, name, offer, delivery, evidence, *period).as_refund()
 
     def complain(self, offer: Offer) -> Call:
-        return self._call("complain", offer)
+        return self._call(gas.COMPLAIN, "complain", offer)
 
     def claim(self, offer: Offer, bond: int) -> Call:
-        return self._call("claim", offer, value=bond)
+        return self._call(gas.SMALL_CALL, "claim", offer, value=bond)
 
     def rule(self, offer: Offer, *, for_buyer: bool) -> Call:
-        return self._call("rule", offer, for_buyer, payouts=1)
+        return self._call(gas.ruling(len(offer.lots)), "rule", offer, for_buyer)
 
 
 class FeesContract(_Contract):
@@ -124,16 +139,16 @@ class FeesContract(_Contract):
         return Channel(*self._view("channelOf", payer, issuer, block=block))
 
     def fund(self, issuer: bytes, amount: int) -> Call:
-        return self._call("fund", issuer, value=amount)
+        return self._call(gas.FUND, "fund", issuer, value=amount)
 
     def cash(self, payer: bytes, total: int, signature: bytes) -> Call:
-        return self._call("cash", payer, total, signature)
+        return self._call(gas.SMALL_CALL, "cash", payer, total, signature)
 
     def give_notice(self, issuer: bytes) -> Call:
-        return self._call("giveNotice", issuer)
+        return self._call(gas.SMALL_CALL, "giveNotice", issuer)
 
     def reclaim(self, issuer: bytes) -> Call:
-        return self._call("reclaim", issuer)
+        return self._call(gas.SMALL_CALL, "reclaim", issuer).as_refund()
 
 
 class Deployment(NamedTuple):

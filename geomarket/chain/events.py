@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from geomarket.chain.abi import EVERYTHING
 from geomarket.chain.node import BehindError, Block, Log, Node
-from geomarket.chain.rpc import RefusedError, TooLargeError
+from geomarket.chain.rpc import PrunedError, RefusedError, TooLargeError
 from geomarket.errors import ChainError
 from geomarket.progress import Progress, silent
 from geomarket.store.database import Database
@@ -305,8 +305,10 @@ class PageSize:
         """The full pages to read before a wider one is tried."""
         self._full_pages = 0
         self._has_just_grown = False
+        self._was_refused = False
 
     def succeeded(self, blocks: int, logs: int) -> None:
+        self._was_refused = False
         if blocks < self.blocks or logs >= _MANY_LOGS:
             return
         if self._has_just_grown:
@@ -319,14 +321,16 @@ class PageSize:
     def refused(self, blocks: int, refusal: RefusedError) -> None:
         """Shrinks the page. Raises the refusal if a smaller page cannot help."""
         is_too_wide = isinstance(refusal, TooLargeError) or _TOO_WIDE.search(refusal.cause)
-        if blocks == 1 or not is_too_wide:
+        if blocks == 1 or not is_too_wide or isinstance(refusal, PrunedError):
             raise refusal
         if self._has_just_grown:
             self._grow_after = min(4 * self._grow_after, _MAX_PAGES_BEFORE_GROWING)
         # The error often names the node's cap, perhaps with commas between thousands.
         numbers = re.findall(r"\b\d{1,6}\b", re.sub(r"(?<=\d),(?=\d{3})", "", refusal.cause))
-        caps = [cap for cap in map(int, numbers) if _SMALLEST_NAMED_CAP <= cap < blocks]
-        self.blocks = max(caps, default=blocks // 2)
+        # It may also name the request's own span. If one number was wrong, the next must halve.
+        most = blocks // 2 if self._was_refused else blocks - 2
+        caps = [cap for cap in map(int, numbers) if _SMALLEST_NAMED_CAP <= cap <= most]
+        self.blocks, self._was_refused = max(caps, default=blocks // 2), True
         self._full_pages, self._has_just_grown = 0, False
 
 

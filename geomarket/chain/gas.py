@@ -42,8 +42,9 @@ REGISTER_ISSUER = Gas(transactions=1, work=25_000, data=1_000, slots=5)
 COMMIT = Gas(transactions=1, work=25_000, data=164, slots=1)
 RULE = Gas(transactions=1, work=50_000, data=400, payouts=1)
 FUND = Gas(transactions=1, work=8_000, data=36, slots=1)
+PUBLISH = Gas(transactions=1, work=15_000, data=36, slots=1)
 SMALL_CALL = Gas(transactions=1, work=30_000, data=200, payouts=1)
-"""The bound for a call that delists, claims, cashes, gives notice, moves or retires."""
+"""The bound for a call that delists, claims, cashes, gives notice, reclaims, moves or retires."""
 COMPLAIN = Gas(transactions=1, work=20_000, data=400, slots=1)
 
 _OFFER = Gas(transactions=1, work=25_000, data=600, slots=1)
@@ -78,6 +79,14 @@ def delivery(lots: int, objects: int) -> Gas:
 def settlement(offers: int, lots: int) -> Gas:
     """One transaction that ends some offers, which have `lots` lots in all."""
     return Gas(transactions=1) + offers * _CLOSING + lots * _LOT_WRITTEN
+
+
+def ruling(lots: int) -> Gas:
+    return RULE + (lots - 1) * _LOT_WRITTEN
+
+
+def deposit_refund(batches: int) -> Gas:
+    return SMALL_CALL + batches * _LOT_WRITTEN
 
 
 def dispute(commitment_scheme: int, lots: int, objects: int = _MOST_OBJECTS) -> Gas:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, Self, TypeVar
 
 from geomarket.chain.abi import EVERYTHING
 from geomarket.chain.gas import Gas
-from geomarket.chain.rpc import RefusedError, Rpc
+from geomarket.chain.rpc import PRUNED, PrunedError, RefusedError, Rpc
 from geomarket.chain.units import ETHER, Coin, ether, rounded_down, show_address
 from geomarket.errors import ChainError
 from geomarket.store.database import assert_no_transaction
@@ -71,9 +71,14 @@ class Call(NamedTuple):
     to: bytes | None
     data: bytes = b""
     value: int = 0
-    assumed: Gas | None = None
-    payouts: int = 0
-    """How many payments it makes. A payee's code can use more gas than in the simulation."""
+    work: Gas | None = None
+    """Our own figure for its gas, which bounds a node's estimate from both sides."""
+    is_dependent: bool = False
+    """Whether it needs earlier calls, and so cannot be simulated before those are mined."""
+    is_refund: bool = False
+    """Whether it is a dispute, or takes back the sender's own money."""
+    earns: int = 0
+    """What it brings in, in wei."""
     not_after: int | None = None
     """A time after which it is not sent again, but replaced by an empty transaction."""
     on_signed: Callable[[bytes, int], None] | None = None
@@ -82,9 +87,14 @@ class Call(NamedTuple):
     def until(self, time: int) -> "Call":
         return self._replace(not_after=time)
 
-    def assuming(self, amount: Gas) -> "Call":
-        """Sets the gas of a call that cannot be simulated before earlier calls are mined."""
-        return self._replace(assumed=amount)
+    def dependent(self) -> "Call":
+        return self._replace(is_dependent=True)
+
+    def as_refund(self) -> "Call":
+        return self._replace(is_refund=True)
+
+    def earning(self, wei: int) -> "Call":
+        return self._replace(earns=wei)
 
 
 class Block(NamedTuple):
@@ -117,6 +127,8 @@ class Mined(NamedTuple):
     created: bytes | None
     has_events: bool = False
     """Whether the contract that was called emitted an event."""
+    cost: int = 0
+    """What its gas cost the sender, in wei."""
 
 
 class Transaction(NamedTuple):
@@ -180,8 +192,7 @@ class Node:
                 known = EVERYTHING.error(_bytes(data))
                 if known is not None:
                     raise RevertError(*known)
-            kind = BehindError if _BEHIND.search(str(error)) else RefusedError
-            raise kind(f"the node refused {method}: {str(error.get('message'))[:200]!r}")
+            raise _refusal(method, error)
 
     def number(self, method: str, *parameters: object) -> int:
         with _parsing(method):
@@ -230,9 +241,10 @@ class Node:
         read = partial(self.number, "eth_getTransactionCount", _hex(address))
         return self._read_state(read, block)
 
-    def call(self, call: Call, block: int | None = None) -> bytes:
+    def call(self, call: Call, block: int | None = None, sender: bytes | None = None) -> bytes:
+        fields = _fields(call) if sender is None else {"from": _hex(sender), **_fields(call)}
         with _parsing("eth_call"):
-            return _bytes(self._read_state(partial(self.request, "eth_call", _fields(call)), block))
+            return _bytes(self._read_state(partial(self.request, "eth_call", fields), block))
 
     def estimate(self, sender: bytes, call: Call) -> int:
         """The gas that the call needs. Raises if it would revert."""
@@ -287,6 +299,7 @@ class Node:
                 gas=_number(found["gasUsed"]),
                 created=_bytes(created) if created else None,
                 has_events=str(found.get("to")).lower() in emitters,
+                cost=_number(found["gasUsed"]) * _number(found.get("effectiveGasPrice") or 0),
             )
 
     def knows(self, transaction: bytes) -> bool:
@@ -357,6 +370,16 @@ class Node:
             time.sleep(wait)
         self._oldest_state_until = 0.0  # the chain has become shorter
         return None
+
+
+def _refusal(method: str, error: dict[str, Any]) -> RefusedError:
+    words, data = str(error.get("message"))[:200], error.get("data")
+    if data and not str(data).startswith("0x"):  # some nodes give their reason only there
+        words += f" ({str(data)[:200]})"
+    cause = f"the node refused {method}: {words!r}"
+    if PRUNED.search(words):
+        return PrunedError(f"{cause}; use a node that keeps the market's history")
+    return BehindError(cause) if _BEHIND.search(str(error)) else RefusedError(cause)
 
 
 @contextmanager

@@ -2,10 +2,11 @@
 
 import hashlib
 import time
+from functools import cached_property
 from typing import NamedTuple
 
 from geomarket.chain.gas import Gas
-from geomarket.chain.node import Call, Node
+from geomarket.chain.node import Call, Node, RevertError
 from geomarket.chain.rpc import RefusedError
 from geomarket.chain.types import NOBODY
 from geomarket.crypto.hashes import keccak, word
@@ -40,11 +41,24 @@ class _Schedule(NamedTuple):
     byte: int
     slot: int
     power: int
-    data_fee_oracle: bytes | None
+
+    @property
+    def is_believable(self) -> bool:
+        """Whether it is no cheaper than every known fork, and not absurdly dear."""
+        is_enough = any(self.transaction >= tx and self.slot >= slot for tx, slot in _CHEAPEST)
+        return is_enough and all(own <= most for own, most in zip(self, _ABSURD, strict=True))
+
+
+_CHEAPEST = ((21_000, 20_000), (14_000, 100_000))
+"""The least gas of a transaction and of a slot: up to Osaka, and under Amsterdam."""
+_DEAREST = _Schedule(transaction=21_300, byte=65, slot=111_000, power=540_000)
+"""The most that any known fork charges. It stands in for estimates that cannot be believed."""
+_ABSURD = _Schedule(transaction=2_000_000, byte=10_000, slot=400_000, power=4_000_000)
+"""Arbitrum counts its data fee as gas, so transactions and bytes can be very dear."""
 
 
 class GasPrices:
-    """Turns a `Gas` into units of gas and into wei. It simulates, and so names no fork."""
+    """Turns a `Gas` into units of gas and into wei. It measures the chain by simulating."""
 
     def __init__(self, node: Node) -> None:
         self._node = node
@@ -69,15 +83,30 @@ class GasPrices:
         return with_margin(self.units(amount) + amount.payouts * PAYOUT_RESERVE)
 
     def cost(self, amount: Gas, gas_price: int) -> int:
-        return self.units(amount) * gas_price + self._data_fee(amount)
+        return self.units(amount) * gas_price + self.surcharge(amount, self.units(amount))
 
     def balance_for(self, amount: Gas) -> int:
         """The balance needed to send `amount`. A node wants the whole gas limit covered."""
-        return _FEE_HEADROOM * (self.limit(amount) * self.gas_price() + self._data_fee(amount))
+        limit = self.limit(amount)
+        return _FEE_HEADROOM * (limit * self.gas_price() + self.surcharge(amount, limit))
+
+    def surcharge(self, amount: Gas, units: int) -> int:
+        """What an L2 charges beside gas: for publishing the data, and its operator's fee."""
+        if amount.transactions == 0 or self._oracle is None:
+            return 0
+        size = _ENVELOPE_BYTES + _divide_up(amount.data, amount.transactions)
+        data = word(32) + word(size) + _noise(size) + bytes(-size % 32)
+        each = word(_divide_up(units, amount.transactions))
+        fees = self._fee(b"getL1Fee(bytes)", data), self._fee(b"getOperatorFee(uint256)", each)
+        return amount.transactions * sum(fees)
 
     def _schedule(self) -> _Schedule:
         if self._measured is None or time.monotonic() - self._measured[0] > _MEASURE_EVERY_S:
-            self._measured = time.monotonic(), self._measure()
+            try:
+                found = self._measure()
+            except (RefusedError, RevertError):
+                found = _DEAREST
+            self._measured = time.monotonic(), found if found.is_believable else _DEAREST
         return self._measured[1]
 
     def _measure(self) -> _Schedule:
@@ -94,24 +123,21 @@ class GasPrices:
             byte=_divide_up(with_data - plain, _PROBE_BYTES),
             slot=_divide_up(slots, _PROBE_SLOTS),
             power=max(0, power - plain),
-            data_fee_oracle=next(filter(self._node.has_code, _DATA_FEE_ORACLES), None),
         )
 
     def _estimate(self, call: Call) -> int:
         return self._node.estimate(NOBODY, call)
 
-    def _data_fee(self, amount: Gas) -> int:
-        """What an L2 charges, beside gas, for publishing the transactions."""
-        oracle = self._schedule().data_fee_oracle
-        if oracle is None or amount.transactions == 0:
-            return 0
-        size = _ENVELOPE_BYTES + _divide_up(amount.data, amount.transactions)
-        argument = word(32) + word(size) + _noise(size) + bytes(-size % 32)
+    @cached_property
+    def _oracle(self) -> bytes | None:
+        return next(filter(self._node.has_code, _DATA_FEE_ORACLES), None)
+
+    def _fee(self, function: bytes, argument: bytes) -> int:
         try:
-            fee = self._node.call(Call(oracle, keccak(b"getL1Fee(bytes)")[:4] + argument))
-        except RefusedError:  # some other contract has that address
+            fee = self._node.call(Call(self._oracle, keccak(function)[:4] + argument))
+        except RefusedError:  # this chain's oracle has no such fee
             return 0
-        return amount.transactions * int.from_bytes(fee[:32])
+        return int.from_bytes(fee[:32])
 
 
 class GasPriceError(ChainError):

@@ -25,6 +25,7 @@ _BUSY_WORDS = re.compile(
     "|busy|try again later|no healthy|bad gateway|^internal (server )?error$",
     re.IGNORECASE,
 )
+PRUNED = re.compile(r"\bpruned\b", re.IGNORECASE)
 
 
 class RefusedError(ChainError):
@@ -33,6 +34,10 @@ class RefusedError(ChainError):
 
 class TooLargeError(RefusedError):
     """The request, or its answer, is larger than the node or this client takes."""
+
+
+class PrunedError(RefusedError):
+    """The node has deleted those blocks for good."""
 
 
 class UnavailableError(ChainError):
@@ -82,7 +87,7 @@ def _reply(body: bytes | None) -> dict[str, Any] | None:
 def _is_busy(status: int, reply: dict[str, Any] | None) -> bool:
     error = reply and reply.get("error")
     message = str(error.get("message") if isinstance(error, dict) else error or "")
-    if "revert" in message:
+    if "revert" in message or PRUNED.search(message):
         return False
     return status in _BUSY_STATUSES or bool(_BUSY_WORDS.search(message))
 

@@ -1,20 +1,22 @@
 """Signs an account's transactions, hands them to the node, and waits until they are mined."""
 
 import math
+import re
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
+from geomarket.chain.gas import Gas
 from geomarket.chain.node import Call, FundsError, Mined, Node, RevertError
 from geomarket.chain.outbox import Outbox, Signed
 from geomarket.chain.prices import PAYOUT_RESERVE, Bid, GasPrices, GasQuote, PriceBound, with_margin
 from geomarket.chain.rpc import RefusedError, UnavailableError
 from geomarket.chain.signers import Signer
 from geomarket.chain.units import show_address
-from geomarket.errors import ChainError, GeomarketError
+from geomarket.errors import ChainError, GeomarketError, HeldBackError
 from geomarket.progress import Progress
 
 MAX_STALLS = 8
@@ -22,7 +24,12 @@ MAX_STALLS = 8
 
 _STALL_BLOCKS = 4
 _LEAST_STALL_S = 10.0
-_ALREADY_SENT_WORDS = ("already", "known transaction", "nonce too low", "oldnonce")
+_ALREADY_SENT = re.compile(
+    r"already.?(known|imported|exists)|\bknown transaction|nonce too low|oldnonce", re.IGNORECASE
+)
+_UNDERPRICED = re.compile("underpriced|could not replace|replacement.?not.?allowed", re.IGNORECASE)
+_MOST_OVER_OWN_LIMIT = 4
+"""Whatever a node estimates, a call gets at most this many times our own limit for it."""
 _MAX_PENDING = 64
 _PLAIN_TRANSFER_GAS = 21_000
 _MAX_GAS = 2**24
@@ -61,6 +68,14 @@ class Sent:
         if self.mined is None:
             raise self.error or ChainError("the transaction was not sent")
         return self.mined
+
+
+class Brake(Protocol):
+    """Watches unattended calls, and may hold them back."""
+
+    def check(self, call: Call, at_risk: int) -> None: ...
+
+    def record(self, call: Call, mined: Mined) -> None: ...
 
 
 class Sender:
@@ -116,10 +131,9 @@ class Sender:
             try:
                 self.node.request("eth_sendRawTransaction", "0x" + signed.raw.hex())
             except RefusedError as refusal:
-                text = str(refusal).lower()
-                if any(w in text for w in _ALREADY_SENT_WORDS) or self.node.knows(signed.hash):
+                if _ALREADY_SENT.search(refusal.cause) or self.node.knows(signed.hash):
                     return
-                if "underpriced" in text:
+                if _UNDERPRICED.search(refusal.cause):
                     raise UnderpricedError(refusal.cause) from None
                 raise
 
@@ -188,6 +202,7 @@ class Dispatch:
     _bound: PriceBound
     _before_signing: Callable[[Call], None]
     _progress: Progress
+    _brake: Brake | None = None
 
     def __post_init__(self) -> None:
         self._node = self._sender.node
@@ -209,7 +224,7 @@ class Dispatch:
         while queue and len(self._pending) < _MAX_PENDING:
             try:
                 self._submit(queue[0], quote)
-            except (FundsError, RefusedError, UnavailableError) as error:
+            except (FundsError, HeldBackError, RefusedError, UnavailableError) as error:
                 # It may work once the pending ones are mined: they cost less than is set aside
                 # for them, and geth takes one at a time from an account with EIP-7702 code.
                 if self._pending:
@@ -222,8 +237,18 @@ class Dispatch:
             queue.popleft()
 
     def _submit(self, sent: Sent, quote: GasQuote) -> None:
-        call, gas = sent.call, self._gas_limit(sent.call, quote)
-        bid = self._affordable_bid(call, gas, quote)
+        call = sent.call
+        if self._brake:
+            at_risk = sum(gas * each[-1].bid.max_fee for _, gas, each in self._pending.values())
+            self._brake.check(call, at_risk)
+        least, wanted = self._gas_limits(call, quote)
+        # Neither the reserve nor the margin may be what keeps a transaction from being sent.
+        beside_gas = self._beside_gas(call, wanted)
+        affordable = (self._free_balance - beside_gas) // max(1, quote.bid.max_fee)
+        gas = max(least, min(wanted, affordable))
+        if gas < wanted:
+            beside_gas = self._beside_gas(call, gas)
+        bid = self._affordable_bid(beside_gas, gas, quote)
         if not sent.signed:
             self._before_signing(call)
         for attempt in range(MAX_STALLS):
@@ -239,30 +264,45 @@ class Dispatch:
                 bid = higher
         self._pending[self._nonce] = _Pending(sent, gas, [signed])
         self._nonce += 1
-        self._free_balance -= call.value + gas * bid.max_fee
+        self._free_balance -= beside_gas + gas * bid.max_fee
 
-    def _gas_limit(self, call: Call, quote: GasQuote) -> int:
+    def _gas_limits(self, call: Call, quote: GasQuote) -> tuple[int, int]:
+        """The least limit with which a call is sent, and the limit for an account that is rich."""
+        estimate = self._estimate(call, quote)
+        if call.work is None:
+            limit = max(estimate, min(with_margin(estimate), quote.block_gas))
+            return limit, limit
+        own_limit = self._prices.limit(call.work)
+        least = max(self._prices.units(call.work), min(estimate, own_limit))
+        # A payee's code can use more gas than it did in the simulation.
+        ample = max(with_margin(estimate), estimate + call.work.payouts * PAYOUT_RESERVE, own_limit)
+        return least, min(ample, _MOST_OVER_OWN_LIMIT * own_limit, _MAX_GAS, quote.block_gas)
+
+    def _estimate(self, call: Call, quote: GasQuote) -> int:
+        """The node's estimate, or 0 for a call that it cannot simulate yet."""
         try:
-            needed = self._node.estimate(self._sender.address, call)
+            return self._node.estimate(self._sender.address, call)
         except RevertError:
             # It may revert only because a pending call that it depends on is not mined yet.
-            may_depend = any(each.sent.call.assumed is None for each in self._pending.values())
-            if call.assumed is None or not may_depend:
+            may_depend = any(not each.sent.call.is_dependent for each in self._pending.values())
+            if not (call.is_dependent and may_depend):
                 raise
-            return self._prices.limit(call.assumed)
+            return 0
         except RefusedError:
-            self._require_funds(call.value + _PLAIN_TRANSFER_GAS * quote.price)
+            gas = self._prices.units(call.work) if call.work else _PLAIN_TRANSFER_GAS
+            self._require_funds(call.value + gas * quote.price)
             raise
-        # Neither the reserve nor the margin may be what keeps a transaction from being sent.
-        affordable = (self._free_balance - call.value) // max(1, quote.bid.max_fee)
-        reserved = min(needed + call.payouts * PAYOUT_RESERVE, affordable, _MAX_GAS)
-        return max(needed, min(max(with_margin(needed), reserved), quote.block_gas))
 
-    def _affordable_bid(self, call: Call, gas: int, quote: GasQuote) -> Bid:
+    def _beside_gas(self, call: Call, gas: int) -> int:
+        """The call's value and an L2's fees, which a node's pool wants covered as well."""
+        surcharge = self._prices.surcharge(Gas(transactions=1, data=len(call.data)), gas)
+        return call.value + with_margin(surcharge)
+
+    def _affordable_bid(self, beside_gas: int, gas: int, quote: GasQuote) -> Bid:
         """The quote's bid, or a lower one if the account can pay the price but not the headroom."""
         bid = quote.bid
-        self._require_funds(call.value + gas * (bid.max_fee if self._pending else quote.price))
-        max_fee = min(bid.max_fee, (self._free_balance - call.value) // max(1, gas))
+        self._require_funds(beside_gas + gas * (bid.max_fee if self._pending else quote.price))
+        max_fee = min(bid.max_fee, (self._free_balance - beside_gas) // max(1, gas))
         return Bid(max_fee, min(bid.tip, max_fee))
 
     def _require_funds(self, amount: int) -> None:
@@ -306,6 +346,8 @@ class Dispatch:
                     versions.append(signed)
 
     def _record_result(self, sent: Sent, mined: Mined | None) -> None:
+        if mined is not None and self._brake:
+            self._brake.record(sent.call, mined)
         if mined is None:
             sent.error = OvertakenError("another transaction of this account came first")
         elif mined.succeeded:

@@ -136,7 +136,7 @@ def passphrase(prompt: str = "Passphrase", *, new: bool = False) -> str:
 
 def report(activity: "Activity") -> None:
     text = word(activity.notice)
-    note(f"warning: {text}" if activity.failed else text)
+    note(f"warning: {text}" if activity.needs_attention else text)
 
 
 def _remember(context: click.Context, option: click.Parameter, value: object) -> None:

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 from geomarket.chain.prices import DEFAULT_MAX_TIP_GWEI
 from geomarket.chain.records import ISSUER_NAME
-from geomarket.chain.units import ETHER, Coin, parse_address, show_address
+from geomarket.chain.units import ETHER, Coin, ether, parse_address, parse_ether, show_address
 from geomarket.errors import FormatError, InputError
 from geomarket.notices import run
 from geomarket.store.json_files import field, read_json, require_version, write_json
@@ -15,6 +15,7 @@ from geomarket.store.stores import is_folder
 
 _VERSION = 1
 _WHAT = "market file"
+_DAILY_GAS = 10**16
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,16 @@ class MarketFile:
     """The names of the issuers that a search asks. None leaves the choice to each buyer."""
     max_tip_gwei: int = DEFAULT_MAX_TIP_GWEI
     """The highest tip for a transaction whose cost nobody was shown."""
-
+    max_daily_gas: int | None = None
+    """What unattended work may lose on gas in a day, in wei. None leaves it to the coin."""
     coin: Coin = ETHER
     has_own_folder: bool = False
     """Whether a home has put a folder in place of the market's store. It is never written."""
+
+    @property
+    def daily_gas_limit(self) -> int:
+        default = self.coin.default(_DAILY_GAS)
+        return default if self.max_daily_gas is None else self.max_daily_gas
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -67,6 +74,7 @@ class MarketFile:
             start_area=field(content, "start_area", str, _WHAT, None),
             trusted_issuers=_names(field(content, "trusted_issuers", list, _WHAT, None)),
             max_tip_gwei=field(content, "max_tip_gwei", int, _WHAT, DEFAULT_MAX_TIP_GWEI),
+            max_daily_gas=_daily_gas(content.get("max_daily_gas")),
             coin=_coin(content),
         )
         numbers = market.chain_id, market.block, market.confirmations, market.max_tip_gwei
@@ -76,7 +84,9 @@ class MarketFile:
 
     def to_json(self) -> dict[str, Any]:
         content = {"version": _VERSION, **asdict(self), "contract": show_address(self.contract)}
-        del content["coin"], content["has_own_folder"]
+        del content["coin"], content["max_daily_gas"], content["has_own_folder"]
+        if self.max_daily_gas is not None:
+            content["max_daily_gas"] = ether(self.max_daily_gas)
         if self.coin != ETHER:
             content |= {"coin": self.coin.name, "coins_per_ether": self.coin.per_ether}
         if self.trusted_issuers is None:
@@ -105,6 +115,13 @@ def checked_coin(name: str, per_ether: int) -> Coin:
 def _coin(content: dict[str, Any]) -> Coin:
     name = field(content, "coin", str, _WHAT, ETHER.name)
     return checked_coin(name, field(content, "coins_per_ether", int, _WHAT, 1))
+
+
+def _daily_gas(amount: object) -> int | None:
+    try:
+        return None if amount is None else parse_ether(str(amount))
+    except InputError as error:
+        raise FormatError(f"`max_daily_gas` in the {_WHAT}: {error.cause}") from None
 
 
 def _names(listed: list[Any] | None) -> tuple[str, ...] | None:

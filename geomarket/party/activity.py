@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from geomarket.errors import GeomarketError
+from geomarket.errors import GeomarketError, HeldBackError
 from geomarket.notices import Notice, Remedy
 
 
@@ -24,12 +24,19 @@ class Activity(NamedTuple):
     def notice(self) -> Notice:
         return Notice(self.text, self.remedy)
 
+    @property
+    def needs_attention(self) -> bool:
+        return self.failed or self.is_lasting
+
 
 @contextmanager
 def attempt(activities: list[Activity], task: str) -> Iterator[None]:
     """Notes a failure and goes on, so that one duty does not keep a party from its others."""
     try:
         yield
+    except HeldBackError as error:
+        if (held := Activity(*error.notice, is_lasting=True)) not in activities:
+            activities.append(held)
     except Exception as error:
         text, remedy = describe(error).about(f"could not {task}")
         activities.append(Activity(text, remedy, failed=True))

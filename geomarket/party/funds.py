@@ -1,8 +1,10 @@
 """Takes back the money that a party has in the contracts: in fee channels, and as credit."""
 
 from geomarket.chain import gas
+from geomarket.chain.prices import GasPriceError
 from geomarket.chain.types import Channel
 from geomarket.chain.units import show_address, show_time
+from geomarket.errors import HeldBackError
 from geomarket.notices import run
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
@@ -17,9 +19,33 @@ def open_channels(party: Party) -> dict[bytes, Channel]:
 
 
 def plan_closing(party: Party) -> Plan[list[Activity]]:
+    """Plans both steps: the notice now, and the reclaiming once the notice has ended."""
     party.sync()
-    cost = Cost.of_gas(party.market, len(open_channels(party)) * gas.SMALL_CALL)
-    return Plan(cost, lambda: close_channels(party))
+    market, channels = party.market, open_channels(party)
+    steps = {issuer: 1 if channel.notice_ends else 2 for issuer, channel in channels.items()}
+    has_credit = market.ledger.credit(party.address) > 0
+    cost = Cost.of_gas(market, (sum(steps.values()) + has_credit) * gas.SMALL_CALL)
+
+    def carry_out() -> list[Activity]:
+        for issuer in channels:
+            party.gate.keep_shown_price(issuer, cost)
+        return close_channels(party)
+
+    if not channels:
+        return Plan(cost, carry_out)
+    names, lines = {each.address: each.name for each in market.ledger.issuers()}, []
+    for issuer, channel in channels.items():
+        spent = max(channel.cashed, party.gate.signed(issuer, channel.round))
+        rest, its_gas = channel.funded - spent, market.gas_cost(steps[issuer] * gas.SMALL_CALL)
+        line = (
+            f"{market.coin.exact(rest)} comes back from {names.get(issuer, show_address(issuer))}"
+        )
+        if its_gas > rest:
+            line += f", which is less than its gas of up to {market.coin.about(its_gas)}"
+        lines.append(f"{line}.")
+    if 2 in steps.values():
+        lines.append("The gas is for two steps: a notice now, and taking the rest when that ends.")
+    return Plan(cost, carry_out, " ".join(lines))
 
 
 def close_channels(party: Party) -> list[Activity]:
@@ -67,7 +93,11 @@ def _reclaim(party: Party, activities: list[Activity]) -> None:
             channel = market.fees.channel(party.address, issuer)
             if is_due(channel):
                 rests[issuer] = channel.funded - channel.cashed
-    results = party.send_all([market.fees.reclaim(issuer) for issuer in rests])
+    with party.gate.shown_for(rests).binding():
+        results = party.send_all([market.fees.reclaim(issuer) for issuer in rests])
+    if any(isinstance(sent.error, GasPriceError) for sent in results):
+        cause = "prepaid fees wait to be taken back, since gas costs far more than you were shown"
+        raise HeldBackError(cause, run("withdraw fees", purpose="to see the new cost"))
     for rest, sent in zip(rests.values(), results, strict=True):
         with attempt(activities, "reclaim prepaid fees"):
             sent.require()

@@ -5,6 +5,7 @@ An amount is written down as spent before it is signed, so a crash can only lowe
 
 import secrets
 import time
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from geomarket.chain.types import DAY, NOBODY
@@ -62,6 +63,18 @@ class Gate:
         """The gas price that the user approved."""
         price = self._state.value("SELECT gas_price FROM approvals WHERE id = ?", approval.id)
         return None if price is None else int(price)
+
+    def keep_shown_price(self, subject: bytes, cost: Cost) -> None:
+        """Notes the gas price that was shown, for the later steps of an offer or a channel."""
+        if cost.gas_price is not None:
+            insert = "INSERT OR REPLACE INTO shown_prices VALUES (?, ?)"
+            self._state.write(insert, subject, str(cost.gas_price))
+
+    def shown_for(self, subjects: Iterable[bytes]) -> Cost:
+        """A cost that has only the lowest gas price that was shown for any of these."""
+        query = "SELECT gas_price FROM shown_prices WHERE subject = ?"
+        prices = [int(row[0]) for each in subjects for row in self._state.rows(query, each)]
+        return Cost(gas_price=min(prices, default=None))
 
     def approval(self, id_: bytes | None) -> Approval:
         """The approval with a stored id. A missing or unknown id approves nothing."""

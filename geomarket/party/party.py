@@ -18,6 +18,7 @@ from geomarket.legacy.issuers import with_older_issuers
 from geomarket.market.market import Market
 from geomarket.party import signed
 from geomarket.party.fetcher import PATIENT_S, Fetcher
+from geomarket.party.gas_brake import GasBrake
 from geomarket.party.gate import Approval, Gate
 from geomarket.party.issuer_links import Transport
 from geomarket.party.plan import SHOWN_COST, Cost
@@ -51,6 +52,7 @@ class Party:
             market.file.confirmations,
             Outbox(folder and folder / "outbox.sqlite"),
             PriceBound(max_tip=market.file.max_tip_gwei * GWEI),
+            market.prices,
         )
         self.transport = with_older_issuers(transport)
         self.folder = folder
@@ -176,8 +178,11 @@ class Party:
             return []
         approved = [price for price in map(self.gate.gas_price, approvals) if price is not None]
         shown_price = min(approved, default=(SHOWN_COST.get() or Cost()).gas_price)
+        brake = GasBrake(self.market, self.state, self.address) if shown_price is None else None
         with self.lock.held():
-            results = self.account.send_all(calls, before_signing, shown_price, self.progress)
+            results = self.account.send_all(
+                calls, before_signing, shown_price, self.progress, brake
+            )
         for sent in results:
             if sent.mined is not None:
                 self.on_mined(sent.call, sent.mined)

@@ -17,6 +17,9 @@ _TABLES = {
     "made INTEGER, gas_price TEXT",
     "signed_fees": "issuer BLOB, round INTEGER, total TEXT, PRIMARY KEY (issuer, round)",
     "signed_transactions": "nonce INTEGER, hash BLOB PRIMARY KEY",
+    # The subject is an offer or a fee channel, whose last step comes after its command has ended.
+    "shown_prices": "subject BLOB PRIMARY KEY, gas_price TEXT",
+    "gas_losses": "call BLOB, time INTEGER, wei TEXT, failed INTEGER",
     "manifests": "batch BLOB PRIMARY KEY, data BLOB",
     "settings": "name TEXT PRIMARY KEY, value TEXT",
     # A row for each signed version of a transfer to a wallet. `block` is null until it is mined.

@@ -83,6 +83,8 @@ def repeat(
         for activity in activities:
             if activity not in reported:
                 report(activity)
+            if activity.is_lasting:
+                reported.add(activity)
         reported = {each for each in activities if each.failed or each.is_lasting}
         stop.wait(interval)
 

@@ -87,9 +87,9 @@ class Session:
             activities = duty()
         except FAILURES as error:
             activities = [Activity(*describe(error), failed=True)]
-        self._troubles[name] = [word(each.notice) for each in activities if each.failed]
+        self._troubles[name] = [word(each.notice) for each in activities if each.needs_attention]
         for activity in activities:
-            if not activity.failed:
+            if not activity.needs_attention:
                 self.log(activity)
         return activities
 

@@ -69,6 +69,7 @@ _JOBS = {
     "reprice issuer": "press “Move” under Sales",
     "withdraw": "press “Withdraw” under Sales",
     "withdraw for good": "remove its file, or press “Withdraw” under Sales afterwards,",
+    "withdraw fees": "press “Take back the rest” under Account",
     "withdraw lost": "press “Withdraw what is lost” under Sales",
     "privacy": "look under Privacy",
     "privacy unhide": "remove {} under Privacy",

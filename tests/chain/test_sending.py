@@ -4,7 +4,6 @@ import secrets
 
 import pytest
 
-from geomarket.chain import gas
 from geomarket.chain.node import Call, FundsError, RevertError
 from geomarket.chain.outbox import Outbox
 from geomarket.chain.prices import GWEI, GasPriceError
@@ -63,7 +62,7 @@ def test_send__call_that_would_revert__names_the_error_and_spends_nothing(setup)
 
 
 def test_send_all__register_and_the_commits_that_need_it__share_one_block(setup):
-    account, calls = setup.account(), [call.assuming(gas.COMMIT) for call in commits(setup, 5)]
+    account, calls = setup.account(), [call.dependent() for call in commits(setup, 5)]
     mine_after(setup, 6)
     results = account.send_all([setup.contract.register(), *calls])
     assert len({sent.require().block for sent in results}) == 1
@@ -71,7 +70,7 @@ def test_send_all__register_and_the_commits_that_need_it__share_one_block(setup)
 
 def test_send_all__assumed_call_with_nothing_before_it__is_simulated(setup):
     account = setup.account()
-    [sent] = account.send_all([commits(setup, 1)[0].assuming(gas.COMMIT)])
+    [sent] = account.send_all([commits(setup, 1)[0].dependent()])
     assert (sent.error.name, sent.signed) == ("NotRegistered", False)
 
 

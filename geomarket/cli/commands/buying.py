@@ -12,7 +12,7 @@ from geomarket.cli.wording import word
 from geomarket.errors import InputError
 from geomarket.market.market import Market
 from geomarket.notices import count
-from geomarket.roles.buyer.buyer import Buyer, Purchase, grouped
+from geomarket.roles.buyer.buyer import Buyer, Purchase
 from geomarket.roles.buyer.disputes import (
     nothing_provable,
     plan_claim,
@@ -90,7 +90,7 @@ def buy(
         },
         _saved_lines(purchase, out),
     )
-    for notice in grouped(purchase.unlike_card):
+    for notice in purchase.warnings():
         warn(notice)
     fail_with(purchase.faults())
 
@@ -109,7 +109,10 @@ def _show_plan(plan: PurchasePlan, market: Market) -> None:
         if plan.warning:
             note(plan.warning)
         if plan.unbonded:
-            note(f"No deposit stands behind {plan.unbonded} of them. A lie is still refunded.")
+            refund = "" if plan.costly_disputes else " A lie is still refunded."
+            note(f"No deposit stands behind {plan.unbonded} of them.{refund}")
+        if plan.costly_disputes:
+            note(f"warning: {plan.costly_disputes}")
     for notice in plan.notices:
         note(f"note: {word(notice)}")
 

@@ -9,12 +9,20 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
 
+from geomarket.chain.prices import GasPriceError
 from geomarket.chain.records import OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Stage
 from geomarket.chain.units import parse_address, parse_ether, show_address
 from geomarket.crypto.card import Card
 from geomarket.datasets.records import BoughtFile
-from geomarket.errors import FormatError, GeomarketError, InputError, StoreError, VerificationError
+from geomarket.errors import (
+    FormatError,
+    GeomarketError,
+    HeldBackError,
+    InputError,
+    StoreError,
+    VerificationError,
+)
 from geomarket.notices import Notice, Remedy, change, count, run
 from geomarket.party.activity import Activity
 from geomarket.party.party import Party
@@ -37,6 +45,10 @@ from geomarket.roles.protocol.settlement import settle
 _CHECKED_EVERY_S = 15
 _SAVE_AGAIN_AFTER_S = 120
 _UNREADABLE = (StoreError, FormatError, VerificationError)
+_UNSETTLED = (
+    "the owner is not paid yet, since that would now take too much gas. What is saved is verified "
+    "and yours, and you need do nothing: the owner can collect the payment after the deadline"
+)
 
 
 @dataclass
@@ -53,6 +65,13 @@ class Purchase:
     open_offers: list[OfferRecord] = field(default_factory=list)
     """Offers that await a delivery."""
     merged: Path | None = None
+    undisputed: list[Notice] = field(default_factory=list)
+    """Lies whose dispute could not be sent. Their objects are among `failed`."""
+    unsettled: Notice | None = None
+    """Why the owners of saved objects are not paid yet."""
+
+    def warnings(self) -> list[Notice]:
+        return grouped(self.unlike_card) + ([self.unsettled] if self.unsettled else [])
 
     def faults(self) -> list[Notice]:
         """A notice for each reason why some objects were not saved."""
@@ -123,7 +142,14 @@ class Buyer:
         unavailable = self.place(plan)
         ids = [id_ for id_ in plan.ids if id_ not in unavailable]
         deadline = time.monotonic() + (math.inf if patience is None else patience)
-        purchase, seen = self.follow(ids, out), self._market.revision
+
+        def follow() -> Purchase:
+            purchase = self.follow(ids, out)
+            if purchase.undisputed:  # there is a deadline, so this must not wait for other owners
+                raise GeomarketError(*purchase.undisputed[0])
+            return purchase
+
+        purchase, seen = follow(), self._market.revision
         if purchase.waiting:
             on_waiting(purchase)
         while purchase.waiting and time.monotonic() < deadline:
@@ -132,7 +158,7 @@ class Buyer:
             self._market.sync()
             if self._market.revision != seen or time.monotonic() >= self._next_check:
                 seen = self._market.revision
-                purchase = self.follow(ids, out)
+                purchase = follow()
         purchase.failed.update(unavailable)
         if plan.merge is not None and purchase.saved:
             from geomarket.datasets.merge import write_merged
@@ -153,14 +179,18 @@ class Buyer:
             if time.monotonic() >= self._next_check:  # a node's logs may have left out a delivery
                 records = self._market.check_offers(records, self.party.progress)
                 self._next_check = time.monotonic() + _CHECKED_EVERY_S
-            failures = [activity for activity in defend(self.party, records) if activity.failed]
-            if failures:
-                raise GeomarketError(*failures[0].notice)
+            undisputed: dict[bytes, Notice] = {}
+            for activity in defend(self.party, records, undisputed):
+                if activity.failed and not undisputed:
+                    raise GeomarketError(*activity.notice)
             offers = self._offers_for(ids)
+        purchase.undisputed = list(undisputed.values())
         saved, out = all_bought(self.party), out.resolve()
         for record, some in offers:
             if record.refunded:
                 purchase.refunded |= dict.fromkeys(some, refund_reason(record, self._market.coin))
+            elif record.id in undisputed:
+                purchase.failed |= dict.fromkeys(some, undisputed[record.id])
             elif record.delivery is None and record.stage == Stage.CLOSED:
                 cause = "its offer ended in a way that this geomarket does not know: upgrade it"
                 purchase.failed |= dict.fromkeys(some, Notice(cause))
@@ -171,7 +201,7 @@ class Buyer:
                 unsaved = [id_ for id_ in some if not _is_saved_in(saved.get(id_), out)]
                 purchase.failed |= self._save(record, unsaved, out) if unsaved else {}
         self._add_saved(purchase, ids, {id_: r for r, some in offers for id_ in some}, out)
-        self._accept([record for record, _ in offers])
+        purchase.unsettled = self._accept([r for r, _ in offers if r.id not in undisputed])
         return purchase
 
     def serve(self) -> list[Activity]:
@@ -260,20 +290,29 @@ class Buyer:
                     cause = f"it differs from its card ({unlike[id_]})"
                     purchase.unlike_card[id_] = Notice(cause, self._remedy_for(id_, records[id_]))
 
-    def _accept(self, records: Sequence[OfferRecord]) -> None:
-        """Pays for offers that are saved in full. One with an arbiter stays open to a claim."""
+    def _accept(self, records: Sequence[OfferRecord]) -> Notice | None:
+        """Pays for offers that are saved in full, unless gas is too dear, which it returns.
+
+        One with an arbiter stays open to a claim.
+        """
         saved = all_bought(self.party)
-        offers = [
-            record.offer
+        offers = {
+            record.id: record.offer
             for record in records
             if record.stage == Stage.DELIVERED
             and record.offer.arbiter == NOBODY
             and all(object_id(*place) in saved for place in record.offer.objects)
-        ]
-        if offers:
-            if failure := settle(self.party, offers):
-                raise failure
-            self._market.sync()
+        }
+        if not offers:
+            return None
+        with self.party.gate.shown_for(offers).binding():
+            failure = settle(self.party, list(offers.values()))
+        if isinstance(failure, GasPriceError | HeldBackError):
+            return Notice(_UNSETTLED)
+        if failure:
+            raise failure
+        self._market.sync()
+        return None
 
 
 class Inbox:
@@ -298,6 +337,8 @@ class Inbox:
         activities = [Activity(f"{id_}: {why}") for id_, why in purchase.refunded.items()]
         if saved := len(purchase.saved):
             activities.append(Activity(f"verified and saved {count(saved, 'object')}"))
+        if purchase.unsettled:
+            activities.append(Activity(*purchase.unsettled))
         return activities
 
     def save(self, ids: Sequence[str]) -> Purchase:

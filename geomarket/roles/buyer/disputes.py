@@ -11,7 +11,7 @@ from geomarket.chain.records import OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Outcome, Stage
 from geomarket.chain.units import Coin, ether, show_time
 from geomarket.crypto.delivery import Lie
-from geomarket.errors import InputError
+from geomarket.errors import ChainError, GeomarketError, InputError
 from geomarket.market.market import Market
 from geomarket.notices import Notice, give, run
 from geomarket.party.activity import Activity, attempt
@@ -47,6 +47,15 @@ class Dispute(NamedTuple):
         purpose = f"before {show_time(self.record.deadline)} to prove it all the same"
         return Notice(cause, run("dispute", on=self.object, purpose=purpose))
 
+    def unsent(self, error: GeomarketError, coin: Coin) -> Notice:
+        """Tells the buyer what it loses, and when, if the dispute stays unsent."""
+        cause = (
+            f"the owner delivered {self.lie}, and you lose {coin.exact(self.record.offer.payment)} "
+            f"unless that is disputed by {show_time(self.record.deadline)}, "
+            f"but the dispute failed: {error.cause}"
+        )
+        return Notice(cause, run("dispute", on=self.object, purpose="after that"))
+
 
 def provable_lie(party: Party, record: OfferRecord) -> Dispute | None:
     # Only the chain's time counts here, or a local clock that runs fast would forfeit a dispute.
@@ -66,11 +75,17 @@ def provable_lie(party: Party, record: OfferRecord) -> Dispute | None:
     return Dispute(record, opened.ids[index], lie, opened.dispute(index), work, gain)
 
 
-def defend(party: Party, records: Sequence[OfferRecord]) -> list[Activity]:
-    """Disputes the lies in these offers, and ends those that have run out."""
+def defend(
+    party: Party, records: Sequence[OfferRecord], undisputed: dict[bytes, Notice] | None = None
+) -> list[Activity]:
+    """Disputes the lies in these offers, and ends those that have run out.
+
+    Each offer whose dispute fails is added to `undisputed`, with what is at stake.
+    """
     assert party.lock.is_held
     activities: list[Activity] = []
-    if overtaken := _send_due_calls(party, records, activities):
+    undisputed = {} if undisputed is None else undisputed
+    if overtaken := _send_due_calls(party, records, activities, undisputed):
         # A delivery at the last moment may not be confirmed yet, and this may be the only visit.
         market = party.market
 
@@ -89,12 +104,15 @@ def defend(party: Party, records: Sequence[OfferRecord]) -> list[Activity]:
         ):
             cause = "the node does not yet show how an offer ended: try again in a few minutes"
             activities.append(Activity(cause, failed=True))
-        _send_due_calls(party, caught_up(), activities)
+        _send_due_calls(party, caught_up(), activities, undisputed)
     return activities
 
 
 def _send_due_calls(
-    party: Party, records: Sequence[OfferRecord], activities: list[Activity]
+    party: Party,
+    records: Sequence[OfferRecord],
+    activities: list[Activity],
+    undisputed: dict[bytes, Notice],
 ) -> list[tuple[OfferRecord, str]]:
     """Sends what is due. Returns unanswered offers that would not expire, with the error's name."""
     due: list[tuple[OfferRecord, Call, Activity]] = []
@@ -104,7 +122,10 @@ def _send_due_calls(
                 due.append((record, *found))
     results, overtaken = party.send_all([call for _, call, _ in due]), []
     for (record, _, done), sent in zip(due, results, strict=True):
-        if not isinstance(sent.error, RevertError) or not is_overtaken(sent.error):
+        if sent.error and not is_overtaken(sent.error) and (lie := provable_lie(party, record)):
+            undisputed[record.id] = lie.unsent(sent.error, party.market.coin)
+            activities.append(Activity(*undisputed[record.id].about(_name(record)), failed=True))
+        elif not isinstance(sent.error, RevertError) or not is_overtaken(sent.error):
             with attempt(activities, f"check {_name(record)}"):
                 sent.require()
                 activities.append(done)
@@ -155,7 +176,7 @@ def _due_call(
     # Settling a claim before its deadline forfeits the bond, so only the chain's time counts.
     if record.stage == Stage.CLAIMED and record.deadline < party.market.block_time:
         text = f"took back the bond: the arbiter did not rule on {name}"
-        return contract.settle([record.offer]), Activity(text)
+        return contract.settle([record.offer]).as_refund(), Activity(text)
     return None
 
 
@@ -203,8 +224,8 @@ def plan_dispute(party: Party, id_: str) -> Plan[OfferRecord]:
         with party.locked_and_synced():
             if dispute:
                 [sent] = party.send_all([dispute.call])
-                if not is_overtaken(sent.error):
-                    sent.require()
+                if sent.error and not is_overtaken(sent.error):
+                    raise ChainError(dispute.unsent(sent.error, party.market.coin).cause)
                 party.sync()
             defend(party, [offer_for(party, id_)])
             record = offer_for(party, id_)

@@ -131,7 +131,7 @@ def place(party: Party, downloads: Downloads, plan: PurchasePlan) -> dict[str, N
             objects = [c for c in basket.objects if c.id not in unavailable and c.id not in live]
             if objects:
                 baskets.append(basket._replace(objects=objects))
-        calls = [_offer(party, basket, plan.arbiter) for basket in baskets]
+        calls = [_offer(party, basket, plan) for basket in baskets]
         results = party.send_all(calls, plan.approval)
     for basket, sent in zip(baskets, results, strict=True):
         if sent.error and (sent.signed or all(each.error for each in results)):
@@ -142,7 +142,7 @@ def place(party: Party, downloads: Downloads, plan: PurchasePlan) -> dict[str, N
     return unavailable
 
 
-def _offer(party: Party, basket: Basket, arbiter: bytes) -> Call:
+def _offer(party: Party, basket: Basket, plan: PurchasePlan) -> Call:
     masks: dict[bytes, int] = defaultdict(int)
     for chosen in basket.objects:
         masks[chosen.batch.id] |= 1 << chosen.slot
@@ -153,12 +153,13 @@ def _offer(party: Party, basket: Basket, arbiter: bytes) -> Call:
     offer = Offer(
         buyer=party.address,
         owner=first.batch.owner,
-        arbiter=arbiter,
+        arbiter=plan.arbiter,
         payment=sum(chosen.listed.price for chosen in basket.objects),
         one_time_key=int.from_bytes(key),
         terms_hash=sealed.digest,
         lots=tuple(Lot(*lot) for lot in masks.items()),
     )
+    party.gate.keep_shown_price(offer.id_in(party.market.domain), plan.cost)
     # The buyer was told when to come back for an offer made now, so it must not be sent late.
     latest = party.market.now + party.market.policy.delivery_window // 20
     return party.market.contract.make_offer(offer, sealed.sealed).until(latest)

@@ -18,6 +18,7 @@ from geomarket.errors import InputError
 from geomarket.geo.box import Box
 from geomarket.geo.periods import show_period
 from geomarket.geo.precision import show_size
+from geomarket.market.market import Market
 from geomarket.notices import Notice, count, give, increase, named
 from geomarket.party.gate import Approval
 from geomarket.party.party import Party
@@ -76,6 +77,11 @@ class Basket(NamedTuple):
         scheme = max(each.batch.commitment.scheme for each in self.objects)
         return gas.dispute(scheme, self.lots, len(self.objects))
 
+    def refund(self, deposit: int) -> int:
+        """The least that a proven lie brings back: the prices, and perhaps half a deposit."""
+        is_bonded = all(each.batch.bonded for each in self.objects)
+        return sum(each.listed.price for each in self.objects) + is_bonded * (deposit // 2)
+
 
 def _unbroken_runs(dated: list[ChosenObject]) -> list[list[ChosenObject]]:
     """Groups objects whose periods are about equally long, and follow each other with no gap.
@@ -125,6 +131,8 @@ class PurchasePlan:
     """Objects that are not paid for again, with the id that stands in for each."""
     agreements: list[Agreement] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+    costly_disputes: str | None = None
+    """A warning, if proving a lie in some offer would cost more than it brings back."""
     has_budget: bool = False
     merge: Path | None = None
     """The file into which the saved objects are merged."""
@@ -321,6 +329,23 @@ def _fill_baskets(
         plan.agreements.append(Agreement(names[issuer], area, period, len(objects)))
     if market.abilities.limits:
         plan.notices.append(market.abilities.limits)
+    plan.costly_disputes = _costly_disputes(market, plan.baskets)
     price = sum(each.listed.price for each in chosen)
     reserve = dispute_reserve(party, [basket.worst_dispute for basket in plan.baskets])
     plan.cost = Cost(price=price, reserve=reserve) + Cost.of_gas(market, work)
+
+
+def _costly_disputes(market: Market, baskets: list[Basket]) -> str | None:
+    costs = {work: market.gas_cost(work) for work in {each.worst_dispute for each in baskets}}
+    costly = [
+        each for each in baskets if costs[each.worst_dispute] > each.refund(market.policy.deposit)
+    ]
+    if not costly:
+        return None
+    objects = [each for basket in costly for each in basket.objects]
+    most = market.coin.about(max(costs[each.worst_dispute] for each in costly))
+    price = market.coin.exact(sum(each.listed.price for each in objects))
+    return (
+        f"Proving a lie about {count(len(objects), 'object')} would cost up to {most} of gas, "
+        f"which is more than it brings back. It is not disputed for you, so you risk {price}."
+    )

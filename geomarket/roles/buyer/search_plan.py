@@ -119,6 +119,8 @@ def plan_search(
     _limit_fees(plan, market, market.default_max_fee if max_fee is None else max_fee, known)
     if not plan.queries:
         raise plan.skipped[0].error
+    for issuer, _, _ in plan.queries:
+        plan.warnings += IssuerClient(party, issuer).reopening(plan.costs[issuer.address])
     return plan
 
 

@@ -327,7 +327,9 @@ class Indexer:
                 activities.append(self._add_segment(store))
         latest = self._state.value("SELECT id FROM indexes ORDER BY rowid DESC LIMIT 1")
         if latest is not None and latest != self.on_chain():
-            self._party.send(self._market.contract.publish_index(latest))
+            # Owners pay more to commit than this costs, so only unusual gas counts as lost.
+            call = self._market.contract.publish_index(latest)
+            self._party.send(call.earning(self._market.default_max_fee))
             self._party.sync()
             activities.append(Activity("published a new index"))
         self._forget_replaced(latest)

@@ -102,7 +102,8 @@ class FeeCollector:
                     due.append((payer, voucher, owed))
                 else:
                     left += owed
-        calls = [self._market.fees.cash(payer, v.total, v.signature) for payer, v, _ in due]
+        fees = self._market.fees
+        calls = [fees.cash(payer, v.total, v.signature).earning(owed) for payer, v, owed in due]
         for (payer, _, owed), sent in zip(due, self._party.send_all(calls), strict=True):
             with attempt(activities, f"cash the fees of {show_address(payer)}"):
                 sent.require()

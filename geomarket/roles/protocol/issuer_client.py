@@ -16,6 +16,7 @@ from geomarket.errors import GeomarketError, VerificationError
 from geomarket.geo.grid import MAX_DEPTH
 from geomarket.legacy.disclosures import first_disclosure
 from geomarket.market.abilities import IssuerAbility
+from geomarket.notices import Notice, run
 from geomarket.party.gate import Approval, NotAgreedError
 from geomarket.party.issuer_links import (
     Refusal,
@@ -173,6 +174,13 @@ class IssuerClient:
             lacking += min(_RESERVE_FEES * quote.fee, self._market.default_max_fee)
         funding = Cost.of_gas(self._market, gas.FUND)
         return Cost(fee=fee, prepayment=lacking, funds_channel=True) + funding
+
+    def reopening(self, cost: Cost) -> list[Notice]:
+        """A warning, if paying `cost` would lift the notice that the party has given."""
+        if not (cost.funds_channel and self._channel().notice_ends):
+            return []
+        cause = f"paying {self.issuer.name} lifts your notice, so your prepaid fees stay there"
+        return [Notice(cause, run("withdraw fees", purpose="afterwards to give notice again"))]
 
     def paying(self) -> AbstractContextManager[None]:
         """Keeps this party's other processes from paying between a quote and its voucher."""

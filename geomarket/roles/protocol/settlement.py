@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from geomarket.chain.node import RevertError
+from geomarket.chain.node import Call, RevertError
 from geomarket.chain.types import Offer
 from geomarket.errors import GeomarketError
 from geomarket.party.party import Party
@@ -15,9 +15,13 @@ _PER_TRANSACTION = 20
 
 def settle(party: Party, offers: Sequence[Offer]) -> GeomarketError | None:
     """Settles offers in groups, and those of a failed group singly. Returns the first failure."""
-    contract = party.market.contract
+
+    def call(some: Sequence[Offer]) -> Call:
+        earned = sum(offer.payment for offer in some if offer.owner == party.address)
+        return party.market.contract.settle(some).earning(earned)
+
     groups = [offers[at : at + _PER_TRANSACTION] for at in range(0, len(offers), _PER_TRANSACTION)]
-    results = party.send_all([contract.settle(group) for group in groups])
+    results = party.send_all([call(group) for group in groups])
     errors: list[GeomarketError | None] = []
     singly: list[Offer] = []
     for group, sent in zip(groups, results, strict=True):
@@ -25,7 +29,7 @@ def settle(party: Party, offers: Sequence[Offer]) -> GeomarketError | None:
             singly += group
         else:
             errors.append(sent.error)
-    errors += [sent.error for sent in party.send_all([contract.settle([each]) for each in singly])]
+    errors += [sent.error for sent in party.send_all([call([each]) for each in singly])]
     return next((error for error in errors if error and not is_overtaken(error)), None)
 
 

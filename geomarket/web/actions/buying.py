@@ -56,6 +56,7 @@ class Buying:
             "come_back": disputes.promise(self._party.market),
             "unbonded": plan.unbonded,
             "warning": plan.warning,
+            "costly_disputes": plan.costly_disputes,
             "notices": [word(notice) for notice in plan.notices],
         }
 

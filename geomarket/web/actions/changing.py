@@ -56,7 +56,8 @@ class Changing:
         def close() -> Json:
             return {"failures": [word(each.notice) for each in plan.carry_out() if each.failed]}
 
-        return self._work.propose("Closing fee channels", plan.cost, close)
+        proposal = self._work.propose("Closing fee channels", plan.cost, close)
+        return {**proposal, "warning": plan.warning}
 
     def _propose_withdrawal(self, plan: Plan[list[str]]) -> Json:
         return self._work.propose("Withdrawing", plan.cost, lambda: {"withdrawn": plan.carry_out()})

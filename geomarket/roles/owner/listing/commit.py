@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import BinaryIO
 
-from geomarket.chain import gas
 from geomarket.chain.node import Call, RevertError
 from geomarket.chain.records import object_id
 from geomarket.chain.sending import OvertakenError, Sent, UnderpricedError
@@ -117,7 +116,7 @@ class Committer:
             self._remember(batches[-1], manifest, group)
             deposit = market.policy.deposit
             call = market.contract.commit(commitment, address, terms.issuer.address, deposit)
-            calls.append(call if is_registered else call.assuming(gas.COMMIT))
+            calls.append(call if is_registered else call.dependent())
         self._rivals.check_later(batches)
         self._send(calls, dict(zip(batches, groups, strict=True)))
 

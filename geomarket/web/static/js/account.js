@@ -11,13 +11,16 @@ import { quoteAndConfirm } from "./spending.js";
 const panel = $("#account");
 
 async function closeChannels() {
-  const outcome = await quoteAndConfirm("closing", {}, () => ({
+  const outcome = await quoteAndConfirm("closing", {}, ({ warning }) => ({
     title: "Take back prepaid fees?",
     action: "Give notice",
-    body: el(
-      "p",
-      "Each issuer gets time to cash the fees that you owe it. Then the rest comes back, while geomarket runs.",
-    ),
+    body: [
+      el(
+        "p",
+        "Each issuer gets time to cash the fees that you owe it. Then the rest comes back, while geomarket runs.",
+      ),
+      warning && note("warning", warning),
+    ],
   }));
   if (outcome?.failures.length) showError(...outcome.failures);
   else if (outcome) showNotice("notice is given");
@@ -83,7 +86,7 @@ function draw({ address, balance, channels, activity, paid, received, limits }) 
         el("h3", "Prepaid for fees"),
         el("p.hint", "These amounts include fees that an issuer has not cashed yet."),
         el("ul.list", channels.map(channelEntry)),
-        channels.some(({ closes }) => !closes) &&
+        channels.some(({ closes }) => !closes || closes * 1000 < Date.now()) &&
           el(
             "button",
             { "data-work": true, "data-key": "close", onclick: closeChannels },

@@ -68,8 +68,10 @@ function describe(quote, arbiter) {
       quote.unbonded &&
         note(
           "warning",
-          `No deposit stands behind ${quote.unbonded} of them. A lie is still refunded.`,
+          `No deposit stands behind ${quote.unbonded} of them.`,
+          !quote.costly_disputes && " A lie is still refunded.",
         ),
+      quote.costly_disputes && note("warning", quote.costly_disputes),
       quote.notices.map((notice) => note(null, sentence(notice))),
     ],
   };

@@ -202,7 +202,7 @@ function draw() {
       ? [
           el(
             "p.hint",
-            "Every delivery is checked against its listing, and a lie is disputed for you.",
+            "Every delivery is checked against its listing, and a lie is disputed for you if that is worth its gas.",
           ),
           saved.length &&
             asOneFile(
@@ -242,7 +242,7 @@ export function startPurchases() {
     const hadLies = toDispute.length;
     toDispute = state.to_dispute;
     if (toDispute.length > hadLies && offers.some(lieIn))
-      showWarning("an owner lied, and whether to dispute it is your choice: see Purchases");
+      showWarning("an owner lied, and that is not disputed yet: see Purchases");
     takesComplaints = !state.limits;
     draw();
     drawPins("bought", state.bought, showEntry);
