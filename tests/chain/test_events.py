@@ -6,6 +6,7 @@ import pytest
 
 from geomarket.chain import events
 from geomarket.chain.events import PageSize, ReadingMeter
+from geomarket.chain.node import Node
 from geomarket.chain.rpc import RefusedError
 
 DEEP = 30
@@ -187,6 +188,41 @@ def test_page__refused_as_too_wide__takes_the_named_cap_or_half_and_grows_back(w
     for _ in range(8):
         page.succeeded(page.blocks, logs=0)
     assert page.blocks > 2_000
+
+
+@pytest.mark.parametrize(
+    "refusal",
+    [
+        lambda span: {"message": f"range {span} exceeds limit of 10000"},
+        lambda span: {"message": f"range {span + 1} exceeds limit of 10000"},
+        lambda span: {"message": f"a range of {span - 5} is too wide"},
+        lambda span: {"message": "invalid params", "data": "block range limit is 10000"},
+    ],
+    ids=["Infura", "both ends counted", "only a wrong number", "Tenderly"],
+)
+def test_page__a_month_on_a_node_with_a_cap__is_refused_only_a_few_times(refusal):
+    def rpc(method, parameters):
+        span = int(parameters[0]["toBlock"], 16) - int(parameters[0]["fromBlock"], 16)
+        return {"error": refusal(span)} if span > 10_000 else {"result": []}
+
+    node, page, read, refusals = Node(rpc), PageSize(), 0, 0
+    while read < 216_000:
+        try:
+            node.logs([], read, read + page.blocks - 1)
+            read += page.blocks
+            page.succeeded(page.blocks, logs=0)
+        except RefusedError as error:
+            refusals += 1
+            page.refused(page.blocks, error)
+    assert refusals <= 8
+
+
+def test_sync__history_is_pruned__says_so_at_once(setup, impatient):
+    refusal = {"error": {"code": 4444, "message": "pruned history unavailable"}}
+    setup.faults.intercept = lambda method, _: refusal if method == "eth_getLogs" else None
+    with pytest.raises(RefusedError, match="use a node that keeps"):
+        setup.mirror()()
+    assert setup.proxy.requests["eth_getLogs"] == 1
 
 
 def test_page__cap_stays__is_tried_less_and_less():

@@ -4,15 +4,18 @@ import secrets
 
 import pytest
 
+from geomarket.chain import gas
 from geomarket.chain.node import Call, FundsError, RevertError
 from geomarket.chain.outbox import Outbox
-from geomarket.chain.prices import GWEI, GasPriceError
+from geomarket.chain.prices import GWEI, Bid, GasPriceError, GasPrices, with_margin
 from geomarket.chain.sending import Sender
 from geomarket.chain.types import Policy
 from geomarket.crypto.commitment import Commitment
+from geomarket.crypto.hashes import keccak
 
 SEND = "eth_sendRawTransaction"
 ETHER = 10**18
+OP_ORACLE = "0x420000000000000000000000000000000000000f"
 
 
 class KilledError(BaseException):
@@ -86,10 +89,14 @@ def test_send_all__one_reverts_and_one_is_too_dear__the_others_are_mined(setup, 
 def test_send_all__call_fails_only_in_its_block__is_given_the_reason(setup):
     # Both are simulated before either is mined.
     estimates = [{"result": hex(50_000)}] * 2
-    setup.faults.intercept = lambda method, _: (
-        estimates.pop() if method == "eth_estimateGas" and estimates else None
-    )
-    first, second = setup.account().send_all([setup.contract.register()] * 2)
+    call = setup.contract.register()
+
+    def pass_twice(method, parameters):
+        is_ours = method == "eth_estimateGas" and parameters[0]["data"] == "0x" + call.data.hex()
+        return estimates.pop() if is_ours and estimates else None
+
+    setup.faults.intercept = pass_twice
+    first, second = setup.account().send_all([call] * 2)
     assert (first.error, second.error.name, second.signed) == (None, "AlreadyRegistered", True)
 
 
@@ -282,3 +289,79 @@ def test_send__balance_covers_the_price_but_not_twice_it__is_sent(setup, target)
     balance = 30_000 * setup.node.number("eth_gasPrice")
     setup.node.request("anvil_setBalance", "0x" + account.address.hex(), hex(balance))
     assert account.send(Call(target)).succeeded
+
+
+def refuse_sending(setup, words):
+    refusal = {"error": {"code": -32000, "message": words}}
+    setup.faults.intercept = lambda method, _: refusal if method == SEND else None
+
+
+@pytest.mark.parametrize("words", ["address already reserved", "unknown transaction type"])
+def test_send_all__refusal_that_resembles_already_known__is_a_refusal(
+    setup, impatient, target, words
+):
+    refuse_sending(setup, words)
+    outbox = Outbox()
+    [sent] = setup.account(outbox=outbox).send_all([Call(target)])
+    assert (words in str(sent.error), outbox.by_nonce()) == (True, {})
+
+
+def test_send__erigon_will_not_replace_at_that_bid__bids_higher(setup, target):
+    refusals = [{"error": {"message": "INTERNAL_ERROR: could not replace existing tx"}}]
+    setup.faults.intercept = lambda method, _: (
+        refusals.pop() if method == SEND and refusals else None
+    )
+    assert setup.account().send(Call(target)).succeeded
+
+
+@pytest.mark.parametrize("words", ["could not replace existing tx", "words of another node"])
+def test_p9_wait_until_quiet__replacement_refused_and_the_first_still_held__keeps_its_entry(
+    setup, target, words
+):
+    outbox, call = Outbox(), Call(target, value=1)
+    account = setup.account(outbox=outbox)
+    sender = Sender(setup.node, account.signer, setup.file.chain_id, outbox)
+    setup.hold_blocks()
+    sender.submit(sender.sign(call, 0, 21_000, Bid(10 * GWEI, GWEI), True))
+    sender.sign(call, 0, 21_000, Bid(11 * GWEI, GWEI), True)
+    refuse_sending(setup, words)
+
+    confirmed = account.wait_until_quiet(lambda *_: setup.mine())
+
+    assert (confirmed.nonce, setup.node.balance(target)) == (0, 1)
+
+
+@pytest.mark.parametrize("estimate", [1, 30_000, 29_000_000, 10**15])
+def test_p11_send__node_gives_one_estimate_for_everything__our_own_figure_holds(setup, estimate):
+    account, [commit] = setup.account(), commits(setup, 1)
+    setup.faults.intercept = lambda method, _: (
+        {"result": hex(estimate)} if method == "eth_estimateGas" else None
+    )
+    for call in (setup.contract.register(), commit):
+        block = hex(account.send(call).block)
+        [sent] = setup.node.request("eth_getBlockByNumber", block, True)["transactions"]
+        assert int(sent["gas"], 16) < 10**6
+
+
+@pytest.mark.parametrize("function", [b"getL1Fee(bytes)", b"getOperatorFee(uint256)"])
+def test_send__low_balance_on_the_op_stack__leaves_room_for_its_fees(setup, target, function):
+    fee, outbox = 10**15, Outbox()
+
+    def oracle(method, parameters):
+        if method == "eth_getCode" and parameters[0] == OP_ORACLE:
+            return {"result": "0x01"}
+        if method == "eth_call" and parameters[0]["to"] == OP_ORACLE:
+            is_asked = parameters[0]["data"].startswith("0x" + keccak(function)[:4].hex())
+            return {"result": f"0x{fee * is_asked:064x}"}
+        return None
+
+    account, setup.faults.intercept = setup.account(outbox=outbox), oracle
+    for_gas = 30_000 * setup.node.number("eth_gasPrice")
+    balance = with_margin(fee) + for_gas
+    setup.node.request("anvil_setBalance", "0x" + account.address.hex(), hex(balance))
+    assert GasPrices(setup.proxied()).cost(2 * gas.COMMIT, 0) == 2 * fee
+
+    account.send(Call(target))
+
+    [[signed]] = outbox.by_nonce().values()
+    assert 25_200 * signed.bid.max_fee <= for_gas

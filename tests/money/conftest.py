@@ -16,9 +16,9 @@ from geomarket.roles.issuer.registration import load_issuer, register
 from geomarket.roles.issuer.terms import Prices, set_prices
 from geomarket.services.runner import listen, running
 from tests.cli.people import Town
-from tests.roles.conftest import make_world, world
+from tests.roles.conftest import cheat_on, make_world, world
 
-__all__ = ["make_world", "world"]
+__all__ = ["cheat_on", "make_world", "world"]
 
 
 @pytest.fixture(scope="module")

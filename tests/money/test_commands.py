@@ -153,7 +153,10 @@ def assert_paid_despite_a_delegation(town, owner):
 def test_p5_buy__with_the_least_that_the_funds_check_takes__can_send_an_rsa_dispute(town):
     swindle = Swindle(town, commitment=CommitmentScheme.RSA)
     set_balance(town, swindle.buyer, PRICE)
-    needed = parse_ether(re.search(r"needs (?:about )?([\d.]+)", swindle.buy("--yes").error)[1])
+    refused = swindle.buy("--yes")
+    figure = re.search(r"needs (?:about )?([\d.]+)", refused.error)[1]
+    assert f"A balance of {figure} ether is enough" in refused.err and "you risk" not in refused.err
+    needed = parse_ether(figure)
     set_balance(town, swindle.buyer, needed)
     assert "has not answered yet" in swindle.buy("--yes").error
     swindle.cheat_serves()
@@ -175,6 +178,8 @@ def test_dispute__costs_more_than_it_returns__is_left_to_the_buyer(town):
     town.chain.skip(DAY + 1)
     swindle.cheat_serves()  # takes its deposit back
     town.chain.skip(HOUR)
+    shown = swindle.buy().err
+    assert "so you risk 0.000000001 ether" in shown and "still refunded" not in shown
     swindle.buy("--yes")
     swindle.cheat_serves()
     buyer, before = swindle.buyer, town.balance(swindle.buyer)

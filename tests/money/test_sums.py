@@ -4,7 +4,11 @@ import re
 
 import pytest
 
+from geomarket.chain import gas
 from geomarket.chain.node import FundsError
+from geomarket.chain.types import DAY
+from geomarket.geo.box import Box
+from geomarket.party.funds import plan_closing
 from geomarket.party.reserve import offer_reserves
 from geomarket.roles.buyer.search import search
 from geomarket.roles.buyer.search_plan import plan_search
@@ -13,7 +17,7 @@ from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.repricing import plan_repricing, reprice
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import plan_withdrawal
-from tests.roles.world import AROUND_HERE, GRID, PRICE, item
+from tests.roles.world import AROUND_HERE, FAR, GRID, PRICE, item
 
 
 def hold(world, role, wei):
@@ -60,3 +64,34 @@ def test_offer_reserves__each_side_holds_only_that__the_offer_is_seen_through(wo
     assert buyer.follow(ids, world.folder).saved
 
     assert offer_reserves(owner.party) == offer_reserves(buyer.party) == []
+
+
+def test_plan_closing__rest_is_below_its_gas__warns_and_quotes_both_steps(world):
+    issuer, buyer = world.default_issuer("ibe"), world.buyer()
+    world.sell(world.owner(), issuer, [item()])
+    world.search(buyer)
+    plan, before = plan_closing(buyer.party), world.balance(buyer)
+    assert "0.00009 ether comes back from ibe, which is less than its gas" in plan.warning
+    assert plan.cost.gas == world.market.gas_cost(2 * gas.SMALL_CALL)
+
+    plan.carry_out()
+    issuer.fee_collector.plan_cashing(at_a_loss=True).carry_out()
+    world.chain.skip(DAY + 1)
+
+    assert "reclaimed 0.00009 ether" in world.serve(buyer)
+    assert before + 9 * 10**13 - world.balance(buyer) <= plan.cost.gas
+
+
+def test_plans__paying_would_lift_a_notice__say_so(world):
+    issuer, buyer = world.issuer("paid", "tiles", GRID, Prices(indexing_fee=1)), world.buyer()
+    world.sell(world.owner(), issuer, [item()])
+    world.search(buyer)
+
+    def warned():
+        searching = plan_search(buyer.party, Box.around(FAR, 100))
+        sale = plan_sale(buyer.party, [item()], SaleTerms(issuer.record, PRICE))
+        return ["lifts your notice" in str(plan.warnings) for plan in (searching, sale)]
+
+    assert warned() == [False, False]
+    plan_closing(buyer.party).carry_out()
+    assert warned() == [True, True]

@@ -22,6 +22,7 @@ from geomarket.roles.owner.listing.objects import Content, HashedObject, with_ca
 from geomarket.roles.owner.listing.quote import IssuerQuote
 from geomarket.roles.owner.listing.twins import twins_report
 from geomarket.roles.owner.sale_terms import SaleTerms
+from geomarket.roles.protocol.issuer_client import IssuerClient
 
 SELL_ORIGINAL = give("original", purpose="to sell it as it is")
 LIST_AGAIN = give("again", purpose="to list what was withdrawn for good")
@@ -181,6 +182,7 @@ def finish_plan(party: Party, plan: SalePlan, earlier: Sequence[SalePlan] = ()) 
     plan.cost = Cost(deposit=plan.batches * policy.deposit) + Cost.of_gas(market, work)
     fee = _fee(party, plan, quote)
     plan.cost += quote.cost(fee, sum((each.cost for each in same_issuer), Cost()))
+    plan.warnings += IssuerClient(party, terms.issuer).reopening(plan.cost)
     if plan.objects and terms.price < (delivering := market.gas_cost(gas.sale(1, 1))):
         plan.warnings.append(
             Notice(
