@@ -299,7 +299,7 @@ class Node:
                 gas=_number(found["gasUsed"]),
                 created=_bytes(created) if created else None,
                 has_events=str(found.get("to")).lower() in emitters,
-                cost=_number(found["gasUsed"]) * _number(found.get("effectiveGasPrice") or 0),
+                cost=_gas_cost(found) if found.get("effectiveGasPrice") else 0,
             )
 
     def knows(self, transaction: bytes) -> bool:

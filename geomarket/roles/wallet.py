@@ -21,6 +21,7 @@ from geomarket.roles.issuer.fee_collector import FeeCollector
 SEND_AGAIN = give("again", purpose="to send a second time")
 
 _SAME_SEND_WITHIN_S = 600
+_MOST_WALLET_GAS = 1_000_000
 _FIRST_WALLET = 2**32
 """Below it are the zero address, the chain's built-in functions and addresses like 0x…dEaD."""
 
@@ -105,6 +106,7 @@ class SendPlan:
             cost, self.kept = _measure(party, request)
             amount = min(self.cost.price, cost.price)
             call = recorded_transfer(party, request.to, amount, is_all=request.amount is None)
+            call = call._replace(work=_transfer_gas(party, request.to, amount))
             party.send(call, party.gate.approve(self.cost))
             if made := self._made_since():
                 return Outcome(made, is_earlier=False)
@@ -183,7 +185,9 @@ def _measure(party: Party, request: _Request) -> tuple[Cost, list[Reserve]]:
 
 def _transfer_gas(party: Party, to: bytes, amount: int) -> Gas:
     """A wallet that is a contract runs its own code, which takes more gas and may refuse."""
-    market, plain = party.market, Gas(transactions=1)
+    market = party.market
+    # Under Amsterdam, a first payment to an address costs about two slots, whatever a node says.
+    plain = Gas(transactions=1, slots=0 if market.node.balance(to) else 2)
     try:
         needed = market.node.estimate(party.address, Call(to, value=amount))
     except (RefusedError, RevertError):
@@ -193,7 +197,7 @@ def _transfer_gas(party: Party, to: bytes, amount: int) -> Gas:
             f"{show_address(to)} is a contract that does not accept this payment: "
             "copy the address from your wallet"
         ) from None
-    return plain + Gas(work=max(0, needed - market.prices.units(plain)))
+    return plain + Gas(work=min(max(0, needed - market.prices.units(plain)), _MOST_WALLET_GAS))
 
 
 def _reserves(party: Party) -> list[Reserve]:

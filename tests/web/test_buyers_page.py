@@ -312,6 +312,24 @@ def test_dispute__that_costs_more_than_it_returns__is_left_to_the_buyer(buyer, s
     stranger.market.node.request("evm_mine")
 
 
+def test_lie__no_money_to_dispute_it__shows_the_stake_and_the_deadline(buyer, stranger):
+    cheat, node = Cheat(stranger, GeoTag.from_degrees(16, 101)), stranger.market.node
+    cheat.list_bait(SaleTerms(stranger.market.issuer("authority"), 3 * 10**16))
+    buyer.search(around(16, 101), found=1)
+    buyer.buy_all("with room for dearer gas and for a dispute")
+    offer = buyer.page.locator("article", has_text=re.compile(r"for 0\.03\s"))
+    expect(offer).to_contain_text("Waiting")
+    address = show_address(party_in(buyer.ui.home).address)
+
+    node.request("anvil_setBalance", address, "0x0")
+    with stranger.locked_and_synced():
+        cheat.serve()
+
+    expect(offer).to_contain_text(re.compile("A lie.*lose 0.03 ether unless .* UTC.*send more"))
+    node.request("anvil_setBalance", address, hex(10**20))
+    expect(offer).to_contain_text("Proven to the contract")
+
+
 @pytest.fixture
 def many_results():
     def result(number):

@@ -300,7 +300,7 @@ def test_account__prepaid_fees__can_be_taken_back(buyer, stranger):
     expect(buyer.page.locator("#results")).to_contain_text("Try a larger box")
     buyer.open("Account")
     buyer.press("Take back the rest")
-    buyer.agree("Gas")
+    buyer.agree("Gas", "comes back from authority", "two steps", "Balance that is enough")
     expect(buyer.page.locator("#account")).to_contain_text("authority, for fees")
     prepaid = buyer.page.locator("#account .block", has_text="Prepaid for fees")
     channel = prepaid.locator("li", has_text="authority")
