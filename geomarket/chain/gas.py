@@ -23,6 +23,8 @@ class Gas:
     """Powers of a 2048-bit number with a 256-bit exponent."""
     payouts: int = 0
     """Transactions that pay ether out. Each needs a limit well above what it uses."""
+    new_accounts: int = 0
+    """Plain transfers to an address that has never been paid."""
 
     def __add__(self, other: "Gas") -> "Gas":
         return Gas(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))

@@ -43,13 +43,19 @@ class _Schedule(NamedTuple):
     power: int
 
     @property
+    def new_account(self) -> int:
+        """Amsterdam prices all new state alike. Before it, a transfer paid nothing for this."""
+        return 2 * self.slot if self.slot >= _AMSTERDAM_SLOT else 0
+
+    @property
     def is_believable(self) -> bool:
         """Whether it is no cheaper than every known fork, and not absurdly dear."""
         is_enough = any(self.transaction >= tx and self.slot >= slot for tx, slot in _CHEAPEST)
         return is_enough and all(own <= most for own, most in zip(self, _ABSURD, strict=True))
 
 
-_CHEAPEST = ((21_000, 20_000), (14_000, 100_000))
+_AMSTERDAM_SLOT = 100_000
+_CHEAPEST = ((21_000, 20_000), (14_000, _AMSTERDAM_SLOT))
 """The least gas of a transaction and of a slot: up to Osaka, and under Amsterdam."""
 _DEAREST = _Schedule(transaction=21_300, byte=65, slot=111_000, power=540_000)
 """The most that any known fork charges. It stands in for estimates that cannot be believed."""
@@ -76,6 +82,7 @@ class GasPrices:
             + amount.data * schedule.byte
             + amount.slots * schedule.slot
             + amount.powers * schedule.power
+            + amount.new_accounts * schedule.new_account
         )
 
     def limit(self, amount: Gas) -> int:

@@ -186,8 +186,7 @@ def _measure(party: Party, request: _Request) -> tuple[Cost, list[Reserve]]:
 def _transfer_gas(party: Party, to: bytes, amount: int) -> Gas:
     """A wallet that is a contract runs its own code, which takes more gas and may refuse."""
     market = party.market
-    # Under Amsterdam, a first payment to an address costs about two slots, whatever a node says.
-    plain = Gas(transactions=1, slots=0 if market.node.balance(to) else 2)
+    plain = Gas(transactions=1, new_accounts=0 if market.node.balance(to) else 1)
     try:
         needed = market.node.estimate(party.address, Call(to, value=amount))
     except (RefusedError, RevertError):

@@ -308,9 +308,14 @@ def test_send_all__refusal_that_resembles_already_known__is_a_refusal(
 
 def test_send__erigon_will_not_replace_at_that_bid__bids_higher(setup, target):
     refusals = [{"error": {"message": "INTERNAL_ERROR: could not replace existing tx"}}]
-    setup.faults.intercept = lambda method, _: (
-        refusals.pop() if method == SEND and refusals else None
-    )
+    price = hex(setup.node.head().base_fee + GWEI)
+
+    def erigon(method, parameters):
+        if method == "eth_gasPrice":  # earlier tests may have raised the tip to its bound
+            return {"result": price}
+        return refusals.pop() if method == SEND and refusals else None
+
+    setup.faults.intercept = erigon
     assert setup.account().send(Call(target)).succeeded
 
 

@@ -39,6 +39,9 @@ def test_units__priced_by_the_node__cover_the_receipts_and_stay_near_them(fork, 
     }
     with geth(tmp_path, fork, block_time=0) as chain:
         prices = GasPrices(chain.node)
+        payer = Account(chain.node, KeySigner(chain.new_key()), chain.node.number("eth_chainId"), 0)
+        first_payment = payer.send(Call(ISSUER, value=1)).gas
+        amount_and_use["transfer"] = gas.Gas(transactions=1, new_accounts=1), first_payment
         ratios = {name: prices.units(a) / use for name, (a, use) in amount_and_use.items()}
     assert {name: ratio for name, ratio in ratios.items() if not 1 <= ratio <= 1.75} == {}
 
