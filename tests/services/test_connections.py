@@ -54,9 +54,8 @@ def read_to_end(connection):
 
 
 def test_p7_connections__that_stall__leave_the_service_to_others(service):
-    for sent in STALLS.values():
-        for _ in range(25):
-            service.connect(sent)
+    for sent in [b""] * 70 + [*STALLS.values()] * 20:
+        service.connect(sent)
 
     assert httpx.get(f"{service.uri}/health", trust_env=False).status_code == 200
     assert b"hosting" in service.ask()
