@@ -51,7 +51,8 @@ def over_http(url: str) -> Rpc:
         call = {"jsonrpc": "2.0", "id": 1, "method": method, "params": parameters}
         request, deadline = json.dumps(call).encode(), time.monotonic() + 1.5 * _TIMEOUT_S
         for wait in (0, *_RETRY_WAITS):
-            time.sleep(wait)
+            if wait:
+                time.sleep(wait)
             try:
                 status, body = poster.post("", request, "application/json", _MAX_REPLY)
             except OSError as error:

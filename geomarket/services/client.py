@@ -111,11 +111,16 @@ def _exchange(
     method, limit = "POST", MAX_REPLY if route == "answer" else _MAX_OTHER_REPLY
     if request is None:
         method, limit = "GET", 4096
-    headers = {"content-type": "application/octet-stream"}
+    headers = {
+        "content-type": "application/octet-stream",
+        "content-length": str(len(request or b"")),
+    }
     seconds = _SECONDS.get(route, _OTHER_SECONDS)
 
     def fetch() -> tuple[int, bytes | None]:
-        with client.stream(method, url, content=request, headers=headers) as reply:
+        # httpx keeps a request in a cycle of references, but lets go of what an iterator gave.
+        content = None if request is None else iter([request])
+        with client.stream(method, url, content=content, headers=headers) as reply:
             return reply.status_code, read_bounded(reply, limit, seconds)
 
     try:

@@ -261,15 +261,6 @@ def searching(place, *options):
     return "search", "--near", place, "--radius", "200m", *options
 
 
-class DevMarket(Spawned):
-    def __init__(self, folder, *options, **keywords):
-        super().__init__("dev", "--dir", folder, *options, **keywords)
-        self.folder, self.path = folder, folder / "market.json"
-
-    def ready(self):
-        return self.until(self.path.exists)
-
-
 class Town:
     """A market as an onlooker sees it, and the people who join it."""
 

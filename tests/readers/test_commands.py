@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.cli.people import DevMarket, Person
+from tests.cli.people import Person
 from tests.readers import format_samples as made
 from tests.readers import test_gis, test_whole_files
 from tests.readers.format_samples import MOMENTS, RIDE
@@ -47,8 +47,8 @@ def person(launcher, tmp_path):
 
 
 @pytest.fixture(scope="module")
-def market_path(tmp_path_factory):
-    with DevMarket(tmp_path_factory.mktemp("market")) as market:
+def market_path(launcher, tmp_path_factory):
+    with launcher.dev(tmp_path_factory.mktemp("market")) as market:
         yield market.ready().path
 
 

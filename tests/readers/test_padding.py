@@ -6,9 +6,9 @@ import random
 from dataclasses import replace
 
 import pytest
-from geomarket.roles.buyer.bought.tabling import entries_in
 
 from geomarket.crypto.envelope import padded_size
+from geomarket.datasets.entries import entries_in
 from geomarket.geo.geo_object import GeoObject
 from geomarket.readers.objects import fingerprints
 from geomarket.readers.objects.details import describe

@@ -11,7 +11,7 @@ from geomarket.readers.files import ReadOptions, read_paths
 from geomarket.roles.owner.choosing import plan_files
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import chosen_ids
-from tests.cli.people import DevMarket, Town
+from tests.cli.people import Town
 from tests.readers import format_samples as made
 from tests.readers.geo_samples import SANTIAGO_GPS, exif_block, gpx, photo, xmp, xyz
 from tests.roles.reader_changes import misread
@@ -68,7 +68,7 @@ def sold(request, releases, launcher, tmp_path_factory):
         (folder / "files" / name).write_bytes(
             content.encode() if isinstance(content, str) else content
         )
-    with DevMarket(folder / "market", env=released.env) as market:
+    with released.dev(folder / "market") as market:
         town = Town(released, folder, market.ready().path)
         owner = town.person()
         sale = owner("sell", folder / "files", "--at", "1,2", "--price", "0.001", *options)
