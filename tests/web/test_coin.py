@@ -1,8 +1,11 @@
 import json
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.web.people import new_home, ui_of
+
+pytestmark = pytest.mark.slow
 
 
 def test_page__of_a_market_in_dollars__names_that_coin(visit, launcher, market, tmp_path):
