@@ -18,6 +18,8 @@ from tests.web.people import market_with_an_authority, new_home, party_in, photo
 from tests.web.test_owners_page import hide
 from tests.web.test_server import result_of
 
+pytestmark = pytest.mark.slow
+
 ARTIST = "Ada Example"
 CLEAN, ORIGINALS, AGAIN = "Sell clean copies", "Sell the originals this time", "List again what I"
 
@@ -121,7 +123,7 @@ def test_sell__standing_originals_and_a_zone__sells_clean_unless_told_for_that_s
     assert on_sale(ui) == hashes(before)
 
     hide(owner, "home", "45,7")
-    expect(page.locator("#originals")).to_contain_text("1 photo or video file; press “Withdraw”")
+    expect(page.locator("#originals")).to_contain_text("before.jpg; press “Withdraw”")
     expect(page.locator("#originals")).to_contain_text(AGAIN)
     far, cut_short = signed((42.0, 7.0)), signed((43.0, 7.0))[:-40]
     owner.add({"far.jpg": far, "cut.jpg": cut_short, "garden.jpg": signed((45.0, 7.0))})

@@ -8,6 +8,7 @@ import {
   emptyState,
   figures,
   fill,
+  foreign,
   link,
   note,
   pager,
