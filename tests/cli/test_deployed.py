@@ -59,7 +59,9 @@ def test_trade__with_confirmations_and_locked_keys__works_and_leaks_no_key(town,
     assert town.balance(issuer) == 0
     town.chain.fund(issuer.address)
     uri, place = f"http://127.0.0.1:{free_port()}", "1.5,1.5"
-    issuer("authority", "register", "keeper", "--region", "1,1,2,2", "--uri", uri)
+    registering = "authority", "register", "keeper", "--region", "1,1,2,2", "--uri", uri
+    assert "authority hosting --free 100MB --fee" in issuer.run(*registering, "--yes").err
+    assert issuer("authority", "hosting", "--free", "1MB")["free"] == 10**6
     files = [owner.file(f"{number}.bin") for number in range(5)]
     sale = *selling(files[0], place, "--issuer", "keeper"), *files[1:]
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import httpx
 
+from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.store.kubo import cid_of
 from tests.cli.people import TOKEN_FEE, searching, selling, wait_for
 
@@ -107,3 +108,23 @@ def test_p9_backup__of_a_running_curator__restores_its_index_prices_and_fees(tow
     curator("curator", "cash", "--all")
     assert town.channel(buyer, curator).cashed == TOKEN_FEE
     curator("curator", "retire")
+
+
+def test_p12_sell__owner_of_0_2__takes_no_reserved_room_and_is_not_charged_within_the_allowance(
+    town, releases
+):
+    keeper = town.register("authority", "small", town.with_folder())
+    keeper("authority", "hosting", "--disk", "3MB", "--free", "1MB", "--fee", "0.00001")
+    town.serve(keeper)
+    owner, party, place = town.with_kubo(releases["0.2"]), town.with_folder().party(), town.place()
+    party.market.sync()
+    IssuerClient(party, party.market.ledger.issuer(keeper.address)).reserve(2_000_000)
+
+    small, large = (
+        owner(*selling(owner.file(name, size), place, "--issuer", "small"))
+        for name, size in (("small", 500_000), ("large", 1_000_000))
+    )
+
+    assert (len(small["only_here"]), len(large["only_here"])) == (0, 1)
+    assert keeper("authority", "hosting")["used"] < 1_000_000
+    assert "No fee is owed" in keeper.run("authority", "cash", "--all", "--yes").out

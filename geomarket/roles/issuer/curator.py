@@ -47,6 +47,7 @@ GRACE_S = 600
 
 _CELL = struct.Struct(">II")
 _REORG_MARGIN = 128
+_RECOUNT_EVERY_S = 3600
 _MAX_MERGED = 2_000_000
 """The most objects that merging puts into one segment. They fit on any grid."""
 _DENSITY_LEVELS = 4
@@ -80,12 +81,32 @@ class Curator(Issuer):
         self.open_routes.update(levels=self._objects_by_level)
         self._density_level = max(0, min(record.grid.h_max, record.grid.depth - _DENSITY_LEVELS))
         self._cached_levels: tuple[object, bytes] = None, b""
+        self._next_recount = 0.0
 
     def mend(self) -> list[Activity]:
         return self.indexer.mend(is_damaged=self.host.check.has_lost_index) + super().mend()
 
     def _publish(self) -> list[Activity]:
+        if prices_of(self.party).pricing == "density" and time.monotonic() >= self._next_recount:
+            self._recount_crowds()
+            self._next_recount = time.monotonic() + _RECOUNT_EVERY_S
         return self.indexer.publish()
+
+    def _recount_crowds(self) -> None:
+        """Leaves withdrawn objects out of the density, which each reprice would otherwise raise."""
+        state, grid = self.party.state, self.record.grid
+        batches = self.party.market.ledger.batches_with(self.party.address)
+        on_sale = {batch.prefix: batch.on_sale for batch in batches}
+        with state.transaction():
+            crowds = Counter(
+                grid.square_of(cell, self._density_level)[1:]
+                for prefix, cells in state.rows("SELECT prefix, cells FROM accepted")
+                for slot, cell in enumerate(unpack_cells(cells))
+                if on_sale.get(prefix, -1) >> slot & 1
+            )
+            state.write("DELETE FROM crowds")
+            rows = [(x, y, objects) for (x, y), objects in crowds.items()]
+            state.write_many("INSERT INTO crowds VALUES (?, ?, ?)", rows)
 
     def _index_blocks(self) -> Collection[bytes]:
         return self.indexer.blocks()

@@ -24,7 +24,7 @@ from tests.roles.hosting.apart import (
     party_at,
     sized,
 )
-from tests.roles.world import PRICE, item
+from tests.roles.world import AROUND_HERE, GRID, PRICE, item
 
 
 @pytest.fixture
@@ -148,6 +148,16 @@ def test_reprice__again_and_again__is_not_held_against_the_cap(world):
 
     assert len(server.plan(owner, [item() for _ in range(3)]).objects) == 2
     assert world.found(lone_buyer(world), server) == set(listings(owner))
+
+
+def test_density__objects_are_withdrawn__no_longer_counts_them(world):
+    server, owner = Server(world, "tiles"), lone_owner(world)
+    set_prices(server.issuer.party, Prices(pricing="density"))
+    withdraw(owner.party, server.listed(owner, [item() for _ in range(3)])[:2])
+
+    server.start()
+
+    assert server.issuer._density(GRID.cells_for(AROUND_HERE)) == 1
 
 
 def test_p11_sell__with_an_allowance__pays_only_for_what_is_above_it(world):
