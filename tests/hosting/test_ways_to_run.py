@@ -116,7 +116,11 @@ def test_p12_sell__owner_of_0_2__takes_no_reserved_room_and_is_not_charged_withi
     keeper = town.register("authority", "small", town.with_folder())
     keeper("authority", "hosting", "--disk", "3MB", "--free", "1MB", "--fee", "0.00001")
     town.serve(keeper)
-    owner, party, place = town.with_kubo(releases["0.2"]), town.with_folder().party(), town.place()
+    owner, party, place = (
+        town.with_kubo(releases.launcher("0.2")),
+        town.with_folder().party(),
+        town.place(),
+    )
     party.market.sync()
     IssuerClient(party, party.market.ledger.issuer(keeper.address)).reserve(2_000_000)
 
