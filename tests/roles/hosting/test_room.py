@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from geomarket.chain.units import ether
 from geomarket.crypto.commitment import Commitment
 from geomarket.errors import InputError, IssuerError
 from geomarket.party.home import Home
@@ -142,9 +143,10 @@ def test_reprice__again_and_again__is_not_held_against_the_cap(world):
     for step in range(1, 4):
         plan = plan_repricing(owner.party, None, PRICE + step)
         assert [len(sale.objects) for sale in plan.sales] == [2]
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(owner.party.market, "wait_for", lambda f, *_: server.upkeep() and f())
-            assert len(reprice(owner.party, plan).ids) == 2
+        reprice(owner.party, plan, wait=False)
+        server.upkeep()
+        world.serve(owner)
+        assert {each["price"] for each in listings(owner).values()} == {ether(PRICE + step)}
 
     assert len(server.plan(owner, [item() for _ in range(3)]).objects) == 2
     assert world.found(lone_buyer(world), server) == set(listings(owner))
