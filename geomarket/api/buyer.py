@@ -74,6 +74,8 @@ class Search:
     """Objects that matched, and were left out since their issuer has taken them down."""
     undated: int = 0
     """Objects that `since` or `until` left out, since they show no period."""
+    refused: int = 0
+    """Objects that could not be searched, since their issuer has refused their owner."""
 
 
 class PurchaseError(GeomarketError):
@@ -132,6 +134,7 @@ class Buyer(Role):
             unreadable=findings.unreadable,
             coarser=findings.coarser,
             taken_down=findings.taken_down,
+            refused=findings.refused,
             undated=findings.undated,
         )
 

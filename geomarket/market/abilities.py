@@ -25,6 +25,8 @@ class IssuerAbility(StrEnum):
     HOSTING = "hosting"
     CARDS = "cards"
     """It takes listings that have cards, and a square in place of an exact position."""
+    REFUSALS = "refusals"
+    """It names the owners that it refuses, so that a search can say what it could not read."""
     TIGHT_SEARCH = "tight"
     RESERVING = "reserve"
     """It sets room aside for a sale before that is committed."""

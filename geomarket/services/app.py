@@ -36,6 +36,7 @@ _ROUTES = {
     "upload": (6 * 1024 * 1024, "Hand over blocks, and learn which are still missing"),
     "reasons": (2048, "Why some of the sender's objects were taken down"),
     "takedowns": (1024, "Which objects are taken down"),
+    "refused": (128 * 1024, "Which of some owners are refused"),
     "pack": (64 * 1024, "Many blocks at once"),
     "kept": (64 * 1024, "Which objects of some batches are kept"),
 }

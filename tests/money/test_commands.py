@@ -16,6 +16,7 @@ from geomarket.errors import GeomarketError, IssuerError
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.local.cheat import Cheat
+from geomarket.roles.issuer.terms import hosting_terms
 from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.sale_terms import SaleTerms
@@ -84,6 +85,36 @@ def test_p11_sell__curator_says_published_and_then_asks_a_fortune__is_not_paid(t
 
     assert town.balance(owner) == before
     assert "asks 30 ether an object" in done.error
+
+
+def test_p11_sell__yes_and_a_high_or_a_repeated_fee__pays_only_under_max_fee(town, new_issuer):
+    issuer, owner = new_issuer("ibe", "48,40,49,41"), town.person()
+    command = (*selling(owner.file(), "40.5,48.5", "--issuer", issuer.record.name), "--yes")
+
+    def set_terms(**changes):
+        issuer.host.change_terms(hosting_terms(issuer.party).changed(**changes))
+        issuer.upkeep()
+
+    set_terms(fee="1")
+    before = town.balance(owner)
+    assert "raise --max-fee" in owner.run(*command).error
+    assert town.balance(owner) == before
+
+    set_terms(fee="0.01")
+    owner(*command)
+    [once] = issuer.fee_collector.owed()
+    set_terms(refuse=[owner.name])
+    assert "has refused you" in owner.run("status").out
+    set_terms(accept=[owner.name])
+    assert "give --max-fee" in owner.run(*command).error
+    assert issuer.fee_collector.owed() == [once]
+    assert owner(*command, "--max-fee", "0.001")["findable"]
+    assert issuer.fee_collector.owed() == [2 * once]
+
+    other = new_issuer("tiles", "48,40,49,41").record.name
+    [moved] = owner("reprice", "--all", "--issuer", other)["repriced"]
+    on_sale = [each for each in owner("status")["listings"] if each["on_sale"]]
+    assert [(x["id"], x["issuer"], x["findable"]) for x in on_sale] == [(moved["id"], other, True)]
 
 
 def test_p11_serve__curator_hands_back_an_older_voucher__no_more_is_signed(town, new_issuer):

@@ -24,7 +24,7 @@ from geomarket.services.runner import listen, serving
 ROUTES = {
     "ibe": {"quote", "token", "answer", "hosting", "reserve", "host", "upload", "pack", "kept"}
 }
-ROUTES["ibe"] |= {"abilities", "takedowns", "reasons"}
+ROUTES["ibe"] |= {"abilities", "takedowns", "reasons", "refused"}
 ROUTES["tiles"] = ROUTES["ibe"] | {"standing", "index", "squares", "keys", "levels"}
 
 

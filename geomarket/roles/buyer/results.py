@@ -72,6 +72,8 @@ class Findings:
     """Objects that could not be searched, anywhere in the issuers' regions."""
     not_indexed: int = 0
     """The part of `unreadable` that a curator has yet to index."""
+    refused: int = 0
+    """Objects that could not be searched since their issuer has refused their owner."""
     coarser: int = 0
     """Objects, anywhere, that are listed too coarsely for this search to match them."""
     taken_down: int = 0
@@ -94,6 +96,9 @@ class Findings:
             objects = count(self.unreadable, "object")
             cause = f"{objects} could not be searched, and may lie anywhere"
             warnings.append(Notice(f"{cause} ({self.not_indexed} not yet indexed)"))
+        if self.refused:
+            objects = count(self.refused, "object")
+            warnings.append(Notice(f"left out {objects} whose owner the issuer has refused"))
         if self.unopened_cards:
             objects = count(self.unopened_cards, "object")
             warnings.append(Notice(f"the card of {objects} could not be fetched or opened"))
@@ -222,6 +227,7 @@ def findings_json(findings: Findings, word: Callable[[Notice], str]) -> Json:
         ],
         "unreadable": findings.unreadable,
         "not_indexed": findings.not_indexed,
+        "refused": findings.refused,
         "coarser": findings.coarser,
         "taken_down": findings.taken_down,
         "undated": findings.undated,

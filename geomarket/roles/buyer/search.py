@@ -5,9 +5,9 @@ from functools import partial
 from typing import NamedTuple
 
 from geomarket.chain.node import FundsError
-from geomarket.chain.records import IssuerRecord
+from geomarket.chain.records import IssuerRecord, parse_object_id
 from geomarket.chain.types import positions_in
-from geomarket.errors import ChainError, StoreError
+from geomarket.errors import ChainError, FormatError, IssuerError, StoreError
 from geomarket.geo.precision import level_judged
 from geomarket.market.market import Market
 from geomarket.party.issuer_links import Transport
@@ -23,7 +23,7 @@ from geomarket.roles.buyer.search_plan import (
     skipped_issuer,
 )
 from geomarket.roles.buyer.taken_down import taken_down, update_takedowns
-from geomarket.roles.protocol.issuer_client import IssuerClient, fund_channels
+from geomarket.roles.protocol.issuer_client import IssuerClient, fund_channels, refused_among
 from geomarket.roles.protocol.messages import PublishedIndex
 from geomarket.search.interfaces import Matches
 from geomarket.search.schemes import curator_scheme
@@ -41,6 +41,7 @@ class _PartFindings(NamedTuple):
     not_indexed: int = 0
     coarser: int = 0
     taken_down: int = 0
+    refused: int = 0
 
 
 def search(party: Party, plan: SearchPlan, scheduler: str | None = None) -> Findings:
@@ -62,6 +63,7 @@ def search(party: Party, plan: SearchPlan, scheduler: str | None = None) -> Find
         findings.area = findings.area.hull(request.area)
         findings.results += part.results
         findings.unreadable += part.unreadable + part.not_indexed
+        findings.refused += part.refused
         findings.not_indexed += part.not_indexed
         findings.coarser += part.coarser
         findings.taken_down += part.taken_down
@@ -113,7 +115,8 @@ def _search_one(
 ) -> _PartFindings:
     issuer, request, quote = query
     if quote is None or public is None:
-        return _PartFindings([], not_indexed=_not_indexed(party.market, issuer, PublishedIndex()))
+        part = _PartFindings([], not_indexed=_not_indexed(party.market, issuer, PublishedIndex()))
+        return _with_refused(party, issuer, transport, PublishedIndex(), set(), part)
     client = IssuerClient(party, issuer, transport)
     receipt = client.buy_token(request, quote, plan.approvals[issuer.address])
     if isinstance(public, FlatFile):
@@ -131,7 +134,43 @@ def _search_one(
     judged = level_judged(issuer.grid, issuer.grid.cells_for(request.area))
     unfound = by_level - Counter(result.precision for result in results if result.precision)
     coarser = sum(objects for level, objects in unfound.items() if level < judged)
-    return _PartFindings(shown, matches.unreadable, not_indexed, coarser, len(down))
+    part = _PartFindings(shown, matches.unreadable, not_indexed, coarser, len(down))
+    found = [parse_object_id(result.id) for result in results]
+    unread = matches.refs - {prefix + bytes([slot]) for prefix, slot in found}
+    return _with_refused(party, issuer, transport, public, unread, part)
+
+
+def _with_refused(
+    party: Party,
+    issuer: IssuerRecord,
+    transport: Transport,
+    public: PublishedIndex | FlatFile,
+    unread: set[bytes],
+    part: _PartFindings,
+) -> _PartFindings:
+    """Counts apart what is missing because the issuer refuses its owner. `unread` did match."""
+    if not part.unreadable and not part.not_indexed:
+        return part
+    batches = [batch for batch in party.market.ledger.batches_with(issuer.address) if batch.on_sale]
+    try:  # it is asked about every owner, so that it learns nothing of the matches
+        owners = refused_among(transport, issuer, sorted({batch.owner for batch in batches}))
+    except (IssuerError, FormatError):
+        return part
+    batches = [batch for batch in batches if batch.owner in owners]
+    lost = sum(b.prefix + bytes([at]) in unread for b in batches for at in positions_in(b.on_sale))
+    waiting = 0
+    if isinstance(public, FlatFile):
+        read = {line.id for line in public.lines}
+        lost += sum(batch.on_sale.bit_count() for batch in batches if batch.prefix not in read)
+    else:
+        late = [b for b in batches if b.block > public.complete_to or b.prefix in public.waiting]
+        waiting = sum(batch.on_sale.bit_count() for batch in late)
+    lost, waiting = min(lost, part.unreadable), min(waiting, part.not_indexed)
+    return part._replace(
+        unreadable=part.unreadable - lost,
+        not_indexed=part.not_indexed - waiting,
+        refused=lost + waiting,
+    )
 
 
 def _search_index(

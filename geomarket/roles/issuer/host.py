@@ -171,6 +171,11 @@ class Host:
         prefixes = read_each(reader, PREFIX_SIZE, MAX_ASKED)
         return b"".join(self.blocks.status(prefix).kept.to_bytes(MASK_SIZE) for prefix in prefixes)
 
+    def refused(self, reader: Reader) -> bytes:
+        """Whether each of these owners is refused."""
+        terms = hosting_terms(self._party)
+        return bytes(map(terms.refuses, read_each(reader, 20, MAX_ASKED)))
+
     def read(self, addresses: Sequence[bytes], room: int = 1) -> list[bytes | None]:
         """Reads blocks in order until they fill `room` bytes. None stands for one not kept."""
         of_index, hosted, indexed, taken = self._index_blocks(), [], [], 0

@@ -63,6 +63,7 @@ class Issuer(ABC):
             "kept": self.host.kept,
             "takedowns": self.host.takedowns.answer_all,
             "abilities": _abilities,
+            "refused": self.host.refused,
         }
         """The routes that give only what is public, and so need no signature."""
 

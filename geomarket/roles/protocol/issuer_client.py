@@ -293,6 +293,17 @@ def impatient(party: Party) -> Transport:
     return TimeLimited(party.transport, _GLANCE_S)
 
 
+def refused_among(transport: Transport, issuer: IssuerRecord, owners: list[bytes]) -> set[bytes]:
+    """The owners whose listings the issuer says it refuses."""
+    refused: set[bytes] = set()
+    if IssuerAbility.REFUSALS in abilities_of(transport, issuer):
+        for at in range(0, len(owners), MAX_ASKED):
+            some = owners[at : at + MAX_ASKED]
+            reader = ask(transport, issuer, "refused", b"".join(some))
+            refused |= {owner for owner in some if reader.number(1)}
+    return refused
+
+
 def objects_kept(
     transport: Transport, issuer: IssuerRecord, batches: Sequence[BatchRecord]
 ) -> dict[bytes, int]:

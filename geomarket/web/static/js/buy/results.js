@@ -174,6 +174,8 @@ function gaps() {
       note("warning", sentence(missed + (waiting ? ` (${waiting} not yet indexed)` : ""))),
     findings.taken_down &&
       note("warning", `Taken down by the issuer: ${count(findings.taken_down, "object")}.`),
+    findings.refused &&
+      note(null, `Left out: ${count(findings.refused, "object")} whose owner the issuer has refused.`),
     coarser &&
       note(
         "warning",

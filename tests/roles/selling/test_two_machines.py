@@ -1,0 +1,108 @@
+"""Two machines that sell with one key."""
+
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from geomarket.chain import sending
+from geomarket.local.chains import anvil
+from geomarket.roles.issuer.terms import Prices
+from geomarket.roles.owner.choosing import plan_sale
+from geomarket.roles.owner.listing import commit
+from geomarket.roles.owner.owner import Owner
+from geomarket.roles.owner.sale_terms import SaleTerms
+from tests.roles.hosting.apart import party_at
+from tests.roles.world import GRID, HOUR_MS, MARCH_MS, PRICE, World, at_time, item, readings
+
+
+def machines(world, store=None):
+    key = world.chain.new_key()
+    return [Owner(party_at(world, world.folder / home, key, store)) for home in "ab"]
+
+
+def on_sale(owner):
+    owner.party.sync()
+    return sum(batch.on_sale.bit_count() for batch in owner.inventory.batches())
+
+
+def before(monkeypatch, holder, name, step):
+    """Runs `step` ahead of the next call of a function."""
+    real = getattr(holder, name)
+
+    def once(*arguments):
+        monkeypatch.setattr(holder, name, real)
+        step()
+        return real(*arguments)
+
+    monkeypatch.setattr(holder, name, once)
+
+
+def test_sell__other_machine_lists_during_the_sealing__lists_only_the_rest(world, monkeypatch):
+    issuer, (first, second), items = world.default_issuer("ibe"), machines(world), [item(), item()]
+    plan = plan_sale(second.party, items, SaleTerms(issuer.record, PRICE))
+    before(monkeypatch, commit, "_seal_batch", lambda: world.sell(first, issuer, items[:1]))
+
+    sale = second.sell(plan)
+
+    assert (len(sale.listed), len(plan.already), plan.twins, sale.problem) == (1, 1, [], None)
+    assert on_sale(first) == 2
+
+
+def test_sell__other_machine_gets_in_just_before__withdraws_its_twins(world, monkeypatch):
+    issuer, (first, second) = world.default_issuer("ibe"), machines(world)
+    table = [world.file("air.csv", readings(at_time(MARCH_MS + n * HOUR_MS) for n in range(3)))]
+    plan = world.plan(second, issuer, table)
+
+    def sell_as_one_table():
+        world.sell_files(first, issuer, table, group="day")
+
+    before(monkeypatch, second.party, "send_all", sell_as_one_table)
+
+    sale = second.sell(plan)
+
+    assert (sale.listed, sale.problem, len(plan.already), on_sale(first)) == ([], None, 1, 1)
+    assert "withdrew 3 objects that another machine" in plan.twins_notice.cause
+
+
+def test_serve__other_machine_uploads_late__withdraws_the_twin_and_says_so(world):
+    issuer, (first, second), items = world.default_issuer("ibe"), machines(world), [item()]
+    [kept] = first.commit(plan_sale(first.party, items, SaleTerms(issuer.record, PRICE)))
+    world.sell(second, issuer, items)
+    assert on_sale(first) == 2
+
+    assert "withdrew" not in world.serve(first)
+
+    assert "withdrew 1 object that another machine" in world.serve(second)
+    assert world.found(world.buyer()) == {kept.id}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("shared", "scheme"), [(3, "tiles"), (1, "ibe")])
+def test_sell__both_at_once_with_a_block_time__lists_each_once_and_both_succeed(
+    tmp_path, monkeypatch, shared, scheme
+):
+    monkeypatch.setattr(sending, "_LEAST_STALL_S", 2.0)
+    with anvil() as chain, ThreadPoolExecutor(2) as pool:
+        world = World(chain, str(tmp_path / "store"), tmp_path, batch_limit=2)
+        issuer, owners = world.issuer("x", scheme, GRID, Prices(indexing_fee=7)), machines(world)
+        common, together = [item() for _ in range(shared)], threading.Barrier(2)
+        terms = SaleTerms(issuer.record, PRICE)
+        plans = [
+            plan_sale(owner.party, common + [item() for _ in range(3 - shared)], terms)
+            for owner in owners
+        ]
+        for owner in owners:  # both pick the same nonce
+            before(monkeypatch, owner.party.account._sender, "submit", together.wait)
+        chain.node.request("evm_setIntervalMining", 1)
+        chain.node.block_seconds = 0.5  # it was measured before the blocks had a pace
+
+        sales = [pool.submit(owner.sell, plan) for owner, plan in zip(owners, plans, strict=True)]
+        while not all(sale.done() for sale in sales):
+            issuer.upkeep()
+            threading.Event().wait(0.2)
+
+        assert [sale.result().problem for sale in sales] == [None, None]
+        assert on_sale(owners[0]) == 6 - shared
+        chain.node.request("evm_setAutomine", True)
+        assert len(world.found(world.buyer())) == 6 - shared
