@@ -167,6 +167,8 @@ class Owner(Role):
         for warning in plan.warnings:
             LOG.warning("%s", warning)
         ids, problems = repricing.reprice(self._party, plan)
+        for notice in plan.twins_notices:
+            LOG.warning("%s", notice)
         if problems:
             raise GeomarketError(*problems[0])
         if plan.deferral:

@@ -153,7 +153,7 @@ class Person:
     def tick(self, label, options):
         """For a box that is folded away under Options."""
         if not self.page.get_by_label(label).is_visible():
-            self.page.locator(f"{options} summary").click()
+            self.page.locator(f"{options} summary", has_text="Options").click()
         self.page.get_by_label(label).check()
 
     def add(self, files):

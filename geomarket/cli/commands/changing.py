@@ -88,7 +88,7 @@ def reprice(
         },
         [f"{'Moved' if issuer else 'Repriced'} {count(len(new_ids), 'object')}."],
     )
-    for notice in filter(None, (sale.twins_notice for sale in plan.sales)):
+    for notice in plan.twins_notices:
         warn(notice)
     if plan.deferral:
         note(word(plan.deferral))

@@ -173,8 +173,9 @@ class Host:
 
     def refused(self, reader: Reader) -> bytes:
         """Whether each of these owners is refused."""
-        terms = hosting_terms(self._party)
-        return bytes(map(terms.refuses, read_each(reader, 20, MAX_ASKED)))
+        owners = [reader.take(20) for _ in range(min(reader.number(2), MAX_ASKED))]
+        reader.finish()
+        return bytes(map(hosting_terms(self._party).refuses, owners))
 
     def read(self, addresses: Sequence[bytes], room: int = 1) -> list[bytes | None]:
         """Reads blocks in order until they fill `room` bytes. None stands for one not kept."""

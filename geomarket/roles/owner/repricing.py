@@ -62,6 +62,10 @@ class RepricePlan:
     cost: Cost = field(default_factory=Cost)
 
     @property
+    def twins_notices(self) -> list[Notice]:
+        return [sale.twins_notice for sale in self.sales if sale.twins_notice]
+
+    @property
     def deferral(self) -> Notice | None:
         waiting = [sale for sale in self.sales if sale.deferred]
         if not waiting:

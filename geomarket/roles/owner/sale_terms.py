@@ -163,6 +163,9 @@ def _choose_issuer(market: Market, name: str | None) -> IssuerRecord:
     """An issuer may learn locations, so one is never picked at a guess."""
     name = name or market.file.default_issuer
     if name is not None:
+        if any(each.retired and each.name == name.lower() for each in market.ledger.issuers()):
+            remedy = run("reprice issuer", purpose="to move what you have listed there")
+            raise InputError(f"the issuer {name.lower()} has retired: choose another", remedy)
         return market.issuer(name)
     names = [issuer.name for issuer in market.ledger.issuers() if not issuer.retired]
     offered = ", ".join(names[:20]) or "none yet"

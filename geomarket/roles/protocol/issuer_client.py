@@ -299,7 +299,7 @@ def refused_among(transport: Transport, issuer: IssuerRecord, owners: list[bytes
     if IssuerAbility.REFUSALS in abilities_of(transport, issuer):
         for at in range(0, len(owners), MAX_ASKED):
             some = owners[at : at + MAX_ASKED]
-            reader = ask(transport, issuer, "refused", b"".join(some))
+            reader = ask(transport, issuer, "refused", len(some).to_bytes(2) + b"".join(some))
             refused |= {owner for owner in some if reader.number(1)}
     return refused
 

@@ -34,7 +34,11 @@ class Changing:
 
         def reprice() -> Json:
             ids, problems = repricing.reprice(self._party, plan)
-            return {"repriced": ids, "problems": [word(problem) for problem in problems]}
+            return {
+                "repriced": ids,
+                "problems": [word(problem) for problem in problems],
+                "twins": [word(notice) for notice in plan.twins_notices],
+            }
 
         return {
             **self._work.propose("Changing the price", plan.cost, reprice),

@@ -2,7 +2,7 @@
 
 import pytest
 
-from geomarket.errors import ChainError, IssuerError
+from geomarket.errors import ChainError, GeomarketError, IssuerError
 from geomarket.geo.box import Box
 from geomarket.geo.grid import Grid
 from geomarket.geo.precision import square_around
@@ -59,6 +59,9 @@ def test_p12_issuer_retires_or_refuses__owner_is_told_and_moves_with_no_file(wor
     assert "issuer=NAME" in status["next"][0]
     assert any(said in step.text for step in serve_once(owner.party))
     assert any(said in each.cause for each in world.plan(owner, other, [file]).warnings)
+
+    with pytest.raises(GeomarketError, match=f"{said}.*issuer=NAME"):
+        world.plan(owner, server, [file])
 
     file.unlink()
     move(world, owner, other)

@@ -3,7 +3,7 @@
 import { confirm } from "../dialogs.js";
 import { el, foreign, note } from "../dom.js";
 import { coinName, count, eth, sentence } from "../format.js";
-import { showError, showNotice } from "../messages.js";
+import { showError, showNotice, showWarning } from "../messages.js";
 import { quoteAndConfirm } from "../spending.js";
 import { fileOf } from "./names.js";
 
@@ -76,6 +76,7 @@ async function listAnew(listings, form, { action, done, where, kept }) {
       quote.warnings.map((text) => note("warning", sentence(text))),
     ],
   }));
+  if (outcome?.twins.length) showWarning(...outcome.twins);
   if (outcome?.problems.length) showError(...outcome.problems);
   else if (outcome) showNotice(`${count(Object.keys(outcome.repriced).length, "object")} ${done}`);
 }
