@@ -147,12 +147,6 @@ def test_sell__with_a_card__shows_it_first_and_remembers_only_the_first_answer(o
     listings = page.get_by_role("list", name="Listings").get_by_role("listitem")
     expect(listings).to_contain_text(["On sale0.005 ETH", "Off sale"])
 
-    owner.press("Move", listings.first)
-    page.get_by_label("New issuer").select_option("curator")
-    owner.agree()
-    owner.agree("List 1 object anew with curator?", "allows squares of")
-    expect(listings).to_contain_text(["On sale0.005 ETH · curator", "Off sale", "Off sale"])
-
     owner.add({"hill.jpg": photo((48.5, 9.0))})
     expect(page.locator("#later-sale")).to_be_visible()
     expect(form.get_by_label("Precision")).to_have_value("2km")

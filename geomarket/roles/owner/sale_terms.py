@@ -11,7 +11,7 @@ from geomarket.crypto.commitment import CommitmentScheme
 from geomarket.errors import InputError
 from geomarket.geo.precision import level_for
 from geomarket.market.market import Market
-from geomarket.notices import change, count, give
+from geomarket.notices import change, count, give, run
 from geomarket.party.party import Party
 from geomarket.readers.objects.choices import GROUPS, Group
 from geomarket.roles.owner.licenses import name_with_terms, require_spdx, tidy_terms
