@@ -32,6 +32,10 @@ STATE = {
     DROP TABLE object_notes;
     DROP TABLE IF EXISTS table_rows;
 
+    CREATE TABLE unpaid (batch BLOB, slot INTEGER, PRIMARY KEY (batch, slot));
+    INSERT INTO unpaid SELECT id, -1 FROM batches WHERE NOT done;
+    INSERT INTO unpaid SELECT batch, slot FROM objects JOIN batches ON batch = id WHERE NOT done;
+
     CREATE TABLE IF NOT EXISTS gas_prices (approval, price);
     CREATE TABLE IF NOT EXISTS approvals
         (id BLOB PRIMARY KEY, issuer BLOB, value TEXT, fee TEXT, funding TEXT, made INTEGER);
