@@ -136,6 +136,10 @@ class Gate:
                 left = self._allowance(Approval(id_))
                 self._save_allowance(Approval(id_), left._replace(fee=max(0, left.fee - rise)))
 
+    def issuers_signed_to(self) -> list[bytes]:
+        """The issuers that hold a voucher of this party, in the order of their latest."""
+        return [row[0] for row in self._state.rows("SELECT issuer FROM signed_fees ORDER BY rowid")]
+
     def signed(self, issuer: bytes, round_: int) -> int:
         """The highest total that this party is known to have signed in one round of a channel."""
         query = "SELECT total FROM signed_fees WHERE issuer = ? AND round = ?"

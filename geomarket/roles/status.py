@@ -1,5 +1,6 @@
 """A party's whole standing in the market as plain data, for the command line and the page."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -152,6 +153,8 @@ def _paid(party: Party, names: dict[bytes, str], movements: list[Movement]) -> l
         channel = ledger.channel(party.address, issuer)
         signed = min(party.gate.signed(issuer, channel.round), channel.funded)
         sums[What.FEE][issuer] += max(0, signed - channel.cashed)
+    in_order = dict.fromkeys(party.gate.issuers_signed_to(), 0)
+    sums[What.FEE] = Counter({**in_order, **sums[What.FEE]})
     return [
         {
             "to": (what == What.FEE and names.get(to)) or show_address(to),
