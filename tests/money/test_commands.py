@@ -204,14 +204,16 @@ def test_sell__price_below_the_gas_of_delivering__warns(town):
     assert ["more than the price" in text for text in said] == [True, False]
 
 
-def test_dispute__costs_more_than_it_returns__is_left_to_the_buyer(town):
+def test_dispute__costs_more_than_it_returns__is_left_to_the_buyer(town, caplog):
     swindle = Swindle(town, price=10**9)
     town.chain.skip(DAY + 1)
     swindle.cheat_serves()  # takes its deposit back
     town.chain.skip(HOUR)
     shown = swindle.buy().err
     assert "so you risk 0.000000001 ether" in shown and "still refunded" not in shown
-    swindle.buy("--yes")
+    with pytest.raises(geomarket.PurchaseError, match="not answered yet"):
+        geomarket.Buyer(swindle.buyer.home).buy(swindle.bait, swindle.buyer.out, wait=0)
+    assert "so you risk 0.000000001 ether" in caplog.text
     swindle.cheat_serves()
     buyer, before = swindle.buyer, town.balance(swindle.buyer)
 

@@ -296,12 +296,12 @@ def test_dispute__that_costs_more_than_it_returns__is_left_to_the_buyer(buyer, s
     cheat = Cheat(stranger, GeoTag.from_degrees(15, 100))
     cheat.list_bait(SaleTerms(stranger.market.issuer("authority"), 10**9))
     buyer.search(around(15, 100), found=1)
-    buyer.buy_all()
+    stranger.market.node.request("anvil_setNextBlockBaseFeePerGas", hex(100 * 10**9))
+    stranger.market.node.request("evm_mine")
+    buyer.buy_all("so you risk 0.000000001 ether")
     offer = buyer.page.locator("article", has_text="0.000000001 ETH")
     expect(offer).to_contain_text("Waiting")
 
-    stranger.market.node.request("anvil_setNextBlockBaseFeePerGas", hex(100 * 10**9))
-    stranger.market.node.request("evm_mine")
     with stranger.locked_and_synced():
         cheat.serve()
     expect(offer).to_contain_text(re.compile("proving it costs up to .* press “Dispute”"))
