@@ -153,7 +153,7 @@ def _paid(party: Party, names: dict[bytes, str], movements: list[Movement]) -> l
         channel = ledger.channel(party.address, issuer)
         signed = min(party.gate.signed(issuer, channel.round), channel.funded)
         sums[What.FEE][issuer] += max(0, signed - channel.cashed)
-    in_order = dict.fromkeys(party.gate.issuers_signed_to(), 0)
+    in_order: dict[bytes | None, int] = dict.fromkeys(party.gate.issuers_signed_to(), 0)
     sums[What.FEE] = Counter({**in_order, **sums[What.FEE]})
     return [
         {

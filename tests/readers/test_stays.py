@@ -7,7 +7,7 @@ import pytest
 
 from geomarket.geo.tag import GeoTag
 from geomarket.readers.objects.choices import Choices, Reason
-from geomarket.readers.objects.fingerprints import marks
+from geomarket.readers.objects.fingerprints import CELLS
 from geomarket.readers.objects.stays import Stays
 from tests.readers.geo_samples import GRID, gpx
 
@@ -181,6 +181,32 @@ def test_cut__separate_things_close_together__are_listed_where_they_are(read, mi
 @pytest.mark.parametrize("write_as", [as_log, as_track])
 def test_cut__stay_whose_first_reading_is_off_for_good__owes_nothing_to_it(read, write_as):
     reading = read("a", write_as(stops([(5, 500), (-5, 501), (4, 502), (-4, 503), (3, 504)])))
-    banned = frozenset(marks(reading.cut(GRID, choices()).fingerprints[0]))
+    banned = frozenset([reading.cut(GRID, choices()).fingerprints[0][CELLS]])
     cut = reading.cut(GRID, choices(banned=banned))
     assert cut.objects and reading.points[0].degrees not in [o.tag.degrees for o in cut.objects]
+
+
+def test_cut__beside_an_earlier_listing__never_gets_its_place_and_a_walk_stays_put(read):
+    [listed] = read("a", as_log(stops([(20, 500)]))).points
+
+    def tags(metres, **when):
+        reading = read("b", as_log(stops(metres, **when)))
+        cut = reading.cut(GRID, choices(stays=Stays([listed])))
+        return [each.tag for each in cut.objects], reading.points
+
+    for moved, true in (
+        tags([(-north, 500) for north in range(10, 60, 10)], minutes=0.1),
+        tags([(-10, 503), (-12, 501)], first=24 * 90),
+    ):
+        assert moved == true
+    moved, true = tags([(-10, 503), (-12, 501)], first=1)
+    assert {(tag.lat, tag.lon) for tag in moved} == {
+        (GeoTag.from_degrees(*CORNER).lat, true[0].lon)
+    }
+
+
+def test_cut__sensor_with_two_rows_for_each_time__has_one_square(read):
+    log = stops(noise(0, 500, 20))
+    rows = ("{},{},{},{}\n".format(kind, *each) for each in log for kind in ("pm10", "pm25"))
+    cut = read("a", "kind,lat,lon,time\n" + "".join(rows)).cut(GRID, choices())
+    assert len(set(squares(cut))) == 1

@@ -157,7 +157,7 @@ def test_withdraw__then_the_same_file__stays_off_until_it_is_asked_for(owner, ui
     expect(page.locator("#error")).to_contain_text(f"you withdrew for good; tick “{AGAIN}")
     expect(owner.file("lake.jpg")).to_contain_text(f"for good: tick “{AGAIN}")
     page.get_by_label(AGAIN).check()
-    owner.sell("0.001", "1 object that you withdrew will be on sale again: lake.jpg")
+    owner.sell("0.001", "will be on sale: lake.jpg")
     assert len(on_sale(ui)) == 1
     expect(page.get_by_label(AGAIN)).not_to_be_checked()
 

@@ -72,18 +72,17 @@ class _Cutter:
         for at, part in enumerate(parts):
             if isinstance(part, Point) and self._may_stay(part):
                 tables[part.table][at] = part
-        things: dict[Hashable, list[tuple[int, GeoTag]]] = defaultdict(list)
+        things: dict[tuple[str | None, ...], list[tuple[int, GeoTag]]] = defaultdict(list)
         for name, table in tables.items():
             columns = device_columns([row.cells() for row in islice(table.values(), _SAMPLE_ROWS)])
             for at, row in table.items():
                 things[name, *(row.cells().get(each) for each in columns)].append((at, row.tag))
         listed_at: dict[int, GeoTag] = {}
-        for readings in things.values():
-            # Single rows that share their times, or have none, are of separate things.
-            if (
-                self._choices.group
-                or 2 * len({tag.time_ms for _, tag in readings}) > len(readings) + 1
-            ):
+        for (_, *device), readings in things.items():
+            tags = {tag for _, tag in readings}
+            # Single rows at many places and with few times, or none, are of separate things.
+            is_one_thing = device or 2 * len({tag.time_ms for tag in tags}) > len(tags) + 1
+            if is_one_thing or self._choices.group:
                 listed_at |= self._settle(sorted(readings, key=lambda each: each[1].time_ms or 0))
         return listed_at
 
@@ -195,9 +194,8 @@ class _Cutter:
         return Reason.BANNED if self._bans(fingerprint) else None
 
     def _bans(self, fingerprint: bytes) -> bool:
-        banned = self._choices.banned
-        untimed = fingerprint[fingerprints.UNTIMED]
-        return bool(banned) and not banned.isdisjoint([untimed, *fingerprints.marks(fingerprint)])
+        marks = fingerprint[fingerprints.CELLS], fingerprint[fingerprints.UNTIMED]
+        return not self._choices.banned.isdisjoint(marks)
 
     def _may_stay(self, row: Point) -> bool:
         """A row that is kept off sale must not lend its place to others."""

@@ -56,13 +56,6 @@ def of_row(tag: GeoTag, cells: Iterable[tuple[str, str]]) -> bytes:
     return _joined(tag, values, times)
 
 
-def marks(fingerprint: bytes) -> list[bytes]:
-    """What tells a withdrawn reading again: its cells, or its place together with its time."""
-    if GeoTag.from_bytes(fingerprint[TAG]).time_ms is None:
-        return [fingerprint[CELLS]]
-    return [fingerprint[CELLS], hashlib.sha256(fingerprint[TAG]).digest()[:8]]
-
-
 def of_object(content: bytes, name: str, tag: GeoTag) -> list[bytes]:
     """Those of an object that any version cut from a file."""
     suffix = Path(name).suffix

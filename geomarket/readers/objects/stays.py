@@ -4,6 +4,7 @@ Listed in both, the share of its readings in each would give its distance from t
 """
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
@@ -19,6 +20,8 @@ _NOISE_M = 50
 _MAX_STRAYS = 3
 _SETTLED_MS = 600_000
 _LONG_MS = 3_600_000
+_BRIEF_READINGS = 4
+_CONTINUED_WITHIN_MS = 48 * _LONG_MS
 _BAND = round(REACH_M / METRES_PER_UNIT)
 _DEVICE_COLUMNS = frozenset(
     device + ending
@@ -36,7 +39,7 @@ class Stays:
 
     def __init__(self, listed: Iterable[GeoTag] = ()) -> None:
         """`listed` are the geo-tags that are on sale already."""
-        self._by_latitude: dict[int, dict[GeoTag, None]] = defaultdict(dict)
+        self._by_latitude: dict[int, dict[tuple[int, int], GeoTag]] = defaultdict(dict)
         for tag in listed:
             self._remember(tag)
 
@@ -48,20 +51,20 @@ class Stays:
         One that strayed over an edge keeps its time, and gets the stay's first place in its square.
         """
         settled = list(tags)
-        # A file of a few readings shows no stay by itself, but the files before it do.
-        is_fixed = len(tags) > 1 and all(_metres(tags[0], tag) <= _NOISE_M for tag in tags)
-        for stay in [list(range(len(tags)))] if is_fixed else _stays(tags):
+        is_brief = _is_brief_stay(tags)
+        for stay in [list(range(len(tags)))] if is_brief else _stays(tags):
             squares = {index: square_of(tags[index]) for index in stay}
             start, touched = tags[stay[0]], {*squares.values()}
+            is_whole_file = len(stay) == len(tags)
             earlier = [
                 each
-                for each in (self._near(start) if is_fixed or len(touched) > 1 else ())
-                if square_of(each) in touched or (is_fixed and _metres(start, each) <= _NOISE_M)
+                for each in (self._near(start) if is_whole_file or len(touched) > 1 else ())
+                if square_of(each) in touched or (is_whole_file and _continues(each, start))
             ]
             nearest = min(earlier, key=lambda each: _metres(start, each), default=start)
             square = square_of(nearest)
             inside = [index for index in stay if squares[index] == square]
-            anchor = tags[inside[0]] if inside else nearest
+            anchor = tags[inside[0]] if inside else _over_the_edge(start, nearest, square_of)
             self._remember(anchor)
             # What crosses the edge as it arrives or leaves has really moved.
             first = 0 if stay[0] == 0 else inside[0]
@@ -73,11 +76,13 @@ class Stays:
 
     def _near(self, start: GeoTag) -> list[GeoTag]:
         band = start.lat // _BAND
-        bands = (self._by_latitude.get(number, ()) for number in (band - 1, band, band + 1))
+        bands = (
+            self._by_latitude.get(number, {}).values() for number in (band - 1, band, band + 1)
+        )
         return [each for tags in bands for each in tags if _metres(start, each) <= REACH_M]
 
     def _remember(self, tag: GeoTag) -> None:
-        self._by_latitude[tag.lat // _BAND][GeoTag(tag.lat, tag.lon)] = None
+        self._by_latitude[tag.lat // _BAND][tag.lat, tag.lon] = tag
 
 
 def device_columns(rows: Sequence[Mapping[str, str]]) -> list[str]:
@@ -88,6 +93,33 @@ def device_columns(rows: Sequence[Mapping[str, str]]) -> list[str]:
         if key(name) in _DEVICE_COLUMNS
         or (key(name) in _ID_COLUMNS and 2 * len({row.get(name) for row in rows}) <= len(rows))
     ]
+
+
+def _is_brief_stay(tags: Sequence[GeoTag]) -> bool:
+    """Whether a file has too few readings to show that it stands still, and all are close."""
+    is_few = 1 < len(tags) <= _BRIEF_READINGS
+    return is_few and all(_metres(tags[0], tag) <= _NOISE_M for tag in tags)
+
+
+def _continues(earlier: GeoTag, start: GeoTag) -> bool:
+    """Whether a stay is so close to another in place and time that it is the same thing's."""
+    is_dated = earlier.time_ms is not None and start.time_ms is not None
+    is_close = _metres(earlier, start) <= _NOISE_M
+    return is_dated and is_close and _span_ms(earlier, start) <= _CONTINUED_WITHIN_MS
+
+
+def _over_the_edge(own: GeoTag, other: GeoTag, square_of: Callable[[GeoTag], Hashable]) -> GeoTag:
+    """The place nearest to `own` in the square of `other`. It tells nothing more of `other`."""
+
+    def first_inside(start: int, end: int, place: Callable[[int], GeoTag]) -> int:
+        steps = range(start, end, 1 if end > start else -1)
+        at = bisect_left(steps, True, key=lambda step: square_of(place(step)) == square_of(other))
+        return steps[at] if at < len(steps) else end
+
+    lat = first_inside(own.lat, other.lat, lambda lat: GeoTag(lat, other.lon))
+    end = own.lon + wrap_lon(other.lon - own.lon)
+    lon = first_inside(own.lon, end, lambda lon: GeoTag(other.lat, wrap_lon(lon)))
+    return GeoTag(lat, wrap_lon(lon), own.time_ms)
 
 
 def _stays(tags: Sequence[GeoTag]) -> Iterator[list[int]]:

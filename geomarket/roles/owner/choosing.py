@@ -220,7 +220,8 @@ class _Chooser:
             cause = f"the place of {count(finer, 'object')} was once listed more finely"
             plan.warnings.append(Notice(f"{cause}, and tokens still match that"))
         if returning := once_withdrawn(self._party, objects):
-            cause = f"{count(len(returning), 'object')} that you withdrew will be on sale again"
+            number = count(len(returning), "object")
+            cause = f"{number} that you withdrew, or of the same place and time, will be on sale"
             remedy = run("withdraw for good", purpose="to keep something off")
             plan.warnings.append(Notice(f"{cause}: {named(map(_label, returning))}", remedy))
         if plan.left_out[Reason.BANNED]:

@@ -44,7 +44,9 @@ def test_sell__what_was_withdrawn__is_named_or_stays_off_until_she_says_so(world
     ids = sell(world, owner, path, **terms)
     plan_withdrawal(owner.party, ids[:1]).carry_out()
     named = plan_at(world, owner, path, **terms)
-    assert f"1 object that you withdrew will be on sale again: {path.name}" in said(named)
+    assert said(named).startswith("1 object that you withdrew") and f"sale: {path.name}" in said(
+        named
+    )
 
     plan_withdrawal(owner.party, ids[:1], for_good=True).carry_out()
     renamed = path.rename(path.with_stem("other"))
@@ -148,11 +150,12 @@ def test_withdraw_for_good__of_a_table_that_no_store_has__warns_and_knows_its_by
     assert plan_at(world, owner, path, group="day").objects == []
 
 
-def test_sell__rows_off_for_good_under_another_column_name__stay_off(world):
+def test_sell__rows_off_for_good_under_another_column_name__are_named_and_not_banned(world):
     owner, path = world.owner(), log(world, 1)
     plan_withdrawal(owner.party, sell(world, owner, path), for_good=True).carry_out()
     path.write_text(path.read_text().replace("pm25", "pm2_5"))
-    assert plan_at(world, owner, path).left_out == {Reason.BANNED: 2}
+    plan = plan_at(world, owner, path)
+    assert len(plan.objects) == 2 and "2 objects that you withdrew, or of the same" in said(plan)
 
 
 def test_sell__log_saved_again_with_decimal_commas__is_known(world):

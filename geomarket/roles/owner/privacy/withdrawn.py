@@ -1,14 +1,15 @@
 """Remembers what an owner has withdrawn, by its content.
 
-An object's marks are the start of its original's SHA-256, and the marks of its rows or points.
+An object's marks are the start of its original's SHA-256, and the hashes of its rows or points.
 Those of what was withdrawn for good are among the settings, and so in every later backup.
 """
 
 import base64
 from collections.abc import Iterable, Mapping, Sequence
 
+from geomarket.geo.tag import GeoTag
 from geomarket.party.party import Party
-from geomarket.readers.objects.fingerprints import marks
+from geomarket.readers.objects.fingerprints import CELLS, TAG
 from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.listing.objects import HashedObject
 
@@ -17,7 +18,7 @@ _MARK_SIZE = 8
 
 def marks_of(each: OwnObject | HashedObject, fingerprints: Sequence[bytes]) -> set[bytes]:
     original = each.notes.source if each.is_clean_copy else each.header.sha256
-    return {original[:_MARK_SIZE], *(mark for each in fingerprints for mark in marks(each))}
+    return {original[:_MARK_SIZE], *(each[CELLS] for each in fingerprints)}
 
 
 def banned_marks(party: Party) -> frozenset[bytes]:
@@ -46,12 +47,19 @@ def once_withdrawn(party: Party, planned: list[HashedObject]) -> list[HashedObje
 
     def marks_of_listings(*, on_sale: bool) -> set[bytes]:
         some = [own for own in objects if own.is_on_sale == on_sale]
-        return {mark for own in some for mark in marks_of(own, inventory.fingerprints_of(own))}
+        return {mark for own in some for mark in _signs_of(own, inventory.fingerprints_of(own))}
 
     gone = marks_of_listings(on_sale=False)
-    found = [each for each in planned if gone & marks_of(each, each.fingerprints)]
+    found = [each for each in planned if gone & _signs_of(each, each.fingerprints)]
     gone -= marks_of_listings(on_sale=True) if found else set()
-    return [each for each in found if gone & marks_of(each, each.fingerprints)]
+    return [each for each in found if gone & _signs_of(each, each.fingerprints)]
+
+
+def _signs_of(each: OwnObject | HashedObject, fingerprints: Sequence[bytes]) -> set[bytes]:
+    """Its marks, and each reading's place and time, which outlast a renamed column."""
+    tags = {each[TAG] for each in fingerprints}
+    dated = {tag for tag in tags if GeoTag.from_bytes(tag).time_ms is not None}
+    return marks_of(each, fingerprints) | dated
 
 
 def _text(some: set[bytes]) -> str:
