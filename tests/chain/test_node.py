@@ -47,5 +47,7 @@ def test_node__always_busy__gives_up(setup, impatient):
 
 @pytest.mark.parametrize("seconds", [1, 2, 12])
 def test_block_seconds__blocks_on_a_clock__is_their_interval(setup, seconds):
-    setup.node.request("anvil_mine", 17, seconds)
+    setup.node.request("anvil_setBlockTimestampInterval", seconds)  # or the wall clock adds to it
+    setup.node.request("anvil_mine", 17)
+    setup.node.request("anvil_removeBlockTimestampInterval")
     assert Node(over_http(setup.chain.url)).block_seconds == seconds

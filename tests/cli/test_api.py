@@ -22,7 +22,7 @@ def table(folder, *rows):
 
 
 def test_api__exports__are_the_promised_names():
-    names = ["Buyer", "Issuer", "Owner", "Result", "Search", "create_home"]
+    names = ["Buyer", "History", "Issuer", "Movement", "Owner", "Result", "Search", "create_home"]
     kinds = "Chain", "Format", "Geomarket", "Input", "Issuer", "Purchase", "Store", "Verification"
     errors = [f"{kind}Error" for kind in kinds]
 

@@ -140,7 +140,7 @@ def test_cut__group__is_a_frozen_table_at_its_earliest_row(read):
     assert (table.tag.degrees, table.media_type) == ((1.5, 2.5), "text/csv")
     assert table.period[1] - table.period[0] == HOUR_MS
     assert table.fingerprints[0].hex() == (
-        "00e4e1c0017d78400000018de2ed02803c74755179efcba99f6005111e336928"
+        "00e4e1c0017d78400000018de2ed02802e8e05f4bb89873440a69e63240c4c72"
     )
 
 

@@ -45,7 +45,7 @@ def send(
 @click.option("--out", type=PATH, metavar="FILE", help="Write it as .html, .txt, .md or .json.")
 @with_context
 def invoice(context: Context, ids: tuple[str, ...], out: Path | None) -> None:
-    """One document for the objects that you bought: seller, price, file, place and licence."""
+    """Draw up one document for the objects that you bought."""
     from geomarket.roles.invoices.document import as_lines, check_invoice_file, write_invoice
     from geomarket.roles.invoices.invoice import invoice_of
 
