@@ -5,7 +5,7 @@ import re
 import signal
 import threading
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 from geomarket.chain.abi import FEES, MARKET
 from geomarket.chain.sending import Sender
@@ -16,6 +16,7 @@ from geomarket.store.folder import FolderStore
 from geomarket.store.kubo import KuboStore
 
 _ONLY_ASKING = ("standing", "hosting", "pack", "kept", "keys", "levels")
+_ONLY_ASKING += ("abilities", "takedowns", "refused")
 """Routes that change nothing, so that the moment after one is that after the last effect."""
 
 
@@ -84,7 +85,8 @@ def _watch_state(changed):
             changed()
 
     def watched_write(database, *arguments):
-        with watching(database):
+        # A service's heartbeat comes by the clock, so it would give the effects other numbers.
+        with nullcontext() if "'upkeep'" in arguments[0] else watching(database):
             write(database, *arguments)
 
     @contextmanager

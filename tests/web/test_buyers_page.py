@@ -77,7 +77,7 @@ def test_errand__a_towns_name_and_two_days_of_a_week__is_one_purchase_and_one_ta
     expect(buyer.page.locator("#finder")).to_contain_text("Took Arezzo, Italy")
     buyer.search(None, found=9)
     for label, answer in {"Words": "AIR", "Since": "2025-03-04", "Until": "2025-03-05"}.items():
-        buyer.page.get_by_label(label).fill(answer)
+        buyer.page.get_by_label(label).filter(visible=True).fill(answer)
     expect(buyer.cards).to_contain_text(["5 Mar 2025 · CC0-1.0", "4 Mar 2025 · CC0-1.0"])
     expect(buyer.page.locator("#tally")).to_contain_text("2 of 9 objects shown")
     expect(buyer.page.locator("#tally")).to_contain_text("leave out 1 object with no date shown")

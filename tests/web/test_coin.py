@@ -16,7 +16,7 @@ def test_page__of_a_market_in_dollars__names_that_coin(visit, launcher, market, 
     with ui_of(launcher, new_home(tmp_path / "home", in_dollars)) as ui:
         page = visit(ui).page
         expect(page.locator("#balance")).to_contain_text("xDAI")
-        expect(page.get_by_label("Highest fee, in xDAI")).to_have_value("1")
+        expect(page.get_by_label("Highest fee, in xDAI").first).to_have_value("1")
         assert "ether" not in page.locator("body").text_content().replace("together", "").replace(
             "whether", ""
         )

@@ -225,7 +225,7 @@ def test_search__issuer_over_the_fee_limit__is_named_with_what_was_missed(buyer,
     for issuer in ("curator", "authority"):
         list_objects(stranger, [GeoObject("x", b"x", GeoTag.from_degrees(30, 30))], issuer=issuer)
     buyer.page.locator("#search-form summary").click()
-    buyer.page.get_by_label("Highest fee").fill("0.00001")
+    buyer.page.get_by_role("textbox", name="Highest fee").fill("0.00001")
     buyer.search("29.99,29.99,30.01,30.01", found=1)
     results = buyer.page.locator("#results")
     expect(results).to_contain_text(re.compile(r"Without \w+: .* raise “Highest fee” in Options"))
@@ -313,7 +313,9 @@ def test_account__history__lists_each_movement_and_saves_them_as_csv(buyer, stra
     buyer.open("Account")
     history = buyer.page.locator("#account .block", has_text="Show history")
     buyer.press("Show history")
-    expect(history.locator("li", has_text="Prepayment").first).to_contain_text("authority")
+    expect(
+        history.locator("li", has_text=re.compile("Prepayment.*authority")).first
+    ).to_be_visible()
     expect(history.locator("dd").first).to_have_text(re.compile(r"^100\s"))
 
     name, text = buyer.save("Download as CSV")

@@ -165,7 +165,7 @@ def test_p10_hide__after_the_sale__finds_what_holds_the_place_and_only_that(worl
     assert [each.cause.split(":")[0] for each in plan.skipped] == leaking
     assert sum(len(sale.objects) for sale in plan.sales) == 3
     assert "plain.jpg" in originals_notice(owner.party).cause
-    assert "not found: plain.jpg, " in " / ".join(map(str, plan.warnings))
+    assert "not found: plain.jpg; " in " / ".join(map(str, plan.warnings))
 
 
 def test_hide__over_a_clean_copy_whose_original_holds_the_place__finds_nothing(world):
