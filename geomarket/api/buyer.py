@@ -161,7 +161,7 @@ class Buyer(Role):
         """
         facts = invoice_of(self._party, _ids_of(objects))
         if out is not None:
-            write_invoice(facts, Path(out))
+            write_invoice(self._party, facts, Path(out))
         return facts
 
     def buy(

@@ -15,10 +15,11 @@ from geomarket.notices import give
 from geomarket.party.activity import Activity
 from geomarket.party.home import Home, Passphrase
 from geomarket.party.sends import mark_reported
-from geomarket.roles.history.history import history_of
+from geomarket.roles.history.history import CSV_START, history_of
 from geomarket.roles.wallet import plan_send
 from geomarket.services.client import HttpTransport
 from geomarket.store.json_files import write_whole
+from geomarket.store.outputs import require_output_place
 
 AnyPath = str | os.PathLike[str]
 LOG = logging.getLogger("geomarket")
@@ -58,6 +59,8 @@ class Role:
         csv: AnyPath | None = None,
     ) -> History:
         """Every movement of the party's money, gas included. `csv` names a file to write too."""
+        if csv:
+            require_output_place(Path(csv).expanduser(), self._party.folder, CSV_START)
         found = history_of(self._party, str(since or ""), str(until or ""))
         if csv is not None:
             write_whole(Path(csv).expanduser(), found.to_csv(), private=True)
@@ -98,7 +101,7 @@ class Role:
         outcome = plan.carry_out()
         level = logging.WARNING if outcome.is_earlier else logging.INFO
         LOG.log(level, "%s", outcome.notice(self._party.market.coin))
-        mark_reported(self._party, outcome.send)
+        mark_reported(self._party, outcome.send.transaction)
         return "0x" + outcome.send.transaction.hex()
 
 

@@ -5,6 +5,7 @@ It does without web3.py, whose import alone takes longer than a whole warm searc
 
 import re
 import time
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
@@ -26,6 +27,9 @@ _BEHIND = re.compile(
     "|indexing is in progress",
     re.IGNORECASE,
 )
+_RECENT_BLOCKS = 2**14
+"""Over ten minutes on the fastest chain. Halving them takes 15 requests."""
+_MOST_BLOCKS_READ = 32
 _BEHIND_WAITS = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.6)
 _OLDEST_STATE_FOR_S = 60
 _TIMED_BLOCKS = 16
@@ -142,6 +146,16 @@ class Transaction(NamedTuple):
     succeeded: bool
     value: int
     gas_cost: int
+
+
+class Included(NamedTuple):
+    """A transaction as its block shows it. Only a receipt tells whether it succeeded."""
+
+    hash: bytes
+    time: int
+    payee: bytes | None
+    """Whom it pays, if it is a plain transfer."""
+    value: int
 
 
 class Node:
@@ -329,6 +343,27 @@ class Node:
             if found := self._ask("eth_getBlockByNumber", hex(block), True):
                 own = [each for each in found["transactions"] if _bytes(each["from"]) == sender]
                 return [self._with_receipt(each) for each in own]
+        return None
+
+    def sent_with(self, sender: bytes, nonce: int, since: int = 0) -> Included | None:
+        """The transaction that used a nonce in a recent block, at the time `since` or later.
+
+        It halves as far back as the node has the state, and reads a few blocks from there on.
+        """
+        head = self.head().number
+        recent = range(head + 1)[-_RECENT_BLOCKS:]
+        at = bisect_left(recent, nonce + 1, key=lambda block: self.nonce_after(sender, block) or 0)
+        with suppress(RefusedError), _parsing("eth_getBlockByNumber"):
+            for block in reversed(recent[: at + 1][-_MOST_BLOCKS_READ:]):
+                found = self._ask("eth_getBlockByNumber", hex(block), True)
+                if not found or _number(found["timestamp"]) < since:
+                    break
+                for each in found["transactions"]:
+                    if _bytes(each["from"]) == sender and _number(each["nonce"]) == nonce:
+                        hash_, value = _bytes(each["hash"]), _number(each["value"])
+                        is_plain = value and each.get("to") and not _bytes(each["input"])
+                        payee = _bytes(each["to"]) if is_plain else None
+                        return Included(hash_, _number(found["timestamp"]), payee, value)
         return None
 
     def _with_receipt(self, found: dict[str, Any]) -> Transaction:

@@ -40,6 +40,10 @@ class OvertakenError(ChainError):
     """A wallet, or another machine with the same key, has used a transaction's nonce."""
 
 
+class NoReceiptError(ChainError):
+    """A transaction's nonce is used, perhaps by that very transaction. It must not be repeated."""
+
+
 class UnderpricedError(RefusedError):
     """The node wants more for gas, perhaps since it holds another transaction with this nonce."""
 
@@ -47,7 +51,7 @@ class UnderpricedError(RefusedError):
 class UsedNonce(NamedTuple):
     """The block in which a nonce was used, and the receipt.
 
-    If a transaction from elsewhere took the nonce, there is no receipt and the block may be later.
+    With no receipt the block may be later: another transaction took the nonce, or the node lags.
     """
 
     block: int
@@ -318,7 +322,8 @@ class Dispatch:
             with suppress(UnavailableError):
                 waiting = [each.versions for each in self._pending.values()]
                 for nonce, used in self._sender.used_nonces(waiting).items():
-                    self._record_result(self._pending.pop(nonce).sent, used.mined)
+                    self._record_result(self._pending[nonce], used.mined)
+                    del self._pending[nonce]
                     stalls, since = 0, time.monotonic()
                 if self._pending:
                     self._sender.resend_lost(max(self._pending))
@@ -345,11 +350,12 @@ class Dispatch:
                     self._sender.submit(signed)
                     versions.append(signed)
 
-    def _record_result(self, sent: Sent, mined: Mined | None) -> None:
+    def _record_result(self, pending: _Pending, mined: Mined | None) -> None:
+        sent = pending.sent
         if mined is not None and self._brake:
             self._brake.record(sent.call, mined)
         if mined is None:
-            sent.error = OvertakenError("another transaction of this account came first")
+            sent.error = self._why_no_receipt(pending.versions)
         elif mined.succeeded:
             sent.mined = mined
         else:
@@ -359,6 +365,15 @@ class Dispatch:
             except ChainError as reason:
                 if isinstance(reason, RevertError):
                     sent.error = reason
+
+    def _why_no_receipt(self, versions: list[Signed]) -> ChainError:
+        found = self._node.sent_with(self._sender.address, versions[0].nonce)
+        if found and found.hash not in [each.hash for each in versions]:
+            return OvertakenError("another transaction of this account came first")
+        return NoReceiptError(
+            f"the node has no receipt for transaction 0x{(found or versions[-1]).hash.hex()}, "
+            "which may have gone through: look it up before you try again"
+        )
 
 
 def polls(node: Node, seconds: float = math.inf) -> Iterator[None]:

@@ -6,23 +6,25 @@ version of one is written down before it can reach a node, and later looked for 
 
 from typing import NamedTuple
 
-from geomarket.chain.node import Call, Mined
-from geomarket.chain.sending import polls
+from geomarket.chain.node import Call
 from geomarket.party.party import Party
 
-_RECEIPT_LAG_BLOCKS = 4
-_LEAST_RECEIPT_LAG_S = 10.0
+SAME_SEND_WITHIN_S = 600
+
+_RECENT_NONCES = 8
 
 
 class Send(NamedTuple):
-    """A transfer that is on the chain."""
+    """A transfer that is on the chain, or may be."""
 
+    nonce: int
     transaction: bytes
     to: bytes
     amount: int
     is_all: bool
     """Whether the user asked for all that could be sent, rather than for this amount."""
-    block: int
+    block: int | None
+    """None while its outcome is unknown: its nonce is used, and the node has no receipt."""
     time: int
     """When it was signed, in seconds since 1970."""
     is_reported: bool
@@ -43,45 +45,55 @@ def recorded_transfer(party: Party, to: bytes, amount: int, *, is_all: bool) -> 
 
 def sends_of(party: Party) -> list[Send]:
     """All that were made, oldest first. It waits for any that a killed run has left on its way."""
-    if party.state.value("SELECT 1 FROM sends WHERE block IS NULL"):
-        with party.locked_to_spend():
-            _resolve(party)
-    rows = party.state.rows(
-        """SELECT hash, recipient, amount, is_all, block, time, reported FROM sends
-        WHERE block IS NOT NULL ORDER BY nonce"""
-    )
+    with party.locked_to_spend():
+        next_nonce = party.market.node.nonce(party.address)
+        # A node may yet mine one that it seemed to refuse, for as long as its nonce is free.
+        query = "SELECT DISTINCT nonce FROM sends WHERE block IS NULL AND nonce < ?"
+        for (nonce,) in party.state.rows(query, next_nonce):
+            _resolve(party, nonce)
+        rows = party.state.rows(
+            """SELECT nonce, hash, recipient, amount, is_all, block, time, reported, max(rowid)
+            FROM sends WHERE block IS NOT NULL OR nonce < ?
+            GROUP BY nonce, recipient, amount ORDER BY nonce""",
+            next_nonce,
+        )
     return [
-        Send(hash_, to, int(amount), bool(is_all), block, time, bool(reported))
-        for hash_, to, amount, is_all, block, time, reported in rows
+        Send(nonce, hash_, to, int(amount), bool(is_all), block, time, bool(reported))
+        for nonce, hash_, to, amount, is_all, block, time, reported, _ in rows
     ]
 
 
-def mark_reported(party: Party, send: Send) -> None:
-    party.state.write("UPDATE sends SET reported = 1 WHERE hash = ?", send.transaction)
+def record_recent_transfers(party: Party) -> None:
+    """Adds what a wallet, or another home with this key, has sent in the last few minutes."""
+    node, known = party.market.node, {send.nonce for send in sends_of(party)}
+    last_nonces = range(node.nonce(party.address))[-_RECENT_NONCES:]
+    for nonce in sorted(set(last_nonces) - known, reverse=True):
+        found = node.sent_with(party.address, nonce, party.market.now - SAME_SEND_WITHIN_S)
+        if found is None:
+            return
+        if found.payee and ((mined := node.mined(found.hash)) is None or mined.succeeded):
+            party.state.write(
+                "INSERT OR IGNORE INTO sends VALUES (?, ?, ?, ?, 0, ?, ?, 1)",
+                *(found.hash, nonce, found.payee, str(found.value), found.time),
+                mined and mined.block,
+            )
 
 
-def _resolve(party: Party) -> None:
-    """Keeps the versions that were mined, and forgets the rest. Nothing may be pending."""
-    versions: dict[int, list[bytes]] = {}
-    for nonce, hash_ in party.state.rows("SELECT nonce, hash FROM sends WHERE block IS NULL"):
-        versions.setdefault(nonce, []).append(hash_)
-    for nonce, hashes in versions.items():
-        is_used = nonce < party.market.node.nonce(party.address)
-        found = _receipt(party, hashes) if is_used else None
-        with party.state.transaction():
-            if found and found[1].succeeded:
-                update = "UPDATE sends SET block = ? WHERE hash = ?"
-                party.state.write(update, found[1].block, found[0])
-            # A node may yet mine one that it seemed to refuse, for as long as its nonce is free.
-            if is_used:
-                party.state.write("DELETE FROM sends WHERE nonce = ? AND block IS NULL", nonce)
+def mark_reported(party: Party, transaction: bytes) -> None:
+    party.state.write("UPDATE sends SET reported = 1 WHERE hash = ?", transaction)
 
 
-def _receipt(party: Party, hashes: list[bytes]) -> tuple[bytes, Mined] | None:
-    """The version that was mined. A node's receipts can lag behind its nonces."""
-    node = party.market.node
-    for _ in polls(node, max(_LEAST_RECEIPT_LAG_S, _RECEIPT_LAG_BLOCKS * node.block_seconds)):
-        for hash_ in hashes:
-            if mined := node.mined(hash_):
-                return hash_, mined
-    return None
+def _resolve(party: Party, nonce: int) -> None:
+    """Forgets a version only once it has failed, or another hash is seen at its nonce."""
+    node, state = party.market.node, party.state
+    forget_others = "DELETE FROM sends WHERE nonce = ? AND hash != ? AND block IS NULL"
+    for (hash_,) in state.rows("SELECT hash FROM sends WHERE nonce = ?", nonce):
+        if mined := node.mined(hash_):
+            with state.transaction():
+                state.write(forget_others, nonce, hash_ if mined.succeeded else b"")
+                # Whoever was told that the outcome is unknown has yet to learn it.
+                update = "UPDATE sends SET block = ?, reported = 0 WHERE hash = ?"
+                state.write(update, mined.block, hash_)
+            return
+    if found := node.sent_with(party.address, nonce):
+        state.write(forget_others, nonce, found.hash)

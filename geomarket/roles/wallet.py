@@ -1,5 +1,6 @@
 """Sends a party's money to a wallet: once, and without what its open business still needs."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -8,19 +9,26 @@ from geomarket.chain import gas
 from geomarket.chain.gas import Gas
 from geomarket.chain.node import Call, RevertError
 from geomarket.chain.rpc import RefusedError
+from geomarket.chain.sending import NoReceiptError
 from geomarket.chain.types import Stage
 from geomarket.chain.units import Coin, ether, parse_address, parse_ether, show_address, show_time
-from geomarket.errors import InputError
+from geomarket.errors import ChainError, InputError
 from geomarket.notices import Notice, change, count, give
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
 from geomarket.party.reserve import Reserve, offer_reserves
-from geomarket.party.sends import Send, recorded_transfer, sends_of
+from geomarket.party.sends import (
+    SAME_SEND_WITHIN_S,
+    Send,
+    mark_reported,
+    record_recent_transfers,
+    recorded_transfer,
+    sends_of,
+)
 from geomarket.roles.issuer.fee_collector import FeeCollector
 
 SEND_AGAIN = give("again", purpose="to send a second time")
 
-_SAME_SEND_WITHIN_S = 600
 _MOST_WALLET_GAS = 1_000_000
 _FIRST_WALLET = 2**32
 """Below it are the zero address, the chain's built-in functions and addresses like 0x…dEaD."""
@@ -32,17 +40,20 @@ class Outcome(NamedTuple):
     send: Send
     is_earlier: bool
     """Whether it had already been made, so that nothing was sent now."""
+    was_again: bool
+    """Whether the user had asked for a second send."""
 
     def notice(self, coin: Coin) -> Notice:
         send = self.send
-        what = f"{coin.exact(send.amount)} to {show_address(send.to)}"
-        where = f"in transaction 0x{send.transaction.hex()}"
-        if not self.is_earlier:
-            return Notice(f"Sent {what}, {where}")
-        return Notice(
-            f"Nothing more was sent. You already sent {what} at {show_time(send.time)}, {where}",
-            SEND_AGAIN,
-        )
+        if send.block is not None and not self.is_earlier:
+            what = f"{coin.exact(send.amount)} to {show_address(send.to)}"
+            return Notice(f"Sent {what}, in transaction 0x{send.transaction.hex()}")
+        text = f"Nothing more was sent. You already sent {_described(send, coin)}"
+        if send.block is None:
+            text = f"you sent {_described(send, coin)}. Look it up in your wallet"
+        if self.was_again:
+            return Notice(f"{text}. If you repeat this request now, it sends a second time")
+        return Notice(text, SEND_AGAIN)
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -53,12 +64,21 @@ class Outcome(NamedTuple):
         }
 
 
+def _described(send: Send, coin: Coin) -> str:
+    doubt = ", whose outcome is unknown, as the node has no receipt" if send.block is None else ""
+    return (
+        f"{coin.exact(send.amount)} to {show_address(send.to)} at {show_time(send.time)}, "
+        f"in transaction 0x{send.transaction.hex()}{doubt}"
+    )
+
+
 class _Request(NamedTuple):
     """What the user asked for. With no amount, it is all that can be sent."""
 
     to: bytes
     amount: int | None
     keep_nothing: bool
+    again: bool
 
     def is_answered_by(self, send: Send) -> bool:
         return send.to == self.to and self.amount == (None if send.is_all else send.amount)
@@ -72,6 +92,7 @@ class SendPlan:
     _request: _Request
     _known: list[Send]
     """The sends that had been made before this plan."""
+    _work: Gas
     cost: Cost
     """Its price is the amount."""
     kept: list[Reserve]
@@ -84,7 +105,9 @@ class SendPlan:
         if self.earlier:
             return []
         coin, to = self._party.market.coin, show_address(self._request.to)
+        last = [send for send in self._known if send.to == self._request.to][-1:]
         return [
+            *(f"You last sent {_described(send, coin)}." for send in last),
             f"Send {coin.exact(self.cost.price)} to {to}. This cannot be undone.",
             f"Gas costs about {coin.about(self.cost.gas)} more.",
             *(f"{coin.about(amount)} stays here, {purpose}." for amount, purpose in self.kept),
@@ -98,23 +121,39 @@ class SendPlan:
         """Call `mark_reported` once the user has the outcome. Until then no rerun sends again."""
         party, request = self._party, self._request
         if self.earlier:
-            return Outcome(self.earlier, is_earlier=True)
+            return self._outcome(self.earlier, is_earlier=True)
         with party.locked_to_spend():
+            record_recent_transfers(party)
             if made := self._made_since():
-                return Outcome(made, is_earlier=True)
+                return self._outcome(made, is_earlier=True)
             # An offer may have come in, or gas have risen, while the user was deciding.
-            cost, self.kept = _measure(party, request)
+            work, cost, self.kept = _measure(party, request)
+            units = party.market.prices.units
+            if units(work) > units(self._work) and party.market.node.has_code(request.to):
+                raise InputError(
+                    "nothing was sent, as the contract at that address now takes more gas than "
+                    "you were shown: try again to see the new cost"
+                )
             amount = min(self.cost.price, cost.price)
             call = recorded_transfer(party, request.to, amount, is_all=request.amount is None)
-            call = call._replace(work=_transfer_gas(party, request.to, amount))
-            party.send(call, party.gate.approve(self.cost))
+            with suppress(NoReceiptError):
+                party.send(call._replace(work=self._work), party.gate.approve(self.cost))
             if made := self._made_since():
-                return Outcome(made, is_earlier=False)
+                return self._outcome(made, is_earlier=False)
         raise InputError("the chain has undone the transfer: try again")
 
     def _made_since(self) -> Send | None:
-        new = sends_of(self._party)[len(self._known) :]
+        known = {send.nonce for send in self._known}
+        new = (send for send in sends_of(self._party) if send.nonce not in known)
         return next(filter(self._request.is_answered_by, new), None)
+
+    def _outcome(self, send: Send, *, is_earlier: bool) -> Outcome:
+        outcome = Outcome(send, is_earlier, self._request.again)
+        if send.block is None:
+            mark_reported(self._party, send.transaction)
+            notice = outcome.notice(self._party.market.coin)
+            raise ChainError(notice.cause, notice.remedy)
+        return outcome
 
 
 def plan_send(
@@ -134,15 +173,32 @@ def plan_send(
     if wei == 0:
         raise InputError("an amount of 0 sends nothing", change("amount"))
     address = address.strip()
-    request = _Request(_recipient(party, address), wei, keep_nothing)
+    request = _Request(_recipient(party, address), wei, keep_nothing, again)
     with party.locked_to_spend():
+        record_recent_transfers(party)
         known = sends_of(party)
-        for send in filter(request.is_answered_by, reversed(known)):
-            is_recent = party.market.now < send.time + _SAME_SEND_WITHIN_S
-            if not send.is_reported or (is_recent and not again):
-                return SendPlan(party, request, known, Cost(), [], [], earlier=send)
-        cost, kept = _measure(party, request)
-        return SendPlan(party, request, known, cost, kept, _warnings(party, request, address, cost))
+        earlier = _repeated(request, known, party.market.now)
+        unreported = [
+            f"an interrupted run sent {_described(send, party.market.coin)}"
+            for send in known
+            if not send.is_reported and send != earlier
+        ]
+        if earlier:
+            return SendPlan(party, request, known, Gas(), Cost(), [], unreported, earlier)
+        work, cost, kept = _measure(party, request)
+        warnings = unreported + _warnings(party, request, address, cost)
+        return SendPlan(party, request, known, work, cost, kept, warnings)
+
+
+def _repeated(request: _Request, known: list[Send], now: int) -> Send | None:
+    """The send that answers this request already. `again` overrides only what the user knows of."""
+    same = list(filter(request.is_answered_by, known))
+    if unreported := [send for send in same if not send.is_reported]:
+        return unreported[-1]
+    if not same or request.again:
+        return None
+    last = same[-1]
+    return last if last.block is None or now < last.time + SAME_SEND_WITHIN_S else None
 
 
 def _recipient(party: Party, address: str) -> bytes:
@@ -158,8 +214,8 @@ def _recipient(party: Party, address: str) -> bytes:
     raise InputError(f"{show_address(to)} {why}: copy the address from your wallet")
 
 
-def _measure(party: Party, request: _Request) -> tuple[Cost, list[Reserve]]:
-    """What the transfer costs now, and what it leaves behind. Raises if it cannot be made."""
+def _measure(party: Party, request: _Request) -> tuple[Gas, Cost, list[Reserve]]:
+    """The transfer's gas and cost now, and what it leaves behind. Raises if it cannot be made."""
     market, coin = party.market, party.market.coin
     balance = market.node.balance(party.address)
     kept = [] if request.keep_nothing else _reserves(party)
@@ -168,7 +224,7 @@ def _measure(party: Party, request: _Request) -> tuple[Cost, list[Reserve]]:
     spare = balance - market.balance_for(work)
     amount = spare - reserved if request.amount is None else request.amount
     if 0 < amount <= spare - reserved:
-        return Cost(price=amount) + Cost.of_gas(market, work), kept
+        return work, Cost(price=amount) + Cost.of_gas(market, work), kept
     if spare <= 0 or amount > spare:
         most = f"at most {ether(spare - reserved)} can be sent" if spare > reserved else None
         raise InputError(
@@ -196,7 +252,10 @@ def _transfer_gas(party: Party, to: bytes, amount: int) -> Gas:
             f"{show_address(to)} is a contract that does not accept this payment: "
             "copy the address from your wallet"
         ) from None
-    return plain + Gas(work=min(max(0, needed - market.prices.units(plain)), _MOST_WALLET_GAS))
+    work = max(0, needed - market.prices.units(plain))
+    if work > _MOST_WALLET_GAS and market.node.has_code(to):
+        raise InputError(f"{show_address(to)} is a contract that takes more gas than any wallet")
+    return plain + Gas(work=min(work, _MOST_WALLET_GAS))
 
 
 def _reserves(party: Party) -> list[Reserve]:

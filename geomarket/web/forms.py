@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import Base64Bytes, BaseModel
+from pydantic import Base64Bytes, BaseModel, Field
 
 from geomarket.readers.options import DateOrder, ReadOptions
 
@@ -148,6 +148,12 @@ class SendForm(BaseModel):
     all: bool = False
     keep_nothing: bool = False
     again: bool = False
+
+
+class ShownSendForm(BaseModel):
+    """A transfer whose result the page has shown."""
+
+    transaction: str = Field(pattern="^0x[0-9a-f]{64}$")
 
 
 class ZoneForm(NameForm):

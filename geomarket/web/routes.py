@@ -22,6 +22,8 @@ def add_jobs(app: FastAPI, session: Session) -> None:
     def confirm(proposal: str) -> Json:
         return session.work.confirm(proposal).report()
 
+    app.post("/api/send/shown")(session.sending.acknowledge)
+
     jobs: dict[str, tuple[str, Callable[..., Json]]] = {
         "issuers/new": ("Looking for issuers", session.searching.new_issuers),
         "issuers/trust": ("Saving", session.searching.trust),

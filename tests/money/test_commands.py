@@ -350,3 +350,29 @@ def test_terms_invoice_and_send__at_a_terminal_and_from_python__agree(town):
     repeated = owner("send", wallet, "--amount", "2")
     assert (repeated["transaction"], repeated["already_sent"]) == (transaction, True)
     assert town.chain.node.balance(bytes.fromhex(wallet[2:])) == 2 * 10**18
+
+
+def test_p9_named_output__a_backup_or_the_homes_file__is_not_overwritten(town):
+    person = town.person()
+    backup, notes, home = (
+        person.folder / "b.csv",
+        person.folder / "notes.txt",
+        person.home / "home.json",
+    )
+    person.run("backup", backup)
+    notes.write_text("mine")
+    before = {path: path.read_bytes() for path in (backup, notes, home)}
+    for cause, *command in [
+        ("a backup", "history", "--csv", backup),
+        ("inside your home", "history", "--csv", person.home / "new.csv"),
+        ("did not write it", "history", "--csv", notes),
+        ("inside your home", "invoice", "any", "--out", home),
+        ("did not write it", "invoice", "any", "--out", notes),
+        ("inside your home", "search", "--near", "5,5", "--radius", "1km", "--geojson", home),
+        ("a backup", "exposure", "--geojson", backup),
+        ("a backup", "buy", "any", "--out", "bought", "--merge", backup),
+    ]:
+        assert cause in person.run(*command).err
+    assert {path: path.read_bytes() for path in before} == before
+    for command in 2 * [("history", "--csv", "h.csv"), ("exposure", "--geojson", notes)]:
+        assert person.run(*command).code == 0

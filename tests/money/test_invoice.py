@@ -122,10 +122,12 @@ def test_invoice__open_then_expired_then_part_bought__counts_only_what_was_paid(
     assert "2 objects and 0.02 ether" in invoice["purchases"][1]["notes"][0]
     with pytest.raises(InputError, match="no offer for"):
         invoice_of(owner.party, ids)
-    write_invoice(invoice, world.folder / "invoice.json")
+    for name in 2 * ["invoice.json", "invoice.html", "invoice.txt", "invoice.md"]:
+        write_invoice(buyer.party, invoice, world.folder / name)
+        assert (world.folder / name).stat().st_mode & 0o777 == 0o600
     assert json.loads((world.folder / "invoice.json").read_text()) == invoice
     with pytest.raises(InputError, match="prints it as PDF"):
-        write_invoice(invoice, world.folder / "invoice.pdf")
+        write_invoice(buyer.party, invoice, world.folder / "invoice.pdf")
 
 
 def test_invoice__a_lie__vouches_for_no_place_and_shows_the_refund(world, cheat_on):

@@ -6,11 +6,11 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from geomarket.chain import sending
-from geomarket.chain.sending import Sender
+from geomarket.chain.sending import NoReceiptError, Sender
 from geomarket.chain.types import DAY, Outcome
 from geomarket.chain.units import show_address
 from geomarket.errors import ChainError, InputError
-from geomarket.party import sends
+from geomarket.party.plan import Cost
 from geomarket.party.sends import mark_reported, sends_of
 from geomarket.roles.issuer.fee_collector import FeeCollector
 from geomarket.roles.issuer.terms import Prices
@@ -41,7 +41,7 @@ class Wallet:
 
     def take(self, party, amount=None, **options):
         outcome = plan_send(party, self.address, amount, all=not amount, **options).carry_out()
-        mark_reported(party, outcome.send)
+        mark_reported(party, outcome.send.transaction)
         return outcome
 
 
@@ -54,13 +54,12 @@ def wallet(world):
 def impatient(world, monkeypatch):
     monkeypatch.setattr(world.market.node, "block_seconds", 0.01)
     monkeypatch.setattr(sending, "_LEAST_STALL_S", 0.05)
-    monkeypatch.setattr(sends, "_LEAST_RECEIPT_LAG_S", 0.05)
 
 
 def test_p11_send__repeated__pays_again_only_when_asked_or_later(world, wallet):
     party = world.homed()
     first = wallet.take(party, "1")
-    assert wallet.take(party, "1") == (first.send._replace(is_reported=True), True)
+    assert wallet.take(party, "1")[:2] == (first.send._replace(is_reported=True), True)
     assert wallet.balance == ONE
     wallet.take(party, "1", again=True)
     wallet.take(party, "2")
@@ -133,6 +132,71 @@ def test_p11_send__given_up_and_mined_later__is_not_repeated(world, wallet, impa
             wallet.take(party, "1")
     assert wallet.take(party, "1").is_earlier
     assert wallet.balance == ONE
+
+
+def test_p11_send__receipts_lag__is_unknown_and_repeated_only_when_asked(
+    world, wallet, impatient, monkeypatch
+):
+    party = world.homed()
+    with monkeypatch.context() as patch:
+        patch.setattr(party.market.node, "mined", lambda transaction: None)
+        for _ in range(2):
+            with pytest.raises(ChainError, match=r"outcome is unknown.*again") as error:
+                wallet.take(party, "1")
+            assert sends_of(party)[0].transaction.hex() in str(error.value)
+            world.chain.skip(DAY)
+        assert wallet.balance == ONE
+        with pytest.raises(ChainError, match="outcome is unknown"):
+            wallet.take(party, "1", again=True)
+    assert wallet.take(party, "1").is_earlier
+    assert wallet.balance == 2 * ONE
+
+
+def test_p11_funding__receipts_lag__uses_up_its_approval(world, impatient, monkeypatch):
+    party, issuer = world.homed(), world.default_issuer("ibe").party.address
+    approval = party.gate.approve(Cost(prepayment=GAS, funds_channel=True), issuer)
+    monkeypatch.setattr(party.market.node, "mined", lambda transaction: None)
+    with pytest.raises(NoReceiptError, match="may have gone through"):
+        party.fund_channel(issuer, GAS, approval)
+    with pytest.raises(InputError, match="not agreed"):
+        party.fund_channel(issuer, GAS, approval)
+
+
+def test_p11_send__from_a_second_home__finds_the_first_on_the_chain(world, wallet):
+    key = secrets.token_bytes(32)
+    first, second, third = (world.homed(key) for _ in range(3))
+    world.market.node.request("anvil_setBalance", show_address(first.address), hex(9 * ONE))
+    waiting = plan_send(third, wallet.address, "1")
+    sent = wallet.take(first, "1").send
+    Wallet(world).take(first, "2")
+    assert wallet.take(second, "1").send.transaction == sent.transaction
+    assert waiting.carry_out().is_earlier
+    assert wallet.balance == ONE
+    world.chain.skip(601)
+    plan = plan_send(second, wallet.address, "1")
+    assert sent.transaction.hex() in plan.lines()[0]
+    assert not plan.carry_out().is_earlier
+
+
+def test_send__never_reported__is_named_in_each_plan_until_it_is(world, wallet):
+    party, other = world.homed(), Wallet(world).address
+    sent = plan_send(party, wallet.address, "1").carry_out().send
+    for _ in range(2):
+        assert sent.transaction.hex() in plan_send(party, other, "1").warnings[0]
+    world.chain.skip(90 * DAY)
+    notice = wallet.take(party, "1", again=True).notice(world.market.coin)
+    assert "repeat this request" in notice.cause and notice.remedy is None
+    assert plan_send(party, other, "1").warnings == []
+    assert not wallet.take(party, "1", again=True).is_earlier
+
+
+def test_p11_send__contract_takes_more_gas_than_shown__is_refused(world):
+    party, wallet = world.homed(), Wallet(world, code="0x00")
+    plan = plan_send(party, wallet.address, "1")
+    world.market.node.request("anvil_setCode", wallet.address, "0x60015f556001600155")
+    with pytest.raises(InputError, match="more gas than you were shown"):
+        plan.carry_out()
+    assert wallet.balance == 0
 
 
 def test_send__bad_address_or_amount__is_refused_with_the_cause(world, wallet):

@@ -63,3 +63,22 @@ def test_page__terms_then_invoice_then_send__each_is_done_once(people, local_cha
             expect(owner.page.locator("#notice")).to_contain_text("Sent 0.5 ether")
     expect(owner.page.locator("#messages")).to_contain_text("tick “Repeat a send”")
     assert local_chain.node.balance(wallet) == 5 * 10**17
+
+    def send_again():
+        owner.press("Send to a wallet")
+        owner.page.get_by_label("Repeat a send").check()
+        owner.agree()
+
+    # A result that the page does not acknowledge, as in a closed tab, is shown before any repeat.
+    owner.page.route("**/send/shown", lambda route: route.abort(), times=1)
+    send_again()
+    expect(owner.page.get_by_role("dialog")).to_contain_text("You last sent 0.5 ether")
+    owner.page.locator("#confirm-yes").click()
+    expect(error).to_contain_text("does not answer")
+    owner.press("Send to a wallet")
+    owner.page.get_by_label("Your wallet").fill(show_address(wallet))
+    owner.page.get_by_label("Amount in").fill("0.5")
+    owner.page.get_by_label("Repeat a send").check()
+    owner.agree()
+    expect(owner.page.locator("#messages")).to_contain_text("If you repeat this request")
+    assert local_chain.node.balance(wallet) == 10**18

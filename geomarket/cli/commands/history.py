@@ -8,8 +8,9 @@ import click
 from geomarket.chain.units import show_time
 from geomarket.cli.context import PATH, Context, with_context
 from geomarket.cli.output import note, table
-from geomarket.roles.history.history import History, history_of
-from geomarket.store.json_files import require_file_place, write_whole
+from geomarket.roles.history.history import CSV_START, History, history_of
+from geomarket.store.json_files import write_whole
+from geomarket.store.outputs import require_output_place
 
 
 @click.command()
@@ -23,9 +24,10 @@ def history(context: Context, csv_file: Path | None, since: str | None, until: s
     `amount` is the change in your balance, and `held` the change in what the contracts hold for
     you. `outside` is the rest of the balance, such as what was sent to you.
     """
+    party = context.party()
     if csv_file:
-        require_file_place(csv_file)
-    found = history_of(context.party(), since, until)
+        require_output_place(csv_file, party.folder, CSV_START)
+    found = history_of(party, since, until)
     if csv_file:
         write_whole(csv_file, found.to_csv(), private=True)
     shown = [f"Wrote {csv_file}."] if csv_file else _table(found)

@@ -19,7 +19,8 @@ from geomarket.roles.owner.privacy.choices import SHOWN_TIMES, SUGGESTED, Privac
 from geomarket.roles.owner.privacy.exposure import STILL_MATCHED, Exposure, exposure_of
 from geomarket.roles.owner.privacy.zones import on_sale_in, originals_notice
 from geomarket.roles.owner.withdrawing import plan_withdrawal
-from geomarket.store.json_files import require_file_place, write_json
+from geomarket.store.json_files import write_json
+from geomarket.store.outputs import require_output_place
 
 _SHOWN = 20
 BACK_UP = "Make a new backup, so that a restored home keeps to this."
@@ -168,9 +169,10 @@ def unhide(context: Context, name: str) -> None:
 @with_context
 def exposure(context: Context, geojson: Path | None) -> None:
     """Show what a stranger who bought every search would know of you."""
+    party = context.party()
     if geojson:
-        require_file_place(geojson)
-    found = exposure_of(context.party())
+        require_output_place(geojson, party.folder)
+    found = exposure_of(party)
     context.show(found.to_json(), _exposure_lines(found))
     if geojson:
         write_json(geojson, found.to_geojson(), private=True)

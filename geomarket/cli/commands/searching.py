@@ -23,7 +23,8 @@ from geomarket.roles.buyer.search import search as run_search
 from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.buyer.trust import new_issuers, set_trust, trusted_names
 from geomarket.roles.protocol.cards import licenses_on
-from geomarket.store.json_files import require_file_place, write_json
+from geomarket.store.json_files import write_json
+from geomarket.store.outputs import require_output_place
 
 _PLACE = ("bbox", "near", "radius", "area")
 _FILTERS = ("since", "until", "kind", "text", "max_price", "backed")
@@ -62,9 +63,9 @@ def search(context: Context, geojson: Path | None, **options: Any) -> None:
     is_again = filters != Filters() and not any(place.values())
     box = None if is_again else _box(**place)
     limit = parse_limit(options.pop("max_fee"))
-    if geojson:
-        require_file_place(geojson)
     party = context.party()
+    if geojson:
+        require_output_place(geojson, party.folder)
     if box is None:
         findings, cost = last_search(party), Cost()
     else:

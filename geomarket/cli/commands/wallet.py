@@ -15,7 +15,7 @@ from geomarket.errors import InputError
 @click.option("--amount", metavar="N", help="How much to send. Gas comes on top.")
 @click.option("--all", "everything", is_flag=True, help="Send all that can be spared.")
 @click.option("--keep-nothing", is_flag=True, help="Keep no gas for open offers and disputes.")
-@click.option("--again", is_flag=True, help="Repeat a send of the last ten minutes.")
+@click.option("--again", is_flag=True, help="Repeat a recent send, or one of unknown outcome.")
 @with_context
 def send(
     context: Context,
@@ -37,7 +37,7 @@ def send(
         raise InputError("nothing was sent: answer y, or give --yes")
     outcome = plan.carry_out()
     context.show(outcome.to_json() | plan.to_json(), [word(outcome.notice(context.coin)) + "."])
-    mark_reported(party, outcome.send)
+    mark_reported(party, outcome.send.transaction)
 
 
 @click.command()
@@ -49,9 +49,10 @@ def invoice(context: Context, ids: tuple[str, ...], out: Path | None) -> None:
     from geomarket.roles.invoices.document import as_lines, check_invoice_file, write_invoice
     from geomarket.roles.invoices.invoice import invoice_of
 
+    party = context.party()
     if out:
-        check_invoice_file(out)
-    facts = invoice_of(context.party(), ids)
+        check_invoice_file(party, out)
+    facts = invoice_of(party, ids)
     if out:
-        write_invoice(facts, out)
+        write_invoice(party, facts, out)
     context.show(facts, [f"Wrote {out}."] if out else as_lines(facts))

@@ -41,6 +41,7 @@ from geomarket.roles.buyer.opened_offer import OpenedOffer, latest_offers, open_
 from geomarket.roles.buyer.purchase_plan import PurchasePlan, plan_purchase
 from geomarket.roles.protocol.cards import kind_of
 from geomarket.roles.protocol.settlement import settle
+from geomarket.store.outputs import require_output_place
 
 _CHECKED_EVERY_S = 15
 _SAVE_AGAIN_AFTER_S = 120
@@ -117,6 +118,7 @@ class Buyer:
             from geomarket.datasets.merge import check_merge_file
 
             check_merge_file(merge)
+            require_output_place(merge, self.party.folder)
         plan = plan_purchase(
             self.party,
             ids,

@@ -14,6 +14,7 @@ from geomarket.crypto.manifest import Manifest
 from geomarket.errors import FormatError, VerificationError
 from geomarket.party.fetcher import Fetcher, Wanted
 from geomarket.party.party import Party
+from geomarket.roles.protocol.cards import with_terms_named
 from geomarket.store.blocks import CachedBlocks, cached_block, remember_blocks
 
 _BLOCK_SIZE = 64 * 1024
@@ -44,7 +45,7 @@ class KnownCard(NamedTuple):
 def known_cards(party: Party, ids: Iterable[str]) -> dict[str, KnownCard]:
     query = "SELECT card, has_preview FROM cards WHERE id = ?"
     return {
-        id_: KnownCard(Card.from_bytes(data), bool(has_preview))
+        id_: KnownCard(with_terms_named(Card.from_bytes(data)), bool(has_preview))
         for id_ in ids
         for data, has_preview in party.state.rows(query, id_)
     }

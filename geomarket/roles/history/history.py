@@ -20,6 +20,8 @@ from geomarket.party.party import Party
 from geomarket.roles.history.movements import Movement, What, movements_of, time_of
 from geomarket.roles.history.transactions import OwnTransactions
 
+CSV_START = b"time,what,amount,held,"
+
 _ATTEMPTS = 4
 
 

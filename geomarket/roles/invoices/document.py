@@ -9,7 +9,10 @@ from typing import NamedTuple
 
 from geomarket.errors import InputError
 from geomarket.notices import change
+from geomarket.party.party import Party
 from geomarket.roles.invoices.invoice import Json
+from geomarket.store.json_files import write_whole
+from geomarket.store.outputs import require_output_place
 
 _TOTALS = {
     "paid": "Total paid",
@@ -94,20 +97,20 @@ _FORMS = {
     ".md": lambda invoice: "\n".join([*(f"    {line}" for line in as_lines(invoice)), ""]),
     "": as_html,
 }
+_START = rb'<!doctype.*<title>Invoice .*<th>As of<| *Invoice \S+\n +As of:|\{\n.*\n  "as_of": '
+"""How an invoice begins, in each of its forms."""
 
 
-def check_invoice_file(path: Path) -> None:
+def check_invoice_file(party: Party, path: Path) -> None:
     if path.suffix.lower() not in _FORMS:
         cause = "an invoice is written as .html, .txt, .md or .json, and a browser prints it as PDF"
         raise InputError(cause, change("out", example="invoice.html"))
+    require_output_place(path, party.folder, _START)
 
 
-def write_invoice(invoice: Json, path: Path) -> None:
-    check_invoice_file(path)
-    try:
-        path.write_text(_FORMS[path.suffix.lower()](invoice), "utf-8")
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}", change("out")) from None
+def write_invoice(party: Party, invoice: Json, path: Path) -> None:
+    check_invoice_file(party, path)
+    write_whole(path, _FORMS[path.suffix.lower()](invoice).encode(), private=True)
 
 
 def _sections(invoice: Json) -> Iterator[_Section]:

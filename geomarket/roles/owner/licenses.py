@@ -1,6 +1,5 @@
 """The licence on a card: an SPDX expression, terms of the owner's own, or both."""
 
-import hashlib
 import re
 from pathlib import Path
 
@@ -82,14 +81,3 @@ def tidy_terms(text: str) -> str:
     if _CONTROL.search(text):
         raise InputError(f"the licence's terms hold characters that are not text: {_SAVE_AS_TEXT}")
     return "\n".join(line.expandtabs(4).rstrip() for line in text.splitlines()).strip("\n")
-
-
-def name_with_terms(spdx: str | None, terms: str) -> str:
-    """The licence's name on a card that has terms. It tells one set of terms from another.
-
-    Where only names are shown, as in a merged table, it keeps the terms from going unnoticed.
-    """
-    own = f"LicenseRef-terms-{hashlib.sha256(terms.encode()).hexdigest()[:8]}"
-    if spdx is None:
-        return own
-    return f"({spdx}) AND {own}" if "OR" in re.split(r"[() ]", spdx) else f"{spdx} AND {own}"

@@ -14,8 +14,9 @@ from geomarket.market.market import Market
 from geomarket.notices import change, count, give, run
 from geomarket.party.party import Party
 from geomarket.readers.objects.choices import GROUPS, Group
-from geomarket.roles.owner.licenses import name_with_terms, require_spdx, tidy_terms
+from geomarket.roles.owner.licenses import require_spdx, tidy_terms
 from geomarket.roles.owner.privacy.choices import Privacy, privacy_of
+from geomarket.roles.protocol.cards import name_with_terms
 
 ROOM_FOR_TEXTS = MAX_TEXT_BYTES - 500
 """Bytes for the texts and the columns' names. The rest is for the card's other fields."""

@@ -1,7 +1,10 @@
 """What a card says of content. An owner fills it in, and a buyer checks it, with the same code."""
 
+import hashlib
+import re
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -51,6 +54,27 @@ def card_json(card: Card | None) -> dict[str, Any]:
         "period": card.period and [iso_time(end) for end in card.period],
         "details": card.details,
     }
+
+
+def name_with_terms(spdx: str | None, terms: str) -> str:
+    """The licence's name on a card that has terms. It tells one set of terms from another.
+
+    Where only names are shown, as in a merged table, it keeps the terms from going unnoticed.
+    """
+    own = f"LicenseRef-terms-{hashlib.sha256(terms.encode()).hexdigest()[:8]}"
+    if spdx is None:
+        return own
+    return f"({spdx}) AND {own}" if "OR" in re.split(r"[() ]", spdx) else f"{spdx} AND {own}"
+
+
+def with_terms_named(card: Card) -> Card:
+    """The card, with a licence's name that points to its terms even if its owner's did not."""
+    if not card.license_text:
+        return card
+    name, own = card.license or "", name_with_terms(None, card.license_text)
+    if name == own or name.endswith(f" AND {own}"):
+        return card
+    return replace(card, license=name_with_terms(name or None, card.license_text))
 
 
 class License(NamedTuple):

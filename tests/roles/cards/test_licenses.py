@@ -90,3 +90,12 @@ def test_license_text__sold_and_repriced__is_read_before_paying_and_is_not_publi
     findings = filtered(buyer.party, world.search(buyer), Filters.parse(text="editorial"))
     assert [each.card.license_text for each in findings.results if each.id != old] == [TERMS]
     assert not any(b"editorial" in data for data in everything_public(world))
+
+
+@pytest.mark.parametrize("name", ["CC0-1.0", "MIT AND LicenseRef-terms-00000000", None])
+def test_license_text__under_a_name_that_hides_it__is_named_for_the_buyer(world, name):
+    issuer, owner, buyer = world.default_issuer("tiles"), world.owner(), world.buyer()
+    honest = CardTexts.parse(TERMS, license=name)
+    for texts in (honest, honest._replace(license=name)):
+        world.sell(owner, issuer, [item(content=repr(texts).encode())], texts=texts)
+    assert [each.card.license for each in world.search(buyer).results] == 2 * [honest.license]

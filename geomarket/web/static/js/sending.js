@@ -3,8 +3,8 @@
 import { confirm } from "./dialogs.js";
 import { el, note, valuesOf } from "./dom.js";
 import { coinName, sentence } from "./format.js";
-import { showNotice, showWarning } from "./messages.js";
-import { run } from "./server.js";
+import { showError, showNotice, showWarning } from "./messages.js";
+import { ask, run } from "./server.js";
 
 /** What was typed for a send that was not made, so that it can be corrected. */
 let typed = {};
@@ -21,7 +21,7 @@ function fields() {
     el("label", `Amount in ${coinName()}`, amount),
     tick("all", "Send all that can be spared", { checked: typed.all, onchange }),
     tick("keep_nothing", "Keep nothing back for open offers and disputes"),
-    tick("again", "Repeat a send of the last ten minutes"),
+    tick("again", "Repeat a send that is recent, or of unknown outcome"),
   ];
 }
 
@@ -39,9 +39,14 @@ async function send() {
     outcome = agreed && (await run(`confirm/${outcome.proposal}`));
   }
   if (!outcome) return;
-  if (outcome.already_sent) return showWarning(outcome.text);
-  typed = {};
-  showNotice(outcome.text);
+  if (outcome.already_sent) {
+    showWarning(outcome.text, ...outcome.warnings);
+  } else {
+    typed = {};
+    showNotice(outcome.text);
+  }
+  const { transaction } = outcome;
+  await ask("send/shown", { transaction }).catch((error) => showError(error.message));
 }
 
 export const sendButton = () =>
