@@ -137,6 +137,7 @@ def _listings(
             "only_here": state.is_done and found.is_only_here,
             "why": found.why and word(found.why),
             "stranded": own.is_on_sale and state.is_stranded,
+            "taken_down": own.is_on_sale and state.takedown(own.slot) is not None,
             "precision": precision,
             "bonded": batch.bonded,
             "keeps_deposit": batch.id in kept_deposits,
@@ -210,9 +211,11 @@ def _issuer_advice(issuer: IssuerRecord, condition: Condition) -> list[Remedy]:
         advice.append(run(f"{kind} cash", purpose="to collect the fees that are worth their gas"))
     if Problem.DISK in problems:
         advice.append(run(f"{kind} hosting", purpose="to see who uses the disk"))
-    if not issuer.retired and (Problem.STALLED in problems or not advice):
+    if issuer.retired:
+        return advice or [run("send", purpose="to move the balance to a wallet")]
+    if Problem.STALLED in problems:
         advice.append(run(f"{kind} serve", purpose="and keep it running"))
-    return advice or [run("send", purpose="to move the balance to a wallet")]
+    return advice or [run(f"{kind} hosting", purpose="to see what it keeps")]
 
 
 def _advice(

@@ -22,6 +22,7 @@ _GAUGES = {
     "gas_money": ("_coins", "The account's balance"),
     "transactions_left": ("", "Small transactions that the balance pays for at today's price"),
     "disk_used": ("_bytes", "What is kept for owners"),
+    "disk_reserved": ("_bytes", "What is promised to sales and uploads"),
     "disk_limit": ("_bytes", "The limit for what is kept"),
     "owners": ("", "Owners with objects on sale"),
     "objects_on_sale": ("", "Objects on sale with this issuer"),

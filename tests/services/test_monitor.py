@@ -101,6 +101,7 @@ FAULTS = {
         patch(issuer.host.blocks, "audit", raising(StoreError("at http://private-node"))),
         patch(issuer.host.blocks, "needs_audit", True),
     ),
+    "lost": lambda issuer, patch: patch(issuer.host.blocks.reservations, "lost_objects", lambda: 1),
     "disk": lambda issuer, patch: issuer.host.change_terms(
         hosting_terms(issuer.party)._replace(disk=0)
     ),

@@ -137,15 +137,16 @@ def hosting(context: Context, store: str | None, reason: str | None, **changes: 
     issuer.host.takedowns.change(refuse, accept, reason)
     terms, down = issuer.host.change_terms(terms, store), issuer.host.takedowns.reasons()
     usage = issuer.host.blocks.usage()
-    used = issuer.host.blocks.held()
+    used, reserved = issuer.host.blocks.held(), issuer.host.blocks.reservations.total()
     owners = [
         {"owner": show_address(each.owner), "batches": each.batches, "used": each.held}
         for each in usage
     ]
     above = f", above {size_text(terms.free)} for each owner" if terms.free else ""
     lines = [
-        f"Used: {size_text(used)} of {size_text(terms.disk)}. Quota: {size_text(terms.quota)} "
-        f"for each owner. Fee: {context.coin.exact(terms.fee)} a megabyte{above}.",
+        f"Used: {size_text(used)} of {size_text(terms.disk)}. Reserved: {size_text(reserved)}.",
+        f"Quota: {size_text(terms.quota)} for each owner. "
+        f"Fee: {context.coin.exact(terms.fee)} a megabyte{above}.",
         *(f"Refused: {owner}" for owner in terms.refused),
         *(f"Taken down: {id_} ({text or 'no reason given'})" for id_, text in down.items()),
     ]
@@ -157,6 +158,7 @@ def hosting(context: Context, store: str | None, reason: str | None, **changes: 
             **terms._asdict(),
             "fee": ether(terms.fee),
             "used": used,
+            "reserved": reserved,
             "owners": owners,
             "taken_down": down,
         },

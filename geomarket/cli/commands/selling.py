@@ -177,6 +177,6 @@ def _sale_lines(plan: SalePlan, sale: Sale) -> list[str]:
             "`geomarket reprice`. For other choices, `geomarket withdraw` the file first."
         )
     if sale.problem is None and (sale.listed or plan.already):
-        found = "Buyers can find them. " if sale.is_findable else ""
+        found = "Buyers can find them. " if sale.is_findable and not sale.only_here else ""
         lines.append(f"{found}Keep `geomarket serve` running to answer offers.")
     return lines

@@ -19,7 +19,7 @@ _ISSUER_LINES = (
     ("name", "This home is the {kind} {name}."),
     ("income", "Income from fees: {income} {coin}. Not yet cashed: {uncashed_fees} {coin}."),
     ("transactions_left", "Its balance pays for about {transactions_left:,} transactions."),
-    ("disk_used", "Disk: {disk_used} of {disk_limit}."),
+    ("disk_used", "Disk: {disk_used} of {disk_limit}. Reserved: {disk_reserved}."),
     ("owners", "Objects on sale: {objects_on_sale:,}. Their owners: {owners:,}."),
     ("owners", "Kept: {objects_kept:,}. Lost: {objects_lost:,}. Taken down: {objects_taken_down}."),
     ("index_lag_objects", "Objects waiting for the index: {index_lag_objects:,}."),
@@ -88,7 +88,7 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
 
 def _issuer_lines(figures: dict[str, Any], coin: str) -> Iterator[str]:
     shown = figures | {"coin": coin}
-    shown |= {name: size_text(figures[name]) for name in ("disk_used", "disk_limit")}
+    shown |= {name: size_text(figures[name]) for name in figures if name.startswith("disk_")}
     for needed, line in _ISSUER_LINES:
         if figures[needed] is not None:
             yield line.format_map(shown)
@@ -106,6 +106,8 @@ def _section(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Iterato
 def _listing_state(listing: dict[str, Any]) -> str:
     if not listing["on_sale"]:
         return "off sale"
+    if listing["taken_down"]:
+        return "taken down"
     if listing["stranded"]:
         return "not findable"
     if listing["only_here"]:

@@ -23,6 +23,7 @@ class Problem(StrEnum):
     STALLED = auto()
     DUTIES = auto()
     STORE = auto()
+    LOST = auto()
     DISK = auto()
     GAS = auto()
     RETIRED = auto()
@@ -33,6 +34,7 @@ SENTENCES = {
     Problem.STALLED: "its service is not running, or is not keeping up",
     Problem.DUTIES: "a regular duty fails, as the service's log says",
     Problem.STORE: "its store fails, or has lost the index",
+    Problem.LOST: "it has lost objects, which their owners have yet to send again",
     Problem.DISK: "its disk, or its limit for it, is full",
     Problem.GAS: "it is running out of money for gas",
     Problem.RETIRED: "it has retired",
@@ -47,6 +49,7 @@ class Condition(NamedTuple):
     gas_money: int | None
     transactions_left: int | None
     disk_used: int
+    disk_reserved: int
     disk_limit: int
     owners: int
     objects_on_sale: int
@@ -77,11 +80,13 @@ def condition_of(issuer: Issuer, income: int) -> Condition:
     on_sale = [batch for batch in market.ledger.batches_with(party.address) if batch.on_sale]
     upkeep_age = upkeep and max(0, int(time.time() - upkeep.time))
     is_halted = not market.file.dev and (node.block_age or 0) > _HALTED_AFTER_S
+    lost = issuer.host.check.health.lost_objects
     found = {
         Problem.CHAIN: node.gas_money is None or is_halted,
         Problem.STALLED: upkeep_age is None or upkeep_age > LATE_AFTER_S,
         Problem.DUTIES: upkeep and upkeep.has_failed,
         Problem.STORE: upkeep and upkeep.store_fails,
+        Problem.LOST: lost,
         Problem.DISK: used >= limit or (upkeep and upkeep.is_disk_full),
         Problem.GAS: node.transactions_left in range(_FEW_TRANSACTIONS),
         Problem.RETIRED: record and record.retired,
@@ -92,11 +97,12 @@ def condition_of(issuer: Issuer, income: int) -> Condition:
         gas_money=node.gas_money,
         transactions_left=node.transactions_left,
         disk_used=used,
+        disk_reserved=blocks.reservations.total(),
         disk_limit=limit,
         owners=len({batch.owner for batch in on_sale}),
         objects_on_sale=sum(batch.on_sale.bit_count() for batch in on_sale),
         objects_kept=sum((b.on_sale & blocks.status(b.prefix).kept).bit_count() for b in on_sale),
-        objects_lost=issuer.host.check.health.lost_objects,
+        objects_lost=lost,
         objects_taken_down=len(issuer.host.takedowns.reasons()),
         index_lag_objects=_index_lag(issuer) if isinstance(issuer, Curator) else None,
         chain_lag_blocks=node.lag_blocks,

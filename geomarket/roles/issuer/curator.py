@@ -343,7 +343,10 @@ class Indexer:
     def publish(self) -> list[Activity]:
         """Indexes what was accepted, and publishes that. Each step is safe to repeat."""
         activities = []
-        if self._state.value("SELECT 1 FROM accepted WHERE segment IS NULL LIMIT 1"):
+        has_new = self._state.value("SELECT 1 FROM accepted WHERE segment IS NULL LIMIT 1")
+        # After a restore, even an empty index lets searches count what is not indexed.
+        is_forgotten = self.on_chain() and not self._state.value("SELECT 1 FROM indexes LIMIT 1")
+        if has_new or is_forgotten:
             with _released_on_failure(self._market.store) as store:
                 activities.append(self._add_segment(store))
         latest = self._state.value("SELECT id FROM indexes ORDER BY rowid DESC LIMIT 1")

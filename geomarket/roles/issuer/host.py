@@ -102,7 +102,7 @@ class Host:
         return HostingStatus(quote, room, states, self._free_for(owner, terms)).to_bytes()
 
     def reserve(self, owner: bytes, reader: Reader) -> bytes:
-        """Sets room aside for a sale. An address that could not pay a deposit gets none held."""
+        """Sets room aside for a sale, if it is nobody else's and the owner could pay a deposit."""
         terms, size = self._terms_for(owner), reader.number(8)
         reader.finish()
         disk_room = self.blocks.disk_room()
@@ -110,7 +110,7 @@ class Host:
         with self._party.state.transaction():
             if size > self._room_for(owner, terms, disk_room):
                 raise _no_room()
-            if can_commit:
+            if can_commit and size <= self._undisputed_room(owner, disk_room):
                 self.blocks.reservations.reserve(owner, size)
         return b""
 
@@ -124,7 +124,7 @@ class Host:
         payment = self._fee_collector.payment(owner, voucher)
         if not (disk_room := self.blocks.disk_room()):
             raise no_disk_room()
-        with self._party.state.transaction():
+        with self.blocks.promising(disk_room):
             room, sizes = self._room_for(owner, terms, disk_room), []
             free = self._free_for(owner, terms)
             for batch, manifest, request in zip(batches, manifests, requests, strict=True):
@@ -275,10 +275,14 @@ class Host:
         return terms
 
     def _room_for(self, owner: bytes, terms: HostingTerms, disk_room: int) -> int:
-        """The bytes that an owner may add: what it has reserved, and what nobody has."""
+        """The bytes that an owner may add."""
+        room = max(self._undisputed_room(owner, disk_room), self.blocks.open_room(disk_room))
+        return max(0, min(terms.quota - self.blocks.reserved_by(owner), room, disk_room))
+
+    def _undisputed_room(self, owner: bytes, disk_room: int) -> int:
+        """What an owner has reserved, and what nobody has."""
         reserved = self.blocks.reservations.for_sale_of(owner)
-        on_disk = min(reserved + max(0, self.blocks.unpromised(disk_room)), disk_room)
-        return max(0, min(terms.quota - self.blocks.reserved_by(owner), on_disk))
+        return reserved + max(0, self.blocks.unpromised(disk_room))
 
     def _free_for(self, owner: bytes, terms: HostingTerms) -> int:
         return max(0, terms.free - self.blocks.reserved_by(owner))

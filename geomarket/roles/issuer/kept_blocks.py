@@ -2,8 +2,8 @@
 
 import threading
 import time
-from collections.abc import Callable, Collection, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
@@ -33,6 +33,8 @@ _READ_AT_ONCE = 8
 _FULL_FOR_S = 60
 """How long a disk counts as full after a write to it has failed."""
 _UNLIMITED = 2**62
+_OPEN_SHARE = 0.1
+"""The share of the free room that a sale can have, whatever is reserved for other sales."""
 
 
 class Usage(NamedTuple):
@@ -124,6 +126,19 @@ class KeptBlocks:
         """The bytes within the limit and `disk_room` that nobody was promised. May be negative."""
         within_limit = hosting_terms(self._party).disk - self.held()
         return min(within_limit, disk_room) - self.reservations.total()
+
+    def open_room(self, disk_room: int) -> int:
+        """What anyone may add. Reserving is free, so it must not shut others out."""
+        unpromised = self.unpromised(disk_room)
+        return max(unpromised, int((unpromised + self.reservations.for_sales()) * _OPEN_SHARE), 0)
+
+    @contextmanager
+    def promising(self, disk_room: int) -> Iterator[None]:
+        """A transaction. What it promises beyond the unpromised room is taken from sales."""
+        with self._state.transaction():
+            most = self.reservations.total() + max(0, self.unpromised(disk_room))
+            yield
+            self.reservations.cut_sales(self.reservations.total() - most)
 
     def admit(self, batch: BatchRecord, manifest: Manifest, slots: int) -> None:
         """Notes that a batch's cards, its record and the objects in `slots` will be uploaded."""
@@ -338,7 +353,7 @@ class KeptBlocks:
         self, manifests: dict[bytes, Manifest], disk_room: int
     ) -> dict[tuple[bytes, int], int]:
         """What each unfinished object lacks, if room is promised to it or all of it would fit."""
-        fitting, room = {}, self.unpromised(disk_room)
+        fitting, room = {}, self.open_room(disk_room)
         for prefix, manifest in manifests.items():
             promised = self.reservations.slots_of(prefix)
             for slot, size in self._unfinished(prefix, manifest).items():
@@ -351,7 +366,7 @@ class KeptBlocks:
         self, manifests: dict[bytes, Manifest], offered: dict[bytes, list[_Place]], disk_room: int
     ) -> dict[bytes, list[_Place]]:
         """The offered blocks that are needed and fit. Their objects are promised the rest."""
-        with self._state.transaction():
+        with self.promising(disk_room):
             fitting, taken = self._with_room(manifests, disk_room), {}
             for block, places in offered.items():
                 if fit := [p for p in places if p.slot == _ATTACHMENTS or p[:2] in fitting]:

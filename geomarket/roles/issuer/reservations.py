@@ -25,6 +25,19 @@ class Reservations:
         query = "SELECT total(size) FROM reservations WHERE expires > ?"
         return int(self._state.value(query, time.time()))
 
+    def for_sales(self) -> int:
+        """The part of the total that no commit backs yet."""
+        query = "SELECT total(size) FROM reservations WHERE slot = ? AND expires > ?"
+        return int(self._state.value(query, _SALE, time.time()))
+
+    def cut_sales(self, size: int) -> None:
+        """Takes `size` bytes off the room for sales, the largest first."""
+        query = """SELECT owner, size FROM reservations WHERE slot = ? AND expires > ?
+            ORDER BY size DESC"""
+        for owner, reserved in self._state.rows(query, _SALE, time.time()) if size > 0 else ():
+            self.use(owner, cut := min(size, reserved), is_new_batch=False)
+            size -= cut
+
     def for_sale_of(self, owner: bytes) -> int:
         query = "SELECT size FROM reservations WHERE prefix = ? AND expires > ?"
         return int(self._state.value(query, owner, time.time()) or 0)

@@ -26,6 +26,7 @@ from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.listing.findability import UploadStatus, findability, upload_statuses
 from geomarket.roles.owner.listing.objects import HashedObject
 from geomarket.roles.owner.listing.stranded import set_aside
+from geomarket.roles.owner.listing.takedowns import check_takedowns
 from geomarket.roles.owner.listing.twins import holders_of
 from geomarket.roles.owner.moving import Move
 from geomarket.roles.owner.owner import Listed, Owner
@@ -99,6 +100,7 @@ def plan_repricing(
         raise InputError("nothing would change", replace(give("price"), otherwise=give("issuer")))
     ids, plan = chosen_ids(party, names), RepricePlan(price)
     recover(party, now=True)
+    check_takedowns(party)
     shelf, to = _Shelf(party), party.market.issuer(issuer) if issuer else None
     lacking = Notice("it is not among your objects on sale")
     plan.skipped += [lacking.about(id_) for id_ in ids if id_ not in shelf.objects]
@@ -115,7 +117,11 @@ def plan_repricing(
         plan.warnings += [each for each in sale.warnings if each not in plan.warnings]
     if privacy_of(party).zones and (notice := originals_notice(party, waiting)):
         plan.warnings.append(notice)
-    require_fee_limit(party, plan.sales)
+    try:
+        require_fee_limit(party, plan.sales)
+    except InputError as error:
+        cause = f"{error.cause}, as a reprice pays for a second copy beside the old listing"
+        raise InputError(cause, error.notice.remedy) from None
     batches = {shelf.objects[id_].batch.id for id_ in plan.targets}
     withdrawing = Cost.of_gas(party.market, len(batches) * gas.SMALL_CALL)
     plan.cost = sum((sale.cost for sale in plan.sales), withdrawing)
@@ -129,17 +135,20 @@ def reprice(party: Party, plan: RepricePlan, *, wait: bool = True) -> Repricing:
             party.require_funds(plan.cost)
             _write_down(party, plan)
         listed = [_commit(owner, sale, wait=wait) for sale in plan.sales]
-    for sale, some in zip(plan.sales, listed, strict=True):
-        handed = owner.hand_over(sale, some, wait=wait)
+    sold = [owner.hand_over(*each, wait=wait) for each in zip(plan.sales, listed, strict=True)]
+    with plan.cost.binding():
+        ids = _withdraw_replaced(party, plan.targets)
+    for sale, handed in zip(plan.sales, sold, strict=True):
         problem = handed.problem
         if not handed.is_findable:
             problem = problem or Notice(f"{sale.terms.issuer.name} cannot be reached")
+        elif handed.only_here and sale.approval and _agreed(party, sale.approval):
+            problem = problem or Notice(f"{sale.terms.issuer.name} does not keep the new ones yet")
         if problem:
             cause = f"the old listings stay on sale, as {problem.cause}"
             remedy = sale.withheld.remedy if sale.withheld else run("serve", purpose="to finish")
             problems.append(Notice(cause, remedy))
-    with plan.cost.binding():
-        return Repricing(_withdraw_replaced(party, plan.targets), problems)
+    return Repricing(ids, problems)
 
 
 def is_repricing(party: Party) -> bool:
@@ -177,10 +186,17 @@ class _Shelf:
         self.issuers = {issuer.address: issuer for issuer in ledger.issuers()}
         batches = {own.batch.id: own.batch for own in self.objects.values()}
         self.sound = {batch.id for batch in set_aside(party, list(batches.values()))}
+        self._statuses = upload_statuses(party)
         self._alike: dict[object, list[OwnObject]] = defaultdict(list)
         for own in self.objects.values():
             if own.batch.id in self.sound:
                 self._alike[own.batch.issuer, _identity(own)].append(own)
+
+    def status(self, own: OwnObject) -> UploadStatus:
+        return self._statuses.get(own.batch.id, UploadStatus())
+
+    def is_kept(self, own: OwnObject) -> bool:
+        return self.status(own).keeps(own.slot)
 
     def as_it_is(self, own: OwnObject) -> _Target:
         manifest = self.manifests[own.batch.id]
@@ -215,6 +231,7 @@ class _Sales:
         if (target.issuer, _identity(own)) not in self._seen:
             self._seen.add((target.issuer, _identity(own)))
             anew = _anew(self._party, own, self._shelf.manifests[own.batch.id])
+            anew = anew._replace(replaces_kept=self._shelf.is_kept(own))
             self.of(own, target).objects.append(anew)
 
     def of(self, own: OwnObject, target: _Target) -> SalePlan:
@@ -245,7 +262,7 @@ def _choose_targets(
     party: Party, plan: RepricePlan, shelf: _Shelf, ids: list[str], to: IssuerRecord | None
 ) -> list[OwnObject]:
     """Fills in the plan's targets. Returns the objects that have no replacement yet."""
-    chosen, waiting, statuses = [shelf.objects[id_] for id_ in ids], [], upload_statuses(party)
+    chosen, waiting = [shelf.objects[id_] for id_ in ids], []
     if to:  # what the new issuer lists already comes first, and is not listed there twice
         there = [other for own in chosen for other in shelf.alike(own, to.address)]
         chosen = list({own.id: own for own in there + chosen}.values())
@@ -261,7 +278,7 @@ def _choose_targets(
         if new is None:
             waiting.append(own)
         else:
-            is_stuck = to is not None and not _is_findable(party, shelf, statuses, new)
+            is_stuck = to is not None and not _is_findable(party, shelf, new)
             plan.staying[new.id] = plan.staying.get(new.id) or new.id != own.id or is_stuck
         if new is None or new.id != own.id:
             plan.targets[own.id] = target
@@ -304,7 +321,9 @@ def _listable(
     reached, listable = {own.id for own in reachable(party, objects)}, []
     for own in objects:
         issuer = shelf.issuers.get(targets[own.id].issuer)
-        if own.id not in reached:
+        if takedown := shelf.status(own).takedown(own.slot):
+            skipped.append(takedown.notice.about(own.id))
+        elif own.id not in reached:
             remedy = run("sell", purpose="on its file, and withdraw this")
             skipped.append(Notice("no store has its content", remedy).about(own.id))
         elif issuer is None or issuer.retired:
@@ -380,24 +399,24 @@ def _resume(party: Party, approval: Approval) -> int:
 def _withdraw_replaced(
     party: Party, targets: dict[str, _Target], approval: Approval | None = None
 ) -> dict[str, str]:
-    """Withdraws the listings whose replacements are findable. Returns the new id of each."""
+    """Withdraws the listings whose replacements are as easy to get. Returns their new ids."""
     with party.locked_and_synced():
-        shelf, statuses, ids = _Shelf(party), upload_statuses(party), {}
+        shelf, ids = _Shelf(party), {}
         olds = [own for own in Inventory(party).objects() if own.id in targets]
         for own in olds:
             new = shelf.replacement(own, targets[own.id])
-            if new and new.id not in targets and _is_findable(party, shelf, statuses, new):
+            if new is None or new.id in targets or not _is_findable(party, shelf, new):
+                continue
+            if shelf.is_kept(new) or not shelf.is_kept(own):
                 ids[own.id] = new.id
         withdraw(party, list(ids), approval)
         _forget(party, [own.id for own in olds if own.id in ids or not own.is_on_sale])
     return {id_: ids[id_] for id_ in targets if id_ in ids}
 
 
-def _is_findable(
-    party: Party, shelf: _Shelf, statuses: dict[bytes, UploadStatus], own: OwnObject
-) -> bool:
-    status = statuses.get(own.batch.id, UploadStatus())
-    return findability(party, shelf.issuers[own.batch.issuer], status, own.slot).is_findable
+def _is_findable(party: Party, shelf: _Shelf, own: OwnObject) -> bool:
+    issuer = shelf.issuers[own.batch.issuer]
+    return findability(party, issuer, shelf.status(own), own.slot).is_findable
 
 
 def _identity(own: OwnObject) -> object:

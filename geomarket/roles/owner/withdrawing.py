@@ -44,6 +44,7 @@ def plan_withdrawal(
     def carry_out() -> list[str]:
         if banned:
             ban(party, banned, held)
+        _forget_repricings(party, set(ids))
         return withdraw(party, ids)
 
     return Plan(cost, carry_out, warning)
@@ -107,6 +108,15 @@ def chosen_ids(
             )
         ids += found
     return list(dict.fromkeys(ids))
+
+
+def _forget_repricings(party: Party, ids: set[str]) -> None:
+    """Gives up each unfinished reprice that made one of these, or `serve` would list it again."""
+    waiting = dict(party.state.rows("SELECT id, issuer FROM repricings"))
+    objects = Inventory(party).on_sale() if waiting else []
+    made = {(o.batch.issuer, o.header.sha256, o.header.tag) for o in objects if o.id in ids}
+    olds = [o.id for o in objects if (waiting.get(o.id), o.header.sha256, o.header.tag) in made]
+    party.state.write_many("DELETE FROM repricings WHERE id = ?", zip(set(olds) - ids))
 
 
 def _with_their_twins(party: Party, ids: list[str]) -> list[OwnObject]:

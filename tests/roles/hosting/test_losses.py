@@ -10,10 +10,13 @@ import pytest
 
 from geomarket.crypto.commitment import CommitmentScheme, commit
 from geomarket.errors import StoreError
+from geomarket.roles.issuer.condition import condition_of
 from geomarket.roles.owner.withdrawing import withdraw
 from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.roles.protocol.messages import HostRequest, Voucher
+from geomarket.roles.status import status_of
 from geomarket.store.blocks import address_of
+from geomarket.store.kubo import cid_of
 from geomarket.store.stores import open_store
 from tests.roles.hosting.apart import MEGABYTE, Server, listings, lone_buyer, lone_owner, sized
 from tests.roles.world import DEFAULTS, item
@@ -204,8 +207,63 @@ def test_release__by_each_holder__frees_the_block_with_the_last(shared):
     collect_garbage()
     assert (first.has_many(addresses), second.get_many(addresses)) == ([False], [block])
     second.release(addresses)
-    collect_garbage()
     assert second.get_many(addresses) == [None]
+
+
+@pytest.mark.parametrize("holder", ["owner", "buyer", "files"])
+def test_p7_release__on_kubo__spares_a_block_that_another_holds(kubo_url, holder):
+    whole, block = open_store(kubo_url), secrets.token_bytes(9)
+    share = whole.share_of(bytes(20))
+    addresses = share.put_many([block])
+
+    def files(route, *arguments):
+        url = f"{kubo_url}/api/v0/files/{route}"
+        httpx.post(url, params={"arg": arguments}, trust_env=False).raise_for_status()
+
+    if holder == "owner":
+        whole.put_many([block])
+    elif holder == "buyer":
+        whole.keep(addresses)
+    else:
+        files("cp", f"/ipfs/{cid_of(addresses[0])}", "/mine")
+    share.release(addresses)
+    left = whole.get_many(addresses)
+    if holder == "files":
+        files("rm", "/mine")
+
+    assert (share.has_many(addresses), left) == ([False], [block])
+
+
+@pytest.mark.parametrize("scheme", DEFAULTS)
+def test_p12_status__issuer_has_lost_its_store__is_not_findable_until_served(world, scheme):
+    server, owner = Server(world, scheme), lone_owner(world)
+    server.listed(owner, [item()])
+    server.lose_store()
+    server.start()
+
+    def status():
+        return status_of(owner.party, ask_issuers=True)
+
+    assert not status()["listings"][0]["findable"] and "serve" in status()["next"][0]
+    assert condition_of(server.issuer, 0).problems == ["lost"]
+    world.serve(owner)
+    assert status()["listings"][0]["findable"]
+    assert "serve" not in str(status_of(server.issuer.party)["next"])
+
+
+@pytest.mark.parametrize("scheme", ["tiles", "hxt"])
+def test_p2_search__curator_restored_from_before_its_index__counts_what_waits(world, scheme):
+    server, owner = Server(world, scheme), lone_owner(world)
+    backup = server.backup()
+    ids = server.listed(owner, [item(), item()])
+
+    server.restore(backup)
+
+    findings = world.search(lone_buyer(world), server)
+    assert (findings.results, findings.not_indexed, server.upkeep()) == ([], 2, "")
+    world.serve(owner)
+    server.upkeep()
+    assert world.found(lone_buyer(world), server) == set(ids)
 
 
 @pytest.mark.parametrize("scheme", DEFAULTS)

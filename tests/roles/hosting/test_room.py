@@ -11,6 +11,7 @@ from geomarket.crypto.commitment import Commitment
 from geomarket.errors import InputError, IssuerError
 from geomarket.party.home import Home
 from geomarket.party.issuer_links import UnreachableError
+from geomarket.roles.issuer.condition import condition_of
 from geomarket.roles.issuer.terms import Prices, set_prices
 from geomarket.roles.owner.repricing import plan_repricing, reprice
 from geomarket.roles.owner.withdrawing import withdraw
@@ -124,7 +125,19 @@ def test_p7_reserve__with_no_money_or_no_commit__does_not_block_the_disk(world, 
         skip_minutes(16)
         assert room(server, other) == 3 * MEGABYTE
 
-    assert rooms == [0, 0, 0, 3 * MEGABYTE]
+    assert rooms == [300_000, 300_000, 300_000, 3 * MEGABYTE]
+
+
+def test_p7_sell__strangers_have_reserved_everything__a_small_sale_is_kept(world):
+    server, owner, file = Server(world, "ibe", disk="10MB"), lone_owner(world), sized(0.5)
+    for size in (5 * MEGABYTE, 5 * MEGABYTE, MEGABYTE):
+        IssuerClient(lone_owner(world).party, server.record).reserve(size)
+    assert condition_of(server.issuer, 0).disk_reserved == 10 * MEGABYTE
+
+    ids = server.listed(owner, [file])
+
+    assert server.bought(owner, ids) == {file.content}
+    assert 9.4 * MEGABYTE < condition_of(server.issuer, 0).disk_reserved <= 9.5 * MEGABYTE
 
 
 def test_home__store_is_a_folder_outside_it__has_no_node_either(world):

@@ -82,6 +82,14 @@ class UploadStatus(NamedTuple):
         """Whether its objects have to be listed anew."""
         return any(reason.obstacle in _STRANDING for reason in self.reasons.values())
 
+    def takedown(self, slot: int) -> Reason | None:
+        reason = self.reasons.get(slot)
+        return reason if reason and reason.obstacle == Obstacle.TAKEN_DOWN else None
+
+    def keeps(self, slot: int) -> bool:
+        """Whether buyers can fetch this object from the issuer."""
+        return bool(self.kept >> slot & 1) and not self.is_stranded
+
 
 class Findability(NamedTuple):
     """How one object that is on sale stands with buyers."""

@@ -52,6 +52,8 @@ class HashedObject(NamedTuple):
     fingerprints: Sequence[bytes] = ()
     places: Sequence[Box] | None = None
     """Every place that it holds, if that is known. The whole world stands for an unread one."""
+    replaces_kept: bool = False
+    """Whether it is to replace a listing that an issuer keeps."""
 
     @property
     def identity(self) -> object:

@@ -27,6 +27,8 @@ from geomarket.roles.protocol.messages import (
 
 Split = tuple[list[HashedObject], list[tuple[Content, str]]]
 """The objects that can be listed, and the others with the reason."""
+_NO_NODE = "this home has no IPFS node from which buyers could fetch it"
+_SECOND_COPY = "a reprice needs room for a second copy until the old listing is withdrawn"
 
 
 class IssuerQuote:
@@ -76,20 +78,23 @@ class IssuerQuote:
         why = f"{name} has no room left for you"
         if self._keeps_nothing:
             why = f"{name} runs a version that keeps no listings"
-        pairs = list(zip(objects, fits, strict=True))
-        unkept = [hashed for hashed, does_fit in pairs if not does_fit]
-        if self._party.has_private_store:
-            reason = f"{why}, and this home has no IPFS node from which buyers could fetch it"
-            kept = [hashed for hashed, does_fit in pairs if does_fit]
-            return kept, [(hashed.source, reason) for hashed in unkept]
+        listed, skipped, unkept = [], [], 0
+        for hashed, does_fit in zip(objects, fits, strict=True):
+            if not does_fit and hashed.replaces_kept:
+                skipped.append((hashed.source, f"{why}, and {_SECOND_COPY}"))
+            elif not does_fit and self._party.has_private_store:
+                skipped.append((hashed.source, f"{why}, and {_NO_NODE}"))
+            else:
+                listed.append(hashed)
+                unkept += not does_fit
         if unkept:
             self.warnings.append(
                 Notice(
-                    f"{why}: {count(len(unkept), 'object')} will be only on your own node, "
+                    f"{why}: {count(unkept, 'object')} will be only on your own node, "
                     "and can be bought only while that is online"
                 )
             )
-        return objects, []
+        return listed, skipped
 
     @property
     def lacking(self) -> set[Service]:

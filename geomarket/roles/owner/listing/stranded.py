@@ -1,5 +1,6 @@
 """Finds the listings that no upload can make findable, and that have to be listed anew."""
 
+import random
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
@@ -14,11 +15,13 @@ from geomarket.roles.owner.listing.findability import (
     WHOLE_BATCH,
     Obstacle,
     Reason,
+    UploadStatus,
     keep_reasons,
     refused_by,
     upload_statuses,
 )
 from geomarket.roles.protocol.issuer_client import IssuerClient
+from geomarket.roles.protocol.messages import MASK_SIZE, MAX_BATCHES, BatchHosting, Listing
 
 _PATIENCE_S = 3.0
 
@@ -53,9 +56,9 @@ def look_for_stranded(party: Party, *, ask: bool) -> set[bytes]:
     batches = [b for b in Inventory(party).batches() if b.on_sale and b.id in recorded]
     batches = set_aside(party, batches)
     for issuer in party.market.ledger.issuers() if ask else ():
-        if ids := [batch.id for batch in batches if batch.issuer == issuer.address]:
+        if some := [batch for batch in batches if batch.issuer == issuer.address]:
             with suppress(GeomarketError):  # no answer changes nothing
-                if _ask(party, issuer, ids):
+                if _ask(party, issuer, some):
                     refusing.add(issuer.address)
     return refusing
 
@@ -72,18 +75,34 @@ def stranded_notices(party: Party) -> list[Notice]:
     ]
 
 
-def _ask(party: Party, issuer: IssuerRecord, ids: list[bytes]) -> bool:
-    """Whether the issuer refuses this owner. The reasons of its batches follow the answer."""
+def _ask(party: Party, issuer: IssuerRecord, batches: list[BatchRecord]) -> bool:
+    """Whether the issuer refuses this owner. What is known of its batches follows the answer."""
     refused = {WHOLE_BATCH: refused_by(issuer)}
+    ids, statuses = [batch.id for batch in batches], upload_statuses(party)
+    hosted = [batch for batch in batches if statuses[batch.id].is_hosted]
+    asked = random.sample(hosted, min(len(hosted), MAX_BATCHES))
+    client = IssuerClient(party, issuer, TimeLimited(party.transport, _PATIENCE_S))
     try:
-        IssuerClient(party, issuer, TimeLimited(party.transport, _PATIENCE_S)).hosting_status([])
+        states = client.hosting_status([batch.prefix for batch in asked]).batches
     except RefusalError as refusal:
         if refusal.code != Refusal.OWNER_REFUSED:
             raise
         keep_reasons(party, dict.fromkeys(ids, refused))
         return True
-    statuses = upload_statuses(party)
+    for batch, state in zip(asked, states, strict=True):
+        _note_loss(party, batch, statuses[batch.id], state)
     accepted = [id_ for id_ in ids if statuses[id_].reasons == refused]
     party.state.write_many("UPDATE batches SET done = 0, kept = NULL WHERE id = ?", zip(accepted))
     keep_reasons(party, {id_: {} for id_ in accepted})
     return False
+
+
+def _note_loss(party: Party, batch: BatchRecord, seen: UploadStatus, state: BatchHosting) -> None:
+    """Notes what the issuer no longer has, so that the next `serve` sends it at once."""
+    is_listed, lost = state.listing == Listing.KEPT, batch.on_sale & seen.kept & ~state.kept
+    if state.listing != Listing.UNCONFIRMED and (lost or not is_listed):
+        party.state.write(
+            "UPDATE batches SET done = done AND ?1, hosted = ?1, kept = ?2, checked = 0 "
+            "WHERE id = ?3",
+            *(is_listed, (seen.kept & ~lost).to_bytes(MASK_SIZE), batch.id),
+        )

@@ -49,7 +49,7 @@ function listingEntry(listing) {
   const standing = findable
     ? badge("good", "On sale")
     : selling
-      ? badge("warning", listing.stranded ? "Not findable" : "Not findable yet")
+      ? badge("warning", listing.stranded || listing.taken_down ? "Not findable" : "Not findable yet")
       : badge(null, "Off sale");
   const deposit =
     selling && listing.keeps_deposit
