@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Protocol
 from geomarket.chain.gas import Gas
 from geomarket.chain.node import Call, FundsError, Mined, Node, RevertError
 from geomarket.chain.outbox import Outbox, Signed
+from geomarket.chain.pace import Pace
 from geomarket.chain.prices import PAYOUT_RESERVE, Bid, GasPrices, GasQuote, PriceBound, with_margin
 from geomarket.chain.rpc import RefusedError, UnavailableError
 from geomarket.chain.signers import Signer
@@ -87,6 +88,7 @@ class Sender:
 
     def __init__(self, node: Node, signer: Signer, chain_id: int, outbox: Outbox) -> None:
         self.node = node
+        self._pace = Pace(node)
         self.address = signer.address
         self._outbox = outbox
         self._signer = signer
@@ -152,9 +154,9 @@ class Sender:
         if signed.not_after is None:
             return False
         head = self.node.head()
-        return (
-            max(head.timestamp, self.node.next_block_time(head) or time.time()) > signed.not_after
-        )
+        if max(head.timestamp, self.node.next_block_time(head) or 0) > signed.not_after:
+            return True
+        return time.time() > signed.not_after and not self._pace.proves_before(signed.not_after)
 
     def resend_lost(self, last_nonce: int) -> None:
         """Sends again what the node has lost, up to `last_nonce`. It checks every other block."""

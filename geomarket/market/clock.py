@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 
 from geomarket.chain.node import Block, Node
+from geomarket.chain.pace import Pace
 from geomarket.notices import Notice, count
 
 _SLACK_S = 30
@@ -22,6 +23,7 @@ class ChainClock:
         self.is_guess = False
         """Whether this machine's clock stands in, since the node gives nothing to check it by."""
         self._node = node
+        self._pace = Pace(node)
         self._origin = time.time() - time.monotonic()
         self._lead = 0.0
         """The seconds by which this machine's clock is ahead."""
@@ -35,16 +37,20 @@ class ChainClock:
 
     @property
     def notice(self) -> Notice | None:
-        """A warning, if this machine's clock is off."""
+        """A warning, if this machine's clock and the node disagree."""
         off = abs(self._lead)
         if off < _WORTH_TELLING_S:
             return None
         unit, seconds = next(each for each in _UNITS if off >= 2 * each[1])
         side = "ahead of" if self._lead > 0 else "behind"
         return Notice(
-            f"this machine's clock is {count(round(off / seconds), unit)} {side} the chain's "
-            "time, which is what counts: set the clock, or check the node"
+            f"this machine's clock is {count(round(off / seconds), unit)} {side} the node's "
+            "time, so one of them is wrong: set the clock, or check the node"
         )
+
+    def may_be_past(self, moment: int) -> bool:
+        """For what cannot be undone: a node overrules a later clock only with evidence."""
+        return time.time() > moment and not self._pace.proves_before(moment)
 
     def see(self, head: Block) -> None:
         """Takes note of the head. The node is asked more only if the time is not as expected."""

@@ -20,6 +20,10 @@ from geomarket.roles.protocol.settlement import settle
 Answer = tuple[Call, Activity]
 """A transaction, and what to report once it is mined."""
 _PER_TRANSACTION = 20
+_IN_DOUBT = (
+    "it is too late by this machine's clock, but not by the node's last block: "
+    "the clock or the node may be wrong, so check both"
+)
 
 
 def unanswered(party: Party) -> list[OfferRecord]:
@@ -59,8 +63,11 @@ def honest_answer(party: Party, record: OfferRecord) -> Answer | Activity:
         party.state.write("INSERT OR IGNORE INTO ignored VALUES (?)", record.id)
         return Activity(f"ignored {_name(record)}: {objection}")
     # Only a block's time rules an offer out for good. `now` is an estimate.
-    if party.market.now > answer_by(record, party.market.policy):
+    clock, last = party.market.clock, answer_by(record, party.market.policy)
+    if party.market.now > last and not clock.is_guess:
         return Activity(f"ignored {_name(record)}: {TOO_LATE}", is_lasting=True)
+    if clock.may_be_past(last):
+        return Activity(f"held back {_name(record)}: {_IN_DOUBT}", is_lasting=True)
     if any(slots & ~party.market.batch(batch).on_sale for batch, slots in record.offer.lots):
         return _declining(party, record, "it asks for an object that is no longer on sale")
     return delivering(party, record, handovers_for(party, record))

@@ -5,6 +5,8 @@ import time
 import pytest
 
 from geomarket.chain.node import Node
+from geomarket.chain.outbox import Signed
+from geomarket.chain.prices import Bid
 from geomarket.chain.rpc import over_http
 from geomarket.chain.types import DAY, Stage
 from geomarket.chain.units import show_time
@@ -13,6 +15,7 @@ from geomarket.party.home import party_with_key
 from geomarket.roles.duties import serve_once
 from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.listing.commit import Committer
+from geomarket.roles.owner.offers import unanswered
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.repricing import plan_repricing, reprice
 from geomarket.roles.owner.sale_terms import SaleTerms
@@ -96,6 +99,39 @@ def test_p6_serve__clock_is_a_day_fast_or_more__still_delivers(
         serve_once(party)
 
     assert world.record(buyer, id_).stage == Stage.DELIVERED
+
+
+@pytest.mark.parametrize("fault", ["stale pending block", "catching up", "syncing"])
+def test_p6_serve__node_shows_day_old_blocks__holds_the_delivery(world, monkeypatch, fault):
+    key, buyer, real = world.chain.new_key(), world.buyer(), over_http(world.chain.url)
+    world.sell(world.owner(key), world.default_issuer("ibe"), [item()])
+    world.offer(buyer, world.found(buyer))
+    for _ in range(2):
+        world.chain.skip(12)
+    shown, asked = world.chain.node.head().number - 2, []
+    set_clock(monkeypatch, world, DAY + 600)
+
+    def rpc(method, parameters):
+        asked.append(method)
+        if fault == "syncing":  # its time runs at the right pace
+            return {"result": {}} if method == "eth_syncing" else real(method, parameters)
+        if method == "eth_getBlockByNumber" and parameters[0] in ("latest", "pending"):
+            is_next = (parameters[0], fault) == ("pending", "stale pending block")
+            parameters = [hex(shown + is_next), False]
+        return real(method, parameters)
+
+    party = party_on(world, Market(world.market.file, node=Node(rpc)), key)
+    party.market.node.block_seconds = 0.2
+    party.sync()
+    shown += 1
+
+    said = " / ".join(each.text for each in serve_once(party))
+
+    assert "the clock or the node" in said and "eth_sendRawTransaction" not in asked
+    assert len(unanswered(party)) == 1
+    signed = Signed(0, b"", Bid(0, 0), 0, not_after=int(time.time()) - 600)
+    party.account._sender._pace = party.market.clock._pace  # it has waited already
+    assert party.account._sender.has_expired(signed)
 
 
 @pytest.mark.parametrize("epochs_off", [1, -4])
