@@ -20,7 +20,7 @@ from geomarket.notices import Notice, count, run
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.issuer_links import RefusalError, UnreachableError
 from geomarket.party.party import Party
-from geomarket.roles.owner.inventory import Inventory
+from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.listing.commit import Committer
 from geomarket.roles.owner.listing.fees import mark_unpaid
 from geomarket.roles.owner.listing.findability import findability, news, upload_statuses
@@ -103,6 +103,9 @@ class Owner:
         if plan.approval is None:
             require_fee_limit(party, [plan])
         reserve_room(party, issuer, plan.objects)
+        rivals = Rivals(party, issuer.address, plan.compared_with)
+        if wait and plan.objects:
+            rivals.wait()
         with party.locked_to_spend():
             if privacy_of(party).zones != plan.zones:
                 raise InputError("the hidden zones have changed since this was planned: try again")
@@ -114,7 +117,6 @@ class Owner:
             mark_pending(party, earlier, plan.approval)
             if plan.terms.keep_deposit:
                 self.inventory.keep_deposits(earlier)
-            rivals = Rivals(party, issuer.address, plan.compared_with, wait=wait)
             objects, ids = rivals.unrivalled(plan.objects), {}
             if objects:
                 party.require_funds(plan.cost)
@@ -122,8 +124,13 @@ class Owner:
                 ids = Committer(party, plan.terms, plan.approval, rivals, cell_of).commit(objects)
                 if plan.terms.again:
                     lift_ban(party, objects)
-                party.sync()
-            twins = withdraw_twins(party, read=True, wait=wait)
+        twins: dict[str, OwnObject] = {}
+        if objects:
+            if wait:
+                rivals.wait()
+            with party.locked_and_synced():
+                twins, plan.listed_twice = withdraw_twins(party, plan.approval)
+        plan.unlisted_rows = sum(n for each, n in rivals.unlisted_rows.items() if each not in ids)
         plan.twins += twins
         kept = {identity: id_ for identity, id_ in ids.items() if id_ not in twins}
         first = rivals.found | {twins[i].id: twins[i] for i in ids.values() if i in twins}
@@ -162,7 +169,7 @@ class Owner:
         problem = problem or next(iter(lost), None)
         return Sale(
             listed=listed,
-            problem=problem and (plan.withheld or problem),
+            problem=plan.shortfall or (problem and (plan.withheld or problem)),
             is_findable=all(each.is_findable for each in found),
             only_here=[id_ for id_, each in zip(ids, found, strict=True) if each.is_only_here],
             is_handed_over=all(batch.is_done for batch, _ in places),
@@ -176,7 +183,9 @@ class Owner:
             activities += recover(party)
         activities += answer_offers(party, self._answer)
         with attempt(activities, "withdraw what is listed twice"):
-            activities += twins_report(list(withdraw_twins(party)))
+            twins, notices = withdraw_twins(party)
+            activities += twins_report(list(twins))
+            activities += [Activity(*notice, is_lasting=True) for notice in notices]
         return activities + collect_payments(party) + collect_deposits(party)
 
     def confirm_listings(self) -> list[Activity]:

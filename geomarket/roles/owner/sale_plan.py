@@ -54,6 +54,10 @@ class SalePlan:
     """The ids in `already` that another process or machine has listed since the planning."""
     twins: list[str] = field(default_factory=list)
     """The ids that were withdrawn at once, as another machine had listed the same first."""
+    listed_twice: list[Notice] = field(default_factory=list)
+    """What stays on sale although another machine has listed some or all of it."""
+    unlisted_rows: int = 0
+    """Rows that were left out with their object, as another machine had listed others of it."""
     earnings: int = 0
     """What the objects for which fees are asked would earn, if each sold once."""
     paid_again: set[Service] = field(default_factory=set)
@@ -92,7 +96,18 @@ class SalePlan:
 
     @property
     def twins_notice(self) -> Notice | None:
-        return next((each.notice for each in twins_report(self.twins)), None)
+        notices = [each.notice for each in twins_report(self.twins)] + self.listed_twice
+        if not notices:
+            return None
+        return Notice("; ".join(each.cause for each in notices), notices[-1].remedy)
+
+    @property
+    def shortfall(self) -> Notice | None:
+        if not self.unlisted_rows:
+            return None
+        rows = f"{count(self.unlisted_rows, 'row')} {'is' if self.unlisted_rows == 1 else 'are'}"
+        cause = f"another machine of yours listed part of a file first, and {rows} not listed"
+        return Notice(cause, run("sell", purpose="again"))
 
     def require_objects(self) -> None:
         """Raises, with the reason, if nothing would be on sale afterwards."""

@@ -9,7 +9,7 @@ from geomarket.chain import sending
 from geomarket.local.chains import anvil
 from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.choosing import plan_sale
-from geomarket.roles.owner.listing import commit
+from geomarket.roles.owner.listing import commit, twins
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.sale_terms import SaleTerms
 from tests.roles.hosting.apart import party_at
@@ -75,6 +75,62 @@ def test_serve__other_machine_uploads_late__withdraws_the_twin_and_says_so(world
 
     assert "withdrew 1 object that another machine" in world.serve(second)
     assert world.found(world.buyer()) == {kept.id}
+
+
+@pytest.mark.parametrize("is_seen_in_time", [True, False])
+def test_sell__other_machine_lists_some_rows_of_a_table__no_row_is_lost(
+    world, monkeypatch, is_seen_in_time
+):
+    issuer, (first, second) = world.default_issuer("ibe"), machines(world)
+    tags = [at_time(MARCH_MS + n * HOUR_MS) for n in range(5)]
+    short, full = [world.file("a.csv", readings(tags[:2]))], [world.file("b.csv", readings(tags))]
+    plan = world.plan(second, issuer, full, group="day")
+    step = (commit, "_seal_batch") if is_seen_in_time else (second.party, "send_all")
+    before(monkeypatch, *step, lambda: world.sell_files(first, issuer, short, group="day"))
+
+    sale = second.sell(plan)
+
+    left = [
+        len(each.fingerprints) for each in world.plan(second, issuer, full, group="day").objects
+    ]
+    if is_seen_in_time:
+        assert "3 rows are not listed" in sale.problem.cause and left == [3]
+    else:
+        assert "on sale twice" in plan.twins_notice.cause
+        assert (sale.problem, left, on_sale(first)) == (None, [], 2)
+
+
+def test_p11_sell__gas_rises_after_the_commit__leaves_the_twin_to_serve(world, monkeypatch):
+    issuer, (first, second), items = world.default_issuer("ibe"), machines(world), [item()]
+    plan = plan_sale(second.party, items, SaleTerms(issuer.record, PRICE))
+    before(monkeypatch, second.party, "send_all", lambda: world.sell(first, issuer, items))
+    node, dear = second.party.market.node, 14 * plan.cost.gas_price
+    number = node.number
+
+    def dearer(method, *parameters):
+        return dear if method == "eth_gasPrice" else number(method, *parameters)
+
+    with monkeypatch.context() as patch:
+        before(patch, twins, "withdraw", lambda: patch.setattr(node, "number", dearer))
+        second.sell(plan)
+
+    assert "gas is too dear" in plan.twins_notice.cause and on_sale(first) == 2
+    assert "withdrew 1 object" in world.serve(second)
+
+
+def test_p6_sell__other_machine_never_uploads__waits_without_the_lock(world, monkeypatch):
+    monkeypatch.setattr(twins, "_WAIT_S", 1.5)
+    issuer, (first, second), items = world.default_issuer("ibe"), machines(world), [item()]
+    plan, held = plan_sale(second.party, items, SaleTerms(issuer.record, PRICE)), set()
+    first.commit(plan_sale(first.party, items, SaleTerms(issuer.record, PRICE)))
+
+    def progress(what, done, total):
+        if "other machine" in what:
+            held.add(second.party.lock.is_held)
+
+    second.party.progress = progress
+
+    assert len(second.sell(plan).listed) == 1 and held == {False}
 
 
 @pytest.mark.slow

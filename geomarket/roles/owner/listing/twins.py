@@ -1,15 +1,22 @@
 """Keeps two machines that share a key from listing the same thing.
 
 A sale looks for the other's batches just before it commits. What it could not see then is compared
-afterwards, and whichever machine came later on the chain withdraws its twins.
+afterwards, and whichever machine came later on the chain withdraws its twins. An object that shares
+only some rows is no twin.
 """
 
-from collections.abc import Sequence
+import time
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import takewhile
+from typing import NamedTuple
 
+from geomarket.chain.prices import GasPriceError
 from geomarket.chain.records import BatchRecord, object_id
 from geomarket.chain.types import positions_in
-from geomarket.notices import count, named
+from geomarket.notices import Notice, count, named, run
 from geomarket.party.activity import Activity
+from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.roles.owner.already_listed import fingerprints_in
 from geomarket.roles.owner.inventory import SOURCE_SIZE, Inventory, OwnObject
@@ -19,36 +26,65 @@ from geomarket.roles.owner.withdrawing import withdraw
 
 _UPLOADING_S = 120
 """How long after its commit another machine's batch is worth waiting for."""
+_WAIT_S = 15
+"""How long one sale waits for such batches. `serve` compares those that come later."""
 _ID_SIZE = 32
+
+
+class _Overlap(NamedTuple):
+    """What other listings hold of one object."""
+
+    holders: list[OwnObject]
+    other_rows: int = 0
+    """How many of its rows they are not known to hold. A twin has none."""
 
 
 class Rivals:
     """The batches on sale with one issuer that a sale has neither seen nor made."""
 
-    def __init__(self, party: Party, issuer: bytes, compared_with: set[str], *, wait: bool) -> None:
+    def __init__(self, party: Party, issuer: bytes, compared_with: set[str]) -> None:
         self.made: set[bytes] = set()
         self.found: dict[str, OwnObject] = {}
         """The listings, by id, that hold what the sale has left out."""
+        self.unlisted_rows: dict[object, int] = {}
+        """For each object that was left out, by its identity, the rows that no rival holds."""
         self._party = party
         self._issuer = issuer
         self._compared_with = compared_with
-        self._wait = wait
+        self._patience: float = _WAIT_S
         self._unread: list[BatchRecord] = []
 
+    def wait(self) -> None:
+        """Waits, without the lock, for earlier rivals to be uploaded. Later ones wait for us."""
+        party, until = self._party, time.monotonic() + self._patience
+        while True:
+            with party.locked_and_synced():
+                earlier = takewhile(lambda b: b.id not in self.made, Inventory(party).batches())
+                awaited = _young(party, _read(party, self._among(earlier)))
+            self._patience = until - time.monotonic()
+            if not awaited or self._patience <= 0:
+                return
+            party.progress("waiting for your other machine", 0, 1)
+            time.sleep(0.5)
+
     def unrivalled(self, planned: Sequence[HashedObject]) -> list[HashedObject]:
-        """The objects that no rival holds, as far as the rivals can be read."""
-        batches = [
+        """The objects of which no rival holds anything, as far as the rivals can be read."""
+        batches = self._among(Inventory(self._party).batches())
+        self._unread = _read(self._party, batches)
+        others = [o for o in _on_sale(self._party, batches) if o.id not in self._compared_with]
+        overlaps = _overlaps(self._party, planned, others)
+        for at, overlap in overlaps.items():
+            self.found |= {own.id: own for own in overlap.holders}
+            self.unlisted_rows[planned[at].identity] = overlap.other_rows
+        return [each for at, each in enumerate(planned) if at not in overlaps]
+
+    def _among(self, batches: Iterable[BatchRecord]) -> list[BatchRecord]:
+        return [
             batch
-            for batch in Inventory(self._party).batches()
+            for batch in batches
             if batch.issuer == self._issuer and batch.id not in self.made
             if {object_id(batch.id, at) for at in positions_in(batch.on_sale)} - self._compared_with
         ]
-        self._unread = _read(self._party, batches, wait=self._wait)
-        self._wait &= not self._unread
-        others = [o for o in _on_sale(self._party, batches) if o.id not in self._compared_with]
-        holders = holders_of(self._party, planned, others)
-        self.found |= {own.id: own for own in holders.values()}
-        return [each for at, each in enumerate(planned) if at not in holders]
 
     def check_later(self, batches: Sequence[bytes]) -> None:
         """Notes batches that are about to be committed, with what they were not compared with."""
@@ -58,32 +94,43 @@ class Rivals:
         self._party.state.write(statement, b"".join(batches), block, unread)
 
 
-def withdraw_twins(party: Party, *, read: bool = False, wait: bool = False) -> dict[str, OwnObject]:
-    """Returns the listing that stays, for each id that it withdraws. It needs a synced ledger.
+def withdraw_twins(
+    party: Party, approval: Approval | None = None
+) -> tuple[dict[str, OwnObject], list[Notice]]:
+    """Returns a listing that stays for each id that it withdraws, and what is on sale twice.
 
-    With `read` it fetches the other machine's batches first, and with `wait` also waits for them.
+    It needs a synced ledger. A sale gives its `approval`, which bounds the price of gas.
     """
     assert party.lock.is_held
-    twins: dict[str, OwnObject] = {}
+    withdrawn: dict[str, OwnObject] = {}
+    notices = []
     for made, seen_to, unread in party.state.rows("SELECT * FROM twin_checks"):
-        is_settled, earlier = True, list[BatchRecord]()
+        is_settled, earlier, overlaps = True, list[BatchRecord](), dict[str, _Overlap]()
         for batch in Inventory(party).batches():
             if batch.id in _ids(made):
                 rivals = [each for each in earlier if each.issuer == batch.issuer and batch.on_sale]
-                if read:
-                    _read(party, rivals, wait=wait)
-                is_settled &= not _unread(party, rivals)
+                is_settled &= not (_read if approval else _unread)(party, rivals)
                 if rivals:
                     mine = _on_sale(party, [batch])
-                    holders = holders_of(party, mine, _on_sale(party, rivals))
-                    twins |= {mine[at].id: holder for at, holder in holders.items()}
+                    found = _overlaps(party, mine, _on_sale(party, rivals))
+                    overlaps |= {mine[at].id: overlap for at, overlap in found.items()}
             elif batch.on_sale and (batch.block > seen_to or batch.id in _ids(unread)):
                 earlier.append(batch)
-        if twins:
-            withdraw(party, list(twins))
+        twins = {id_: each.holders[0] for id_, each in overlaps.items() if not each.other_rows}
+        if partial := [id_ for id_ in overlaps if id_ not in twins]:
+            cause = f"some rows of {named(partial, 5)} are on sale twice"
+            notices.append(Notice(f"{cause}, as another machine of yours listed them too"))
+        try:
+            if twins:
+                withdraw(party, list(twins), approval)
+        except GasPriceError:
+            cause = f"gas is too dear to withdraw what is listed twice ({named(list(twins), 5)})"
+            notices.append(Notice(cause, run("serve", purpose="to withdraw it")))
+            continue
+        withdrawn |= twins
         if is_settled:
             party.state.write("DELETE FROM twin_checks WHERE batches = ?", made)
-    return twins
+    return withdrawn, notices
 
 
 def twins_report(ids: Sequence[str]) -> list[Activity]:
@@ -95,11 +142,17 @@ def holders_of(
     party: Party, objects: Sequence[HashedObject | OwnObject], others: list[OwnObject]
 ) -> dict[int, OwnObject]:
     """By an object's index, one of `others` that holds the same file, or any of its rows."""
+    return {at: overlap.holders[0] for at, overlap in _overlaps(party, objects, others).items()}
+
+
+def _overlaps(
+    party: Party, objects: Sequence[HashedObject | OwnObject], others: list[OwnObject]
+) -> dict[int, _Overlap]:
     if not others:
         return {}
     by_content = {key: other for other in others for key in _contents(other)}
-    holders = {
-        at: by_content[key]
+    overlaps = {
+        at: _Overlap([by_content[key]])
         for at, each in enumerate(objects)
         for key in _contents(each) & by_content.keys()
     }
@@ -107,18 +160,20 @@ def holders_of(
     rows = {
         at: inventory.fingerprints_of(each) if isinstance(each, OwnObject) else each.fingerprints
         for at, each in enumerate(objects)
-        if at not in holders
+        if at not in overlaps
     }
-    matched = {holder.id for holder in holders.values()}
+    matched = {overlap.holders[0].id for overlap in overlaps.values()}
     cut = [other for other in others if other.is_cut and other.id not in matched]
     holds = fingerprints_in(party, cut) if any(rows.values()) else {}
     # Of a listing that cannot be fetched, only the file that it came from is known.
     by_mark = {mark: o for o in cut if holds for mark in holds[o.id] or [o.notes.source]}
+    held = Counter(mark for marks in holds.values() for mark in marks)
     for at, marks in rows.items():
         source = [objects[at].notes.source] if marks and any(objects[at].notes.source) else []
-        if mark := next((each for each in (*marks, *source) if each in by_mark), None):
-            holders[at] = by_mark[mark]
-    return holders
+        if holders := {by_mark[m].id: by_mark[m] for m in (*marks, *source) if m in by_mark}:
+            other_rows = sum(max(0, times - held[m]) for m, times in Counter(marks).items())
+            overlaps[at] = _Overlap(list(holders.values()), other_rows)
+    return overlaps
 
 
 def _contents(each: HashedObject | OwnObject) -> set[object]:
@@ -129,19 +184,15 @@ def _contents(each: HashedObject | OwnObject) -> set[object]:
     return {(digest, each.header.tag.degrees) for digest in hashes}
 
 
-def _read(party: Party, batches: list[BatchRecord], *, wait: bool) -> list[BatchRecord]:
+def _young(party: Party, batches: list[BatchRecord]) -> list[BatchRecord]:
+    since = party.market.now + party.market.policy.deposit_lock - _UPLOADING_S
+    return [batch for batch in batches if batch.locked_until > since]
+
+
+def _read(party: Party, batches: list[BatchRecord]) -> list[BatchRecord]:
     """Recovers what it can of another machine's new batches. Returns those still unknown."""
-    market = party.market
-    since = market.now + market.policy.deposit_lock - _UPLOADING_S
-    young = [batch for batch in _unread(party, batches) if batch.locked_until > since]
-
-    def are_read() -> bool:
-        recover_batches(party, _unread(party, young))
-        return not _unread(party, young)
-
-    if young and not are_read() and wait:
-        what = "waiting for your other machine"
-        market.wait_for(are_read, market.file.confirmations + 1, what, party.progress)
+    if young := _young(party, _unread(party, batches)):
+        recover_batches(party, young)
     # These tries must not lengthen the pause before the next one.
     party.state.write_many("DELETE FROM recoveries WHERE batch = ?", [(b.id,) for b in young])
     return _unread(party, batches)
