@@ -4,7 +4,7 @@ import pytest
 
 from geomarket.crypto.commitment import salt_of
 from geomarket.errors import IssuerError
-from geomarket.roles.issuer import curator as curators
+from geomarket.roles.issuer import indexer as indexers
 from geomarket.roles.issuer.terms import Prices, set_prices
 from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
@@ -38,7 +38,7 @@ def test_merge__after_the_grace__old_segment_is_unpinned_and_no_longer_served(wo
     ids += world.sell(owner, curator, [item()])
     assert None not in store.get_many([old_index, old.root])
 
-    monkeypatch.setattr(curators, "GRACE_S", 0)
+    monkeypatch.setattr(indexers, "GRACE_S", 0)
     curator.upkeep()
 
     assert store.get_many([old_index, old.root]) == [None, None]
@@ -106,7 +106,7 @@ def test_index_format__frozen_vector__still_reads():
 
 
 def test_publish__more_waiting_than_fit__none_goes_uncounted(world, monkeypatch):
-    monkeypatch.setattr(curators, "MAX_WAITING", 1)
+    monkeypatch.setattr(indexers, "MAX_WAITING", 1)
     curator, owner, contract = world.default_issuer("tiles"), world.owner(), world.market.contract
     owner.party.send(contract.register())
     for _ in range(3):
@@ -152,7 +152,7 @@ def test_sell__again_after_the_curator_lost_a_confirmed_batch__hands_it_over_aga
 
 
 def test_merge__would_outgrow_a_segment__is_left_out(world, monkeypatch):
-    monkeypatch.setattr(curators, "_MAX_MERGED", 3)
+    monkeypatch.setattr(indexers, "_MAX_MERGED", 3)
     curator, owner = world.default_issuer("tiles"), world.owner()
     ids = [id_ for _ in range(2) for id_ in world.sell(owner, curator, [item(), item()])]
     assert (len(segments(curator)), world.found(world.buyer())) == (2, set(ids))

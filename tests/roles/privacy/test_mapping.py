@@ -12,7 +12,7 @@ from geomarket.crypto.terms import Period, Receipt
 from geomarket.geo.box import Box
 from geomarket.geo.grid import CellBox, Grid, Square
 from geomarket.geo.tag import GeoTag
-from geomarket.roles.issuer.curator import unpack_cells
+from geomarket.roles.issuer.indexer import unpack_cells
 from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.offers import owners_objection
 from geomarket.roles.owner.privacy.choices import Privacy
