@@ -10,6 +10,8 @@ from geomarket.store.json_files import require_file_place
 _HOMES_OWN = ("home.json*", "settings.json", "*.sqlite*", "*lock", "blocks", "downloads", "spare")
 _KEY_OR_STATE = rb'SQLite format|\s*\{.*("(key|secret)": *"[0-9a-f]{64}"|"ciphertext":|"sealed":)'
 """How a database, home file, backup, keystore, case file or settings file begins."""
+_GEOJSON = rb'\s*\{\s*"type": *"FeatureCollection"'
+"""Its properties are a seller's columns, which may have any name."""
 _START_BYTES = 8192
 
 
@@ -31,7 +33,7 @@ def require_output_place(path: Path, home: Path | None, own_start: bytes | None 
             start = file.read(_START_BYTES)
     except OSError as error:
         raise InputError(f"cannot check {path}: {error.strerror}; name a new file") from None
-    if re.match(_KEY_OR_STATE, start, re.DOTALL):
+    if re.match(_KEY_OR_STATE, start, re.DOTALL) and not re.match(_GEOJSON, start):
         raise InputError(f"{path} is a key, a backup or a database: name a new file")
     if own_start and start and not re.match(own_start, start, re.DOTALL):
         raise InputError(f"{path} exists, and this command did not write it: name a new file")
