@@ -147,17 +147,10 @@ class _KuboShare(KuboStore):
     def release(self, addresses: Sequence[bytes]) -> None:
         links = [cid_of(address_of(self._link(address)), "dag-json") for address in addresses]
         self._unpin(links)
-        # Kubo refuses to remove what any pin holds, but not what only its own files (MFS) hold.
-        cids = links + [cid_of(a) for a in addresses] if links and self._has_no_files() else links
-        for at in range(0, len(cids), _PER_REQUEST):
-            self._call("block/rm", {"arg": cids[at : at + _PER_REQUEST], "force": "true"})
-
-    def _has_no_files(self) -> bool:
-        _, body = self._call("files/stat", {"arg": "/"})
-        try:
-            return bool(parse_json(body or b"")["Blocks"] == 0)
-        except (ValueError, KeyError, TypeError):
-            return False
+        # The blocks are left to Kubo's collector. `block/rm` looks for pins by CID but deletes by
+        # hash, so it would delete what is pinned under another codec, if a manifest named that.
+        for at in range(0, len(links), _PER_REQUEST):
+            self._call("block/rm", {"arg": links[at : at + _PER_REQUEST], "force": "true"})
 
     def _link(self, address: bytes) -> bytes:
         link = {"block": {"/": cid_of(address)}, "holder": self._holder.hex(), "version": 1}

@@ -207,7 +207,17 @@ def test_release__by_each_holder__frees_the_block_with_the_last(shared):
     collect_garbage()
     assert (first.has_many(addresses), second.get_many(addresses)) == ([False], [block])
     second.release(addresses)
+    collect_garbage()
     assert second.get_many(addresses) == [None]
+
+
+def test_p7_release__names_another_holders_link__leaves_it(kubo_url):
+    first, second = (open_store(kubo_url).share_of(bytes([n]) * 20) for n in (1, 2))
+    [address] = second.put_many([secrets.token_bytes(9)])
+
+    first.release([address_of(second._link(address))])
+
+    assert second.has_many([address]) == [True]
 
 
 @pytest.mark.parametrize("holder", ["owner", "buyer", "files"])
