@@ -35,6 +35,7 @@ class Match(NamedTuple):
     """What is listed of one file that is sold in rows or pieces."""
 
     listings: list[OwnObject]
+    """In the file's order, so that a sale that is repeated returns the same list."""
     held: dict[int, bytes]
     """Those of `Cut.fingerprints` that must not be listed again, by their index."""
     is_unclear: bool
@@ -105,7 +106,7 @@ class Holdings:
                 self._by_place[own.header.tag.to_bytes()[PLACE]].append(own)
 
     def match(self, cut: Cut) -> Match:
-        cells = {each[part] for each in cut.fingerprints for part in (CELLS, UNTIMED)}
+        cells = dict.fromkeys(each[part] for each in cut.fingerprints for part in (CELLS, UNTIMED))
         sharing = {id(own): own for each in cells for own in self._by_cells.get(each, ())}.values()
         inside = {o.id for o in sharing if all(each[CELLS] in cells for each in self._holds[o.id])}
         # Two exports of a log may share some rows, but tracks that share some points only cross.
@@ -120,7 +121,7 @@ class Holdings:
         misread = [own for own in self._from_file(cut) if own.id not in inside]
         if misread and len(held) < len(cut.fingerprints):
             return Match(found + misread, dict(enumerate(cut.fingerprints)), is_unclear=True)
-        fresh = {each[TAG] for at, each in enumerate(cut.fingerprints) if at not in held}
+        fresh = dict.fromkeys(f[TAG] for at, f in enumerate(cut.fingerprints) if at not in held)
         corrected = {
             own.id: own
             for tag in fresh
@@ -133,9 +134,10 @@ class Holdings:
         """Those with the file's hash, its path and route, or, if not fetched, its name and tag."""
         yield from self._by_hash.get(cut.source[:SOURCE_SIZE], ())
         route = b"".join(each[PLACE] for each in cut.fingerprints)
-        tags = {each[TAG] for each in cut.fingerprints}
+        tags = dict.fromkeys(each[TAG] for each in cut.fingerprints)
+        stops = dict.fromkeys(tag[PLACE] for tag in tags)
         names, paths = ("track", _first_word(stem_of(cut.path))), (None, path_key(cut.path))
-        for own in (o for place in {t[PLACE] for t in tags} for o in self._by_place.get(place, ())):
+        for own in (o for place in stops for o in self._by_place.get(place, ())):
             if places := [each[PLACE] for each in self._holds[own.id]]:
                 is_piece = own.path in paths and not _is_table(own)
                 if is_piece and len(set(places)) > 2 and b"".join(places) in route:

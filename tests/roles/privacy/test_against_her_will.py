@@ -60,6 +60,15 @@ def test_sell__what_was_withdrawn__is_named_or_stays_off_until_she_says_so(world
     assert len(plan_at(world, owner, renamed, **terms).objects) == 1
 
 
+@pytest.mark.parametrize("terms", [{}, {"group": "day"}], ids=["rows", "days"])
+def test_sell__a_second_time__names_the_listings_in_the_same_order(world, terms):
+    owner, path = world.owner(), log(world, 10)
+    ids = sell(world, owner, path, **terms)
+
+    assert len(ids) >= 10
+    assert [own.id for own in plan_at(world, owner, path, **terms).already] == ids
+
+
 def test_sell__grown_log_with_a_day_off_for_good__lists_only_the_new_day(world):
     owner = world.owner()
     ids = sell(world, owner, log(world, 2), group="day")
