@@ -9,6 +9,7 @@ that block was reorganised away.
 
 import json
 import re
+import struct
 import threading
 import time
 from collections.abc import Iterable
@@ -19,6 +20,7 @@ from typing import NamedTuple
 from geomarket.chain.abi import EVERYTHING
 from geomarket.chain.node import BehindError, Block, Log, Node
 from geomarket.chain.rpc import PrunedError, RefusedError, TooLargeError
+from geomarket.crypto.hashes import keccak
 from geomarket.errors import ChainError
 from geomarket.progress import Progress, silent
 from geomarket.store.database import Database
@@ -47,6 +49,9 @@ _INDEXED_FIELDS = {
     "NoticeGiven": ("issuer", "payer"),
 }
 """The events that are kept, and their fields for the columns `subject`, `party` and `other`."""
+
+_COMMITTED = keccak(b"Committed(bytes32,address,address,(uint8,uint8,bytes32),bytes32,uint40)")
+_COMMIT = struct.Struct(">12x20s 31xB 31xB 32s 32s 24xQ")
 
 _ATTEMPTS = 12
 _DEEP_SECONDS = 600
@@ -142,7 +147,7 @@ class EventMirror:
     def name_transactions(self, blocks: Iterable[int]) -> None:
         """Reads these blocks again, for the transactions that earlier releases did not keep."""
         update = """UPDATE events SET fields = ?5 WHERE rowid = (SELECT min(rowid) FROM events
-            WHERE block = ?1 AND +name = ?2 AND subject = ?3 AND party IS ?4
+            WHERE block = ?1 AND name = ?2 AND subject = ?3 AND +party IS ?4
             AND json(fields) = json_remove(?5, '$.transaction'))"""
         for block in blocks:
             rows = filter(None, map(_row, self._node.logs(self._contracts, block, block)))
@@ -283,6 +288,7 @@ class EventMirror:
         return not self._may_shrink if block is None else block.hash == hash_
 
     def _delete_from(self, block: int) -> None:
+        self._cache.write("INSERT INTO rewinds VALUES (?)", block)
         self._cache.write("DELETE FROM events WHERE block >= ?", block)
         self._cache.write("DELETE FROM event_blocks WHERE block >= ?", block)
         self._cache.write("DELETE FROM block_times WHERE block >= ?", block)
@@ -362,6 +368,8 @@ class ReadingMeter:
 
 def _row(log: Log) -> tuple[object, ...] | None:
     """A log as a row of `events`, with bytes in hex. None for an event that is not kept."""
+    if row := _commit_row(log):
+        return row
     event = EVERYTHING.event(log.topics, log.data)
     if event is None or event[0] not in _INDEXED_FIELDS:
         return None
@@ -369,3 +377,20 @@ def _row(log: Log) -> tuple[object, ...] | None:
     keys = [fields.pop(key) for key in _INDEXED_FIELDS[name]]
     fields["transaction"] = log.transaction
     return log.block, name, *[*keys, None, None][:3], json.dumps(fields, default=bytes.hex)
+
+
+def _commit_row(log: Log) -> tuple[object, ...] | None:
+    """The row of a well-formed `Committed`, in a fraction of the time that eth-abi takes.
+
+    The event does not index its issuer, so everyone has to read the commits of the whole market.
+    """
+    topics, data = log.topics, log.data
+    if len(topics) != 3 or topics[0] != _COMMITTED or len(data) != _COMMIT.size:
+        return None
+    issuer, scheme, objects, value, manifest, locked = _COMMIT.unpack(data)
+    fields = (
+        f'{{"commitment":[{scheme},{objects},"{value.hex()}"],'
+        f'"manifest":"{manifest.hex()}","lockedUntil":{locked},'
+        f'"transaction":"{log.transaction.hex()}"}}'
+    )
+    return log.block, "Committed", topics[1], topics[2][12:], issuer, fields

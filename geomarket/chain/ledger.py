@@ -1,10 +1,12 @@
 """The market's state, worked out from the mirrored events. Nothing here asks the node.
 
-In the queries, `+name` keeps SQLite from an index on `name`, where that on `subject` is quicker.
+In the queries, `+column` keeps SQLite from an index on that column, where another is quicker.
+The lists of batches and offers are views, which parse each event once in a process.
 """
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import lru_cache, partial
 from typing import Any
 
 from geomarket.chain.records import (
@@ -17,6 +19,7 @@ from geomarket.chain.records import (
     Reputation,
 )
 from geomarket.chain.types import Channel, Lot, Offer, Outcome, Stage
+from geomarket.chain.views import Mark, Record, View, mark_of
 from geomarket.crypto.commitment import Commitment
 from geomarket.crypto.delivery import Lie
 from geomarket.errors import InputError
@@ -27,6 +30,13 @@ from geomarket.store.database import Database
 
 _unhex = bytes.fromhex
 _OWNER_LOST = (Outcome.LIE_PROVEN, Outcome.RULED_FOR_BUYER)
+_MOST_VIEWS = 256
+# Conditions on `c`, the event that makes a batch or an offer.
+_OF_OWNER = "c.name = 'Committed' AND c.party = ?"
+_WITH_ISSUER = "c.name = 'Committed' AND c.other = ?"
+_BY_BUYER = "c.name = 'Offered' AND c.party = ?"
+_TO_OWNER = "c.name = 'Offered' AND c.other = ?"
+_IS_OPEN = "NOT EXISTS (SELECT 1 FROM events WHERE subject = c.subject AND name = 'Closed')"
 
 
 class Ledger:
@@ -34,40 +44,35 @@ class Ledger:
 
     def __init__(self, cache: Database) -> None:
         self._cache = cache
+        self._issuers: tuple[Mark | None, dict[bytes, IssuerRecord]] = None, {}
+        self._view = lru_cache(_MOST_VIEWS)(self._new_view)
 
     def issuers(self) -> list[IssuerRecord]:
         """All issuers, but for those whose registration is invalid or whose scheme is unknown."""
-        registered = self._events("subject", "name = 'IssuerRegistered'")
-        issuers = [issuer for event in registered if (issuer := _issuer(*event))]
-        for issuer in issuers:
-            changes = self._cache.rows(
-                "SELECT name, fields, max(rowid) FROM events WHERE subject = ? GROUP BY name",
-                issuer.address,
-            )
-            for name, fields, _ in changes:
-                if name == "IssuerMoved":
-                    issuer.uri = _text(json.loads(fields)["uri"])
-                elif name == "IndexPublished":
-                    issuer.index = _unhex(json.loads(fields)["index"])
-                elif name == "IssuerRetired":
-                    issuer.retired = True
-        return issuers
+        return list(self._issuers_by_address().values())
 
     def issuer(self, address: bytes) -> IssuerRecord | None:
-        return next((issuer for issuer in self.issuers() if issuer.address == address), None)
+        return self._issuers_by_address().get(address)
 
     def batch(self, prefix: bytes) -> BatchRecord | None:
         """The first batch whose id starts with `prefix`, which may be the whole id."""
         last = prefix.ljust(32, b"\xff")
         found = self._batches("+c.name = 'Committed' AND c.subject BETWEEN ? AND ?", prefix, last)
-        return found[0] if found else None
+        return next(iter(found.values()), None)
 
     def batches_of(self, owner: bytes) -> list[BatchRecord]:
-        return self._batches("c.name = 'Committed' AND c.party = ?", owner)
+        return self.owners_batches(owner).records()
 
     def batches_with(self, issuer: bytes, after_block: int = -1) -> list[BatchRecord]:
-        condition = "c.name = 'Committed' AND c.other = ? AND c.block > ?"
-        return self._batches(condition, issuer, after_block)
+        if after_block < 0:
+            return self.issuers_batches(issuer).records()
+        return list(self._batches(f"{_WITH_ISSUER} AND c.block > ?", issuer, after_block).values())
+
+    def owners_batches(self, owner: bytes) -> View[BatchRecord]:
+        return self._view(self._batches, _OF_OWNER, owner)
+
+    def issuers_batches(self, issuer: bytes) -> View[BatchRecord]:
+        return self._view(self._batches, _WITH_ISSUER, issuer)
 
     def objects_committed(self, issuer: bytes) -> int:
         query = """SELECT sum(json_extract(fields, '$.commitment[1]')) FROM events
@@ -86,17 +91,28 @@ class Ledger:
 
     def offer(self, prefix: bytes) -> OfferRecord | None:
         last = prefix.ljust(32, b"\xff")
-        found = self._offers("+o.name = 'Offered' AND o.subject BETWEEN ? AND ?", prefix, last)
-        return found[0] if found else None
+        found = self._offers("+c.name = 'Offered' AND c.subject BETWEEN ? AND ?", prefix, last)
+        return next(iter(found.values()), None)
 
     def offers_by(self, buyer: bytes) -> list[OfferRecord]:
-        return self._offers("o.name = 'Offered' AND o.party = ?", buyer)
+        return self._view(self._offers, _BY_BUYER, buyer).records()
 
     def offers_to(self, owner: bytes) -> list[OfferRecord]:
-        return self._offers("o.name = 'Offered' AND o.other = ?", owner)
+        return self._view(self._offers, _TO_OWNER, owner).records()
+
+    def open_offers_by(self, buyer: bytes) -> list[OfferRecord]:
+        return self._view(self._offers, f"{_BY_BUYER} AND {_IS_OPEN}", buyer).records()
+
+    def open_offers_to(self, owner: bytes) -> list[OfferRecord]:
+        """The offers that are not closed. One that has run out unanswered may be among them."""
+        return self._view(self._offers, f"{_TO_OWNER} AND {_IS_OPEN}", owner).records()
 
     def claims_before(self, arbiter: bytes) -> list[OfferRecord]:
-        return self._offers("o.name = 'Claimed' AND o.party = ?", arbiter)
+        return self._view(self._offers, "c.name = 'Claimed' AND c.party = ?", arbiter).records()
+
+    def sold_batches(self, owner: bytes) -> frozenset[bytes]:
+        """The batches in the offers for which an owner was paid."""
+        return self._view(self._paid_lots, _TO_OWNER, owner).summary(_union)
 
     def reputations(self, owners: Iterable[bytes]) -> dict[bytes, Reputation]:
         """Each owner's counts, as the contract's `ownerOf` and `complaintsOf` would give them."""
@@ -113,7 +129,8 @@ class Ledger:
 
     def channel(self, payer: bytes, issuer: bytes) -> Channel:
         channel = Channel(funded=0, cashed=0, notice_ends=0, round=0)
-        for name, fields in self._events("name", "subject = ? AND party = ?", issuer, payer):
+        moves = "name IN ('Funded', 'Cashed', 'NoticeGiven', 'Reclaimed') AND party = ?"
+        for name, fields in self._events("name", f"{moves} AND +subject = ?", payer, issuer):
             if name == "Funded":
                 channel = channel._replace(funded=channel.funded + fields["amount"], notice_ends=0)
             elif name == "Cashed":
@@ -126,7 +143,7 @@ class Ledger:
 
     def credit(self, account: bytes) -> int:
         """What the two contracts together could not pay out, and still hold for the account."""
-        moves = self._events("name", "subject = ? AND +name IN ('Credited', 'Withdrawn')", account)
+        moves = self._events("name", "subject = ? AND name IN ('Credited', 'Withdrawn')", account)
         return sum(move["amount"] * (1 if name == "Credited" else -1) for name, move in moves)
 
     def events_of(self, account: bytes) -> list[Event]:
@@ -155,6 +172,36 @@ class Ledger:
         block: int | None = self._cache.value(query, owner)
         return block
 
+    def _new_view(
+        self, read: Callable[..., dict[bytes, Record]], condition: str, *values: object
+    ) -> View[Any]:
+        def read_some(ids: list[bytes] | None) -> dict[bytes, Record]:
+            if ids is None:
+                return read(condition, *values)
+            among = f"c.subject IN ({', '.join('?' * len(ids))})"
+            return read(f"{among} AND {condition.replace('c.name', '+c.name')}", *ids, *values)
+
+        return View(self._cache, read_some)
+
+    def _issuers_by_address(self) -> dict[bytes, IssuerRecord]:
+        mark, (known_at, issuers) = mark_of(self._cache), self._issuers
+        if mark != known_at:
+            registered = self._events("subject", "name = 'IssuerRegistered'")
+            valid = [issuer for event in registered if (issuer := _issuer(*event))]
+            issuers = {issuer.address: self._with_changes(issuer) for issuer in valid}
+            self._issuers = mark, issuers
+        return issuers
+
+    def _with_changes(self, issuer: IssuerRecord) -> IssuerRecord:
+        query = "SELECT fields FROM events WHERE subject = ? AND name = ? ORDER BY rowid DESC"
+        latest = partial(self._cache.value, f"{query} LIMIT 1", issuer.address)
+        if moved := latest("IssuerMoved"):
+            issuer.uri = _text(json.loads(moved)["uri"])
+        if published := latest("IndexPublished"):
+            issuer.index = _unhex(json.loads(published)["index"])
+        issuer.retired = latest("IssuerRetired") is not None
+        return issuer
+
     def _events(self, column: str, condition: str, *values: object) -> list[tuple[Any, Any]]:
         """One column and the fields of each event that matches, oldest first."""
         query = f"SELECT {column}, fields FROM events WHERE {condition} ORDER BY rowid"
@@ -162,19 +209,34 @@ class Ledger:
 
     def _reputation(self, owner: bytes) -> Reputation:
         rows = self._cache.rows(
-            """SELECT e.fields FROM events o JOIN events e ON e.subject = o.subject
-            WHERE o.name = 'Offered' AND o.other = ? AND +e.name = 'Closed'""",
+            f"""SELECT json_extract(e.fields, '$.outcome'), count(*)
+            FROM events c JOIN events e ON e.subject = c.subject
+            WHERE {_TO_OWNER} AND +e.name = 'Closed' GROUP BY 1""",
             owner,
         )
-        outcomes = [Outcome(json.loads(row[0])["outcome"]) for row in rows]
+        outcomes = [(Outcome(outcome), times) for outcome, times in rows]
         complaints = "SELECT count(*) FROM events WHERE name = 'Complained' AND party = ?"
         return Reputation(
-            sales=sum(outcome.paid_owner for outcome in outcomes),
-            disputes_lost=sum(outcome in _OWNER_LOST for outcome in outcomes),
+            sales=sum(times for outcome, times in outcomes if outcome.paid_owner),
+            disputes_lost=sum(times for outcome, times in outcomes if outcome in _OWNER_LOST),
             complaints=self._cache.value(complaints, owner),
         )
 
-    def _batches(self, condition: str, *values: object) -> list[BatchRecord]:
+    def _paid_lots(self, condition: str, *values: object) -> dict[bytes, list[bytes]]:
+        rows = self._cache.rows(
+            f"""SELECT c.subject, json_extract(e.fields, '$.outcome'),
+                json_extract(c.fields, '$.offer[6]')
+            FROM events c CROSS JOIN events e ON e.subject = c.subject
+            WHERE {condition} AND +e.name = 'Closed'""",
+            *values,
+        )
+        return {
+            id_: [_unhex(batch) for batch, _ in json.loads(lots)]
+            for id_, outcome, lots in rows
+            if Outcome(outcome).paid_owner
+        }
+
+    def _batches(self, condition: str, *values: object) -> dict[bytes, BatchRecord]:
         # One statement, so that a sync in another process cannot come between its parts.
         rows = self._cache.rows(
             f"""SELECT e.rowid, c.subject, e.name, e.party, e.other, e.block, e.fields
@@ -206,12 +268,12 @@ class Ledger:
                 batches[batch].bonded = False
             elif name == "LieProven":
                 batches[batch].on_sale, batches[batch].bonded = 0, False
-        return list(batches.values())
+        return batches
 
-    def _offers(self, condition: str, *values: object) -> list[OfferRecord]:
+    def _offers(self, condition: str, *values: object) -> dict[bytes, OfferRecord]:
         rows = self._cache.rows(
             f"""SELECT e.subject, e.name, e.party, e.block, e.fields
-            FROM events o JOIN events e ON e.subject = o.subject WHERE {condition}
+            FROM events c JOIN events e ON e.subject = c.subject WHERE {condition}
             ORDER BY e.rowid""",
             *values,
         )
@@ -229,7 +291,11 @@ class Ledger:
                 )
             elif id_ in offers:  # later contracts may make an offer with another event
                 _advance(offers[id_], name, party, fields)
-        return list(offers.values())
+        return offers
+
+
+def _union(lots: list[list[bytes]]) -> frozenset[bytes]:
+    return frozenset().union(*lots)
 
 
 def _advance(record: OfferRecord, name: str, party: bytes, fields: dict[str, Any]) -> None:

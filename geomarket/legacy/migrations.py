@@ -59,6 +59,7 @@ CACHE = {
     CREATE TABLE IF NOT EXISTS events
         (block INTEGER, name TEXT, subject BLOB, party BLOB, other BLOB, fields TEXT);
     DELETE FROM events WHERE NOT EXISTS (SELECT 1 FROM reading);
+    DROP INDEX IF EXISTS events_by_subject;
     DROP TABLE IF EXISTS checkpoints;
     CREATE TABLE IF NOT EXISTS manifests (batch BLOB, address BLOB, fault TEXT, epoch INTEGER,
         locations BLOB, data BLOB, UNIQUE (batch, address));

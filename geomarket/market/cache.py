@@ -10,6 +10,8 @@ _TABLES = {
     "reading": "settled INTEGER, reached INTEGER, revision INTEGER",
     "event_blocks": "block INTEGER PRIMARY KEY, hash BLOB, logs INTEGER",
     "events": "block INTEGER, name TEXT, subject BLOB, party BLOB, other BLOB, fields TEXT",
+    # A row for each time that events were dropped, from this block on.
+    "rewinds": "block INTEGER",
     "block_times": "block INTEGER PRIMARY KEY, time INTEGER",
     # An account's own transactions, and the blocks that were searched for them.
     "transactions": "account BLOB, nonce INTEGER, block INTEGER, hash BLOB, payee BLOB, "
@@ -22,7 +24,7 @@ _TABLES = {
     "missed": "address BLOB PRIMARY KEY, times INTEGER",
 }
 _INDEXES = {
-    "events_by_subject": "events (subject)",
+    "events_by_subject": "events (subject, name)",
     "events_by_party": "events (name, party)",
     "events_by_other": "events (name, other, block)",
 }

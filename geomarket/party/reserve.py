@@ -19,9 +19,9 @@ class Reserve(NamedTuple):
 
 def offer_reserves(party: Party) -> list[Reserve]:
     """What the offers that a party has made and received still need, by the ledger as it is."""
-    market, made = party.market, _open_offers_by(party)
+    market, made = party.market, party.market.ledger.open_offers_by(party.address)
     ignored = {row[0] for row in party.state.rows("SELECT offer FROM ignored")}
-    received = market.ledger.offers_to(party.address)
+    received = market.ledger.open_offers_to(party.address)
     delivered = [record for record in received if record.disputable]
     waiting = [
         record.offer
@@ -62,14 +62,9 @@ def dispute_reserve(party: Party, planned: Iterable[gas.Gas] = ()) -> int:
     One dispute's worth is enough, since each that is sent unasked brings back more than it costs.
     """
     market, disputes = party.market, set(planned)
-    for record in _open_offers_by(party):
+    for record in market.ledger.open_offers_by(party.address):
         offer = record.offer
         scheme = max(market.batch(lot.batch).commitment.scheme for lot in offer.lots)
         disputes.add(gas.dispute(scheme, len(offer.lots), len(offer.objects)))
     worst = max(disputes, key=lambda each: (each.powers, each.work), default=gas.NOTHING)
     return market.balance_for(worst)
-
-
-def _open_offers_by(party: Party) -> list[OfferRecord]:
-    records = party.market.ledger.offers_by(party.address)
-    return [record for record in records if record.stage != Stage.CLOSED]

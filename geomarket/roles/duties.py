@@ -77,17 +77,16 @@ def _check_offers(party: Party) -> None:
     """Compares open offers with the contract, since a node's logs may leave out a delivery."""
     ledger, now = party.market.ledger, time.monotonic()
     checks = _CHECKS.setdefault(party, _Checks())
-    records = ledger.offers_by(party.address)
-    for record in ledger.offers_to(party.address):
+    records = ledger.open_offers_by(party.address)
+    for record in ledger.open_offers_to(party.address):
         # An offer that ran out unanswered may stay open for ever, so it is not checked.
         if record.stage != Stage.OFFERED or record.deadline >= party.market.now:
             records.append(record)
     # An offer that has just been read needs no check, unless it is from before this run.
     first_seen = now if checks.has_begun else -math.inf
-    still_open = [record for record in records if record.stage != Stage.CLOSED]
-    checks.times = {record.id: checks.times.get(record.id, first_seen) for record in still_open}
+    checks.times = {record.id: checks.times.get(record.id, first_seen) for record in records}
     checks.has_begun = True
-    due = [record for record in still_open if checks.times[record.id] + _CHECK_EVERY_S <= now]
+    due = [record for record in records if checks.times[record.id] + _CHECK_EVERY_S <= now]
     unexplained = len(due) - len(party.market.check_offers(due, party.progress))
     checks.times.update({record.id: now for record in due})
     if unexplained:

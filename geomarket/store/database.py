@@ -42,7 +42,8 @@ class Database:
         """With no path, it lives in memory."""
         if path is not None:
             path.touch(mode=0o600)
-        self._lock = threading.RLock()
+        self.lock = threading.RLock()
+        """Keeps this process's other threads from the file."""
         self._connection = sqlite3.connect(
             path or ":memory:", timeout=60, isolation_level=None, check_same_thread=False
         )
@@ -63,7 +64,7 @@ class Database:
                 self.write(statement)
 
     def rows(self, query: str, *values: object) -> list[Any]:
-        with self._lock:
+        with self.lock:
             return self._connection.execute(query, values).fetchall()
 
     def value(self, query: str, *values: object) -> Any:
@@ -80,7 +81,7 @@ class Database:
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        with self._lock:
+        with self.lock:
             if self._connection.in_transaction:
                 yield
                 return

@@ -208,8 +208,7 @@ class Buyer:
 
     def serve(self) -> list[Activity]:
         """Disputes the lies in all open offers, and ends those that have run out."""
-        records = self._market.ledger.offers_by(self.party.address)
-        return defend(self.party, [record for record in records if record.stage != Stage.CLOSED])
+        return defend(self.party, self._market.ledger.open_offers_by(self.party.address))
 
     def unsaved(self) -> list[str]:
         """Objects that are paid for or on offer, and that this home has never saved."""

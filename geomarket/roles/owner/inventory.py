@@ -135,6 +135,10 @@ class Entry(NamedTuple):
     places: Sequence[Box] | None = None
 
 
+def _bonded(batches: list[BatchRecord]) -> list[BatchRecord]:
+    return [batch for batch in batches if batch.bonded]
+
+
 def path_key(path: Path) -> bytes:
     return os.fsencode(path.resolve())
 
@@ -160,6 +164,9 @@ class Inventory:
 
     def batches(self) -> list[BatchRecord]:
         return self._party.market.ledger.batches_of(self._party.address)
+
+    def bonded(self) -> list[BatchRecord]:
+        return self._party.market.ledger.owners_batches(self._party.address).summary(_bonded)
 
     def recorded(self) -> set[bytes]:
         """The batches of which every object is known."""

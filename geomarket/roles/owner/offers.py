@@ -31,7 +31,7 @@ def unanswered(party: Party) -> list[OfferRecord]:
     ignored = {row[0] for row in party.state.rows("SELECT offer FROM ignored")}
     return [
         record
-        for record in party.market.ledger.offers_to(party.address)
+        for record in party.market.ledger.open_offers_to(party.address)
         if record.stage == Stage.OFFERED
         and record.deadline > party.market.now
         and record.id not in ignored
@@ -159,7 +159,7 @@ def _name(record: OfferRecord) -> str:
 
 
 def collect_payments(party: Party) -> list[Activity]:
-    records = party.market.ledger.offers_to(party.address)
+    records = party.market.ledger.open_offers_to(party.address)
     due = [record for record in records if record.disputable and record.deadline < party.market.now]
     if not due:
         return []
@@ -196,19 +196,12 @@ def refundable(party: Party) -> list[BatchRecord]:
     """The batches whose deposit can be taken back. An open offer holds it, even unanswered."""
     market, inventory = party.market, Inventory(party)
     held = {lot.batch for record in unanswered(party) for lot in record.offer.lots}
-    sold: set[bytes] = set()
-    for record in market.ledger.offers_to(party.address):
-        lots = {lot.batch for lot in record.offer.lots}
+    for record in market.ledger.open_offers_to(party.address):
         if record.disputable:
-            held |= lots
-        elif record.outcome is not None and record.outcome.paid_owner:
-            sold |= lots
-    kept = inventory.kept_deposits()
-    return [
-        batch
-        for batch in inventory.batches()
-        if batch.bonded
-        and batch.id not in held
-        and not (batch.id in kept and batch.on_sale)
-        and (batch.locked_until < market.now or (market.policy.early_refund and batch.id in sold))
-    ]
+            held |= {lot.batch for lot in record.offer.lots}
+    bonded, now = inventory.bonded(), market.now
+    may_be_early = bonded and market.policy.early_refund
+    sold = market.ledger.sold_batches(party.address) if may_be_early else frozenset()
+    due = [b for b in bonded if (b.locked_until < now or b.id in sold) and b.id not in held]
+    kept = inventory.kept_deposits() if due else set()
+    return [batch for batch in due if not (batch.id in kept and batch.on_sale)]
