@@ -12,6 +12,7 @@ from geomarket.chain.units import ether, parse_limit, show_address
 from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.box import Box
 from geomarket.geo.periods import as_datetime
+from geomarket.geo.polygon import Polygon
 from geomarket.geo.typed import box_near
 from geomarket.roles.buyer import buyer, results
 from geomarket.roles.buyer.cards import preview_of
@@ -30,7 +31,7 @@ _Area = tuple[float, float, float, float]
 class Result:
     """An object for sale, priced in whole coins. Sales, complaints and disputes are its owner's.
 
-    It lies somewhere in `area`, which its issuer searched in full.
+    It lies somewhere in `area`, which holds all that its issuer searched.
     """
 
     id: str
@@ -56,6 +57,9 @@ class Result:
     """Whether you have bought it, perhaps under another id."""
     hosted: bool = False
     """If not, it can be bought only while its owner's node is online."""
+    square: _Area | None = None
+    """W, S, E and N of the square that its card names, if its owner set a precision."""
+    listed: datetime | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,6 +80,12 @@ class Search:
     """Objects that `since` or `until` left out, since they show no period."""
     refused: int = 0
     """Objects that could not be searched, since their issuer has refused their owner."""
+    unplaced: int = 0
+    """Objects around the polygon of `within` that name no square, and so may lie outside it."""
+    wider_area: _Area | None = None
+    """The area to search in order to judge the `coarser` objects."""
+    total_price: Decimal = Decimal(0)
+    """The price of the results that you do not own yet."""
 
 
 class PurchaseError(GeomarketError):
@@ -99,43 +109,56 @@ class Buyer(Role):
         *,
         near: str | Sequence[float] | None = None,
         radius: str | None = None,
+        within: object = None,
+        unplaced: bool = False,
         issuer: str | None = None,
         max_fee: str | Decimal | None = None,
         coarse: bool = False,
         tight: bool = False,
         since: str | date | None = None,
         until: str | date | None = None,
-        kind: str | None = None,
+        kind: str | Iterable[str] | None = None,
         text: str | None = None,
         max_price: str | Decimal | None = None,
         backed: bool = False,
     ) -> Search:
         """Pays for and searches the box W, S, E, N, with at most `max_fee` in all.
 
-        `near` is a position or a town, in place of the box. With neither, it filters the last
-        search again, at no fee.
+        `near` is a position or a town, in place of the box. `within` is a file of polygons, or
+        anything with `__geo_interface__`: it gives the objects whose square touches it, and with
+        `unplaced` those that name none. With no area, it filters the last search, at no fee.
         """
         party = self._party
         filters = Filters.parse(
-            since=since, until=until, kind=kind, text=text, max_price=max_price, backed=backed
+            since=since,
+            until=until,
+            kind=kind,
+            text=text,
+            max_price=max_price,
+            backed=backed,
+            unplaced=unplaced,
         )
-        if area is None and near is None:
+        if area is None and near is None and within is None:
             findings = last_search(party)
         else:
-            box, limit = _box(area, near, radius), parse_limit(max_fee)
-            plan = plan_search(party, box, issuer, limit, coarse=coarse, tight=tight)
+            asked, limit = _area(area, near, radius, within), parse_limit(max_fee)
+            plan = plan_search(party, asked, issuer, limit, coarse=coarse, tight=tight)
             for warning in plan.warnings:
                 LOG.warning("%s", warning)
             findings = search(party, plan)
         findings = filtered(party, findings, filters)
+        areas = findings.areas
         return Search(
             area=_degrees(findings.area),
-            results=[_result(each, findings.areas[each.issuer]) for each in findings.results],
+            results=[_result(each, areas[each.issuer]) for each in findings.results],
             unreadable=findings.unreadable,
             coarser=findings.coarser,
             taken_down=findings.taken_down,
             refused=findings.refused,
             undated=findings.undated,
+            unplaced=findings.unplaced,
+            wider_area=_degrees(findings.wider.box) if findings.wider else None,
+            total_price=Decimal(ether(findings.total_price)),
         )
 
     def preview(self, result: Result | str) -> bytes | None:
@@ -201,9 +224,18 @@ class Buyer(Role):
         return [bought.path for bought in purchase.saved]
 
 
-def _box(
-    area: Sequence[float] | None, near: str | Sequence[float] | None, radius: str | None
-) -> Box:
+def _area(
+    area: Sequence[float] | None,
+    near: str | Sequence[float] | None,
+    radius: str | None,
+    within: object,
+) -> Box | Polygon:
+    if within is not None:
+        from geomarket.readers.area import read_polygon
+
+        if area is not None or near is not None:
+            raise InputError("give only one of `area`, `near` and `within`")
+        return read_polygon(within)
     if near is not None and area is None:
         box, note = box_near(near, radius)
         if note:
@@ -235,6 +267,8 @@ def _result(found: results.Result, area: Box) -> Result:
         details=card.details if card else {},
         owned=found.owned_as is not None,
         hosted=found.is_hosted,
+        square=_degrees(found.square) if found.square else None,
+        listed=as_datetime(found.listed * 1000),
     )
 
 

@@ -14,6 +14,7 @@ from geomarket.crypto.hashes import derive
 from geomarket.crypto.terms import Period
 from geomarket.crypto.wire import Reader, sized
 from geomarket.errors import FormatError, VerificationError
+from geomarket.geo.box import Box
 from geomarket.geo.periods import FIRST_MS, LAST_MS
 from geomarket.nesting import parse_json
 
@@ -53,9 +54,13 @@ class Card:
     """A small JPEG, if the owner is honest."""
     license_text: str | None = None
     """The owner's own terms, in full."""
+    square: Box | None = None
+    """The square that it is listed in, if its owner set a precision."""
 
     def to_bytes(self) -> bytes:
         texts = {name: getattr(self, name) for name in TEXT_LIMITS if getattr(self, name)}
+        if self.square:  # of one length everywhere, since the size of a sealed card is public
+            texts["square"] = self.square.to_bytes().hex()
         return b"".join(
             [
                 bytes([_VERSION]),
@@ -79,7 +84,10 @@ class Card:
         if len(preview) > MAX_PREVIEW:
             raise FormatError("the card's preview is too big")
         texts = {name: _text(fields.get(name), limit) for name, limit in TEXT_LIMITS.items()}
-        return cls(size, fingerprint, period, details=_details(fields), preview=preview, **texts)
+        details, square = _details(fields), _square(fields.get("square"))
+        return cls(
+            size, fingerprint, period, details=details, preview=preview, square=square, **texts
+        )
 
 
 def encode_fields(fields: dict[str, Any]) -> bytes:
@@ -137,6 +145,13 @@ def _text(value: object, limit: int) -> str | None:
     if not isinstance(value, str) or len(value) > limit:
         raise FormatError("a text on the card is too long, or is no text")
     return value.encode(errors="replace").decode()  # JSON can spell half of a character
+
+
+def _square(digits: Any) -> Box | None:
+    try:
+        return None if digits is None else Box.from_bytes(bytes.fromhex(digits))
+    except (TypeError, ValueError, FormatError):
+        raise FormatError("the card's square is malformed") from None
 
 
 def _details(fields: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,18 @@
-"""Ways to write a box of cells as nodes of a tree."""
+"""Ways to write a box of cells as nodes of a tree, and to cover a polygon with boxes."""
 
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Callable
+from functools import reduce
+from itertools import product
+
+from geomarket.errors import InputError
+from geomarket.geo.box import CIRCLE, Box
 from geomarket.geo.grid import Cell, CellBox, Grid, Square
+from geomarket.geo.polygon import Polygon
 from geomarket.geo.precision import whole_squares
+
+MAX_SEARCHES = 64
 
 
 def best_range_cover(low: int, high: int, depth: int, h_max: int = 0) -> list[str]:
@@ -101,6 +112,53 @@ def token_squares(grid: Grid, cells: CellBox) -> list[Square]:
     if enclosing[2:] == cells[2:]:
         return squares
     return exact_squares(grid, cells)
+
+
+def boxes_over(grid: Grid, polygon: Polygon, level: int) -> list[Box]:
+    """Boxes within the size limit that hold every square of `level` that the polygon touches.
+
+    They are made of such squares, and no two overlap.
+    """
+    too_large = InputError(f"the area would take over {MAX_SEARCHES} searches: give a smaller one")
+    squares = [Square(0, 0, 0)]
+    for depth in range(grid.h_max + 1):
+        squares = [each for each in squares if polygon.touches(grid.box_of(grid.cells_of(each)))]
+        if len(squares) > 4 * MAX_SEARCHES:
+            raise too_large
+        if depth < grid.h_max:
+            quarters = product(squares, (0, 1), (0, 1))
+            squares = [Square(depth + 1, 2 * x + i, 2 * y + j) for (_, x, y), i, j in quarters]
+    if not squares:
+        raise InputError(f"the area is outside the issuer's region {grid.region}: search inside it")
+    # One search may span two by two of these squares. They are paired from the south-west.
+    count, columns = 1 << grid.h_max, sorted({square.x for square in squares})
+    west, south = columns[0], min(square.y for square in squares)
+    if grid.region.width == CIRCLE:
+        west = next((x for x in columns if (x - 1) % count not in columns), 0)
+    blocks = defaultdict(list)
+    for square in squares:
+        block = (square.y - south) // 2, (square.x - west) % count // 2
+        blocks[block].append(grid.box_of(_trimmed(grid, polygon, grid.cells_of(square), level)))
+    if len(blocks) > MAX_SEARCHES:
+        raise too_large
+    return [reduce(Box.hull, blocks[block]) for block in sorted(blocks)]
+
+
+def _trimmed(grid: Grid, polygon: Polygon, cells: CellBox, level: int) -> CellBox:
+    """A square, less the outer rows and columns of `level` that the polygon does not touch."""
+    (x, y, side, _), size = cells, 1 << (grid.depth - level)
+
+    def margin(strip: Callable[[int], CellBox]) -> int:
+        widths = range(size, side + 1, size)
+        return size * bisect_left(
+            widths, True, key=lambda n: polygon.touches(grid.box_of(strip(n)))
+        )
+
+    west = margin(lambda n: CellBox(x, y, n, side))
+    east = margin(lambda n: CellBox(x + side - n, y, n, side))
+    south = margin(lambda n: CellBox(x, y, side, n))
+    north = margin(lambda n: CellBox(x, y + side - n, side, n))
+    return CellBox(x + west, y + south, side - west - east, side - south - north)
 
 
 def _column_ranges(grid: Grid, cells: CellBox) -> list[tuple[int, int]]:

@@ -13,6 +13,8 @@ FIRST_MS = (datetime(1, 1, 1, tzinfo=UTC) - _EPOCH) // _MILLISECOND
 LAST_MS = (datetime(9999, 1, 1, tzinfo=UTC) - _EPOCH) // _MILLISECOND - 1
 """Between these two, every time has a period that a calendar can show."""
 
+_AGO = re.compile(r"(\d{1,6}(?:\.\d+)?) ?(min|m|h|d|w)", re.IGNORECASE)
+_MINUTES = {"min": 1, "m": 1, "h": 60, "d": 24 * 60, "w": 7 * 24 * 60}
 _DATE = re.compile(r"(\d{4})(?:-(\d\d)(?:-(\d\d))?)?")
 
 
@@ -34,8 +36,15 @@ def period_around(time_ms: int, unit: str) -> tuple[int, int]:
 
 
 def parse_period(text: str) -> tuple[int, int]:
-    """All of a year, a month or a day; or one instant, which is in UTC unless it has a zone."""
+    """All of a year, a month or a day; or one instant, which is in UTC unless it has a zone.
+
+    A length of time, such as 2h, is the instant that long ago.
+    """
     try:
+        if ago := _AGO.fullmatch(text.strip()):
+            minutes = float(ago[1]) * _MINUTES[ago[2].lower()]
+            instant = _milliseconds(datetime.now(UTC) - timedelta(minutes=minutes))
+            return instant, instant
         if match := _DATE.fullmatch(text.strip()):
             year, month, day = match.groups()
             start = datetime(int(year), int(month or 1), int(day or 1), tzinfo=UTC)
@@ -44,7 +53,8 @@ def parse_period(text: str) -> tuple[int, int]:
         time = datetime.fromisoformat(text.strip())
     except (ValueError, OverflowError):
         raise InputError(
-            f"{text[:40]!r} is not a date: give one such as 2025-03-31, 2025-03 or 2025"
+            f"{text[:40]!r} is not a date: give one such as 2025-03-31, 2025-03 or 2025, "
+            "or a time ago such as 30min, 2h or 3d"
         ) from None
     instant = _milliseconds(time if time.tzinfo else time.replace(tzinfo=UTC))
     return instant, instant

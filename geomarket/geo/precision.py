@@ -9,6 +9,7 @@ from geomarket.geo.tag import UNITS_PER_DEGREE, GeoTag
 from geomarket.notices import change
 
 _FARTHEST_LATITUDE = 60
+_WIDENING_LIMIT_M = 5_000
 
 
 def coarsest_level(grid: Grid) -> int:
@@ -33,8 +34,19 @@ def finest_level_over(grid: Grid, metres: float) -> int | None:
     return next((level for level in levels if _shortest_side(grid, level) >= metres), None)
 
 
+def widening_limit(grid: Grid) -> int:
+    """The coarsest precision that a search widens to at any fee, so that no owner can raise it."""
+    return finest_level_over(grid, _WIDENING_LIMIT_M) or coarsest_level(grid)
+
+
 def square_around(grid: Grid, tag: GeoTag, level: int) -> Box:
     return grid.box_of(grid.cells_of(grid.square_of(grid.cell_of(tag), level)))
+
+
+def is_square(grid: Grid, box: Box, level: int) -> bool:
+    corner = GeoTag(box.south, box.west)
+    is_on_grid = level in grid.levels and grid.region.contains(corner)
+    return is_on_grid and square_around(grid, corner, level) == box
 
 
 def whole_squares(grid: Grid, cells: CellBox, level: int) -> CellBox:

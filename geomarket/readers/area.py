@@ -1,6 +1,9 @@
-"""The box to search, from a GeoJSON or GPX file."""
+"""The area to search, from a file: the box around its shapes, or its polygons."""
 
-from collections.abc import Iterator
+import math
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import reduce
 from itertools import pairwise
 from pathlib import Path
@@ -8,27 +11,29 @@ from typing import Any
 
 from geomarket.errors import InputError
 from geomarket.geo.box import CIRCLE, Box, wrap_lon
+from geomarket.geo.polygon import Polygon, polygons_in
 from geomarket.geo.tag import MAX_LON, GeoTag
 from geomarket.notices import give
-from geomarket.readers.formats import GEOJSON, GPX, sniff
+from geomarket.readers.formats import GEOJSON, GEOPACKAGE, GPX, JSON, KML, SHAPEFILE, sniff
 from geomarket.readers.markup import parse_xml
 from geomarket.readers.reading import check_count
 from geomarket.readers.text import UnknownEncodingError, decode, read_bytes
 from geomarket.readers.tracks import features, gpx
+from geomarket.readers.values.systems import Convert, converter, is_wgs84
 
 _Path = list[GeoTag]
 """Points joined by lines, or a single point."""
+_Layer = tuple[object, str | None]
+"""Shapes as GeoJSON, and the coordinate system that they are in if one is named."""
+_STRAIGHT_DEGREES = 0.02
+"""Over this length, a line that is straight in a projection is as good as straight in degrees."""
+_MAX_STEPS = 200
 
 
 def read_area(path: Path) -> Box:
     """The narrowest box around the file's shapes, or the `bbox` that the file states."""
-    try:
-        form = sniff(path)
-        data = read_bytes(path)
-        try:
-            text = decode(data, None)
-        except UnknownEncodingError:  # only numbers are read
-            text = data.decode("latin-1")
+    with _reading(path):
+        form, text = sniff(path), _text_of(path)
         if form is GPX:
             return _around(_gpx_paths(text))
         if form is GEOJSON or text.lstrip().startswith("{"):
@@ -36,10 +41,89 @@ def read_area(path: Path) -> Box:
         raise InputError(
             "it is neither GeoJSON nor GPX: give one of those", give("bbox", purpose="otherwise")
         )
+
+
+def read_polygon(source: object) -> Polygon:
+    """All the polygons in a file, in GeoJSON, or in anything that has `__geo_interface__`."""
+    if isinstance(source, str | os.PathLike):
+        with _reading(Path(source)):
+            return _polygon(_layers_in(Path(source)))
+    try:
+        if isinstance(source, dict):
+            return _polygon([_geojson_layer([dict(source)])])
+        crs = getattr(source, "crs", None)  # GeoPandas leaves this out of `__geo_interface__`
+        return _polygon([(source, crs.to_wkt() if crs and hasattr(crs, "to_wkt") else None)])
+    except InputError as error:
+        raise InputError(*error.notice.about("the shape gives no area")) from None
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
     except InputError as error:
         raise InputError(*error.notice.about(f"{path} gives no area")) from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
+def _text_of(path: Path) -> str:
+    data = read_bytes(path)
+    try:
+        return decode(data, None)
+    except UnknownEncodingError:  # only numbers are read
+        return data.decode("latin-1")
+
+
+def _layers_in(path: Path) -> Sequence[_Layer]:
+    from geomarket.readers.gis.geopackage import geopackage_layers
+    from geomarket.readers.gis.shapes import shapefile_polygons
+    from geomarket.readers.tracks.kml import kml_polygons
+
+    form = sniff(path)
+    if form is GEOPACKAGE:
+        return geopackage_layers(path)
+    if form is SHAPEFILE:
+        return [shapefile_polygons(path)]
+    if form is KML:
+        return [(list(kml_polygons(parse_xml(_text_of(path)))), None)]
+    if form.reader.startswith("archives"):
+        raise InputError(f"it is {form.name}: unpack it")
+    if form is GEOJSON or form is JSON:
+        return [_geojson_layer(features.parse_json(_text_of(path)))]
+    raise InputError("it is not GeoJSON, KML, a GeoPackage or a Shapefile: give one of those")
+
+
+def _geojson_layer(values: list[Any]) -> _Layer:
+    system = features.take_system(values)
+    return list(features.features(values)), system
+
+
+def _polygon(layers: Sequence[_Layer]) -> Polygon:
+    polygons = []
+    for shapes, system in layers:
+        for rings in polygons_in(shapes):
+            if system and not is_wgs84(system):
+                rings = [_in_degrees(ring, converter(system)) for ring in rings]
+            polygons.append(rings)
+    return Polygon.from_geojson({"type": "MultiPolygon", "coordinates": polygons})
+
+
+def _in_degrees(ring: Sequence[Any], convert: Convert) -> list[tuple[float, float]]:
+    """Long edges get corners along the way, since they bend in degrees."""
+    try:
+        corners = [(float(x), float(y)) for x, y, *_ in ring]
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("a polygon's corner is not a pair of numbers") from None
+    converted = []
+    for (x1, y1), (x2, y2) in pairwise(corners + corners[:1]):
+        length = math.dist(convert(x1, y1), convert(x2, y2))
+        steps = min(math.ceil(length / _STRAIGHT_DEGREES), _MAX_STEPS)
+        for step in range(steps):
+            lat, lon = convert(x1 + (x2 - x1) * step / steps, y1 + (y2 - y1) * step / steps)
+            converted.append((lon, lat))
+        check_count(len(converted))
+    return converted
 
 
 def _gpx_paths(text: str) -> list[_Path]:

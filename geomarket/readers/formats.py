@@ -89,6 +89,9 @@ _SYSTEM_FILE = r"(eh)?thumbs(_vista)?\.db|desktop\.ini|\.(ds_store|directory|loc
 # fmt: off
 GPX = Format("GPX", Use.TEXT, xml("gpx"), ".gpx", "tracks.gpx:read_gpx", "application/gpx+xml")
 GEOJSON = Format("GeoJSON", Use.TEXT, json_with(_GEOJSON_TYPE), ".geojson .geojsonl .geojsons", "tracks.geojson:read_geojson", "application/geo+json")
+KML = Format("KML", Use.TEXT, xml("kml"), ".kml", "tracks.kml:read_kml")
+GEOPACKAGE = Format("a GeoPackage", Use.DATA, starts(rb"SQLite format 3\0.{52}GP(KG|1\d)"), ".gpkg", "gis.geopackage:read_geopackage")
+SHAPEFILE = Format("a Shapefile", Use.DATA, starts(rb"\0\0\x27\x0a.{24}\xe8\x03\0\0"), ".shp", "gis.shapes:read_shapefile")
 XMP = Format("XMP", Use.TEXT, xml("xmpmeta", "xapmeta"), ".xmp", "media.xmp:read_xmp", "application/rdf+xml", "media.xmp:read_sidecar")
 TAKEOUT = Format("a Google Takeout sidecar", Use.COMPANION, json_with(_TAKEOUT_KEY), sidecar_reader="media.takeout:read_sidecar")
 JSON = Format("JSON", Use.DATA, json_with(), "", "tables.records:read_records")
@@ -118,15 +121,15 @@ FORMATS = [
     Format("a zip archive", Use.DATA, starts(rb"PK\x03\x04"), ".zip .kmz", "archives:read_zip"),
     Format("gzip", Use.DATA, starts(rb"\x1f\x8b\x08"), ".gz", "archives:read_gzip"),
     _unread("an archive other than zip or gzip", starts(rb"7z\xbc\xaf|Rar!\x1a|BZh\d1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|.{257}ustar"), "unpack it"),
-    Format("a GeoPackage", Use.DATA, starts(rb"SQLite format 3\0.{52}GP(KG|1\d)"), ".gpkg", "gis.geopackage:read_geopackage"),
-    Format("a Shapefile", Use.DATA, starts(rb"\0\0\x27\x0a.{24}\xe8\x03\0\0"), ".shp", "gis.shapes:read_shapefile"),
+    GEOPACKAGE,
+    SHAPEFILE,
     Format("Parquet", Use.DATA, starts(rb"PAR1"), ".parquet .geoparquet", "gis.parquet:read_parquet"),
     _unread("a database", starts(rb"SQLite format 3\0"), _EXPORT),
     _unread("FlatGeobuf, LAS, NetCDF, HDF or Arrow", starts(rb"fgb\x03|LASF|CDF[\x01\x02\x05]|\x89HDF|ARROW1"), _EXPORT),
     GPX,
     XMP,
     XMP._replace(matches=xml("rdf", holding="ns.adobe.com")),
-    Format("KML", Use.TEXT, xml("kml"), ".kml", "tracks.kml:read_kml"),
+    KML,
     Format("TCX", Use.TEXT, xml("trainingcenterdatabase"), ".tcx", "tracks.tcx:read_tcx"),
     Format("a list of Apple's edits", Use.COMPANION, xml("plist", holding="<key>adjustment")),
     GEOJSON,

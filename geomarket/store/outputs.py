@@ -1,10 +1,12 @@
 """Where a command may write a file that the user names."""
 
 import re
+import secrets
 from fnmatch import fnmatch
 from pathlib import Path
 
 from geomarket.errors import InputError
+from geomarket.notices import change
 from geomarket.store.json_files import require_file_place
 
 _HOMES_OWN = ("home.json*", "settings.json", "*.sqlite*", "*lock", "blocks", "downloads", "spare")
@@ -37,3 +39,14 @@ def require_output_place(path: Path, home: Path | None, own_start: bytes | None 
         raise InputError(f"{path} is a key, a backup or a database: name a new file")
     if own_start and start and not re.match(own_start, start, re.DOTALL):
         raise InputError(f"{path} exists, and this command did not write it: name a new file")
+
+
+def require_folder(folder: Path, setting: str) -> None:
+    """Makes the folder that `setting` names, and checks that files can be written there."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        probe = folder / f".{secrets.token_hex(4)}"
+        probe.touch()
+        probe.unlink()
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}", change(setting)) from None

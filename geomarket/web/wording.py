@@ -23,6 +23,7 @@ _INSTRUCTIONS = {
     ("dry_run",): "press “Review listing”",
     ("out",): "press “Download what buyers would get” in the review",
     ("coarse",): "tick “Coarse”",
+    ("unplaced",): "tick “Take in what names no square”",
     ("amount",): "fill in another amount",
     ("keep_nothing",): "tick “Keep nothing back”",
     ("claim",): "press “Claim”",

@@ -1,22 +1,26 @@
 """search and trust."""
 
 from collections.abc import Iterator
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 import click
 
-from geomarket.chain.units import ether, parse_limit, show_address, show_time
+from geomarket.chain.units import Coin, ether, parse_limit, show_address, show_time
 from geomarket.cli.context import PATH, Context, with_context
 from geomarket.cli.output import note, size_text, table, warn
 from geomarket.cli.wording import word
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
-from geomarket.geo.periods import show_period
+from geomarket.geo.periods import iso_time, show_period
+from geomarket.geo.polygon import Polygon
+from geomarket.geo.precision import show_size
 from geomarket.geo.typed import TOWN_RADIUS, box_near
-from geomarket.notices import count
+from geomarket.notices import Notice, count
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
+from geomarket.roles.buyer.cards import save_previews
 from geomarket.roles.buyer.last_search import Filters, filtered, last_search
 from geomarket.roles.buyer.results import Findings, Result, findings_geojson, findings_json
 from geomarket.roles.buyer.search import search as run_search
@@ -24,10 +28,10 @@ from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.buyer.trust import new_issuers, set_trust, trusted_names
 from geomarket.roles.protocol.cards import licenses_on
 from geomarket.store.json_files import write_json
-from geomarket.store.outputs import require_output_place
+from geomarket.store.outputs import require_folder, require_output_place
 
-_PLACE = ("bbox", "near", "radius", "area")
-_FILTERS = ("since", "until", "kind", "text", "max_price", "backed")
+_PLACE = ("bbox", "near", "radius", "area", "within")
+_FILTERS = ("since", "until", "kind", "text", "max_price", "backed", "unplaced")
 _TERMS_LINES = 5
 """`buy` and --json show a licence's terms in full."""
 _TITLE_WIDTH = 40
@@ -39,11 +43,19 @@ _DETAILS_WIDTH = 40
 @click.option("--near", metavar="PLACE", help="LAT,LON or a town: the box around a circle.")
 @click.option("--radius", metavar="DISTANCE", help=f"Such as 500m. For a town, {TOWN_RADIUS}.")
 @click.option("--area", type=PATH, help="The box around a GeoJSON or GPX file.")
+@click.option(
+    "--within",
+    type=PATH,
+    help="Only squares that touch the polygons in GeoJSON, KML, a GeoPackage or a Shapefile.",
+)
+@click.option("--unplaced", is_flag=True, help="With --within, take in what names no square.")
 @click.option("--coarse", is_flag=True, help="Widen the area to take in coarsely listed objects.")
 @click.option("--tight", is_flag=True, help="Pay an authority more, to widen the area less.")
-@click.option("--since", metavar="DATE", help="Only what shows this day or a later one, in UTC.")
+@click.option("--since", metavar="DATE", help="Only what shows this day, in UTC, or later. Or 2h.")
 @click.option("--until", metavar="DATE", help="Only what shows this day or an earlier one.")
-@click.option("--kind", help="Only image, video, track, table, or one media type.")
+@click.option(
+    "--kind", multiple=True, help="Only image, video, track, table or a media type. Repeatable."
+)
 @click.option("--text", metavar="WORDS", help="Only cards that hold all of these words.")
 @click.option("--max-price", metavar="AMOUNT", help="Only what costs at most this.")
 @click.option("--backed", is_flag=True, help="Only what has a deposit behind it.")
@@ -53,27 +65,42 @@ _DETAILS_WIDTH = 40
     metavar="AMOUNT",
     help="The most to pay all issuers together. By default 0.001 ether, or the like.",
 )
-@click.option("--geojson", type=PATH, help="Also write the area and the results to this file.")
+@click.option(
+    "--geojson", type=PATH, help="Also write the area and the results' squares to this file."
+)
+@click.option("--previews", type=PATH, metavar="DIR", help="Save the results' pictures here.")
 @click.option("--scheduler", metavar="ADDRESS", help="Match on this Dask cluster.")
 @with_context
-def search(context: Context, geojson: Path | None, **options: Any) -> None:
+def search(context: Context, geojson: Path | None, previews: Path | None, **options: Any) -> None:
     """Find what is for sale in an area. With filters and no area, filter the last search."""
     place = {name: options.pop(name) for name in _PLACE}
     filters = Filters.parse(**{name: options.pop(name) for name in _FILTERS})
-    is_again = filters != Filters() and not any(place.values())
-    box = None if is_again else _box(**place)
+    is_again = (filters != Filters() or previews) and not any(place.values())
+    area = None if is_again else _area(**place)
     limit = parse_limit(options.pop("max_fee"))
     party = context.party()
     if geojson:
         require_output_place(geojson, party.folder)
-    if box is None:
+    if previews:
+        require_folder(previews, "previews")
+    if area is None:
         findings, cost = last_search(party), Cost()
     else:
-        findings, cost = _search(context, party, box, limit, **options)
+        findings, cost = _search(context, party, area, limit, **options)
     findings = filtered(party, findings, filters)
     for notice in findings.warnings:
         warn(notice)
-    context.show({**findings_json(findings, word), "cost": cost.to_json()}, _lines(findings))
+    for notice in findings.notes:
+        note(f"note: {word(notice)}")
+    value = {**findings_json(findings, word), "cost": cost.to_json()}
+    if previews:
+        ids = [result.id for result in findings.results if result.has_preview]
+        saved = save_previews(party, ids, previews)
+        value["previews"] = {id_: str(path) for id_, path in saved.items()}
+        note(f"Saved {count(len(saved), 'preview')} in {previews}.")
+        if lacking := len(ids) - len(saved):
+            warn(Notice(f"{count(lacking, 'preview')} could not be fetched or shown"))
+    context.show(value, _lines(findings, context.coin))
     if geojson:
         write_json(geojson, findings_geojson(findings), private=True)
 
@@ -81,7 +108,7 @@ def search(context: Context, geojson: Path | None, **options: Any) -> None:
 def _search(
     context: Context,
     party: Party,
-    box: Box,
+    area: Box | Polygon,
     max_fee: int | None,
     *,
     issuer: str | None,
@@ -89,28 +116,38 @@ def _search(
     coarse: bool,
     tight: bool,
 ) -> tuple[Findings, Cost]:
-    refused = []
+    refused, box = [], area if isinstance(area, Box) else area.bounds
     for new in new_issuers(party, box) if context.can_ask and not issuer else ():
         if not context.ask(f"Tell your area to {new.name}, at {new.uri[:100]}?"):
             refused.append(new.name)
-    plan = plan_search(party, box, issuer, max_fee, coarse=coarse, tight=tight, without=refused)
-    for record, request, quote in plan.queries:
-        wide, high = (metres / 1000 for metres in request.area.metres)
+    plan = plan_search(party, area, issuer, max_fee, coarse=coarse, tight=tight, without=refused)
+    for record in plan.issuers:
+        [first, *others] = [query.request.area for query in plan.queries_to(record)]
+        wide, high = (metres / 1000 for metres in first.metres)
+        what = f"{first} ({wide:.3g} km by {high:.3g} km)"
+        if others:
+            what = f"{len(others) + 1} boxes in {show_size(reduce(Box.hull, others, first))}"
+        quote = plan.quote_of(record)
         fee = f"for {context.coin.exact(quote.fee)}" if quote and quote.fee else "at no charge"
-        note(f"{record.name} searches {request.area} ({wide:.3g} km by {high:.3g} km) {fee}.")
+        note(f"{record.name} searches {what} {fee}.")
     for warning in plan.warnings:
         warn(warning)
     context.approve(plan.cost)
     return run_search(party, plan, scheduler), plan.cost
 
 
-def _box(bbox: str | None, near: str | None, radius: str | None, area: Path | None) -> Box:
-    if sum(x is not None for x in (bbox, near, area)) != 1 or (radius is not None and near is None):
-        raise InputError("give --bbox W,S,E,N, or --near LAT,LON with --radius, or --area FILE")
-    if area is not None:
-        from geomarket.readers.area import read_area
+def _area(
+    bbox: str | None, near: str | None, radius: str | None, area: Path | None, within: Path | None
+) -> Box | Polygon:
+    places = sum(each is not None for each in (bbox, near, area, within))
+    if places != 1 or (radius is not None and near is None):
+        raise InputError(
+            "give --bbox W,S,E,N, or --near LAT,LON with --radius, or --area FILE, or --within FILE"
+        )
+    if file := area or within:
+        from geomarket.readers.area import read_area, read_polygon
 
-        return read_area(area)
+        return read_area(file) if area else read_polygon(file)
     if near is None:
         return Box.parse(bbox or "")
     box, town = box_near(near, radius)
@@ -119,14 +156,17 @@ def _box(bbox: str | None, near: str | None, radius: str | None, area: Path | No
     return box
 
 
-def _lines(findings: Findings) -> Iterator[str]:
+def _lines(findings: Findings, coin: Coin) -> Iterator[str]:
     rows = [_row(result) for result in findings.results]
     if rows:
         columns = [name for name in rows[0] if any(row[name] != "" for row in rows)]
         yield from table(columns, [[row[name] for name in columns] for row in rows])
     for each in licenses_on(result.card for result in findings.results):
         yield from each.lines(_TERMS_LINES) if each.text else ()
-    if len(set(findings.areas.values())) == 1:
+    if findings.within:
+        squares = count(len({result.square for result in findings.results} - {None}), "square")
+        yield f"Found {count(len(rows), 'object')}, in {squares} that the area touches."
+    elif len(set(findings.areas.values())) == 1:
         yield f"Found {count(len(rows), 'object')} in {findings.area}."
     else:
         for name, area in findings.areas.items():
@@ -136,6 +176,9 @@ def _lines(findings: Findings) -> Iterator[str]:
         yield f"The filters left out {findings.filtered_out:,}."
     if rows:
         yield "Buy with `geomarket buy ID... --out DIR`, or all of these with --found."
+        owned = sum(result.owned_as is not None for result in findings.results)
+        without = f", without the {owned:,} that you have bought" if owned else ""
+        yield f"Together they cost {coin.exact(findings.total_price)}{without}."
 
 
 def _row(result: Result) -> dict[str, object]:
@@ -152,6 +195,7 @@ def _row(result: Result) -> dict[str, object]:
         "price": ether(result.price),
         "title": _shortened(card.title if card else None, _TITLE_WIDTH),
         "period": show_period(*result.period) if result.period else "",
+        "listed": iso_time(result.listed * 1000)[:16].replace("T", " "),
         "kind": result.media_type,
         "size": size_text(result.size),
         "details": _shortened(", ".join(_detail(*each) for each in details), _DETAILS_WIDTH),

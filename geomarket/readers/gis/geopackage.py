@@ -1,8 +1,10 @@
 """GeoPackage: each layer of features is read as GeoJSON would be."""
 
 import sqlite3
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from itertools import count
+from pathlib import Path
 from typing import Any
 
 from geomarket.readers.extras import require
@@ -31,22 +33,37 @@ def read_geopackage(reading: Reading, options: ReadOptions) -> None:
     journal = reading.path.with_name(f"{reading.path.name}-wal")
     if journal.exists() and journal.stat().st_size:
         reading.note("its latest changes are not read: close it in the program that has it open")
-    address = f"{reading.path.resolve().as_uri()}?mode=ro&immutable=1"
+    with _opened(reading.path) as database:
+        layers = {str(layer[0]): layer for layer in database.execute(_LAYERS)}
+
+        def read(member: Reading, layer: tuple[Any, ...]) -> None:
+            features = _features(database, str(layer[0]), str(layer[1]), member)
+            read_features(member, options, features, _system(*layer[2:]) or given_datum(options))
+
+        read_layers(reading, layers, read)
+
+
+def geopackage_layers(path: Path) -> list[tuple[list[Object], str | None]]:
+    """The features of each layer, with its coordinate system."""
+    require("a GeoPackage", "shapely", "pyproj")
+    reading = Reading(path)
+    with _opened(path) as database:
+        return [
+            (_features(database, str(table), str(column), reading), _system(*system))
+            for table, column, *system in database.execute(_LAYERS).fetchall()
+        ]
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[sqlite3.Connection]:
+    address = f"{path.resolve().as_uri()}?mode=ro&immutable=1"
     try:
         with closing(sqlite3.connect(address, uri=True)) as database:
             steps = count(0, _STEPS_AT_A_TIME)
             database.set_progress_handler(lambda: next(steps) > _MAX_STEPS, _STEPS_AT_A_TIME)
             database.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, MAX_TEXT_BYTES)
             database.execute("PRAGMA trusted_schema = OFF")
-            layers = {str(layer[0]): layer for layer in database.execute(_LAYERS)}
-
-            def read(member: Reading, layer: tuple[Any, ...]) -> None:
-                features = _features(database, str(layer[0]), str(layer[1]), member)
-                read_features(
-                    member, options, features, _system(*layer[2:]) or given_datum(options)
-                )
-
-            read_layers(reading, layers, read)
+            yield database
     except (sqlite3.Error, UnicodeError):
         raise UnreadPlacesError(
             "the GeoPackage is damaged, or has no layer of features: export it again"

@@ -5,6 +5,8 @@ import io
 import logging
 import struct
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -26,31 +28,50 @@ _CODE_PAGES = {0x01: "cp437", 0x02: "cp850", 0x03: "cp1252", 0x57: "cp1252", 0xC
 
 def read_shapefile(reading: Reading, options: ReadOptions) -> None:
     require("a Shapefile", "shapefile", "pyproj")
-    import shapefile
-
     table, system = _beside(reading.path, ".dbf"), _beside(reading.path, ".prj")
     reading.other_files = [*filter(Path.is_file, map(reading.path.with_suffix, (".dbf", ".DBF")))]
     if not table:
         reading.note("no .dbf file is beside it, so its points have no fields and no times")
     encoding = _encoding(_beside(reading.path, ".cpg"), table, options)
+    with _opened(reading.path, table, encoding) as source:
+        features = _features(source, bool(table))
+    named = decode_head(system, None).strip() or given_datum(options)
+    read_features(reading, options, features, named)
+    if not named and not options.crs:
+        reading.note("no .prj file is beside it, so it is taken for WGS 84 degrees")
+
+
+def shapefile_polygons(path: Path) -> tuple[list[Object], str | None]:
+    """Its polygons, with their coordinate system."""
+    require("a Shapefile", "shapefile", "pyproj")
+    table = _beside(path, ".dbf")
+    with _opened(path, table, "latin-1") as source:  # the table only tells what was deleted
+        polygons = [
+            plain(shape.__geo_interface__)
+            for index, shape in enumerate(source.iterShapes())
+            if "POLYGON" in shape.shapeTypeName and not (table and source.record(index) is None)
+        ]
+    return polygons, decode_head(_beside(path, ".prj"), None).strip() or None
+
+
+@contextmanager
+def _opened(path: Path, table: bytes, encoding: str) -> Iterator[Any]:
+    import shapefile
+
     # Open files, since the library would take a name for a zip archive or an address too.
-    files = {"shp": io.BytesIO(read_bytes(reading.path))}
+    files = {"shp": io.BytesIO(read_bytes(path))}
     if table:
         files["dbf"] = io.BytesIO(table)
     logging.getLogger("shapefile").setLevel(logging.ERROR)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            features = _features(shapefile.Reader(encoding=encoding, **files), bool(table))
+            yield shapefile.Reader(encoding=encoding, **files)
     except (*_DAMAGE, shapefile.ShapefileException) as error:
         if isinstance(error, UnicodeError) or "decode" in str(error):
             cause = f"its .dbf file is not {encoding.upper()} text"
             raise InputError(cause, give("encoding", example="cp1252")) from None
         raise UnreadPlacesError("the Shapefile is damaged or cut short: export it again") from None
-    named = decode_head(system, None).strip() or given_datum(options)
-    read_features(reading, options, features, named)
-    if not named and not options.crs:
-        reading.note("no .prj file is beside it, so it is taken for WGS 84 degrees")
 
 
 def _features(source: Any, has_table: bool) -> list[Object]:

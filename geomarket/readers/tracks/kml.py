@@ -28,6 +28,17 @@ def read_kml(reading: Reading, options: ReadOptions) -> None:
     read_features(reading, options, features)
 
 
+def kml_polygons(root: Element) -> Iterator[Object]:
+    for polygon in (each for each in root.iter() if local_name(each.tag) == "polygon"):
+        rings = [
+            _coordinates(ring)
+            for name in ("outerboundaryis", "innerboundaryis")
+            for boundary in _children(polygon, name)
+            for ring in _children(boundary, "linearring")
+        ]
+        yield {"type": "Polygon", "coordinates": rings}
+
+
 def _features(parent: Element, time: str) -> Iterator[Object]:
     """A folder's time holds for the placemarks in it that have none."""
     time = _time(parent) or time

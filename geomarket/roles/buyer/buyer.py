@@ -1,7 +1,6 @@
 """Carries a purchase from its plan to saved files, with the buyer waiting or unattended."""
 
 import math
-import secrets
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -23,7 +22,7 @@ from geomarket.errors import (
     StoreError,
     VerificationError,
 )
-from geomarket.notices import Notice, Remedy, change, count, run
+from geomarket.notices import Notice, Remedy, count, run
 from geomarket.party.activity import Activity
 from geomarket.party.party import Party
 from geomarket.roles.buyer.bought import (
@@ -41,7 +40,7 @@ from geomarket.roles.buyer.opened_offer import OpenedOffer, latest_offers, open_
 from geomarket.roles.buyer.purchase_plan import PurchasePlan, plan_purchase
 from geomarket.roles.protocol.cards import kind_of
 from geomarket.roles.protocol.settlement import settle
-from geomarket.store.outputs import require_output_place
+from geomarket.store.outputs import require_folder, require_output_place
 
 _CHECKED_EVERY_S = 15
 _SAVE_AGAIN_AFTER_S = 120
@@ -140,7 +139,7 @@ class Buyer:
 
         `on_waiting` is called once, if any owner has yet to answer.
         """
-        _require_writable(out)
+        require_folder(out, "out")
         unavailable = self.place(plan)
         ids = [id_ for id_ in plan.ids if id_ not in unavailable]
         deadline = time.monotonic() + (math.inf if patience is None else patience)
@@ -370,13 +369,3 @@ def records_of(party: Party, bought: Sequence[Bought]) -> list[BoughtFile]:
 
 def _is_saved_in(bought: Bought | None, out: Path) -> bool:
     return bought is not None and bought.path.parent == out and bought.path.is_file()
-
-
-def _require_writable(out: Path) -> None:
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        probe = out / f".{secrets.token_hex(4)}"
-        probe.touch()
-        probe.unlink()
-    except OSError as error:
-        raise InputError(f"cannot write to {out}: {error.strerror}", change("out")) from None

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 from geomarket.chain.records import BatchRecord, object_id
@@ -11,7 +12,7 @@ from geomarket.crypto import card
 from geomarket.crypto.card import Card
 from geomarket.crypto.envelope import padded_size
 from geomarket.crypto.manifest import Manifest
-from geomarket.errors import FormatError, VerificationError
+from geomarket.errors import FormatError, StoreError, VerificationError
 from geomarket.party.fetcher import Fetcher, Wanted
 from geomarket.party.party import Party
 from geomarket.roles.protocol.cards import with_terms_named
@@ -55,8 +56,7 @@ def open_cards(party: Party, fetcher: Fetcher, sealed: Sequence[SealedCard]) -> 
     """Fetches, opens and stores these cards. One that is missing or bad is skipped."""
     by_block: dict[bytes, list[SealedCard]] = defaultdict(list)
     for each in sealed:
-        is_known = party.state.value("SELECT 1 FROM cards WHERE id = ?", each.id)
-        if each.slot in each.manifest.card_slots and not is_known:
+        if each.slot in each.manifest.card_slots and not _is_stored(party, each):
             by_block[each.manifest.card_place(each.slot)[0]].append(each)
     rows, wanted = [], []
     for address, cards in by_block.items():
@@ -69,7 +69,7 @@ def open_cards(party: Party, fetcher: Fetcher, sealed: Sequence[SealedCard]) -> 
         remember_blocks(party.market.cache, fitting)
         rows += [row for address, block in fitting for row in _open_block(block, by_block[address])]
     if rows:
-        party.state.write_many("INSERT OR IGNORE INTO cards VALUES (?, ?, ?, ?)", rows)
+        party.state.write_many("INSERT OR REPLACE INTO cards VALUES (?, ?, ?, ?)", rows)
 
 
 def preview_of(party: Party, id_: str) -> bytes | None:
@@ -88,6 +88,26 @@ def preview_of(party: Party, id_: str) -> bytes | None:
     sent = card.unseal(key, block[place]).preview
     image = thumbnail(sent, _PREVIEW_SIDE, max_pixels=_PREVIEW_PIXELS, formats=("JPEG",))
     return None if image is None else as_jpeg(image)
+
+
+def save_previews(party: Party, ids: Sequence[str], folder: Path) -> dict[str, Path]:
+    """Saves each preview that can be shown as ID.jpg, and returns the files by id."""
+    saved = {}
+    for done, id_ in enumerate(ids, 1):
+        with suppress(StoreError, FormatError, VerificationError):
+            if jpeg := preview_of(party, id_):
+                saved[id_] = folder / f"{id_}.jpg"
+                saved[id_].write_bytes(jpeg)
+        party.progress("saving previews", done, len(ids))
+    return saved
+
+
+def _is_stored(party: Party, sealed: SealedCard) -> bool:
+    """Whether the card is stored whole. An earlier version stored it without its square."""
+    data = party.state.value("SELECT card FROM cards WHERE id = ?", sealed.id)
+    if data is None:
+        return False
+    return sealed.manifest.precision is None or Card.from_bytes(data).square is not None
 
 
 def _open_block(block: bytes, cards: list[SealedCard]) -> list[tuple[str, bytes, bool, bytes]]:

@@ -3,6 +3,7 @@
 import json
 import unicodedata
 from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -14,9 +15,10 @@ from geomarket.crypto.manifest import MEDIA_TYPE
 from geomarket.errors import GeomarketError, InputError, StoreError, VerificationError
 from geomarket.geo.box import Box
 from geomarket.geo.periods import parse_period
+from geomarket.geo.polygon import Polygon
 from geomarket.notices import change, run
 from geomarket.party.party import Party
-from geomarket.roles.buyer.results import Findings, FoundSlots, Result, describe
+from geomarket.roles.buyer.results import Findings, FoundSlots, Result, WiderArea, describe
 from geomarket.roles.buyer.search_plan import SkippedIssuer
 from geomarket.roles.buyer.taken_down import without_taken_down
 from geomarket.roles.protocol.cards import KINDS
@@ -31,10 +33,13 @@ class Filters:
 
     since: int | None = None
     until: int | None = None
-    kind: str | None = None
+    kinds: frozenset[str] = frozenset()
+    """Kinds or media types, of which an object must have one."""
     words: tuple[str, ...] = ()
     max_price: int | None = None
     backed: bool = False
+    unplaced: bool = False
+    """Whether a search within a polygon takes in the objects that name no square."""
 
     @classmethod
     def parse(
@@ -42,24 +47,27 @@ class Filters:
         *,
         since: object = None,
         until: object = None,
-        kind: str | None = None,
+        kind: str | Iterable[str] | None = None,
         text: str | None = None,
         max_price: str | Decimal | None = None,
         backed: bool = False,
+        unplaced: bool = False,
     ) -> Self:
         """Reads the filters as a user types them. An empty text counts as not given."""
+        kinds = [kind] if isinstance(kind, str) else kind or ()
         filters = cls(
             since=parse_period(str(since))[0] if since else None,
             until=parse_period(str(until))[1] if until else None,
-            kind=kind.strip().lower() if kind else None,
+            kinds=frozenset(each.strip().lower() for each in kinds if each),
             words=tuple(_folded(text or "").split()),
             max_price=None if max_price in (None, "") else parse_ether(str(max_price)),
             backed=backed,
+            unplaced=unplaced,
         )
         start, end = filters.since, filters.until
         if start is not None and end is not None and start > end:
             raise InputError("the period ends before it starts", change("until"))
-        if filters.kind and filters.kind not in KINDS and not MEDIA_TYPE.fullmatch(filters.kind):
+        if not all(each in KINDS or MEDIA_TYPE.fullmatch(each) for each in filters.kinds):
             raise InputError(
                 f"a kind is {', '.join(KINDS)} or a media type", change("kind", example="image/png")
             )
@@ -72,11 +80,19 @@ class Filters:
             undated = sum(result.period is None for result in results)
             results = [result for result in results if self._is_in_time(result)]
         left_out = len(findings.results) - len(results)
-        return replace(findings, results=results, undated=undated, filtered_out=left_out)
+        placed = [result for result in results if result.square or not findings.within]
+        return replace(
+            findings,
+            results=results if self.unplaced else placed,
+            undated=undated,
+            filtered_out=left_out,
+            unplaced=len(results) - len(placed),
+            has_unplaced=self.unplaced,
+        )
 
     def _fits(self, result: Result) -> bool:
         return (
-            self.kind in (None, result.kind, result.media_type)
+            (not self.kinds or result.kind in self.kinds or result.media_type in self.kinds)
             and (self.max_price is None or result.price <= self.max_price)
             and (result.bonded or not self.backed)
             and (not self.words or all(word in _text_of(result) for word in self.words))
@@ -112,14 +128,19 @@ def _folded(text: str) -> str:
 def keep_search(party: Party, findings: Findings) -> None:
     kept = {
         "area": findings.area.to_bytes().hex(),
-        "areas": {name: area.to_bytes().hex() for name, area in findings.areas.items()},
+        "searched": {
+            name: [box.to_bytes().hex() for box in boxes]
+            for name, boxes in findings.searched.items()
+        },
+        "within": findings.within and findings.within.to_geojson(),
+        "wider": findings.wider and [findings.wider.box.to_bytes().hex(), findings.wider[1]],
         "hosted": {result.id: result.is_hosted for result in findings.results},
         "refused": findings.refused,
         "counts": [findings.unreadable, findings.not_indexed, findings.coarser],
         "taken_down": findings.taken_down,
         "skipped": [[name, error.cause, objects] for name, error, objects in findings.skipped],
     }
-    _store(party, findings=kept, shown=[result.id for result in findings.results])
+    _store(party, findings=kept, shown=[r.id for r in Filters().apply(findings).results])
 
 
 def filtered(party: Party, findings: Findings, filters: Filters) -> Findings:
@@ -146,10 +167,13 @@ def last_search(party: Party) -> Findings:
             with suppress(StoreError, VerificationError):
                 places.append(FoundSlots(batch, market.manifests.cached(batch), on_sale, mask))
     unreadable, not_indexed, coarser = kept["counts"]
-    results = describe(party, places)
+    results, within, wider = describe(party, places), kept.get("within"), kept.get("wider")
+    searched = kept.get("searched") or {name: [area] for name, area in kept["areas"].items()}
     findings = Findings(
         area=_box(kept["area"]),
-        areas={name: _box(area) for name, area in kept["areas"].items()},
+        searched={name: [*map(_box, boxes)] for name, boxes in searched.items()},
+        within=within and Polygon.from_geojson(within),
+        wider=wider and WiderArea(_box(wider[0]), wider[1]),
         results=results,
         unopened_cards=sum(result.lacks_card for result in results),
         unreadable=unreadable,

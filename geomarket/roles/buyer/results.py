@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, reduce
 from typing import NamedTuple
 
 from geomarket.chain.records import PREFIX_SIZE, BatchRecord, IssuerRecord, Reputation, object_id
@@ -14,6 +14,9 @@ from geomarket.crypto.manifest import Manifest
 from geomarket.crypto.terms import Period
 from geomarket.errors import FormatError, IssuerError, StoreError, VerificationError
 from geomarket.geo.box import Box
+from geomarket.geo.periods import iso_time
+from geomarket.geo.polygon import Polygon
+from geomarket.geo.precision import is_square, show_size
 from geomarket.geo.shapes import Json, box_geometry, feature_collection
 from geomarket.notices import Notice, count, give
 from geomarket.party.issuer_links import Transport
@@ -50,6 +53,10 @@ class Result(NamedTuple):
     """When its owner last delivered, in seconds since 1970. Given only if it is not hosted."""
     owned_as: str | None = None
     """The id under which this buyer has bought it, or has an offer open."""
+    square: Box | None = None
+    """The square on its card, if that is one of its issuer's grid at its precision."""
+    listed: int = 0
+    """When it was listed, in seconds since 1970."""
 
     @property
     def period(self) -> Period | None:
@@ -59,14 +66,28 @@ class Result(NamedTuple):
     def kind(self) -> str:
         return kind_of(self.media_type, self.card.kind if self.card else None)
 
+    def may_touch(self, polygon: Polygon | None) -> bool:
+        """False only if it names a square that lies outside the polygon."""
+        return polygon is None or self.square is None or polygon.touches(self.square)
+
+
+class WiderArea(NamedTuple):
+    """The area that a search must cover to judge the objects that were too coarse for it."""
+
+    box: Box
+    is_by_coarse: bool
+    """Whether the same search with `coarse` would judge any more of them."""
+
 
 @dataclass
 class Findings:
     """What a search found, where it looked, and what it may have missed."""
 
     area: Box
-    areas: dict[str, Box] = field(default_factory=dict)
-    """The area that each issuer searched. Where their grids differ, `area` holds them all."""
+    searched: dict[str, list[Box]] = field(default_factory=dict)
+    """The boxes that each issuer searched. `area` holds them all."""
+    within: Polygon | None = None
+    """The polygon that was asked for. No result names a square outside it."""
     results: list[Result] = field(default_factory=list)
     unreadable: int = 0
     """Objects that could not be searched, anywhere in the issuers' regions."""
@@ -76,6 +97,7 @@ class Findings:
     """Objects that could not be searched since their issuer has refused their owner."""
     coarser: int = 0
     """Objects, anywhere, that are listed too coarsely for this search to match them."""
+    wider: WiderArea | None = None
     taken_down: int = 0
     """Objects that matched, and were left out since their issuer has taken them down."""
     skipped: list[SkippedIssuer] = field(default_factory=list)
@@ -85,6 +107,36 @@ class Findings:
     """Objects that the filters left out, including `undated`."""
     unopened_cards: int = 0
     """Objects found whose card could not be opened, counted before any filter."""
+    unplaced: int = 0
+    """Objects in the boxes around a polygon that pass the filters, and name no square."""
+    has_unplaced: bool = False
+    """Whether those are among the results."""
+
+    @property
+    def areas(self) -> dict[str, Box]:
+        """The box around all that each issuer searched."""
+        return {name: reduce(Box.hull, boxes) for name, boxes in self.searched.items()}
+
+    @property
+    def total_price(self) -> int:
+        """The price of the results that the buyer does not own yet."""
+        return sum(result.price for result in self.results if result.owned_as is None)
+
+    @property
+    def notes(self) -> list[Notice]:
+        """What a wider search might add. One owner's choice makes every search say so."""
+        if not self.coarser:
+            return []
+        has = "has" if self.coarser == 1 else "have"
+        cause = f"{count(self.coarser, 'object')} somewhere in the market {has} a square too large "
+        cause += "for this search"
+        if self.wider is None:
+            return [Notice(cause)]
+        box, is_by_coarse = self.wider
+        cause += f". A search of {show_size(box)} ({box}) would show any that are here"
+        return [
+            Notice(cause, give("coarse", purpose="to widen this one") if is_by_coarse else None)
+        ]
 
     @property
     def warnings(self) -> list[Notice]:
@@ -102,10 +154,14 @@ class Findings:
         if self.unopened_cards:
             objects = count(self.unopened_cards, "object")
             warnings.append(Notice(f"the card of {objects} could not be fetched or opened"))
-        if self.coarser:
-            cause = f"{count(self.coarser, 'object')}, here or elsewhere, could not be judged"
-            remedy = give("coarse", purpose="to widen the area to their squares")
-            warnings.append(Notice(f"{cause}, being listed more coarsely than this area", remedy))
+        if self.unplaced:
+            objects = f"{count(self.unplaced, 'object')} with no square on the card"
+            cause = f"{objects}, which may lie anywhere in the {show_size(self.area)} searched"
+            if self.has_unplaced:
+                warnings.append(Notice(f"took in {cause}"))
+            else:
+                remedy = give("unplaced", purpose="to take them in")
+                warnings.append(Notice(f"left out {cause}", remedy))
         if self.taken_down:
             objects = count(self.taken_down, "object")
             warnings.append(Notice(f"left out {objects} that the issuer has taken down"))
@@ -165,7 +221,8 @@ def results_of(
 
 def describe(party: Party, places: Sequence[FoundSlots]) -> list[Result]:
     market, owners = party.market, {place.batch.owner for place in places}
-    names = {issuer.address: issuer.name for issuer in market.ledger.issuers()}
+    issuers = {issuer.address: issuer for issuer in market.ledger.issuers()}
+    fits = cache(lambda issuer, box, level: is_square(issuers[issuer].grid, box, level))
     reputations, owned = market.ledger.reputations(owners), Owned(party, owners)
     unhosted = {p.batch.owner for p in places if any(not p.kept >> slot & 1 for slot in p.slots)}
     deliveries = {owner: market.last_delivery(owner) for owner in unhosted}
@@ -176,13 +233,18 @@ def describe(party: Party, places: Sequence[FoundSlots]) -> list[Result]:
         for slot, id_ in ids.items():
             listed, is_hosted = manifest.objects[slot], bool(kept >> slot & 1)
             card, has_preview = cards.get(id_, (None, False))
+            square = card.square if card else None
+            if not (
+                square and manifest.precision and fits(batch.issuer, square, manifest.precision)
+            ):
+                square = None  # or a card that named the whole world would be in every polygon
             result = Result(
                 id=id_,
                 owner=batch.owner,
                 price=listed.price,
                 size=card.size if card else listed.size,
                 media_type=listed.media_type,
-                issuer=names[batch.issuer],
+                issuer=issuers[batch.issuer].name,
                 bonded=batch.bonded,
                 reputation=reputations[batch.owner],
                 arbiters=manifest.arbiters,
@@ -193,6 +255,8 @@ def describe(party: Party, places: Sequence[FoundSlots]) -> list[Result]:
                 is_hosted=is_hosted,
                 last_delivery=None if is_hosted else deliveries[batch.owner],
                 owned_as=owned.id_of(id_, batch.owner, card),
+                square=square,
+                listed=batch.locked_until - market.policy.deposit_lock,
             )
             results.append(result)
     # A batch is shuffled, so its own order would mean nothing to a reader.
@@ -204,6 +268,7 @@ def findings_json(findings: Findings, word: Callable[[Notice], str]) -> Json:
     return {
         "area": findings.area.degrees,
         "areas": {name: area.degrees for name, area in findings.areas.items()},
+        "searched": {name: [b.degrees for b in boxes] for name, boxes in findings.searched.items()},
         "results": [
             {
                 "id": result.id,
@@ -217,6 +282,8 @@ def findings_json(findings: Findings, word: Callable[[Notice], str]) -> Json:
                 "reputation": result.reputation._asdict(),
                 "arbiters": [shown(arbiter) for arbiter in result.arbiters],
                 **card_json(result.card),
+                "square": result.square and result.square.degrees,
+                "listed": iso_time(result.listed * 1000),
                 "preview": result.has_preview,
                 "hosted": result.is_hosted,
                 "last_delivery": result.last_delivery,
@@ -225,15 +292,19 @@ def findings_json(findings: Findings, word: Callable[[Notice], str]) -> Json:
             }
             for result in findings.results
         ],
+        "total_price": ether(findings.total_price),
+        "unplaced": findings.unplaced,
         "unreadable": findings.unreadable,
         "not_indexed": findings.not_indexed,
         "refused": findings.refused,
         "coarser": findings.coarser,
+        "wider_area": findings.wider and findings.wider.box.degrees,
         "taken_down": findings.taken_down,
         "undated": findings.undated,
         "unopened_cards": findings.unopened_cards,
         "filtered_out": findings.filtered_out,
         "warnings": [word(warning) for warning in findings.warnings],
+        "notes": [word(note) for note in findings.notes],
         "omitted": [
             {"issuer": name, "reason": word(error.notice), "objects": objects}
             for name, error, objects in findings.skipped
@@ -242,8 +313,9 @@ def findings_json(findings: Findings, word: Callable[[Notice], str]) -> Json:
 
 
 def findings_geojson(findings: Findings) -> Json:
-    """The area as a feature, and each result as one with no geometry, as its place is hidden."""
+    """The area as a feature, and each result as one with its square, if it names one."""
     summary = {"results": len(findings.results), "unreadable": findings.unreadable}
-    results = [(None, result) for result in findings_json(findings, str)["results"]]
+    squares = [box_geometry(each.square) if each.square else None for each in findings.results]
+    results = zip(squares, findings_json(findings, str)["results"], strict=True)
     collection = feature_collection([(box_geometry(findings.area), summary), *results])
     return {**collection, "bbox": findings.area.degrees}

@@ -1,20 +1,21 @@
 """Pays for a planned search, runs it, and turns its matches into results."""
 
 from collections import Counter
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple
 
 from geomarket.chain.node import FundsError
 from geomarket.chain.records import IssuerRecord, parse_object_id
 from geomarket.chain.types import positions_in
 from geomarket.errors import ChainError, FormatError, IssuerError, StoreError
-from geomarket.geo.precision import level_judged
+from geomarket.geo.box import Box
+from geomarket.geo.precision import level_judged, whole_squares, widening_limit
 from geomarket.market.market import Market
 from geomarket.party.issuer_links import Transport
 from geomarket.party.party import Party
 from geomarket.roles.buyer.flat_file import FlatFile, read_flat_file, scan
 from geomarket.roles.buyer.last_search import keep_search
-from geomarket.roles.buyer.results import Findings, Result, results_of
+from geomarket.roles.buyer.results import Findings, Result, WiderArea, results_of
 from geomarket.roles.buyer.search_plan import (
     IssuerGroup,
     IssuerQuery,
@@ -24,7 +25,7 @@ from geomarket.roles.buyer.search_plan import (
 )
 from geomarket.roles.buyer.taken_down import taken_down, update_takedowns
 from geomarket.roles.protocol.issuer_client import IssuerClient, fund_channels, refused_among
-from geomarket.roles.protocol.messages import PublishedIndex
+from geomarket.roles.protocol.messages import AreaRequest, PublishedIndex
 from geomarket.search.interfaces import Matches
 from geomarket.search.schemes import curator_scheme
 from geomarket.store.blocks import CachedBlocks
@@ -42,31 +43,33 @@ class _PartFindings(NamedTuple):
     coarser: int = 0
     taken_down: int = 0
     refused: int = 0
+    wider: WiderArea | None = None
 
 
 def search(party: Party, plan: SearchPlan, scheduler: str | None = None) -> Findings:
-    queries = {query.issuer.address: query for query in plan.queries}
-    group = IssuerGroup(party, [query.issuer for query in plan.queries], _SEARCH_PATIENCE_S)
+    group = IssuerGroup(party, plan.issuers, _SEARCH_PATIENCE_S)
     # What is public is read first, so that a store that is down costs no fee.
-    public = group.step(lambda i, link: _read_public(party, queries[i.address], link))
+    public = group.step(lambda i, link: _read_public(party, plan.queries_to(i)[0], link))
     with plan.cost.binding():
         _fund_channels(party, plan, group)
 
     def search_one(issuer: IssuerRecord, transport: Transport) -> _PartFindings:
-        query = queries[issuer.address]
-        return _search_one(party, plan, query, transport, public[issuer.address], scheduler)
+        return _search_one(party, plan, issuer, transport, public[issuer.address], scheduler)
 
-    findings = Findings(plan.asked, skipped=list(plan.skipped))
-    for address, part in group.step(search_one).items():
-        issuer, request, _ = queries[address]
-        findings.areas[issuer.name] = request.area
-        findings.area = findings.area.hull(request.area)
+    findings = Findings(plan.asked, within=plan.within, skipped=list(plan.skipped))
+    parts = group.step(search_one)
+    for issuer in group.remaining:
+        part, boxes = parts[issuer.address], [q.request.area for q in plan.queries_to(issuer)]
+        findings.searched[issuer.name] = boxes
+        findings.area = reduce(Box.hull, boxes, findings.area)
         findings.results += part.results
         findings.unreadable += part.unreadable + part.not_indexed
         findings.refused += part.refused
         findings.not_indexed += part.not_indexed
         findings.coarser += part.coarser
         findings.taken_down += part.taken_down
+    wider = [part.wider for part in parts.values() if part.wider]
+    findings.wider = max(wider, key=lambda each: each.box.height, default=None)
     findings.skipped += [skipped_issuer(party.market, *failure) for failure in group.failed]
     if not findings.areas:
         raise findings.skipped[-1].error
@@ -93,7 +96,8 @@ def _read_public(
 
 def _fund_channels(party: Party, plan: SearchPlan, group: IssuerGroup) -> None:
     payments = []
-    for issuer, _, quote in plan.queries:
+    for issuer in plan.issuers:
+        quote = plan.quote_of(issuer)
         if quote is not None and issuer.address not in group.failures:
             if issuer.address not in plan.approvals:
                 cost = plan.costs[issuer.address]
@@ -108,36 +112,52 @@ def _fund_channels(party: Party, plan: SearchPlan, group: IssuerGroup) -> None:
 def _search_one(
     party: Party,
     plan: SearchPlan,
-    query: IssuerQuery,
+    issuer: IssuerRecord,
     transport: Transport,
     public: PublishedIndex | FlatFile | None,
     scheduler: str | None,
 ) -> _PartFindings:
-    issuer, request, quote = query
-    if quote is None or public is None:
+    if public is None:
         part = _PartFindings([], not_indexed=_not_indexed(party.market, issuer, PublishedIndex()))
         return _with_refused(party, issuer, transport, PublishedIndex(), set(), part)
     client = IssuerClient(party, issuer, transport)
-    receipt = client.buy_token(request, quote, plan.approvals[issuer.address])
+    matches, receipts = _buy_and_match(party, plan, client, transport, public, scheduler)
     if isinstance(public, FlatFile):
-        matches = scan(party, issuer, request, public, partial(client.answer, request), scheduler)
         not_indexed, by_level = 0, public.by_level
     else:
-        matches = _search_index(party, client, query, transport, public)
         not_indexed = _not_indexed(party.market, issuer, public)
         by_level = objects_by_level(party, issuer, transport)
     results = results_of(party, issuer, transport, matches)
-    down = taken_down(party, issuer, (result.id for result in results))
-    shown = [result for result in results if result.id not in down]
-    rows = [(result.id, receipt.to_bytes()) for result in shown]
+    refs = {result.id: _ref_of(result) for result in results}
+    near = [result for result in results if result.may_touch(plan.within)]
+    down = taken_down(party, issuer, (result.id for result in near))
+    shown = [result for result in near if result.id not in down]
+    rows = [(result.id, receipts[refs[result.id]]) for result in shown]
     party.state.write_many("INSERT OR REPLACE INTO found VALUES (?, ?)", rows)
-    judged = level_judged(issuer.grid, issuer.grid.cells_for(request.area))
     unfound = by_level - Counter(result.precision for result in results if result.precision)
-    coarser = sum(objects for level, objects in unfound.items() if level < judged)
-    part = _PartFindings(shown, matches.unreadable, not_indexed, coarser, len(down))
-    found = [parse_object_id(result.id) for result in results]
-    unread = matches.refs - {prefix + bytes([slot]) for prefix, slot in found}
-    return _with_refused(party, issuer, transport, public, unread, part)
+    coarser, wider = _too_coarse(plan, issuer, unfound)
+    part = _PartFindings(shown, matches.unreadable, not_indexed, coarser, len(down), wider=wider)
+    return _with_refused(party, issuer, transport, public, matches.refs - {*refs.values()}, part)
+
+
+def _ref_of(result: Result) -> bytes:
+    prefix, slot = parse_object_id(result.id)
+    return prefix + bytes([slot])
+
+
+def _too_coarse(
+    plan: SearchPlan, issuer: IssuerRecord, unfound: Counter[int]
+) -> tuple[int, WiderArea | None]:
+    """How many objects have squares too large for this search, and the area that judges them."""
+    grid = issuer.grid
+    searched = [grid.cells_for(query.request.area) for query in plan.queries_to(issuer)]
+    judged = max(level_judged(grid, cells) for cells in searched)
+    levels = [level for level in unfound if level < judged]
+    if not levels:
+        return 0, None
+    boxes = [grid.box_of(whole_squares(grid, cells, min(levels))) for cells in searched]
+    is_by_coarse = plan.within is not None or max(levels) >= widening_limit(grid)
+    return sum(unfound[level] for level in levels), WiderArea(reduce(Box.hull, boxes), is_by_coarse)
 
 
 def _with_refused(
@@ -173,17 +193,47 @@ def _with_refused(
     )
 
 
+def _buy_and_match(
+    party: Party,
+    plan: SearchPlan,
+    client: IssuerClient,
+    transport: Transport,
+    public: PublishedIndex | FlatFile,
+    scheduler: str | None,
+) -> tuple[Matches, dict[bytes, bytes]]:
+    """What all of an issuer's queries match, and the receipt that each match was found under."""
+    issuer, matches, receipts = client.issuer, Matches(), dict[bytes, bytes]()
+    blocks = _index_blocks(party, issuer, transport)
+    for _, request, quote in plan.queries_to(issuer):
+        assert quote is not None
+        receipt = client.buy_token(request, quote, plan.approvals[issuer.address])
+        if isinstance(public, FlatFile):
+            some = scan(party, issuer, request, public, partial(client.answer, request), scheduler)
+            matches.unreadable = 0  # every scan reads the whole file, and counts the same
+        else:
+            some = _search_index(party, client, request, blocks, public)
+        matches.add(some)
+        receipts |= dict.fromkeys(some.refs, receipt.to_bytes())
+    if isinstance(public, PublishedIndex) and blocks.has_missed:
+        # Any object that was not found may be in the part of the index that is lost.
+        listed = party.market.ledger.batches_with(issuer.address)
+        on_sale = {b.prefix + bytes([slot]) for b in listed for slot in positions_in(b.on_sale)}
+        matches.unreadable = max(
+            0, len(on_sale - matches.refs) - _not_indexed(party.market, issuer, public)
+        )
+    return matches, receipts
+
+
 def _search_index(
     party: Party,
     client: IssuerClient,
-    query: IssuerQuery,
-    transport: Transport,
+    request: AreaRequest,
+    blocks: CachedBlocks,
     index: PublishedIndex,
 ) -> Matches:
-    issuer, request, _ = query
+    issuer = client.issuer
     # The bound on matches has room for batches that a reorganisation has dropped from the chain.
     objects = 2 * party.market.ledger.objects_committed(issuer.address) + 1_000
-    blocks = _index_blocks(party, issuer, transport)
     matches = curator_scheme(issuer.scheme).search(
         issuer.grid,
         [segment.root for segment in index.segments],
@@ -191,12 +241,6 @@ def _search_index(
         blocks,
         objects,
     )
-    if blocks.has_missed:  # any object that was not found may be in the part that is lost
-        listed = party.market.ledger.batches_with(issuer.address)
-        on_sale = {b.prefix + bytes([slot]) for b in listed for slot in positions_in(b.on_sale)}
-        matches.unreadable = max(
-            0, len(on_sale - matches.refs) - _not_indexed(party.market, issuer, index)
-        )
     matches.card_keys = client.card_keys(request, sorted(matches.refs))
     return matches
 

@@ -10,8 +10,10 @@ from geomarket.chain.records import IssuerRecord
 from geomarket.chain.units import ether, roughly
 from geomarket.errors import ChainError, GeomarketError, InputError
 from geomarket.geo.box import Box
+from geomarket.geo.cover import boxes_over
 from geomarket.geo.grid import CellBox
-from geomarket.geo.precision import coarsest_level, finest_level_over, whole_squares
+from geomarket.geo.polygon import Polygon
+from geomarket.geo.precision import whole_squares, widening_limit
 from geomarket.market.abilities import IssuerAbility
 from geomarket.market.market import Market
 from geomarket.notices import Notice, Remedy, increase, run
@@ -26,14 +28,13 @@ from geomarket.roles.protocol.messages import AreaRequest, Quote, cells_searched
 
 _QUOTE_PATIENCE_S = 10.0
 
-_COARSE_SEARCH_LIMIT_M = 5_000
 _MAX_WIDENING = 4
 """An authority's squares are less than four times as wide as the box that they enclose."""
 Answer = TypeVar("Answer")
 
 
 class IssuerQuery(NamedTuple):
-    """What one issuer will be asked, and its quote."""
+    """One box that an issuer will be asked for, and its quote."""
 
     issuer: IssuerRecord
     request: AreaRequest
@@ -58,7 +59,10 @@ class SearchPlan:
     """The issuers that a search would ask or skip, and what it would cost."""
 
     asked: Box
+    within: Polygon | None = None
+    """The polygon that `asked` is the box around. No issuer is told it."""
     queries: list[IssuerQuery] = field(default_factory=list)
+    """A polygon over an issuer's size limit takes several queries to that issuer."""
     skipped: list[SkippedIssuer] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
     costs: dict[bytes, Cost] = field(default_factory=dict)
@@ -72,7 +76,19 @@ class SearchPlan:
 
     @property
     def cost(self) -> Cost:
-        return sum((self.costs[query.issuer.address] for query in self.queries), Cost())
+        return sum((self.costs[issuer.address] for issuer in self.issuers), Cost())
+
+    @property
+    def issuers(self) -> list[IssuerRecord]:
+        return list({query.issuer.address: query.issuer for query in self.queries}.values())
+
+    def queries_to(self, issuer: IssuerRecord) -> list[IssuerQuery]:
+        return [query for query in self.queries if query.issuer.address == issuer.address]
+
+    def quote_of(self, issuer: IssuerRecord) -> Quote | None:
+        """The quote for all of an issuer's queries. None if it has nothing to search."""
+        quotes = [query.quote for query in self.queries_to(issuer) if query.quote]
+        return Quote(sum(quote.fee for quote in quotes), quotes[-1].last) if quotes else None
 
 
 class _Cover(NamedTuple):
@@ -84,7 +100,7 @@ class _Cover(NamedTuple):
 
 def plan_search(
     party: Party,
-    box: Box,
+    area: Box | Polygon,
     issuer_name: str | None = None,
     max_fee: int | None = None,
     *,
@@ -93,25 +109,37 @@ def plan_search(
     without: Collection[str] = (),
 ) -> SearchPlan:
     """Asks the issuers for quotes, which tells them the area. Those in `without` are not asked."""
-    market, plan = party.market, SearchPlan(box)
+    market = party.market
+    plan = SearchPlan(area) if isinstance(area, Box) else SearchPlan(area.bounds, area)
     party.sync()  # a run that was killed may have left a funding on its way
     issuers = _issuers_to_ask(party, plan, issuer_name, without)
     group = IssuerGroup(party, issuers, _QUOTE_PATIENCE_S)
 
-    def cover(issuer: IssuerRecord, transport: Transport) -> _Cover:
-        is_tight = tight and not issuer.is_curator
-        if is_tight and not IssuerClient(party, issuer, transport).can(IssuerAbility.TIGHT_SEARCH):
+    def is_tight(issuer: IssuerRecord, transport: Transport) -> bool:
+        if not tight or issuer.is_curator:
+            return False
+        is_able = IssuerClient(party, issuer, transport).can(IssuerAbility.TIGHT_SEARCH)
+        if not is_able:
             plan.warnings.append(Notice(f"{issuer.name} runs a version that has no tight search"))
-            is_tight = False
-        return _Cover(_widened(party, issuer, transport, box) if coarse else box, is_tight)
+        return is_able
 
-    covers = group.step(cover)
-    areas = _common_areas(group.remaining, covers)
-    queries = group.step(lambda i, link: _ask_for_quote(party, i, link, areas[i.address]))
-    plan.queries = list(queries.values())
+    def cover(issuer: IssuerRecord, transport: Transport) -> _Cover:
+        box = _widened(party, issuer, transport, plan.asked) if coarse else plan.asked
+        return _Cover(box, is_tight(issuer, transport))
+
+    if isinstance(area, Box):
+        covers = group.step(cover)
+        areas = _common_areas(group.remaining, covers)
+        queries = group.step(lambda i, link: [_ask_for_quote(party, i, link, areas[i.address])])
+    else:
+        queries = group.step(
+            lambda i, link: _queries_over(party, i, link, area, coarse, is_tight(i, link))
+        )
+    plan.queries = [query for some in queries.values() for query in some]
     plan.skipped += [skipped_issuer(market, *failure) for failure in group.failed]
     note_told(party, [query.issuer for query in plan.queries if query.quote])
-    for issuer, _, quote in plan.queries:
+    for issuer in plan.issuers:
+        quote = plan.quote_of(issuer)
         cost = IssuerClient(party, issuer).cost(quote, reserve=True) if quote else Cost()
         plan.costs[issuer.address] = cost
     named = issuer_name and market.issuer(issuer_name).name
@@ -119,7 +147,7 @@ def plan_search(
     _limit_fees(plan, market, market.default_max_fee if max_fee is None else max_fee, known)
     if not plan.queries:
         raise plan.skipped[0].error
-    for issuer, _, _ in plan.queries:
+    for issuer in plan.issuers:
         plan.warnings += IssuerClient(party, issuer).reopening(plan.costs[issuer.address])
     return plan
 
@@ -150,7 +178,10 @@ def _issuers_to_ask(
                 raise InputError("it has retired")
             if issuer.name in without:
                 raise InputError(f"you chose not to tell {issuer.name} the area")
-            cells_searched(issuer, plan.asked)
+            if plan.within:
+                boxes_over(issuer.grid, plan.within, issuer.grid.h_max)
+            else:
+                cells_searched(issuer, plan.asked)
             usable.append(issuer)
         except InputError as error:
             plan.skipped.append(skipped_issuer(market, issuer, error))
@@ -164,9 +195,39 @@ def _issuers_to_ask(
 def _widened(party: Party, issuer: IssuerRecord, transport: Transport, box: Box) -> Box:
     """The box, widened to whole squares of the coarsest precision on sale, up to about 5 km."""
     grid = issuer.grid
-    limit = finest_level_over(grid, _COARSE_SEARCH_LIMIT_M) or coarsest_level(grid)
-    levels = [level for level in objects_by_level(party, issuer, transport) if level >= limit]
-    return grid.box_of(whole_squares(grid, grid.cells_for(box), min(levels, default=grid.depth)))
+    level = _widening_level(issuer, objects_by_level(party, issuer, transport))
+    return grid.box_of(whole_squares(grid, grid.cells_for(box), level))
+
+
+def _widening_level(issuer: IssuerRecord, on_sale: Iterable[int]) -> int:
+    limit = widening_limit(issuer.grid)
+    return min((level for level in on_sale if level >= limit), default=issuer.grid.depth)
+
+
+def _queries_over(
+    party: Party,
+    issuer: IssuerRecord,
+    transport: Transport,
+    polygon: Polygon,
+    is_at_any_fee: bool,
+    is_tight: bool,
+) -> list[IssuerQuery]:
+    """Queries for every square that the polygon touches, at each precision on sale.
+
+    Squares over about 5 km are left out if they raise the fee, or one listing would raise all.
+    """
+    grid = issuer.grid
+
+    def queries_at(level: int) -> list[IssuerQuery]:
+        cells = (
+            cells_searched(issuer, b, tight=is_tight) for b in boxes_over(grid, polygon, level)
+        )
+        return [_ask_for_quote(party, issuer, transport, grid.box_of(each)) for each in cells]
+
+    on_sale = objects_by_level(party, issuer, transport)
+    coarsest, modest = min(on_sale, default=grid.depth), _widening_level(issuer, on_sale)
+    choices = [coarsest] if is_at_any_fee or coarsest == modest else [coarsest, modest]
+    return min(map(queries_at, choices), key=lambda queries: sum(query.fee for query in queries))
 
 
 def _common_areas(issuers: Sequence[IssuerRecord], covers: dict[bytes, _Cover]) -> dict[bytes, Box]:
@@ -207,27 +268,28 @@ def _limit_fees(plan: SearchPlan, market: Market, max_fee: int, known: set[str |
     The gas for funding a channel to an unknown issuer counts as part of its fee.
     """
 
-    def gas_of(query: IssuerQuery) -> int:
-        return 0 if query.issuer.name in known else plan.costs[query.issuer.address].gas
+    def gas_of(issuer: IssuerRecord) -> int:
+        return 0 if issuer.name in known else plan.costs[issuer.address].gas
 
-    def rank(query: IssuerQuery) -> tuple[bool, int]:
+    def rank(issuer: IssuerRecord) -> tuple[bool, int]:
+        quoted = sum(query.fee for query in plan.queries_to(issuer))
         # Fees below their own gas count as equal, so that a newcomer cannot undercut its way in.
-        return query.issuer.name not in known, max(query.fee, gas_of(query))
+        return issuer.name not in known, max(quoted, gas_of(issuer))
 
     left = max_fee
-    for query in sorted(plan.queries, key=rank):
-        fee = plan.costs[query.issuer.address].fee
-        if fee + gas_of(query) <= left:
-            left -= fee + gas_of(query)
+    for issuer in sorted(plan.issuers, key=rank):
+        fee = plan.costs[issuer.address].fee
+        if fee + gas_of(issuer) <= left:
+            left -= fee + gas_of(issuer)
             continue
-        name, remedy = query.issuer.name, increase("max_fee", purpose="to pay it")
+        name, remedy = issuer.name, increase("max_fee", purpose="to pay it")
         cause = f"{name} asks {market.coin.exact(fee)}"
         if fee <= left:
-            cause += f", and funding it takes {roughly(gas_of(query))} of gas"
+            cause += f", and funding it takes {roughly(gas_of(issuer))} of gas"
             remedy = Remedy(remedy.action, remedy.names, otherwise=run("trust", on=name))
         cause += f", which takes the search over the limit of {ether(max_fee)}"
-        plan.queries.remove(query)
-        plan.skipped.append(skipped_issuer(market, query.issuer, InputError(cause, remedy)))
+        plan.queries = [each for each in plan.queries if each.issuer.address != issuer.address]
+        plan.skipped.append(skipped_issuer(market, issuer, InputError(cause, remedy)))
 
 
 class IssuerGroup:

@@ -145,7 +145,7 @@ def test_p7_search__malformed_or_hostile_cards__harm_no_search_or_terminal(world
     assert (ids_of(findings.results), findings.unreadable) == ({*ids, *honest}, 0)
     opened = {result.id for result in findings.results if result.card}
     assert opened == {*ids[len(MALFORMED) :], *honest}
-    assert all(plain(line).isprintable() for line in _lines(findings))
+    assert all(plain(line).isprintable() for line in _lines(findings, world.market.coin))
     assert json.dumps(findings_json(findings, str), ensure_ascii=False).encode()
     *refused, cut_short = (preview_of(buyer.party, id_) for id_ in ids)
     assert set(refused) == {None}

@@ -15,6 +15,7 @@ from geomarket.errors import InputError
 from geomarket.geo.box import WORLD, Box
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.periods import FIRST_MS, LAST_MS, period_around
+from geomarket.geo.precision import square_around
 from geomarket.geo.tag import GeoTag
 from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import SOURCE_SIZE, Notes
@@ -132,9 +133,11 @@ def bare_card(party: Party, hashed: HashedObject) -> Card:
 
 
 def with_card(party: Party, hashed: HashedObject, terms: SaleTerms) -> HashedObject:
-    source = hashed.source
-    if not isinstance(source, GeoObject):
-        return hashed._replace(card=hashed.card or bare_card(party, hashed))
+    source, square = hashed.source, None
+    if terms.precision is not None:
+        square = square_around(terms.issuer.grid, hashed.header.tag, terms.precision)
+    if not isinstance(source, GeoObject):  # it is listed anew, perhaps on another grid
+        return hashed._replace(card=replace(hashed.card or bare_card(party, hashed), square=square))
     kind, preview = None, b""
     details: dict[str, Any] = {}
     try:
@@ -158,6 +161,7 @@ def with_card(party: Party, hashed: HashedObject, terms: SaleTerms) -> HashedObj
         kind=kind,
         details=details if terms.privacy.details else {},
         preview=preview,
+        square=square,
     )
     return hashed._replace(card=card, notes=hashed.notes._replace(period=card.period))
 

@@ -54,6 +54,7 @@ def summary_of(plan: SalePlan) -> Summary | None:
 def _on_the_card(plan: SalePlan) -> list[str]:
     cards = [each.card for each in plan.objects if each.card]
     shown = {
+        "square": any(card.square for card in cards),
         "exact size": True,
         plan.terms.privacy.show_time or "period": any(card.period for card in cards),
         "title": any(card.title for card in cards),
