@@ -1,4 +1,4 @@
-"""The three things that parties sign off chain, as EIP-712 messages."""
+"""The things that parties sign off chain, as EIP-712 messages."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -44,6 +44,9 @@ class Messages:
     def request(self, issuer: bytes, route: str, body: bytes) -> Message:
         kind = b"Request(address issuer,string route,bytes body)"
         return self._message(kind, issuer, keccak(route.encode()), keccak(body))
+
+    def wanted(self, issuer: bytes, body: bytes) -> Message:
+        return self._message(b"Wanted(address issuer,bytes body)", issuer, keccak(body))
 
     def _message(self, kind: bytes, *fields: int | bytes) -> Message:
         name, version = keccak(b"geomarket fees"), keccak(b"1")

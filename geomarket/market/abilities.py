@@ -30,3 +30,5 @@ class IssuerAbility(StrEnum):
     TIGHT_SEARCH = "tight"
     RESERVING = "reserve"
     """It sets room aside for a sale before that is committed."""
+    BOARD = "board"
+    """It shows buyers' requests to owners."""

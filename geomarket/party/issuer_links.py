@@ -46,6 +46,7 @@ class Refusal(StrEnum):
     BAD_BATCH = auto()
     BAD_BLOCK = auto()
     OWNER_REFUSED = auto()
+    BUYER_REFUSED = auto()
     OVER_CAP = auto()
     NO_ROOM = auto()
 

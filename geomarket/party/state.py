@@ -63,6 +63,9 @@ _TABLES = {
     # `reason` is null once the object is accepted again, until the service has followed.
     "takedowns": "prefix BLOB, slot INTEGER, reason TEXT, was_admitted INTEGER, "
     "is_pending INTEGER, PRIMARY KEY (prefix, slot)",
+    # Buyers' requests. `reason` is null unless one is taken down.
+    "board": "id TEXT PRIMARY KEY, buyer BLOB, handle BLOB, expires INTEGER, data BLOB, "
+    "reason TEXT",
     # Curator. `segment` is the segment's nonce, and null until the batch is in one.
     "accepted": "prefix BLOB PRIMARY KEY, owner BLOB, objects INTEGER, cells BLOB, segment BLOB",
     # `first_index` is the row in `indexes` that first held the batch.

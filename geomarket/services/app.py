@@ -39,6 +39,10 @@ _ROUTES = {
     "refused": (128 * 1024, "Which of some owners are refused"),
     "pack": (64 * 1024, "Many blocks at once"),
     "kept": (64 * 1024, "Which objects of some batches are kept"),
+    "board": (1024, "All open requests"),
+    "posting": (1024, "The fee for a request, and the sender's own under one handle"),
+    "post": (8192, "Pay for a request, and put it on the board"),
+    "unpost": (1024, "Withdraw a request"),
 }
 """The largest request in bytes, and a summary."""
 

@@ -33,6 +33,7 @@ CREATE TABLE hosted_batches (prefix BLOB PRIMARY KEY, owner BLOB, address BLOB, 
 CREATE TABLE hosted_blocks (prefix BLOB, slot INTEGER, part INTEGER, address BLOB, held INTEGER, PRIMARY KEY (prefix, slot, part));
 CREATE TABLE reservations (prefix BLOB, slot INTEGER, owner BLOB, size INTEGER, expires REAL, tries INTEGER, is_lost INTEGER, PRIMARY KEY (prefix, slot));
 CREATE TABLE takedowns (prefix BLOB, slot INTEGER, reason TEXT, was_admitted INTEGER, is_pending INTEGER, PRIMARY KEY (prefix, slot));
+CREATE TABLE board (id TEXT PRIMARY KEY, buyer BLOB, handle BLOB, expires INTEGER, data BLOB, reason TEXT);
 CREATE TABLE accepted (prefix BLOB PRIMARY KEY, owner BLOB, objects INTEGER, cells BLOB, segment BLOB);
 CREATE TABLE accepted_cards (prefix BLOB PRIMARY KEY, precision INTEGER, first_index INTEGER, card_keys BLOB);
 CREATE TABLE crowds (x INTEGER, y INTEGER, objects INTEGER, PRIMARY KEY (x, y));

@@ -1,4 +1,4 @@
-"""What curators and authorities share: signed requests, fees, receipts and hosting."""
+"""What curators and authorities share: signed requests, fees, receipts, hosting and a board."""
 
 import sqlite3
 import threading
@@ -17,6 +17,7 @@ from geomarket.notices import count
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.issuer_links import VERSION, Refusal, RefusalError
 from geomarket.party.party import Party
+from geomarket.roles.issuer.board import Board
 from geomarket.roles.issuer.fee_collector import FeeCollector
 from geomarket.roles.issuer.host import Host
 from geomarket.roles.issuer.last_upkeep import Upkeep, note_upkeep
@@ -45,6 +46,7 @@ class Issuer(ABC):
         self.record = record
         self.fee_collector = FeeCollector(party)
         self.host = Host(party, record, self.fee_collector, self._index_blocks)
+        self.board = Board(party, record, self.fee_collector)
         self._spare = SpareFile(party.folder)
         self._busy_until: dict[bytes, float] = {}
         self._lock = threading.Lock()
@@ -57,6 +59,9 @@ class Issuer(ABC):
             "host": self.host.admit,
             "upload": self.host.upload,
             "reasons": self.host.takedowns.answer_reasons,
+            "posting": self.board.status,
+            "post": self.board.post,
+            "unpost": self.board.withdraw,
         }
         self.open_routes: dict[str, Callable[[Reader], bytes]] = {
             "pack": self.host.pack,
@@ -64,6 +69,7 @@ class Issuer(ABC):
             "takedowns": self.host.takedowns.answer_all,
             "abilities": _abilities,
             "refused": self.host.refused,
+            "board": self.board.answer_all,
         }
         """The routes that give only what is public, and so need no signature."""
 
@@ -100,6 +106,7 @@ class Issuer(ABC):
             activities += self.fee_collector.cash(only_closing=True)
             with attempt(activities, "let go of what is off sale"):
                 self.host.sweep()
+                self.board.sweep()
             with attempt(activities, "check the store"):
                 activities += self.host.check.run(self.mend)
             with attempt(activities, "publish the index"):

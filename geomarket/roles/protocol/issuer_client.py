@@ -158,6 +158,14 @@ class IssuerClient:
                 reasons.setdefault(prefix, {})[slot] = "".join(shown)[:MAX_REASON]
         return reasons
 
+    def posting_status(self, handle: bytes) -> tuple[Quote, Reader]:
+        """The fee for a request, and the rest of the reply."""
+        reply = self.call("posting", handle)
+        return self._verified(Quote.read(reply)), reply
+
+    def post(self, request: bytes, voucher: Voucher) -> None:
+        self._call_paying("post", voucher.to_bytes() + request)
+
     def cost(self, quote: Quote, *, reserve: bool = False) -> Cost:
         """The most that paying `quote` costs. With `reserve`, later searches are prepaid too."""
         if quote.fee == 0:
