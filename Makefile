@@ -22,6 +22,7 @@ test: setup
 
 # The contracts are compiled first, or all tests that run Ape would compile them at once.
 test-slow: setup
+	@python tools/ensure_judges.py --parquet
 	python -m tools.export_contracts --check
 	@$(MAKE) --no-print-directory --keep-going -j 2 test-contracts test-package MARK=slow
 

@@ -109,6 +109,7 @@ _API_CALLS = {
     "search": "Buyer.search",
     "buy": "Buyer.buy",
     "complain": "Buyer.complain",
+    "export": "Buyer.export",
     "trust": "Buyer.trust",
     "trusted": "Buyer.trust",
     "withdraw": "Owner.withdraw",

@@ -5,15 +5,17 @@ from dataclasses import dataclass, field
 from datetime import date, datetime
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from geomarket.api.role import LOG, AnyPath, Role
 from geomarket.chain.units import ether, parse_limit, show_address
+from geomarket.datasets.writers import as_frame, require_libraries
 from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.box import Box
 from geomarket.geo.periods import as_datetime
 from geomarket.geo.polygon import Polygon
 from geomarket.geo.typed import box_near
+from geomarket.roles import exports
 from geomarket.roles.buyer import buyer, results
 from geomarket.roles.buyer.cards import preview_of
 from geomarket.roles.buyer.disputes import plan_complaint, promise
@@ -23,6 +25,9 @@ from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.buyer.trust import set_trust, trusted_names
 from geomarket.roles.invoices.document import write_invoice
 from geomarket.roles.invoices.invoice import invoice_of
+
+if TYPE_CHECKING:
+    from geopandas import GeoDataFrame
 
 _Area = tuple[float, float, float, float]
 
@@ -201,14 +206,15 @@ class Buyer(Role):
         """Offers, waits, verifies and saves in `out`; a lie is disputed.
 
         Raises PurchaseError if any object is not saved after `wait` seconds. Calling it again
-        never pays again. What differs from its card is saved, and logged as a warning.
+        never pays again. What `budget` leaves out, and what differs from its listing, is logged
+        as a warning.
         """
         ids = _ids_of(objects)
         role, market = buyer.Buyer(self._party), self._party.market
         merged = None if merge is None else Path(merge)
         plan = role.plan(ids, arbiter, budget=budget, again=again, merge=merged)
-        if plan.costly_disputes:
-            LOG.warning("%s", plan.costly_disputes)
+        for warning in filter(None, [plan.costly_disputes, *plan.notices]):
+            LOG.warning("%s", warning)
         purchase = role.buy(
             plan, Path(out), wait, lambda now: LOG.info("%s", promise(market, now.open_offers))
         )
@@ -222,6 +228,52 @@ class Buyer(Role):
             error.failed = {id_: str(why) for id_, why in purchase.failed.items()}
             raise error
         return [bought.path for bought in purchase.saved]
+
+    def table(
+        self,
+        objects: Iterable[Result | str] | None = None,
+        *,
+        within: object = None,
+        since: str | date | None = None,
+        until: str | date | None = None,
+        kind: str | Iterable[str] | None = None,
+        text: str | None = None,
+        max_price: str | Decimal | None = None,
+        backed: bool = False,
+    ) -> "GeoDataFrame":
+        """All that you have bought, or these objects, as a GeoDataFrame. It needs `geomarket[gis]`.
+
+        `within`, `since` and `until` cut rows and tracks, and the other filters choose objects as
+        in `search`. What was refunded or cannot be read is left out, and logged as a warning.
+        """
+        ids = None if objects is None else _ids_of(objects)
+        filters = {"kind": kind, "text": text, "max_price": max_price, "backed": backed}
+        part = exports.Part.parse(ids, within, since=since, until=until, **filters)
+        require_libraries()
+        found = exports.export_of(self._party, part)
+        for warning in found.warnings:
+            LOG.warning("%s", warning)
+        return as_frame(found.dataset)
+
+    def export(
+        self,
+        file: AnyPath,
+        objects: Iterable[Result | str] | None = None,
+        *,
+        within: object = None,
+        since: str | date | None = None,
+        until: str | date | None = None,
+        kind: str | Iterable[str] | None = None,
+        text: str | None = None,
+        max_price: str | Decimal | None = None,
+        backed: bool = False,
+    ) -> None:
+        """Writes what `table` gives as .csv, .geojson, .gpkg or .parquet. It replaces `file`."""
+        ids = None if objects is None else _ids_of(objects)
+        filters = {"kind": kind, "text": text, "max_price": max_price, "backed": backed}
+        part = exports.Part.parse(ids, within, since=since, until=until, **filters)
+        for warning in exports.write_export(self._party, Path(file).expanduser(), part).warnings:
+            LOG.warning("%s", warning)
 
 
 def _area(

@@ -20,6 +20,7 @@ _COMMANDS = {
     "serve": "serving",
     "search": "searching",
     "buy": "buying",
+    "export": "buying",
     "status": "status",
     "history": "history",
     "send": "wallet",

@@ -15,6 +15,7 @@ _JOBS = {
     **COMMANDS,
     "buy": "buy --out DIR",
     "complain": "complain {}",
+    "export": "export FILE",
     "serve once": "serve --once",
     "trust": "trust {}",
     "trusted": "trust",

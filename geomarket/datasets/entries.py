@@ -9,15 +9,16 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from geomarket.datasets.own_tags import SEPARATORS, in_committed_zone, own_points
+from geomarket.datasets.records import ROWS_OR_TRACKS
 from geomarket.geo.tag import GeoTag
 from geomarket.nesting import parse_json
-from geomarket.readers.files import ReadOptions, read_paths
 from geomarket.readers.text import decode_head
 
 _MAX_SIZE = 64 * 1024 * 1024
 _MAX_CELLS = 1_000_000
 """The most cells of a table that is read as rows. A larger one would take gigabytes."""
-_SEPARATORS = {"text/csv": ",;\t|", "text/tab-separated-values": "\t"}
+_SEPARATORS = {"text/csv": SEPARATORS, "text/tab-separated-values": "\t"}
 _GEOJSON = "application/geo+json"
 
 
@@ -36,7 +37,7 @@ class Entry:
 def entries_in(path: Path, media_type: str, kind: str, committed: GeoTag) -> list[Entry]:
     """Reads a file as rows or as a track. Any other is one entry, at its committed geo-tag."""
     entries: list[Entry] = []
-    if path.stat().st_size <= _MAX_SIZE:
+    if kind in ROWS_OR_TRACKS and path.stat().st_size <= _MAX_SIZE:
         with suppress(ValueError, csv.Error):
             if media_type in _SEPARATORS:
                 entries = _table_rows(path, _SEPARATORS[media_type], committed)
@@ -58,23 +59,10 @@ def _table_rows(path: Path, separators: str, committed: GeoTag) -> list[Entry]:
         return []
     names = list(_distinct(header))
     points = _points(path, committed) if len(rows) > 1 else []
-    if len(rows) > 1 and len(points) != len(rows):  # its owner had to name its columns
-        points = _points(path, committed, **_columns_holding(committed, header, rows[0]))
     if len(points) != len(rows):
         points = [committed, *[replace(committed, time_ms=None)] * len(rows)]
     pairs = zip(points, rows, strict=False)
     return [Entry("row", [tag], dict(zip(names, row, strict=False))) for tag, row in pairs]
-
-
-def _columns_holding(committed: GeoTag, header: list[str], first: list[str]) -> dict[str, str]:
-    """Finds the columns of latitude and longitude: the first row holds the committed place."""
-    columns = {}
-    for option, degrees in zip(("lat_column", "lon_column"), committed.degrees, strict=True):
-        for name, cell in zip(header, first, strict=False):
-            with suppress(ValueError):
-                if abs(float(cell.replace(",", ".")) - degrees) <= 1e-7:
-                    columns[option] = name
-    return columns
 
 
 def _feature_row(path: Path, committed: GeoTag) -> list[Entry]:
@@ -89,25 +77,13 @@ def _feature_row(path: Path, committed: GeoTag) -> list[Entry]:
     return [Entry("row", [committed], cells)]
 
 
-def _points(path: Path, committed: GeoTag, **columns: str) -> list[GeoTag]:
-    """A file's points, in the time zone and date order that agree with the committed time."""
-    points: list[GeoTag] = []
-    for order in (None, "dmy", "mdy"):
-        options = ReadOptions.parse(utc_offset="Z", date_order=order, **columns)
-        found = [tag for reading in read_paths([path], options) for tag in reading.points]
-        points = points or found
-        times = [tag.time_ms for tag in found if tag.time_ms is not None]
-        if committed.time_ms is None and found:
-            return [replace(tag, time_ms=None) for tag in found]
-        if times and committed.time_ms is not None:
-            shift = committed.time_ms - times[0]
-            if abs(shift) <= 14 * 3_600_000:
-                return [_shifted(tag, shift) for tag in found]
-    return [committed, *(replace(tag, time_ms=None) for tag in points[1:])] if points else []
-
-
-def _shifted(tag: GeoTag, shift: int) -> GeoTag:
-    return tag if tag.time_ms is None else replace(tag, time_ms=tag.time_ms + shift)
+def _points(path: Path, committed: GeoTag) -> list[GeoTag]:
+    """A file's points. They have times only if some time zone agrees with the committed time."""
+    points = own_points(path, committed)
+    if not points:
+        return []
+    undated = (replace(tag, time_ms=None) for tag in points[1:])
+    return in_committed_zone(points, committed) or [committed, *undated]
 
 
 def _distinct(names: list[str]) -> Iterator[str]:

@@ -1,84 +1,115 @@
-"""Writes many objects as one CSV or GeoJSON file, in time order."""
+"""Makes one dataset of many objects: in time order, cut to an extent, and with typed columns."""
 
-import csv
-import io
-import json
-import math
-import re
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+from geomarket.datasets.columns import ABOUT, number_in, output_names, typed
 from geomarket.datasets.entries import Entry, entries_in
-from geomarket.datasets.records import BoughtFile
-from geomarket.errors import InputError
-from geomarket.geo.shapes import feature_collection
+from geomarket.datasets.records import BoughtFile, Extent
 from geomarket.geo.tag import GeoTag
-from geomarket.notices import change
-from geomarket.store.json_files import require_file_place, write_whole
+from geomarket.notices import Notice, count, named
+from geomarket.progress import Progress, silent
 
-_FORMATS = ("csv", "geojson")
-
-_PLACE = ("time", "lat", "lon")
-_ABOUT = ("kind", "track", "title", "seller", "license", "id", "path")
 _MAX_COLUMNS = 500
 _MAX_GAP_MS = 10 * 60_000
 """The longest pause between two pieces that are joined into one track."""
-_NUMBER = re.compile(r"[-+]?(0|[1-9][0-9]{0,14})?(\.[0-9]{1,30})?([eE][-+]?[0-9]{1,2})?")
-_DECIMAL_COMMA = re.compile(r"[-+]?[0-9]+,([0-9]{1,2}|[0-9]{4,})")
-_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
+_EVERYWHERE = Extent()
 
 
-def check_merge_file(path: Path) -> str:
-    """Refuses a path that cannot take a merged file. Returns the format that its name asks for."""
-    form = path.suffix.lower().lstrip(".")
-    if form not in _FORMATS:
-        raise InputError(f"{path.name} does not end in .csv or .geojson", change("merge"))
-    require_file_place(path)
-    return form
+@dataclass
+class Dataset:
+    """Rows, lines and files. The cells of each are in the columns' types, under their names."""
+
+    entries: list[Entry] = field(default_factory=list)
+    columns: dict[str, type] = field(default_factory=dict)
+    """The sellers' own columns."""
+    objects: set[str] = field(default_factory=set)
+    """The ids of those of which it holds some part."""
+    warnings: list[Notice] = field(default_factory=list)
+
+    @property
+    def points(self) -> int:
+        """One for each row, file and point of a track."""
+        return sum(len(entry.points) for entry in self.entries)
 
 
-def write_merged(records: Sequence[BoughtFile], path: Path) -> None:
-    if path.resolve() in {record.path for record in records}:
-        raise InputError(f"{path} is one of the bought files", change("merge"))
-    write_whole(path, merged(records, check_merge_file(path)), private=False)
+def merged(
+    records: Sequence[BoughtFile],
+    extent: Extent = _EVERYWHERE,
+    beside: Path | None = None,
+    progress: Progress = silent,
+) -> Dataset:
+    """A file is given by its name alone, or by its path from the folder `beside` if it is below."""
+    dataset, entries, undated, unread = Dataset(), [], 0, []
+    pieces: list[_Piece] = []
+    for done, record in enumerate(records, 1):
+        for entry in _entries_of(record, beside):
+            wanted = [
+                extent.holds_place(tag) and extent.holds_time(tag, record.period)
+                for tag in entry.points
+            ]
+            undated += wanted.count(None)
+            if any(wanted):
+                dataset.objects.add(record.id)
+                unread += [record.id] * (record.kind == "table" and entry.kind == "file")
+            if entry.kind == "track":
+                pieces.append((entry, [*map(bool, wanted)]))
+            elif any(wanted):
+                entries.append(entry)
+        progress("reading what you bought", done, len(records))
+    dataset.entries = sorted(entries + _tracks(pieces), key=lambda e: in_time_order(e.points[0]))
+    _add_columns(dataset)
+    if undated:
+        cause = f"the dates left out {count(undated, 'row')} whose time is not known"
+        dataset.warnings.append(Notice(cause))
+    if unread:
+        cause = f"{named(unread)}: the table is too large or malformed, and counts as one file"
+        dataset.warnings.append(Notice(cause))
+    return dataset
 
 
-def merged(records: Sequence[BoughtFile], form: str) -> bytes:
-    """The content of the merged file. `form` is "csv" or "geojson"."""
-    entries = [entry for record in records for entry in _entries_of(record)]
-    entries = _with_tracks_joined(sorted(entries, key=lambda each: _in_time_order(each.points[0])))
-    columns = _column_names([entry.cells for entry in entries])
-    text = _as_csv(entries, columns) if form == "csv" else _as_geojson(entries, columns)
-    return text.encode(errors="replace")
+def in_time_order(tag: GeoTag) -> tuple[bool, int]:
+    return tag.time_ms is None, tag.time_ms or 0
 
 
-def _entries_of(record: BoughtFile) -> list[Entry]:
-    entries = entries_in(record.path, record.media_type, record.kind, record.tag)
-    known = record._asdict() | {"path": str(record.path), "track": None}
+def _entries_of(record: BoughtFile, beside: Path | None) -> list[Entry]:
+    entries, path = entries_in(record.path, record.media_type, record.kind, record.tag), record.path
+    shown = path.relative_to(beside) if beside and path.is_relative_to(beside) else path.name
+    known = record._asdict() | {"path": str(shown), "track": None}
+    about = {name: known[name] for name in ABOUT}
     for entry in entries:
-        entry.cells = _own_cells(entry)
-        entry.about = {name: known[name] for name in _ABOUT} | {"kind": entry.kind}
+        entry.about = about | {"kind": entry.kind}
     return entries
 
 
-def _with_tracks_joined(entries: list[Entry]) -> list[Entry]:
-    """Makes one numbered track of the pieces that one seller recorded one after the other."""
-    joined: list[Entry] = []
-    last: dict[object, Entry] = {}
-    tracks = 0
-    for entry in entries:
-        if entry.kind == "track":
-            source = entry.about["seller"], entry.about["title"], entry.about["license"]
-            if source in last and _follows(last[source].points[-1], entry.points[0]):
-                last[source].points += entry.points
-                continue
-            tracks += 1
-            last[source], entry.about["track"] = entry, tracks
-        joined.append(entry)
-    return joined
+_Piece = tuple[Entry, list[bool]]
+"""A piece of a track, and whether each of its points is wanted."""
+
+
+def _tracks(pieces: list[_Piece]) -> list[Entry]:
+    """Joins the pieces that one seller recorded one after the other, and numbers the tracks.
+
+    A track ends where it leaves the extent, so that no line is drawn over the gap.
+    """
+    tracks: list[Entry] = []
+    open_tracks: dict[object, Entry] = {}
+    for piece, wanted in sorted(pieces, key=lambda each: in_time_order(each[0].points[0])):
+        source = piece.about["seller"], piece.about["title"], piece.about["license"]
+        for is_wanted, run in groupby(zip(piece.points, wanted, strict=True), lambda pair: pair[1]):
+            points, last = [tag for tag, _ in run], open_tracks.pop(source, None)
+            if is_wanted and last and _follows(last.points[-1], points[0]):
+                last.points += points
+                open_tracks[source] = last
+            elif is_wanted:
+                about = piece.about | {"track": len(tracks) + 1}
+                tracks.append(replace(piece, points=points, about=about))
+                open_tracks[source] = tracks[-1]
+    return tracks
 
 
 def _follows(end: GeoTag, start: GeoTag) -> bool:
@@ -87,92 +118,25 @@ def _follows(end: GeoTag, start: GeoTag) -> bool:
     return 0 <= start.time_ms - end.time_ms <= _MAX_GAP_MS
 
 
-def _in_time_order(tag: GeoTag) -> tuple[bool, int]:
-    return tag.time_ms is None, tag.time_ms or 0
+def _add_columns(dataset: Dataset) -> None:
+    """Types and renames the cells, and drops those that only repeat their row's time or place."""
+    columns: dict[str, list[tuple[Entry, Any]]] = {}
+    for entry in dataset.entries:
+        for name, cell in entry.cells.items():
+            if not _repeats_tag(entry.points[0], name.lower(), cell):
+                columns.setdefault(name, []).append((entry, cell))
+        entry.cells = {}
+    for name, new_name in output_names(list(columns)[:_MAX_COLUMNS]).items():
+        dataset.columns[new_name], cells = typed([cell for _, cell in columns[name]])
+        for (entry, _), cell in zip(columns[name], cells, strict=True):
+            entry.cells[new_name] = cell
+    if (extra := len(columns) - _MAX_COLUMNS) > 0:
+        cause = f"left out {count(extra, 'column')} beyond the first {_MAX_COLUMNS}"
+        dataset.warnings.append(Notice(cause))
 
 
-def _own_cells(entry: Entry) -> dict[str, Any]:
-    """A row's cells with numbers parsed, but for those that only repeat its time or place."""
-    cells = {name: _number_or_text(value) for name, value in entry.cells.items()}
-    return {
-        name: value
-        for name, value in cells.items()
-        if not _repeats_tag(entry.points[0], name.lower(), value)
-    }
-
-
-def _repeats_tag(tag: GeoTag, name: str, value: Any) -> bool:
-    if name == "time" and isinstance(value, str) and tag.iso_time:
+def _repeats_tag(tag: GeoTag, name: str, cell: Any) -> bool:
+    if name == "time" and isinstance(cell, str) and tag.iso_time:
         with suppress(ValueError):
-            return datetime.fromisoformat(value) == datetime.fromisoformat(tag.iso_time)
-    lat, lon = tag.degrees
-    return (name, value) in [("lat", lat), ("lon", lon)]
-
-
-def _column_names(rows: list[dict[str, Any]]) -> dict[str, str]:
-    """Each column's name in the output."""
-    names: dict[str, str] = {}
-    taken = {*_PLACE, *_ABOUT}
-    for cells in rows:
-        for name in cells:
-            if name not in names and len(names) < _MAX_COLUMNS:
-                names[name] = name
-                while names[name].lower() in taken:
-                    names[name] = f"own {names[name]}"
-                taken.add(names[name].lower())
-    return names
-
-
-def _number_or_text(value: Any) -> Any:
-    if isinstance(value, float) and not math.isfinite(value):
-        return str(value)
-    if not isinstance(value, str):
-        return value
-    text = value.strip()
-    if _DECIMAL_COMMA.fullmatch(text):
-        text = text.replace(",", ".")
-    match = _NUMBER.fullmatch(text)
-    if match and (match[1] or match[2]):  # with a leading zero, or many digits, it is a code
-        return float(text) if match[2] or match[3] else int(text)
-    return value if text else None
-
-
-def _as_csv(entries: list[Entry], columns: dict[str, str]) -> str:
-    lines = [(tag, entry) for entry in entries for tag in entry.points]
-    lines.sort(key=lambda line: _in_time_order(line[0]))
-    output = io.StringIO()
-    writer = csv.writer(output)
-    writer.writerow(map(without_formula, [*_PLACE, *columns.values(), *_ABOUT]))
-    for tag, entry in lines:
-        own = [entry.cells.get(name) for name in columns]
-        writer.writerow(
-            map(without_formula, [tag.iso_time, *tag.degrees, *own, *entry.about.values()])
-        )
-    return output.getvalue()
-
-
-def without_formula(value: object) -> object:
-    """Quotes a text that starts like a formula, which a spreadsheet would run."""
-    if not isinstance(value, str):
-        return value
-    text = value.replace("\0", "")
-    # Some spreadsheets split a line at semicolons or tabs, whatever its quotes say.
-    text = re.sub(r"(?<=[;\t])(?=\s*[=+\-@])", "'", text)
-    return f"'{text}" if _FORMULA.match(text) else text
-
-
-def _as_geojson(entries: list[Entry], columns: dict[str, str]) -> str:
-    features = []
-    for entry in entries:
-        places = [[lon, lat] for lat, lon in (tag.degrees for tag in entry.points)]
-        geometry: dict[str, Any] = {"type": "Point", "coordinates": places[0]}
-        properties: dict[str, Any] = {"time": entry.points[0].iso_time}
-        properties |= {
-            columns[name]: value for name, value in entry.cells.items() if name in columns
-        }
-        properties |= entry.about
-        if len(places) > 1:
-            geometry = {"type": "LineString", "coordinates": places}
-            properties["coordTimes"] = [tag.iso_time for tag in entry.points]
-        features.append((geometry, properties))
-    return json.dumps(feature_collection(features), ensure_ascii=False) + "\n"
+            return datetime.fromisoformat(cell) == datetime.fromisoformat(tag.iso_time)
+    return name in ("lat", "lon") and number_in(cell) == tag.degrees[name == "lon"]

@@ -17,18 +17,20 @@ _GEOJSON = rb'\s*\{\s*"type": *"FeatureCollection"'
 _START_BYTES = 8192
 
 
-def require_output_place(path: Path, home: Path | None, own_start: bytes | None = None) -> None:
+def require_output_place(
+    path: Path, home: Path | None, own_start: bytes | None = None, *, is_replaceable: bool = False
+) -> None:
     """Refuses a path at which writing would destroy a home's file, a key or a backup.
 
     `own_start` is a pattern for how this kind of output begins. With it, nothing in the home is
-    written, and only an earlier output is replaced.
+    written, and only an earlier output is replaced. `is_replaceable` vouches for what is there.
     """
     require_file_place(path)
     if home and path.resolve().is_relative_to(home := home.resolve()):
         name = path.resolve().relative_to(home).parts[0]
         if own_start or any(fnmatch(name, own) for own in _HOMES_OWN):
             raise InputError(f"{path} is inside your home, {home}: choose another place")
-    if not path.exists():
+    if is_replaceable or not path.exists():
         return
     try:
         with path.open("rb") as file:

@@ -1,5 +1,6 @@
 """The page and what it reads. Names and places travel in bodies and headers, and are not logged."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import unquote
@@ -17,7 +18,15 @@ from geomarket.roles.status import Json
 from geomarket.store.saved_files import safe_name
 from geomarket.web import towns
 from geomarket.web.actions import privacy
-from geomarket.web.forms import FilterForm, MergeForm, NameForm, PeriodForm, Selection, ViewForm
+from geomarket.web.forms import (
+    ExportForm,
+    FilterForm,
+    MergeForm,
+    NameForm,
+    PeriodForm,
+    Selection,
+    ViewForm,
+)
 from geomarket.web.guard import Guard
 from geomarket.web.previews import preview
 from geomarket.web.routes import add_jobs
@@ -115,6 +124,12 @@ def _add_files(app: FastAPI, session: Session) -> None:
     @app.post("/api/bought/merge")
     def merge(form: MergeForm) -> Response:
         return Response(session.buying.merge(form), media_type=_BYTES, headers=_SANDBOX)
+
+    @app.post("/api/bought/export")
+    def export(form: ExportForm) -> Response:
+        content, warnings = session.buying.export(form)
+        headers = {**_SANDBOX, "x-warnings": json.dumps(warnings)}
+        return Response(content, media_type=_BYTES, headers=headers)
 
     @app.post("/api/bought/invoice")
     def invoice(form: Selection) -> Response:

@@ -87,6 +87,15 @@ class MergeForm(Selection):
     format: Literal["csv", "geojson"]
 
 
+class ExportForm(FilterForm):
+    """All that was bought, or a part of it, to download as one file."""
+
+    format: Literal["csv", "geojson", "gpkg", "parquet"]
+    ids: list[str] | None = None
+    within: dict[str, Any] | None = None
+    """Polygons, as GeoJSON."""
+
+
 class WithdrawalForm(Selection):
     """A withdrawal, to be quoted."""
 

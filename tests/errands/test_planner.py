@@ -58,7 +58,7 @@ def test_errand__a_town_two_days_one_purchase__ends_with_one_table(town, seller)
     assert [x["owned"] for x in planner("search", *DATES)["results"]].count(True) == 2
 
 
-def test_errand__from_python__gives_the_same_table(town, seller, tmp_path):
+def test_errand__from_python__gives_the_same_table(town, seller, tmp_path, caplog):
     buyer = geomarket.Buyer(town.person().home)
 
     found = buyer.search(near="Arezzo", text="pm25", since=date(2025, 3, 3), until="2025-03-04")
@@ -67,6 +67,7 @@ def test_errand__from_python__gives_the_same_table(town, seller, tmp_path):
     assert found.results[0].period[0] == datetime(2025, 3, 3, tzinfo=UTC)
     assert (len(found.results), len(paths), found.results[0].details["rows"]) == (2, 1, 24)
     assert len((tmp_path / "all.csv").read_text().splitlines()) == 25
+    assert "the budget leaves out 1 object: raise `budget`" in caplog.text
 
 
 def test_search__ambiguous_or_unknown_town__lists_the_candidates_and_spends_nothing(town):

@@ -253,7 +253,7 @@ def test_purchase__unlike_its_card__is_reported_and_can_be_complained_of(buyer, 
     buyer.buy_all()
     serve_once(stranger)
     offer = buyer.page.locator("article", has_text="small.jpg")
-    expect(offer).to_contain_text("It differs from its card: pixels: none, not 8000 x 6000")
+    expect(offer).to_contain_text("It differs from its listing: pixels: none, not 8000 x 6000")
     expect(offer).to_contain_text("Complete")
 
     buyer.press("Complain", offer)

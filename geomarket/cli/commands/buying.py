@@ -1,7 +1,8 @@
-"""buy, dispute and complain."""
+"""buy, export, dispute and complain."""
 
 import math
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -86,6 +87,7 @@ def buy(
             "waiting": purchase.waiting,
             "come_back": window and list(window),
             "merged": purchase.merged and str(purchase.merged),
+            "replaced": purchase.replaced,
             "cost": plan.cost.to_json(),
         },
         _saved_lines(purchase, out),
@@ -125,6 +127,47 @@ def _saved_lines(purchase: Purchase, out: Path) -> list[str]:
     if purchase.merged:
         lines.append(f"Merged {count(len(saved), 'object')} into {purchase.merged}.")
     return lines
+
+
+@click.command()
+@click.argument("file", type=PATH)
+@click.argument("ids", nargs=-1)
+@click.option("--within", type=PATH, help="Only rows and points inside this file's polygons.")
+@click.option("--since", metavar="DATE", help="Only from this day or time on, in UTC.")
+@click.option("--until", metavar="DATE", help="Only up to the end of this day, or this time.")
+@click.option("--kind", multiple=True, help="Only image, video, track, table, or a media type.")
+@click.option("--text", metavar="WORDS", help="Only objects whose card holds all of these words.")
+@click.option("--max-price", metavar="AMOUNT", help="Only what cost at most this.")
+@click.option("--backed", is_flag=True, help="Only what has a deposit behind it.")
+@with_context
+def export(
+    context: Context, file: Path, ids: tuple[str, ...], within: Path | None, **filters: Any
+) -> None:
+    """Write what you have bought as one .csv, .geojson, .gpkg or .parquet file.
+
+    With no IDS, it takes every purchase. What was refunded is left out.
+    """
+    from geomarket.roles.exports import Part, write_export
+
+    part = Part.parse(ids or None, within, **filters)
+    done = write_export(context.party(), file, part)
+    points, objects = done.dataset.points, len(done.dataset.objects)
+    verb = "Replaced" if done.replaced else "Wrote"
+    for notice in done.warnings:
+        warn(notice)
+    context.show(
+        {
+            "file": str(file),
+            "replaced": done.replaced,
+            "objects": objects,
+            "points": points,
+            "refunded": done.refunded,
+            "waiting": done.waiting,
+            "missing": [{"id": id_, "reason": word(why)} for id_, why in done.missing.items()],
+            "warnings": [word(notice) for notice in done.warnings],
+        },
+        [f"{verb} {file} with {count(points, 'point')} from {count(objects, 'object')}."],
+    )
 
 
 @click.command()

@@ -66,6 +66,10 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
             ],
         )
     yield from _section(
+        ("bought", "differs from its listing"),
+        [(x["id"], x["differs"]) for x in found["bought"] if x["differs"]],
+    )
+    yield from _section(
         ("received for", coin), [(x["for"], x["amount"]) for x in found["received"]]
     )
     yield from _section(

@@ -1,14 +1,20 @@
-"""The objects that a buyer has saved: their files, their records, and how they fit their cards."""
+"""The objects that a buyer has saved: their files, and how they fit their listings."""
 
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from geomarket.chain.units import show_address
 from geomarket.crypto.card import Card
+from geomarket.datasets.records import BoughtFile
+from geomarket.errors import InputError
 from geomarket.geo.periods import show_period
 from geomarket.geo.tag import GeoTag
+from geomarket.legacy.saved_paths import moved_with_home
+from geomarket.notices import Remedy
 from geomarket.party.party import Party
-from geomarket.roles.protocol.cards import described
+from geomarket.roles.buyer.cards import known_cards
+from geomarket.roles.protocol.cards import described, kind_of
 
 
 class Bought(NamedTuple):
@@ -44,23 +50,65 @@ def digest_of(party: Party, id_: str) -> Digest | None:
 
 def all_bought(party: Party) -> dict[str, Bought]:
     rows = party.state.rows("SELECT id, path, tag FROM bought")
-    return {id_: Bought(id_, Path(path), GeoTag.from_bytes(tag)) for id_, path, tag in rows}
+    home = _home(party)
+    paths = {id_: home / path for id_, path, _ in rows}
+    moved = moved_with_home(paths.values(), home)
+    return {
+        id_: Bought(id_, moved.get(paths[id_], paths[id_]), GeoTag.from_bytes(tag))
+        for id_, _, tag in rows
+    }
 
 
 def unlike_their_cards(party: Party) -> dict[str, str]:
-    """The saved objects that differ from their cards, and how each differs."""
+    """The saved objects that differ from their listings, and how each differs."""
     return dict(party.state.rows("SELECT id, differences FROM unlike_cards"))
 
 
 def keep_bought(party: Party, saved: Sequence[Bought], unlike: dict[str, str]) -> None:
-    rows = [(id_, str(path), tag.to_bytes()) for id_, path, tag in saved]
+    """A path inside the home is kept relative to it, so that the home can be renamed."""
+    home = _home(party)
+    rows = [
+        (id_, str(path.relative_to(home) if path.is_relative_to(home) else path), tag.to_bytes())
+        for id_, path, tag in saved
+    ]
     with party.state.transaction():
         party.state.write_many("INSERT OR REPLACE INTO bought VALUES (?, ?, ?)", rows)
         party.state.write_many("INSERT OR REPLACE INTO unlike_cards VALUES (?, ?)", unlike.items())
 
 
-def differences(bought: Bought, media_type: str, card: Card) -> list[str]:
-    """How saved content differs from its card. Title, description and preview are not judged."""
+def records_of(party: Party, bought: Sequence[Bought]) -> list[BoughtFile]:
+    """Saved objects with what their manifests and cards say, as a dataset takes them."""
+    cards, records = known_cards(party, [each.id for each in bought]), []
+    for id_, path, tag in bought:
+        batch, slot = party.market.locate(id_)
+        media_type = party.manifest(batch).objects[slot].media_type
+        card = cards[id_].card if id_ in cards else Card(0, b"")
+        kind, seller = kind_of(media_type, card.kind), show_address(batch.owner)
+        about = card.title, seller, card.license, id_, card.period
+        records.append(BoughtFile(path, tag, media_type, kind, *about))
+    return records
+
+
+def require_not_bought(party: Party, output: Path, remedy: Remedy | None = None) -> None:
+    if output.exists() and output.resolve() in {each.path for each in all_bought(party).values()}:
+        raise InputError(f"{output} is one of the bought files", remedy)
+
+
+def _home(party: Party) -> Path:
+    return (party.folder or Path()).resolve()
+
+
+def differences(party: Party, bought: Bought, media_type: str, card: Card | None) -> list[str]:
+    """How a saved object differs from its listing. Title, description and preview go unjudged."""
+    from geomarket.datasets.own_tags import differences_of_tag
+
+    batch, _ = party.market.locate(bought.id)
+    listed_ms = 1000 * (batch.locked_until - party.market.policy.deposit_lock)
+    found = differences_of_tag(bought.path, bought.tag, card.square if card else None, listed_ms)
+    return found + (_differences_of_card(bought, media_type, card) if card else [])
+
+
+def _differences_of_card(bought: Bought, media_type: str, card: Card) -> list[str]:
     path, tag, found = bought.path, bought.tag, []
     if (size := path.stat().st_size) != card.size:
         found.append(f"it has {size:,} bytes, not {card.size:,}")

@@ -11,9 +11,7 @@ from pathlib import Path
 from geomarket.chain.prices import GasPriceError
 from geomarket.chain.records import OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Stage
-from geomarket.chain.units import parse_address, parse_ether, show_address
-from geomarket.crypto.card import Card
-from geomarket.datasets.records import BoughtFile
+from geomarket.chain.units import parse_address, parse_ether
 from geomarket.errors import (
     FormatError,
     GeomarketError,
@@ -22,7 +20,7 @@ from geomarket.errors import (
     StoreError,
     VerificationError,
 )
-from geomarket.notices import Notice, Remedy, count, run
+from geomarket.notices import Notice, Remedy, change, count, run
 from geomarket.party.activity import Activity
 from geomarket.party.party import Party
 from geomarket.roles.buyer.bought import (
@@ -31,6 +29,8 @@ from geomarket.roles.buyer.bought import (
     differences,
     keep_bought,
     keep_digests,
+    records_of,
+    require_not_bought,
     unlike_their_cards,
 )
 from geomarket.roles.buyer.cards import known_cards
@@ -38,8 +38,8 @@ from geomarket.roles.buyer.disputes import defend, provable_lie, refund_reason
 from geomarket.roles.buyer.offers import Download, Downloads, place
 from geomarket.roles.buyer.opened_offer import OpenedOffer, latest_offers, open_own
 from geomarket.roles.buyer.purchase_plan import PurchasePlan, plan_purchase
-from geomarket.roles.protocol.cards import kind_of
 from geomarket.roles.protocol.settlement import settle
+from geomarket.store.json_files import write_whole
 from geomarket.store.outputs import require_folder, require_output_place
 
 _CHECKED_EVERY_S = 15
@@ -61,17 +61,21 @@ class Purchase:
     failed: dict[str, Notice] = field(default_factory=dict)
     waiting: list[str] = field(default_factory=list)
     unlike_card: dict[str, Notice] = field(default_factory=dict)
-    """Objects that are saved, and are not what their card said."""
+    """Objects that are saved, and are not what their card or their geo-tag said."""
     open_offers: list[OfferRecord] = field(default_factory=list)
     """Offers that await a delivery."""
     merged: Path | None = None
+    replaced: bool = False
+    """Whether the merged file took the place of another."""
+    merge_warnings: list[Notice] = field(default_factory=list)
     undisputed: list[Notice] = field(default_factory=list)
     """Lies whose dispute could not be sent. Their objects are among `failed`."""
     unsettled: Notice | None = None
     """Why the owners of saved objects are not paid yet."""
 
     def warnings(self) -> list[Notice]:
-        return grouped(self.unlike_card) + ([self.unsettled] if self.unsettled else [])
+        unsettled = [self.unsettled] if self.unsettled else []
+        return grouped(self.unlike_card) + self.merge_warnings + unsettled
 
     def faults(self) -> list[Notice]:
         """A notice for each reason why some objects were not saved."""
@@ -114,10 +118,7 @@ class Buyer:
     ) -> PurchasePlan:
         """Plans a purchase, from its options as a user types them."""
         if merge is not None:
-            from geomarket.datasets.merge import check_merge_file
-
-            check_merge_file(merge)
-            require_output_place(merge, self.party.folder)
+            self._check_merge_file(merge)
         plan = plan_purchase(
             self.party,
             ids,
@@ -162,10 +163,7 @@ class Buyer:
                 purchase = follow()
         purchase.failed.update(unavailable)
         if plan.merge is not None and purchase.saved:
-            from geomarket.datasets.merge import write_merged
-
-            write_merged(records_of(self.party, purchase.saved), plan.merge)
-            purchase.merged = plan.merge
+            self._merge(purchase, plan.merge)
         return purchase
 
     def place(self, plan: PurchasePlan) -> dict[str, Notice]:
@@ -227,6 +225,29 @@ class Buyer:
     def open(self, record: OfferRecord) -> OpenedOffer:
         return open_own(self.party, record)
 
+    def _check_merge_file(self, path: Path) -> str:
+        """Refuses a path that cannot take a merged file. Returns the format that it asks for."""
+        from geomarket.datasets.writers import TEXT_FORMATS, format_of
+
+        form = format_of(path, TEXT_FORMATS, change("merge"))
+        require_output_place(path, self.party.folder)
+        require_not_bought(self.party, path, change("merge"))
+        return form
+
+    def _merge(self, purchase: Purchase, path: Path) -> None:
+        from geomarket.datasets.merge import merged
+        from geomarket.datasets.writers import content_of
+
+        form = self._check_merge_file(path)
+        dataset = merged(records_of(self.party, purchase.saved), beside=path.resolve().parent)
+        purchase.merged, purchase.replaced = path, path.exists()
+        write_whole(path, content_of(dataset, form), private=False)
+        purchase.merge_warnings = dataset.warnings
+        if purchase.replaced:
+            remedy = run("export", purpose="for one file of all your purchases")
+            cause = f"replaced {path} with this purchase alone"
+            purchase.merge_warnings.append(Notice(cause, remedy))
+
     def _remedy_for(self, id_: str, record: OfferRecord) -> Remedy | None:
         """What a buyer can do about content that is bad, though no lie is provable."""
         is_open = record.stage == Stage.DELIVERED and record.deadline > self._market.now
@@ -263,7 +284,8 @@ class Buyer:
             try:
                 saved.append(opened.save(indexes[id_], self._downloads.store.get_many, out))
                 media_type = opened.objects[indexes[id_]].media_type
-                if id_ in cards and (found := differences(saved[-1], media_type, cards[id_].card)):
+                card = cards[id_].card if id_ in cards else None
+                if found := differences(self.party, saved[-1], media_type, card):
                     unlike[id_] = "; ".join(found)
             except _UNREADABLE as error:
                 errors[id_] = error
@@ -287,7 +309,7 @@ class Buyer:
             elif id_ not in unpaid and _is_saved_in(saved.get(id_), out):
                 purchase.saved.append(saved[id_])
                 if id_ in unlike:
-                    cause = f"it differs from its card ({unlike[id_]})"
+                    cause = f"it differs from its listing ({unlike[id_]})"
                     purchase.unlike_card[id_] = Notice(cause, self._remedy_for(id_, records[id_]))
 
     def _accept(self, records: Sequence[OfferRecord]) -> Notice | None:
@@ -351,20 +373,6 @@ class Inbox:
         self.faults |= purchase.failed
         self._retry_at |= dict.fromkeys(purchase.failed, time.monotonic() + _SAVE_AGAIN_AFTER_S)
         return purchase
-
-
-def records_of(party: Party, bought: Sequence[Bought]) -> list[BoughtFile]:
-    """Saved objects with what their manifests and cards say, as a dataset takes them."""
-    cards, records = known_cards(party, [each.id for each in bought]), []
-    for id_, path, tag in bought:
-        batch, slot = party.market.locate(id_)
-        media_type = party.manifest(batch).objects[slot].media_type
-        card = cards[id_].card if id_ in cards else Card(0, b"")
-        kind, seller = kind_of(media_type, card.kind), show_address(batch.owner)
-        records.append(
-            BoughtFile(path, tag, media_type, kind, card.title, seller, card.license, id_)
-        )
-    return records
 
 
 def _is_saved_in(bought: Bought | None, out: Path) -> bool:

@@ -11,7 +11,7 @@ from geomarket.chain.abi import FEES, MARKET
 from geomarket.chain.node import Block, Transaction
 from geomarket.chain.rpc import RefusedError
 from geomarket.chain.units import Coin, ether, show_address, show_time
-from geomarket.datasets.merge import without_formula
+from geomarket.datasets.writers import without_formula
 from geomarket.errors import ChainError, InputError
 from geomarket.geo.periods import FIRST_MS, LAST_MS, as_datetime, parse_period
 from geomarket.market.market import Market

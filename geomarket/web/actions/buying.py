@@ -4,20 +4,28 @@ from functools import partial
 from pathlib import Path
 
 from geomarket.chain.records import OfferRecord
-from geomarket.datasets.merge import merged
+from geomarket.datasets.writers import require_libraries
 from geomarket.errors import InputError
 from geomarket.geo.periods import show_period
 from geomarket.party.party import Party
 from geomarket.party.plan import Plan
 from geomarket.roles.buyer import disputes
 from geomarket.roles.buyer.bought import all_bought
-from geomarket.roles.buyer.buyer import Buyer, Inbox, records_of
+from geomarket.roles.buyer.buyer import Buyer, Inbox
 from geomarket.roles.buyer.purchase_plan import PurchasePlan
+from geomarket.roles.exports import Part, export_of
 from geomarket.roles.invoices.document import as_html
 from geomarket.roles.invoices.invoice import invoice_of
 from geomarket.roles.protocol.cards import licenses_on
 from geomarket.roles.status import Json
-from geomarket.web.forms import ClaimForm, MergeForm, ObjectForm, PurchaseForm, Selection
+from geomarket.web.forms import (
+    ClaimForm,
+    ExportForm,
+    MergeForm,
+    ObjectForm,
+    PurchaseForm,
+    Selection,
+)
 from geomarket.web.wording import word
 from geomarket.web.work import Work
 
@@ -72,11 +80,13 @@ class Buying:
         return bought.path
 
     def merge(self, form: MergeForm) -> bytes:
-        wanted, bought = set(form.ids), all_bought(self._party).values()
-        saved = [each for each in bought if each.id in wanted and each.path.is_file()]
-        if not wanted or len(saved) < len(wanted):
-            raise InputError("some of this is not saved here: press “Save it again” beside it")
-        return merged(records_of(self._party, saved), form.format)
+        return export_of(self._party, Part(form.ids)).content(form.format)
+
+    def export(self, form: ExportForm) -> tuple[bytes, list[str]]:
+        """The file's content, and what it lacks."""
+        require_libraries(form.format)
+        export = export_of(self._party, Part.parse(**form.model_dump(exclude={"format"})))
+        return export.content(form.format), [word(each) for each in export.warnings]
 
     def invoice(self, form: Selection) -> str:
         return as_html(invoice_of(self._party, form.ids))

@@ -8,12 +8,10 @@ import pytest
 
 from geomarket.chain.units import show_address
 from geomarket.datasets.entries import entries_in
-from geomarket.datasets.merge import write_merged
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
 from geomarket.geo.tag import GeoTag
-from geomarket.roles.buyer.buyer import records_of
-from tests.roles.world import HERE, HOUR_MS, MARCH_MS, at_time, gpx, item
+from tests.roles.world import HERE, HOUR_MS, MARCH_MS, at_time, gpx, item, readings
 
 NOTES = ["=cmd|' /C calc'!A0", "+1-2", "@SUM(A1)", 'a, "b"\nc', "007"]
 
@@ -36,13 +34,13 @@ def bought(world):
     assert len(world.sell_files(owner, issuer, others)) > 3
     world.sell(owner, issuer, [item(at_time(MARCH_MS - 1000))])
     purchase = world.buy(buyer, owner, world.found(buyer, box=Box.around(HERE, 2000)))
-    return buyer.party, purchase.saved, show_address(owner.party.address), ride
+    return buyer, [each.id for each in purchase.saved], show_address(owner.party.address), ride
 
 
 def test_merge__as_csv_and_geojson__is_in_time_order_typed_inert_and_opens_in_gdal(world, bought):
-    party, saved, seller, ride = bought
+    buyer, ids, seller, ride = bought
     for name in ("all.csv", "all.geojson"):
-        write_merged(records_of(party, saved), world.folder / name)
+        buyer.buy(buyer.plan(ids, merge=world.folder / name), world.out)
 
     with (world.folder / "all.csv").open(newline="") as file:
         rows = list(csv.DictReader(file))
@@ -58,7 +56,7 @@ def test_merge__as_csv_and_geojson__is_in_time_order_typed_inert_and_opens_in_gd
     [line] = [each["geometry"] for each in features if each["geometry"]["type"] == "LineString"]
     assert line["coordinates"] == [list(reversed(tag.degrees)) for tag in ride]
     photo, first, single = (each["properties"] for each in features[:3])
-    assert (photo["path"], first["pm25"], single["db"]) == (str(world.out / "photo.jpg"), -0.5, 61)
+    assert (photo["path"], first["pm25"], single["db"]) == ("out/photo.jpg", -0.5, 61)
     assert first["=note"] == NOTES[0]
 
     for name, count, options in [
@@ -75,14 +73,29 @@ def test_merge__own_column_that_says_more_than_time_or_place__is_kept(world):
     lat, lon = HERE.degrees
     table = f"lat,lon,date,time,id\n{lat},{lon},2025-03-01,12:00,probe\n"
     world.sell_files(owner, issuer, [world.file("air.csv", table)])
-    purchase = world.buy(buyer, owner, world.found(buyer))
 
-    write_merged(records_of(buyer.party, purchase.saved), world.folder / "all.csv")
+    world.buy(buyer, owner, world.found(buyer), merge=world.folder / "all.csv")
 
     with (world.folder / "all.csv").open(newline="") as file:
         [row] = csv.DictReader(file)
     own = {name: value for name, value in row.items() if name.startswith("own ")}
     assert own == {"own time": "12:00", "own id": "probe"}
+
+
+def test_merge__over_an_earlier_file__says_so_and_never_takes_a_bought_one(world):
+    issuer, owner, buyer = world.default_issuer("ibe"), world.owner(), world.buyer()
+    table = world.file("air.csv", readings([at_time(MARCH_MS)]))
+    ids = world.sell_files(owner, issuer, [table], group="day")
+    merge = world.folder / "all.csv"
+
+    first = world.buy(buyer, owner, world.found(buyer), merge=merge)
+    second = world.buy(buyer, owner, ids, merge=merge)
+
+    assert (first.replaced, first.warnings(), second.replaced) == (False, [], True)
+    [warning] = second.warnings()
+    assert (f"replaced {merge}" in warning.cause, warning.remedy.names) == (True, ("export",))
+    with pytest.raises(InputError, match="is one of the bought files"):
+        buyer.plan(ids, merge=first.saved[0].path)
 
 
 def test_merge__to_a_file_of_no_known_kind__is_refused_before_anything_is_planned(world):

@@ -1,6 +1,6 @@
 // Talks to `geomarket ui`. Paths are relative, so each request carries the secret of the page's own.
 
-import { clearMessages, hideProgress, showError, showProgress } from "./messages.js";
+import { clearMessages, hideProgress, showError, showProgress, showWarning } from "./messages.js";
 
 const POLL_MS = 1000;
 const HIDDEN_POLL_MS = 10000;
@@ -112,9 +112,12 @@ export async function download(path, name, form) {
     showProgress("Writing the file");
   }
   try {
-    const href = URL.createObjectURL(await (await send(path, form)).blob());
+    const response = await send(path, form);
+    const href = URL.createObjectURL(await response.blob());
     Object.assign(document.createElement("a"), { href, download: name }).click();
     setTimeout(() => URL.revokeObjectURL(href), DOWNLOAD_MS);
+    const warnings = JSON.parse(response.headers.get("x-warnings") ?? "[]");
+    if (warnings.length) showWarning(...warnings);
   } catch (error) {
     showError(error.message);
   } finally {

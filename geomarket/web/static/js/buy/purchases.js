@@ -18,6 +18,7 @@ import { drawPins, inView, locate, showPoints } from "../map/map.js";
 import { showNotice, showWarning } from "../messages.js";
 import { download, onState, run } from "../server.js";
 import { onTab, openTab } from "../tabs.js";
+import { exportActions, exportPart } from "./export.js";
 import { previewOf } from "./previews.js";
 import { redressFor } from "./redress.js";
 
@@ -34,7 +35,6 @@ let takesComplaints = false;
 const unfolded = new Set();
 
 const lieIn = (offer) => !offer.refund && offer.objects.find((id) => toDispute.includes(id));
-const isHere = (id) => bought.has(id) && bought.get(id).size !== null;
 
 /** The names of an offer's steps, how many are done, and how it stands. */
 function course(offer) {
@@ -116,7 +116,7 @@ function objectEntry(id) {
     here
       ? previewOf(id)
       : note(null, "The file was moved or deleted. Saving it again costs nothing."),
-    differs && note("warning", "It differs from its card: ", foreign(differs), "."),
+    differs && note("warning", "It differs from its listing: ", foreign(differs), "."),
     el("p.hint", position(lat, lon), time && ` · ${takenAt(time)}`),
     el(
       "div.actions",
@@ -132,19 +132,6 @@ function objectEntry(id) {
   );
 }
 
-function asOneFile(text, ids, name) {
-  const button = (label, format) =>
-    link(label, `${format} ${name}`, () =>
-      download("bought/merge", `${name}.${format}`, { ids, format }),
-    );
-  return el(
-    "div.actions",
-    el("span.hint", text),
-    button("CSV", "csv"),
-    button("GeoJSON", "geojson"),
-  );
-}
-
 /** What needs the buyer's attention comes first. */
 function objectsOf(offer) {
   const isFaulty = (id) => Boolean(faults[id] || bought.get(id)?.differs);
@@ -157,11 +144,10 @@ function objectsOf(offer) {
     unfolded.add(offer.id);
     draw();
   };
-  const saved = ids.filter(isHere);
   return [
-    saved.length > 1 &&
+    ids.length > 1 &&
       offers.length > 1 &&
-      asOneFile("This offer as one file:", saved, `offer-${offer.id.slice(0, 12)}`),
+      exportActions("This offer as one file:", `offer-${offer.id.slice(0, 12)}`, () => ({ ids })),
     shown.map(objectEntry),
     shown.length < ids.length && link(`Show all ${ids.length}`, `unfold ${offer.id}`, unfold),
   ];
@@ -192,7 +178,6 @@ function card(offer) {
 }
 
 function draw() {
-  const saved = [...bought.keys()].filter(isHere);
   const advice =
     "Search an area and pick what you want. Your offers, and then your files, appear here.";
   fill(
@@ -204,12 +189,10 @@ function draw() {
             "p.hint",
             "Every delivery is checked against its listing, and a lie is disputed for you if that is worth its gas.",
           ),
-          saved.length &&
-            asOneFile(
-              `Download ${count(saved.length, "saved object")} as one file:`,
-              saved,
-              "bought",
-            ),
+          offers.some((offer) => offer.delivered && !offer.refund) && [
+            exportActions("Export all that you bought:", "bought", () => ({})),
+            exportPart,
+          ],
           pages.first(offers).map(card),
           pages.more(offers),
         ]
