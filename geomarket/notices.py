@@ -116,7 +116,9 @@ _API_CALLS = {
     "withdraw for good": "Owner.withdraw(for_good=True)",
     "reprice": "Owner.reprice",
     "reprice issuer": "Owner.reprice(issuer=NAME)",
+    "wanted": "Owner.wanted",
     "privacy": "Owner.privacy",
+    "privacy set": "Owner.privacy",
     "privacy unhide": "Owner.unhide",
 }
 

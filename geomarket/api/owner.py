@@ -10,7 +10,7 @@ from geomarket.api.role import LOG, AnyPath, Role, log_activity
 from geomarket.chain.units import parse_ether, parse_limit
 from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.typed import parse_distance, parse_place
-from geomarket.notices import Notice
+from geomarket.notices import Notice, give
 from geomarket.readers.files import ReadOptions, read_paths
 from geomarket.roles.duties import serve_once
 from geomarket.roles.owner import owner, repricing, review
@@ -21,6 +21,8 @@ from geomarket.roles.owner.privacy.exposure import exposure_of
 from geomarket.roles.owner.privacy.zones import on_sale_in, originals_notice
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import plan_withdrawal
+from geomarket.roles.wanted.matches import find_wanted
+from geomarket.roles.wanted.selling import Demand
 
 
 class Owner(Role):
@@ -29,8 +31,9 @@ class Owner(Role):
     def sell(
         self,
         files: Iterable[AnyPath],
-        price: str | Decimal,
+        price: str | Decimal | None = None,
         *,
+        wanted: bool | Iterable[str] = False,
         issuer: str | None = None,
         precision: str | None = None,
         show_time: str | None = None,
@@ -71,6 +74,9 @@ class Owner(Role):
 
         `max_fee` limits the issuer's fees. By default that is what the objects earn if each sells
         once, or a search's default if that is more. Only with it is anything paid for again.
+
+        `wanted=True` lists only what fits an open request, at the best price that is offered unless
+        you give one. In place of `True`, give the ids of the requests to answer.
         """
         paths = [Path(name) for name in _names(files)]
         if out is not None:
@@ -85,6 +91,15 @@ class Owner(Role):
             crs=crs,
             encoding=encoding,
         )
+        demand = None
+        if wanted is not False:
+            ids = [] if wanted is True else _names(wanted)
+            if wanted is not True and not ids:
+                raise InputError("`wanted` names no request")
+            demand = Demand.find(self._party, issuer, ids, price)
+            issuer, price = demand.issuer.name, demand.first_price
+        if price is None:
+            raise InputError("a sale needs a price", give("price"))
         terms = SaleTerms.parse(
             self._party,
             price=price,
@@ -105,6 +120,8 @@ class Owner(Role):
             again=again,
             max_fee=max_fee,
         )
+        if demand:
+            paths = demand.fitting(demand.read(paths, options), terms)
         readings = list(read_paths(paths, options))
         for reading in readings:
             for fault in [reading.error] if reading.error else reading.skipped:
@@ -112,7 +129,11 @@ class Owner(Role):
             for note in reading.notes:
                 LOG.warning("%s", note.about(reading.path))
 
-        plan = plan_files(self._party, readings, terms)
+        plan = (
+            demand.plan(readings, terms).plan
+            if demand
+            else plan_files(self._party, readings, terms)
+        )
         for source, reason in plan.skipped:
             _leave_out(
                 reason.about(source.name), skip or plan.is_left_out_by_a_zone(source, reason)
@@ -133,6 +154,19 @@ class Owner(Role):
         if sale.caveat:
             LOG.warning("%s", sale.caveat)
         return [own.id for own in plan.already] + [listed.id for listed in sale.listed]
+
+    def wanted(
+        self, files: Iterable[AnyPath] = (), *, issuer: str | None = None, **reading: Any
+    ) -> dict[str, Any]:
+        """The open requests, or those that these files fit, as `wanted --json` gives them.
+
+        Nothing about the files is sent. It takes the arguments of `sell` on how to read them.
+        """
+        paths = [Path(name) for name in _names(files)]
+        found = find_wanted(self._party, paths, ReadOptions.parse(**reading), issuer)
+        for warning in found.warnings:
+            LOG.warning("%s", warning)
+        return found.to_json(self._party)
 
     def withdraw(self, objects: Iterable[AnyPath], *, for_good: bool = False) -> list[str]:
         """Takes objects off sale, by their ids or their files. Returns their ids.

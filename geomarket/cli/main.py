@@ -16,6 +16,7 @@ from geomarket.errors import GeomarketError
 _COMMANDS = {
     "init": "home",
     "inspect": "files",
+    "wanted": "wanted",
     "sell": "selling",
     "serve": "serving",
     "search": "searching",

@@ -18,7 +18,7 @@ from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
 from geomarket.local.chains import Anvil, Snapshots, saved_chain
 from geomarket.local.processes import ChildProcesses, find_program, free_port, removed_at_exit
-from geomarket.local.sample import LISBON, list_sample
+from geomarket.local.sample import LISBON, SAMPLE_PHOTO, list_sample, post_sample_request
 from geomarket.local.stores import kubo
 from geomarket.market.market_file import MarketFile
 from geomarket.notices import change
@@ -68,7 +68,9 @@ def dev_market(
             set_hosting_terms(party, hosting_terms(party)._replace(store="hosted"))
             stack.enter_context(running(load_issuer(party), listener, report))
         if sample:
-            file = replace(file, start_area=str(_list_sample(stack, party_in, report)))
+            area = _list_sample(stack, party_in, report)
+            post_sample_request(party_in("sample-editor"), area, folder / SAMPLE_PHOTO)
+            file = replace(file, start_area=str(area))
         snapshots.take()
         stack.enter_context(repeating(snapshots.take_if_due, 0.5, report))
         stack.enter_context(removed_at_exit(public, children))

@@ -1,5 +1,6 @@
 """Made-up people and what they have to sell. The same centre always gives the same sample."""
 
+import io
 import math
 import random
 import tempfile
@@ -9,19 +10,23 @@ from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from geomarket.chain.units import parse_ether
 from geomarket.geo.box import Box, wrap_lon
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.party.party import Party
 from geomarket.readers.files import ReadOptions, read_paths
 from geomarket.readers.tables.checkins import CheckIn
+from geomarket.roles.buyer.requests import plan_request, post_request
 from geomarket.roles.owner.choosing import plan_files, plan_sale
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.sale_plan import SalePlan
 from geomarket.roles.owner.sale_terms import SaleTerms
+from geomarket.roles.protocol.requests import RequestTerms
 
 LOS_ANGELES = GeoTag.from_degrees(34.05, -118.25)
 LISBON = GeoTag.from_degrees(38.735, -9.15)
+SAMPLE_PHOTO = "wanted.jpg"
 
 _START_MS = 1_750_000_000_000
 _MONDAY_MS = 1_740_960_000_000
@@ -71,6 +76,34 @@ def list_sample(party_named: Callable[[str], Party], area: Box) -> list[Party]:
         Owner(party).sell(plan_for(party, area, random.Random(number)))
         owners.append(party)
     return owners
+
+
+def post_sample_request(party: Party, area: Box, photo: Path) -> None:
+    """Asks for pictures of the middle of `area`, and writes one that fits. A rerun pays nothing."""
+    from PIL import Image
+    from PIL.ExifTags import GPS, IFD, Base
+
+    middle = GeoTag(area.south + area.height // 2, wrap_lon(area.west + area.width // 2))
+    terms = RequestTerms(
+        "Pictures of the town centre, for a made-up newspaper",
+        Box.around(middle, min(area.metres) / 12),
+        parse_ether("0.01"),
+        kinds=("image",),
+        coarse=True,
+    )
+    post_request(party, plan_request(party, "sample", terms, "authority"))
+    (lat, lon), exif = middle.degrees, Image.Exif()
+    exif[IFD.Exif] = {
+        Base.DateTimeOriginal: "2025:03:08 07:00:00",
+        Base.OffsetTimeOriginal: "+00:00",
+    }
+    exif[IFD.GPSInfo] = {
+        GPS.GPSLatitudeRef: "NS"[lat < 0],
+        GPS.GPSLatitude: (abs(lat), 0.0, 0.0),
+        GPS.GPSLongitudeRef: "EW"[lon < 0],
+        GPS.GPSLongitude: (abs(lon), 0.0, 0.0),
+    }
+    Image.open(io.BytesIO(_picture(_SCENES[0], random.Random(0)))).save(photo, exif=exif)
 
 
 def _photos(party: Party, area: Box, chance: random.Random) -> SalePlan:

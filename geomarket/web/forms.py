@@ -141,6 +141,8 @@ class SaleForm(ChoicesForm):
     originals: bool = False
     """Sells the originals this once, even beside a hidden zone."""
     again: bool = False
+    request: str = ""
+    """The id of a request. Only what fits it is then listed."""
 
 
 class LicenseFile(BaseModel):

@@ -23,6 +23,8 @@ def add_jobs(app: FastAPI, session: Session) -> None:
         return session.work.confirm(proposal).report()
 
     app.post("/api/send/shown")(session.sending.acknowledge)
+    app.post("/api/wanted")(session.requests.read)
+    app.post("/api/wanted/matches")(session.requests.matches)
 
     jobs: dict[str, tuple[str, Callable[..., Json]]] = {
         "issuers/new": ("Looking for issuers", session.searching.new_issuers),

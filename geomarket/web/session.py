@@ -26,6 +26,7 @@ from geomarket.web.actions.changing import Changing
 from geomarket.web.actions.searching import Searching
 from geomarket.web.actions.selling import Selling
 from geomarket.web.actions.wallet import Sending
+from geomarket.web.actions.wanted import Requests
 from geomarket.web.guard import TILE_SERVER
 from geomarket.web.uploads import MAX_FILES, MAX_SIZE, Uploads
 from geomarket.web.wording import FAILURES, word
@@ -44,6 +45,7 @@ class Session:
         self.searching = Searching(party, self.work)
         self.buying = Buying(party, self.work, home)
         self.selling = Selling(party, self.work, self.uploads)
+        self.requests = Requests(party, self.uploads)
         self.changing = Changing(party, self.work)
         self.sending = Sending(party, self.work)
         self._activity: deque[Json] = deque(maxlen=_ACTIVITIES_KEPT)

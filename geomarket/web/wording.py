@@ -29,6 +29,8 @@ _INSTRUCTIONS = {
     ("claim",): "press “Claim”",
     ("bbox",): "draw a box",
     ("price",): "fill in a price",
+    ("precision",): "choose a “Precision”",
+    ("keep_deposit",): "tick “Keep the deposit in place while on sale” in Options",
     ("allow_http",): "allow plain HTTP when you start the page",
 }
 """For settings that are not given by filling in a field."""
@@ -73,7 +75,9 @@ _JOBS = {
     "withdraw for good": "remove its file, or press “Withdraw” under Sales afterwards,",
     "withdraw fees": "press “Take back the rest” under Account",
     "withdraw lost": "press “Withdraw what is lost” under Sales",
+    "wanted": "look under Sell",
     "privacy": "look under Privacy",
+    "privacy set": "choose a “Time shown”",
     "privacy unhide": "remove {} under Privacy",
 }
 """`{}` stands for what the job is run on."""

@@ -187,3 +187,9 @@ def test_dev__sample__lists_objects_and_answers_their_offers(launcher, tmp_path,
         days = {r["period"][0][:10] for r in results if r["title"].startswith("Air")}
         assert days == {f"2025-03-0{day}" for day in range(3, 10)}
         assert len(buyer("buy", results[0]["id"], "--out", buyer.out)["saved"]) == 1
+
+        owner, photo = town.person(), town.path.with_name("wanted.jpg")
+        assert [match["file"] for match in owner("wanted", photo)["matches"]] == [str(photo)]
+        sold = owner.run("sell", photo, "--wanted", "--precision", "1km", "--yes")
+        assert "Listed 1 object" in sold.out
+        assert "would miss" not in sold.err

@@ -234,3 +234,10 @@ def test_issuer__released_routes__are_all_there(towns, name, version):
 
     assert ("post", "/v1/quote") in routes(towns[version])
     assert routes(towns[version]) <= routes(towns[NOW])
+
+
+@pytest.mark.parametrize("version", COMMITS)
+def test_wanted__at_a_releases_issuers__reports_that_they_have_no_board(towns, code, version):
+    done = towns[version].person(code[NOW]).run("wanted", "--json")
+    assert done.json == {"requests": [], "matches": []}
+    assert "curator has no board" in done.err and "authority has no board" in done.err

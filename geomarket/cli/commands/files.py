@@ -1,6 +1,6 @@
 """inspect, and the options for reading files that it shares with sell."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +24,11 @@ _USUAL_GRID = Grid.for_region(WORLD)
 
 
 def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    files = click.argument("files", nargs=-1, required=True, type=PATH)
+    return files(options_for_reading(command))
+
+
+def options_for_reading(command: Callable[..., Any]) -> Callable[..., Any]:
     for option in [
         click.option("--encoding", help="Of text files, where it cannot be told."),
         click.option("--crs", metavar="EPSG:CODE", help="Of coordinates that name no system."),
@@ -37,13 +42,12 @@ def reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
         click.option("--lon-column", metavar="COLUMN", help=f"The longitude {_COLUMN}"),
         click.option("--lat-column", metavar="COLUMN", help=f"The latitude {_COLUMN}"),
         click.option("--at", metavar="LAT,LON", help="The position of files that have none."),
-        click.argument("files", nargs=-1, required=True, type=PATH),
     ]:
         command = option(command)
     return command
 
 
-def read(files: tuple[Path, ...], options: dict[str, Any]) -> list[Reading]:
+def read(files: Sequence[Path], options: dict[str, Any]) -> list[Reading]:
     """Reports what was skipped as it goes."""
     readings = []
     for reading in read_paths(files, ReadOptions.parse(**options)):

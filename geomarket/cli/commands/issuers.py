@@ -123,9 +123,9 @@ def _prices(context: Context, **given: Any) -> None:
     "--refuse",
     multiple=True,
     metavar="ADDRESS|ID",
-    help="Keep nothing of this owner, or take this object down.",
+    help="Keep nothing of this owner, or take this object or request down.",
 )
-@click.option("--reason", metavar="TEXT", help="What the owner of a refused object is told.")
+@click.option("--reason", metavar="TEXT", help="What its owner or buyer is told.")
 @click.option("--accept", multiple=True, metavar="ADDRESS|ID", help="Undo --refuse.")
 @with_context
 def hosting(context: Context, store: str | None, reason: str | None, **changes: Any) -> None:
@@ -134,8 +134,9 @@ def hosting(context: Context, store: str | None, reason: str | None, **changes: 
     refuse, accept = ([x for x in changes[key] if "-" in x] for key in ("refuse", "accept"))
     changes |= {key: [x for x in changes[key] if "-" not in x] for key in ("refuse", "accept")}
     terms = hosting_terms(issuer.party).changed(**changes)
-    issuer.host.takedowns.change(refuse, accept, reason)
+    issuer.take_down(refuse, accept, reason)
     terms, down = issuer.host.change_terms(terms, store), issuer.host.takedowns.reasons()
+    down |= issuer.board.reasons()
     usage = issuer.host.blocks.usage()
     used, reserved = issuer.host.blocks.held(), issuer.host.blocks.reservations.total()
     owners = [

@@ -12,6 +12,7 @@ from geomarket.cli.output import note, table, warn
 from geomarket.cli.wording import word
 from geomarket.notices import count
 from geomarket.readers.objects.choices import GROUPS, Reason
+from geomarket.readers.options import ReadOptions
 from geomarket.roles.owner import review
 from geomarket.roles.owner.choosing import plan_files
 from geomarket.roles.owner.licenses import read_license
@@ -19,6 +20,7 @@ from geomarket.roles.owner.owner import Owner, Sale
 from geomarket.roles.owner.privacy.summary import summary_of
 from geomarket.roles.owner.sale_plan import SalePlan, require_fee_limit
 from geomarket.roles.owner.sale_terms import SaleTerms
+from geomarket.roles.wanted.selling import Demand
 
 _SHOWN = 20
 _STANDING = ("precision", "show_time", "details", "clean")
@@ -46,7 +48,15 @@ max_fee_option = click.option(
 
 @click.command()
 @reading_options
-@click.option("--price", required=True, metavar="AMOUNT", help="For each object.")
+@click.option("--price", metavar="AMOUNT", help="For each object. Needed without --wanted.")
+@click.option("--wanted", is_flag=True, help="List only what fits a request, at the best price.")
+@click.option(
+    "--request",
+    "requests",
+    multiple=True,
+    metavar="ID",
+    help="As --wanted, for this request alone.",
+)
 @click.option("--issuer", metavar="NAME", help="The curator or authority to list with.")
 @choice_options
 @click.option("--title", help="For the card that searchers see.")
@@ -81,26 +91,39 @@ def sell(
     context: Context, files: tuple[Path, ...], dry_run: bool, out: Path | None, **options: Any
 ) -> None:
     """List files and folders. What is already listed is skipped."""
+    is_wanted, requests = options.pop("wanted"), options.pop("requests")
+    if options["price"] is None and not (is_wanted or requests):
+        raise click.MissingParameter(param_hint="'--price'", param_type="option")
     if out:
         review.check_out_folder(out, files, is_dry_run=dry_run)
     party, choices = context.party(), {name: options.pop(name) for name in _TERMS}
     if license_file := options.pop("license_file"):
         choices["license_text"] = read_license(license_file, options["encoding"])
+    demand = None
+    if is_wanted or requests:
+        demand = Demand.find(party, choices["issuer"], requests, choices["price"])
+        choices.update(issuer=demand.issuer.name, price=demand.first_price)
     SaleTerms.parse(party, **choices)  # a slip should show before a long read, or a question
-    readings = read(files, options)
+    readings = demand.read(files, ReadOptions.parse(**options)) if demand else read(files, options)
     has_pictures = any(each.whole and each.whole.is_picture for each in readings)
     offer_choices(context, party, choices, has_pictures=has_pictures)
     terms = SaleTerms.parse(party, **choices, is_attended=context.can_ask)
-    plan = plan_files(party, readings, terms)
+    if demand:
+        readings = read(demand.fitting(readings, terms), options)
+        plan, answers, _ = demand.plan(readings, terms)
+    else:
+        plan, answers = plan_files(party, readings, terms), []
     _show_omissions(plan)
     if not plan.objects and not plan.already:
         require_all_read(readings)
     plan.require_objects()
 
     if summary := summary_of(plan):
-        objects, price = count(len(plan.objects), "object"), context.coin.exact(terms.price)
+        objects = count(len(plan.objects), "object")
+        prices = sorted({each.price_in(terms) for each in plan.objects})
+        price = " to ".join(map(context.coin.exact, prices[:1] + prices[1:][-1:]))
         note(f"To list with {terms.issuer.name}: {objects} at {price} each.")
-        for line in summary:
+        for line in [*answers, *summary]:
             note(f"  {line}")
     for warning in [*plan.warnings, *review.giveaway_warnings(plan)]:
         warn(warning)

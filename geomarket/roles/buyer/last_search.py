@@ -1,7 +1,6 @@
 """A buyer's last search, which can be filtered again and bought from at no fee."""
 
 import json
-import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
@@ -21,7 +20,7 @@ from geomarket.party.party import Party
 from geomarket.roles.buyer.results import Findings, FoundSlots, Result, WiderArea, describe
 from geomarket.roles.buyer.search_plan import SkippedIssuer
 from geomarket.roles.buyer.taken_down import without_taken_down
-from geomarket.roles.protocol.cards import KINDS
+from geomarket.roles.protocol.cards import KINDS, folded, text_on
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,7 +58,7 @@ class Filters:
             since=parse_period(str(since))[0] if since else None,
             until=parse_period(str(until))[1] if until else None,
             kinds=frozenset(each.strip().lower() for each in kinds if each),
-            words=tuple(_folded(text or "").split()),
+            words=tuple(folded(text or "").split()),
             max_price=None if max_price in (None, "") else parse_ether(str(max_price)),
             backed=backed,
             unplaced=unplaced,
@@ -95,7 +94,7 @@ class Filters:
             (not self.kinds or result.kind in self.kinds or result.media_type in self.kinds)
             and (self.max_price is None or result.price <= self.max_price)
             and (result.bonded or not self.backed)
-            and (not self.words or all(word in _text_of(result) for word in self.words))
+            and (not self.words or all(word in text_on(result.card) for word in self.words))
         )
 
     def _is_in_time(self, result: Result) -> bool:
@@ -106,23 +105,6 @@ class Filters:
             and (self.since is None or period.last >= self.since)
             and (self.until is None or period.first <= self.until)
         )
-
-
-def _text_of(result: Result) -> str:
-    card = result.card
-    if card is None:
-        return ""
-    texts = [card.title, card.description, card.license, card.license_text]
-    texts += card.details.get("columns", ())
-    return _folded(" ".join(filter(None, texts)))
-
-
-def _folded(text: str) -> str:
-    """The text in lower case, without accents."""
-    if text.isascii():
-        return text.lower()
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def keep_search(party: Party, findings: Findings) -> None:

@@ -4,7 +4,7 @@ import sqlite3
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 
 from geomarket.chain.records import IssuerRecord
@@ -22,8 +22,10 @@ from geomarket.roles.issuer.fee_collector import FeeCollector
 from geomarket.roles.issuer.host import Host
 from geomarket.roles.issuer.last_upkeep import Upkeep, note_upkeep
 from geomarket.roles.issuer.store_care import SpareFile
+from geomarket.roles.issuer.takedowns import checked_reason
 from geomarket.roles.issuer.terms import prices_of
 from geomarket.roles.protocol.messages import AreaRequest, Quote, Voucher, cells_searched
+from geomarket.roles.protocol.requests import ID_PREFIX
 from geomarket.store.disk import DiskFullError, is_disk_full
 
 _BUYER_TIME_SHARE = 0.05
@@ -113,6 +115,17 @@ class Issuer(ABC):
                 activities += self._publish()
         self._note_upkeep(activities)
         return activities
+
+    def take_down(self, refuse: Sequence[str], accept: Sequence[str], reason: str | None) -> None:
+        """Takes objects and requests down and undoes that, by their ids: all of it, or nothing."""
+        requests = [[id_ for id_ in ids if id_.startswith(ID_PREFIX)] for ids in (refuse, accept)]
+        objects = [
+            [id_ for id_ in ids if not id_.startswith(ID_PREFIX)] for ids in (refuse, accept)
+        ]
+        text = checked_reason(reason, refuse)
+        with self.party.state.transaction():
+            self.board.change(requests[0], requests[1], text)
+            self.host.takedowns.change(objects[0], objects[1], reason if objects[0] else None)
 
     def mend(self) -> list[Activity]:
         """Checks the whole store, rebuilds what it can, and expects the rest from owners."""

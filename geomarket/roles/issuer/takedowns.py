@@ -12,6 +12,15 @@ from geomarket.roles.issuer.kept_blocks import KeptBlocks
 from geomarket.roles.protocol.messages import MASK_SIZE, MAX_BATCHES, MAX_REASON, read_prefixes
 
 
+def checked_reason(reason: str | None, refuse: Sequence[str]) -> str:
+    if reason is not None and not refuse:
+        raise InputError("a reason goes with an object's id, and none is refused")
+    text = (reason or "").strip()
+    if len(text) > MAX_REASON or not text.isprintable():
+        raise InputError(f"a reason is one line of up to {MAX_REASON} printable characters")
+    return text
+
+
 class Takedowns:
     """An issuer's takedowns. Any process may change them, and the service then follows."""
 
@@ -23,11 +32,7 @@ class Takedowns:
 
     def change(self, refuse: Sequence[str], accept: Sequence[str], reason: str | None) -> None:
         """Takes objects down and undoes that, by their ids: all of it, or nothing."""
-        if reason is not None and not refuse:
-            raise InputError("a reason goes with an object's id, and none is refused")
-        text = (reason or "").strip()
-        if len(text) > MAX_REASON or not text.isprintable():
-            raise InputError(f"a reason is one line of up to {MAX_REASON} printable characters")
+        text = checked_reason(reason, refuse)
         refused, accepted = [*map(self._locate, refuse)], [*map(self._locate, accept)]
         with self._state.transaction():
             self._state.write_many(

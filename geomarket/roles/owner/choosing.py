@@ -44,6 +44,10 @@ _UNCLEAR = Notice(
     "of it is listed",
     run("withdraw", purpose="with this file, and then sell it again"),
 )
+LISTED_OTHERWISE = Notice(
+    "some of this is listed at another price or precision, and stays as it is",
+    run("reprice", purpose="to change a price; for other choices, withdraw it first"),
+)
 
 
 class Source(Protocol):
@@ -69,6 +73,22 @@ def plan_files(party: Party, sources: Iterable[Source], terms: SaleTerms) -> Sal
 
 def plan_sale(party: Party, objects: Sequence[GeoObject], terms: SaleTerms) -> SalePlan:
     return _Chooser(party, terms).plan_objects([(each, None) for each in objects])
+
+
+def cutting_choices(grid: Grid, level: int, privacy: Privacy) -> Choices:
+    """Cuts files at squares and shown periods, and leaves out the hidden zones."""
+
+    def square_of(tag: GeoTag) -> Square:
+        return grid.square_of(grid.cell_of(tag), level)
+
+    def period_of(time_ms: int) -> tuple[int, int]:
+        return period_around(min(max(time_ms, FIRST_MS), LAST_MS), privacy.show_time or "")
+
+    return Choices(
+        square_of=square_of,
+        is_hidden=privacy.hides if privacy.zones else None,
+        period_of=period_of if privacy.show_time else None,
+    )
 
 
 class _Chooser:
@@ -133,19 +153,9 @@ class _Chooser:
     def _cut(self, sources: list[Source]) -> list[Cut]:
         """Each file's objects, without the rows and points that are on sale."""
         plan, terms, grid = self._plan, self._terms, self._terms.issuer.grid
-
-        def square_of(tag: GeoTag) -> Square:
-            return grid.square_of(grid.cell_of(tag), terms.level)
-
-        def period_of(time_ms: int) -> tuple[int, int]:
-            shown = terms.privacy.show_time or ""
-            return period_around(min(max(time_ms, FIRST_MS), LAST_MS), shown)
-
         readings = [o.header.tag for o in self._listed.objects if o.is_cut]
-        choices = Choices(
-            square_of=square_of,
-            is_hidden=self._hides if plan.zones else None,
-            period_of=period_of if terms.privacy.show_time else None,
+        choices = replace(
+            cutting_choices(grid, terms.level, replace(terms.privacy, zones=plan.zones)),
             group=terms.group,
             banned=self._banned,
             now_ms=self._party.market.now * 1000,
@@ -239,9 +249,7 @@ class _Chooser:
     def _warn_of_old_listings(self) -> None:
         plan = self._plan
         if self._listed.differ(plan.already):
-            cause = "some of this is listed at another price or precision, and stays as it is"
-            purpose = "to change a price; for other choices, withdraw it first"
-            plan.warnings.append(Notice(cause, run("reprice", purpose=purpose)))
+            plan.warnings.append(LISTED_OTHERWISE)
         if plan.is_clean and (notice := originals_notice(self._party, plan.already)):
             plan.warnings.append(notice)
 

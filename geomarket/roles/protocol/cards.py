@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
@@ -41,6 +42,23 @@ def kind_of(media_type: str, on_the_card: str | None = None) -> str:
         return "table"
     family = media_type.partition("/")[0]
     return family if family in ("image", "video") else "other"
+
+
+def text_on(card: Card | None) -> str:
+    """What a search for words looks through."""
+    if card is None:
+        return ""
+    texts = [card.title, card.description, card.license, card.license_text]
+    texts += card.details.get("columns", ())
+    return folded(" ".join(filter(None, texts)))
+
+
+def folded(text: str) -> str:
+    """The text in lower case, without accents."""
+    if text.isascii():
+        return text.lower()
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 def card_json(card: Card | None) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from geomarket.roles.owner.sale_plan import SalePlan, require_fee_limit
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.cards import card_json, kind_of
 from geomarket.roles.status import Json
+from geomarket.roles.wanted.selling import Demand
 from geomarket.web.archive import zipped
 from geomarket.web.forms import LicenseFile, OptionsForm, SaleForm, Selection
 from geomarket.web.previews import data_url
@@ -63,12 +64,16 @@ class Selling:
         terms = self._terms(form)
         self.read()
         uploads = self._uploads.all()
-        plan = plan_files(self._party, uploads, terms)
+        if form.request:
+            demand = Demand.find(self._party, terms.issuer.name, [form.request], form.price)
+            plan, answers, left_over = demand.plan(uploads, terms)
+        else:
+            plan, answers, left_over = plan_files(self._party, uploads, terms), [], set()
         reasons = review.reasons_left_out(plan, [u.last_cut for u in uploads if u.last_cut])
         finished = []
         for upload, why, is_finished in zip(uploads, reasons, plan.finished, strict=True):
             upload.left_out = why
-            if is_finished and not why:
+            if is_finished and not why and upload.path not in left_over:
                 finished.append(upload.id)
         plan.require_objects()
         require_fee_limit(self._party, [plan])
@@ -87,6 +92,7 @@ class Selling:
             "planned": [review.planned_json(each) for each in plan.objects],
             "price": ether(terms.price),
             "issuer": terms.issuer.name,
+            "answers": answers,
             "arbiters": [show_address(arbiter) for arbiter in terms.arbiters],
             "disclosure": str(summary or ""),
             "learners": summary and summary._asdict(),

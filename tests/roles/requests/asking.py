@@ -1,7 +1,10 @@
 """One short call for each thing that is done with a request."""
 
+from geomarket.readers.files import ReadOptions, read_paths
 from geomarket.roles.buyer.requests import plan_request, post_request
+from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.requests import RequestTerms, fetch_board
+from geomarket.roles.wanted.selling import Demand
 from tests.roles.world import AROUND_HERE, MAX_FEE, PRICE
 
 
@@ -12,6 +15,26 @@ def terms(area=AROUND_HERE, price=PRICE, text="The fire on Main Street", **more)
 def post(buyer, issuer, name="fire", **wanted):
     plan = plan_request(buyer.party, name, terms(**wanted), issuer.record.name, MAX_FEE)
     return post_request(buyer.party, plan)
+
+
+def plan_wanted(owner, issuer, paths, ids=(), price=None, **choices):
+    demand = Demand.find(owner.party, issuer and issuer.record.name, ids, price)
+    choices |= {"issuer": demand.issuer.name, "price": demand.first_price}
+    terms, options = SaleTerms.parse(owner.party, **choices), ReadOptions()
+    paths = demand.fitting(demand.read(paths, options), terms)
+    return demand.plan(list(read_paths(paths, options)), terms)
+
+
+def sell_wanted(owner, issuer, paths, **choices):
+    owner.sell(plan_wanted(owner, issuer, paths, **choices).plan, wait=False)
+    issuer.upkeep()
+
+
+def prices_listed(owner):
+    return {
+        own.header.name: owner.party.manifest(own.batch).objects[own.slot].price
+        for own in owner.inventory.on_sale()
+    }
 
 
 def board_of(world, issuer):

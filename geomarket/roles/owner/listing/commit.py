@@ -207,7 +207,7 @@ def _seal_batch(
     inventory, nonce = Inventory(party), secrets.token_bytes(NONCE_SIZE)
     keys = [inventory.object_key(nonce, slot) for slot in range(len(objects))]
     listed = [
-        _seal_object(key, each, terms.price, uploader, party.progress)
+        _seal_object(key, each, each.price_in(terms), uploader, party.progress)
         for key, each in zip(keys, objects, strict=True)
     ]
     manifest = Manifest(nonce, inventory.sealing_pair()[1], terms.arbiters, tuple(listed))

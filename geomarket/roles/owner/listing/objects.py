@@ -55,6 +55,8 @@ class HashedObject(NamedTuple):
     """Every place that it holds, if that is known. The whole world stands for an unread one."""
     replaces_kept: bool = False
     """Whether it is to replace a listing that an issuer keeps."""
+    price: int | None = None
+    """Its own price, in place of its sale's."""
 
     @property
     def identity(self) -> object:
@@ -69,6 +71,9 @@ class HashedObject(NamedTuple):
     def origin(self) -> str:
         """The name of the file that it came from, for its owner."""
         return Path(os.fsdecode(self.path)).name if self.path else self.header.name
+
+    def price_in(self, terms: SaleTerms) -> int:
+        return terms.price if self.price is None else self.price
 
     def stored_size(self, *, padded: bool) -> int:
         size = padded_size(self.size) if padded else self.size
@@ -153,7 +158,7 @@ def with_card(party: Party, hashed: HashedObject, terms: SaleTerms) -> HashedObj
     card = Card(
         size=hashed.size,
         fingerprint=bare_card(party, hashed).fingerprint,
-        period=_shown_period(source, terms.privacy.show_time),
+        period=shown_period(source, terms.privacy.show_time),
         title=terms.texts.title,
         description=terms.texts.description,
         license=terms.texts.license,
@@ -175,7 +180,7 @@ def _are_names(source: GeoObject, columns: list[str]) -> bool:
     return len(columns) > 1 and all(map(_PLAIN_NAME.fullmatch, columns))
 
 
-def _shown_period(source: GeoObject, unit: str | None) -> Period | None:
+def shown_period(source: GeoObject, unit: str | None) -> Period | None:
     """The period for the card: the whole hours, days or other units that the object spans."""
     if unit is None or source.tag.time_ms is None:
         return None

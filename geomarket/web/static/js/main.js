@@ -12,6 +12,7 @@ import { startPrivacy } from "./sell/privacy.js";
 import { startSales } from "./sell/sales.js";
 import { startSell } from "./sell/sell.js";
 import { startTerms } from "./sell/terms.js";
+import { startWanted } from "./sell/wanted.js";
 import { get, keepFresh, onTrouble, refresh } from "./server.js";
 import { onTab, startTabs } from "./tabs.js";
 
@@ -22,6 +23,7 @@ const PARTS = [
   startPurchases,
   startSell,
   startTerms,
+  startWanted,
   startSales,
   startExposure,
   startPrivacy,

@@ -11,14 +11,16 @@ const LEGEND = {
   area: "Area searched",
   exposed: "Searches find you here",
   hidden: "Hidden zone",
+  wanted: "Wanted",
   asked: "Your box",
   listed: "On sale",
   waiting: "Not listed yet",
+  fitting: "Fits a request",
   bought: "Bought",
   held: "Known to a buyer",
 };
-const PINS = ["listed", "waiting", "bought", "held"];
-const FILLED = ["area", "exposed", "hidden"];
+const PINS = ["listed", "waiting", "fitting", "bought", "held"];
+const FILLED = ["area", "exposed", "hidden", "wanted"];
 const TILES_CHOSEN = "street map";
 const CLOSE_ZOOM = 14;
 const WORLD = L.latLngBounds([-58, -180], [75, 180]);

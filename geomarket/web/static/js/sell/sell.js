@@ -7,11 +7,13 @@ import { onState, run } from "../server.js";
 import { onTab, openTab } from "../tabs.js";
 import { askForPosition, askHowToRead, clearPosition } from "./answers.js";
 import { acceptFiles } from "./dropping.js";
+import { onFits } from "./wanted.js";
 
 const MAX_PINS = 3000;
 
 const pages = pager(draw, 10);
 let uploads = [];
+let fitting = new Set();
 
 const isUnplaced = (upload) =>
   upload.read && !upload.count && !upload.sidecar && !upload.passed_over;
@@ -23,6 +25,7 @@ function standing(upload) {
   if (!upload.read) return badge(null, "Not read yet");
   if (upload.sidecar) return badge(null, "Sidecar");
   if (upload.passed_over) return badge(null, "Not sold");
+  if (fitting.has(upload.id)) return badge("good", "Fits a request");
   return upload.count
     ? badge("good", count(upload.count, "position"))
     : badge("warning", "No position");
@@ -63,7 +66,8 @@ function entry(upload) {
 
 function draw() {
   const unplaced = uploads.filter(isUnplaced);
-  const sorted = [...unplaced, ...uploads.filter((upload) => !isUnplaced(upload))];
+  const fit = uploads.filter(({ id }) => fitting.has(id));
+  const sorted = [...new Set([...fit, ...unplaced, ...uploads])];
   $("#sale-form").hidden = !uploads.length;
   $("#grouping").hidden = !uploads.some((upload) => upload.rows);
   $("#dropzone").classList.toggle("compact", uploads.length > 0);
@@ -88,11 +92,16 @@ function draw() {
         pages.more(sorted),
       ),
   );
-  const pins = uploads.flatMap(({ id, name, points }) =>
+  showPins("waiting", uploads);
+  showPins("fitting", fit);
+}
+
+function showPins(kind, some) {
+  const pins = some.flatMap(({ id, name, points }) =>
     points.map(([lat, lon]) => ({ id, name, lat, lon })),
   );
   drawPins(
-    "waiting",
+    kind,
     pins.filter((_, at) => at % Math.ceil(pins.length / MAX_PINS) === 0),
     () => openTab("sell"),
   );
@@ -101,6 +110,11 @@ function draw() {
 export function startSell(settings) {
   acceptFiles(settings, showUploads);
   onTab(showUploads);
+  onFits((ids) => {
+    if (!changed($("#dropzone"), [...ids])) return;
+    fitting = ids;
+    draw();
+  });
   onState((state) => {
     const hadPoints = uploads.some((upload) => upload.count);
     uploads = state.uploads;

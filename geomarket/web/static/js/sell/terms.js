@@ -8,6 +8,7 @@ import { onState, run } from "../server.js";
 import { quoteAndConfirm } from "../spending.js";
 import { openTab } from "../tabs.js";
 import { addChoiceFields, fieldsOf, setChoiceFields } from "./choices.js";
+import { forgetRequest } from "./wanted.js";
 
 const KINDS = {
   authority: "An authority gets your places only in encrypted form.",
@@ -102,6 +103,7 @@ function describe(quote, settings) {
     action: quote.objects ? "List" : "Confirm",
     body: [
       quote.objects && el("p", `At ${eth(quote.price)} each, with ${quote.issuer}.`),
+      quote.answers.map((text) => el("p", foreign(text))),
       warningOf(quote.warnings),
       quote.deferral && note("warning", sentence(quote.deferral)),
       aboutFiles(quote),
@@ -132,6 +134,7 @@ async function sell(settings) {
   const sale = await quoteAndConfirm("sale", asked, (quote) => describe(quote, settings));
   if (!sale) return;
   clearOverrides();
+  forgetRequest();
   showClean();
   openTab("sales");
   if (sale.problem) {
