@@ -27,9 +27,11 @@ abstract contract Payouts is IPayouts {
         assembly ("memory-safe") {
             sent := call(PUSH_GAS, to, amount, 0, 0, 0, 0)
         }
-        if (!sent) {
-            credit[to] += amount;
-            emit Credited(to, amount);
-        }
+        if (!sent) _credit(to, amount);
+    }
+
+    function _credit(address to, uint256 amount) internal {
+        credit[to] += amount;
+        emit Credited(to, amount);
     }
 }

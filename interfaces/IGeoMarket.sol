@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.27;
 
+import {ICouriers} from "./ICouriers.sol";
 import {IPayouts} from "./IPayouts.sol";
 import {ITokenFees} from "./ITokenFees.sol";
 import {IVerifier} from "./IVerifier.sol";
@@ -193,7 +194,8 @@ interface IExchange {
         bytes32 indexed id, address indexed buyer, address indexed owner, Offer offer, uint40 deadline, bytes terms
     );
 
-    /// @notice An owner has answered an offer.
+    /// @notice An owner has answered an offer. For an offer to couriers it can come twice: with no bytes once
+    /// enough shares are posted, and again if the owner then delivers herself.
     /// @param id The offer's id.
     /// @param deadline The last second for a dispute or a claim.
     /// @param delivery What a dispute must pass.
@@ -215,6 +217,7 @@ interface IExchange {
     error TooEarly(bytes32 id, uint40 deadline);
     error RefundedSinceOffer(bytes32 batch, uint40 refundedAt);
     error WrongDeliveryLength(uint256 length, uint256 expected);
+    error CannotDecline(bytes32 id);
     error TooLittleGas(uint256 needed);
 
     /// @notice Puts the payment in escrow. The buyer cannot take it back before the deadline, or it
@@ -225,7 +228,7 @@ interface IExchange {
     /// @return id The offer's id.
     function makeOffer(Offer calldata offer, bytes calldata terms) external payable returns (bytes32 id);
 
-    /// @notice The owner refunds an offer that it has not answered.
+    /// @notice The owner refunds an offer that it has not answered, unless that was made to couriers.
     /// @param offer The offer, as it was made.
     function decline(Offer calldata offer) external;
 
@@ -235,13 +238,14 @@ interface IExchange {
 
     /// @notice The owner hands over keys and geo-tags. The buyer can dispute from now until `disputeWindow`
     /// after the offer's deadline. An owner who has taken a batch's deposit back since the offer can only
-    /// decline, or it could always dodge the slash.
+    /// decline, or it could always dodge the slash. An offer to couriers takes one delivery too, even after
+    /// their shares, and that is then what is judged.
     /// @param offer The offer, as it was made.
     /// @param delivery The x of the owner's point R, then 48 padded bytes for each object: lot by lot, and by
     /// rising position.
     function deliver(Offer calldata offer, bytes calldata delivery) external;
 
-    /// @notice Pays the owners. An offer's buyer may settle it at any time after the delivery, and
+    /// @notice Pays the owners and any couriers. An offer's buyer may settle it at any time after the delivery, and
     /// anyone may after the deadline. A claim's bond goes to the owner if the buyer settles within the
     /// arbiter's window, and back to the buyer if that window ends with no ruling.
     /// @dev Returning a bond needs 250,000 gas to be left, though it uses far less. Estimates allow for that.
@@ -337,13 +341,13 @@ interface IDisputes {
 
     /// @notice The contract that checks the openings of one kind of commitment.
     /// @param scheme The kind.
-    /// @return The verifier, which the market created.
+    /// @return The verifier, which is fixed at deployment.
     function verifierOf(CommitmentScheme scheme) external view returns (IVerifier);
 }
 
 /// @title A market for geo-tagged data whose locations stay hidden
 /// @notice There is no administrator, no upgrade and no fee. The code has had no outside audit.
-/// @dev Trust assumptions:
+/// @dev Trust assumptions, beside those of `ICouriers`:
 /// - A buyer checks the manifest against the commitment before it pays. Without the leaves it cannot
 ///   open the commitment, and so cannot dispute.
 /// - A buyer can get a transaction mined within the dispute window.
@@ -356,12 +360,12 @@ interface IDisputes {
 /// - Addresses are free, so reputation and the daily limit can be gamed at the cost of gas and deposits.
 /// - Nobody can factor the RSA-2048 challenge number. This matters to RSA batches alone.
 /// - Block times may be off by seconds, so windows should be hours or days.
-interface IGeoMarket is IDisputes, IExchange, IListings, IRules, IPayouts, IRegistry {
+interface IGeoMarket is ICouriers, IDisputes, IExchange, IListings, IRules, IPayouts, IRegistry {
     /// @notice Which functions and rules this market has. A market of version 1 reverts.
     /// @return The version.
     function VERSION() external view returns (uint256);
 
     /// @notice The contract that holds the fee channels.
-    /// @return The contract, which the market created.
+    /// @return The contract, which is fixed at deployment.
     function FEES() external view returns (ITokenFees);
 }

@@ -90,7 +90,7 @@ struct Commitment {
 struct Batch {
     /// Bit i is set while the object at position i can be bought.
     uint64 onSale;
-    /// The last second of the deposit's lock. It is never 0 for a committed batch.
+    /// The last second of the deposit's lock, which an offer to couriers extends. Never 0 for a committed batch.
     uint40 lockedUntil;
     /// Deliveries from this batch whose offers are not closed.
     uint64 openDeliveries;
@@ -132,6 +132,7 @@ struct Escrow {
     Stage stage;
     /// The last second of the stage.
     uint40 deadline;
+    /// Zero until the owner delivers, even if couriers have.
     bytes26 deliveryHash;
 }
 
@@ -142,6 +143,33 @@ enum Outcome {
     LieProven,
     RuledForBuyer,
     RuledForOwner
+}
+
+struct Courier {
+    bool registered;
+    /// The least fee at which it can be appointed.
+    uint96 fee;
+}
+
+/// @notice One courier of a mandate, and what the owner pays it for a share.
+struct Seat {
+    address courier;
+    uint96 fee;
+}
+
+struct Mandate {
+    /// Its number among its owner's, from 1.
+    uint32 number;
+    /// How many shares make a delivery, or 0 if the owner has no couriers.
+    uint8 threshold;
+    /// The fees of all its seats, which an offer's payment must cover.
+    uint128 fees;
+}
+
+/// @notice What one courier posted for an offer.
+struct Share {
+    uint8 seat;
+    bytes data;
 }
 
 /// @notice What a leaf hashes. A batch's manifest lists these for each object.

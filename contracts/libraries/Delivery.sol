@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 pragma solidity 0.8.39;
 
-import {Area, Evidence, Lie, Period} from "../../interfaces/Types.sol";
+import {Area, Evidence, Lie, Lot, Period} from "../../interfaces/Types.sol";
 import {Hashes} from "./Hashes.sol";
 import {Secp256k1} from "./Secp256k1.sol";
 
@@ -22,6 +22,14 @@ library Delivery {
         }
     }
 
+    function countIn(Lot[] calldata lots) internal pure returns (uint256 objects) {
+        unchecked {
+            for (uint256 i; i < lots.length; ++i) {
+                objects += count(lots[i].positions);
+            }
+        }
+    }
+
     function length(uint256 objects) internal pure returns (uint256) {
         return POINT + objects * ENTRY;
     }
@@ -37,7 +45,7 @@ library Delivery {
         if (times.first == NO_TIME) times.first = NO_TIME + 1;
     }
 
-    /// @dev Opens the entry at `index`, and compares it with the evidence's leaf and area, and with `times`.
+    /// @dev Opens the entry at `index`, and compares it.
     function judge(
         bytes calldata delivery,
         bytes32 offer,
@@ -51,6 +59,15 @@ library Delivery {
         bytes calldata entry = delivery[length(index):];
         bytes32 key = bytes32(entry[:KEY]) ^ Hashes.pad(shared, offer, 2 * index);
         bytes16 geoTag = bytes16(entry[KEY:ENTRY]) ^ bytes16(Hashes.pad(shared, offer, 2 * index + 1));
+        return compare(key, geoTag, evidence, times);
+    }
+
+    /// @dev Compares a key and a geo-tag with the evidence's leaf and area, and with `times`.
+    function compare(bytes32 key, bytes16 geoTag, Evidence calldata evidence, Period memory times)
+        internal
+        pure
+        returns (Lie)
+    {
         if (Hashes.key(key) != evidence.leaf.keyHash) return Lie.WrongKey;
         if (Hashes.tag(key, geoTag) != evidence.leaf.tagHash) return Lie.WrongTag;
         if (!_contains(evidence.area, geoTag)) return Lie.OutsideArea;

@@ -62,6 +62,11 @@ library Hashes {
         return bytes26(keccak256(abi.encodePacked(keccak256("geomarket/1/delivery"), data)));
     }
 
+    /// @dev The running hash of an offer's shares, after one more.
+    function shares(bytes26 earlier, uint8 seat, bytes calldata data) internal pure returns (bytes26) {
+        return bytes26(keccak256(abi.encodePacked(keccak256("geomarket/1/shares"), earlier, seat, data)));
+    }
+
     function pad(address shared, bytes32 offer, uint256 word) internal pure returns (bytes32) {
         return keccak256(abi.encode(keccak256("geomarket/1/pad"), shared, offer, word));
     }

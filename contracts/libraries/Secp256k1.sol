@@ -3,7 +3,7 @@ pragma solidity 0.8.39;
 
 /// @dev Curve arithmetic through the ecrecover precompile. A point is given by its x, and has even y.
 library Secp256k1 {
-    uint256 private constant N = 0xFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFEBAAEDCE6AF48A03BBFD25E8CD0364141;
+    uint256 internal constant N = 0xFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFFEBAAEDCE6AF48A03BBFD25E8CD0364141;
     uint256 private constant GENERATOR = 0x79BE667EF9DCBBAC55A06295CE870B07029BFCDB2DCE28D959F2815B16F81798;
     uint8 private constant EVEN_Y = 27;
 

@@ -3,21 +3,23 @@ pragma solidity 0.8.39;
 
 import {IDisputes} from "../../interfaces/IGeoMarket.sol";
 import {IVerifier} from "../../interfaces/IVerifier.sol";
-import {Batch, CommitmentScheme, Evidence, Lie, Lot, Offer, Outcome, Period, Stage} from "../../interfaces/Types.sol";
+import {CommitmentScheme, Evidence, Lie, Offer, Outcome, Period, Stage} from "../../interfaces/Types.sol";
 import {Delivery} from "../libraries/Delivery.sol";
 import {Hashes} from "../libraries/Hashes.sol";
 import {Secp256k1} from "../libraries/Secp256k1.sol";
-import {MerkleVerifier} from "../verifiers/MerkleVerifier.sol";
-import {RsaVerifier} from "../verifiers/RsaVerifier.sol";
 import {Exchange} from "./Exchange.sol";
 
 abstract contract Disputes is IDisputes, Exchange {
     address private constant BURN = 0x000000000000000000000000000000000000dEaD;
 
-    IVerifier private immutable MERKLE = new MerkleVerifier();
-    IVerifier private immutable RSA = new RsaVerifier();
+    IVerifier private immutable MERKLE;
+    IVerifier private immutable RSA;
 
     mapping(address owner => uint256) public complaintsOf;
+
+    constructor(IVerifier merkle, IVerifier rsa) {
+        (MERKLE, RSA) = (merkle, rsa);
+    }
 
     function dispute(Offer calldata offer, bytes calldata delivery, Evidence calldata evidence) external {
         _dispute(offer, delivery, evidence, Hashes.terms(evidence.termsSalt, evidence.area), Delivery.anyTime());
@@ -39,6 +41,7 @@ abstract contract Disputes is IDisputes, Exchange {
         require(msg.value == BOND, WrongBond(msg.value, BOND));
         bytes32 id = _idAt(offer, Stage.Delivered);
         _requireInTime(id);
+        _requireCouriersDone(id);
 
         StoredEscrow storage escrow = _escrows[id];
         (escrow.status, escrow.deadline) = (Status.Claimed, _deadline(ARBITER_WINDOW));
@@ -50,9 +53,10 @@ abstract contract Disputes is IDisputes, Exchange {
         bytes32 id = _idAt(offer, Stage.Claimed);
         _requireInTime(id);
 
+        uint256 amount = offer.payment;
         if (forBuyer) _closeLost(id, offer, Outcome.RuledForBuyer);
-        else _closeSold(id, offer, Outcome.RuledForOwner);
-        _pay(forBuyer ? offer.buyer : offer.owner, offer.payment + BOND);
+        else amount = _closeSold(id, offer, Outcome.RuledForOwner);
+        _pay(forBuyer ? offer.buyer : offer.owner, amount + BOND);
     }
 
     function complain(Offer calldata offer) external {
@@ -69,27 +73,31 @@ abstract contract Disputes is IDisputes, Exchange {
         return scheme == CommitmentScheme.Merkle ? MERKLE : RSA;
     }
 
-    /// @dev `termsHash` is of the terms that the buyer discloses, and `times` are those that they allow.
-    function _dispute(
-        Offer calldata offer,
-        bytes calldata delivery,
-        Evidence calldata evidence,
-        bytes32 termsHash,
-        Period memory times
-    ) private {
+    /// @dev Reverts unless the caller may now dispute the offer. Returns its id, and the bond held with it.
+    function _disputable(Offer calldata offer) internal view returns (bytes32 id, uint256 bond) {
         _requireCaller(offer.buyer);
-        bytes32 id = offerId(offer);
-        uint256 bond = _bondOfDelivered(id);
+        id = offerId(offer);
+        bond = _bondOfDelivered(id);
         _requireInTime(id);
-        require(Hashes.delivery(delivery) == _escrows[id].deliveryHash, WrongDelivery());
+    }
+
+    /// @dev `termsHash` is of the terms that the buyer discloses. Returns the object's index in the delivery.
+    function _verifyEvidence(Offer calldata offer, Evidence calldata evidence, bytes32 termsHash)
+        internal
+        view
+        returns (uint256 index)
+    {
         require(Secp256k1.isSecretOf(offer.oneTimeKey, evidence.secret), WrongSecret());
         require(termsHash == offer.termsHash, WrongTerms());
-        bytes32 batch = _verifyLeaf(offer, evidence);
+        _verifyLeaf(offer, evidence);
+        uint256 before = offer.lots[evidence.lot].positions & ((uint256(1) << evidence.position) - 1);
+        return Delivery.countIn(offer.lots[:evidence.lot]) + Delivery.count(before);
+    }
 
-        Lie lie = Delivery.judge(delivery, id, _indexInDelivery(offer.lots, evidence), evidence, times);
+    function _refundLie(bytes32 id, Offer calldata offer, Evidence calldata evidence, Lie lie, uint256 bond) internal {
         require(lie != Lie.None, NothingProven());
-
         _closeLost(id, offer, Outcome.LieProven);
+        bytes32 batch = offer.lots[evidence.lot].batch;
         uint256 slashed = _slash(_batches[offer.owner][batch]);
         emit LieProven(id, batch, evidence.position, lie == Lie.OutsidePeriod ? Lie.OutsideArea : lie, slashed);
         if (lie == Lie.OutsidePeriod) emit OutsidePeriod(id);
@@ -97,25 +105,32 @@ abstract contract Disputes is IDisputes, Exchange {
         _pay(msg.sender, offer.payment + bond + slashed / 2);
     }
 
-    function _slash(Batch storage batch) private returns (uint256 slashed) {
+    /// @dev `times` are those that the disclosed terms allow.
+    function _dispute(
+        Offer calldata offer,
+        bytes calldata delivery,
+        Evidence calldata evidence,
+        bytes32 termsHash,
+        Period memory times
+    ) private {
+        (bytes32 id, uint256 bond) = _disputable(offer);
+        require(Hashes.delivery(delivery) == _escrows[id].deliveryHash, WrongDelivery());
+        uint256 index = _verifyEvidence(offer, evidence, termsHash);
+        _refundLie(id, offer, evidence, Delivery.judge(delivery, id, index, evidence, times), bond);
+    }
+
+    function _slash(StoredBatch storage batch) private returns (uint256 slashed) {
         slashed = batch.bonded ? DEPOSIT : 0;
         (batch.onSale, batch.bonded) = (0, false);
     }
 
     /// @dev Reverts unless the evidence's leaf is the one committed for an object of this offer.
-    function _verifyLeaf(Offer calldata offer, Evidence calldata evidence) private view returns (bytes32 batch) {
+    function _verifyLeaf(Offer calldata offer, Evidence calldata evidence) private view {
         (uint256 lot, uint8 position) = (evidence.lot, evidence.position);
         require(lot < offer.lots.length && (offer.lots[lot].positions >> position) & 1 == 1, NotInOffer(lot, position));
-        batch = offer.lots[lot].batch;
+        bytes32 batch = offer.lots[lot].batch;
         require(batchId(offer.owner, evidence.commitment) == batch, WrongCommitment(batch));
         bytes32 element = Hashes.element(DOMAIN, offer.owner, position, Hashes.leaf(evidence.leaf));
         verifierOf(evidence.commitment.scheme).verify(evidence.commitment, position, element, evidence.opening);
-    }
-
-    function _indexInDelivery(Lot[] calldata lots, Evidence calldata evidence) private pure returns (uint256 index) {
-        index = Delivery.count(lots[evidence.lot].positions & ((uint256(1) << evidence.position) - 1));
-        for (uint256 i; i < evidence.lot; ++i) {
-            index += Delivery.count(lots[i].positions);
-        }
     }
 }

@@ -9,8 +9,19 @@ import {Registry} from "./Registry.sol";
 import {Rules} from "./Rules.sol";
 
 abstract contract Listings is IListings, Rules, Payouts, Registry {
+    /// @dev A Batch as it is stored, in one slot.
+    struct StoredBatch {
+        uint64 onSale;
+        uint40 lockedUntil;
+        uint64 openDeliveries;
+        bool bonded;
+        uint40 refundedAt;
+        /// The deadline of the last offer to couriers. The outside sees it as part of the lock.
+        uint40 heldUntil;
+    }
+
     /// @dev Filed under the owner, so that whoever finds a batch here has also found whose it is.
-    mapping(address owner => mapping(bytes32 id => Batch)) internal _batches;
+    mapping(address owner => mapping(bytes32 id => StoredBatch)) internal _batches;
 
     function commit(Commitment calldata commitment, bytes32 manifest, address issuer)
         external
@@ -26,12 +37,13 @@ abstract contract Listings is IListings, Rules, Payouts, Registry {
         batch = batchId(msg.sender, commitment);
         require(_batches[msg.sender][batch].lockedUntil == 0, AlreadyCommitted(batch));
         uint40 lockedUntil = _deadline(DEPOSIT_LOCK);
-        _batches[msg.sender][batch] = Batch({
+        _batches[msg.sender][batch] = StoredBatch({
             onSale: uint64((uint256(1) << count) - 1),
             lockedUntil: lockedUntil,
             openDeliveries: 0,
             bonded: true,
-            refundedAt: 0
+            refundedAt: 0,
+            heldUntil: 0
         });
         emit Committed(batch, msg.sender, issuer, commitment, manifest, lockedUntil);
     }
@@ -45,9 +57,9 @@ abstract contract Listings is IListings, Rules, Payouts, Registry {
     function refundDeposits(bytes32[] calldata batches) external {
         for (uint256 i; i < batches.length; ++i) {
             bytes32 id = batches[i];
-            Batch storage batch = _batches[msg.sender][id];
+            StoredBatch storage batch = _batches[msg.sender][id];
             require(batch.bonded, NoDeposit(id));
-            require(block.timestamp > batch.lockedUntil, DepositLocked(id, batch.lockedUntil));
+            require(block.timestamp > _lockEnd(batch), DepositLocked(id, _lockEnd(batch)));
             require(batch.openDeliveries == 0, DeliveriesOpen(id, batch.openDeliveries));
             (batch.bonded, batch.refundedAt) = (false, uint40(block.timestamp));
             emit DepositRefunded(id);
@@ -56,7 +68,8 @@ abstract contract Listings is IListings, Rules, Payouts, Registry {
     }
 
     function batchOf(address owner, bytes32 batch) external view returns (Batch memory) {
-        return _batches[owner][batch];
+        StoredBatch storage stored = _batches[owner][batch];
+        return Batch(stored.onSale, _lockEnd(stored), stored.openDeliveries, stored.bonded, stored.refundedAt);
     }
 
     function batchId(address owner, Commitment calldata commitment) public view returns (bytes32) {
@@ -74,5 +87,9 @@ abstract contract Listings is IListings, Rules, Payouts, Registry {
         uint32 commits = owner.day == today ? owner.commits : 0;
         require(commits < DAILY_LIMIT, DailyLimitReached(DAILY_LIMIT, (today + 1) * 1 days));
         (owner.day, owner.commits) = (uint32(today), commits + 1);
+    }
+
+    function _lockEnd(StoredBatch storage batch) private view returns (uint40) {
+        return batch.lockedUntil > batch.heldUntil ? batch.lockedUntil : batch.heldUntil;
     }
 }

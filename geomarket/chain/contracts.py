@@ -8,7 +8,16 @@ from geomarket.chain import gas
 from geomarket.chain.abi import FEES, MARKET, Abi, compiled
 from geomarket.chain.account import Account
 from geomarket.chain.node import Call, Node
-from geomarket.chain.types import Channel, Coverage, Evidence, Offer, OwnerRecord, Policy
+from geomarket.chain.types import (
+    Channel,
+    Coverage,
+    Evidence,
+    Offer,
+    OwnerRecord,
+    Policy,
+    Seat,
+    Share,
+)
 from geomarket.crypto.commitment import Commitment
 from geomarket.crypto.terms import Period
 from geomarket.errors import ChainError
@@ -102,8 +111,9 @@ class MarketContract(_Contract):
         work = gas.delivery(len(offer.lots), len(offer.objects))
         return self._call(work, "deliver", offer, delivery).earning(offer.payment)
 
-    def settle(self, offers: Sequence[Offer]) -> Call:
-        work = gas.settlement(len(offers), sum(len(offer.lots) for offer in offers))
+    def settle(self, offers: Sequence[Offer], seats: int = 0) -> Call:
+        """`seats` counts the couriers of all these offers."""
+        work = gas.settlement(len(offers), sum(len(offer.lots) for offer in offers), seats)
         return self._call(work, "settle", offers)
 
     def dispute(self, offer: Offer, delivery: bytes, evidence: Evidence) -> Call:
@@ -126,8 +136,33 @@ class MarketContract(_Contract):
     def claim(self, offer: Offer, bond: int) -> Call:
         return self._call(gas.SMALL_CALL, "claim", offer, value=bond)
 
-    def rule(self, offer: Offer, *, for_buyer: bool) -> Call:
-        return self._call(gas.ruling(len(offer.lots)), "rule", offer, for_buyer)
+    def rule(self, offer: Offer, *, for_buyer: bool, seats: int = 0) -> Call:
+        return self._call(gas.ruling(len(offer.lots), seats), "rule", offer, for_buyer)
+
+    def register_courier(self, name: str, key: bytes, fee: int) -> Call:
+        return self._call(gas.REGISTER_COURIER, "registerCourier", name.encode(), key, fee)
+
+    def set_courier_fee(self, fee: int) -> Call:
+        return self._call(gas.SMALL_CALL, "setCourierFee", fee)
+
+    def appoint(self, seats: Sequence[Seat], threshold: int, key: bytes, salt: bytes) -> Call:
+        return self._call(gas.appointment(len(seats)), "appoint", seats, threshold, key, salt)
+
+    def offer_to_couriers(self, offer: Offer, terms: bytes, mandate: int) -> Call:
+        work = gas.offering(len(offer.lots), seats=1)
+        return self._call(work, "offerToCouriers", offer, terms, mandate, value=offer.payment)
+
+    def post_share(self, offer: Offer, share: Share) -> Call:
+        return self._call(
+            gas.share(len(offer.lots), len(offer.objects)), "postShare", offer, *share
+        )
+
+    def dispute_shares(
+        self, offer: Offer, shares: Sequence[Share], evidence: Evidence, period: Period | None
+    ) -> Call:
+        scheme, dated = evidence.commitment.scheme, (period is not None, period or Period(0, 0))
+        work = gas.dispute(scheme, len(offer.lots), len(offer.objects), len(shares))
+        return self._call(work, "disputeShares", offer, shares, evidence, *dated).as_refund()
 
 
 class FeesContract(_Contract):

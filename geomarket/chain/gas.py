@@ -48,6 +48,7 @@ PUBLISH = Gas(transactions=1, work=15_000, data=36, slots=1)
 SMALL_CALL = Gas(transactions=1, work=30_000, data=200, payouts=1)
 """The bound for a call that delists, claims, cashes, gives notice, reclaims, moves or retires."""
 COMPLAIN = Gas(transactions=1, work=20_000, data=400, slots=1)
+REGISTER_COURIER = Gas(transactions=1, work=10_000, data=100, slots=2)
 
 _OFFER = Gas(transactions=1, work=25_000, data=600, slots=1)
 _DELIVERY = Gas(transactions=1, work=20_000, data=400)
@@ -57,12 +58,19 @@ _RSA_OPENING = Gas(work=50_000, data=1_000, powers=2)
 _LOT_READ = Gas(work=4_000, data=64)
 _LOT_WRITTEN = Gas(work=8_000, data=64)
 _KEY = Gas(work=500, data=48)
+_SEAT = Gas(work=6_000, data=64, slots=1)
+_SHARE = Gas(transactions=1, work=35_000, data=450)
+_VALUES = Gas(work=1_000, data=64)
+_MARKING = Gas(work=20_000)
+"""The gas that a share must have left, once and for each lot."""
+_COURIERS_FEE = Gas(work=15_000)
+_JUDGING = Gas(work=25_000, data=200)
 _MOST_OBJECTS = 50
 
 
-def offer(lots: int) -> Gas:
+def offer(lots: int, seats: int = 0) -> Gas:
     """What a buyer spends to make one offer, and to accept its delivery."""
-    return offering(lots) + settlement(1, lots)
+    return offering(lots, seats) + settlement(1, lots, seats)
 
 
 def sale(lots: int, objects: int) -> Gas:
@@ -70,30 +78,41 @@ def sale(lots: int, objects: int) -> Gas:
     return delivery(lots, objects) + settlement(1, lots)
 
 
-def offering(lots: int) -> Gas:
+def offering(lots: int, seats: int = 0) -> Gas:
+    if seats:
+        return _OFFER + lots * _LOT_WRITTEN + Gas(work=8_000, data=32, slots=1)
     return _OFFER + lots * _LOT_READ
+
+
+def appointment(seats: int) -> Gas:
+    return Gas(transactions=1, work=12_000, data=200, slots=1) + seats * _SEAT
+
+
+def share(lots: int, objects: int) -> Gas:
+    return _SHARE + lots * _MARKING + objects * _VALUES
 
 
 def delivery(lots: int, objects: int) -> Gas:
     return _DELIVERY + lots * _LOT_WRITTEN + objects * _KEY
 
 
-def settlement(offers: int, lots: int) -> Gas:
-    """One transaction that ends some offers, which have `lots` lots in all."""
-    return Gas(transactions=1) + offers * _CLOSING + lots * _LOT_WRITTEN
+def settlement(offers: int, lots: int, seats: int = 0) -> Gas:
+    """One transaction that ends some offers, which have `lots` lots and `seats` couriers in all."""
+    return Gas(transactions=1) + offers * _CLOSING + lots * _LOT_WRITTEN + seats * _COURIERS_FEE
 
 
-def ruling(lots: int) -> Gas:
-    return RULE + (lots - 1) * _LOT_WRITTEN
+def ruling(lots: int, seats: int = 0) -> Gas:
+    return RULE + (lots - 1) * _LOT_WRITTEN + seats * _COURIERS_FEE
 
 
 def deposit_refund(batches: int) -> Gas:
     return SMALL_CALL + batches * _LOT_WRITTEN
 
 
-def dispute(commitment_scheme: int, lots: int, objects: int = _MOST_OBJECTS) -> Gas:
+def dispute(commitment_scheme: int, lots: int, objects: int = _MOST_OBJECTS, seats: int = 0) -> Gas:
     """The costliest dispute of an offer. Pass RSA if any of its batches has that scheme."""
     amount = _DISPUTE + lots * _LOT_WRITTEN + objects * _KEY
+    amount += seats * (_JUDGING + objects * _VALUES)
     if commitment_scheme != CommitmentScheme.MERKLE:
         amount += _RSA_OPENING
     return amount

@@ -75,6 +75,20 @@ class Offer(NamedTuple):
         return [(batch, at) for batch, positions in self.lots for at in positions_in(positions)]
 
 
+class Seat(NamedTuple):
+    """One courier of a mandate, and what the owner pays it for a share."""
+
+    courier: bytes
+    fee: int
+
+
+class Share(NamedTuple):
+    """What one courier posted for an offer."""
+
+    seat: int
+    data: bytes
+
+
 class Evidence(NamedTuple):
     """What a buyer discloses to prove that one object of a delivery is a lie."""
 

@@ -82,15 +82,22 @@ def first_lie(
     """The index of the first object that the contract would refund for, and why."""
     if objects is None:
         return 0, Lie.UNOPENABLE
-    for index, ((key, tag), leaf) in enumerate(zip(objects, leaves, strict=True)):
-        if key_hash(key) != leaf.key_hash:
-            return index, Lie.WRONG_KEY
-        if tag_hash(salt_of(key), tag) != leaf.tag_hash:
-            return index, Lie.WRONG_TAG
-        if abs(tag.lon) > MAX_LON or not area.contains(tag):
-            return index, Lie.OUTSIDE_AREA
-        if period is not None and not period.holds(tag):
-            return index, Lie.OUTSIDE_PERIOD
+    for index, (handover, leaf) in enumerate(zip(objects, leaves, strict=True)):
+        if lie := lie_in(handover, leaf, area, period):
+            return index, lie
+    return None
+
+
+def lie_in(handover: Handover, leaf: Leaf, area: Box, period: Period | None) -> Lie | None:
+    key, tag = handover
+    if key_hash(key) != leaf.key_hash:
+        return Lie.WRONG_KEY
+    if tag_hash(salt_of(key), tag) != leaf.tag_hash:
+        return Lie.WRONG_TAG
+    if abs(tag.lon) > MAX_LON or not area.contains(tag):
+        return Lie.OUTSIDE_AREA
+    if period is not None and not period.holds(tag):
+        return Lie.OUTSIDE_PERIOD
     return None
 
 

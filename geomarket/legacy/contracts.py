@@ -19,12 +19,13 @@ def version_of(contract: MarketContract) -> int:
 
 def abilities_of(version: int, policy: Policy) -> MarketAbilities:
     if version > 1:
-        return MarketAbilities()
+        return MarketAbilities(has_couriers=version > 2)
     delivery, dispute = policy.delivery_window / 3600, policy.dispute_window / 3600
     return MarketAbilities(
         judges_periods=False,
         records_complaints=False,
         buyers_read_cards=False,
+        has_couriers=False,
         waiting_advice=f"An owner may deliver at any time in {delivery:.3g} hours, and a lie can "
         f"then be disputed for {dispute:.3g} hours only. Keep this running, or come back more "
         "often than that.",

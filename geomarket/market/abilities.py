@@ -13,6 +13,7 @@ class MarketAbilities(NamedTuple):
     records_complaints: bool = True
     buyers_read_cards: bool = True
     """Whether everyone who trades there can be expected to read a listing that has cards."""
+    has_couriers: bool = True
     waiting_advice: str | None = None
     """Advice for a buyer, on contracts where coming back once may be too late to dispute."""
     limits: Notice | None = None

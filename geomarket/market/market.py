@@ -26,7 +26,7 @@ from geomarket.market.market_file import MarketFile
 from geomarket.progress import Progress, silent
 from geomarket.store.stores import open_store
 
-_CONTRACTS_VERSION = 2
+_CONTRACTS_VERSION = 3
 _QUICKEST_POLL_S = 0.5
 _POLL_WITHOUT_NODE_S = 2.0
 _LEAST_WAIT_S = 60

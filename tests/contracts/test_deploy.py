@@ -14,7 +14,7 @@ def test_deploy__chosen_policy__is_readable(scene, fees):
 
 
 def test_deploy__any_policy__tells_its_version(market):
-    assert market.VERSION() == 2
+    assert market.VERSION() == 3
 
 
 def test_deploy__any_chain__domain_names_chain_and_contract(scene, market):
@@ -63,5 +63,7 @@ def test_p8_deploy__every_function_that_writes__is_a_partys_own(containers):
         *("commit", "delist", "refundDeposits", "withdraw"),
         *("makeOffer", "decline", "expire", "deliver", "settle", "dispute", "claim", "rule"),
         *("disputeDated", "complain"),
+        *("registerCourier", "setCourierFee", "appoint"),
+        *("offerToCouriers", "postShare", "disputeShares"),
     }
     assert writers("TokenFees") == {"fund", "cash", "giveNotice", "reclaim", "withdraw"}
