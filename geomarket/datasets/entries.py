@@ -32,6 +32,8 @@ class Entry:
     """A row's own columns."""
     about: dict[str, Any] = field(default_factory=dict)
     """The columns that say where it came from."""
+    has_own_place: bool = True
+    """False for a row that stands at its table's committed place, as its own cannot be read."""
 
 
 def entries_in(path: Path, media_type: str, kind: str, committed: GeoTag) -> list[Entry]:
@@ -59,10 +61,14 @@ def _table_rows(path: Path, separators: str, committed: GeoTag) -> list[Entry]:
         return []
     names = list(_distinct(header))
     points = _points(path, committed) if len(rows) > 1 else []
+    is_read = len(points) == len(rows) or len(rows) == 1
     if len(points) != len(rows):
         points = [committed, *[replace(committed, time_ms=None)] * len(rows)]
     pairs = zip(points, rows, strict=False)
-    return [Entry("row", [tag], dict(zip(names, row, strict=False))) for tag, row in pairs]
+    return [
+        Entry("row", [tag], dict(zip(names, row, strict=False)), has_own_place=is_read)
+        for tag, row in pairs
+    ]
 
 
 def _feature_row(path: Path, committed: GeoTag) -> list[Entry]:

@@ -67,6 +67,9 @@ def merged(
     if undated:
         cause = f"the dates left out {count(undated, 'row')} whose time is not known"
         dataset.warnings.append(Notice(cause))
+    if unplaced := sum(not entry.has_own_place for entry in entries):
+        cause = f"{count(unplaced, 'row')} with no readable place got the one that was listed"
+        dataset.warnings.append(Notice(cause))
     if unread:
         cause = f"{named(unread)}: the table is too large or malformed, and counts as one file"
         dataset.warnings.append(Notice(cause))

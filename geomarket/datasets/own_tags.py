@@ -114,8 +114,9 @@ def _of_points(
 
 
 def _elsewhere(own: GeoTag, committed: GeoTag) -> str:
-    distance, (lat, lon) = show_distance(metres_between(own, committed)), own.degrees
-    return f"the file's own place, {lat:.5f},{lon:.5f}, is {distance} from the listed one"
+    """It gives no position, since a warning may reach a log."""
+    distance = show_distance(metres_between(own, committed))
+    return f"the file's own place is {distance} from the listed one"
 
 
 def _at_another_time(own: GeoTag, committed: GeoTag) -> str:

@@ -99,9 +99,11 @@ def test_merged__what_does_not_fit_in_a_table__is_named(bought_file):
     wide = ",".join(map("c{}".format, range(502))) + "\n" + "1," * 501 + "1\n"
     records = [
         bought_file("wide.csv", wide, HERE),
+        bought_file("no places.csv", "v\n1\n2\n", HERE),
         bought_file("bad.csv", "a\n" + "x" * 200_000, HERE),
     ]
     assert [str(each) for each in merged(records).warnings] == [
         "left out 2 columns beyond the first 500",
+        "2 rows with no readable place got the one that was listed",
         "bad.csv: the table is too large or malformed, and counts as one file",
     ]

@@ -46,7 +46,7 @@ def test_buy__old_far_photo_sold_as_here_and_now_by_a_sidecar__says_how_it_diffe
 
     [warning] = purchase.warnings()
     assert warning.cause == (
-        f"{false}: it differs from its listing (the file's own place, 34.59983,-118.24568, is "
+        f"{false}: it differs from its listing (the file's own place is "
         f"61 km from the listed one; the file's own time is 2008-10-22T16:28:39Z, not {lately})"
     )
     shown = {each["id"]: bool(each["differs"]) for each in status_of(buyer.party)["bought"]}

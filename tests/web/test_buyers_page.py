@@ -26,6 +26,7 @@ from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.sale_terms import SaleTerms
 from tests.cli.people import wait_for
+from tests.roles.photos import camera_photo
 from tests.web.people import list_objects, new_home, party_in, photo, quick_ui_of
 
 pytestmark = pytest.mark.slow
@@ -262,6 +263,26 @@ def test_purchase__unlike_its_card__is_reported_and_can_be_complained_of(buyer, 
     expect(offer.get_by_role("button", name="Complain")).to_have_count(0)
     buyer.search(around(20, 80), found=1)
     expect(buyer.cards).to_contain_text(["1 sale, 1 complaint"])
+
+
+def test_purchase__photo_from_another_place_and_year__says_so_also_on_export(
+    buyer, stranger, tmp_path
+):
+    path = camera_photo(
+        tmp_path / "a.jpg", GeoTag.from_degrees(22.549, 84), time="2008:10:22 16:28:39"
+    )
+    listed = replace(GeoTag.from_degrees(22, 84), time_ms=MARCH_3_MS)
+    list_objects(stranger, [GeoObject("old.jpg", path, listed, "image/jpeg")], clean=False)
+    buyer.search(around(22, 84), found=1)
+    buyer.buy_all()
+    serve_once(stranger)
+    expect(buyer.bought("old.jpg")).to_contain_text(
+        "It differs from its listing: the file's own place is 61 km from the listed one; "
+        "the file's own time is 2008-10-22T16:28:39Z, not 2025-03-03T00:00:00Z."
+    )
+    _, text = buyer.save("CSV", buyer.page.locator("#purchases > .actions"))
+    assert "old.jpg" in text and str(buyer.ui.home) not in text
+    expect(buyer.page.locator("#error")).to_contain_text("unlike what was listed")
 
 
 def test_claim__before_an_arbiter__gives_a_case_file_that_wins_the_refund(

@@ -184,7 +184,7 @@ class Buyer:
                     raise GeomarketError(*activity.notice)
             offers = self._offers_for(ids)
         purchase.undisputed = list(undisputed.values())
-        saved, out = all_bought(self.party), out.resolve()
+        saved, out, to_save = all_bought(self.party), out.resolve(), []
         for record, some in offers:
             if record.refunded:
                 purchase.refunded |= dict.fromkeys(some, refund_reason(record, self._market.coin))
@@ -196,9 +196,11 @@ class Buyer:
             elif record.delivery is None:
                 purchase.waiting += some
                 purchase.open_offers.append(record)
-            else:
-                unsaved = [id_ for id_ in some if not _is_saved_in(saved.get(id_), out)]
-                purchase.failed |= self._save(record, unsaved, out) if unsaved else {}
+            elif unsaved := [id_ for id_ in some if not _is_saved_in(saved.get(id_), out)]:
+                to_save.append((record, unsaved))
+        for done, (record, unsaved) in enumerate(to_save, 1):
+            purchase.failed |= self._save(record, unsaved, out)
+            self.party.progress("checking deliveries", done, len(to_save))
         self._add_saved(purchase, ids, {id_: r for r, some in offers for id_ in some}, out)
         purchase.unsettled = self._accept([r for r, _ in offers if r.id not in undisputed])
         return purchase
@@ -359,9 +361,7 @@ class Inbox:
         activities = [Activity(f"{id_}: {why}") for id_, why in purchase.refunded.items()]
         if saved := len(purchase.saved):
             activities.append(Activity(f"verified and saved {count(saved, 'object')}"))
-        if purchase.unsettled:
-            activities.append(Activity(*purchase.unsettled))
-        return activities
+        return activities + [Activity(*notice) for notice in purchase.warnings()]
 
     def save(self, ids: Sequence[str]) -> Purchase:
         """Saves these objects now. `collect` leaves one that fails alone for a while."""
