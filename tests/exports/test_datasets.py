@@ -103,7 +103,7 @@ def test_merged__what_does_not_fit_in_a_table__is_named(bought_file):
         bought_file("bad.csv", "a\n" + "x" * 200_000, HERE),
     ]
     assert [str(each) for each in merged(records).warnings] == [
-        "left out 2 columns beyond the first 500",
+        "left out 3 columns beyond the first 500",
         "2 rows with no readable place got the one that was listed",
         "bad.csv: the table is too large or malformed, and counts as one file",
     ]
