@@ -121,6 +121,7 @@ def _photos(party: Party, area: Box, chance: random.Random) -> SalePlan:
         description="Drawn by a program for the sample market.",
         license="CC-BY-4.0",
         preview=True,
+        precision=f"{min(area.metres) / 24:.0f}m",
     )
     plan = plan_sale(party, photos, terms)
     # A sale has one title, and a sale for each photo would take six transactions.

@@ -43,10 +43,13 @@ def read_area(path: Path) -> Box:
         )
 
 
-def read_polygon(source: object) -> Polygon:
-    """All the polygons in a file, in GeoJSON, or in anything that has `__geo_interface__`."""
+def read_polygon(source: object, name: str | None = None) -> Polygon:
+    """All the polygons in a file, in GeoJSON, or in anything that has `__geo_interface__`.
+
+    Errors call a file by `name`, if that is given.
+    """
     if isinstance(source, str | os.PathLike):
-        with _reading(Path(source)):
+        with _reading(name or Path(source)):
             return _polygon(_layers_in(Path(source)))
     try:
         if isinstance(source, dict):
@@ -58,7 +61,7 @@ def read_polygon(source: object) -> Polygon:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def _reading(path: Path | str) -> Iterator[None]:
     try:
         yield
     except InputError as error:

@@ -17,13 +17,14 @@ from geomarket.roles.owner.privacy.exposure import exposure_of
 from geomarket.roles.status import Json
 from geomarket.store.saved_files import safe_name
 from geomarket.web import towns
-from geomarket.web.actions import privacy
+from geomarket.web.actions import privacy, searching
 from geomarket.web.forms import (
     ExportForm,
     FilterForm,
     MergeForm,
     NameForm,
     PeriodForm,
+    PolygonForm,
     Selection,
     ViewForm,
 )
@@ -74,6 +75,10 @@ def _add_views(app: FastAPI, session: Session) -> None:
     @app.post("/api/findings/filter")
     def filter_findings(form: FilterForm) -> Response:
         return JSONResponse(session.searching.filter(form))
+
+    @app.post("/api/polygon")
+    def polygon(form: PolygonForm) -> Response:
+        return JSONResponse(searching.polygon_of(form))
 
     @app.post("/api/history")
     def history(form: PeriodForm) -> Response:

@@ -26,10 +26,25 @@ class NameForm(BaseModel):
     name: str
 
 
+class DroppedFile(NameForm):
+    """A small file, as its bytes."""
+
+    content: Base64Bytes
+
+
+class PolygonForm(BaseModel):
+    """A polygon as it was drawn, in GeoJSON, or else the files that hold one."""
+
+    drawn: dict[str, Any] | None = None
+    files: list[DroppedFile] = []
+
+
 class SearchForm(BaseModel):
     """A search to be quoted."""
 
     box: str
+    within: dict[str, Any] | None = None
+    """A polygon in GeoJSON, which `box` is the box around."""
     issuer: str = ""
     max_fee: str = ""
     coarse: bool = False
@@ -53,6 +68,7 @@ class FilterForm(BaseModel):
     text: str = ""
     max_price: str = ""
     backed: bool = False
+    unplaced: bool = False
 
 
 class ObjectForm(BaseModel):

@@ -172,7 +172,7 @@ def test_search__coarse_or_tight__shows_its_area_and_cost_first(buyer, stranger)
     place = GeoTag.from_degrees(-35.01, 140.01)
     list_objects(stranger, [GeoObject("x", b"x", place)], precision="5km", title="Far from exact")
     buyer.search("140.009,-35.011,140.011,-35.009", found=0)
-    expect(buyer.page.locator("#summary")).to_contain_text("Listed too coarsely for this search")
+    expect(buyer.page.locator("#summary")).to_contain_text("squares too large for this search")
     buyer.press("Widen the area")
     expect(buyer.page.locator("#quote h3")).to_contain_text(re.compile(r"^\d\d[.\d]*\skm"))
     buyer.pay_for_search(found=1)
@@ -189,6 +189,62 @@ def test_search__coarse_or_tight__shows_its_area_and_cost_first(buyer, stranger)
     buyer.page.get_by_label("Tight.").check()
     tight_area, tight_fee = quoted()
     assert tight_area < usual_area and tight_fee > usual_fee
+
+
+def test_search__polygon_dropped_or_drawn__shades_its_squares_and_a_click_picks_them(
+    buyer, stranger
+):
+    def reading(lat, lon, day):
+        tag = GeoTag.from_degrees(lat, lon)
+        return GeoObject("x", b"x", GeoTag(tag.lat, tag.lon, MARCH_3_MS + day * DAY_MS))
+
+    def drop(name, text):
+        script = """([name, text]) => {
+            const dataTransfer = new DataTransfer();
+            dataTransfer.items.add(new File([text], name));
+            document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true }));
+        }"""
+        expect(page.locator("body.busy")).to_have_count(0)
+        page.evaluate(script, [name, text])
+
+    page, tally = buyer.page, buyer.page.locator("#sum")
+    inside = [reading(20.01, 60.01, 0), reading(20.01, 60.01, 2), reading(20.01, 60.08, 2)]
+    list_objects(stranger, [*inside, reading(20.09, 60.09, 0)], precision="500m", show_time="day")
+    list_objects(stranger, [reading(20.02, 60.02, 0)])
+    buyer.open("Search")
+    drop("<b>.geojson", '{"type": "Point", "coordinates": [1, 2]}')
+    expect(page.locator("#error")).to_contain_text("gives no area: it holds no polygon")
+    ring = "<LinearRing><coordinates>60,20 60.1,20 60,20.1 60,20</coordinates></LinearRing>"
+    drop("district.kml", f"<kml><Polygon><outerBoundaryIs>{ring}</outerBoundaryIs></Polygon></kml>")
+    expect(page.locator("path.within")).to_have_count(1)
+    buyer.search(None, found=3)
+
+    squares, bars = page.locator("path.square"), page.locator("#days .bars > *")
+    expect(squares).to_have_count(2)
+    expect(bars).to_have_count(3)
+    expect(buyer.cards.first).to_contain_text("listed")
+    expect(page.locator("#pick-all")).to_have_text("Pick all 3, for 0.003 ETH")
+    max(squares.all(), key=lambda each: float(each.get_attribute("fill-opacity"))).click()
+    expect(tally).to_have_text("2 objects, 0.002 ETH")
+    expect(page.locator("path.picked")).to_have_count(1)
+    buyer.press("5 Mar 2025: 2 objects")
+    expect(tally).to_have_text("3 objects, 0.003 ETH")
+    expect(page.locator("#summary")).to_contain_text("No square is named by 1 more object")
+    page.get_by_label("Take in what names no square").check()
+    expect(buyer.cards).to_have_count(4)
+    page.get_by_label("From the last").select_option("2 hours")
+    expect(squares).to_have_count(0)
+
+    page.reload()
+    expect(buyer.cards).to_have_count(3)
+    east = max((each.bounding_box() for each in squares.all()), key=lambda box: box["x"])
+    buyer.press("Draw a polygon")
+    for right, down in ((-40, -30), (80, -30), (15, 70), (-40, -30)):
+        page.mouse.click(east["x"] + right, east["y"] + down)
+    expect(page.get_by_role("button", name="Get a quote")).to_be_focused()
+    buyer.search(None, found=1)
+    buyer.press("Use the box around it")
+    expect(page.locator("path.within")).to_have_count(0)
 
 
 def test_cards__hostile_text_and_previews__stay_text_and_pixels(buyer, stranger):

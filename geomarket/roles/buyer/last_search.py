@@ -53,7 +53,7 @@ class Filters:
         unplaced: bool = False,
     ) -> Self:
         """Reads the filters as a user types them. An empty text counts as not given."""
-        kinds = [kind] if isinstance(kind, str) else kind or ()
+        kinds = kind.split(",") if isinstance(kind, str) else kind or ()
         filters = cls(
             since=parse_period(str(since))[0] if since else None,
             until=parse_period(str(until))[1] if until else None,

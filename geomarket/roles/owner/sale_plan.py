@@ -10,8 +10,9 @@ from geomarket.chain.units import show_time
 from geomarket.crypto.manifest import MAX_ARBITERS, MAX_PRICE
 from geomarket.errors import InputError
 from geomarket.geo.geo_object import GeoObject
+from geomarket.geo.precision import show_size, square_around, widening_limit
 from geomarket.geo.zones import Zone
-from geomarket.notices import Notice, count, give, increase, named, run
+from geomarket.notices import Notice, change, count, give, increase, named, run
 from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
@@ -198,6 +199,11 @@ def finish_plan(party: Party, plan: SalePlan, earlier: Sequence[SalePlan] = ()) 
     fee = _fee(party, plan, quote)
     plan.cost += quote.cost(fee, sum((each.cost for each in same_issuer), Cost()))
     plan.warnings += IssuerClient(party, terms.issuer).reopening(plan.cost)
+    if plan.objects and terms.level < widening_limit(terms.issuer.grid):
+        size = show_size(square_around(terms.issuer.grid, plan.objects[0].header.tag, terms.level))
+        cause = f"a search must cover a whole square of {size} to find these, and few searches do"
+        remedy = change("precision", example="2km", purpose="to be found more often")
+        plan.warnings.append(Notice(cause, remedy))
     if plan.objects and terms.price < (delivering := market.gas_cost(gas.sale(1, 1))):
         plan.warnings.append(
             Notice(

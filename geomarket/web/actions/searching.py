@@ -1,13 +1,17 @@
 """The page's searches, and the filters on what they found."""
 
+import tempfile
 import threading
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 from geomarket.chain.units import ether, parse_limit
 from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.box import Box
+from geomarket.geo.polygon import Polygon
 from geomarket.party.party import Party
+from geomarket.readers.area import read_polygon
 from geomarket.roles.buyer.cards import preview_of
 from geomarket.roles.buyer.last_search import Filters, last_search
 from geomarket.roles.buyer.results import Findings, findings_json
@@ -16,9 +20,28 @@ from geomarket.roles.buyer.search_plan import SearchPlan, plan_search
 from geomarket.roles.buyer.taken_down import without_taken_down
 from geomarket.roles.buyer.trust import new_issuers, set_trust
 from geomarket.roles.status import Json
-from geomarket.web.forms import FilterForm, SearchForm, TrustForm
+from geomarket.store.saved_files import safe_name
+from geomarket.web.forms import FilterForm, PolygonForm, SearchForm, TrustForm
 from geomarket.web.wording import explain, word
 from geomarket.web.work import Work
+
+_BESIDE_A_SHAPEFILE = (".shx", ".dbf", ".prj", ".cpg", ".qmd", ".qix", ".sbn", ".sbx")
+
+
+def polygon_of(form: PolygonForm) -> Json:
+    polygon = _dropped(form) if form.files else read_polygon(form.drawn)
+    return {"within": polygon.to_geojson(), "box": polygon.bounds.degrees}
+
+
+def _dropped(form: PolygonForm) -> Polygon:
+    with tempfile.TemporaryDirectory(prefix="geomarket-") as folder:
+        paths = [Path(folder, safe_name(file.name)) for file in form.files]
+        for path, file in zip(paths, form.files, strict=True):
+            path.write_bytes(file.content)
+        main = [path for path in paths if path.suffix.lower() not in _BESIDE_A_SHAPEFILE]
+        if len(main) != 1:
+            raise InputError("give one file, or a Shapefile's .shp with the files beside it")
+        return read_polygon(main[0], main[0].name)
 
 
 class Searching:
@@ -45,7 +68,7 @@ class Searching:
             without = [issuer["name"] for issuer in new if issuer["name"] not in form.agreed]
         plan = plan_search(
             self._party,
-            Box.parse(form.box),
+            Polygon.from_geojson(form.within) if form.within else Box.parse(form.box),
             form.issuer or None,
             limit,
             coarse=form.coarse,
@@ -75,7 +98,14 @@ class Searching:
         findings = self._last()
         if findings is None:
             return None
-        return {**findings_json(findings, word), "asked": (self._asked or findings.area).degrees}
+        within = findings.within
+        return {
+            **findings_json(Filters(unplaced=True).apply(findings), word),
+            "asked": (within.bounds if within else self._asked or findings.area).degrees,
+            "within": within and within.to_geojson(),
+            "shown": [result.id for result in Filters().apply(findings).results],
+            "widens": bool(findings.wider and findings.wider.is_by_coarse),
+        }
 
     def filter(self, form: FilterForm) -> Json:
         findings = self._last()

@@ -17,8 +17,10 @@ from geomarket.geo.tag import GeoTag
 from geomarket.roles.buyer.last_search import Filters, last_search, shown_ids
 from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.issuer.terms import Prices
+from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.listing import objects
 from geomarket.roles.owner.repricing import plan_repricing, reprice
+from geomarket.roles.owner.sale_terms import SaleTerms
 
 from ..world import FAR, GRID, HERE, PRICE, SCHEMES, ids_of, item
 
@@ -108,6 +110,9 @@ def test_p7_search__one_listing_at_17_km__raises_no_fee_and_says_what_finds_it(w
     buyer, fine = world.buyer(), world.sell(owner, issuer, [item()], precision=6)
     fee = plan_search(buyer.party, AT_HERE).cost.fee
     coarse = world.sell(owner, issuer, [item()], precision=1)
+    for level, is_warned in ((1, True), (2, False)):
+        sale = plan_sale(owner.party, [item()], SaleTerms(issuer.record, PRICE, precision=level))
+        assert ("a whole square of 14 km by 17 km" in str(sale.warnings)) == is_warned
 
     assert plan_search(buyer.party, AT_HERE).cost.fee == fee
     assert world.found(buyer, issuer, AT_HERE) == set(fine + coarse * (pricing == "flat"))

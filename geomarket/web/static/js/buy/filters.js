@@ -11,10 +11,16 @@ let questions = 0;
 
 export const isFiltering = () => Object.values(valuesOf(form)).some(Boolean);
 
+/** The filters as geomarket takes them. A time ago stands in for the first day. */
+export function filterValues() {
+  const { ago, ...values } = valuesOf(form);
+  return { ...values, since: ago || values.since };
+}
+
 /** What passes, as `{ids, undated}`. Null if the filters are bad, or have changed meanwhile. */
 export async function applyFilters() {
   const question = ++questions;
-  const answer = await ask("findings/filter", valuesOf(form)).catch((error) => error);
+  const answer = await ask("findings/filter", filterValues()).catch((error) => error);
   if (question !== questions) return null;
   const failed = answer instanceof Error;
   fill($("[role=alert]", form), failed && note("bad", sentence(answer.message)));
@@ -30,7 +36,10 @@ export function clearFilters() {
 export function startFilters(onBegin, onChange) {
   let timer;
   form.addEventListener("submit", (event) => event.preventDefault());
-  form.addEventListener("input", () => {
+  form.addEventListener("input", ({ target }) => {
+    // Only one of the two can say where the period starts.
+    const { ago, since } = form.elements;
+    if (target === ago || target === since) (target === ago ? since : ago).value = "";
     questions += 1;
     onBegin();
     clearTimeout(timer);

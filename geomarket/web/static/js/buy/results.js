@@ -2,8 +2,10 @@
 
 import { cardOf, nameOf } from "../cards.js";
 import { $, badge, changed, el, fill, link, note } from "../dom.js";
-import { coinName, count, moment, period, sentence, shortAddress, toWei } from "../format.js";
+import { coinName, count, extent, moment, period, sentence, shortAddress, takenAt, toWei } from "../format.js";
+import { metresOf } from "../map/boxes.js";
 import { drawBasket, paysAgain, picked, startBasket } from "./basket.js";
+import { priceOf, showCoverage } from "./coverage.js";
 import { applyFilters, clearFilters, isFiltering, startFilters } from "./filters.js";
 
 const PAGE = 25;
@@ -11,6 +13,7 @@ const PAGE = 25;
 const ORDERS = {
   earliest: (result) => (result.period ? Date.parse(result.period[0]) : Infinity),
   latest: (result) => (result.period ? -Date.parse(result.period[1]) : Infinity),
+  newest: (result) => -Date.parse(result.listed),
   cheapest: (result) => toWei(result.price),
   largest: (result) => -result.size,
   // A lost dispute or a complaint weighs more than sales, which an owner can make to itself.
@@ -44,8 +47,10 @@ function drawPicks() {
   const [all, number] = [$("#pick-all input"), pickable().length];
   all.disabled = !number;
   all.checked = number > 0 && picked.size === number;
-  $("#pick-all span").textContent = `Pick all ${number.toLocaleString("en")}`;
+  const total = number ? `, for ${priceOf(pickable())}` : "";
+  $("#pick-all span").textContent = `Pick all ${number.toLocaleString("en")}${total}`;
   drawBasket();
+  showCoverage(shown, toggle);
 }
 
 function pick(results, isPicked) {
@@ -54,6 +59,12 @@ function pick(results, isPicked) {
     else picked.delete(result.id);
   }
   drawPicks();
+}
+
+/** Picks all of these that can be picked, or puts them back if they are picked already. */
+function toggle(results) {
+  const free = results.filter((result) => !obstacle(result));
+  pick(free, !free.every(({ id }) => picked.has(id)));
 }
 
 function seller(result) {
@@ -73,11 +84,13 @@ function seller(result) {
       ` · ${count(sales, "sale")}, `,
       el(complaints ? "strong.complaints" : "span", count(complaints, "complaint")),
       ` · via\u00a0${result.issuer}`,
+      ` · listed ${takenAt(result.listed)}`,
     ),
     el(
       "div.badges",
       result.bonded ? badge("good", "Backed") : badge("warning", "No deposit"),
       lost && badge("bad", `${count(lost, "dispute")} lost`),
+      findings.within && !result.square && badge("warning", "Names no square"),
       remark && badge(null, remark),
     ),
     !result.hosted && note("warning", `Only on the node of its owner, who ${delivered}.`),
@@ -137,7 +150,8 @@ function sort() {
 }
 
 function drawTally() {
-  const [passed, found] = [shown.length, findings.results.length];
+  const passed = shown.length;
+  const found = $("#unplaced input").checked ? findings.results.length : findings.shown.length;
   fill(
     $("#tally"),
     isFiltering() &&
@@ -153,11 +167,15 @@ function drawTally() {
   );
 }
 
+function withIds(wanted) {
+  const ids = new Set(wanted);
+  return findings.results.filter(({ id }) => ids.has(id));
+}
+
 async function filter() {
   const passed = await applyFilters();
   if (!passed) return;
-  const ids = new Set(passed.ids);
-  shown = findings.results.filter(({ id }) => ids.has(id));
+  shown = withIds(passed.ids);
   undated = passed.undated;
   takenDownSince = passed.taken_down - findings.taken_down;
   list.removeAttribute("aria-busy");
@@ -166,7 +184,7 @@ async function filter() {
 }
 
 function gaps() {
-  const { unreadable, not_indexed: waiting, coarser, omitted } = findings;
+  const { unreadable, not_indexed: waiting, coarser, omitted, unplaced, wider_area: wider } = findings;
   const missed = `${count(unreadable, "object")} could not be searched, and may lie anywhere`;
   return [
     omitted.map(({ issuer, reason }) => note("warning", sentence(`Without ${issuer}: ${reason}`))),
@@ -176,28 +194,42 @@ function gaps() {
       note("warning", `Taken down by the issuer: ${count(findings.taken_down, "object")}.`),
     findings.refused &&
       note(null, `Left out: ${count(findings.refused, "object")} whose owner the issuer has refused.`),
+    unplaced &&
+      note(
+        null,
+        `No square is named by ${count(unplaced, "more object")}, somewhere in the green area.`,
+      ),
     coarser &&
       note(
-        "warning",
+        null,
         el(
           "p",
-          `Listed too coarsely for this search, here or elsewhere: ${count(coarser, "object")}.`,
+          `In squares too large for this search, somewhere in the market: ${count(coarser, "object")}.`,
+          wider && ` A search of ${extent(metresOf(wider))} would show any that are here.`,
         ),
-        link("Widen the area", "widen", widen),
+        findings.widens
+          ? link("Widen the area", "widen", () => widen(null))
+          : wider && link("Search that area", "widen", () => widen(wider)),
       ),
   ];
 }
 
 function advice() {
   if (!findings.results.length)
-    return "The search found nothing in the green area. Try a larger box, or another place.";
-  const ends = findings.results.flatMap((result) => result.period ?? []).sort();
+    return `The search found nothing in ${findings.within ? "your polygon" : "the green area"}. Try a larger area, or another place.`;
+  const squares = new Set(shown.filter(({ square }) => square).map(({ square }) => String(square)));
+  const elsewhere = shown.filter(({ square }) => !square).length;
+  const ends = shown.flatMap((result) => result.period ?? []).sort();
   const days = ends.length && [
     `${ends[0].slice(0, 10)}T00:00:00Z`,
     `${ends.at(-1).slice(0, 10)}T23:59:59.999Z`,
   ];
   return [
-    "They have no pins: each lies somewhere in the green area, and only its buyer learns where.",
+    squares.size
+      ? `In ${count(squares.size, "square")}. Click a square or a day to pick its objects.`
+      : elsewhere &&
+        "They have no pins: each lies somewhere in the green area, and only its buyer learns where.",
+    squares.size && elsewhere && ` Naming no square: ${count(elsewhere, "object")}.`,
     days && ` Dates shown: ${period(days)}.`,
   ];
 }
@@ -205,7 +237,7 @@ function advice() {
 export function showResults(fresh) {
   findings = fresh;
   picked.clear();
-  shown = [...findings.results];
+  shown = withIds(findings.shown);
   undated = 0;
   takenDownSince = 0;
   const title = shown.length ? `${count(shown.length, "object")} found` : "Nothing found";
@@ -215,7 +247,8 @@ export function showResults(fresh) {
     el("p.hint", advice()),
     gaps(),
   );
-  $("#found").hidden = !shown.length;
+  $("#found").hidden = !findings.results.length;
+  $("#unplaced").hidden = !findings.unplaced;
   // Filters that were meant for another place would hide these results.
   $("#filters").reset();
   fill($("#filters [role=alert]"));
@@ -232,7 +265,7 @@ export function updateResults({ address, offers_made: offers }) {
   if (findings) drawPage();
 }
 
-/** `onWiden` quotes the last search again, taking in what is listed coarsely. */
+/** `onWiden` quotes the last search again, taking in what is listed coarsely, or a given box. */
 export function startResults(onWiden) {
   widen = onWiden;
   startBasket(drawPage);

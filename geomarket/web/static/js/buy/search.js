@@ -1,16 +1,18 @@
-// From a box to a quote, and from a quote to a search.
+// From a box or a polygon to a quote, and from a quote to a search.
 
 import { $, el, fill, note, setChoices } from "../dom.js";
 import { boxText, count, eth, extent, sentence } from "../format.js";
 import { distinct, isBox, metresOf } from "../map/boxes.js";
 import { onPlace } from "../map/finder.js";
 import { askForBox } from "../map/gestures.js";
-import { drawBoxes, inView, showBox, viewBox } from "../map/map.js";
+import { drawBoxes, drawPolygon, inView, showBox, viewBox } from "../map/map.js";
 import { showError } from "../messages.js";
 import { onState, run } from "../server.js";
 import { costTable } from "../spending.js";
 import { onTab } from "../tabs.js";
+import { drawCoverage } from "./coverage.js";
 import { agreedIssuers } from "./issuers.js";
+import { startPolygons } from "./polygon.js";
 import { showResults, startResults, updateResults } from "./results.js";
 
 const form = $("#search-form");
@@ -18,6 +20,8 @@ const sides = ["west", "south", "east", "north"].map((name) => form.elements[nam
 let quote = null;
 let findings = null;
 let isBoxChosen = false;
+/** The polygon to search within, if the box is only the one around it. */
+let within = null;
 
 const typedBox = () =>
   sides.map((side) => (side.value.trim() ? Number(side.value.replace("−", "-")) : NaN));
@@ -25,11 +29,15 @@ const rounded = (box) => box.map((side) => Number(side.toFixed(5)));
 
 function drawAreas() {
   const box = typedBox();
-  drawBoxes("asked", isBox(box) && !$("#search").hidden ? [{ box }] : []);
+  drawBoxes("asked", isBox(box) && !within && !$("#search").hidden ? [{ box }] : []);
+  drawPolygon($("#search").hidden ? null : within);
+  drawCoverage();
+  $("#within").hidden = !within;
   const areas = quote
     ? quote.inquiries.map((inquiry) => inquiry.area)
-    : Object.values(findings?.areas ?? {});
-  const found = !quote && !$("#search").hidden && findings?.results.length;
+    : Object.values(findings?.searched ?? {}).flat();
+  const unplaced = findings?.results.filter(({ square }) => !square).length;
+  const found = !quote && !$("#search").hidden && unplaced;
   const caption = found && `${count(found, "object")} somewhere in here`;
   const boxes = distinct(areas);
   drawBoxes(
@@ -38,14 +46,22 @@ function drawAreas() {
   );
 }
 
-function setBox(box) {
+function setBox(box, polygon = null) {
+  within = polygon;
   sides.forEach((side, at) => (side.value = box[at]));
   setQuote(null);
 }
 
-function chooseBox(box) {
+function chooseBox(box, polygon = null) {
   isBoxChosen = true;
-  setBox(box);
+  setBox(box, polygon);
+}
+
+function choosePolygon(chosen) {
+  if (!chosen) return drawAreas();
+  chooseBox(rounded(chosen.box), chosen.within);
+  showBox(chosen.box);
+  $("#get-quote").focus();
 }
 
 function setQuote(fresh) {
@@ -70,7 +86,9 @@ function quoteCard() {
     el("h3", { tabindex: -1 }, `${extent(metresOf(quote.area))} will be searched`),
     el(
       "p.hint",
-      `Issuers search whole cells, so your box grows to the green one: ${boxText(quote.area)}.`,
+      within
+        ? "Issuers search the green boxes. Only squares that touch your polygon will be shown."
+        : `Issuers search whole cells, so your box grows to the green one: ${boxText(quote.area)}.`,
     ),
     el("div", quote.inquiries.map(inquiry)),
     quote.omitted.map(({ issuer, reason }) =>
@@ -93,6 +111,7 @@ async function getQuote() {
   setQuote(null);
   const asked = () => ({
     box: typedBox().join(),
+    within,
     issuer: form.elements.issuer.value,
     max_fee: form.elements.max_fee.value.trim(),
     coarse: form.elements.coarse.checked,
@@ -103,7 +122,7 @@ async function getQuote() {
   const fresh = agreed && (await run("quote/search", { ...sent, agreed }));
   if (!fresh || JSON.stringify(sent) !== JSON.stringify(asked())) return;
   setQuote(fresh);
-  showBox(quote.area);
+  showBox(within ? typedBox() : quote.area);
   // Not the button: a second press of Enter must not pay.
   $("#quote h3").focus({ preventScroll: true });
   $("#quote").scrollIntoView({ block: "nearest" });
@@ -120,18 +139,18 @@ async function search() {
 function setFindings(fresh) {
   // These are from before the page was opened.
   if (!findings && !quote && !isBoxChosen) {
-    setBox(rounded(fresh.asked));
-    if (!$("#search").hidden) showBox(fresh.area);
+    setBox(rounded(fresh.asked), fresh.within);
+    if (!$("#search").hidden) showBox(fresh.within ? fresh.asked : fresh.area);
   }
   findings = fresh;
   $("#results").hidden = Boolean(quote);
-  drawAreas();
   showResults(findings);
+  drawAreas();
 }
 
-function widen() {
-  form.elements.coarse.checked = true;
-  chooseBox(rounded(findings.asked));
+function widen(box) {
+  form.elements.coarse.checked = !box;
+  chooseBox(box ?? rounded(findings.asked), findings.within);
   getQuote();
 }
 
@@ -147,12 +166,16 @@ export function startSearch(settings) {
     showBox(typedBox());
   }
   startResults(widen);
+  startPolygons(choosePolygon);
+  $("#within button").addEventListener("click", () => chooseBox(typedBox()));
   form.addEventListener("submit", (event) => {
     event.preventDefault();
     getQuote();
   });
   form.addEventListener("input", (event) => {
+    if (event.target.type === "file") return;
     isBoxChosen = true;
+    if (sides.includes(event.target)) within = null;
     const pasted = sides.includes(event.target) ? event.target.value.split(",") : [];
     if (pasted.length === 4) setBox(pasted.map((side) => side.trim()));
     else setQuote(null);

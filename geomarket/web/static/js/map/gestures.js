@@ -1,15 +1,16 @@
-// Asks for a box or a point on the map, by mouse, pen or touch. Cancelling gives null.
+// Asks for a box, a polygon or a point on the map, by mouse, pen or touch. Cancelling gives null.
 
 import { boxOf, wrap } from "./boxes.js";
 import { $ } from "../dom.js";
 import { map, revealMap } from "./map.js";
 
 const MIN_DRAG_PX = 6;
+const SAME_CORNER_PX = 8;
 let end = null;
 
 export const cancelGesture = () => end?.(null);
 
-$("#prompt button").addEventListener("click", cancelGesture);
+$("#cancel-gesture").addEventListener("click", cancelGesture);
 document.addEventListener("keydown", (event) => event.key === "Escape" && cancelGesture());
 
 /** `begin` gets a signal that aborts at the end. */
@@ -56,15 +57,43 @@ export function askForBox(preview) {
   });
 }
 
-export function askForPoint() {
-  return ask("Click or tap the place.", (signal) => {
-    const answer = ({ latlng }) =>
-      end([latlng.lat, wrap(latlng.lng)].map((part) => Number(part.toFixed(6))));
-    map.on("click", answer);
-    $("#map").classList.add("picking");
+/** Calls `onclick` for each click on the map, which can still be moved. */
+function onMapClick(signal, onclick) {
+  map.on("click", onclick);
+  $("#map").classList.add("picking");
+  signal.addEventListener("abort", () => {
+    map.off("click", onclick);
+    $("#map").classList.remove("picking");
+  });
+}
+
+/** Gives a GeoJSON polygon. `preview` sees it while it is being drawn. */
+export function askForPolygon(preview) {
+  return ask("Click or tap each corner.", (signal) => {
+    const [corners, done] = [[], $("#close-polygon")];
+    const position = ({ lng, lat }) => [lng - corners[0].lng + wrap(corners[0].lng), lat];
+    const polygon = () => ({ type: "MultiPolygon", coordinates: [[corners.map(position)]] });
+    onMapClick(signal, ({ latlng, containerPoint }) => {
+      const isAt = (corner) =>
+        map.latLngToContainerPoint(corner).distanceTo(containerPoint) < SAME_CORNER_PX;
+      if (corners.length > 2 && (isAt(corners[0]) || isAt(corners.at(-1)))) return end(polygon());
+      if (!corners.some(isAt)) corners.push(latlng);
+      done.hidden = corners.length < 3;
+      preview(polygon());
+    });
+    done.addEventListener("click", () => end(polygon()), { signal });
+    map.doubleClickZoom.disable();
     signal.addEventListener("abort", () => {
-      map.off("click", answer);
-      $("#map").classList.remove("picking");
+      done.hidden = true;
+      setTimeout(() => map.doubleClickZoom.enable()); // after the double click that ended it
     });
   });
+}
+
+export function askForPoint() {
+  return ask("Click or tap the place.", (signal) =>
+    onMapClick(signal, ({ latlng }) =>
+      end([latlng.lat, wrap(latlng.lng)].map((part) => Number(part.toFixed(6)))),
+    ),
+  );
 }

@@ -12,7 +12,10 @@ const LEGEND = {
   exposed: "Searches find you here",
   hidden: "Hidden zone",
   wanted: "Wanted",
+  square: "For sale: darker is more",
+  picked: "Picked",
   asked: "Your box",
+  within: "Your polygon",
   listed: "On sale",
   waiting: "Not listed yet",
   fitting: "Fits a request",
@@ -20,7 +23,7 @@ const LEGEND = {
   held: "Known to a buyer",
 };
 const PINS = ["listed", "waiting", "fitting", "bought", "held"];
-const FILLED = ["area", "exposed", "hidden", "wanted"];
+const FILLED = ["area", "exposed", "hidden", "wanted", "square", "picked"];
 const TILES_CHOSEN = "street map";
 const CLOSE_ZOOM = 14;
 const WORLD = L.latLngBounds([-58, -180], [75, 180]);
@@ -62,7 +65,7 @@ function replace(kind, data, build) {
 function drawLegend() {
   const view = map.getBounds();
   const seen = (shape) =>
-    shape.options.box
+    shape.getBounds
       ? view.intersects(shape.getBounds()) &&
         (FILLED.includes(shape.options.pane) || !shape.getBounds().contains(view))
       : view.contains(shape.getLatLng());
@@ -83,6 +86,31 @@ export function drawBoxes(kind, entries) {
   });
 }
 
+/** Each entry is `{box, share}`, and is shaded by its share of the most that any holds. */
+export function drawSquares(entries, describe, onclick) {
+  replace("square", entries, ({ box, share }, options) =>
+    L.rectangle(boundsOf(box, centre()), { ...options, box, fillOpacity: 0.12 + 0.58 * share })
+      .bindTooltip(() => describe(box), { direction: "top", sticky: true, opacity: 1 })
+      .on("click", ({ target }) => {
+        if ($("#prompt").hidden) onclick(box);
+        target.getTooltip().update();
+      }),
+  );
+}
+
+/** A part's outline and holes, on the copy of the world that is in view. */
+function ringsInView(rings) {
+  const shift = nearest(rings[0][0][0], centre()) - rings[0][0][0];
+  return rings.map((ring) => ring.map(([lon, lat]) => [lat, lon + shift]));
+}
+
+/** Takes a GeoJSON MultiPolygon, or nothing. */
+export function drawPolygon(polygon) {
+  replace("within", polygon?.coordinates ?? [], (rings, options) =>
+    L.polygon(ringsInView(rings), { ...options, rings, interactive: false }),
+  );
+}
+
 /** Each entry is `{id, lat, lon, name}`. */
 export function drawPins(kind, entries, onclick = () => {}) {
   replace(kind, entries, ({ id, lat, lon, name }, options) =>
@@ -99,6 +127,8 @@ function arrange() {
       const bounds = boundsOf(shape.options.box, centre());
       shape.setBounds(bounds);
       shape.getTooltip()?.setLatLng([bounds.getNorth(), bounds.getCenter().lng]);
+    } else if (shape.options.rings) {
+      shape.setLatLngs(ringsInView(shape.options.rings));
     } else {
       const { lat, lng } = shape.getLatLng();
       if (nearest(lng, centre()) !== lng) shape.setLatLng([lat, nearest(lng, centre())]);
