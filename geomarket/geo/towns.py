@@ -21,6 +21,7 @@ REGIONS_FILE = Path(__file__).parent / "data" / "regions.tsv"
 
 _CLEARLY_LARGER = 10
 """A town with this many times the people of any namesake is the one that is meant."""
+_RESEMBLANCE = 0.6
 _CANDIDATES_NAMED = 12
 _LONGEST_NAME = 200
 
@@ -30,7 +31,8 @@ _PLAIN_LETTERS = str.maketrans(
     | {"\N{LATIN SMALL LETTER DOTLESS I}": "i", "ə": "a"}
 )
 _APOSTROPHES = re.compile("['`\u2018\u2019\u02bb\u02bc\u02be\u02bf]")
-_SHORT_WORDS = {"st": "saint", "ste": "sainte", "ft": "fort", "mt": "mount"}
+_SAME_WORDS = {"st": "saint", "sankt": "saint", "sint": "saint", "ste": "sainte"}
+_SAME_WORDS |= {"ft": "fort", "mt": "mount"}
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,12 @@ def fold(name: str) -> str:
     letters = unicodedata.normalize("NFKD", _APOSTROPHES.sub("", name)).casefold()
     bare = "".join(letter for letter in letters if not unicodedata.combining(letter))
     words = re.findall(r"[^\W_]+", bare.translate(_PLAIN_LETTERS))
-    return " ".join(_SHORT_WORDS.get(word, word) for word in words)
+    return " ".join(_SAME_WORDS.get(word, word) for word in words)
+
+
+def resembles(name: str, other: str) -> bool:
+    """Whether two folded names seem to be one name in two languages, as Rome and Roma are."""
+    return difflib.SequenceMatcher(None, name, other).ratio() >= _RESEMBLANCE
 
 
 def find_town(text: str) -> TownMatch:
@@ -106,7 +113,7 @@ def suggest_towns(start: str, limit: int = 8) -> list[Town]:
 
 
 def _candidates(wanted: str) -> tuple[list[Town], bool]:
-    """The towns that fit, largest first, and whether size alone may choose among them."""
+    """The towns that fit, likeliest first, and whether size alone may choose among them."""
     words = wanted.split()
     for length in range(len(words), 0, -1):
         name, region = " ".join(words[:length]), " ".join(words[length:])
@@ -115,9 +122,15 @@ def _candidates(wanted: str) -> tuple[list[Town], bool]:
             towns = [town for town in towns if region in _regions()[town.region].spellings]
         own = [town for town in towns if fold(town.name) == name]
         if own:
-            # Another name may be a former one, as York is of Toronto, so it never wins unasked.
+            # Another name may be a former one, as Venice is of Dayton, so it never wins unasked.
             rivals = [town for town in towns if town.population > own[0].population]
-            return rivals + own, not rivals
+            first = [
+                town
+                for town in rivals
+                if resembles(fold(town.name), name)
+                or town.population > _CLEARLY_LARGER * own[0].population
+            ]
+            return list(dict.fromkeys(first + own + rivals)), not rivals
         if towns:
             return towns, True
     return [], False
@@ -126,7 +139,7 @@ def _candidates(wanted: str) -> tuple[list[Town], bool]:
 def _ambiguous(text: str, towns: list[Town]) -> UnclearTownError:
     named = "; ".join(town.with_position for town in towns[:_CANDIDATES_NAMED])
     if len(towns) > _CANDIDATES_NAMED:
-        named += f"; and {len(towns) - _CANDIDATES_NAMED} smaller ones"
+        named += f"; and {len(towns) - _CANDIDATES_NAMED} more"
     advice = "Give one's position"
     if towns[0].region != towns[1].region:
         advice = f"Add the state or country, as in “{towns[0]}”, or give one's position"

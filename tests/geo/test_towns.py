@@ -23,6 +23,12 @@ from geomarket.geo.typed import parse_place
         ("Tromso", "Tromsø, Norway"),
         ("İSTANBUL", "Istanbul, Turkey"),
         ("München", "Munich, Germany"),
+        ("München, Deutschland", "Munich, Germany"),
+        ("Venezia", "Venice, Italy"),
+        ("Venedig, Italia", "Venice, Italy"),
+        ("Genève, Suisse", "Geneva, Switzerland"),
+        ("St. Wendel", "Sankt Wendel, Germany"),
+        ("Sankt Wendel", "Sankt Wendel, Germany"),
         ("Москва", "Moscow, Russia"),
         ("new york", "New York City, New York, United States"),
         ("St Etienne", "Saint-Étienne, France"),
@@ -57,6 +63,13 @@ def test_place__ambiguous_name__lists_candidates_that_can_be_typed_back(name):
     for town in (first, second):
         assert town.with_position in str(caught.value)
         assert parse_place(str(town)).town == town
+
+
+@pytest.mark.parametrize(("name", "town"), [("Venice", "Venice, Italy"), ("Roma", "Rome, Italy")])
+def test_place__ambiguous_name__offers_the_well_known_town_first(name, town):
+    with pytest.raises(UnclearTownError) as caught:
+        parse_place(name)
+    assert str(caught.value.candidates[0]) == str(suggest_towns(name)[0]) == town
 
 
 def test_place__misspelt_name__offers_the_near_spelling():
