@@ -116,7 +116,7 @@ abstract contract Couriers is ICouriers, Disputes {
             : Hashes.terms(evidence.termsSalt, evidence.area);
         uint256 index = _verifyEvidence(offer, evidence, termsHash);
         Period memory times = isDated ? Delivery.timesIn(period) : Delivery.anyTime();
-        Lie lie = Shares.judge(shares, _tallies[id].threshold, id, index, evidence, times);
+        Lie lie = JUDGE.judgeShares(shares, _tallies[id].threshold, id, index, evidence, times);
         _refundLie(id, offer, evidence, lie, bond);
     }
 

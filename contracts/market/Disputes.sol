@@ -7,6 +7,7 @@ import {CommitmentScheme, Evidence, Lie, Offer, Outcome, Period, Stage} from "..
 import {Delivery} from "../libraries/Delivery.sol";
 import {Hashes} from "../libraries/Hashes.sol";
 import {Secp256k1} from "../libraries/Secp256k1.sol";
+import {Judge} from "../verifiers/Judge.sol";
 import {Exchange} from "./Exchange.sol";
 
 abstract contract Disputes is IDisputes, Exchange {
@@ -14,11 +15,12 @@ abstract contract Disputes is IDisputes, Exchange {
 
     IVerifier private immutable MERKLE;
     IVerifier private immutable RSA;
+    Judge internal immutable JUDGE;
 
     mapping(address owner => uint256) public complaintsOf;
 
-    constructor(IVerifier merkle, IVerifier rsa) {
-        (MERKLE, RSA) = (merkle, rsa);
+    constructor(IVerifier merkle, IVerifier rsa, Judge judge) {
+        (MERKLE, RSA, JUDGE) = (merkle, rsa, judge);
     }
 
     function dispute(Offer calldata offer, bytes calldata delivery, Evidence calldata evidence) external {
@@ -116,7 +118,7 @@ abstract contract Disputes is IDisputes, Exchange {
         (bytes32 id, uint256 bond) = _disputable(offer);
         require(Hashes.delivery(delivery) == _escrows[id].deliveryHash, WrongDelivery());
         uint256 index = _verifyEvidence(offer, evidence, termsHash);
-        _refundLie(id, offer, evidence, Delivery.judge(delivery, id, index, evidence, times), bond);
+        _refundLie(id, offer, evidence, JUDGE.judgeDelivery(delivery, id, index, evidence, times), bond);
     }
 
     function _slash(StoredBatch storage batch) private returns (uint256 slashed) {
