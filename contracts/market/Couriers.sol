@@ -137,8 +137,9 @@ abstract contract Couriers is ICouriers, Disputes {
     /// @dev No courier's code runs here, so none can burn the gas that the owner's payment needs.
     function _payCouriers(bytes32 id, address owner) internal override returns (uint256 fees) {
         Tally storage tally = _tallies[id];
-        for (uint256 i; tally.posted >> i != 0; ++i) {
-            if ((tally.posted >> i) & 1 == 0) continue;
+        uint256 posted = tally.posted;
+        for (uint256 i; posted >> i != 0; ++i) {
+            if ((posted >> i) & 1 == 0) continue;
             Seat storage seat = _seats[owner][tally.mandate][i];
             fees += seat.fee;
             if (seat.courier.code.length == 0) _pay(seat.courier, seat.fee);

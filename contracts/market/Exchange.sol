@@ -58,7 +58,7 @@ abstract contract Exchange is IExchange, Listings {
         _requireCaller(offer.owner);
         bytes32 id = offerId(offer);
         StoredEscrow storage escrow = _escrows[id];
-        require(escrow.deliveryHash == 0, WrongStage(id, _stageOf(id)));
+        if (escrow.deliveryHash != 0) revert WrongStage(id, _stageOf(id));
         _requireDeliveryWindow(id);
 
         uint40 deadline = escrow.status == Status.Delivered ? escrow.deadline : _markDelivered(id, offer);

@@ -56,14 +56,15 @@ _CLOSING = Gas(work=35_000, data=400, payouts=1)
 _DISPUTE = Gas(transactions=1, work=90_000, data=1_200, payouts=1)
 _RSA_OPENING = Gas(work=50_000, data=1_000, powers=2)
 _LOT_READ = Gas(work=4_000, data=64)
-_LOT_WRITTEN = Gas(work=8_000, data=64)
+_LOT_WRITTEN = Gas(work=12_000, data=64)
 _KEY = Gas(work=500, data=48)
 _SEAT = Gas(work=6_000, data=64, slots=1)
 _SHARE = Gas(transactions=1, work=35_000, data=450)
 _VALUES = Gas(work=1_000, data=64)
 _MARKING = Gas(work=20_000)
 """The gas that a share must have left, once and for each lot."""
-_COURIERS_FEE = Gas(work=15_000)
+_COURIERS_FEE = Gas(work=10_000, slots=1)
+"""A courier with code is credited, and any courier can take on code at any time."""
 _JUDGING = Gas(work=25_000, data=200)
 _MOST_OBJECTS = 50
 

@@ -7,7 +7,7 @@ from geomarket.chain.abi import compiled
 from geomarket.chain.prices import GasPrices, with_margin
 from geomarket.crypto.commitment import CommitmentScheme
 from tests.contracts.driver import hexed, unhexed
-from tools.gas.measure import measure
+from tools.gas.measure import on_anvil
 from tools.gas.table import COMPARED, FORKS, ROWS, over_limit, render, render_forks, snapshot
 
 COMMITTED = snapshot("prague")
@@ -17,9 +17,15 @@ CAPS = {"prague": 50_000_000, "osaka": 2**24, "amsterdam": 50_000_000}
 
 
 @pytest.fixture(scope="session")
-def gas(anvil):
-    measured = measure(anvil)
-    return {row.key: measured[row.key] for row in ROWS}
+def run(anvil):
+    with on_anvil(anvil) as run:
+        run.everything()
+    return run
+
+
+@pytest.fixture
+def gas(run):
+    return {row.key: run.gas[row.key] for row in ROWS}
 
 
 def test_gas__every_operation__equals_the_snapshot(gas):
@@ -28,6 +34,17 @@ def test_gas__every_operation__equals_the_snapshot(gas):
 
 def test_gas__every_operation__is_within_its_limit(gas):
     assert over_limit(gas) == []
+
+
+def test_bounds__every_operation__cover_its_gas(run):
+    assert run.over_bounds() == []
+
+
+@pytest.mark.slow
+def test_bounds__largest_trades__cover_their_gas(anvil):
+    with on_anvil(anvil) as run:
+        run.largest_trades()
+    assert run.over_bounds() == []
 
 
 def test_over_limit__one_gas_too_many__names_the_step():

@@ -1,7 +1,7 @@
 import pytest
 
 from geomarket.chain.node import Node
-from tools.gas.measure import measure_on_geth
+from tools.gas.measure import measure_on_geth, on_geth
 from tools.gas.table import FORKS, ROWS, snapshot
 
 
@@ -21,3 +21,12 @@ def test_gas__every_operation_on_geth_on_our_own_figure__equals_the_forks_snapsh
     assert {row.key: measured[row.key] for row in ROWS} == expected, (
         f"if this is meant: ape run gas_table --fork {fork} --accept"
     )
+
+
+@pytest.mark.parametrize("fork", FORKS[1:])
+def test_bounds__largest_trades_on_geth__cover_their_gas_and_the_last_shares(fork):
+    with on_geth(fork) as run:
+        run.largest_trades()
+    assert run.over_bounds() == []
+    for size in ("one", "spread", "dense"):
+        assert run.gas[f"last_share_{size}"] <= run.gas[f"share_estimate_{size}"]

@@ -22,6 +22,9 @@ class Bench(Protocol):
     def pass_time(self, seconds: int, idler: Account) -> None:
         """Afterwards, more than `seconds` have passed. `idler` may send transactions for that."""
 
+    def pass_briefly(self, seconds: int, idler: Account) -> None:
+        """As `pass_time`, but it stops soon after, so that a later window is still open."""
+
 
 class AnvilBench:
     """anvil, whose balances and clock can be set."""
@@ -38,6 +41,9 @@ class AnvilBench:
         """On to a midnight, so that no day turns between two steps."""
         day = (self.node.head().timestamp + seconds) // DAY
         self.node.request("evm_mine", (day + 1) * DAY)
+
+    def pass_briefly(self, seconds: int, idler: Account) -> None:
+        self.node.request("evm_mine", self.node.head().timestamp + seconds + 1)
 
 
 class GethBench:
@@ -56,3 +62,5 @@ class GethBench:
         end = self.node.head().timestamp + seconds
         while self.node.head().timestamp <= end:
             idler.send(Call(idler.address))
+
+    pass_briefly = pass_time

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import astuple, dataclass
 from random import Random
 
-from geomarket.chain.types import NOBODY, Coverage, Evidence, Lot, Offer, positions_in
-from geomarket.crypto import commitment, curve, delivery, terms
+from geomarket.chain.types import NOBODY, Coverage, Evidence, Lot, Offer, Seat, Share, positions_in
+from geomarket.crypto import commitment, curve, delivery, shares, terms
 from geomarket.crypto.commitment import Commitment, CommitmentScheme, Leaf
 from geomarket.crypto.delivery import Handover
+from geomarket.crypto.hashes import derive
 from geomarket.geo.box import Box
 from geomarket.geo.tag import GeoTag
 
@@ -18,6 +19,7 @@ COVERAGE = Coverage(b"tiles", astuple(AREA), depth=8, h_max=2, epoch_length=0)
 PERIOD = terms.Period(0, 2**41)
 TOO_LATE = GeoTag(AREA.south, AREA.west, PERIOD.last + 1)
 PRICE = 1_234_567_890_123_456
+FEE = 98_765_432_109_876
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,28 @@ class Listing:
 
 
 @dataclass(frozen=True)
+class Mandate:
+    """An owner's couriers, with all that she knows. They have `secret` too, but not `seed`."""
+
+    owner: bytes
+    number: int
+    seats: list[Seat]
+    threshold: int
+    secret: bytes
+    seed: bytes
+
+    @property
+    def appointment(self) -> tuple[list[Seat], int, bytes, bytes]:
+        """The arguments of `appoint`."""
+        _, point = curve.key_pair(self.secret)
+        return self.seats, self.threshold, point, derive(self.seed, "salt")
+
+    def dealt(self, handover: Handover, seat: int) -> shares.Values:
+        seed = derive(self.seed, "object", handover.key)
+        return shares.split(handover, seed, self.threshold, seat)
+
+
+@dataclass(frozen=True)
 class Deal:
     """An offer, with all that its two parties know."""
 
@@ -49,6 +73,7 @@ class Deal:
     secret: bytes
     terms: terms.Terms
     seed: bytes
+    mandate: Mandate | None = None
 
     @property
     def id(self) -> bytes:
@@ -68,6 +93,15 @@ class Deal:
         """Of the committed objects, unless others are given."""
         key = self.offer.one_time_key.to_bytes(32)
         return delivery.seal(self.seed, key, self.id, objects or self.objects)
+
+    def share(self, seat: int, objects: Sequence[Handover] | None = None) -> Share:
+        """What an honest courier posts, if it was dealt the committed objects or those given."""
+        if (mandate := self.mandate) is None:
+            raise ValueError("this offer is not for couriers")
+        dealt = [mandate.dealt(handover, seat) for handover in objects or self.objects]
+        values = shares.blinded(dealt, mandate.secret, self.id, mandate.threshold, seat)
+        key = self.offer.one_time_key.to_bytes(32)
+        return Share(seat, shares.seal(mandate.secret, key, self.id, values))
 
     def evidence(self, index: int = 0) -> Evidence:
         lot, position = self.places[index]
@@ -108,6 +142,14 @@ class Samples:
         committed = commitment.commit(scheme, self.domain, owner, leaves)
         return Listing(self.domain, owner, objects, leaves, committed, fresh(32))
 
+    def mandate(
+        self, owner: bytes, number: int, couriers: Sequence[bytes], threshold: int
+    ) -> Mandate:
+        """No two seats have the same fee."""
+        seats = [Seat(courier, FEE + 2**seat) for seat, courier in enumerate(couriers)]
+        fresh = self.random.randbytes
+        return Mandate(owner, number, seats, threshold, fresh(32), fresh(32))
+
     def deal(
         self,
         buyer: bytes,
@@ -116,6 +158,7 @@ class Samples:
         payment: int = PRICE,
         area: Box = AREA,
         period: terms.Period | None = None,
+        mandate: Mandate | None = None,
     ) -> Deal:
         fresh = self.random.randbytes
         secret, point = curve.key_pair(fresh(32))
@@ -130,4 +173,4 @@ class Samples:
             sealed.digest,
             tuple(Lot(listing.id, positions) for listing, positions in lots),
         )
-        return Deal(offer, [listing for listing, _ in lots], secret, sealed, fresh(32))
+        return Deal(offer, [listing for listing, _ in lots], secret, sealed, fresh(32), mandate)
