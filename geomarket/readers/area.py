@@ -2,6 +2,7 @@
 
 import math
 import os
+import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import reduce
@@ -15,8 +16,9 @@ from geomarket.geo.polygon import Polygon, polygons_in
 from geomarket.geo.tag import MAX_LON, GeoTag
 from geomarket.notices import give
 from geomarket.readers.formats import GEOJSON, GEOPACKAGE, GPX, JSON, KML, SHAPEFILE, sniff
+from geomarket.readers.limits import MAX_TEXT_BYTES
 from geomarket.readers.markup import parse_xml
-from geomarket.readers.reading import check_count
+from geomarket.readers.reading import Reading, check_count
 from geomarket.readers.text import UnknownEncodingError, decode, read_bytes
 from geomarket.readers.tracks import features, gpx
 from geomarket.readers.values.systems import Convert, converter, is_wgs84
@@ -33,7 +35,7 @@ _MAX_STEPS = 200
 def read_area(path: Path) -> Box:
     """The narrowest box around the file's shapes, or the `bbox` that the file states."""
     with _reading(path):
-        form, text = sniff(path), _text_of(path)
+        form, text = sniff(path), _decoded(read_bytes(path))
         if form is GPX:
             return _around(_gpx_paths(text))
         if form is GEOJSON or text.lstrip().startswith("{"):
@@ -70,8 +72,7 @@ def _reading(path: Path | str) -> Iterator[None]:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
 
 
-def _text_of(path: Path) -> str:
-    data = read_bytes(path)
+def _decoded(data: bytes) -> str:
     try:
         return decode(data, None)
     except UnknownEncodingError:  # only numbers are read
@@ -89,12 +90,29 @@ def _layers_in(path: Path) -> Sequence[_Layer]:
     if form is SHAPEFILE:
         return [shapefile_polygons(path)]
     if form is KML:
-        return [(list(kml_polygons(parse_xml(_text_of(path)))), None)]
+        return [(list(kml_polygons(parse_xml(_decoded(read_bytes(path))))), None)]
+    if path.suffix.lower() == ".kmz":
+        return [(list(kml_polygons(parse_xml(_kml_in(path)))), None)]
     if form.reader.startswith("archives"):
         raise InputError(f"it is {form.name}: unpack it")
     if form is GEOJSON or form is JSON:
-        return [_geojson_layer(features.parse_json(_text_of(path)))]
+        return [_geojson_layer(features.parse_json(_decoded(read_bytes(path))))]
     raise InputError("it is not GeoJSON, KML, a GeoPackage or a Shapefile: give one of those")
+
+
+def _kml_in(path: Path) -> str:
+    from geomarket.readers.archives import ZIP_DAMAGE, checked_members
+
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = checked_members(archive, Reading(path))
+            main = next((m for m in members if m.filename.lower().endswith(".kml")), None)
+            if main is None or main.file_size > MAX_TEXT_BYTES:
+                raise InputError("it holds no KML, or too much: unpack it")
+            with archive.open(main) as file:
+                return _decoded(file.read(MAX_TEXT_BYTES))
+    except ZIP_DAMAGE:
+        raise InputError("the zip archive is damaged or cut short: export it again") from None
 
 
 def _geojson_layer(values: list[Any]) -> _Layer:

@@ -3,10 +3,13 @@
 import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 
 import pytest
+import shapely
 from eth_account import Account
+from PIL import Image
 
 import geomarket
 from geomarket.local.processes import free_port
@@ -103,3 +106,29 @@ def test_home__an_imported_key_on_a_dev_market__stays_encrypted(town):
     with pytest.raises(geomarket.GeomarketError, match="give `passphrase`"):
         geomarket.Owner(person.home)
     assert geomarket.Owner(person.home, passphrase="mine").address == account.address
+
+
+def test_search__within_a_polygon__gives_squares_previews_and_the_total_price(town, tmp_path):
+    owner, buyer = town.person(), town.person()
+    Image.new("RGB", (64, 48), "teal").save(tmp_path / "now.jpg")
+    now = datetime.now(UTC)
+    for place in ("-30.49,40.51", "-30.41,40.59"):
+        log = tmp_path / f"{place[1:]}.csv"
+        log.write_text(f"lat,lon,time\n{place},{now.isoformat()}\n")
+        owner("sell", log, "--price", "0.002", "--precision", "1km", "--show-time", "hour")
+    photo = owner.sell(tmp_path / "now.jpg", "-30.49,40.51", "--precision", "1km", "--preview")
+    district = shapely.Polygon([(40.5, -30.5), (40.6, -30.5), (40.5, -30.4)])
+    (buyer.folder / "district.json").write_text(shapely.to_geojson(district))
+
+    options = "--kind", "image", "--kind", "table", "--geojson", "found.json", "--previews", "seen"
+    said = buyer.run("search", "--within", "district.json", "--yes", *options).out
+    found = geomarket.Buyer(buyer.home).search(within=district, since="2h")
+
+    assert said.splitlines()[-1] == "Together they cost 0.003 ether."
+    assert Image.open(buyer.folder / "seen" / f"{photo}.jpg").size == (64, 48)
+    [table] = found.results
+    assert (found.total_price, found.undated) == (Decimal("0.002"), 1)
+    assert abs(table.listed - now) < timedelta(hours=1)
+    _, *features = json.loads((buyer.folder / "found.json").read_text())["features"]
+    assert [shapely.geometry.shape(f["geometry"]).bounds for f in features] == [table.square] * 2
+    assert shapely.box(*table.square).contains(shapely.Point(40.51, -30.49))

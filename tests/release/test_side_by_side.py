@@ -1,16 +1,25 @@
 """Parties that run a release trade with parties that run today's code, and get the same JSON."""
 
 import json
+import random
 from contextlib import ExitStack
 from pathlib import Path
 
 import httpx
 import pytest
+import shapely
 from PIL import Image
 
 from geomarket.chain.types import Outcome
+from geomarket.geo.box import Box
+from geomarket.geo.grid import Grid
+from geomarket.geo.precision import square_around
+from geomarket.geo.tag import GeoTag
 from geomarket.local.processes import free_port
+from geomarket.roles.issuer.registration import load_issuer, register
+from geomarket.services.runner import listen, running
 from tests.cli.people import Town, searching, selling
+from tests.roles.world import SCHEMES
 
 from .releases import COMMITS
 
@@ -120,6 +129,51 @@ def test_trade__with_cards_and_no_shared_store__shows_the_cards_and_delivers(
         ("curator", "2024-01-02T00:00:00Z", 2),
     ]
     assert sorted(Path(path).read_text() for path in saved) == list(rows.values())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_p2_search_within__beside_listings_of_both_releases__equals_a_filter_on_squares(
+    towns, code, scheme
+):
+    town, rng, west = towns[NOW], random.Random(scheme), 40 + SCHEMES.index(scheme)
+    grid = Grid(Box.from_degrees(west, 0, west + 0.3, 0.3), depth=5, h_max=2)
+    party, listener = town.person().party(), listen("127.0.0.1", 0)
+    register(party, scheme, scheme, grid, f"http://127.0.0.1:{listener.getsockname()[1]}")
+    issuer, buyer = load_issuer(party), town.person()
+
+    def somewhere():
+        return round(rng.uniform(0.02, 0.28), 5), round(west + rng.uniform(0.02, 0.28), 5)
+
+    def sell(version, *options):
+        owner, rows = town.person(code[version]), [somewhere() for _ in range(8)]
+        owner_file = owner.folder / "rows.csv"
+        owner_file.write_text("lat,lon\n" + "".join(f"{lat},{lon}\n" for lat, lon in rows))
+        owner("sell", owner_file, "--price", "0.001", "--issuer", scheme, *options)
+        listed = owner("status")["listings"]
+        return {each["id"]: GeoTag.from_degrees(each["lat"], each["lon"]) for each in listed}
+
+    with running(issuer, listener, print):
+        places = sell("0.1") | sell("0.2", "--precision", "2km")
+        new = sell(NOW, "--precision", "2km")
+        squares = {id_: square_around(grid, tag, 4) for id_, tag in new.items()}
+        issuer.upkeep()
+        seen = set()
+        for _ in range(3):
+            shape = shapely.MultiPoint([somewhere()[::-1] for _ in range(5)]).convex_hull
+            (buyer.folder / "district.geojson").write_text(shapely.to_geojson(shape))
+            found = buyer("search", "--within", "district.geojson", "--issuer", scheme)
+            taken_in = buyer("search", "--unplaced")["results"]
+
+            touched = {i for i, b in squares.items() if shape.intersects(shapely.box(*b.degrees))}
+            boxes = [Box.from_degrees(*box) for box in found["searched"][scheme]]
+            old = {i for i, tag in places.items() if any(box.contains(tag) for box in boxes)}
+            shown = {result["id"]: result["square"] for result in found["results"]}
+            assert shown == {id_: squares[id_].degrees for id_ in touched}
+            assert (found["unplaced"], found["coarser"], found["unreadable"]) == (len(old), 0, 0)
+            assert {result["id"] for result in taken_in if result["square"] is None} == old
+            seen |= touched | old
+    assert seen & set(squares) and seen & set([*places][:8]) and seen & set([*places][8:])
 
 
 def fields(value, path=""):

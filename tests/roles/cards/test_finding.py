@@ -1,5 +1,7 @@
 """Filters, tight searches, repeated searches and budgets."""
 
+import time
+
 import pytest
 
 from geomarket.errors import InputError
@@ -41,6 +43,13 @@ def test_filters__on_the_last_search__pick_what_they_say_and_ask_no_issuer(world
     assert shown(text="noise") == shown(max_price="0.001") == ({photo}, 0)
     assert shown(kind="image") == shown(kind="image/jpeg") == shown(backed=True)
     assert shown(backed=True) == ({photo, undated}, 0)
+    assert shown(kind=["table", "image"]) == ({*air, photo, undated}, 0)
+
+
+@pytest.mark.parametrize(("ago", "minutes"), [("30min", 30), ("2h", 120), ("1.5d", 2160)])
+def test_filters__a_time_ago__counts_back_from_now(ago, minutes):
+    expected = 1000 * (time.time() - 60 * minutes)
+    assert Filters.parse(since=ago).since == pytest.approx(expected, abs=30_000)
 
 
 @pytest.mark.parametrize(
@@ -49,6 +58,8 @@ def test_filters__on_the_last_search__pick_what_they_say_and_ask_no_issuer(world
         ({"since": "March"}, "not a date"),
         ({"since": "2025-02-30"}, "not a date"),
         ({"since": "2025-03-02", "until": "2025-03-01"}, "ends before it starts"),
+        ({"since": "999999w"}, "not a date"),
+        ({"kind": ["image", "photo"]}, "a kind is image"),
         ({"kind": "photo"}, "a kind is image"),
         ({"max_price": "cheap"}, "not an amount"),
     ],

@@ -2,15 +2,18 @@
 
 import random
 import secrets
+from dataclasses import replace
 from itertools import product
 
 import pytest
+import shapely
 
 from geomarket.chain.types import NOBODY, Lot, Offer
 from geomarket.crypto import curve, terms
 from geomarket.crypto.terms import Period, Receipt
 from geomarket.geo.box import Box
 from geomarket.geo.grid import CellBox, Grid, Square
+from geomarket.geo.polygon import Polygon
 from geomarket.geo.tag import GeoTag
 from geomarket.roles.issuer.indexer import unpack_cells
 from geomarket.roles.issuer.terms import Prices
@@ -61,6 +64,7 @@ class Stranger:
             "public": sorted(map(len, everything_public(self.world))),
             "issuer": inside(),
             "searches": self.every_search(),
+            "polygons": self.every_cell_as_a_polygon(),
             "probes": self.probes(),
         }
 
@@ -68,8 +72,20 @@ class Stranger:
         buyer, seen = self.world.buyer(), {}
         for square in EVERY_SQUARE:
             findings = self.world.search(buyer, self.issuer, box_of(square))
-            results = sorted((result.size, result.period) for result in findings.results)
+            results = sorted(
+                (result.size, replace(result.card, fingerprint=b"").to_bytes())
+                for result in findings.results
+            )
             seen[square] = results, findings.coarser, findings.unreadable
+        return seen
+
+    def every_cell_as_a_polygon(self):
+        buyer, seen = self.world.buyer(), {}
+        x, y, _, _ = SMALL.cells_of(SQUARES[0])
+        for cell in product((x, x + 1), (y, y + 1)):
+            middle = shapely.box(*box_of(Square(3, *cell)).degrees).buffer(-0.01)
+            findings = self.world.search(buyer, self.issuer, Polygon.from_geojson(middle))
+            seen[cell] = {result.size: result.square for result in findings.results}
         return seen
 
     def authoritys_key(self):
@@ -150,6 +166,7 @@ def test_p10_stranger__places_differ_only_inside_their_squares__has_the_same_vie
 
     assert first == second
     assert [size for size, _ in first["searches"][SQUARES[0]][0]] == [1, 2]
+    assert list(first["polygons"].values()) == [dict.fromkeys((1, 2), box_of(SQUARES[0]))] * 4
     assert first["probes"] == [True] + [False] * 6
 
 
@@ -159,5 +176,6 @@ def test_stranger__no_precision__tells_the_two_markets_apart(two_views, scheme):
     assert [part for part in first if first[part] != second[part]] == [
         "issuer",
         "searches",
+        "polygons",
         "probes",
     ]

@@ -7,7 +7,7 @@ import { drawPolygon } from "../map/map.js";
 import { alone, ask } from "../server.js";
 
 const MAX_BYTES = 50e6;
-const OF_POLYGONS = /\.(geojson|json|kml|gpkg|shp|shx|dbf|prj|cpg|qmd|qix|sbn|sbx)$/i;
+const OF_POLYGONS = /\.(geojson|json|kml|kmz|gpkg|shp|shx|dbf|prj|cpg|qmd|qix|sbn|sbx)$/i;
 
 function inBase64(file) {
   return new Promise((resolve, reject) => {
