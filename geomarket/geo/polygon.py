@@ -11,7 +11,7 @@ from functools import cached_property, reduce
 from itertools import pairwise
 from math import isqrt
 from numbers import Real
-from typing import Any, Self
+from typing import Any, Generic, Self, TypeVar
 
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
@@ -33,6 +33,7 @@ _Corner = tuple[int, int]
 """Longitude and latitude. Along a ring, longitudes count on past the antimeridian."""
 _Ring = tuple[_Corner, ...]
 _Edge = tuple[_Corner, _Corner]
+_Item = TypeVar("_Item")
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,22 +66,50 @@ class Polygon:
 
     @cached_property
     def bounds(self) -> Box:
-        return reduce(Box.hull, sorted((p.bounds for p in self._indexed), key=lambda b: b.west))
+        return reduce(Box.hull, sorted((p.bounds for p in self._parts), key=lambda b: b.west))
 
     def contains(self, tag: GeoTag) -> bool:
         return self.touches(Box(tag.lon, tag.lat, tag.lon, tag.lat))
 
     def touches(self, box: Box) -> bool:
         """Whether they have any position in common."""
-        return any(part.touches(box) for part in self._indexed)
+        south, north = max(box.south, self.bounds.south), min(box.north, self.bounds.north)
+        return any(part.touches(box) for part in self._bands.near(south, north))
 
     @cached_property
-    def _indexed(self) -> list["_IndexedPart"]:
-        return [_IndexedPart(rings) for rings in self.parts]
+    def _parts(self) -> list["_Part"]:
+        return [_Part(rings) for rings in self.parts]
+
+    @cached_property
+    def _bands(self) -> "_Bands[_Part]":
+        return _Bands([(part.bounds.south, part.bounds.north, part) for part in self._parts])
 
 
-class _IndexedPart:
-    """One part's edges, sorted into bands of latitude, so that a question meets few of them."""
+class _Bands(Generic[_Item]):
+    """Parts or edges, sorted into bands of latitude, so that a question meets few of them."""
+
+    def __init__(self, items: Sequence[tuple[int, int, _Item]]) -> None:
+        """Each item comes after its south and its north."""
+        souths, norths, _ = zip(*items, strict=True)
+        # Bands are no lower than the mean item, so that the index stays about as big as the list.
+        mean = (sum(norths) - sum(souths)) // len(items)
+        self._height = max(mean, (max(norths) - min(souths)) // (8 * isqrt(len(items)))) + 1
+        self._items: dict[int, list[tuple[int, _Item]]] = defaultdict(list)
+        for south, north, item in items:
+            for band in range(south // self._height, north // self._height + 1):
+                self._items[band].append((south // self._height, item))
+
+    def near(self, south: int, north: int) -> Iterator[_Item]:
+        """Each item that reaches between these latitudes, once, and some that come close."""
+        first = south // self._height
+        for band in range(first, north // self._height + 1):
+            for start, item in self._items.get(band, ()):
+                if band in (first, start):
+                    yield item
+
+
+class _Part:
+    """An outline with its holes."""
 
     def __init__(self, rings: Sequence[_Ring]) -> None:
         lons, lats = zip(*rings[0], strict=True)
@@ -90,14 +119,8 @@ class _IndexedPart:
         else:
             east = self._east - _TURN if self._east > MAX_LON else self._east
             self.bounds = Box(self._west, south, east, north)
-        edges = [edge for ring in rings for edge in pairwise(ring)]
-        # Bands are no lower than the mean edge, so that the index stays about as big as the part.
-        climb = sum(abs(a[1] - b[1]) for a, b in edges)
-        self._band = max(climb // len(edges), (north - south) // (8 * isqrt(len(edges)))) + 1
-        self._edges: dict[int, list[_Edge]] = defaultdict(list)
-        for a, b in edges:
-            for band in self._bands(*sorted((a[1], b[1]))):
-                self._edges[band].append((a, b))
+        edges = (edge for ring in rings for edge in pairwise(ring))
+        self._edges = _Bands([(min(a[1], b[1]), max(a[1], b[1]), (a, b)) for a, b in edges])
 
     def touches(self, box: Box) -> bool:
         south, north = max(box.south, self.bounds.south), min(box.north, self.bounds.north)
@@ -111,18 +134,14 @@ class _IndexedPart:
         )
 
     def _touches(self, west: int, south: int, east: int, north: int) -> bool:
-        near = (edge for band in self._bands(south, north) for edge in self._edges.get(band, ()))
-        if any(_meets(edge, west, south, east, north) for edge in near):
+        if any(_meets(edge, west, south, east, north) for edge in self._edges.near(south, north)):
             return True
         # No edge meets the box, so all of it lies on the same side as one of its corners.
         crossings = sum(
             (a[1] > south) != (b[1] > south) and (_side(a, b, west, south) > 0) == (b[1] > a[1])
-            for a, b in self._edges.get(south // self._band, ())
+            for a, b in self._edges.near(south, south)
         )
         return crossings % 2 == 1
-
-    def _bands(self, south: int, north: int) -> range:
-        return range(south // self._band, north // self._band + 1)
 
 
 def polygons_in(value: Any, depth: int = 0) -> Iterator[Sequence[Any]]:

@@ -51,7 +51,11 @@ _DETAILS_WIDTH = 40
 @click.option("--unplaced", is_flag=True, help="With --within, take in what names no square.")
 @click.option("--coarse", is_flag=True, help="Widen the area to take in coarsely listed objects.")
 @click.option("--tight", is_flag=True, help="Pay an authority more, to widen the area less.")
-@click.option("--since", metavar="DATE", help="Only what shows this day, in UTC, or later. Or 2h.")
+@click.option(
+    "--since",
+    metavar="DATE",
+    help="Only what shows this day or a later one, in UTC, or a time since, such as 2h.",
+)
 @click.option("--until", metavar="DATE", help="Only what shows this day or an earlier one.")
 @click.option(
     "--kind", multiple=True, help="Only image, video, track, table or a media type. Repeatable."
