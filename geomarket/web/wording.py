@@ -65,7 +65,7 @@ _JOBS = {
     "status": "look through the tabs",
     "claim": "press “Claim” under Purchases",
     "complain": "press “Complain” under Purchases",
-    "export": "choose a format beside “Export” under Purchases",
+    "export": "choose a format beside “Export all” under Purchases",
     "dispute": "press “Dispute” under Purchases",
     "trust": "press “Trust” beside {} under Issuers",
     "trusted": "look under Issuers",

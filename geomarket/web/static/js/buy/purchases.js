@@ -147,7 +147,7 @@ function objectsOf(offer) {
   return [
     ids.length > 1 &&
       offers.length > 1 &&
-      exportActions("This offer as one file:", `offer-${offer.id.slice(0, 12)}`, () => ({ ids })),
+      exportActions("Export these:", `offer-${offer.id.slice(0, 12)}`, () => ({ ids })),
     shown.map(objectEntry),
     shown.length < ids.length && link(`Show all ${ids.length}`, `unfold ${offer.id}`, unfold),
   ];
@@ -190,7 +190,7 @@ function draw() {
             "Every delivery is checked against its listing, and a lie is disputed for you if that is worth its gas.",
           ),
           offers.some((offer) => offer.delivered && !offer.refund) && [
-            exportActions("Export all that you bought:", "bought", () => ({})),
+            exportActions("Export all:", "bought", () => ({})),
             exportPart,
           ],
           pages.first(offers).map(card),

@@ -23,6 +23,8 @@ let isBoxChosen = false;
 /** The polygon to search within, if the box is only the one around it. */
 let within = null;
 
+export const chosenPolygon = () => within;
+
 const typedBox = () =>
   sides.map((side) => (side.value.trim() ? Number(side.value.replace("−", "-")) : NaN));
 const rounded = (box) => box.map((side) => Number(side.toFixed(5)));
