@@ -106,6 +106,7 @@ _API_CALLS = {
     "init": "create_home",
     "sell": "Owner.sell",
     "serve": "Owner.serve",
+    "appoint": "Owner.appoint",
     "search": "Buyer.search",
     "buy": "Buyer.buy",
     "complain": "Buyer.complain",
@@ -124,6 +125,7 @@ _API_CALLS = {
 
 COMMANDS = {
     "claim": "dispute {} --claim FILE",
+    "courier register": "courier register NAME",
     "dispute": "dispute {}",
     "register": "curator register` or `geomarket authority register",
     "reprice issuer": "reprice --issuer NAME",

@@ -12,17 +12,20 @@ from typing import Any
 from geomarket.chain.records import (
     ISSUER_NAME,
     BatchRecord,
+    CourierRecord,
     Event,
     IssuerRecord,
+    MandateRecord,
     OfferRecord,
     Proof,
     Reputation,
 )
-from geomarket.chain.types import Channel, Lot, Offer, Outcome, Stage
+from geomarket.chain.types import Channel, Lot, Offer, Outcome, Seat, Share, Stage
 from geomarket.chain.views import Mark, Record, View, mark_of
+from geomarket.crypto import curve
 from geomarket.crypto.commitment import Commitment
 from geomarket.crypto.delivery import Lie
-from geomarket.errors import InputError
+from geomarket.errors import FormatError, InputError
 from geomarket.geo.box import Box
 from geomarket.geo.grid import Grid
 from geomarket.search.schemes import AUTHORITY_SCHEMES, CURATOR_SCHEMES
@@ -53,6 +56,28 @@ class Ledger:
 
     def issuer(self, address: bytes) -> IssuerRecord | None:
         return self._issuers_by_address().get(address)
+
+    def couriers(self) -> dict[bytes, CourierRecord]:
+        """All couriers by their addresses, but for those whose name or key is invalid."""
+        fees = dict(self._events("subject", "name = 'CourierFeeSet'"))
+        couriers = {}
+        for address, fields in self._events("subject", "name = 'CourierRegistered'"):
+            name, key = _text(fields["name"]).rstrip("\0"), _unhex(fields["key"])
+            if ISSUER_NAME.fullmatch(name) and _is_point(key) and address in fees:
+                couriers[address] = CourierRecord(address, name, key, fees[address]["fee"])
+        return couriers
+
+    def mandate_of(self, owner: bytes) -> MandateRecord | None:
+        """An owner's present mandate, if it names couriers and terms can be sealed to its key."""
+        mandate = self.last_mandate(owner)
+        return mandate if mandate and mandate.seats and _is_point(mandate.key) else None
+
+    def last_mandate(self, owner: bytes, number: int | None = None) -> MandateRecord | None:
+        """An owner's last mandate, which may be a dismissal, or else the one with this number."""
+        query = """SELECT fields FROM events WHERE subject = ?1 AND name = 'Appointed'
+            AND (?2 IS NULL OR json_extract(fields, '$.mandate') = ?2) ORDER BY rowid DESC LIMIT 1"""
+        text = self._cache.value(query, owner, number)
+        return None if text is None else _mandate(owner, json.loads(text))
 
     def batch(self, prefix: bytes) -> BatchRecord | None:
         """The first batch whose id starts with `prefix`, which may be the whole id."""
@@ -107,6 +132,20 @@ class Ledger:
         """The offers that are not closed. One that has run out unanswered may be among them."""
         return self._view(self._offers, f"{_TO_OWNER} AND {_IS_OPEN}", owner).records()
 
+    def open_offers_to_couriers(self) -> list[OfferRecord]:
+        return self._view(self._offers, f"c.name = 'OfferedToCouriers' AND {_IS_OPEN}").records()
+
+    def offers_posted_to(self, courier: bytes) -> list[OfferRecord]:
+        return self._view(self._offers, "c.name = 'SharePosted' AND c.party = ?", courier).records()
+
+    def held_for_couriers(self, owner: bytes, now: int) -> set[bytes]:
+        """The batches whose deposit an offer to couriers still holds, whether or not it is open."""
+        last_over = """SELECT block FROM events WHERE name = 'Offered' AND other = ?
+            AND json_extract(fields, '$.deadline') < ? ORDER BY block DESC LIMIT 1"""
+        after = self._cache.value(last_over, owner, now) or -1
+        recent = self._offers(f"{_TO_OWNER} AND c.block > ?", owner, after).values()
+        return {lot.batch for record in recent if record.mandate for lot in record.offer.lots}
+
     def claims_before(self, arbiter: bytes) -> list[OfferRecord]:
         return self._view(self._offers, "c.name = 'Claimed' AND c.party = ?", arbiter).records()
 
@@ -152,7 +191,7 @@ class Ledger:
             """SELECT block, name, subject, party, fields FROM events WHERE subject IN (
                 SELECT ?1 UNION SELECT subject FROM events WHERE name = 'Offered' AND other = ?1
                 UNION SELECT subject FROM events
-                WHERE name IN ('Committed', 'Offered', 'Claimed') AND party = ?1
+                WHERE name IN ('Committed', 'Offered', 'Claimed', 'SharePosted') AND party = ?1
             ) OR name IN ('Funded', 'Cashed', 'NoticeGiven', 'Reclaimed') AND party = ?1
             ORDER BY +rowid""",
             account,
@@ -289,6 +328,8 @@ class Ledger:
                     offer_deadline=fields["deadline"],
                     block=block,
                 )
+            elif name == "OfferedToCouriers" and id_ in offers:
+                offers[id_].mandate = self.last_mandate(offers[id_].offer.owner, fields["mandate"])
             elif id_ in offers:  # later contracts may make an offer with another event
                 _advance(offers[id_], name, party, fields)
         return offers
@@ -301,7 +342,9 @@ def _union(lots: list[list[bytes]]) -> frozenset[bytes]:
 def _advance(record: OfferRecord, name: str, party: bytes, fields: dict[str, Any]) -> None:
     record.deadline = fields.get("deadline", record.deadline)
     if name == "Delivered":
-        record.stage, record.delivery = Stage.DELIVERED, _unhex(fields["delivery"])
+        record.stage, record.delivery = Stage.DELIVERED, _unhex(fields["delivery"]) or None
+    elif name == "SharePosted":
+        record.shares += (Share(fields["seat"], _unhex(fields["share"])),)
     elif name == "Claimed":
         record.stage = Stage.CLAIMED
     elif name == "Closed":
@@ -319,6 +362,20 @@ def _offer(
 ) -> Offer:
     parsed = tuple(Lot(_unhex(batch), positions) for batch, positions in lots)
     return Offer(_unhex(buyer), _unhex(owner), _unhex(arbiter), payment, key, _unhex(terms), parsed)
+
+
+def _mandate(owner: bytes, fields: dict[str, Any]) -> MandateRecord:
+    seats = tuple(Seat(_unhex(courier), fee) for courier, fee in fields["seats"])
+    key, salt = _unhex(fields["key"]), _unhex(fields["salt"])
+    return MandateRecord(owner, fields["mandate"], seats, fields["threshold"], key, salt)
+
+
+def _is_point(key: bytes) -> bool:
+    try:
+        curve.require_point(key)
+    except FormatError:
+        return False
+    return True
 
 
 def _issuer(address: bytes, fields: dict[str, Any]) -> IssuerRecord | None:

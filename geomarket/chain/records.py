@@ -4,9 +4,10 @@ import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from geomarket.chain.types import Offer, Outcome, Stage
+from geomarket.chain.types import Offer, Outcome, Seat, Share, Stage
 from geomarket.crypto.commitment import Commitment
 from geomarket.crypto.delivery import Lie
+from geomarket.crypto.hashes import labelled, word
 from geomarket.errors import InputError
 from geomarket.geo.grid import Grid
 from geomarket.search.interfaces import REF_SIZE
@@ -58,6 +59,44 @@ class BatchRecord:
         return bool(self.on_sale >> slot & 1)
 
 
+class CourierRecord(NamedTuple):
+    """A registered courier."""
+
+    address: bytes
+    name: str
+    key: bytes
+    """The point to which its shares are sealed."""
+    fee: int
+    """The least for which it can be appointed now."""
+
+
+class MandateRecord(NamedTuple):
+    """The couriers that an owner has appointed. With no seats, she has dismissed them."""
+
+    owner: bytes
+    number: int
+    seats: tuple[Seat, ...]
+    threshold: int
+    key: bytes
+    """The point to which a buyer seals its terms."""
+    salt: bytes
+
+    @property
+    def id(self) -> bytes:
+        """A hash of all of it, since a reorganisation can give its number to another."""
+        seats = [word(courier) + word(fee) for courier, fee in self.seats]
+        numbers = word(self.number), word(self.threshold)
+        return labelled("mandate", word(self.owner), *numbers, self.key, self.salt, *seats)
+
+    @property
+    def fees(self) -> int:
+        """What an offer must pay at least: the fees of all seats."""
+        return sum(seat.fee for seat in self.seats)
+
+    def seat_of(self, courier: bytes) -> int | None:
+        return next((at for at, seat in enumerate(self.seats) if seat.courier == courier), None)
+
+
 class Proof(NamedTuple):
     """The lie that a dispute proved, and the deposit that it cost."""
 
@@ -78,6 +117,7 @@ class OfferRecord:
     """The last second of the present stage."""
     stage: Stage = Stage.OFFERED
     delivery: bytes | None = None
+    """The owner's own. If there is one, it is what counts."""
     outcome: Outcome | None = None
     proof: Proof | None = None
     offer_deadline: int = 0
@@ -85,6 +125,36 @@ class OfferRecord:
     block: int = 0
     """The block in which the offer was made."""
     complained: bool = False
+    mandate: MandateRecord | None = None
+    """That of the couriers to whom it was made."""
+    shares: tuple[Share, ...] = ()
+    """In the order in which they were posted."""
+
+    @property
+    def seats(self) -> int:
+        """How many couriers may post a share."""
+        return len(self.mandate.seats) if self.mandate else 0
+
+    @property
+    def posted(self) -> list[Seat]:
+        """The couriers that have posted. Each gets its fee if the owner is paid."""
+        return [self.mandate.seats[share.seat] for share in self.shares] if self.mandate else []
+
+    @property
+    def proceeds(self) -> int:
+        """What the owner gets of the payment."""
+        return self.offer.payment - sum(seat.fee for seat in self.posted)
+
+    @property
+    def is_delivered(self) -> bool:
+        """Whether it has had a delivery, or as many shares as make one. Either may be false."""
+        has_shares = self.mandate is not None and len(self.shares) >= self.mandate.threshold
+        return has_shares or self.delivery is not None
+
+    @property
+    def awaits_owner(self) -> bool:
+        """Whether the owner could still deliver, and couriers post, by `offer_deadline`."""
+        return self.stage in (Stage.OFFERED, Stage.DELIVERED) and self.delivery is None
 
     @property
     def state(self) -> str:

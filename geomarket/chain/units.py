@@ -90,5 +90,13 @@ def parse_address(text: str) -> bytes:
     return address
 
 
+def show_duration(seconds: int) -> str:
+    """Such as "40 seconds" or "24 hours"."""
+    for unit, length in (("days", 86_400), ("hours", 3_600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{round(seconds / length)} {unit}"
+    return f"{max(2, seconds)} seconds"
+
+
 def show_time(timestamp: int) -> str:
     return datetime.fromtimestamp(timestamp, UTC).strftime("%Y-%m-%d %H:%M UTC")

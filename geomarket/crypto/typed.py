@@ -41,6 +41,10 @@ class Messages:
         kind = b"Receipt(address buyer,bytes16 area,uint48 horizon)"
         return self._message(kind, buyer, area.to_bytes().ljust(32, b"\0"), horizon)
 
+    def parcels(self, batch: bytes, mandate: bytes, body: bytes) -> Message:
+        kind = b"Parcels(bytes32 batch,bytes32 mandate,bytes body)"
+        return self._message(kind, batch, mandate, keccak(body))
+
     def request(self, issuer: bytes, route: str, body: bytes) -> Message:
         kind = b"Request(address issuer,string route,bytes body)"
         return self._message(kind, issuer, keccak(route.encode()), keccak(body))

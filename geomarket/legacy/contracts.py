@@ -1,10 +1,11 @@
-"""The first contracts, which version 0.1 deployed."""
+"""The contracts that versions 0.1 and 0.2 deployed, and what those versions read of later ones."""
 
 from geomarket.chain.contracts import MarketContract
 from geomarket.chain.rpc import RefusedError
 from geomarket.chain.types import Policy
 from geomarket.market.abilities import MarketAbilities
 from geomarket.notices import Notice
+from geomarket.store.database import Database
 
 
 def version_of(contract: MarketContract) -> int:
@@ -15,6 +16,13 @@ def version_of(contract: MarketContract) -> int:
         if "revert" not in str(refusal).lower():
             raise
         return 1
+
+
+def forget_partial_events(cache: Database, version: int) -> None:
+    """Empties a mirror that an earlier release has filled, since that passed over the couriers."""
+    if version > 2:
+        for table in ("events", "event_blocks", "reading"):
+            cache.write(f"DELETE FROM {table}")
 
 
 def abilities_of(version: int, policy: Policy) -> MarketAbilities:

@@ -50,6 +50,7 @@ def _size_of_empty_reply(route: str, request_size: int) -> int | None:
         "pack": request_size // 32 * 4,
         "kept": request_size // PREFIX_SIZE * 8,
         "keys": request_size // REF_SIZE * KEY_SIZE,
+        "dealt": request_size // (PREFIX_SIZE + 4) * 8,
         "takedowns": 0,
         "levels": (MAX_DEPTH + 1) * 4,
     }.get(route)

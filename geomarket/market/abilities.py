@@ -31,5 +31,7 @@ class IssuerAbility(StrEnum):
     TIGHT_SEARCH = "tight"
     RESERVING = "reserve"
     """It sets room aside for a sale before that is committed."""
+    PARCELS = "parcels"
+    """It keeps the shares that owners deal to their couriers."""
     BOARD = "board"
     """It shows buyers' requests to owners."""

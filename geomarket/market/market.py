@@ -250,7 +250,9 @@ class Market:
             )
         domain, fees = self.contract.domain(), self.contract.fees_address()
         policy = self.contract.policy()
-        self.cache.write(
-            "INSERT INTO deployment VALUES (?, ?, ?, ?)", domain, fees, json.dumps(policy), version
-        )
+        with self.cache.transaction():
+            if not self.cache.rows("SELECT 1 FROM deployment"):
+                older_contracts.forget_partial_events(self.cache, version)
+                row = domain, fees, json.dumps(policy), version
+                self.cache.write("INSERT INTO deployment VALUES (?, ?, ?, ?)", *row)
         return domain, fees, policy, version

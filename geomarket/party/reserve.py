@@ -36,7 +36,7 @@ def offer_reserves(party: Party) -> list[Reserve]:
         return market.balance_for(sum(amounts, gas.NOTHING))
 
     def to_end(records: list[OfferRecord]) -> int:
-        return for_gas(gas.settlement(1, len(record.offer.lots)) for record in records)
+        return for_gas(gas.settlement(1, len(r.offer.lots), r.seats) for r in records)
 
     reserves = [
         Reserve(
@@ -65,6 +65,6 @@ def dispute_reserve(party: Party, planned: Iterable[gas.Gas] = ()) -> int:
     for record in market.ledger.open_offers_by(party.address):
         offer = record.offer
         scheme = max(market.batch(lot.batch).commitment.scheme for lot in offer.lots)
-        disputes.add(gas.dispute(scheme, len(offer.lots), len(offer.objects)))
+        disputes.add(gas.dispute(scheme, len(offer.lots), len(offer.objects), record.seats))
     worst = max(disputes, key=lambda each: (each.powers, each.work), default=gas.NOTHING)
     return market.balance_for(worst)

@@ -34,6 +34,9 @@ _TABLES = {
     "places": "batch BLOB, slot INTEGER, boxes BLOB, PRIMARY KEY (batch, slot)",
     "kept_deposits": "batch BLOB PRIMARY KEY",
     "recoveries": "batch BLOB PRIMARY KEY, tries INTEGER, next_try INTEGER",
+    # What an issuer was last seen to keep for the couriers, and which posted shares are right.
+    "dealt": "batch BLOB PRIMARY KEY, mandate BLOB, slots BLOB",
+    "share_checks": "offer BLOB PRIMARY KEY, shares BLOB, is_sound INTEGER, right_seats INTEGER",
     "ignored": "offer BLOB PRIMARY KEY",
     "unpaid": "batch BLOB, slot INTEGER, PRIMARY KEY (batch, slot)",
     "twin_checks": "batches BLOB PRIMARY KEY, seen_to INTEGER, unread BLOB",
@@ -58,6 +61,8 @@ _TABLES = {
     "held INTEGER, listing INTEGER, admitted BLOB, kept BLOB, manifest BLOB",
     "hosted_blocks": "prefix BLOB, slot INTEGER, part INTEGER, address BLOB, held INTEGER, "
     "PRIMARY KEY (prefix, slot, part)",
+    "parcels": "prefix BLOB, mandate INTEGER, owner BLOB, slots BLOB, data BLOB, "
+    "PRIMARY KEY (prefix, mandate)",
     "reservations": "prefix BLOB, slot INTEGER, owner BLOB, size INTEGER, expires REAL, "
     "tries INTEGER, is_lost INTEGER, PRIMARY KEY (prefix, slot)",
     # `reason` is null once the object is accepted again, until the service has followed.

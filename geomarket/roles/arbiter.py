@@ -60,13 +60,14 @@ class Arbiter:
         return Case(record, case.reason, exhibits)
 
     def plan_ruling(self, offer_id: str, *, for_buyer: bool) -> Plan[None]:
-        cost = Cost.of_gas(self._market, gas.RULE)
+        record = self._find_claim(offer_id)
+        cost = Cost.of_gas(self._market, gas.ruling(len(record.offer.lots), record.seats))
         return Plan(cost, lambda: self.rule(offer_id, for_buyer=for_buyer))
 
     def rule(self, offer_id: str, *, for_buyer: bool) -> None:
         with self._party.locked_and_synced():
-            offer = self._find_claim(offer_id).offer
-            self._party.send(self._market.contract.rule(offer, for_buyer=for_buyer))
+            record, contract = self._find_claim(offer_id), self._market.contract
+            self._party.send(contract.rule(record.offer, for_buyer=for_buyer, seats=record.seats))
 
     def _find_claim(self, offer_id: str) -> OfferRecord:
         found = [r for r in self.claims() if len(offer_id) >= 8 and r.id.hex().startswith(offer_id)]

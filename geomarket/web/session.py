@@ -7,7 +7,6 @@ from contextlib import suppress
 from pathlib import Path
 
 from geomarket.chain.records import OfferRecord
-from geomarket.chain.types import Stage
 from geomarket.chain.units import ether
 from geomarket.crypto.card import TEXT_LIMITS
 from geomarket.errors import InputError
@@ -137,10 +136,10 @@ def _party_state(party: Party) -> Json:
 
 def _offer_progress(market: Market, record: OfferRecord | None) -> Json:
     proof, come_back = record and record.proof, None
-    if record and record.stage == Stage.OFFERED:
+    if record and record.awaits_owner:
         come_back = promise(market, [record])
     return {
-        "delivered": bool(record and record.delivery is not None),
+        "delivered": bool(record and record.is_delivered),
         "proof": proof and {"lie": str(proof.lie), "reward": ether(proof.slashed // 2)},
         "come_back": come_back,
     }

@@ -11,7 +11,7 @@ from pathlib import Path
 from geomarket.chain.prices import GasPriceError
 from geomarket.chain.records import OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Stage
-from geomarket.chain.units import parse_address, parse_ether
+from geomarket.chain.units import parse_address, parse_ether, show_time
 from geomarket.errors import (
     FormatError,
     GeomarketError,
@@ -36,7 +36,7 @@ from geomarket.roles.buyer.bought import (
 from geomarket.roles.buyer.cards import known_cards
 from geomarket.roles.buyer.disputes import defend, provable_lie, refund_reason
 from geomarket.roles.buyer.offers import Download, Downloads, place
-from geomarket.roles.buyer.opened_offer import OpenedOffer, latest_offers, open_own
+from geomarket.roles.buyer.opened_offer import OpenedOffer, is_awaited, latest_offers, open_own
 from geomarket.roles.buyer.purchase_plan import PurchasePlan, plan_purchase
 from geomarket.roles.protocol.settlement import settle
 from geomarket.store.json_files import write_whole
@@ -77,12 +77,36 @@ class Purchase:
         unsettled = [self.unsettled] if self.unsettled else []
         return grouped(self.unlike_card) + self.merge_warnings + unsettled
 
+    def progress(self, objects: int) -> tuple[str, int, int]:
+        """What is being waited for, how much of it has come, and how much is needed."""
+        mandates = [record.mandate for record in self.open_offers if record.mandate]
+        if len(mandates) < len(self.open_offers):
+            return "waiting for owners", objects - len(self.waiting), objects
+        posted = [len(record.shares) for record in self.open_offers]
+        # Shares that are enough in number, and still awaited, lack at least one more.
+        needed = sum(max(m.threshold, n + 1) for m, n in zip(mandates, posted, strict=True))
+        return "waiting for couriers' shares", sum(posted), needed
+
     def faults(self) -> list[Notice]:
         """A notice for each reason why some objects were not saved."""
-        unanswered = Notice("the owner has not answered yet", run("buy", purpose="later"))
-        faults = dict.fromkeys(self.waiting, unanswered) | self.failed
+        later = run("buy", purpose="later")
+        faults = dict.fromkeys(self.waiting, Notice("the owner has not answered yet", later))
+        for record in self.open_offers:
+            if record.mandate:
+                ids = faults.keys() & {object_id(*place) for place in record.offer.objects}
+                faults |= dict.fromkeys(ids, Notice(shares_so_far(record), later))
+        faults |= self.failed
         faults |= {id_: Notice(why) for id_, why in self.refunded.items()}
         return grouped(faults)
+
+
+def shares_so_far(record: OfferRecord) -> str:
+    """How an offer to couriers stands, while its buyer is still waiting."""
+    assert record.mandate is not None
+    posted, needed = len(record.shares), record.mandate.threshold
+    if posted < needed:
+        return f"the owner's couriers have posted {posted} of the {count(needed, 'share')} needed"
+    return "the shares of the owner's couriers are false so far, and more may come"
 
 
 def grouped(faults: dict[str, Notice]) -> list[Notice]:
@@ -155,7 +179,7 @@ class Buyer:
         if purchase.waiting:
             on_waiting(purchase)
         while purchase.waiting and time.monotonic() < deadline:
-            self.party.progress("waiting for owners", len(ids) - len(purchase.waiting), len(ids))
+            self.party.progress(*purchase.progress(len(ids)))
             time.sleep(self._market.poll_interval / 2)
             self._market.sync()
             if self._market.revision != seen or time.monotonic() >= self._next_check:
@@ -190,10 +214,10 @@ class Buyer:
                 purchase.refunded |= dict.fromkeys(some, refund_reason(record, self._market.coin))
             elif record.id in undisputed:
                 purchase.failed |= dict.fromkeys(some, undisputed[record.id])
-            elif record.delivery is None and record.stage == Stage.CLOSED:
+            elif not record.is_delivered and record.stage == Stage.CLOSED:
                 cause = "its offer ended in a way that this geomarket does not know: upgrade it"
                 purchase.failed |= dict.fromkeys(some, Notice(cause))
-            elif record.delivery is None:
+            elif is_awaited(self.party, record):
                 purchase.waiting += some
                 purchase.open_offers.append(record)
             elif unsaved := [id_ for id_ in some if not _is_saved_in(saved.get(id_), out)]:
@@ -254,7 +278,8 @@ class Buyer:
         """What a buyer can do about content that is bad, though no lie is provable."""
         is_open = record.stage == Stage.DELIVERED and record.deadline > self._market.now
         if record.offer.arbiter != NOBODY and is_open:
-            return run("claim", on=id_, purpose="to take it to the arbiter")
+            when = f"after {show_time(record.offer_deadline)} " if record.awaits_owner else ""
+            return run("claim", on=id_, purpose=f"{when}to take it to the arbiter")
         if self._market.abilities.records_complaints and not record.complained:
             return run("complain", on=id_, purpose="to mark the sale as bad")
         return None
@@ -321,7 +346,7 @@ class Buyer:
         """
         saved = all_bought(self.party)
         offers = {
-            record.id: record.offer
+            record.id: record
             for record in records
             if record.stage == Stage.DELIVERED
             and record.offer.arbiter == NOBODY
@@ -355,7 +380,7 @@ class Inbox:
         due = [
             id_
             for id_ in self._buyer.unsaved()
-            if id_ in offers and offers[id_].delivery and self._retry_at.get(id_, now) <= now
+            if id_ in offers and offers[id_].is_delivered and self._retry_at.get(id_, now) <= now
         ]
         purchase = self.save(due) if due else Purchase()
         activities = [Activity(f"{id_}: {why}") for id_, why in purchase.refunded.items()]

@@ -17,7 +17,7 @@ from geomarket.notices import Notice, give, run
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost, Plan
-from geomarket.roles.buyer.opened_offer import latest_offers, open_own
+from geomarket.roles.buyer.opened_offer import is_awaited, latest_offers, open_own
 from geomarket.roles.protocol.case_file import CaseFile
 from geomarket.roles.protocol.settlement import is_overtaken, settle
 from geomarket.store.json_files import require_file_place
@@ -41,8 +41,8 @@ class Dispute(NamedTuple):
     def too_costly(self, cost: int, coin: Coin) -> Notice:
         """Tells the buyer that proving the lie costs more than it brings back."""
         cause = (
-            f"the owner delivered {self.lie}, but proving it costs up to {coin.about(cost)} "
-            f"of gas and brings back {ether(self.gain)}"
+            f"{_sender(self.record)} delivered {self.lie}, but proving it costs up to "
+            f"{coin.about(cost)} of gas and brings back {ether(self.gain)}"
         )
         purpose = f"before {show_time(self.record.deadline)} to prove it all the same"
         return Notice(cause, run("dispute", on=self.object, purpose=purpose))
@@ -50,7 +50,8 @@ class Dispute(NamedTuple):
     def unsent(self, error: GeomarketError, coin: Coin) -> Notice:
         """Tells the buyer what it loses, and when, if the dispute stays unsent."""
         cause = (
-            f"the owner delivered {self.lie}, and you lose {coin.exact(self.record.offer.payment)} "
+            f"{_sender(self.record)} delivered {self.lie}, and you lose "
+            f"{coin.exact(self.record.offer.payment)} "
             f"unless that is disputed by {show_time(self.record.deadline)}, "
             f"but the dispute failed: {error.cause}"
         )
@@ -59,7 +60,10 @@ class Dispute(NamedTuple):
 
 def provable_lie(party: Party, record: OfferRecord) -> Dispute | None:
     # Only the chain's time counts here, or a local clock that runs fast would forfeit a dispute.
-    if not (record.disputable and record.delivery and record.deadline >= party.market.block_time):
+    now = party.market.block_time
+    if not record.disputable or record.deadline < now:
+        return None
+    if record.awaits_owner and record.offer_deadline >= now:  # more shares may come
         return None
     opened, policy = open_own(party, record), party.market.policy
     found = opened.first_lie()
@@ -71,7 +75,8 @@ def provable_lie(party: Party, record: OfferRecord) -> Dispute | None:
         gain += policy.deposit // 2
     if record.stage == Stage.CLAIMED:
         gain += policy.bond
-    work = gas.dispute(batch.commitment.scheme, len(opened.batches), len(opened.ids))
+    shares = 0 if record.delivery else len(record.shares)
+    work = gas.dispute(batch.commitment.scheme, len(opened.batches), len(opened.ids), shares)
     return Dispute(record, opened.ids[index], lie, opened.dispute(index), work, gain)
 
 
@@ -85,6 +90,7 @@ def defend(
     assert party.lock.is_held
     activities: list[Activity] = []
     undisputed = {} if undisputed is None else undisputed
+    _await_end_of_shares(party, records)
     if overtaken := _send_due_calls(party, records, activities, undisputed):
         # A delivery at the last moment may not be confirmed yet, and this may be the only visit.
         market = party.market
@@ -94,7 +100,7 @@ def defend(
             return [
                 new
                 for old, error, new in pairs
-                if new and (new.stage != old.stage or _is_surely_overdue(market, new, error))
+                if new and (new != old or _is_surely_overdue(market, new, error))
             ]
 
         blocks = market.file.confirmations + _SPARE_BLOCKS
@@ -108,13 +114,29 @@ def defend(
     return activities
 
 
+def _await_end_of_shares(party: Party, records: Sequence[OfferRecord]) -> None:
+    """Waits for the block that ends the couriers' time, if it is due. This may be the only visit."""
+    market = party.market
+    ends = [
+        record.offer_deadline
+        for record in records
+        if record.stage == Stage.DELIVERED
+        and market.block_time <= record.offer_deadline < market.now
+        and market.now < record.offer_deadline + _LAG_S
+        and is_awaited(party, record)
+    ]
+    if ends:
+        what = "waiting for the end of the couriers' time"
+        market.wait_for(lambda: market.block_time > max(ends), 1, what, party.progress)
+
+
 def _send_due_calls(
     party: Party,
     records: Sequence[OfferRecord],
     activities: list[Activity],
     undisputed: dict[bytes, Notice],
 ) -> list[tuple[OfferRecord, str]]:
-    """Sends what is due. Returns unanswered offers that would not expire, with the error's name."""
+    """Sends what is due. Returns the offers that the ledger seems to lag on, with the error."""
     due: list[tuple[OfferRecord, Call, Activity]] = []
     for record in records:
         with attempt(activities, f"check {_name(record)}"):
@@ -122,7 +144,11 @@ def _send_due_calls(
                 due.append((record, *found))
     results, overtaken = party.send_all([call for _, call, _ in due]), []
     for (record, _, done), sent in zip(due, results, strict=True):
-        if sent.error and not is_overtaken(sent.error) and (lie := provable_lie(party, record)):
+        if record.mandate and _error_name(sent.error) == "WrongDelivery":
+            # A last share, or the owner's own delivery, is unconfirmed or missing from the logs.
+            party.market.events.read_again_from(record.block)
+            overtaken.append((record, "WrongDelivery"))
+        elif sent.error and not is_overtaken(sent.error) and (lie := provable_lie(party, record)):
             undisputed[record.id] = lie.unsent(sent.error, party.market.coin)
             activities.append(Activity(*undisputed[record.id].about(_name(record)), failed=True))
         elif not isinstance(sent.error, RevertError) or not is_overtaken(sent.error):
@@ -138,6 +164,10 @@ def _send_due_calls(
     return overtaken
 
 
+def _error_name(error: GeomarketError | None) -> str | None:
+    return error.name if isinstance(error, RevertError) else None
+
+
 def _is_surely_overdue(market: Market, record: OfferRecord, error: str) -> bool:
     """Whether the deadline passed so many blocks ago that the ledger would show any delivery."""
     depth = (market.file.confirmations + 1) * market.node.block_seconds
@@ -147,17 +177,23 @@ def _is_surely_overdue(market: Market, record: OfferRecord, error: str) -> bool:
 def refund_reason(record: OfferRecord, coin: Coin) -> str:
     if record.proof is not None:
         return (
-            f"the contract found that the owner delivered {record.proof.lie}, and refunded "
+            f"the contract found that {_sender(record)} delivered {record.proof.lie}, and refunded "
             f"{coin.exact(record.offer.payment)} with {ether(record.proof.slashed // 2)} "
             "from the owner's deposit"
         )
-    if record.delivery is not None:
+    if record.is_delivered:
         why = "the arbiter ruled for you"
     elif record.outcome == Outcome.DECLINED:
         why = "the owner declined"
+    elif record.mandate:
+        why = "neither the owner nor enough of her couriers answered"
     else:
         why = "the owner did not answer"
     return f"{why}, and {coin.exact(record.offer.payment)} came back"
+
+
+def _sender(record: OfferRecord) -> str:
+    return "the owner" if record.delivery else "the owner's couriers"
 
 
 def _due_call(
@@ -166,7 +202,7 @@ def _due_call(
     contract, name = party.market.contract, _name(record)
     dispute = provable_lie(party, record)
     if dispute and _pays_for_itself(party, dispute, activities):
-        text = f"won the dispute over {name}: the owner delivered {dispute.lie}"
+        text = f"won the dispute over {name}: {_sender(record)} delivered {dispute.lie}"
         return dispute.call, Activity(text)
     if record.deadline >= party.market.now:
         return None
@@ -176,7 +212,7 @@ def _due_call(
     # Settling a claim before its deadline forfeits the bond, so only the chain's time counts.
     if record.stage == Stage.CLAIMED and record.deadline < party.market.block_time:
         text = f"took back the bond: the arbiter did not rule on {name}"
-        return contract.settle([record.offer]).as_refund(), Activity(text)
+        return contract.settle([record.offer], record.seats).as_refund(), Activity(text)
     return None
 
 
@@ -217,6 +253,7 @@ def plan_dispute(party: Party, id_: str) -> Plan[OfferRecord]:
     A dispute that brings back more than its gas has no cost to agree to.
     """
     party.sync()
+    _require_answered(party, offer_for(party, id_))
     dispute = provable_lie(party, offer_for(party, id_))
     cost = Cost.of_gas(party.market, dispute.work) if dispute else Cost()
 
@@ -250,6 +287,7 @@ def plan_complaint(party: Party, id_: str) -> Plan[OfferRecord]:
         raise InputError(*market.abilities.limits)
     if record.complained:
         raise InputError("you have complained of this sale already, and that counts once")
+    _require_answered(party, record)
     if provable_lie(party, record):
         remedy = run("dispute", on=id_, purpose="instead")
         raise InputError("the delivery is a provable lie", remedy)
@@ -259,7 +297,7 @@ def plan_complaint(party: Party, id_: str) -> Plan[OfferRecord]:
 
     def carry_out() -> OfferRecord:
         with party.locked_and_synced():
-            if is_open and (failure := settle(party, [record.offer])):
+            if is_open and (failure := settle(party, [record])):
                 raise failure
             party.send(market.contract.complain(record.offer))
             party.sync()
@@ -268,8 +306,19 @@ def plan_complaint(party: Party, id_: str) -> Plan[OfferRecord]:
     warning = "A complaint is public, and brings no money back."
     if is_open:
         warning += " It pays the owner now, and ends your right to a claim."
-    work = gas.COMPLAIN + gas.SMALL_CALL if is_open else gas.COMPLAIN
+    work = gas.COMPLAIN
+    if is_open:
+        work += gas.settlement(1, len(record.offer.lots), record.seats)
     return Plan(Cost.of_gas(market, work), carry_out, warning)
+
+
+def _require_answered(party: Party, record: OfferRecord) -> None:
+    if record.stage == Stage.DELIVERED and is_awaited(party, record):
+        when = f"between {show_time(record.offer_deadline)} and {show_time(record.deadline)}"
+        raise InputError(
+            "the couriers' shares are false so far, and others may still mend that",
+            run("buy", purpose=f"{when} to get the objects or a refund"),
+        )
 
 
 def nothing_provable(record: OfferRecord) -> InputError:
@@ -308,6 +357,11 @@ def _require_claimable(party: Party, record: OfferRecord) -> None:
         raise InputError("the offer names no arbiter, so nobody can rule on its content")
     if not record.disputable or record.deadline < party.market.now:
         raise InputError(f"the offer is {record.state} and cannot be claimed now")
+    if record.awaits_owner and record.offer_deadline >= party.market.block_time:
+        raise InputError(
+            "what couriers deliver can be claimed only once their time is over: come back "
+            f"between {show_time(record.offer_deadline)} and {show_time(record.deadline)}"
+        )
 
 
 class ReturnWindow(NamedTuple):
@@ -319,7 +373,7 @@ class ReturnWindow(NamedTuple):
 
 def return_for(market: Market, records: Sequence[OfferRecord]) -> ReturnWindow | None:
     """When to come back for all these unanswered offers. None if no single visit is enough."""
-    deadlines = [record.offer_deadline for record in records if record.stage == Stage.OFFERED]
+    deadlines = [record.offer_deadline for record in records if record.awaits_owner]
     if market.abilities.waiting_advice or not deadlines:
         return None
     window = ReturnWindow(max(deadlines), min(deadlines) + market.policy.dispute_window)

@@ -148,13 +148,16 @@ def _offer(party: Party, basket: Basket, plan: PurchasePlan) -> Call:
         masks[chosen.batch.id] |= 1 << chosen.slot
     first, nonce = basket.objects[0], secrets.token_bytes(terms.NONCE_SIZE)
     secret, key = one_time_pair(party, nonce)
-    shared = curve.shared_secret(secret, first.manifest.sealing_key)
+    # The plan may have lost objects since it was made, and the owner may have other couriers.
+    mandate, present = basket.couriers, party.market.ledger.mandate_of(first.batch.owner)
+    mandate = mandate if mandate == present else None
+    shared = curve.shared_secret(secret, mandate.key if mandate else first.manifest.sealing_key)
     sealed = terms.seal(shared, nonce, basket.receipt, basket.period)
     offer = Offer(
         buyer=party.address,
         owner=first.batch.owner,
         arbiter=plan.arbiter,
-        payment=sum(chosen.listed.price for chosen in basket.objects),
+        payment=basket.price,
         one_time_key=int.from_bytes(key),
         terms_hash=sealed.digest,
         lots=tuple(Lot(*lot) for lot in masks.items()),
@@ -162,4 +165,7 @@ def _offer(party: Party, basket: Basket, plan: PurchasePlan) -> Call:
     party.gate.keep_shown_price(offer.id_in(party.market.domain), plan.cost)
     # The buyer was told when to come back for an offer made now, so it must not be sent late.
     latest = party.market.now + party.market.policy.delivery_window // 20
+    if mandate:
+        call = party.market.contract.offer_to_couriers(offer, sealed.sealed, mandate.number)
+        return call.until(latest)
     return party.market.contract.make_offer(offer, sealed.sealed).until(latest)

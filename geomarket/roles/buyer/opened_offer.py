@@ -9,8 +9,8 @@ from pathlib import Path
 
 from geomarket.chain.node import Call
 from geomarket.chain.records import BatchRecord, OfferRecord, object_id
-from geomarket.chain.types import Evidence
-from geomarket.crypto import card, curve, delivery, envelope, terms
+from geomarket.chain.types import Evidence, Stage
+from geomarket.crypto import card, curve, delivery, envelope, shares, terms
 from geomarket.crypto.card import Card
 from geomarket.crypto.commitment import open_at
 from geomarket.crypto.delivery import Handover, Lie
@@ -32,6 +32,19 @@ def open_own(party: Party, record: OfferRecord) -> "OpenedOffer":
     return OpenedOffer(party, record, one_time_pair(party, terms.nonce_of(record.terms))[0])
 
 
+def is_awaited(party: Party, record: OfferRecord) -> bool:
+    """Whether a buyer must wait: nothing is delivered, or false shares can still be mended."""
+    if not record.awaits_owner:
+        return False
+    if record.stage == Stage.OFFERED:
+        return True
+    if record.offer_deadline < party.market.block_time:
+        return False
+    with suppress(FormatError, StoreError, VerificationError):
+        return open_own(party, record).first_lie() is not None
+    return False
+
+
 class OpenedOffer:
     """An offer's terms, delivery and objects, opened with its one-time secret."""
 
@@ -47,7 +60,8 @@ class OpenedOffer:
         self._places = offer.objects
         self._manifests = {id_: party.manifest(batch) for id_, batch in self.batches.items()}
         self.issuer = party.market.ledger.issuer(self.batches[offer.lots[0].batch].issuer)
-        shared = curve.shared_secret(secret, self._manifests[offer.lots[0].batch].sealing_key)
+        sealing_key = self._manifests[offer.lots[0].batch].sealing_key
+        shared = curve.shared_secret(secret, record.mandate.key if record.mandate else sealing_key)
         self.terms = terms.unseal(shared, record.terms, offer.terms_hash)
 
     @cached_property
@@ -56,7 +70,18 @@ class OpenedOffer:
 
     @cached_property
     def handovers(self) -> list[Handover] | None:
-        return delivery.unseal(self.secret, self.record.id, self.record.delivery or b"")
+        """What the owner delivered, or else the best that any set of the couriers' shares gives."""
+        record = self.record
+        if record.delivery is not None or record.mandate is None:
+            return delivery.unseal(self.secret, record.id, record.delivery or b"")
+        opened = {
+            seat: values
+            for seat, share in record.shares
+            if (values := shares.unseal(self.secret, record.id, share)) is not None
+        }
+        leaves, area = [listed.leaf for listed in self.objects], self.terms.receipt.area
+        threshold = record.mandate.threshold
+        return shares.best_handovers(opened, threshold, leaves, area, self.terms.period)
 
     def batch_of(self, index: int) -> BatchRecord:
         return self.batches[self._places[index][0]]
@@ -71,7 +96,9 @@ class OpenedOffer:
 
     def dispute(self, index: int) -> Call:
         contract, offer = self._party.market.contract, self.record.offer
-        sealed, evidence = self.record.delivery or b"", self._evidence(index)
+        sealed, evidence = self.record.delivery, self._evidence(index)
+        if sealed is None:
+            return contract.dispute_shares(offer, self.record.shares, evidence, self.terms.period)
         if self.terms.period is None:
             return contract.dispute(offer, sealed, evidence)
         return contract.dispute_dated(offer, sealed, evidence, self.terms.period)
@@ -146,7 +173,9 @@ class Owned:
         }
         cards = known_cards(party, self._offers)
         # A restored home has no cards, but a card's key follows from its object's delivered key.
-        lacking = {r.id: r for id_, r in self._offers.items() if id_ not in cards and r.delivery}
+        lacking = {
+            r.id: r for id_, r in self._offers.items() if id_ not in cards and r.is_delivered
+        }
         for record in lacking.values():
             with suppress(FormatError, StoreError, VerificationError):
                 open_own(party, record).open_cards()

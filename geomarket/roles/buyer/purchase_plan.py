@@ -3,18 +3,19 @@
 import secrets
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
 from geomarket.chain import gas
-from geomarket.chain.records import BatchRecord, object_id
+from geomarket.chain.records import BatchRecord, MandateRecord, object_id
 from geomarket.chain.types import NOBODY
-from geomarket.chain.units import show_address
+from geomarket.chain.units import show_address, show_duration
 from geomarket.crypto.card import Card
 from geomarket.crypto.manifest import ListedObject, Manifest
 from geomarket.crypto.terms import Period, Receipt
-from geomarket.errors import InputError
+from geomarket.errors import FormatError, InputError, IssuerError
 from geomarket.geo.box import Box
 from geomarket.geo.periods import show_period
 from geomarket.geo.precision import show_size
@@ -28,6 +29,8 @@ from geomarket.roles.buyer.cards import known_cards
 from geomarket.roles.buyer.last_search import shown_ids
 from geomarket.roles.buyer.opened_offer import Owned, latest_offers
 from geomarket.roles.buyer.taken_down import taken_down_now
+from geomarket.roles.protocol.couriers import delivery_seconds, slots_dealt
+from geomarket.roles.protocol.issuer_client import impatient
 
 _NO_ARBITER = (
     "There is no arbiter: the contract refunds a wrong key or place, "
@@ -59,6 +62,21 @@ class Basket(NamedTuple):
     receipt: Receipt
     objects: list[ChosenObject]
     is_dated: bool = False
+    mandate: MandateRecord | None = None
+    """The owner's, if its couriers have been dealt shares of all these objects."""
+
+    @property
+    def price(self) -> int:
+        return sum(each.listed.price for each in self.objects)
+
+    @property
+    def couriers(self) -> MandateRecord | None:
+        """The mandate to which the offer goes. None leaves it to the owner herself."""
+        return self.mandate if self.mandate and self.price >= self.mandate.fees else None
+
+    @property
+    def seats(self) -> int:
+        return len(self.couriers.seats) if self.couriers else 0
 
     @property
     def period(self) -> Period | None:
@@ -75,12 +93,12 @@ class Basket(NamedTuple):
     @property
     def worst_dispute(self) -> gas.Gas:
         scheme = max(each.batch.commitment.scheme for each in self.objects)
-        return gas.dispute(scheme, self.lots, len(self.objects))
+        return gas.dispute(scheme, self.lots, len(self.objects), self.seats)
 
     def refund(self, deposit: int) -> int:
         """The least that a proven lie brings back: the prices, and perhaps half a deposit."""
         is_bonded = all(each.batch.bonded for each in self.objects)
-        return sum(each.listed.price for each in self.objects) + is_bonded * (deposit // 2)
+        return self.price + is_bonded * (deposit // 2)
 
 
 def _unbroken_runs(dated: list[ChosenObject]) -> list[list[ChosenObject]]:
@@ -133,6 +151,8 @@ class PurchasePlan:
     notices: list[Notice] = field(default_factory=list)
     costly_disputes: str | None = None
     """A warning, if proving a lie in some offer would cost more than it brings back."""
+    arrival: str | None = None
+    """How long to expect, and on whom that depends."""
     has_budget: bool = False
     merge: Path | None = None
     """The file into which the saved objects are merged."""
@@ -307,20 +327,23 @@ def _fill_baskets(
     market = party.market
     if not chosen:
         return
-    groups: dict[tuple[bytes, bytes, bool], list[ChosenObject]] = defaultdict(list)
+    mandates = _dealt_mandates(party, chosen)
+    groups: dict[tuple[bytes, bytes, bool, MandateRecord | None], list[ChosenObject]] = defaultdict(
+        list
+    )
     for each in chosen:
         is_dated = market.abilities.judges_periods and each.period is not None
-        groups[each.batch.owner, receipts[each.id], is_dated].append(each)
+        groups[each.batch.owner, receipts[each.id], is_dated, mandates.get(each.id)].append(each)
     size, work = market.policy.basket_limit, gas.NOTHING
     alike: dict[tuple[bytes, bytes, bool], list[ChosenObject]] = defaultdict(list)
-    for (_, receipt, is_dated), objects in groups.items():
+    for (_, receipt, is_dated, mandate), objects in groups.items():
         alike[objects[0].batch.issuer, receipt, is_dated] += objects
         for run in _unbroken_runs(objects) if is_dated else [objects]:
             run.sort(key=lambda each: (each.batch.block, each.batch.id))
             for at in range(0, len(run), size):
-                basket = Basket(Receipt.from_bytes(receipt), run[at : at + size], is_dated)
+                basket = Basket(Receipt.from_bytes(receipt), run[at : at + size], is_dated, mandate)
                 plan.baskets.append(basket)
-                work += gas.offer(basket.lots)
+                work += gas.offer(basket.lots, basket.seats)
     secrets.SystemRandom().shuffle(plan.baskets)  # or the chain would show their order in time
     names = {issuer.address: issuer.name for issuer in market.ledger.issuers()}
     for (issuer, receipt, is_dated), objects in alike.items():
@@ -329,10 +352,36 @@ def _fill_baskets(
         plan.agreements.append(Agreement(names[issuer], area, period, len(objects)))
     if market.abilities.limits:
         plan.notices.append(market.abilities.limits)
+    plan.arrival = _arrival(market, plan.baskets)
     plan.costly_disputes = _costly_disputes(market, plan.baskets)
     price = sum(each.listed.price for each in chosen)
     reserve = dispute_reserve(party, [basket.worst_dispute for basket in plan.baskets])
     plan.cost = Cost(price=price, reserve=reserve) + Cost.of_gas(market, work)
+
+
+def _dealt_mandates(party: Party, chosen: list[ChosenObject]) -> dict[str, MandateRecord | None]:
+    """The mandate for each object whose issuer says that it has the shares for it."""
+    ledger, batches = party.market.ledger, {each.batch.id: each.batch for each in chosen}.values()
+    mandates = {owner: ledger.mandate_of(owner) for owner in {batch.owner for batch in batches}}
+    dealt: dict[bytes, int] = {}
+    for issuer in ledger.issuers():
+        some = [batch for batch in batches if batch.issuer == issuer.address]
+        with suppress(IssuerError, FormatError):
+            dealt |= slots_dealt(impatient(party), issuer, some, mandates)
+    return {c.id: mandates[c.batch.owner] for c in chosen if dealt.get(c.batch.id, 0) >> c.slot & 1}
+
+
+def _arrival(market: Market, baskets: list[Basket]) -> str:
+    quick = sum(len(basket.objects) for basket in baskets if basket.couriers)
+    slow = sum(len(basket.objects) for basket in baskets) - quick
+    parts = []
+    if quick:
+        time = show_duration(delivery_seconds(market))
+        parts.append(f"Couriers should deliver {count(quick, 'object')} in about {time}.")
+    if slow:
+        time = show_duration(market.policy.delivery_window)
+        parts.append(f"For {count(slow, 'object')} the owner must be online, and has {time}.")
+    return " ".join(parts)
 
 
 def _costly_disputes(market: Market, baskets: list[Basket]) -> str | None:

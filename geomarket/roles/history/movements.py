@@ -30,6 +30,8 @@ class What(StrEnum):
     PREPAYMENT_BACK = "prepayment back"
     FEE = "fee"
     FEE_EARNED = "fee earned"
+    COURIER_FEE = "courier's fee"
+    SHARE_PAID = "share paid"
     CREDIT = "credit"
     CREDIT_BACK = "credit back"
     SEND = "send"
@@ -44,7 +46,8 @@ _SIGNS = {
     ),
     **dict.fromkeys([What.DEPOSIT_LOST, What.PURCHASE, What.BOND_LOST, What.FEE], (0, -1)),
     **dict.fromkeys([What.SALE, What.REWARD, What.BOND_WON, What.FEE_EARNED], (1, 0)),
-    **dict.fromkeys([What.SEND, What.GAS], (-1, 0)),
+    What.SHARE_PAID: (1, 0),
+    **dict.fromkeys([What.SEND, What.GAS, What.COURIER_FEE], (-1, 0)),
 }
 """How each kind changes the balance, and what the contracts hold of the party's money."""
 
@@ -108,16 +111,21 @@ class _Reader:
         self._market = market
         self._account = account
         records = market.ledger.offers_by(account) + market.ledger.offers_to(account)
+        records += market.ledger.offers_posted_to(account)
         self._offers = {record.id: record for record in records}
         self._claimed: set[bytes] = set()
 
     def changes(self, event: Event) -> Iterator[_Change]:
-        if event.subject not in self._offers:
+        record = self._offers.get(event.subject)
+        if record is None:
             yield from self._outside_offers(event)
-        elif (record := self._offers[event.subject]).offer.buyer == self._account:
+            return
+        if record.offer.buyer == self._account:
             yield from self._as_buyer(event, record)
-        else:
+        elif record.offer.owner == self._account:
             yield from self._as_owner(event, record)
+        if event.name == "Closed" and record.outcome and record.outcome.paid_owner:
+            yield from self._couriers_fees(record)
         if event.name == "Claimed":
             self._claimed.add(event.subject)
 
@@ -168,6 +176,13 @@ class _Reader:
                     yield What.BOND_WON, self._market.policy.bond, buyer
             case "LieProven":
                 yield What.DEPOSIT_LOST, event.fields["slashed"], buyer
+
+    def _couriers_fees(self, record: OfferRecord) -> Iterator[_Change]:
+        for courier, fee in record.posted:
+            if record.offer.owner == self._account:
+                yield What.COURIER_FEE, fee, courier
+            if courier == self._account:
+                yield What.SHARE_PAID, fee, record.offer.owner
 
     def _owner_gets_bond(self, closing: Event, record: OfferRecord) -> bool:
         if record.outcome != Outcome.SETTLED:

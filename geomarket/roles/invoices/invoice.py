@@ -160,7 +160,7 @@ def _transactions(party: Party, subject: bytes) -> list[Json]:
 def _describe(party: Party, opened: OpenedOffer, objects: dict[str, Json]) -> None:
     """Fills in what the manifests, the cards and the delivery say."""
     record = opened.record
-    if record.delivery is not None:
+    if record.is_delivered:
         with suppress(*_UNREADABLE):
             opened.open_cards()
     cards = known_cards(party, objects)
@@ -173,7 +173,7 @@ def _describe(party: Party, opened: OpenedOffer, objects: dict[str, Json]) -> No
             facts.update(title=card.title, license=card.license, license_text=card.license_text)
         elif opened.sealed(index).padded:  # only listings with cards are padded
             facts["notes"].append("Its card cannot be read now, so its licence is not known.")
-        if record.delivery is not None and not record.refunded:
+        if record.is_delivered and not record.refunded:
             _describe_delivery(party, opened, index, facts)
 
 

@@ -88,7 +88,7 @@ class Host:
     def status(self, owner: bytes, reader: Reader) -> bytes:
         prefixes = read_prefixes(reader)
         reader.finish()
-        terms = self._terms_for(owner)
+        terms = self.terms_for(owner)
         self.takedowns.carry_out()
         self.blocks.spot_check(prefixes)
         states = [self._shown_status(prefix) for prefix in prefixes]
@@ -103,7 +103,7 @@ class Host:
 
     def reserve(self, owner: bytes, reader: Reader) -> bytes:
         """Sets room aside for a sale, if it is nobody else's and the owner could pay a deposit."""
-        terms, size = self._terms_for(owner), reader.number(8)
+        terms, size = self.terms_for(owner), reader.number(8)
         reader.finish()
         disk_room = self.blocks.disk_room()
         can_commit = self._market.node.balance(owner) > self._market.policy.deposit
@@ -116,7 +116,7 @@ class Host:
 
     def admit(self, owner: bytes, reader: Reader) -> bytes:
         """Agrees to host all of a request's batches, or none. No object is charged twice."""
-        terms, voucher = self._terms_for(owner), Voucher.read(reader)
+        terms, voucher = self.terms_for(owner), Voucher.read(reader)
         requests = [HostRequest.read(reader) for _ in range(min(reader.number(1), BATCHES_AT_ONCE))]
         reader.finish()
         batches = [self.own_batch(owner, request.prefix) for request in requests]
@@ -140,7 +140,7 @@ class Host:
 
     def upload(self, owner: bytes, reader: Reader) -> bytes:
         """Stores blocks of admitted batches, and replies with those that are still missing."""
-        self._terms_for(owner)
+        self.terms_for(owner)
         prefixes = read_prefixes(reader)[:BATCHES_AT_ONCE]
         for prefix in prefixes:
             self.own_batch(owner, prefix)
@@ -205,7 +205,7 @@ class Host:
     def manifests_of(self, batches: Sequence[BatchRecord]) -> list[Manifest] | None:
         """These batches' manifests, or None while peers are asked for some, in the background."""
         for owner in {batch.owner for batch in batches}:
-            self._terms_for(owner)
+            self.terms_for(owner)
         kept = {batch.id: self.blocks.manifest(batch.prefix) for batch in batches}
         others = [batch for batch in batches if kept[batch.id] is None]
         self._party.fetcher(None).manifests(others, ask_peers=False)
@@ -257,7 +257,7 @@ class Host:
                 for batch, slots in record.offer.lots:
                     if is_open:
                         masks[batch] = masks.get(batch, 0) | slots
-                    if record.delivery is not None:
+                    if record.is_delivered:
                         delivered.add(batch)
         return masks, delivered
 
@@ -266,7 +266,7 @@ class Host:
         state, down = self.blocks.status(prefix), self.takedowns.slots_of(prefix)
         return state._replace(admitted=state.admitted | down, kept=state.kept & ~down)
 
-    def _terms_for(self, owner: bytes) -> HostingTerms:
+    def terms_for(self, owner: bytes) -> HostingTerms:
         terms = hosting_terms(self._party)
         if terms.refuses(owner):
             raise RefusalError(

@@ -21,6 +21,7 @@ from geomarket.roles.issuer.board import Board
 from geomarket.roles.issuer.fee_collector import FeeCollector
 from geomarket.roles.issuer.host import Host
 from geomarket.roles.issuer.last_upkeep import Upkeep, note_upkeep
+from geomarket.roles.issuer.parcel_shelf import ParcelShelf
 from geomarket.roles.issuer.store_care import SpareFile
 from geomarket.roles.issuer.takedowns import checked_reason
 from geomarket.roles.issuer.terms import prices_of
@@ -49,6 +50,7 @@ class Issuer(ABC):
         self.fee_collector = FeeCollector(party)
         self.host = Host(party, record, self.fee_collector, self._index_blocks)
         self.board = Board(party, record, self.fee_collector)
+        self.parcels = ParcelShelf(party, self.host)
         self._spare = SpareFile(party.folder)
         self._busy_until: dict[bytes, float] = {}
         self._lock = threading.Lock()
@@ -61,6 +63,7 @@ class Issuer(ABC):
             "host": self.host.admit,
             "upload": self.host.upload,
             "reasons": self.host.takedowns.answer_reasons,
+            "deal": self.parcels.take,
             "posting": self.board.status,
             "post": self.board.post,
             "unpost": self.board.withdraw,
@@ -71,6 +74,8 @@ class Issuer(ABC):
             "takedowns": self.host.takedowns.answer_all,
             "abilities": _abilities,
             "refused": self.host.refused,
+            "dealt": self.parcels.answer_slots,
+            "parcels": self.parcels.answer_parcels,
             "board": self.board.answer_all,
         }
         """The routes that give only what is public, and so need no signature."""
@@ -109,6 +114,7 @@ class Issuer(ABC):
             with attempt(activities, "let go of what is off sale"):
                 self.host.sweep()
                 self.board.sweep()
+                self.parcels.sweep()
             with attempt(activities, "check the store"):
                 activities += self.host.check.run(self.mend)
             with attempt(activities, "publish the index"):

@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 from geomarket.chain.records import BatchRecord, IssuerRecord, OfferRecord
 from geomarket.chain.types import NOBODY, Policy
+from geomarket.crypto import curve
 from geomarket.crypto.manifest import Manifest
-from geomarket.crypto.terms import Period, Terms
+from geomarket.crypto.terms import Period, Terms, unseal
 from geomarket.crypto.typed import Messages
 from geomarket.errors import FormatError, VerificationError
 from geomarket.geo.box import Box
+from geomarket.market.market import Market
 
 TOO_LATE = "it is too close to its deadline"
 
@@ -33,6 +35,20 @@ class OfferedObject(NamedTuple):
 def answer_by(record: OfferRecord, policy: Policy) -> int:
     """The last second for answering. A delivery that is mined too late is public and unpaid."""
     return record.offer_deadline - policy.delivery_window // 10
+
+
+def objection_by(
+    market: Market, record: OfferRecord, secret: bytes, objects: Sequence[OfferedObject], now: int
+) -> str | None:
+    """Opens an offer's terms with the secret of the key that they are sealed to, and checks it."""
+    try:
+        shared = curve.shared_secret(secret, record.offer.one_time_key.to_bytes(32))
+        terms = unseal(shared, record.terms, record.offer.terms_hash)
+    except (FormatError, VerificationError) as error:
+        return str(error)
+    return objection_to(
+        record, terms, objects, now=now, policy=market.policy, messages=market.messages
+    )
 
 
 def objection_to(

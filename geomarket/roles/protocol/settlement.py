@@ -1,9 +1,9 @@
-"""Settles offers, for their owner or their buyer."""
+"""Settles offers, for their owner, their buyer or a courier."""
 
 from collections.abc import Sequence
 
 from geomarket.chain.node import Call, RevertError
-from geomarket.chain.types import Offer
+from geomarket.chain.records import OfferRecord
 from geomarket.errors import GeomarketError
 from geomarket.party.party import Party
 
@@ -13,17 +13,19 @@ _OVERTAKEN = ("WrongStage", "TooEarly", "TooLate")
 _PER_TRANSACTION = 20
 
 
-def settle(party: Party, offers: Sequence[Offer]) -> GeomarketError | None:
+def settle(party: Party, offers: Sequence[OfferRecord]) -> GeomarketError | None:
     """Settles offers in groups, and those of a failed group singly. Returns the first failure."""
 
-    def call(some: Sequence[Offer]) -> Call:
-        earned = sum(offer.payment for offer in some if offer.owner == party.address)
-        return party.market.contract.settle(some).earning(earned)
+    def call(some: Sequence[OfferRecord]) -> Call:
+        earned = sum(record.proceeds for record in some if record.offer.owner == party.address)
+        earned += sum(fee for r in some for courier, fee in r.posted if courier == party.address)
+        seats = sum(record.seats for record in some)
+        return party.market.contract.settle([r.offer for r in some], seats).earning(earned)
 
     groups = [offers[at : at + _PER_TRANSACTION] for at in range(0, len(offers), _PER_TRANSACTION)]
     results = party.send_all([call(group) for group in groups])
     errors: list[GeomarketError | None] = []
-    singly: list[Offer] = []
+    singly: list[OfferRecord] = []
     for group, sent in zip(groups, results, strict=True):
         if sent.error and len(group) > 1:
             singly += group

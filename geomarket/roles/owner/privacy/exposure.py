@@ -114,7 +114,7 @@ def _held(party: Party, objects: list[OwnObject]) -> list[HeldObject]:
     buyers: dict[tuple[bytes, int], set[bytes]] = defaultdict(set)
     public: set[tuple[bytes, int]] = set()
     for record in party.market.ledger.offers_to(party.address):
-        for place in record.offer.objects if record.delivery else ():
+        for place in record.offer.objects if record.is_delivered else ():
             buyers[place].add(record.offer.buyer)
             if record.proof:
                 public.add(place)

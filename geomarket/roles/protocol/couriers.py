@@ -1,0 +1,97 @@
+"""What owners, couriers and buyers agree on about couriers: their routes, times and shares."""
+
+from collections.abc import Mapping, Sequence
+
+from geomarket.chain.records import BatchRecord, IssuerRecord, MandateRecord, OfferRecord
+from geomarket.crypto import shares
+from geomarket.crypto.parcels import Parcels
+from geomarket.errors import InputError
+from geomarket.market.market import Market
+from geomarket.party.issuer_links import Transport, ask
+from geomarket.roles.protocol.messages import BATCHES_AT_ONCE, MASK_SIZE, MAX_ASKED
+
+NUMBER_SIZE = 4
+"""The bytes of a mandate's number."""
+
+_SPARE_BLOCKS = 6
+_LEAST_WAIT_S = 8
+
+
+def require_couriers(market: Market) -> None:
+    if not market.abilities.has_couriers:
+        raise InputError("this market's contracts are older than couriers, and cannot be upgraded")
+
+
+def courier_name(market: Market, address: bytes) -> str:
+    courier = market.ledger.couriers().get(address)
+    return courier.name if courier else f"0x{address[:4].hex()}"
+
+
+def delivery_seconds(market: Market) -> int:
+    """How long it takes from sending an offer until a buyer sees the first couriers' shares."""
+    return round((2 * market.file.confirmations + 4) * market.node.block_seconds)
+
+
+def turn_of(market: Market, record: OfferRecord, round_: int) -> int:
+    """When it is time to answer an offer that is still open, in seconds since 1970.
+
+    The first couriers are round 0, the other couriers round 1, and the owner round 2.
+    """
+    window = market.policy.delivery_window
+    return record.offer_deadline - window + round_ * min(round_seconds(market), window // 4)
+
+
+def round_seconds(market: Market) -> int:
+    """Time enough for an offer and its shares to be confirmed, and for its buyer to settle."""
+    blocks = 2 * market.file.confirmations + _SPARE_BLOCKS
+    return max(_LEAST_WAIT_S, round(blocks * market.node.block_seconds))
+
+
+def share_for(
+    record: OfferRecord, seat: int, secret: bytes, objects: Sequence[shares.Values]
+) -> bytes:
+    """The one share that an honest courier posts. `secret` is that of the offer's mandate."""
+    assert record.mandate is not None
+    blinded = shares.blinded(objects, secret, record.id, record.mandate.threshold, seat)
+    return shares.seal(secret, record.offer.one_time_key.to_bytes(32), record.id, blinded)
+
+
+def place_of(batch: BatchRecord, mandate: MandateRecord) -> bytes:
+    """How a request names one batch's parcels."""
+    return batch.prefix + mandate.number.to_bytes(NUMBER_SIZE)
+
+
+def slots_dealt(
+    transport: Transport,
+    issuer: IssuerRecord,
+    batches: Sequence[BatchRecord],
+    mandates: Mapping[bytes, MandateRecord | None],
+) -> dict[bytes, int]:
+    """By batch id, the slots for which the issuer says it keeps shares under its owner's mandate."""
+    places = [(b.id, place_of(b, mandate)) for b in batches if (mandate := mandates[b.owner])]
+    masks: dict[bytes, int] = {}
+    for at in range(0, len(places), MAX_ASKED):
+        some = places[at : at + MAX_ASKED]
+        reader = ask(transport, issuer, "dealt", b"".join(place for _, place in some))
+        masks |= {id_: reader.number(MASK_SIZE) for id_, _ in some}
+    return masks
+
+
+def fetch_parcels(
+    market: Market,
+    transport: Transport,
+    issuer: IssuerRecord,
+    batches: Sequence[BatchRecord],
+    mandate: MandateRecord,
+) -> dict[bytes, Parcels]:
+    """By batch id, the parcels that the issuer has. Raises unless their owner has signed them."""
+    found = {}
+    for at in range(0, len(batches), BATCHES_AT_ONCE):
+        some = batches[at : at + BATCHES_AT_ONCE]
+        reader = ask(transport, issuer, "parcels", b"".join(place_of(b, mandate) for b in some))
+        for batch in some:
+            if data := reader.sized(4):
+                parcels = found[batch.id] = Parcels.from_bytes(data)
+                message = market.messages.parcels(batch.id, mandate.id, parcels.body)
+                message.verify(batch.owner, parcels.signature, "couriers' parcel")
+    return found
