@@ -75,7 +75,8 @@ class Ledger:
     def last_mandate(self, owner: bytes, number: int | None = None) -> MandateRecord | None:
         """An owner's last mandate, which may be a dismissal, or else the one with this number."""
         query = """SELECT fields FROM events WHERE subject = ?1 AND name = 'Appointed'
-            AND (?2 IS NULL OR json_extract(fields, '$.mandate') = ?2) ORDER BY rowid DESC LIMIT 1"""
+            AND (?2 IS NULL OR json_extract(fields, '$.mandate') = ?2)
+            ORDER BY rowid DESC LIMIT 1"""
         text = self._cache.value(query, owner, number)
         return None if text is None else _mandate(owner, json.loads(text))
 

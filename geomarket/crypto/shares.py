@@ -38,7 +38,7 @@ def split(handover: Handover, seed: bytes, threshold: int, seat: int) -> Values:
 def blinded(
     objects: Sequence[Values], secret: bytes, offer_id: bytes, threshold: int, seat: int
 ) -> list[Values]:
-    """Values that add up to a key only with others for the same offer. `secret` is the mandate's."""
+    """Values that give a key only with others for the same offer. `secret` is the mandate's."""
     return [
         _shifted(values, derive(secret, "blinding", offer_id, word(index)), threshold, seat)
         for index, values in enumerate(objects)

@@ -8,7 +8,8 @@ from geomarket.geo.grid import Cell
 from geomarket.geo.tag import MAX_LAT, GeoTag
 from geomarket.party.party import Party
 from geomarket.roles.owner.listing.objects import hash_object
-from geomarket.roles.owner.offers import Answer, delivering, handovers_for
+from geomarket.roles.owner.offered import handovers_for
+from geomarket.roles.owner.offers import Answer, delivering
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.sale_plan import SalePlan, finish_plan
 from geomarket.roles.owner.sale_terms import SaleTerms

@@ -36,6 +36,8 @@ class MarketFile:
     """Where the map opens, as W,S,E,N."""
     trusted_issuers: tuple[str, ...] | None = None
     """The names of the issuers that a search asks. None leaves the choice to each buyer."""
+    couriers: tuple[str, ...] = ()
+    """The names of the couriers that are suggested to owners."""
     max_tip_gwei: int = DEFAULT_MAX_TIP_GWEI
     """The highest tip for a transaction whose cost nobody was shown."""
     max_daily_gas: int | None = None
@@ -72,7 +74,8 @@ class MarketFile:
             dev=field(content, "dev", bool, _WHAT, False),
             default_issuer=field(content, "default_issuer", str, _WHAT, None),
             start_area=field(content, "start_area", str, _WHAT, None),
-            trusted_issuers=_names(field(content, "trusted_issuers", list, _WHAT, None)),
+            trusted_issuers=_names(content, "trusted_issuers"),
+            couriers=_names(content, "couriers") or (),
             max_tip_gwei=field(content, "max_tip_gwei", int, _WHAT, DEFAULT_MAX_TIP_GWEI),
             max_daily_gas=_daily_gas(content.get("max_daily_gas")),
             coin=_coin(content),
@@ -93,6 +96,10 @@ class MarketFile:
             del content["trusted_issuers"]
         else:
             content["trusted_issuers"] = list(self.trusted_issuers)
+        if self.couriers:
+            content["couriers"] = list(self.couriers)
+        else:
+            del content["couriers"]
         if self.max_tip_gwei == DEFAULT_MAX_TIP_GWEI:
             del content["max_tip_gwei"]
         return content
@@ -124,9 +131,10 @@ def _daily_gas(amount: object) -> int | None:
         raise FormatError(f"`max_daily_gas` in the {_WHAT}: {error.cause}") from None
 
 
-def _names(listed: list[Any] | None) -> tuple[str, ...] | None:
+def _names(content: dict[str, Any], key: str) -> tuple[str, ...] | None:
+    listed = field(content, key, list, _WHAT, None)
     if listed is None:
         return None
     if not all(isinstance(name, str) and ISSUER_NAME.fullmatch(name) for name in listed):
-        raise FormatError(f"`trusted_issuers` in the {_WHAT} is not a list of names: correct it")
+        raise FormatError(f"`{key}` in the {_WHAT} is not a list of names: correct it")
     return tuple(listed)

@@ -32,7 +32,7 @@ _CHECKS: WeakKeyDictionary[Party, _Checks] = WeakKeyDictionary()
 
 
 def serve_once(party: Party) -> list[Activity]:
-    activities = urgent_duties(party) + resume_repricing(party)
+    activities = urgent_duties(party, is_staying=False) + resume_repricing(party)
     return activities + Owner(party).confirm_listings() + finish_repricing(party)
 
 
@@ -60,14 +60,15 @@ def errands(party: Party) -> list[Callable[[], list[Activity]]]:
     return [Owner(party).confirm_listings, retry, reprice]
 
 
-def urgent_duties(party: Party) -> list[Activity]:
+def urgent_duties(party: Party, *, is_staying: bool = True) -> list[Activity]:
     """Does the duties that have deadlines. If none is due, it reads only the head and the logs."""
     activities: list[Activity] = []
     with party.locked_and_synced():
         with attempt(activities, "check the open offers"):
             _check_offers(party)
         # Disputes go first: they are the one duty whose delay loses money.
-        activities += Buyer(party).serve() + Owner(party).serve() + funds.collect(party)
+        activities += Buyer(party).serve() + Owner(party).serve(is_staying=is_staying)
+        activities += funds.collect(party)
         if activities:
             party.sync()
     return activities

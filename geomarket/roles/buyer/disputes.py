@@ -115,7 +115,7 @@ def defend(
 
 
 def _await_end_of_shares(party: Party, records: Sequence[OfferRecord]) -> None:
-    """Waits for the block that ends the couriers' time, if it is due. This may be the only visit."""
+    """Waits for the block that ends the couriers' time, if it is due: this may be the one visit."""
     market = party.market
     ends = [
         record.offer_deadline

@@ -22,6 +22,7 @@ from geomarket.crypto.terms import Period
 from geomarket.crypto.wire import Reader
 from geomarket.errors import VerificationError
 from geomarket.geo.box import BOX_SIZE, Box
+from geomarket.geo.precision import square_around
 from geomarket.geo.tag import GeoTag
 from geomarket.legacy.listings import unrecorded_extent
 from geomarket.party.party import Party
@@ -172,6 +173,9 @@ class Inventory:
         """The batches of which every object is known."""
         return {row[0] for row in self._state.rows("SELECT id FROM batches")}
 
+    def is_recorded(self, batch: bytes) -> bool:
+        return bool(self._state.value("SELECT 1 FROM batches WHERE id = ?", batch))
+
     def objects(self) -> list[OwnObject]:
         return [own for batch in self.batches() for own in self.objects_in(batch).values()]
 
@@ -202,6 +206,13 @@ class Inventory:
         nonce = self._party.manifest(batch).nonce
         objects = self.objects_in(batch).items()
         return [Handover(self.object_key(nonce, slot), own.header.tag) for slot, own in objects]
+
+    def square_of(self, own: OwnObject, manifest: Manifest) -> Box | None:
+        """The finest square in which a search can place the object. None if it is on no grid."""
+        issuer = self._party.market.ledger.issuer(own.batch.issuer)
+        if issuer is None or not issuer.grid.region.contains(own.header.tag):
+            return None
+        return square_around(issuer.grid, own.header.tag, manifest.precision or issuer.grid.depth)
 
     def extent_of(self, own: OwnObject) -> Box:
         """A box around every place in the object."""

@@ -1,20 +1,20 @@
 """Answers the offers that an owner has received, and collects its payments and deposits."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 from geomarket.chain.node import Call, RevertError
 from geomarket.chain.records import BatchRecord, OfferRecord
-from geomarket.chain.types import Stage
-from geomarket.crypto import curve, delivery, terms
+from geomarket.crypto import delivery
 from geomarket.crypto.delivery import Handover
-from geomarket.errors import FormatError, StoreError, VerificationError
-from geomarket.geo.precision import square_around
+from geomarket.errors import StoreError
 from geomarket.notices import count
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
-from geomarket.roles.owner.inventory import Inventory, OwnObject
-from geomarket.roles.owner.recovery import recover_batches
-from geomarket.roles.protocol.offer_check import TOO_LATE, OfferedObject, answer_by, objection_to
+from geomarket.roles.owner.inventory import Inventory
+from geomarket.roles.owner.offered import handovers_for, is_served_by_couriers, owners_objection
+from geomarket.roles.protocol.couriers import turn_of
+from geomarket.roles.protocol.offer_check import TOO_LATE, answer_by
 from geomarket.roles.protocol.settlement import settle
 
 Answer = tuple[Call, Activity]
@@ -27,23 +27,32 @@ _IN_DOUBT = (
 
 
 def unanswered(party: Party) -> list[OfferRecord]:
-    """Offers that await a delivery, but for those that failed the offer check."""
-    ignored = {row[0] for row in party.state.rows("SELECT offer FROM ignored")}
-    return [
+    """Offers that await a delivery, but for those that failed the check or that couriers served."""
+    waiting = [
         record
         for record in party.market.ledger.open_offers_to(party.address)
-        if record.stage == Stage.OFFERED
-        and record.deadline > party.market.now
-        and record.id not in ignored
+        if record.awaits_owner and record.offer_deadline > party.market.now
     ]
+    return [record for record in waiting if _needs_answer(party, record)]
+
+
+def _needs_answer(party: Party, record: OfferRecord) -> bool:
+    if party.state.value("SELECT 1 FROM ignored WHERE offer = ?", record.id):
+        return False
+    with suppress(StoreError):  # the attempt to answer reports it
+        return not is_served_by_couriers(party, record)
+    return True
 
 
 def answer_offers(
-    party: Party, decide: Callable[[OfferRecord], Answer | Activity]
+    party: Party, decide: Callable[[OfferRecord], Answer | Activity], *, is_staying: bool
 ) -> list[Activity]:
+    """An owner who `is_staying` online lets her couriers go first, or she would pay twice."""
     activities: list[Activity] = []
     answers: list[tuple[OfferRecord, Answer]] = []
     for record in unanswered(party):
+        if is_staying and record.mandate and party.market.now < turn_of(party.market, record, 2):
+            continue
         with attempt(activities, f"answer {_name(record)}"):
             decision = decide(record)
             if isinstance(decision, Activity):
@@ -57,7 +66,7 @@ def answer_offers(
 
 
 def honest_answer(party: Party, record: OfferRecord) -> Answer | Activity:
-    objection = owners_objection(party, record)
+    objection = owners_objection(party, record, party.market.block_time)
     # Left to expire. If it were declined, anyone could spend the owner's gas with junk.
     if objection is not None:
         party.state.write("INSERT OR IGNORE INTO ignored VALUES (?)", record.id)
@@ -69,7 +78,11 @@ def honest_answer(party: Party, record: OfferRecord) -> Answer | Activity:
     if clock.may_be_past(last):
         return Activity(f"held back {_name(record)}: {_IN_DOUBT}", is_lasting=True)
     if any(slots & ~party.market.batch(batch).on_sale for batch, slots in record.offer.lots):
-        return _declining(party, record, "it asks for an object that is no longer on sale")
+        why = "it asks for an object that is no longer on sale"
+        if record.mandate is None:
+            return _declining(party, record, why)
+        if not record.shares:  # once there is one, the buyer might get the keys unpaid
+            return Activity(f"left {_name(record)} to your couriers: {why}", is_lasting=True)
     return delivering(party, record, handovers_for(party, record))
 
 
@@ -80,57 +93,9 @@ def delivering(party: Party, record: OfferRecord, handovers: Sequence[Handover])
         f"delivered {count(len(handovers), 'object')} for {party.market.coin.exact(offer.payment)}"
     )
     # A delivery that is mined too late shows its keys, and is not paid.
-    latest = record.deadline - party.market.policy.delivery_window // 20
+    latest = record.offer_deadline - party.market.policy.delivery_window // 20
     call = party.market.contract.deliver(offer, sealed).until(latest)
     return call, Activity(f"{text} to {_name(record)}")
-
-
-def handovers_for(party: Party, record: OfferRecord) -> list[Handover]:
-    inventory, objects = Inventory(party), _objects_asked_for(party, record)
-    manifests = inventory.manifests(objects)
-    return [
-        Handover(inventory.object_key(manifests[own.batch.id].nonce, own.slot), own.header.tag)
-        for own in objects
-    ]
-
-
-def _objects_asked_for(party: Party, record: OfferRecord) -> list[OwnObject]:
-    inventory, batches = Inventory(party), [party.market.batch(id_) for id_, _ in record.offer.lots]
-    recorded = inventory.recorded()
-    recover_batches(party, [batch for batch in batches if batch.id not in recorded])
-    known = {batch.id: inventory.objects_in(batch) for batch in batches}
-    if any(slot not in known[batch] for batch, slot in record.offer.objects):
-        raise StoreError("this home has no record of an object in it, and no store has that")
-    return [known[batch][slot] for batch, slot in record.offer.objects]
-
-
-def owners_objection(party: Party, record: OfferRecord) -> str | None:
-    """Runs the offer check on what the owner knows of the offered objects."""
-    market, inventory, objects = party.market, Inventory(party), _objects_asked_for(party, record)
-    manifests, offered = inventory.manifests(objects), []
-    issuers = {issuer.address: issuer for issuer in market.ledger.issuers()}
-    for own in objects:
-        manifest, issuer, square = manifests[own.batch.id], issuers.get(own.batch.issuer), None
-        if issuer and issuer.grid.region.contains(own.header.tag):
-            level = manifest.precision or issuer.grid.depth
-            square = square_around(issuer.grid, own.header.tag, level)
-        offered.append(
-            OfferedObject(own.batch, manifest, own.slot, issuer, square, own.notes.period)
-        )
-    try:
-        buyers_key = record.offer.one_time_key.to_bytes(32)
-        shared = curve.shared_secret(inventory.sealing_pair()[0], buyers_key)
-        agreed = terms.unseal(shared, record.terms, record.offer.terms_hash)
-    except (FormatError, VerificationError) as error:
-        return str(error)
-    return objection_to(
-        record,
-        agreed,
-        offered,
-        now=market.block_time,
-        policy=market.policy,
-        messages=market.messages,
-    )
 
 
 def _declining(party: Party, record: OfferRecord, why: str) -> Answer:
@@ -165,10 +130,10 @@ def collect_payments(party: Party) -> list[Activity]:
         return []
     activities: list[Activity] = []
     with attempt(activities, "collect payments"):
-        failure = settle(party, [record.offer for record in due])
+        failure = settle(party, due)
         party.sync()
         ended = [party.market.ledger.offer(record.id) for record in due]
-        paid = [r.offer.payment for r in ended if r and r.outcome and r.outcome.paid_owner]
+        paid = [r.proceeds for r in ended if r and r.outcome and r.outcome.paid_owner]
         if paid:
             text = (
                 f"collected {party.market.coin.exact(sum(paid))} from {count(len(paid), 'offer')}"
@@ -203,5 +168,8 @@ def refundable(party: Party) -> list[BatchRecord]:
     may_be_early = bonded and market.policy.early_refund
     sold = market.ledger.sold_batches(party.address) if may_be_early else frozenset()
     due = [b for b in bonded if (b.locked_until < now or b.id in sold) and b.id not in held]
+    if due and market.ledger.last_mandate(party.address):
+        held = market.ledger.held_for_couriers(party.address, market.block_time)
+        due = [batch for batch in due if batch.id not in held]
     kept = inventory.kept_deposits() if due else set()
     return [batch for batch in due if not (batch.id in kept and batch.on_sale)]

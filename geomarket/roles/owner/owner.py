@@ -20,6 +20,7 @@ from geomarket.notices import Notice, count, run
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.issuer_links import RefusalError, UnreachableError
 from geomarket.party.party import Party
+from geomarket.roles.owner.couriers.cover import Cover, cover_of
 from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.listing.commit import Committer
 from geomarket.roles.owner.listing.fees import mark_unpaid
@@ -61,6 +62,8 @@ class Sale(NamedTuple):
     """The objects that buyers have to fetch from the owner's own node."""
     is_handed_over: bool = True
     """Whether the issuer has all that it can take. It has not if it could not be reached."""
+    cover: Cover | None = None
+    """How much of it couriers can deliver while the owner is offline."""
 
     @property
     def caveat(self) -> Notice | None:
@@ -172,16 +175,17 @@ class Owner:
             problem=plan.shortfall or (problem and (plan.withheld or problem)),
             is_findable=all(each.is_findable for each in found),
             only_here=[id_ for id_, each in zip(ids, found, strict=True) if each.is_only_here],
+            cover=cover_of(self.party, ids),
             is_handed_over=all(batch.is_done for batch, _ in places),
         )
 
-    def serve(self) -> list[Activity]:
+    def serve(self, *, is_staying: bool = False) -> list[Activity]:
         """Answers offers, and collects the payments and deposits that are due."""
         assert self.party.lock.is_held
         party, activities = self.party, list[Activity]()
         with attempt(activities, "recover listings"):
             activities += recover(party)
-        activities += answer_offers(party, self._answer)
+        activities += answer_offers(party, self._answer, is_staying=is_staying)
         with attempt(activities, "withdraw what is listed twice"):
             twins, notices = withdraw_twins(party)
             activities += twins_report(list(twins))

@@ -17,6 +17,7 @@ from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
 from geomarket.readers.objects.choices import Reason
+from geomarket.roles.owner.couriers.cover import sale_warnings
 from geomarket.roles.owner.inventory import OwnObject
 from geomarket.roles.owner.listing.fees import INDEXING, Service, paid_before
 from geomarket.roles.owner.listing.objects import Content, HashedObject, with_card
@@ -204,6 +205,7 @@ def finish_plan(party: Party, plan: SalePlan, earlier: Sequence[SalePlan] = ()) 
         cause = f"a search must cover a whole square of {size} to find these, and few searches do"
         remedy = change("precision", example="2km", purpose="to be found more often")
         plan.warnings.append(Notice(cause, remedy))
+    plan.warnings += sale_warnings(party, terms.issuer, terms.price) if plan.objects else []
     if plan.objects and terms.price < (delivering := market.gas_cost(gas.sale(1, 1))):
         plan.warnings.append(
             Notice(

@@ -22,11 +22,6 @@ def require_couriers(market: Market) -> None:
         raise InputError("this market's contracts are older than couriers, and cannot be upgraded")
 
 
-def courier_name(market: Market, address: bytes) -> str:
-    courier = market.ledger.couriers().get(address)
-    return courier.name if courier else f"0x{address[:4].hex()}"
-
-
 def delivery_seconds(market: Market) -> int:
     """How long it takes from sending an offer until a buyer sees the first couriers' shares."""
     return round((2 * market.file.confirmations + 4) * market.node.block_seconds)
@@ -67,7 +62,7 @@ def slots_dealt(
     batches: Sequence[BatchRecord],
     mandates: Mapping[bytes, MandateRecord | None],
 ) -> dict[bytes, int]:
-    """By batch id, the slots for which the issuer says it keeps shares under its owner's mandate."""
+    """By batch id, the slots for which the issuer says it has shares, by its owner's mandate."""
     places = [(b.id, place_of(b, mandate)) for b in batches if (mandate := mandates[b.owner])]
     masks: dict[bytes, int] = {}
     for at in range(0, len(places), MAX_ASKED):

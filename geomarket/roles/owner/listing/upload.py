@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import compress
 
 from geomarket.chain.records import BatchRecord, IssuerRecord
@@ -17,6 +17,7 @@ from geomarket.party.fetcher import QUICK_S, Wanted
 from geomarket.party.gate import Approval
 from geomarket.party.issuer_links import Refusal, RefusalError, UnreachableError
 from geomarket.party.party import Party
+from geomarket.roles.owner.couriers.dealing import deal
 from geomarket.roles.owner.inventory import Inventory
 from geomarket.roles.owner.listing.fees import INDEXING, Service, pay_once
 from geomarket.roles.owner.listing.findability import (
@@ -145,6 +146,8 @@ class _Attempt:
         if is_curator and self._are_just_uploaded(batches) and self._are_accepted(batches):
             return []
         done = self._upload(batches)
+        with suppress(RefusalError):  # the owner can still deliver herself, and is told so
+            deal(self._party, self._client, done)
         if done and is_curator:
             done = self._tell_curator(done)
         keep_reasons(self._party, {batch.id: self._reasons[batch.id] for batch in batches})

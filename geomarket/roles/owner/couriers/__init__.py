@@ -1,0 +1,1 @@
+"""An owner's couriers: appointing them, dealing shares to them, and how they have done."""

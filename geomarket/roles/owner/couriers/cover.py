@@ -1,0 +1,123 @@
+"""Which of an owner's objects her couriers can deliver, and so whether she may go offline."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+from enum import Enum, auto
+from typing import NamedTuple
+
+from geomarket.chain.records import BatchRecord, IssuerRecord, MandateRecord, parse_object_id
+from geomarket.chain.types import positions_in
+from geomarket.chain.units import show_duration
+from geomarket.notices import Notice, count, run
+from geomarket.party.party import Party
+from geomarket.roles.owner.couriers.dealing import dealt_slots
+from geomarket.roles.owner.inventory import Inventory
+from geomarket.roles.owner.listing.findability import UploadStatus, upload_statuses
+
+
+class Gap(Enum):
+    """Why the sale of an object needs its owner."""
+
+    NO_COURIERS = auto()
+    NOT_HANDED_OVER = auto()
+    TOO_CHEAP = auto()
+
+
+class Cover(NamedTuple):
+    """How many of some objects sell while their owner is offline, and what the others lack."""
+
+    covered: int
+    gaps: list[Notice]
+
+    @property
+    def is_whole(self) -> bool:
+        return not self.gaps
+
+    @property
+    def notices(self) -> list[Notice]:
+        """What to tell the owner, good news included."""
+        if not self.covered:
+            return self.gaps
+        if self.gaps:
+            return [Notice(f"your couriers deliver {count(self.covered, 'object')}"), *self.gaps]
+        return [Notice("you may go offline: your couriers deliver for you")]
+
+
+class Gaps:
+    """Tells object by object what keeps couriers from delivering, by what was last checked."""
+
+    def __init__(self, party: Party) -> None:
+        self.mandate = party.market.ledger.mandate_of(party.address)
+        self._party = party
+        self._dealt = dealt_slots(party, self.mandate)
+        self._uploads = upload_statuses(party) if self.mandate else {}
+
+    def of(self, batch: BatchRecord, slots: Iterable[int]) -> dict[int, Gap | None]:
+        if self.mandate is None:
+            return dict.fromkeys(slots, Gap.NO_COURIERS)
+        upload, dealt = self._uploads.get(batch.id, UploadStatus()), self._dealt.get(batch.id, 0)
+        listed = self._party.manifest(batch).objects if dealt else ()
+        gaps: dict[int, Gap | None] = {}
+        for slot in slots:
+            if not (dealt >> slot & 1 and upload.keeps(slot)):
+                gaps[slot] = Gap.NOT_HANDED_OVER
+            else:
+                gaps[slot] = Gap.TOO_CHEAP if listed[slot].price < self.mandate.fees else None
+        return gaps
+
+
+def cover_of(party: Party, ids: Iterable[str] | None = None) -> Cover:
+    """The cover of these objects, or of all that are on sale."""
+    market, slots = party.market, defaultdict(list)
+    if ids is None:
+        places = [(b, positions_in(b.on_sale)) for b in Inventory(party).batches() if b.on_sale]
+    else:
+        for prefix, slot in map(parse_object_id, ids):
+            slots[prefix].append(slot)
+        places = [(market.batch(prefix), some) for prefix, some in slots.items()]
+    gaps = Gaps(party)
+    counts = Counter(gap for batch, some in places for gap in gaps.of(batch, some).values())
+    notices = [_notice(party, gaps.mandate, gap, counts[gap]) for gap in Gap if counts[gap]]
+    return Cover(counts[None], notices)
+
+
+def _notice(party: Party, mandate: MandateRecord | None, gap: Gap, number: int) -> Notice:
+    market, objects = party.market, count(number, "object")
+    if mandate is None:
+        window = show_duration(market.policy.delivery_window * 9 // 10)
+        remedy = run("serve", purpose="and keep it running")
+        if market.abilities.has_couriers:
+            remedy = replace(remedy, otherwise=run("appoint", purpose="to have couriers deliver"))
+        return Notice(f"a sale needs this machine online within {window} of its offer", remedy)
+    if gap == Gap.TOO_CHEAP:
+        fees = market.coin.exact(mandate.fees)
+        cause = f"the price of {objects} is under your couriers' fees of {fees}, "
+        cause += "so they deliver only baskets that pay that much"
+        return Notice(cause, run("reprice", purpose="to raise it"))
+    cause = f"the issuer lacks the files or the couriers' shares of {objects}"
+    return Notice(f"{cause}, so their sale needs you", run("serve", purpose="to keep trying"))
+
+
+def sale_warnings(party: Party, issuer: IssuerRecord, price: int) -> list[Notice]:
+    """What an owner with couriers should know before she lists at this price, with this issuer."""
+    mandate, coin = party.market.ledger.mandate_of(party.address), party.market.coin
+    if mandate is None:
+        return []
+    warnings = issuer_warnings([seat.courier for seat in mandate.seats], [issuer])
+    if price < mandate.fees:
+        cause = f"the price does not cover your couriers' fees of {coin.exact(mandate.fees)}"
+        warnings.append(Notice(f"{cause}: a buyer of one object will need you online"))
+    return warnings
+
+
+def issuer_warnings(couriers: list[bytes], issuers: Iterable[IssuerRecord]) -> list[Notice]:
+    return [
+        Notice(
+            f"{issuer.name} is both an issuer and one of these couriers: by keeping the others' "
+            "shares back, it could let a buyer have your files unpaid",
+            run("appoint", purpose="with another courier in its place"),
+        )
+        for issuer in issuers
+        if issuer.address in couriers and len(couriers) > 1
+    ]
