@@ -11,7 +11,7 @@ from geomarket.geo.tag import GeoTag
 from geomarket.roles.arbiter import Arbiter
 from geomarket.roles.buyer.disputes import plan_claim
 from geomarket.roles.buyer.purchase_plan import plan_purchase
-from geomarket.roles.owner.offers import handovers_for
+from geomarket.roles.owner.offered import handovers_for
 from geomarket.roles.owner.withdrawing import withdraw
 
 from .world import DEFAULTS, GAS, HERE, PRICE, item

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 from typing import Any, Self
 
-from geomarket.chain.records import parse_object_id
+from geomarket.chain.records import object_id, parse_object_id
 from geomarket.chain.units import parse_ether
 from geomarket.crypto.manifest import MEDIA_TYPE
 from geomarket.errors import GeomarketError, InputError, StoreError, VerificationError
@@ -37,6 +37,7 @@ class Filters:
     words: tuple[str, ...] = ()
     max_price: int | None = None
     backed: bool = False
+    instant: bool = False
     unplaced: bool = False
     """Whether a search within a polygon takes in the objects that name no square."""
 
@@ -50,6 +51,7 @@ class Filters:
         text: str | None = None,
         max_price: str | Decimal | None = None,
         backed: bool = False,
+        instant: bool = False,
         unplaced: bool = False,
     ) -> Self:
         """Reads the filters as a user types them. An empty text counts as not given."""
@@ -61,6 +63,7 @@ class Filters:
             words=tuple(folded(text or "").split()),
             max_price=None if max_price in (None, "") else parse_ether(str(max_price)),
             backed=backed,
+            instant=instant,
             unplaced=unplaced,
         )
         start, end = filters.since, filters.until
@@ -94,6 +97,7 @@ class Filters:
             (not self.kinds or result.kind in self.kinds or result.media_type in self.kinds)
             and (self.max_price is None or result.price <= self.max_price)
             and (result.bonded or not self.backed)
+            and (result.is_instant or not self.instant)
             and (not self.words or all(word in text_on(result.card) for word in self.words))
         )
 
@@ -117,6 +121,7 @@ def keep_search(party: Party, findings: Findings) -> None:
         "within": findings.within and findings.within.to_geojson(),
         "wider": findings.wider and [findings.wider.box.to_bytes().hex(), findings.wider[1]],
         "hosted": {result.id: result.is_hosted for result in findings.results},
+        "instant": [result.id for result in findings.results if result.is_instant],
         "refused": findings.refused,
         "counts": [findings.unreadable, findings.not_indexed, findings.coarser],
         "taken_down": findings.taken_down,
@@ -141,13 +146,15 @@ def last_search(party: Party) -> Findings:
     for id_, is_hosted in kept["hosted"].items():
         prefix, slot = parse_object_id(id_)
         slots[prefix][slot] = is_hosted
-    places = []
+    places, instant = [], set(kept.get("instant", ()))
     for prefix, hosted in slots.items():
         if batch := market.ledger.batch(prefix):
             on_sale = [slot for slot in hosted if batch.sells(slot)]
             mask = sum(1 << slot for slot in on_sale if hosted[slot])
+            dealt = sum(1 << slot for slot in on_sale if object_id(batch.id, slot) in instant)
             with suppress(StoreError, VerificationError):
-                places.append(FoundSlots(batch, market.manifests.cached(batch), on_sale, mask))
+                manifest = market.manifests.cached(batch)
+                places.append(FoundSlots(batch, manifest, on_sale, mask, dealt))
     unreadable, not_indexed, coarser = kept["counts"]
     results, within, wider = describe(party, places), kept.get("within"), kept.get("wider")
     searched = kept.get("searched") or {name: [area] for name, area in kept["areas"].items()}

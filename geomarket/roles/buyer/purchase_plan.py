@@ -367,7 +367,7 @@ def _dealt_mandates(party: Party, chosen: list[ChosenObject]) -> dict[str, Manda
     for issuer in ledger.issuers():
         some = [batch for batch in batches if batch.issuer == issuer.address]
         with suppress(IssuerError, FormatError):
-            dealt |= slots_dealt(impatient(party), issuer, some, mandates)
+            dealt |= slots_dealt(party.market, impatient(party), issuer, some)
     return {c.id: mandates[c.batch.owner] for c in chosen if dealt.get(c.batch.id, 0) >> c.slot & 1}
 
 

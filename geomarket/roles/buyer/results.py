@@ -25,6 +25,7 @@ from geomarket.roles.buyer.cards import SealedCard, known_cards, open_cards
 from geomarket.roles.buyer.opened_offer import Owned
 from geomarket.roles.buyer.search_plan import SkippedIssuer
 from geomarket.roles.protocol.cards import card_json, kind_of
+from geomarket.roles.protocol.couriers import slots_dealt
 from geomarket.roles.protocol.issuer_client import objects_kept
 from geomarket.search.interfaces import Matches
 
@@ -49,6 +50,8 @@ class Result(NamedTuple):
     precision: int | None = None
     is_hosted: bool = False
     """Whether its issuer keeps a copy. If not, it is only on its owner's node."""
+    is_instant: bool = False
+    """Whether couriers can deliver it with its owner offline, also if it is bought alone."""
     last_delivery: int | None = None
     """When its owner last delivered, in seconds since 1970. Given only if it is not hosted."""
     owned_as: str | None = None
@@ -178,6 +181,8 @@ class FoundSlots(NamedTuple):
     manifest: Manifest
     slots: list[int]
     kept: int
+    dealt: int = 0
+    """The slots for which the issuer has the couriers' shares."""
 
 
 def results_of(
@@ -198,8 +203,10 @@ def results_of(
     batches.sort(key=lambda pair: pair[0].block)
     fetcher.manifests([batch for batch, _ in batches], party.progress)
     kept: dict[bytes, int] = {}
+    dealt: dict[bytes, int] = {}
     with suppress(IssuerError, FormatError):
         kept = objects_kept(transport, issuer, [batch for batch, _ in batches])
+        dealt = slots_dealt(market, transport, issuer, [batch for batch, _ in batches])
 
     places = []
     for batch, on_sale in batches:
@@ -208,10 +215,11 @@ def results_of(
         except (StoreError, VerificationError):
             matches.unreadable += len(on_sale)
         else:
-            places.append(FoundSlots(batch, manifest, on_sale, kept.get(batch.id, 0)))
+            masks = kept.get(batch.id, 0), dealt.get(batch.id, 0)
+            places.append(FoundSlots(batch, manifest, on_sale, *masks))
     sealed = [
         SealedCard(batch, manifest, slot, key)
-        for batch, manifest, on_sale, _ in places
+        for batch, manifest, on_sale, *_ in places
         for slot in on_sale
         if (key := matches.card_keys.get(batch.prefix + bytes([slot])))
     ]
@@ -226,8 +234,10 @@ def describe(party: Party, places: Sequence[FoundSlots]) -> list[Result]:
     reputations, owned = market.ledger.reputations(owners), Owned(party, owners)
     unhosted = {p.batch.owner for p in places if any(not p.kept >> slot & 1 for slot in p.slots)}
     deliveries = {owner: market.last_delivery(owner) for owner in unhosted}
+    mandates = {owner: market.ledger.mandate_of(owner) for owner in owners}
     results = []
-    for batch, manifest, slots, kept in places:
+    for batch, manifest, slots, kept, dealt in places:
+        mandate = mandates[batch.owner]
         ids = {slot: object_id(batch.id, slot) for slot in slots}
         cards = known_cards(party, ids.values())
         for slot, id_ in ids.items():
@@ -253,6 +263,9 @@ def describe(party: Party, places: Sequence[FoundSlots]) -> list[Result]:
                 lacks_card=slot in manifest.card_slots and card is None,
                 precision=manifest.precision,
                 is_hosted=is_hosted,
+                is_instant=bool(
+                    is_hosted and dealt >> slot & 1 and mandate and listed.price >= mandate.fees
+                ),
                 last_delivery=None if is_hosted else deliveries[batch.owner],
                 owned_as=owned.id_of(id_, batch.owner, card),
                 square=square,
@@ -286,6 +299,7 @@ def findings_json(findings: Findings, word: Callable[[Notice], str]) -> Json:
                 "listed": iso_time(result.listed * 1000),
                 "preview": result.has_preview,
                 "hosted": result.is_hosted,
+                "instant": result.is_instant,
                 "last_delivery": result.last_delivery,
                 "owned": result.owned_as is not None,
                 "owned_as": result.owned_as,

@@ -1,6 +1,6 @@
 """What owners, couriers and buyers agree on about couriers: their routes, times and shares."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from geomarket.chain.records import BatchRecord, IssuerRecord, MandateRecord, OfferRecord
 from geomarket.crypto import shares
@@ -57,12 +57,10 @@ def place_of(batch: BatchRecord, mandate: MandateRecord) -> bytes:
 
 
 def slots_dealt(
-    transport: Transport,
-    issuer: IssuerRecord,
-    batches: Sequence[BatchRecord],
-    mandates: Mapping[bytes, MandateRecord | None],
+    market: Market, transport: Transport, issuer: IssuerRecord, batches: Sequence[BatchRecord]
 ) -> dict[bytes, int]:
     """By batch id, the slots for which the issuer says it has shares, by its owner's mandate."""
+    mandates = {owner: market.ledger.mandate_of(owner) for owner in {b.owner for b in batches}}
     places = [(b.id, place_of(b, mandate)) for b in batches if (mandate := mandates[b.owner])]
     masks: dict[bytes, int] = {}
     for at in range(0, len(places), MAX_ASKED):

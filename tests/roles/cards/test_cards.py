@@ -20,7 +20,8 @@ from geomarket.roles.buyer.cards import known_cards, preview_of
 from geomarket.roles.buyer.results import findings_json
 from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.owner.choosing import plan_sale
-from geomarket.roles.owner.offers import delivering, handovers_for
+from geomarket.roles.owner.offered import handovers_for
+from geomarket.roles.owner.offers import delivering
 from geomarket.roles.owner.privacy.choices import Privacy
 from geomarket.roles.owner.sale_terms import CardTexts, SaleTerms
 from geomarket.roles.protocol.issuer_client import IssuerClient

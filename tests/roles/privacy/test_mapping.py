@@ -17,7 +17,7 @@ from geomarket.geo.polygon import Polygon
 from geomarket.geo.tag import GeoTag
 from geomarket.roles.issuer.indexer import unpack_cells
 from geomarket.roles.issuer.terms import Prices
-from geomarket.roles.owner.offers import owners_objection
+from geomarket.roles.owner.offered import owners_objection
 from geomarket.roles.owner.privacy.choices import Privacy
 from geomarket.search.schemes import authority_scheme
 from tests.roles.world import DAY_MS, GRID, MARCH_MS, PRICE, SCHEMES, World, item
@@ -125,7 +125,7 @@ class Stranger:
             self._offer(prober, area, period)
         self.owner.party.sync()
         offers = self.world.market.ledger.offers_by(prober.address)
-        return [owners_objection(self.owner.party, record) is None for record in offers]
+        return [owners_objection(self.owner.party, record, 0) is None for record in offers]
 
     def _offer(self, prober, area, period):
         market, horizon = self.world.market, 2**40

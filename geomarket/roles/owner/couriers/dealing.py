@@ -38,9 +38,9 @@ def deal(party: Party, client: IssuerClient, batches: Sequence[BatchRecord]) -> 
     mandate = party.market.ledger.mandate_of(party.address)
     if mandate is None or not client.can(IssuerAbility.PARCELS):
         return
-    held = slots_dealt(party.transport, client.issuer, batches, {party.address: mandate})
+    held = slots_dealt(party.market, party.transport, client.issuer, batches)
     _keep(party, mandate, held)
-    lacking = [batch for batch in batches if batch.on_sale & ~held[batch.id]]
+    lacking = [batch for batch in batches if batch.on_sale & ~held.get(batch.id, 0)]
     for at in range(0, len(lacking), BATCHES_AT_ONCE):
         some = lacking[at : at + BATCHES_AT_ONCE]
         pairs = [(batch, _parcels(party, mandate, batch)) for batch in some]
