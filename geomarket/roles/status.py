@@ -15,9 +15,12 @@ from geomarket.roles.buyer.bought import all_bought, unlike_their_cards
 from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.disputes import refund_reason, return_for
 from geomarket.roles.buyer.trust import trusted_names
+from geomarket.roles.courier import courier_status, warnings_for
 from geomarket.roles.history.movements import Movement, What, movements_of, totals
 from geomarket.roles.issuer.condition import SENTENCES, Condition, Problem, condition_of
 from geomarket.roles.issuer.registration import load_issuer
+from geomarket.roles.owner.couriers.cover import Gaps, cover_of
+from geomarket.roles.owner.couriers.report import CourierReport
 from geomarket.roles.owner.listing.findability import (
     Findability,
     UploadStatus,
@@ -38,12 +41,14 @@ Json = dict[str, Any]
 _PAID = {
     What.FEE: "fees",
     What.PURCHASE: "objects",
+    What.COURIER_FEE: "couriers",
     What.BOND_LOST: "lost bonds",
     What.DEPOSIT_LOST: "lost deposits",
 }
 _RECEIVED = {
     What.SALE: "objects",
     What.FEE_EARNED: "fees",
+    What.SHARE_PAID: "shares",
     What.BOND_WON: "bonds won",
     What.REWARD: "proven lies",
 }
@@ -69,7 +74,11 @@ def status_of(
     deposits = sum(movement.held for movement in movements if movement.what in _DEPOSITS)
     record = issuers.get(party.address)
     condition = record and condition_of(load_issuer(party), income["fees"])
-    as_issuer = _issuer_advice(record, condition) if record and condition else []
+    as_service = _issuer_advice(record, condition) if record and condition else []
+    report, as_courier = CourierReport(party), market.ledger.couriers().get(party.address)
+    warnings = report.warnings + (warnings_for(party, as_courier) if as_courier else [])
+    if as_courier:
+        as_service.append(run("courier serve", purpose="and keep it running"))
     return {
         "address": show_address(party.address),
         "balance": ether(market.node.balance(party.address)),
@@ -83,7 +92,9 @@ def status_of(
         "reputation": market.ledger.reputations([party.address])[party.address]._asdict(),
         "listings": _listings(owner, issuers, word),
         "offers_received": [
-            {**_offer(record, market.coin), "answer_by": _answer_by(party, record)}
+            _offer(record, market.coin)
+            | report.offer_json(record)
+            | {"answer_by": _answer_by(party, record)}
             for record in received
         ],
         "offers_made": [_offer(record, market.coin) for record in made],
@@ -102,9 +113,12 @@ def status_of(
         ],
         "issuers": [_issuer(issuer) for issuer in market.ledger.issuers() if not issuer.retired],
         "issuer": record and condition and {**_issuer(record), **_figures(condition)},
+        "mandate": report.mandate_json(),
+        "courier": courier_status(party),
+        "warnings": [word(notice) for notice in warnings],
         "trusted": trusted_names(party),
         "limits": market.abilities.limits and word(market.abilities.limits),
-        "next": [word(notice) for notice in _advice(owner, received, made, as_issuer)],
+        "next": [word(notice) for notice in _advice(owner, received, made, as_service)],
     }
 
 
@@ -114,6 +128,7 @@ def _listings(
     objects = owner.inventory.objects()
     manifests, seen = owner.inventory.manifests(objects), upload_statuses(owner.party)
     kept_deposits, listings = owner.inventory.kept_deposits(), []
+    gaps = Gaps(owner.party)
     for own in objects:
         batch, issuer = own.batch, issuers.get(own.batch.issuer)
         manifest, state = manifests[batch.id], seen.get(batch.id, UploadStatus())
@@ -134,6 +149,7 @@ def _listings(
             "issuer": issuer.name if issuer else show_address(batch.issuer),
             "on_sale": own.is_on_sale,
             "findable": found.is_findable,
+            "instant": found.is_findable and gaps.of(batch, [own.slot])[own.slot] is None,
             "only_here": state.is_done and found.is_only_here,
             "why": found.why and word(found.why),
             "stranded": own.is_on_sale and state.is_stranded,
@@ -181,6 +197,7 @@ def _offer(record: OfferRecord, coin: Coin) -> Json:
         "deadline": None if record.stage == Stage.CLOSED else record.deadline,
         "refund": refund_reason(record, coin) if record.refunded else None,
         "complained": record.complained,
+        "shares": record.mandate and [len(record.shares), record.mandate.threshold],
     }
 
 
@@ -219,10 +236,10 @@ def _issuer_advice(issuer: IssuerRecord, condition: Condition) -> list[Remedy]:
 
 
 def _advice(
-    owner: Owner, received: list[OfferRecord], made: list[OfferRecord], as_issuer: list[Remedy]
+    owner: Owner, received: list[OfferRecord], made: list[OfferRecord], as_service: list[Remedy]
 ) -> list[Notice]:
     """What the party should do next."""
-    party, now, advice = owner.party, owner.party.market.now, list(as_issuer)
+    party, now, advice = owner.party, owner.party.market.now, list(as_service)
     times = [answer_by(record, party.market.policy) for record in unanswered(party)]
     if waiting := [time for time in times if time >= now]:
         when = f"by {show_time(min(waiting))}"
@@ -238,13 +255,17 @@ def _advice(
         advice.append(run("serve once", purpose=purpose))
     if unsaved := Buyer(party).unfinished():
         purpose = f"to finish buying {count(len(unsaved), 'object')}"
-        if deadlines := [r.deadline for r in made if r.disputable and r.deadline > now]:
+        answered = [r for r in made if not r.awaits_owner or r.offer_deadline < now]
+        if deadlines := [r.deadline for r in answered if r.disputable and r.deadline > now]:
             purpose += f", by {show_time(min(deadlines))} to be able to dispute"
         elif window := return_for(party.market, made):
             purpose += f", once between {show_time(window.after)} and {show_time(window.before)}"
         advice.append(run("buy", purpose=purpose))
     if not advice and any(batch.on_sale for batch in owner.inventory.batches()):
-        advice.append(run("serve", purpose="and keep it running, so that offers are answered"))
+        if not party.market.ledger.mandate_of(party.address):
+            advice.append(run("serve", purpose="and keep it running, so that offers are answered"))
+        else:
+            return cover_of(party).notices
     if not advice:
         advice = [run("sell", purpose="to list files"), run("search", purpose="to find some")]
     return [Notice("", remedy) for remedy in advice]

@@ -288,4 +288,6 @@ def _warnings(party: Party, request: _Request, address: str, cost: Cost) -> list
     is_selling = any(batch.on_sale for batch in market.ledger.batches_of(party.address))
     if is_selling and (request.amount is None or left < market.balance_for(gas.sale(1, 1))):
         found.append("you have objects on sale, and no gas is kept for offers still to come")
+    if party.address in market.ledger.couriers() and left < market.balance_for(gas.share(1, 1)):
+        found.append("this is a courier, and no gas is kept for its shares")
     return found

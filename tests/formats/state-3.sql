@@ -12,6 +12,8 @@ CREATE TABLE fingerprints (batch BLOB, slot INTEGER, data BLOB, PRIMARY KEY (bat
 CREATE TABLE places (batch BLOB, slot INTEGER, boxes BLOB, PRIMARY KEY (batch, slot));
 CREATE TABLE kept_deposits (batch BLOB PRIMARY KEY);
 CREATE TABLE recoveries (batch BLOB PRIMARY KEY, tries INTEGER, next_try INTEGER);
+CREATE TABLE dealt (batch BLOB PRIMARY KEY, mandate BLOB, slots BLOB);
+CREATE TABLE share_checks (offer BLOB PRIMARY KEY, shares BLOB, is_sound INTEGER, right_seats INTEGER);
 CREATE TABLE ignored (offer BLOB PRIMARY KEY);
 CREATE TABLE unpaid (batch BLOB, slot INTEGER, PRIMARY KEY (batch, slot));
 CREATE TABLE twin_checks (batches BLOB PRIMARY KEY, seen_to INTEGER, unread BLOB);
@@ -31,6 +33,7 @@ CREATE TABLE vouchers (payer BLOB PRIMARY KEY, voucher BLOB, cashed INTEGER);
 CREATE TABLE sales (buyer BLOB, area BLOB, scope BLOB, PRIMARY KEY (scope, buyer, area));
 CREATE TABLE hosted_batches (prefix BLOB PRIMARY KEY, owner BLOB, address BLOB, reserved INTEGER, held INTEGER, listing INTEGER, admitted BLOB, kept BLOB, manifest BLOB);
 CREATE TABLE hosted_blocks (prefix BLOB, slot INTEGER, part INTEGER, address BLOB, held INTEGER, PRIMARY KEY (prefix, slot, part));
+CREATE TABLE parcels (prefix BLOB, mandate INTEGER, owner BLOB, slots BLOB, data BLOB, PRIMARY KEY (prefix, mandate));
 CREATE TABLE reservations (prefix BLOB, slot INTEGER, owner BLOB, size INTEGER, expires REAL, tries INTEGER, is_lost INTEGER, PRIMARY KEY (prefix, slot));
 CREATE TABLE takedowns (prefix BLOB, slot INTEGER, reason TEXT, was_admitted INTEGER, is_pending INTEGER, PRIMARY KEY (prefix, slot));
 CREATE TABLE board (id TEXT PRIMARY KEY, buyer BLOB, handle BLOB, expires INTEGER, data BLOB, reason TEXT);

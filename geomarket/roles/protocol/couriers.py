@@ -24,7 +24,7 @@ def require_couriers(market: Market) -> None:
 
 def delivery_seconds(market: Market) -> int:
     """How long it takes from sending an offer until a buyer sees the first couriers' shares."""
-    return round((2 * market.file.confirmations + 4) * market.node.block_seconds)
+    return round((2 * market.file.confirmations + 4) * _block_seconds(market))
 
 
 def turn_of(market: Market, record: OfferRecord, round_: int) -> int:
@@ -39,7 +39,12 @@ def turn_of(market: Market, record: OfferRecord, round_: int) -> int:
 def round_seconds(market: Market) -> int:
     """Time enough for an offer and its shares to be confirmed, and for its buyer to settle."""
     blocks = 2 * market.file.confirmations + _SPARE_BLOCKS
-    return max(_LEAST_WAIT_S, round(blocks * market.node.block_seconds))
+    return max(_LEAST_WAIT_S, round(blocks * _block_seconds(market)))
+
+
+def _block_seconds(market: Market) -> float:
+    """A local chain with no confirmations mines on demand, so its past gaps mean nothing."""
+    return 1 if market.file.dev and not market.file.confirmations else market.node.block_seconds
 
 
 def share_for(
