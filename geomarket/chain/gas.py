@@ -48,6 +48,8 @@ PUBLISH = Gas(transactions=1, work=15_000, data=36, slots=1)
 SMALL_CALL = Gas(transactions=1, work=30_000, data=200, payouts=1)
 """The bound for a call that delists, claims, cashes, gives notice, reclaims, moves or retires."""
 COMPLAIN = Gas(transactions=1, work=20_000, data=400, slots=1)
+USUAL_SHARE = Gas(transactions=1, work=25_000, data=450)
+"""What a share of one object uses. `share` also counts the gas that it must have left."""
 REGISTER_COURIER = Gas(transactions=1, work=10_000, data=100, slots=2)
 
 _OFFER = Gas(transactions=1, work=25_000, data=600, slots=1)

@@ -38,7 +38,6 @@ _USUAL_FEE = 10**14
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 2, 120
 _PRICED_EVERY_S = 600
 _SHARES_IN_RESERVE = 20
-_ONE_SHARE = gas.share(1, 1)
 
 _Verdict = Share | str | Notice
 """A share to post, the reason never to, or why that cannot be told yet."""
@@ -90,11 +89,11 @@ def _own_record(party: Party, name: str) -> CourierRecord | None:
 
 def _covering_fee(market: Market) -> int:
     """A round fee that covers a share, also when gas has become somewhat dearer."""
-    return rounded_up(market.gas_cost(_ONE_SHARE) * 5 // 4)
+    return rounded_up(market.gas_cost(gas.USUAL_SHARE) * 5 // 4)
 
 
 def _loss_at(market: Market, fee: int) -> str | None:
-    cost = market.gas_cost(_ONE_SHARE)
+    cost = market.gas_cost(gas.USUAL_SHARE)
     if fee >= cost:
         return None
     coin = market.coin
@@ -107,7 +106,9 @@ def warnings_for(party: Party, record: CourierRecord) -> list[Notice]:
     if loss := _loss_at(market, record.fee):
         purpose = "with a higher fee, which holds for later mandates"
         warnings.append(Notice(loss, run("courier register", purpose=purpose)))
-    if market.node.balance(party.address) < market.balance_for(_SHARES_IN_RESERVE * _ONE_SHARE):
+    if market.node.balance(party.address) < market.balance_for(
+        _SHARES_IN_RESERVE * gas.USUAL_SHARE
+    ):
         cause = f"this courier holds the gas for fewer than {_SHARES_IN_RESERVE} shares"
         warnings.append(Notice(f"{cause}: send it more, or its owners lose sales"))
     return warnings
