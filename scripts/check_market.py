@@ -10,7 +10,7 @@ from geomarket.chain.rpc import over_http
 from geomarket.chain.units import show_address
 from geomarket.errors import GeomarketError
 from geomarket.market.market_file import MarketFile
-from tools.solidity import creation_code, fresh_contracts
+from tools.solidity import creation_codes, fresh_contracts
 
 
 @click.command()
@@ -23,11 +23,11 @@ def cli(market: Path, rpc: str | None) -> None:
     try:
         file = MarketFile.read(market)
         node = Node(over_http(rpc or file.rpc))
-        checked = check(node, file, creation_code(fresh_contracts(project)))
+        checked = check(node, file, creation_codes(fresh_contracts(project)))
     except GeomarketError as error:
         raise click.ClickException(str(error)) from None
     for name, address in checked.contracts.items():
-        click.echo(f"{name:16}{show_address(address)}")
+        click.echo(f"{name:20}{show_address(address)}")
     click.echo("Policy, in wei and seconds:")
     for name, value in checked.policy._asdict().items():
         click.echo(f"  {name:17}{value}")

@@ -10,7 +10,7 @@ from ape.api import AccountAPI, ProviderAPI
 from ape.cli import ConnectedProviderCommand, account_option
 
 from geomarket.chain.account import Account
-from geomarket.chain.contracts import Deployment, deploy, unfinished_deployment
+from geomarket.chain.contracts import deploy
 from geomarket.chain.node import Node
 from geomarket.chain.outbox import Outbox
 from geomarket.chain.records import ISSUER_NAME
@@ -107,11 +107,12 @@ def cli(
         pending = out.with_name(f".{out.name}.{chain_id}-{signer.address.hex()}")
         sender = Account(node, signer, chain_id, 0, Outbox(pending))
         try:
-            address, block, gas = _deploy_once(sender, node, policy, publisher)
+            code = publisher.code if publisher else None
+            address, block, gas = deploy(sender, node, policy, code, click.echo)
         finally:
             if not sender.outbox.by_nonce():
                 pending.unlink()
-        click.echo(f"Deployed at {show_address(address)} in block {block}, for {gas:,} gas.")
+        click.echo(f"Deployed at {show_address(address)} in block {block}, for {sum(gas):,} gas.")
         file = MarketFile(
             rpc=rpc,
             chain_id=chain_id,
@@ -159,13 +160,3 @@ def _safe_confirmations(node: Node, by_ape: int) -> int:
         if node.request("hardhat_getAutomine") is True:
             return 0
     return max(by_ape, _SAFE_BLOCKS, math.ceil(_SAFE_SECONDS / node.block_seconds))
-
-
-def _deploy_once(
-    sender: Account, node: Node, policy: Policy, publisher: Publisher | None
-) -> Deployment:
-    earlier = unfinished_deployment(sender, node)
-    if earlier is None:
-        return publisher.deploy(sender, policy) if publisher else deploy(sender, policy)
-    click.echo("An earlier run has paid for a deployment, which is taken with the policy it has.")
-    return earlier

@@ -7,7 +7,8 @@ from typing import Any
 
 from ape import project
 
-from tools.solidity import creation_code, fresh_contracts, without_metadata
+from geomarket.chain.contracts import FROM_PARTS, PACKAGED_CODE
+from tools.solidity import creation_codes, fresh_contracts, without_metadata
 
 TARGET = Path(__file__).resolve().parent.parent / "geomarket/chain/contracts.json"
 
@@ -24,7 +25,6 @@ def without_notes(entry: Any) -> Any:
 def main() -> None:
     built = fresh_contracts(project)
     contracts = {name: container.contract_type for name, container in built.items()}
-    code = without_metadata(creation_code(built))
     exported = {
         name: [entry.model_dump(mode="json", by_alias=True) for entry in contracts[source].abi]
         for name, source in (
@@ -33,13 +33,19 @@ def main() -> None:
             ("verifier", "RsaVerifier"),
         )
     }
+    own = (entry.model_dump(mode="json", by_alias=True) for entry in contracts[FROM_PARTS].abi)
+    exported["from_parts"] = [entry for entry in own if entry not in exported["market"]]
     parts = [
         f'"{name}": [\n'
         + ",\n".join(json.dumps(without_notes(entry), sort_keys=True) for entry in abi)
         + "\n]"
         for name, abi in exported.items()
     ]
-    text = "{\n" + ",\n".join([*parts, f'"bytecode": "0x{code.hex()}"']) + "\n}\n"
+    codes = creation_codes(built)
+    parts += [
+        f'"{key}": "0x{without_metadata(codes[name]).hex()}"' for name, key in PACKAGED_CODE.items()
+    ]
+    text = "{\n" + ",\n".join(parts) + "\n}\n"
     if "--check" not in sys.argv:
         TARGET.write_text(text)
     elif TARGET.read_text() != text:

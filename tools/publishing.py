@@ -8,15 +8,12 @@ import click
 from ape import project
 from ape.api import ProviderAPI
 
-from geomarket.chain.abi import MARKET, compiled
-from geomarket.chain.account import Account
-from geomarket.chain.contracts import Deployment
-from geomarket.chain.node import Call, Node
-from geomarket.chain.types import Policy
+from geomarket.chain.contracts import packaged_code
+from geomarket.chain.node import Node
 from geomarket.chain.units import show_address
-from geomarket.errors import ChainError, GeomarketError, InputError
+from geomarket.errors import GeomarketError, InputError
 from geomarket.market.market_file import MarketFile
-from tools.solidity import creation_code, fresh_contracts, without_metadata
+from tools.solidity import creation_codes, fresh_contracts, without_metadata
 
 
 class Publisher:
@@ -30,25 +27,21 @@ class Publisher:
                 "install one, such as ape-sourcify"
             )
         self._explorer, self._contracts = explorer, fresh_contracts(project)
-        self._code = creation_code(self._contracts)
-        if f"0x{without_metadata(self._code).hex()}" != compiled()["bytecode"]:
+        self.code = creation_codes(self._contracts)
+        """What to deploy: an explorer wants the sources' hashes, which the package blanks."""
+        if any(without_metadata(self.code[name]) != code for name, code in packaged_code().items()):
             raise InputError("the package does not hold these contracts: run `make contracts`")
-
-    def deploy(self, sender: Account, policy: Policy) -> Deployment:
-        """Deploys the build: an explorer wants the sources' hashes, which the package blanks."""
-        mined = sender.send(Call(None, self._code + MARKET.arguments("constructor", policy)))
-        if mined.created is None:
-            raise ChainError("the node reports no address for the new contract: try another node")
-        return Deployment(mined.created, mined.block, mined.gas)
 
     def publish(self, node: Node, file: MarketFile, path: Path) -> None:
         """Tries each of the market's contracts, even if another fails."""
-        from tools.deployed import check  # loads an EVM, which plain deployments do without
+        from tools.deployed import CLONE, check  # loads an EVM, which plain deployments do without
 
-        checked, failed = check(node, file, self._code), []
+        checked, failed = check(node, file, self.code), []
         if checked.release:
             raise InputError(f"the market has the contracts of {checked.release}, not this source")
         for name, raw in checked.contracts.items():
+            if name == CLONE:  # it has no source, and explorers know its 45 bytes
+                continue
             address = self._explorer.network.ecosystem.decode_address(show_address(raw))
             # An explorer plugin finds the source through Ape's record of what is at an address.
             self._explorer.chain_manager.contracts[address] = self._contracts[name].contract_type

@@ -29,9 +29,10 @@ def fresh_contracts(project: Any) -> dict[str, Any]:
     return contracts
 
 
-def creation_code(contracts: dict[str, Any]) -> bytes:
-    """The market's, which holds that of the contracts that it creates."""
-    return bytes(contracts["GeoMarket"].contract_type.get_deployment_bytecode())
+def creation_codes(contracts: dict[str, Any]) -> dict[str, bytes]:
+    """By the contract's name. A market's holds that of its parts."""
+    types = {name: container.contract_type for name, container in contracts.items()}
+    return {name: bytes(each.get_deployment_bytecode() or b"") for name, each in types.items()}
 
 
 def without_metadata(code: bytes) -> bytes:

@@ -68,7 +68,7 @@ class Abi:
 
 MARKET = Abi("market")
 FEES = Abi("fees")
-EVERYTHING = Abi("market", "fees", "verifier")
+EVERYTHING = Abi("market", "fees", "verifier", "from_parts")
 
 
 def _selector(entry: Entry) -> bytes:

@@ -1,13 +1,16 @@
 """The contracts' functions, typed. A view returns its answer, and the rest a `Call` to send."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 from geomarket.chain import gas
 from geomarket.chain.abi import FEES, MARKET, Abi, compiled
 from geomarket.chain.account import Account
-from geomarket.chain.node import Call, Node
+from geomarket.chain.node import Call, FundsError, Mined, Node, RevertError
+from geomarket.chain.prices import with_margin
+from geomarket.chain.rpc import RefusedError
 from geomarket.chain.types import (
     Channel,
     Coverage,
@@ -19,8 +22,15 @@ from geomarket.chain.types import (
     Share,
 )
 from geomarket.crypto.commitment import Commitment
+from geomarket.crypto.hashes import word
 from geomarket.crypto.terms import Period
 from geomarket.errors import ChainError
+
+WHOLE, PARTS, FROM_PARTS = "GeoMarket", "Parts", "GeoMarketFromParts"
+PACKAGED_CODE = {WHOLE: "bytecode", PARTS: "parts_bytecode", FROM_PARTS: "from_parts_bytecode"}
+"""The key in contracts.json of each contract's creation code."""
+_ESTIMATE_CAP = 50_000_000
+"""The most gas that geth simulates, unless it is told otherwise."""
 
 
 class _Contract:
@@ -187,27 +197,105 @@ class FeesContract(_Contract):
 
 
 class Deployment(NamedTuple):
-    """Where and when a market was deployed, and the gas that it took."""
+    """Where and when a contract was deployed, and the gas of each transaction that it took."""
 
     address: bytes
     block: int
-    gas: int
+    gas: tuple[int, ...]
 
 
-def deploy(account: Account, policy: Policy) -> Deployment:
-    code = bytes.fromhex(compiled()["bytecode"].removeprefix("0x"))
-    mined = account.send(Call(None, code + MARKET.arguments("constructor", policy)))
+def packaged_code() -> dict[str, bytes]:
+    """Creation code by the contract's name."""
+    return {name: bytes.fromhex(compiled()[key][2:]) for name, key in PACKAGED_CODE.items()}
+
+
+def deploy(
+    account: Account,
+    node: Node,
+    policy: Policy,
+    code: Mapping[str, bytes] | None = None,
+    say: Callable[[str], None] = lambda line: None,
+) -> Deployment:
+    """Deploys a market in one transaction, or in two where one has no room.
+
+    It takes over whatever an interrupted run, whose outbox the account has, has paid for.
+    """
+    code = code or packaged_code()
+    market, parts = _deployed_earlier(account, node)
+    if market:
+        say("An earlier run has paid for a deployment, which is taken with the policy it has.")
+        return market
+    arguments = MARKET.arguments("constructor", policy)
+
+    def from_parts(made: Deployment) -> Call:
+        return Call(None, code[FROM_PARTS] + arguments + word(made.address))
+
+    if parts and _finds_its_parts(account, node, from_parts(parts)):
+        say("An earlier run has paid for the market's parts, so only the market is left.")
+    else:
+        whole = Call(None, code[WHOLE] + arguments)
+        if _has_room(account, node, whole):
+            return _created(account.send(whole))
+        first = Call(None, code[PARTS] + word(policy.fee_notice))
+        _require_room_for_both(account, node, first, whole)
+        say("This chain needs two transactions: one for the market's parts, and one for itself.")
+        parts = _created(account.send(first))
+    market = _created(account.send(from_parts(parts)))
+    return market._replace(gas=parts.gas + market.gas)
+
+
+def _created(mined: Mined) -> Deployment:
     if mined.created is None:
         raise ChainError("the node reports no address for the new contract: try another node")
-    return Deployment(mined.created, mined.block, mined.gas)
+    return Deployment(mined.created, mined.block, (mined.gas,))
 
 
-def unfinished_deployment(account: Account, node: Node) -> Deployment | None:
-    """The deployment that an interrupted run left in the outbox, if any, once it is mined."""
-    account.wait_until_quiet()
-    for versions in account.outbox.by_nonce().values():
-        for signed in versions:
-            mined = node.mined(signed.hash)
-            if mined is not None and mined.succeeded and mined.created is not None:
-                return Deployment(mined.created, mined.block, mined.gas)
-    return None
+def _deployed_earlier(account: Account, node: Node) -> tuple[Deployment | None, Deployment | None]:
+    """The last market and the last parts in the outbox, once all of it is mined."""
+    market = parts = None
+    if account.outbox.by_nonce():
+        account.wait_until_quiet()
+    for signed in chain.from_iterable(account.outbox.by_nonce().values()):
+        mined = node.mined(signed.hash)
+        if mined is None or not mined.succeeded or mined.created is None:
+            continue
+        # The code of every market, and of no part, holds this function's selector.
+        if MARKET.call("policy") in signed.raw:
+            market = _created(mined)
+        else:
+            parts = _created(mined)
+    return market, parts
+
+
+def _finds_its_parts(account: Account, node: Node, market: Call) -> bool:
+    """It does not if they were made for another notice of fees, or from another build."""
+    try:
+        node.estimate(account.address, market)
+    except RevertError as error:
+        if error.name != "MissingPart":
+            raise
+        return False
+    return True
+
+
+def _has_room(account: Account, node: Node, call: Call) -> bool:
+    """Raises if the constructor refuses the policy, so that no parts are paid for in vain."""
+    try:
+        needed = with_margin(node.estimate(account.address, call))
+    except RefusedError:  # as nodes answer when a call needs more than their cap
+        return False
+    return needed <= min(_ESTIMATE_CAP, node.head().gas_limit)
+
+
+def _require_room_for_both(account: Account, node: Node, parts: Call, whole: Call) -> None:
+    """The market cannot be simulated before its parts exist, but gas goes by the bytes of code."""
+    first = node.estimate(account.address, parts)
+    both, block_gas = first * len(whole.data) // len(parts.data), node.head().gas_limit
+    if both - first > block_gas:
+        raise ChainError(
+            f"the market needs about {both - first:,} gas, and this chain's blocks hold "
+            f"{block_gas:,}: choose another chain"
+        )
+    cost, balance = with_margin(both) * node.number("eth_gasPrice"), node.balance(account.address)
+    if cost > balance:
+        raise FundsError.lacking(cost, balance, account.address, node.coin)

@@ -49,7 +49,7 @@ class LocalChain(ABC):
     def deploy(self, policy: Policy, store: str, deployer: Signer | None = None) -> MarketFile:
         chain_id = self.node.number("eth_chainId")
         account = Account(self.node, deployer or KeySigner(self.new_key()), chain_id, 0)
-        address, block, _ = deploy(account, policy)
+        address, block, _ = deploy(account, self.node, policy)
         return MarketFile(self.url, chain_id, address, block, store, dev=True)
 
 

@@ -65,7 +65,7 @@ def test_deploy__publication_fails__keeps_the_market_file_and_can_be_repeated(
 
     assert done.code == 1, done.out + done.err
     assert "MerkleVerifier (too busy)" in done.err and f"ape run publish {deployer.out}" in done.err
-    assert list(deployer.published()) == ["GeoMarket", "RsaVerifier", "TokenFees"]
+    assert list(deployer.published()) == ["GeoMarket", "RsaVerifier", "TokenFees", "Judge"]
     file, (address, code) = MarketFile.read(deployer.out), deployer.published()["GeoMarket"]
     [sent] = local_chain.node.request("eth_getBlockByNumber", hex(file.block), True)["transactions"]
     assert address == show_address(file.contract) and sent["input"].startswith(code)
@@ -74,7 +74,7 @@ def test_deploy__publication_fails__keeps_the_market_file_and_can_be_repeated(
     done = deployer.run(*again, **deployer.explorer(refused=""))
 
     assert done.code == 0, done.out + done.err
-    assert len(deployer.published()) == 4 and local_chain.node.nonce(deployer.address) == 1
+    assert len(deployer.published()) == 5 and local_chain.node.nonce(deployer.address) == 1
 
 
 def test_check_market__through_a_chosen_node__passes_until_the_code_differs(deployer, local_chain):

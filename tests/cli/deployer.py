@@ -24,7 +24,7 @@ def deploying(node_url, ape_folder, *options):
     return Spawned(
         *command,
         program=find_program("ape"),
-        typed=f"y\n{PASSPHRASE}\nn\n",
+        typed=f"y\n{PASSPHRASE}\nn\n" * 2,  # a deployment can take two transactions
         cwd=ROOT,
         env=environment(APE_DATA_FOLDER=ape_folder),
     )

@@ -15,6 +15,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
+from geomarket.chain.contracts import PACKAGED_CODE
 from geomarket.chain.types import Policy
 from geomarket.crypto.hashes import keccak
 from geomarket.local.processes import find_program
@@ -147,7 +148,7 @@ def declared_in(sources):
 
 def test_wheel__holds_the_market_and_no_test_contract(packed):
     compiled = json.loads(packed["geomarket/chain/contracts.json"])
-    code = bytes.fromhex(compiled.pop("bytecode").removeprefix("0x"))
+    code = b"".join(bytes.fromhex(compiled.pop(key)[2:]) for key in PACKAGED_CODE.values())
     names = {entry.get("name") for abi in compiled.values() for entry in abi}
     for_tests = declared_in(ROOT.glob("contracts/test/*.sol")) - declared_in(shipped_sources())
 

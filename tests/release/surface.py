@@ -70,6 +70,6 @@ if __name__ == "__main__":
         "names": {name: attributes(getattr(geomarket, name)) for name in geomarket.__all__},
         "calls": {name: parameters(function) for name, function in callables()},
         "page": [f"{method} {route.path}" for route in page.routes for method in route.methods],
-        "abi": {name: abi for name, abi in compiled().items() if name != "bytecode"},
+        "abi": {name: abi for name, abi in compiled().items() if "bytecode" not in name},
     }
     print(json.dumps(surface))

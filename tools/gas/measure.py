@@ -106,10 +106,10 @@ class Run:
         # On a public chain the burn address exists, and paying it creates no account.
         bench.fund(BURN)
         self._wait(windows=0)
-        deployment = deploy(self._account("deployer"), self.policy)
+        deployment = deploy(self._account("deployer"), self.node, self.policy)
         self.market = MarketContract(self.node, deployment.address)
         self.samples = Samples(self.market.domain())
-        self.gas = {"deploy": deployment.gas}
+        self.gas = {"deploy": max(deployment.gas)}
         self._bounds: dict[str, int] = {}
         self._prices = GasPrices(self.node)
         self._couriers: list[Account] = []
