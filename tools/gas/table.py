@@ -63,7 +63,7 @@ ROWS = (
     Row("cash", "cash a voucher"),
     Row("give_notice", "give notice"),
     Row("reclaim", "reclaim a fee channel"),
-    Row("deploy", "deploy all contracts"),
+    Row("deploy", "deploy: the largest transaction"),
 )
 COMPARED = tuple(row for row in ROWS if row.paper or row.limit)
 
