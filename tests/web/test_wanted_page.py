@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from geomarket.geo.box import Box
+from geomarket.geo.polygon import Polygon
 from geomarket.geo.tag import GeoTag
 from geomarket.roles.buyer.requests import plan_request, post_request
 from geomarket.roles.owner.inventory import Inventory
@@ -17,11 +18,13 @@ STREET, MARKUP = (48.2082, 16.3738), "Smoke <img src=x onerror=alert(1)>"
 
 def test_page__dropped_files_and_requests__marks_what_fits_and_lists_just_that(owner, stranger):
     page, centre = owner.page, GeoTag.from_degrees(*STREET)
-    for name, text, area, issuer in [
-        ("smoke", MARKUP, Box.around(centre, 100), "authority"),
-        ("harbour", "The harbour", Box.around(GeoTag.from_degrees(48.25, 16.3), 900), "curator"),
+    corners = [(16.3, 48.25), (16.33, 48.25), (16.3, 48.23)]
+    harbour = Polygon.from_geojson({"type": "Polygon", "coordinates": [corners]})
+    for name, text, area, polygon, issuer in [
+        ("smoke", MARKUP, Box.around(centre, 100), None, "authority"),
+        ("harbour", "The harbour", harbour.bounds, harbour, "curator"),
     ]:
-        terms = RequestTerms(text, area, 10**16, kinds=("image",), coarse=True)
+        terms = RequestTerms(text, area, 10**16, polygon, kinds=("image",), coarse=True)
         post_request(stranger, plan_request(stranger, name, terms, issuer))
 
     owner.open("Sell")

@@ -61,7 +61,7 @@ class Sidecars:
         by_name = defaultdict(list)
         for path in filter(may_be_sidecar, paths):
             by_name[_described_name(path), path.suffix.lower()].append(path)
-        for path in paths:
+        for path in paths if by_name else ():
             for suffix in _suffixes_beside(path):
                 names = _names_for(path, suffix)
                 found = [each for name in names for each in by_name.get((name, suffix), [])]

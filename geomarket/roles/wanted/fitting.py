@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 from geomarket.chain.records import IssuerRecord
 from geomarket.crypto.terms import Period
-from geomarket.geo.box import Box
 from geomarket.geo.geo_object import GeoObject
-from geomarket.geo.precision import level_for, square_around
+from geomarket.geo.grid import Square
+from geomarket.geo.precision import level_for
 from geomarket.roles.owner.choosing import Source, cutting_choices
 from geomarket.roles.owner.listing.objects import shown_period
 from geomarket.roles.owner.privacy.choices import Privacy
@@ -24,7 +24,7 @@ from geomarket.roles.protocol.requests import Request, RequestTerms
 class Shown(NamedTuple):
     """What searchers would see of an object."""
 
-    square: Box
+    square: Square
     period: Period | None
     media_type: str
     kind: str
@@ -54,7 +54,7 @@ class Fitter:
             return []
         kind = kind_of(item.media_type, "track" if item.points else "table")
         period = shown_period(item, self._privacy.show_time)
-        square = square_around(grid, item.tag, self._level)
+        square = grid.square_of(grid.cell_of(item.tag), self._level)
         return self.requests_showing(Shown(square, period, item.media_type, kind))
 
     def requests_showing(self, shown: Shown) -> list[Request]:
@@ -66,12 +66,18 @@ class Fitter:
         cuts = (source.cut(self._grid, choices) for source in sources)
         return [list(filter(None, map(self.requests_for, cut.objects))) for cut in cuts]
 
-    def _requests_around(self, square: Box) -> list[Request]:
+    def _requests_around(self, square: Square) -> list[Request]:
+        """They are among those of the square that holds it, so few are tried for each."""
+        level, x, y = square
+        near = self._around(Square(level - 1, x >> 1, y >> 1)) if level else self._requests
+        if not near:
+            return []
+        box = self._grid.box_of(self._grid.cells_of(square))
         return [
             request
-            for request in self._requests
-            if request.terms.area.overlaps(square)
-            if request.terms.polygon is None or request.terms.polygon.touches(square)
+            for request in near
+            if request.terms.area.overlaps(box)
+            if request.terms.polygon is None or request.terms.polygon.touches(box)
         ]
 
     def _suits(self, asked: RequestTerms, shown: Shown) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from geomarket.crypto.card import Card
-from geomarket.geo.precision import square_around, widening_limit
+from geomarket.geo.precision import widening_limit
 from geomarket.notices import Notice, change, count, give, named, run
 from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import Inventory
@@ -58,9 +58,9 @@ def hindrances(
 
 
 def _planned(plan: SalePlan) -> Iterator[_Listing]:
-    terms = plan.terms
+    terms, grid = plan.terms, plan.terms.issuer.grid
     for each in plan.objects:
-        square = square_around(terms.issuer.grid, each.header.tag, terms.level)
+        square = grid.square_of(grid.cell_of(each.header.tag), terms.level)
         media_type = each.source.media_type
         shown = Shown(square, each.notes.period, media_type, kind_of(media_type))
         yield _Listing(shown, terms.precision, each.price_in(terms), terms.keep_deposit, each.card)
@@ -71,7 +71,7 @@ def _on_sale(party: Party, plan: SalePlan) -> Iterator[_Listing]:
     for own in plan.already:
         manifest = manifests[own.batch.id]
         listed = manifest.objects[own.slot]
-        square = square_around(grid, own.header.tag, manifest.precision or grid.depth)
+        square = grid.square_of(grid.cell_of(own.header.tag), manifest.precision or grid.depth)
         shown = Shown(square, own.notes.period, listed.media_type, kind_of(listed.media_type))
         yield _Listing(shown, manifest.precision, listed.price, own.batch.bonded, is_new=False)
 
@@ -100,5 +100,5 @@ def _is_searched(listing: _Listing, request: Request) -> bool:
         return True
     if (asked.polygon or asked.coarse) and listing.precision >= widening_limit(grid):
         return True
-    searched = grid.box_of(cells_searched(request.issuer, asked.area, tight=asked.tight))
-    return searched.encloses(listing.shown.square)
+    searched = cells_searched(request.issuer, asked.area, tight=asked.tight)
+    return grid.encloses(searched, listing.shown.square)

@@ -111,6 +111,14 @@ export function drawPolygon(polygon) {
   );
 }
 
+/** Each entry is `{box}`, or `{rings}` for one part of a polygon. */
+export function drawWanted(entries) {
+  replace("wanted", entries, ({ box, rings }, options) => {
+    const style = { ...options, box, rings, interactive: false };
+    return box ? L.rectangle(boundsOf(box, centre()), style) : L.polygon(ringsInView(rings), style);
+  });
+}
+
 /** Each entry is `{id, lat, lon, name}`. */
 export function drawPins(kind, entries, onclick = () => {}) {
   replace(kind, entries, ({ id, lat, lon, name }, options) =>

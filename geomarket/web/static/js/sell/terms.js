@@ -103,7 +103,7 @@ function describe(quote, settings) {
     action: quote.objects ? "List" : "Confirm",
     body: [
       quote.objects && el("p", `At ${eth(quote.price)} each, with ${quote.issuer}.`),
-      quote.answers.map((text) => el("p", foreign(text))),
+      quote.answers.map((text) => el("p.asks", foreign(text))),
       warningOf(quote.warnings),
       quote.deferral && note("warning", sentence(quote.deferral)),
       aboutFiles(quote),

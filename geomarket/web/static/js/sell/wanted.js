@@ -3,7 +3,7 @@
 import { $, badge, changed, el, fill, foreign, link, note, pager, spread } from "../dom.js";
 import { count, eth, extent, moment, sentence, shortAddress, takenAt } from "../format.js";
 import { metresOf } from "../map/boxes.js";
-import { drawBoxes, revealMap, showBox } from "../map/map.js";
+import { drawWanted, revealMap, showBox } from "../map/map.js";
 import { ask, onState } from "../server.js";
 import { onTab } from "../tabs.js";
 
@@ -41,7 +41,7 @@ function choose(request) {
     request &&
       note(
         "good",
-        el("p", "Only what fits “", foreign(request.text), "” will be listed."),
+        el("p.asks", "Only what fits “", foreign(request.text), "” will be listed."),
         !request.accepted &&
           el("p", `It is at ${request.issuer}, where you have not listed: choose that to accept it.`),
         link("List all files instead", "no request", () => choose(null)),
@@ -73,8 +73,8 @@ function entry(request) {
   };
   return el(
     "li",
-    spread(el("strong", foreign(text)), badge(files ? "good" : null, `${eth(price)} each`)),
-    el("p.hint", foreign(sentence(facts.filter(Boolean).join(" · ")))),
+    spread(el("strong.asks", foreign(text)), badge(files ? "good" : null, `${eth(price)} each`)),
+    el("p.hint.asks", foreign(sentence(facts.filter(Boolean).join(" · ")))),
     el(
       "p.hint",
       el("span", { title: buyer }, shortAddress(buyer)),
@@ -105,9 +105,10 @@ function draw() {
       pages.more(requests),
     ),
   );
-  drawBoxes(
-    "wanted",
-    requests.map(({ area, polygon }) => ({ box: area, polygon })),
+  drawWanted(
+    board.requests.flatMap(
+      ({ area, polygon }) => polygon?.coordinates.map((rings) => ({ rings })) ?? { box: area },
+    ),
   );
 }
 
