@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from geomarket.api.issuer import Issuer
     from geomarket.api.owner import Owner
     from geomarket.api.role import create_home
+    from geomarket.api.watch import Watch
 
 __all__ = [
     "Buyer",
@@ -37,6 +38,7 @@ __all__ = [
     "Search",
     "StoreError",
     "VerificationError",
+    "Watch",
     "create_home",
 ]
 
@@ -49,6 +51,7 @@ _MODULES = {
     "PurchaseError": "buyer",
     "Result": "buyer",
     "Search": "buyer",
+    "Watch": "watch",
     "create_home": "role",
 }
 

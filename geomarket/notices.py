@@ -121,6 +121,8 @@ _API_CALLS = {
     "privacy": "Owner.privacy",
     "privacy set": "Owner.privacy",
     "privacy unhide": "Owner.unhide",
+    "watch add": "Buyer.watch",
+    "watch list": "Buyer.watches",
 }
 
 COMMANDS = {

@@ -25,9 +25,13 @@ from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.buyer.trust import set_trust, trusted_names
 from geomarket.roles.invoices.document import write_invoice
 from geomarket.roles.invoices.invoice import invoice_of
+from geomarket.roles.watches.managing import add_watch, plan_watch
+from geomarket.roles.watches.watch import watches_of
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
+
+    from geomarket.api.watch import Watch
 
 _Area = tuple[float, float, float, float]
 
@@ -155,7 +159,7 @@ class Buyer(Role):
         areas = findings.areas
         return Search(
             area=_degrees(findings.area),
-            results=[_result(each, areas[each.issuer]) for each in findings.results],
+            results=[result_from(each, areas[each.issuer]) for each in findings.results],
             unreadable=findings.unreadable,
             coarser=findings.coarser,
             taken_down=findings.taken_down,
@@ -165,6 +169,64 @@ class Buyer(Role):
             wider_area=_degrees(findings.wider.box) if findings.wider else None,
             total_price=Decimal(ether(findings.total_price)),
         )
+
+    def watch(
+        self,
+        name: str,
+        area: Sequence[float] | None = None,
+        *,
+        near: str | Sequence[float] | None = None,
+        radius: str | None = None,
+        within: object = None,
+        budget: str | Decimal | None = None,
+        per: str = "day",
+        out: AnyPath | None = None,
+        min_sales: int = 0,
+        max_complaints: int | None = None,
+        max_per_owner: str | Decimal | None = None,
+        run: str | None = None,
+        public: str | None = None,
+        issuer: str | None = None,
+        max_fee: str | Decimal | None = None,
+        coarse: bool = False,
+        tight: bool = False,
+        **filters: Any,
+    ) -> "Watch":
+        """Saves a search, with the filters of `search`, or replaces the one with this name.
+
+        It spends at most `budget` in each day, week or month. With `out` it buys, cheapest first.
+        `run` is a shell command that gets the news as JSON. With `public`, it posts a request with
+        these words, which shows everyone your address, the area, the filters and `max_price`.
+        """
+        plan = plan_watch(
+            self._party,
+            name,
+            _area(area, near, radius, within),
+            Filters.parse(**filters),
+            budget=budget,
+            per=per,
+            out=None if out is None else Path(out),
+            run=run,
+            public=public,
+            min_sales=min_sales,
+            max_complaints=max_complaints,
+            max_per_owner=max_per_owner,
+            issuer=issuer,
+            max_fee=max_fee,
+            coarse=coarse,
+            tight=tight,
+        )
+        LOG.info("%s", " ".join(plan.terms))
+        for warning in plan.warnings:
+            LOG.warning("%s", warning)
+        add_watch(self._party, plan)
+        return self.watches()[name]
+
+    def watches(self) -> "dict[str, Watch]":
+        """This home's watches, by their names."""
+        from geomarket.api.watch import Watch
+
+        return {name: Watch(self._party, name) for name in watches_of(self._party)}
 
     def preview(self, result: Result | str) -> bytes | None:
         """The small JPEG on a result's card, if it has one."""
@@ -298,7 +360,7 @@ def _area(
     return Box.from_degrees(*area)
 
 
-def _result(found: results.Result, area: Box) -> Result:
+def result_from(found: results.Result, area: Box) -> Result:
     card, period = found.card, found.period
     return Result(
         id=found.id,

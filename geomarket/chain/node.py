@@ -345,6 +345,15 @@ class Node:
                 return [self._with_receipt(each) for each in own]
         return None
 
+    def call_data(self, block: int, transaction: bytes) -> bytes:
+        """What a mined transaction was called with."""
+        with _parsing("eth_getTransactionByHash"):
+            found = self.request("eth_getTransactionByHash", _hex(transaction))
+            if found is None:  # geth finds only the last year's transactions by their hash
+                listed = self.request("eth_getBlockByNumber", hex(block), True)["transactions"]
+                [found] = [each for each in listed if _bytes(each["hash"]) == transaction]
+            return _bytes(found["input"])
+
     def sent_with(self, sender: bytes, nonce: int, since: int = 0) -> Included | None:
         """The transaction that used a nonce in a recent block, at the time `since` or later.
 

@@ -22,6 +22,7 @@ _COMMANDS = {
     "search": "searching",
     "buy": "buying",
     "export": "buying",
+    "watch": "watching",
     "status": "status",
     "history": "history",
     "send": "wallet",

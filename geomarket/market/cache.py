@@ -16,6 +16,7 @@ _TABLES = {
     # An account's own transactions, and the blocks that were searched for them.
     "transactions": "account BLOB, nonce INTEGER, block INTEGER, hash BLOB, payee BLOB, "
     "selector BLOB, succeeded INTEGER, value TEXT, gas_cost TEXT, PRIMARY KEY (account, nonce)",
+    "call_data": "hash BLOB PRIMARY KEY, data BLOB",
     "searched_blocks": "account BLOB, block INTEGER, PRIMARY KEY (account, block)",
     "searched_to": "account BLOB PRIMARY KEY, block INTEGER, hash BLOB",
     "manifests": "batch BLOB, address BLOB, fault TEXT, epoch INTEGER, locations BLOB, data BLOB, "

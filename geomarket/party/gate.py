@@ -5,9 +5,10 @@ An amount is written down as spent before it is signed, so a crash can only lowe
 
 import secrets
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from geomarket.chain.node import Call
 from geomarket.chain.types import DAY, NOBODY
 from geomarket.chain.units import ETHER, Coin, ether
 from geomarket.errors import InputError
@@ -25,6 +26,8 @@ class Approval(NamedTuple):
     """The id of one cost that the user agreed to. The gate knows what is left of it."""
 
     id: bytes
+    admit: Callable[[Call], Call] = lambda call: call
+    """Under a standing approval: checks a call against its budget, and returns what to send."""
 
 
 class _Allowance(NamedTuple):
@@ -79,6 +82,9 @@ class Gate:
     def approval(self, id_: bytes | None) -> Approval:
         """The approval with a stored id. A missing or unknown id approves nothing."""
         return Approval(id_ or b"")
+
+    def fee_left(self, approval: Approval) -> int:
+        return self._allowance(approval).fee
 
     def charge_value(self, approval: Approval, amount: int) -> None:
         with self._state.transaction():

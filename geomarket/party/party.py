@@ -65,7 +65,7 @@ class Party:
         self._secret = secret
         self.settings = Settings(folder, self.key("settings"))
         self.lock = Mutex(folder and folder / "lock")
-        self._fee_locks: dict[bytes, Mutex] = {}
+        self._locks: dict[str, Mutex] = {}
 
     def key(self, purpose: str, *parts: bytes) -> bytes:
         return derive(self._secret, purpose, self.market.domain, *parts)
@@ -109,8 +109,14 @@ class Party:
 
     def fee_lock(self, issuer: bytes) -> Mutex:
         """The lock to hold from a quote to its voucher. No issuer may hold up the home's lock."""
-        path = self.folder and self.folder / f"fees-{issuer.hex()}.lock"
-        return self._fee_locks.setdefault(issuer, Mutex(path))
+        return self._named_lock(f"fees-{issuer.hex()}")
+
+    def watch_lock(self, name: str) -> Mutex:
+        """The lock to hold while running or changing one watch."""
+        return self._named_lock(f"watch-{self.key('watch lock', name.encode())[:8].hex()}")
+
+    def _named_lock(self, name: str) -> Mutex:
+        return self._locks.setdefault(name, Mutex(self.folder and self.folder / f"{name}.lock"))
 
     def require_funds(self, cost: Cost) -> None:
         """Refuses a job that the account cannot see through."""
@@ -132,6 +138,7 @@ class Party:
         A call that fails stops no other. The value of each is charged to `approval`,
         and with none, a call can carry no value.
         """
+        calls = [approval.admit(call) for call in calls] if approval else calls
         charged: list[Call] = []
 
         def charge(call: Call) -> None:

@@ -21,6 +21,8 @@ MAX_SETTINGS_SIZE = 10**9
 _VERSION = 1
 _WHAT = "settings file"
 _NONCE_SIZE = 12
+_STAMP_SIZE = 128
+"""The start of the file, which holds the nonce of its latest writing."""
 
 
 class Settings:
@@ -65,6 +67,13 @@ class Settings:
                 f"{self._path} cannot be used, as {error.cause}",
                 run("restore", purpose="with a backup"),
             ) from None
+
+    def stamp(self) -> object:
+        """A value that changes whenever the settings do, and is quick to get."""
+        if self._path is None or not self._path.exists():
+            return self._in_memory
+        with self._path.open("rb") as file:
+            return file.read(_STAMP_SIZE)
 
     def _decrypt(self, stored: dict[str, Any]) -> dict[str, Any]:
         require_version(stored, _VERSION, _WHAT)

@@ -54,6 +54,20 @@ _TABLES = {
     "unlike_cards": "id TEXT PRIMARY KEY, differences TEXT",
     "taken_down": "issuer BLOB PRIMARY KEY, list BLOB",
     "unprofitable": "offer BLOB PRIMARY KEY, priced INTEGER",
+    # Watches. A `next_try` is a time on the chain, or null if there is nothing left to do.
+    "watch_issuers": "watch TEXT, issuer BLOB, seen_to INTEGER, index_seen BLOB, "
+    "searched INTEGER, held_until INTEGER DEFAULT 0, failures INTEGER DEFAULT 0, trouble TEXT, "
+    "PRIMARY KEY (watch, issuer)",
+    "watch_batches": "watch TEXT, issuer BLOB, batch BLOB, block INTEGER, tries INTEGER, "
+    "searches INTEGER, fees INTEGER, next_try INTEGER, PRIMARY KEY (watch, issuer, batch)",
+    "watch_finds": "watch TEXT, id TEXT, content BLOB, receipt BLOB, is_hosted INTEGER, "
+    "tries INTEGER, next_try INTEGER, PRIMARY KEY (id, watch)",
+    "watch_offers": "offer BLOB PRIMARY KEY, watch TEXT, events INTEGER, tries INTEGER, "
+    "next_try INTEGER",
+    "watch_fees": "watch TEXT, issuer BLOB, period TEXT, approval BLOB, PRIMARY KEY (watch, "
+    "issuer)",
+    "watch_news": "watch TEXT, kind TEXT, subject TEXT, detail TEXT, is_read INTEGER, "
+    "is_handed_on INTEGER, UNIQUE (kind, subject, watch)",
     # Issuer. A block's `held` is its length, or null while it is expected.
     "vouchers": "payer BLOB PRIMARY KEY, voucher BLOB, cashed INTEGER",
     "sales": "buyer BLOB, area BLOB, scope BLOB, PRIMARY KEY (scope, buyer, area)",
@@ -83,6 +97,11 @@ _TABLES = {
 _INDEXES = {
     "index_0": "accepted (owner)",
     "index_1": "accepted (segment)",
+    "watch_batches_due": "watch_batches (watch, issuer, next_try)",
+    "watch_finds_due": "watch_finds (watch, next_try)",
+    "watch_finds_by_content": "watch_finds (watch, content)",
+    "watch_news_unread": "watch_news (watch, is_read)",
+    "watch_news_to_hand_on": "watch_news (watch, is_handed_on)",
     "hosted_by_owner": "hosted_batches (owner, reserved, held)",
     "hosted_manifests": "hosted_batches (address)",
     "hosted_by_address": "hosted_blocks (address, held)",

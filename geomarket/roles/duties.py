@@ -15,6 +15,7 @@ from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.flat_file import retry_missing
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.repricing import finish_repricing, resume_repricing
+from geomarket.roles.watches.watcher import Watcher
 
 _CHECK_EVERY_S = 600
 _RETRY_EVERY_S = 120
@@ -33,7 +34,8 @@ _CHECKS: WeakKeyDictionary[Party, _Checks] = WeakKeyDictionary()
 
 def serve_once(party: Party) -> list[Activity]:
     activities = urgent_duties(party, is_staying=False) + resume_repricing(party)
-    return activities + Owner(party).confirm_listings() + finish_repricing(party)
+    activities += Owner(party).confirm_listings() + finish_repricing(party)
+    return activities + Watcher(party).run_once()
 
 
 def errands(party: Party) -> list[Callable[[], list[Activity]]]:
@@ -57,7 +59,7 @@ def errands(party: Party) -> list[Callable[[], list[Activity]]]:
             failures = [each for each in resumed if each.failed]
         return listed + failures + finish_repricing(party)
 
-    return [Owner(party).confirm_listings, retry, reprice]
+    return [Owner(party).confirm_listings, retry, reprice, Watcher(party).run_once]
 
 
 def urgent_duties(party: Party, *, is_staying: bool = True) -> list[Activity]:

@@ -29,6 +29,17 @@ CREATE TABLE digests (id TEXT PRIMARY KEY, name TEXT, size INTEGER, sha256 BLOB)
 CREATE TABLE unlike_cards (id TEXT PRIMARY KEY, differences TEXT);
 CREATE TABLE taken_down (issuer BLOB PRIMARY KEY, list BLOB);
 CREATE TABLE unprofitable (offer BLOB PRIMARY KEY, priced INTEGER);
+CREATE TABLE watch_issuers (watch TEXT, issuer BLOB, seen_to INTEGER, index_seen BLOB, searched INTEGER, held_until INTEGER DEFAULT 0, failures INTEGER DEFAULT 0, trouble TEXT, PRIMARY KEY (watch, issuer));
+CREATE TABLE watch_batches (watch TEXT, issuer BLOB, batch BLOB, block INTEGER, tries INTEGER, searches INTEGER, fees INTEGER, next_try INTEGER, PRIMARY KEY (watch, issuer, batch));
+CREATE TABLE watch_finds (watch TEXT, id TEXT, content BLOB, receipt BLOB, is_hosted INTEGER, tries INTEGER, next_try INTEGER, PRIMARY KEY (id, watch));
+CREATE TABLE watch_offers (offer BLOB PRIMARY KEY, watch TEXT, events INTEGER, tries INTEGER, next_try INTEGER);
+CREATE TABLE watch_fees (watch TEXT, issuer BLOB, period TEXT, approval BLOB, PRIMARY KEY (watch, issuer));
+CREATE TABLE watch_news (watch TEXT, kind TEXT, subject TEXT, detail TEXT, is_read INTEGER, is_handed_on INTEGER, UNIQUE (kind, subject, watch));
+CREATE INDEX watch_batches_due ON watch_batches (watch, issuer, next_try);
+CREATE INDEX watch_finds_due ON watch_finds (watch, next_try);
+CREATE INDEX watch_finds_by_content ON watch_finds (watch, content);
+CREATE INDEX watch_news_unread ON watch_news (watch, is_read);
+CREATE INDEX watch_news_to_hand_on ON watch_news (watch, is_handed_on);
 CREATE TABLE vouchers (payer BLOB PRIMARY KEY, voucher BLOB, cashed INTEGER);
 CREATE TABLE sales (buyer BLOB, area BLOB, scope BLOB, PRIMARY KEY (scope, buyer, area));
 CREATE TABLE hosted_batches (prefix BLOB PRIMARY KEY, owner BLOB, address BLOB, reserved INTEGER, held INTEGER, listing INTEGER, admitted BLOB, kept BLOB, manifest BLOB);

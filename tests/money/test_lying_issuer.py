@@ -1,14 +1,21 @@
-"""P11, against a curator that answers anything, across reruns, kills and restores."""
+"""P11, against a curator that answers anything, across reruns, kills and restores.
+
+A watch also meets lying owners, and a second machine that runs in the middle of its own pass.
+"""
 
 import random
+from collections import Counter
 from contextlib import suppress
 
 import pytest
 
 from geomarket.chain.types import DAY
+from geomarket.chain.units import ether
+from geomarket.crypto.wire import Reader
 from geomarket.errors import GeomarketError, IssuerError
 from geomarket.geo.box import Box
 from geomarket.geo.tag import GeoTag
+from geomarket.local.cheat import Cheat
 from geomarket.party.funds import close_channels
 from geomarket.party.plan import Cost
 from geomarket.roles.buyer.search import search
@@ -26,11 +33,15 @@ from geomarket.roles.protocol.messages import (
     Quote,
     Voucher,
 )
+from geomarket.roles.watches.managing import remove_watch
 from tests.roles.world import HERE, PRICE, item
+from tests.watches.editor import Editor, next_morning
 
 STEPS = 40
 FEES = (0, 1, 10**12, 10**12, 10**14, 10**19)
 MOST_AGREED_TO = 10**16
+BUDGET = 8 * 10**15
+HIGHEST_PRICE = 3 * 10**15
 
 
 class Killed(BaseException):
@@ -157,3 +168,137 @@ def test_p11__issuer_answers_anything__gets_no_more_than_was_agreed(world, seed)
     assert len(liar.vouchers) > 4
     deposits = len(Owner(user.party).inventory.batches()) * world.market.policy.deposit
     assert 0 < deposits <= user.agreed.deposit
+
+
+class SellingLiar(Liar):
+    """Lies about fees and vouchers, but often answers, so that a watch has things to buy."""
+
+    def __init__(self, curator, chance):
+        honest = dict(curator.routes)
+        curator.fee_collector.take = lambda payment, fee: None
+        super().__init__(curator, chance)
+        take = curator.routes["token"]
+
+        def token(payer, reader):
+            body = reader.rest()
+            with suppress(*[Killed, IssuerError][: chance.choice([0, 2, 2, 2])]):
+                take(payer, Reader(body, "request"))
+            return honest["token"](payer, Reader(body, "request"))
+
+        curator.routes.update({name: honest[name] for name in ("standing", "hosting", "host")})
+        curator.routes.update(squares=honest["squares"], token=token)
+
+    def _any_quote(self):
+        fee = self._chance.choice([0, 1, 10**13, 10**14, 10**14, 9 * 10**14, 9 * 10**14, 10**19])
+        return Quote(fee, self._chance.choice([self.vouchers[-1], *self.vouchers]))
+
+
+class Newsroom:
+    """One account, whose watch runs on two machines, and the owners who sell to it."""
+
+    def __init__(self, world, curator, chance):
+        self._world, self._curator, self._chance = world, curator, chance
+        self.first = Editor(world)
+        self.add_the_watch(self.first)
+        self._machines = [self.first, self.first.second_machine()]
+        self._owners = [world.owner(), world.owner(), Cheat(world.homed(), HERE)]
+        self.mishaps = Counter()
+
+    def add_the_watch(self, machine):
+        machine.watch(buys=True, budget=ether(BUDGET), filters={"max_price": ether(HIGHEST_PRICE)})
+
+    def run_a_watch(self):
+        machine, other = self._chance.sample(self._machines, 2)
+        mishap = self._chance.choice([None, "kill", "other machine", "other machine", "withdrawal"])
+        moment = self._chance.choice(["eth_estimateGas", "eth_sendRawTransaction", "eth_gasPrice"])
+        rpc, skipped = machine.rpc, self._chance.randrange(2)
+
+        def interrupted(method, parameters):
+            nonlocal skipped
+            reply = rpc(method, parameters)
+            skipped -= method == moment
+            if mishap and skipped == -1:
+                machine.rpc = rpc
+                self.mishaps[mishap] += 1
+                if mishap == "kill":
+                    raise Killed
+                self._run(other) if mishap == "other machine" else self._withdraw_everything()
+            return reply
+
+        machine.rpc = interrupted
+        self._run(machine)
+        machine.rpc = rpc
+
+    def list_something(self):
+        owner, price = self._chance.choice(self._owners), self._chance.randrange(1, 5) * 10**15
+        self._world.sell(owner, self._curator, [item(), item()], price=price)
+
+    def answer_offers(self):
+        for owner in self._chance.sample(self._owners, 2):
+            with owner.party.locked_and_synced():
+                owner.serve()
+
+    def restore(self):
+        self._chance.choice(self._machines).restore()
+
+    def remove_and_add_again(self):
+        machine = self._chance.choice(self._machines)
+        remove_watch(machine.party, "street")
+        self.add_the_watch(machine)
+
+    def search_by_hand(self):
+        self._world.search(self._chance.choice(self._machines), self._curator)
+
+    def wait(self):
+        self._world.chain.skip(self._chance.choice([700, 3_700]))
+
+    def _run(self, machine):
+        try:
+            faults = [step.text for step in machine.run() if "unexpected" in step.text]
+            assert not faults
+        except Killed:
+            machine.restart()
+
+    def _withdraw_everything(self):
+        party = self._chance.choice(self._owners).party
+        party.sync()
+        batches = [b for b in party.market.ledger.batches_of(party.address) if b.on_sale]
+        party.send_all([party.market.contract.delist(b.id, b.on_sale) for b in batches])
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
+def test_p11_watch__issuer_and_owners_do_anything__no_day_costs_more_than_the_budget(world, seed):
+    curator, chance = world.default_issuer("tiles"), random.Random(seed)
+    liar, room = SellingLiar(curator, chance), Newsroom(world, curator, chance)
+    editor, steps = room.first, [room.run_a_watch] * 8 + [room.list_something] * 4
+    steps += [room.answer_offers, room.wait, room.restore] * 2
+    steps += [room.remove_and_add_again, room.search_by_hand]
+
+    def totals(earlier):
+        """What has left the account, and what is signed away. Old refunds make no room."""
+        offers = world.market.ledger.offers_by(editor.address)
+        paid = editor.paid() + sum(r.offer.payment for r in offers[:earlier] if r.refunded)
+        prepaid = world.market.fees.channel(editor.address, curator.party.address).funded
+        return Counter(paid=paid, signed=paid - prepaid + liar.holds)
+
+    days = []
+    for _ in range(2):
+        next_morning(world)
+        earlier, spent = len(world.market.ledger.offers_by(editor.address)), Counter()
+        for step in chance.choices(steps, k=STEPS):
+            before = totals(earlier)
+            with suppress(GeomarketError, Killed):
+                step()
+            world.market.sync()
+            if step != room.search_by_hand:
+                spent.update(totals(earlier))
+                spent.subtract(before)
+            assert max(spent.values(), default=0) <= BUDGET, step.__name__
+        days.append(spent["paid"])
+
+    offers = world.market.ledger.offers_by(editor.address)
+    editor.party.sync()
+    places = [place for record in offers for place in record.offer.objects]
+    prices = [editor.party.manifest(world.market.batch(b)).objects[at].price for b, at in places]
+    assert len(set(places)) == len(places) and max(prices) <= HIGHEST_PRICE
+    assert max(days) > BUDGET // 2 and len(liar.vouchers) > 2 and room.mishaps.total() > 2

@@ -30,8 +30,8 @@ from geomarket.roles.protocol.cards import licenses_on
 from geomarket.store.json_files import write_json
 from geomarket.store.outputs import require_folder, require_output_place
 
-_PLACE = ("bbox", "near", "radius", "area", "within")
-_FILTERS = ("since", "until", "kind", "text", "max_price", "backed", "unplaced")
+PLACE = ("bbox", "near", "radius", "area", "within")
+FILTERS = ("since", "until", "kind", "text", "max_price", "backed", "unplaced")
 _TERMS_LINES = 5
 """`buy` and --json show a licence's terms in full."""
 _TITLE_WIDTH = 40
@@ -77,10 +77,10 @@ _DETAILS_WIDTH = 40
 @with_context
 def search(context: Context, geojson: Path | None, previews: Path | None, **options: Any) -> None:
     """Find what is for sale in an area. With filters and no area, filter the last search."""
-    place = {name: options.pop(name) for name in _PLACE}
-    filters = Filters.parse(**{name: options.pop(name) for name in _FILTERS})
+    place = {name: options.pop(name) for name in PLACE}
+    filters = Filters.parse(**{name: options.pop(name) for name in FILTERS})
     is_again = (filters != Filters() or previews) and not any(place.values())
-    area = None if is_again else _area(**place)
+    area = None if is_again else area_of(**place)
     limit = parse_limit(options.pop("max_fee"))
     party = context.party()
     if geojson:
@@ -140,7 +140,7 @@ def _search(
     return run_search(party, plan, scheduler), plan.cost
 
 
-def _area(
+def area_of(
     bbox: str | None, near: str | None, radius: str | None, area: Path | None, within: Path | None
 ) -> Box | Polygon:
     places = sum(each is not None for each in (bbox, near, area, within))
@@ -160,13 +160,17 @@ def _area(
     return box
 
 
-def _lines(findings: Findings, coin: Coin) -> Iterator[str]:
-    rows = [_row(result) for result in findings.results]
-    if rows:
+def result_lines(results: list[Result]) -> Iterator[str]:
+    if rows := [_row(result) for result in results]:
         columns = [name for name in rows[0] if any(row[name] != "" for row in rows)]
         yield from table(columns, [[row[name] for name in columns] for row in rows])
-    for each in licenses_on(result.card for result in findings.results):
+    for each in licenses_on(result.card for result in results):
         yield from each.lines(_TERMS_LINES) if each.text else ()
+
+
+def _lines(findings: Findings, coin: Coin) -> Iterator[str]:
+    rows = findings.results
+    yield from result_lines(rows)
     if findings.within:
         squares = count(len({result.square for result in findings.results} - {None}), "square")
         yield f"Found {count(len(rows), 'object')}, in {squares} that the area touches."

@@ -46,7 +46,10 @@ class _PartFindings(NamedTuple):
     wider: WiderArea | None = None
 
 
-def search(party: Party, plan: SearchPlan, scheduler: str | None = None) -> Findings:
+def search(
+    party: Party, plan: SearchPlan, scheduler: str | None = None, *, is_kept: bool = True
+) -> Findings:
+    """Only a search that `is_kept` becomes the buyer's last search."""
     group = IssuerGroup(party, plan.issuers, _SEARCH_PATIENCE_S)
     # What is public is read first, so that a store that is down costs no fee.
     public = group.step(lambda i, link: _read_public(party, plan.queries_to(i)[0], link))
@@ -75,7 +78,8 @@ def search(party: Party, plan: SearchPlan, scheduler: str | None = None) -> Find
         raise findings.skipped[-1].error
     findings.unreadable += sum(skipped.objects for skipped in findings.skipped)
     findings.unopened_cards = sum(result.lacks_card for result in findings.results)
-    keep_search(party, findings)
+    if is_kept:
+        keep_search(party, findings)
     return findings
 
 

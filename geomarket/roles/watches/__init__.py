@@ -1,0 +1,1 @@
+"""Saved searches that are repeated unattended, and that may buy within a budget."""

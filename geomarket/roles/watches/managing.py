@@ -1,0 +1,361 @@
+"""Adds, shows and removes watches."""
+
+import re
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from pathlib import Path
+
+from geomarket.chain import gas
+from geomarket.chain.records import IssuerRecord
+from geomarket.chain.units import Coin, ether, parse_ether, parse_limit, roughly, show_time
+from geomarket.errors import GeomarketError, InputError
+from geomarket.geo.box import Box
+from geomarket.geo.periods import iso_time
+from geomarket.geo.polygon import Polygon
+from geomarket.geo.shapes import Json
+from geomarket.notices import Notice, change, count, give, increase, run
+from geomarket.party.party import Party
+from geomarket.roles.buyer.last_search import Filters
+from geomarket.roles.buyer.requests import RequestPlan, plan_request, post_request, withdraw_request
+from geomarket.roles.buyer.trust import trusted_names
+from geomarket.roles.protocol.messages import cells_searched
+from geomarket.roles.protocol.requests import RequestTerms
+from geomarket.roles.watches.budget import Budget
+from geomarket.roles.watches.spending import PERIODS, most_gas, with_mark
+from geomarket.roles.watches.watch import SETTING, Limits, Public, Watch, watch_named, watches_of
+from geomarket.store.outputs import require_folder
+
+_NAME = re.compile(r"\w[\w .-]{0,49}")
+_JUNK = "nothing shows that a card is true, so junk can use the budget up, and is not refunded"
+
+
+@dataclass
+class WatchPlan:
+    """A watch that is yet to be agreed to."""
+
+    watch: Watch
+    terms: list[str]
+    """All that the user agrees to, in sentences."""
+    warnings: list[Notice]
+    request: RequestPlan | None = None
+
+
+def untold_issuers(party: Party, area: Box | Polygon) -> list[IssuerRecord]:
+    """The issuers that a watch would tell an area for the first time, if there is no list."""
+    issuers = _covering(party, area)
+    if trusted_names(party) is not None:
+        return []
+    told = {row[0] for row in party.state.rows("SELECT address FROM told_issuers")}
+    told.update(party.market.ledger.issuers_paid_by(party.address))
+    return [issuer for issuer in issuers if issuer.address not in told]
+
+
+def _covering(party: Party, area: Box | Polygon) -> list[IssuerRecord]:
+    """Unlike a search, a watch also wants those that have no listings so far."""
+    party.market.sync(party.progress)
+    box, trusted = area if isinstance(area, Box) else area.bounds, trusted_names(party)
+    return [
+        issuer
+        for issuer in party.market.ledger.issuers()
+        if issuer.grid.region.overlaps(box) and not issuer.retired
+        if trusted is None or issuer.name in trusted
+    ]
+
+
+def plan_watch(
+    party: Party,
+    name: str,
+    area: Box | Polygon,
+    filters: Filters,
+    *,
+    budget: str | Decimal | None = None,
+    per: str = "day",
+    out: Path | None = None,
+    run: str | None = None,
+    public: str | None = None,
+    min_sales: int = 0,
+    max_complaints: int | None = None,
+    max_per_owner: str | Decimal | None = None,
+    issuer: str | None = None,
+    without: Collection[str] = (),
+    max_fee: str | Decimal | None = None,
+    coarse: bool = False,
+    tight: bool = False,
+    scheduler: str | None = None,
+) -> WatchPlan:
+    """Plans a watch from its options as a user types them. No issuer is told the area."""
+    limits, amount = (
+        Limits(min_sales, max_complaints, parse_limit(max_per_owner)),
+        parse_limit(budget),
+    )
+    _check(name, amount, per, out, limits)
+    issuers, warnings = _choose_issuers(party, area, issuer, without, tight=tight)
+    watch = Watch(
+        name,
+        area,
+        filters,
+        party.market.default_max_fee if amount is None else amount,
+        per,
+        issuers,
+        names_issuer=bool(issuer),
+        max_fee=parse_limit(max_fee),
+        coarse=coarse,
+        tight=tight,
+        scheduler=scheduler,
+        out=out and out.expanduser().resolve(),
+        limits=limits,
+        run=run or None,
+        run_in=Path.cwd() if run else None,
+    )
+    plan = WatchPlan(watch, [*describe_watch(watch, party.market.coin)], warnings)
+    if name in watches_of(party):
+        plan.terms.append("It replaces your watch of that name. What that has spent still counts.")
+    plan.warnings += _cautions(party, watch)
+    if public is not None:
+        _add_request(party, plan, public)
+    return plan
+
+
+def add_watch(party: Party, plan: WatchPlan) -> Watch:
+    """Posts its request, if it has one, and saves it. Doing that twice pays once."""
+    watch = plan.watch
+    if watch.out:
+        require_folder(watch.out, "out")
+    with party.watch_lock(watch.name).held():
+        old, request = watches_of(party).get(watch.name), plan.request
+        if old and old.public and old.public.issuer != (request and request.issuer.name):
+            _withdraw(party, old)
+        if request:
+            if request.cost.fee:
+                budget = Budget(party, watch)
+                request.approval = budget.fee_approval(
+                    request.issuer, request.cost.fee, is_paced=False
+                )
+            posted = post_request(party, request)
+            public = Public(posted.id, request.issuer.name, request.terms.text, posted.expires)
+            watch = replace(watch, public=public)
+        if watch != old:
+            _forget(party, watch.name, "watch_issuers", "watch_batches")
+            party.state.write("UPDATE watch_finds SET next_try = NULL WHERE watch = ?", watch.name)
+            if not watch.out:
+                _forget(party, watch.name, "watch_offers")
+            _save(party, watch.name, watch.to_stored())
+    return watch
+
+
+def remove_watch(party: Party, name: str) -> list[Notice]:
+    """Ends a watch and withdraws its request. Returns what is left for the user to do."""
+    watch, notices = watch_named(party, name), []
+    _save(party, name, None)
+    with party.watch_lock(name).held():
+        if awaited := party.state.rows("SELECT 1 FROM watch_offers WHERE watch = ?", name):
+            cause = f"it leaves {count(len(awaited), 'offer')} whose objects are not saved yet"
+            notices.append(Notice(cause, run("buy", purpose="to finish")))
+        tables = ("issuers", "batches", "finds", "offers", "news")
+        _forget(party, name, *(f"watch_{table}" for table in tables))
+    if watch.public and watch.public.expires > party.market.now:
+        try:
+            _withdraw(party, watch)
+        except GeomarketError as error:
+            ends = show_time(watch.public.expires)
+            notices.append(Notice(f"its request stays public until {ends}, as {error.cause}"))
+    return notices
+
+
+def describe_watch(watch: Watch, coin: Coin) -> Iterator[str]:
+    filters, limits, per = watch.filters, watch.limits, watch.per
+    wanted = [
+        f"in {'a polygon within ' if watch.polygon else ''}{watch.box}",
+        filters.since is not None and f"since {iso_time(filters.since)}",
+        filters.until is not None and f"until {iso_time(filters.until)}",
+        filters.words and f"with {' '.join(filters.words)!r} on the card",
+        filters.backed and "backed by a deposit",
+        filters.max_price is not None and f"at up to {coin.exact(filters.max_price)} each",
+    ]
+    what = " or ".join(sorted(filters.kinds)) or "anything"
+    yield f"It looks for {what} {', '.join(str(each) for each in wanted if each)}."
+    yield f"It tells the area to {', '.join(watch.issuers)}, and to no issuer that comes later."
+    costs = "fees, prices and gas" if watch.out else "fees and gas"
+    yield f"It spends up to {coin.exact(watch.budget)} each {per}, in UTC, on {costs}, unasked."
+    if watch.out:
+        yield f"It buys what is on sale now or later, cheapest first, and saves it in {watch.out}."
+        rules = [
+            limits.min_sales and f"only from owners with {count(limits.min_sales, 'sale')} or more",
+            limits.max_complaints is not None
+            and f"only from owners with up to {limits.max_complaints} complaints and lost disputes",
+            limits.per_owner is not None
+            and f"for at most {coin.exact(limits.per_owner)} a {per} from each owner",
+        ]
+        if any(rules):
+            yield f"It buys {', and '.join(str(each) for each in rules if each)}."
+    if watch.run:
+        yield f"It hands its news to `{watch.run}`."
+    if watch.public:
+        _, issuer, text, expires = watch.public
+        yield f'Its request "{text}" was posted with {issuer}, to last until {show_time(expires)}.'
+
+
+def watch_json(party: Party, watch: Watch, word: Callable[[Notice], str]) -> Json:
+    """How a watch stands. It asks the node for what has been spent, and asks no issuer."""
+    spending, name, state = Budget(party, watch).count(), watch.name, party.state
+    names = {issuer.address: issuer.name for issuer in party.market.ledger.issuers()}
+    rows = state.rows("SELECT issuer, searched, trouble FROM watch_issuers WHERE watch = ?", name)
+    troubles = [Notice(trouble).about(names[issuer]) for issuer, _, trouble in rows if trouble]
+    if watch.public and watch.public.expires <= party.market.now:
+        remedy = run("watch add", purpose="again to post it anew")
+        troubles.append(Notice("its request has expired", remedy))
+    searched = max((time for _, time, _ in rows if time), default=None)
+
+    def rows_of(table: str, condition: str) -> int:
+        return int(state.value(f"SELECT count(*) FROM {table} WHERE watch = ? {condition}", name))
+
+    return {
+        "name": name,
+        "area": watch.box.degrees,
+        "polygon": watch.polygon and watch.polygon.to_geojson(),
+        "issuers": list(watch.issuers),
+        "budget": ether(watch.budget),
+        "per": watch.per,
+        "spent": ether(spending.total),
+        "left": ether(max(0, watch.budget - spending.total)),
+        "renewed": iso_time(1000 * spending.period.stop),
+        "out": watch.out and str(watch.out),
+        "run": watch.run,
+        "request": watch.public and watch.public.id,
+        "searched": searched and iso_time(1000 * searched),
+        "new": rows_of("watch_news", "AND is_read = 0 AND kind = 'found'"),
+        "unbought": rows_of("watch_finds", "AND next_try IS NOT NULL"),
+        "open_offers": rows_of("watch_offers", ""),
+        "terms": [*describe_watch(watch, party.market.coin)],
+        "troubles": [word(each) for each in troubles],
+    }
+
+
+def standing_lines(shown: Json, coin: str) -> list[str]:
+    """What `watch_json` gave, in sentences."""
+    spent, renewed = roughly(parse_ether(shown["spent"])), _minute(shown["renewed"])
+    lines = [
+        f"It has spent or set aside about {spent} of {shown['budget']} {coin}, "
+        f"which is renewed at {renewed}.",
+        f"It last searched at {_minute(shown['searched'])}."
+        if shown["searched"]
+        else "It has not searched yet: that takes a listing, and geomarket running.",
+    ]
+    if shown["open_offers"]:
+        lines.append(f"It awaits the objects of {count(shown['open_offers'], 'offer')}.")
+    if shown["unbought"]:
+        lines.append(f"It has yet to offer for {count(shown['unbought'], 'object')}.")
+    return lines
+
+
+def _minute(time: str) -> str:
+    return f"{time[:10]} {time[11:16]} UTC"
+
+
+def _check(name: str, budget: int | None, per: str, out: Path | None, limits: Limits) -> None:
+    if not _NAME.fullmatch(name):
+        raise InputError("a watch's name has 1 to 50 letters, digits, spaces, dots or dashes")
+    if per not in PERIODS:
+        raise InputError("a budget is for each day, week or month", change("per"))
+    if out and budget is None:
+        raise InputError("a watch that buys needs a limit", give("budget"))
+    if not out and limits != Limits():
+        raise InputError("limits on owners are for a watch that buys", give("out"))
+    if min(limits.min_sales, limits.max_complaints or 0) < 0:
+        raise InputError("a number of sales or complaints cannot be below zero")
+
+
+def _choose_issuers(
+    party: Party, area: Box | Polygon, name: str | None, without: Collection[str], *, tight: bool
+) -> tuple[tuple[str, ...], list[Notice]]:
+    covering = [issuer for issuer in _covering(party, area) if issuer.name not in without]
+    usable, faults = [], []
+    for issuer in [party.market.issuer(name)] if name else covering:
+        try:
+            if isinstance(area, Box) or not issuer.grid.region.overlaps(area.bounds):
+                cells_searched(issuer, area if isinstance(area, Box) else area.bounds, tight=tight)
+            usable.append(issuer.name)
+        except InputError as error:
+            faults.append(error.notice.about(f"{issuer.name} cannot be searched"))
+    if not usable:
+        remedy = run("status", purpose="to see their regions")
+        uncovered = Notice("no issuer that may be asked covers this area", remedy)
+        raise InputError(*(faults[0] if faults else uncovered))
+    return tuple(usable), faults
+
+
+def _cautions(party: Party, watch: Watch) -> Iterator[Notice]:
+    market = party.market
+    if watch.out:
+        unset = [
+            name
+            for name, is_set in {
+                "max_price": watch.filters.max_price is not None,
+                "min_sales": watch.limits.min_sales,
+                "max_per_owner": watch.limits.per_owner is not None,
+            }.items()
+            if not is_set
+        ]
+        yield Notice(_JUNK, give(*unset, purpose="to limit that") if unset else None)
+        hours = (market.policy.delivery_window + market.policy.dispute_window) // 3600
+        yield Notice(
+            f"a false delivery is refunded only if it is disputed in time, up to {hours} hours "
+            "after its offer",
+            run("serve", purpose="until then"),
+        )
+    work = with_mark(gas.offer(1) if watch.out else gas.FUND)
+    if (least := most_gas(market, work, market.prices.gas_price())) > watch.budget:
+        step = "an offer" if watch.out else "paying fees"
+        cause = f"at today's price of gas, {step} needs {market.coin.about(least)} of room"
+        yield Notice(cause, increase("budget"))
+
+
+def _add_request(party: Party, plan: WatchPlan, text: str) -> None:
+    watch, filters = plan.watch, plan.watch.filters
+    if filters.max_price is None:
+        raise InputError("a request says what it pays for an object", give("max_price"))
+    terms = RequestTerms(
+        text,
+        watch.box,
+        filters.max_price,
+        watch.polygon,
+        filters.since,
+        filters.until,
+        tuple(sorted(filters.kinds)),
+        filters.words,
+        min_sales=watch.limits.min_sales,
+        backed=filters.backed,
+        coarse=watch.coarse,
+        tight=watch.tight,
+        unplaced=filters.unplaced,
+    )
+    only = None if watch.issuers[1:] else watch.issuers[0]
+    plan.request = request = plan_request(party, watch.name, terms, only, watch.max_fee)
+    if request.issuer.name not in watch.issuers:
+        raise InputError(
+            "a request goes on the board of an issuer that is searched", give("issuer")
+        )
+    plan.terms.append(request.disclosure)
+    if request.cost.fee:
+        fee = party.market.coin.exact(request.cost.fee)
+        plan.terms.append(f"Posting costs {fee} and gas, out of the budget.")
+    plan.warnings += request.warnings
+
+
+def _withdraw(party: Party, watch: Watch) -> None:
+    party.market.sync(party.progress)
+    for issuer in party.market.ledger.issuers():
+        if watch.public and issuer.name == watch.public.issuer and not issuer.retired:
+            withdraw_request(party, watch.name, issuer)
+
+
+def _save(party: Party, name: str, stored: Json | None) -> None:
+    with party.settings.changed() as settings:
+        settings.setdefault(SETTING, {})[name] = stored
+
+
+def _forget(party: Party, name: str, *tables: str) -> None:
+    with party.state.transaction():
+        for table in tables:
+            party.state.write(f"DELETE FROM {table} WHERE watch = ?", name)

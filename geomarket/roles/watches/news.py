@@ -1,0 +1,169 @@
+"""What a watch has to tell: each thing is written down once, and then read or handed on."""
+
+import json
+import os
+import signal
+import subprocess
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from geomarket.chain.records import parse_object_id
+from geomarket.crypto.terms import Receipt
+from geomarket.errors import GeomarketError, InputError, StoreError, VerificationError
+from geomarket.geo.box import Box
+from geomarket.geo.shapes import Json
+from geomarket.notices import Action, Notice, Remedy
+from geomarket.party.party import Party
+from geomarket.roles.buyer.bought import Bought, all_bought
+from geomarket.roles.buyer.results import Findings, FoundSlots, Result, describe, findings_json
+from geomarket.roles.watches.watch import Watch
+
+FOUND, BOUGHT, NOTICE = "found", "bought", "notice"
+
+_COMMAND_PATIENCE_S = 60
+
+
+class Item(NamedTuple):
+    """One row of news. Its subject is an object's id, or what keeps a notice from repeating."""
+
+    row: int
+    kind: str
+    subject: str
+    detail: str
+
+
+@dataclass
+class News:
+    """What one watch has found, bought and run into."""
+
+    watch: Watch
+    items: Sequence[Item]
+    results: list[Result] = field(default_factory=list)
+    bought: list[tuple[Bought, Path]] = field(default_factory=list)
+    """Each saved object, with its invoice."""
+    notices: list[Notice] = field(default_factory=list)
+
+    def to_json(self, word: Callable[[Notice], str]) -> Json:
+        found = findings_json(Findings(self.watch.box, results=self.results), word)
+        return {
+            "watch": self.watch.name,
+            "results": found["results"],
+            "bought": [
+                {**each.to_json(), "invoice": str(invoice)} for each, invoice in self.bought
+            ],
+            "notices": [word(notice) for notice in self.notices],
+        }
+
+
+def add_news(party: Party, watch: Watch, kind: str, subject: str, detail: str = "") -> bool:
+    """Returns whether it is new."""
+    insert = "INSERT OR IGNORE INTO watch_news VALUES (?, ?, ?, ?, 0, ?) RETURNING 1"
+    return bool(party.state.rows(insert, watch.name, kind, subject, detail, not watch.run))
+
+
+def add_notice(party: Party, watch: Watch, subject: str, notice: Notice) -> bool:
+    detail = json.dumps([notice.cause, notice.remedy and asdict(notice.remedy)])
+    return add_news(party, watch, NOTICE, subject, detail)
+
+
+def unread(party: Party, watch: Watch, kind: str = "%") -> News:
+    return _news(party, watch, _items(party, watch, f"is_read = 0 AND kind LIKE '{kind}'"))
+
+
+def latest(party: Party, watch: Watch, kind: str = "%", most: int = -1) -> News:
+    """Read or not."""
+    return _news(party, watch, _items(party, watch, f"kind LIKE '{kind}'", most))
+
+
+def take(party: Party, name: str, id_: str) -> bool:
+    """Marks one found object as read. False if another process has been quicker."""
+    update = """UPDATE watch_news SET is_read = 1
+        WHERE watch = ? AND kind = ? AND subject = ? AND is_read = 0 RETURNING 1"""
+    return bool(party.state.rows(update, name, FOUND, id_))
+
+
+def area_of(party: Party, name: str, id_: str) -> Box:
+    """The area that was searched when the watch found this object."""
+    query = "SELECT receipt FROM watch_finds WHERE watch = ? AND id = ?"
+    return Receipt.from_bytes(party.state.value(query, name, id_)).area
+
+
+def mark_read(party: Party, items: Iterable[Item]) -> None:
+    rows = [(item.row,) for item in items]
+    party.state.write_many("UPDATE watch_news SET is_read = 1 WHERE rowid = ?", rows)
+
+
+def mark_read_through(party: Party, watch: Watch, row: int) -> None:
+    mark_read(party, [item for item in _items(party, watch, "is_read = 0") if item.row <= row])
+
+
+def hand_on(party: Party, watch: Watch) -> None:
+    """Runs the watch's command on what it has not had. It never gets anything a second time."""
+    if not watch.run or not (items := _items(party, watch, "is_handed_on = 0")):
+        return
+    text = json.dumps(_news(party, watch, items).to_json(str)) + "\n"
+    rows = [(item.row,) for item in items]
+    party.state.write_many("UPDATE watch_news SET is_handed_on = 1 WHERE rowid = ?", rows)
+    environment = {k: v for k, v in os.environ.items() if k != "GEOMARKET_PASSPHRASE"}
+    with subprocess.Popen(
+        watch.run,
+        shell=True,  # the command is the user's own, and nothing is ever added to it
+        cwd=watch.run_in,
+        env=environment,
+        stdin=subprocess.PIPE,
+        stdout=2,  # standard output may have to be one JSON value
+        start_new_session=True,
+    ) as command:
+        try:
+            command.communicate(text.encode(), _COMMAND_PATIENCE_S)
+        except subprocess.TimeoutExpired:
+            os.killpg(command.pid, signal.SIGKILL) if os.name == "posix" else command.kill()
+            raise GeomarketError(f"it was stopped after {_COMMAND_PATIENCE_S} s") from None
+    if command.returncode:
+        raise GeomarketError(f"it ended with status {command.returncode}")
+
+
+def results_for(party: Party, ids: Iterable[str]) -> list[Result]:
+    """Objects that a watch has found, as they stand now. Any that cannot be read is left out."""
+    slots: dict[bytes, list[int]] = defaultdict(list)
+    hosted: dict[bytes, int] = defaultdict(int)
+    for id_ in ids:
+        prefix, slot = parse_object_id(id_)
+        slots[prefix].append(slot)
+        if party.state.value("SELECT max(is_hosted) FROM watch_finds WHERE id = ?", id_):
+            hosted[prefix] |= 1 << slot
+    places = []
+    for prefix, some in slots.items():
+        if batch := party.market.ledger.batch(prefix):
+            with suppress(InputError, StoreError, VerificationError):
+                places.append(FoundSlots(batch, party.manifest(batch), some, hosted[prefix]))
+    return describe(party, places) if places else []
+
+
+def _items(party: Party, watch: Watch, condition: str, most: int = -1) -> list[Item]:
+    query = f"""SELECT rowid, kind, subject, detail FROM watch_news
+        WHERE watch = ? AND {condition} ORDER BY rowid DESC LIMIT ?"""
+    return [Item(*row) for row in reversed(party.state.rows(query, watch.name, most))]
+
+
+def _news(party: Party, watch: Watch, items: Sequence[Item]) -> News:
+    news = News(watch, items, results_for(party, [i.subject for i in items if i.kind == FOUND]))
+    saved = all_bought(party) if any(item.kind == BOUGHT for item in items) else {}
+    for _, kind, subject, detail in items:
+        if kind == BOUGHT and subject in saved:
+            news.bought.append((saved[subject], Path(detail)))
+        elif kind == NOTICE:
+            cause, remedy = json.loads(detail)
+            news.notices.append(Notice(cause, _remedy(remedy)))
+    return news
+
+
+def _remedy(stored: dict[str, Any] | None) -> Remedy | None:
+    if stored is None:
+        return None
+    action, names, example, purpose, otherwise = stored.values()
+    return Remedy(Action(action), tuple(names), example, purpose, _remedy(otherwise))
