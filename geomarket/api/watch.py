@@ -50,9 +50,7 @@ class Watch:
     def bought(self) -> dict[str, Path]:
         """The files that it has bought and saved, by their objects' ids."""
         watch = watch_named(self._party, self._name)
-        return {
-            each.id: each.path for each, _ in news.latest(self._party, watch, news.BOUGHT).bought
-        }
+        return {each.id: each.path for each in news.bought_by(self._party, watch)}
 
     def __iter__(self) -> "Watch":
         return self

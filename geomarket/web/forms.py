@@ -71,6 +71,26 @@ class FilterForm(BaseModel):
     unplaced: bool = False
 
 
+class WatchForm(SearchForm):
+    """A watch to be shown before it is added. One that `buys` saves among the purchases."""
+
+    name: str
+    filters: FilterForm
+    budget: str
+    per: str
+    buys: bool = False
+    min_sales: int = 0
+    max_complaints: int | None = None
+    max_per_owner: str = ""
+    public: str = ""
+
+
+class NewsForm(NameForm):
+    """A watch, and the last of its news that the user has seen."""
+
+    through: int
+
+
 class ObjectForm(BaseModel):
     """One object."""
 

@@ -20,12 +20,14 @@ from geomarket.roles.owner.privacy.choices import SUGGESTED, privacy_of
 from geomarket.roles.owner.privacy.exposure import STILL_MATCHED
 from geomarket.roles.owner.review import files_behind_copies
 from geomarket.roles.status import Json, status_of
+from geomarket.roles.watches.buying import awaited_ids
 from geomarket.web.actions.buying import Buying
 from geomarket.web.actions.changing import Changing
 from geomarket.web.actions.searching import Searching
 from geomarket.web.actions.selling import Selling
 from geomarket.web.actions.wallet import Sending
 from geomarket.web.actions.wanted import Requests
+from geomarket.web.actions.watching import Watching
 from geomarket.web.guard import TILE_SERVER
 from geomarket.web.uploads import MAX_FILES, MAX_SIZE, Uploads
 from geomarket.web.wording import FAILURES, word
@@ -46,6 +48,7 @@ class Session:
         self.selling = Selling(party, self.work, self.uploads)
         self.requests = Requests(party, self.uploads)
         self.changing = Changing(party, self.work)
+        self.watching = Watching(party, self.work, home)
         self.sending = Sending(party, self.work)
         self._activity: deque[Json] = deque(maxlen=_ACTIVITIES_KEPT)
         self._troubles: dict[str, list[str]] = {"urgent": [], "saving": []}
@@ -57,7 +60,7 @@ class Session:
 
     def save_deliveries(self) -> list[Activity]:
         """Saves deliveries. It needs its own thread, or a download would hold up a dispute."""
-        return self._run_duty("saving", self.buying.inbox.collect)
+        return self._run_duty("saving", lambda: self.buying.inbox.collect(awaited_ids(self.party)))
 
     def log(self, activity: Activity) -> None:
         entry = {"time": int(time.time()), "text": word(activity.notice), "failed": activity.failed}
@@ -72,6 +75,7 @@ class Session:
             **_party_state(self.party),
             "uploads": [upload.to_json() for upload in self.uploads.all()],
             "searches": self.searching.searches,
+            "watches": self.watching.state(),
             "faults": {id_: word(fault) for id_, fault in faults.items()},
             "to_dispute": [
                 id_

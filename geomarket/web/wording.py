@@ -54,6 +54,10 @@ _FIELDS = {
     "license": "“Licence”",
     "group": "“Group rows by”",
     "radius": "“Radius”",
+    "per": "“For each”",
+    "max_price": "“Highest price”",
+    "min_sales": "“Fewest sales”",
+    "max_per_owner": "“Most for one owner”",
 }
 
 _JOBS = {
@@ -76,6 +80,9 @@ _JOBS = {
     "withdraw fees": "press “Take back the rest” under Account",
     "withdraw lost": "press “Withdraw what is lost” under Sales",
     "wanted": "look under Sell",
+    "watch add": "press “Watch this area”",
+    "watch list": "look under Search",
+    "watch new": "look at “Your watches” under Search",
     "privacy": "look under Privacy",
     "privacy set": "choose a “Time shown”",
     "privacy unhide": "remove {} under Privacy",

@@ -70,6 +70,7 @@ def restore(context: Context, file: Path, store: str | None) -> None:
     from geomarket.roles.owner.privacy.choices import privacy_of
     from geomarket.roles.restoration import rebuild
     from geomarket.roles.status import status_of
+    from geomarket.roles.watches.watch import watches_of
 
     party = context.party(context.home.restore(file, context.market_path, cache(passphrase), store))
     lost, faults = rebuild(party)
@@ -86,6 +87,11 @@ def restore(context: Context, file: Path, store: str | None) -> None:
             f"Restored {status['address']}. {summary.capitalize()}.",
             *_store_lines(context.home),
             *privacy_lines(privacy),
+            *(
+                f"The watch {each.name} spends up to {context.coin.exact(each.budget)} each "
+                f"{each.per} while `serve` or `ui` runs."
+                for each in watches_of(party).values()
+            ),
             *(f"Next: {advice}." for advice in status["next"]),
         ],
     )

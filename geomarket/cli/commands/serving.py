@@ -15,7 +15,7 @@ from geomarket.services.runner import repeat, running_errands, stop_signal
 @click.option("--once", is_flag=True, help="Do what is due now, and stop.")
 @with_context
 def serve(context: Context, once: bool) -> None:
-    """Answer offers and collect what is due, unattended. Also disputes lies."""
+    """Answer offers and collect what is due, unattended. Also disputes lies, and runs watches."""
     party = context.party()
     if once:
         context.show_activities(serve_once(party), "Nothing was due.")

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
@@ -374,12 +374,13 @@ class Inbox:
         self._buyer = buyer
         self._folder = folder
 
-    def collect(self) -> list[Activity]:
+    def collect(self, but: Collection[str] = ()) -> list[Activity]:
         """Saves what has been delivered, whenever and wherever its offer was made."""
         offers, now = latest_offers(self._buyer.party), time.monotonic()
         due = [
             id_
             for id_ in self._buyer.unsaved()
+            if id_ not in but
             if id_ in offers and offers[id_].is_delivered and self._retry_at.get(id_, now) <= now
         ]
         purchase = self.save(due) if due else Purchase()

@@ -15,7 +15,7 @@ from geomarket.chain.records import IssuerRecord
 from geomarket.chain.sending import OvertakenError
 from geomarket.chain.units import show_time
 from geomarket.errors import HeldBackError
-from geomarket.notices import increase
+from geomarket.notices import run
 from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
@@ -30,6 +30,7 @@ from geomarket.roles.watches.spending import (
 )
 from geomarket.roles.watches.watch import Watch
 
+_RAISE_IT = run("watch add", purpose="again with a higher budget to go on sooner")
 _FEES_AT_ONCE = 10
 _MOST_SET_ASIDE = 4
 """Fees that may never be needed take at most this fraction of what is left."""
@@ -60,7 +61,7 @@ class Budget:
             f"the budget of {coin.exact(watch.budget)} a {watch.per} has run out: "
             f"{coin.about(max(0, left))} is left, which does not cover {what} with its gas. "
             f"It is renewed at {show_time(spending.period.stop)}",
-            increase("budget", purpose="to go on sooner"),
+            _RAISE_IT,
         )
         error.until = spending.period.stop
         return error
@@ -131,7 +132,7 @@ class Budget:
             error = BudgetError(
                 f"{issuer.name} has had its share of the budget for now, so it is searched again "
                 f"at {show_time(min(due, period.stop))}",
-                increase("budget", purpose="to search more often"),
+                _RAISE_IT,
             )
             error.until, error.has_run_out = min(due, period.stop), False
             raise error

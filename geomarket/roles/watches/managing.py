@@ -14,7 +14,7 @@ from geomarket.geo.box import Box
 from geomarket.geo.periods import iso_time
 from geomarket.geo.polygon import Polygon
 from geomarket.geo.shapes import Json
-from geomarket.notices import Notice, change, count, give, increase, run
+from geomarket.notices import Notice, change, count, give, run
 from geomarket.party.party import Party
 from geomarket.roles.buyer.last_search import Filters
 from geomarket.roles.buyer.requests import RequestPlan, plan_request, post_request, withdraw_request
@@ -308,7 +308,7 @@ def _cautions(party: Party, watch: Watch) -> Iterator[Notice]:
     if (least := most_gas(market, work, market.prices.gas_price())) > watch.budget:
         step = "an offer" if watch.out else "paying fees"
         cause = f"at today's price of gas, {step} needs {market.coin.about(least)} of room"
-        yield Notice(cause, increase("budget"))
+        yield Notice(f"{cause}, which is more than the whole budget")
 
 
 def _add_request(party: Party, plan: WatchPlan, text: str) -> None:

@@ -70,13 +70,18 @@ def add_notice(party: Party, watch: Watch, subject: str, notice: Notice) -> bool
     return add_news(party, watch, NOTICE, subject, detail)
 
 
-def unread(party: Party, watch: Watch, kind: str = "%") -> News:
-    return _news(party, watch, _items(party, watch, f"is_read = 0 AND kind LIKE '{kind}'"))
+def unread(party: Party, watch: Watch, kind: str = "%", most: int = -1) -> News:
+    """The oldest of what has not been read."""
+    return _news(party, watch, _items(party, watch, f"is_read = 0 AND kind LIKE '{kind}'", most))
 
 
-def latest(party: Party, watch: Watch, kind: str = "%", most: int = -1) -> News:
-    """Read or not."""
-    return _news(party, watch, _items(party, watch, f"kind LIKE '{kind}'", most))
+def bought_by(party: Party, watch: Watch) -> list[Bought]:
+    return [each for each, _ in _news(party, watch, _items(party, watch, "kind = 'bought'")).bought]
+
+
+def stamp(party: Party) -> object:
+    """A value that changes whenever news is added or read."""
+    return party.state.rows("SELECT count(*), sum(is_read) FROM watch_news")
 
 
 def take(party: Party, name: str, id_: str) -> bool:
@@ -146,8 +151,8 @@ def results_for(party: Party, ids: Iterable[str]) -> list[Result]:
 
 def _items(party: Party, watch: Watch, condition: str, most: int = -1) -> list[Item]:
     query = f"""SELECT rowid, kind, subject, detail FROM watch_news
-        WHERE watch = ? AND {condition} ORDER BY rowid DESC LIMIT ?"""
-    return [Item(*row) for row in reversed(party.state.rows(query, watch.name, most))]
+        WHERE watch = ? AND {condition} ORDER BY rowid LIMIT ?"""
+    return [Item(*row) for row in party.state.rows(query, watch.name, most)]
 
 
 def _news(party: Party, watch: Watch, items: Sequence[Item]) -> News:

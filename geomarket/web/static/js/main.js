@@ -2,6 +2,7 @@ import { startAccount } from "./account.js";
 import { startIssuers } from "./buy/issuers.js";
 import { startPurchases } from "./buy/purchases.js";
 import { startSearch } from "./buy/search.js";
+import { startWatches } from "./buy/watches.js";
 import { $, changed, fill, note } from "./dom.js";
 import { sentence, setCoin } from "./format.js";
 import { startFinder } from "./map/finder.js";
@@ -19,6 +20,7 @@ import { onTab, startTabs } from "./tabs.js";
 const PARTS = [
   startFinder,
   startSearch,
+  startWatches,
   startIssuers,
   startPurchases,
   startSell,

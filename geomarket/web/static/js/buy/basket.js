@@ -45,7 +45,7 @@ function license({ name, text, objects }) {
   return el("div", el("p", heading, name ? foreign(name) : "none is known"), text && licenseTerms(text));
 }
 
-function describe(quote, arbiter) {
+export function describePurchase(quote, arbiter) {
   return {
     title: `Buy ${count(quote.objects, "object")}?`,
     action: `Make ${count(quote.offers, "offer")}`,
@@ -87,7 +87,7 @@ async function buy(event) {
     again: paysAgain(),
   };
   const outcome = await quoteAndConfirm("purchase", purchase, (quote) =>
-    describe(quote, purchase.arbiter),
+    describePurchase(quote, purchase.arbiter),
   );
   if (!outcome) return;
   // Paying again is chosen for one purchase.

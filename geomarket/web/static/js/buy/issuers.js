@@ -12,8 +12,8 @@ const URI_SHOWN = 100;
 const isWorld = (region) => widthOf(region) === 360 && region[3] - region[1] === 180;
 
 /** The new issuers that the user lets a search tell its area, or null if it is called off. */
-export async function agreedIssuers(search) {
-  const found = await run("issuers/new", search);
+export async function agreedIssuers(search, path = "issuers/new") {
+  const found = await run(path, search);
   if (!found?.issuers.length) return found && [];
   const choice = ({ name, uri }) =>
     el(

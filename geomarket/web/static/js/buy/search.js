@@ -106,19 +106,24 @@ function quoteCard() {
   );
 }
 
+/** The area and the options in the form, as geomarket takes them. */
+export const asked = () => ({
+  box: typedBox().join(),
+  within,
+  issuer: form.elements.issuer.value,
+  max_fee: form.elements.max_fee.value.trim(),
+  coarse: form.elements.coarse.checked,
+  tight: form.elements.tight.checked,
+});
+
+/** Puts an area into the form, and shows it on the map. */
+export const showArea = (box, polygon) => choosePolygon({ box, within: polygon });
+
 async function getQuote() {
   const box = typedBox();
   if (box.some(Number.isNaN))
     return showError("each side must be a number of degrees, such as -118.25");
   setQuote(null);
-  const asked = () => ({
-    box: typedBox().join(),
-    within,
-    issuer: form.elements.issuer.value,
-    max_fee: form.elements.max_fee.value.trim(),
-    coarse: form.elements.coarse.checked,
-    tight: form.elements.tight.checked,
-  });
   const sent = asked();
   const agreed = await agreedIssuers(sent);
   const fresh = agreed && (await run("quote/search", { ...sent, agreed }));

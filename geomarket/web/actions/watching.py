@@ -1,0 +1,90 @@
+"""The page's watches. It cannot give one a command, since whoever has its address could."""
+
+from functools import partial
+from pathlib import Path
+
+from geomarket.geo.box import Box
+from geomarket.geo.polygon import Polygon
+from geomarket.party.party import Party
+from geomarket.party.plan import Cost
+from geomarket.roles.buyer.last_search import Filters
+from geomarket.roles.status import Json
+from geomarket.roles.watches import managing, news
+from geomarket.roles.watches.watch import Watch, watch_named, watches_of
+from geomarket.web.forms import NameForm, NewsForm, SearchForm, WatchForm
+from geomarket.web.wording import word
+from geomarket.web.work import Work
+
+_NEWS_SHOWN = 50
+_RECOUNT_EVERY_S = 20
+
+
+class Watching:
+    """Adds and removes watches, and shows how they stand."""
+
+    def __init__(self, party: Party, work: Work, home: Path) -> None:
+        self._party = party
+        self._work = work
+        self._out = home / "bought"
+        self._shown: tuple[object, list[Json]] = None, []
+
+    def new_issuers(self, form: SearchForm) -> Json:
+        issuers = [] if form.issuer else managing.untold_issuers(self._party, _area(form))
+        return {"issuers": [{"name": issuer.name, "uri": issuer.uri} for issuer in issuers]}
+
+    def quote(self, form: WatchForm) -> Json:
+        new = [issuer["name"] for issuer in self.new_issuers(form)["issuers"]]
+        plan = managing.plan_watch(
+            self._party,
+            form.name,
+            _area(form),
+            Filters.parse(**form.filters.model_dump()),
+            out=self._out if form.buys else None,
+            public=form.public or None,
+            issuer=form.issuer or None,
+            without=[] if form.agreed is None else set(new) - set(form.agreed),
+            **form.model_dump(include={"budget", "per", "max_fee", "coarse", "tight"}),
+            **form.model_dump(include={"min_sales", "max_complaints", "max_per_owner"}),
+        )
+        return {
+            **self._work.propose("Adding the watch", Cost(), partial(self._add, plan)),
+            "terms": plan.terms,
+            "disclosure": plan.request and plan.request.disclosure,
+            "warnings": [word(warning) for warning in plan.warnings],
+        }
+
+    def remove(self, form: NameForm) -> Json:
+        return {"warnings": [word(each) for each in managing.remove_watch(self._party, form.name)]}
+
+    def mark_read(self, form: NewsForm) -> Json:
+        news.mark_read_through(self._party, watch_named(self._party, form.name), form.through)
+        return {}
+
+    def state(self) -> list[Json]:
+        """Counting asks the node, so it is done again only after a change, or now and then."""
+        party, market = self._party, self._party.market
+        seen = (party.settings.stamp(), news.stamp(party), market.revision)
+        if (key := (seen, market.now // _RECOUNT_EVERY_S)) != self._shown[0]:
+            self._shown = key, [self._standing(watch) for watch in watches_of(party).values()]
+        return self._shown[1]
+
+    def _standing(self, watch: Watch) -> Json:
+        shown = managing.watch_json(self._party, watch, word)
+        unread = news.unread(self._party, watch, most=_NEWS_SHOWN)
+        notices = news.unread(self._party, watch, news.NOTICE, _NEWS_SHOWN).notices
+        return {
+            **shown,
+            "standing": managing.standing_lines(shown, self._party.market.coin.name),
+            "results": unread.to_json(word)["results"],
+            "bought": [{"id": each.id, "name": each.path.name} for each, _ in unread.bought],
+            "notices": [word(notice) for notice in notices],
+            "through": max((item.row for item in unread.items), default=None),
+        }
+
+    def _add(self, plan: managing.WatchPlan) -> Json:
+        self._out.mkdir(mode=0o700, exist_ok=True)
+        return {"name": managing.add_watch(self._party, plan).name}
+
+
+def _area(form: SearchForm) -> Box | Polygon:
+    return Polygon.from_geojson(form.within) if form.within else Box.parse(form.box)
