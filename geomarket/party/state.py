@@ -61,7 +61,7 @@ _TABLES = {
     "watch_batches": "watch TEXT, issuer BLOB, batch BLOB, block INTEGER, tries INTEGER, "
     "searches INTEGER, fees INTEGER, next_try INTEGER, PRIMARY KEY (watch, issuer, batch)",
     "watch_finds": "watch TEXT, id TEXT, content BLOB, receipt BLOB, is_hosted INTEGER, "
-    "tries INTEGER, next_try INTEGER, PRIMARY KEY (id, watch)",
+    "is_instant INTEGER, tries INTEGER, next_try INTEGER, PRIMARY KEY (id, watch)",
     "watch_offers": "offer BLOB PRIMARY KEY, watch TEXT, events INTEGER, tries INTEGER, "
     "next_try INTEGER",
     "watch_fees": "watch TEXT, issuer BLOB, period TEXT, approval BLOB, PRIMARY KEY (watch, "

@@ -7,8 +7,6 @@ A voucher leaves nothing on chain, and an issuer could hide it from a restored h
 first set aside by a transaction, and only the home that sent it may sign them away.
 """
 
-from collections.abc import Sequence
-
 from geomarket.chain import gas
 from geomarket.chain.node import Call
 from geomarket.chain.records import IssuerRecord
@@ -19,6 +17,7 @@ from geomarket.notices import run
 from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
+from geomarket.roles.buyer.purchase_plan import Basket
 from geomarket.roles.watches.spending import (
     Mark,
     Spending,
@@ -91,16 +90,17 @@ class Budget:
             party.sync()
         return approval
 
-    def offer_approval(self, cost: Cost, owner: bytes, ids: Sequence[str]) -> Approval:
+    def offer_approval(self, cost: Cost, basket: Basket) -> Approval:
         """An approval for one offer, which is checked against the budget when it is signed."""
         market, watch, price = self._market, self._watch, cost.gas_price or 0
+        ids, owner = [each.id for each in basket.objects], basket.objects[0].batch.owner
 
         def admit(call: Call) -> Call:
             spending = self.count()
             if any(id_ in spending.offered for id_ in ids):
                 raise OvertakenError("another machine has just offered for the same object")
             assert call.work is not None
-            work = with_mark(call.work) + gas.settlement(1, len({id_[:24] for id_ in ids}))
+            work = with_mark(call.work) + gas.settlement(1, basket.lots, basket.seats)
             if spending.total + call.value + most_gas(market, work, price) > watch.budget:
                 raise self.run_out(spending, "the next object")
             limit = watch.limits.per_owner

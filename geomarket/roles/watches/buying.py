@@ -27,6 +27,9 @@ from geomarket.roles.watches.watch import Watch
 from geomarket.store.outputs import require_folder
 from geomarket.store.saved_files import save
 
+_TRIES_FOR_SHARES = 7
+"""About four minutes. After that, the offer goes to the owner herself."""
+
 
 def awaited_ids(party: Party) -> set[str]:
     """The objects that watches have offered for, and will save themselves."""
@@ -96,14 +99,14 @@ class Shopper:
         spending, market = self.take_over_offers(tries), self._market
         wanted = self._within_limits(self._still_wanted(tries, spending), spending)
         left, price = self._watch.budget - spending.total, market.prices.gas_price()
-        room, ids = left - self._most_gas(1, price), []
+        room, ids = left - self._most_gas(gas.offer(1), price), []
         for result in wanted:
             if (room := room - result.price) < 0:
                 break
             ids.append(result.id)
         if wanted and not ids:
             raise self._run_out(spending, wanted)
-        if not ids or not (plan := self._plan([each for each in wanted if each.id in ids])):
+        if not ids or not (plan := self._plan(wanted[: len(ids)], tries)):
             return
         if not (baskets := self._fitting(plan, left)):
             raise self._run_out(spending, wanted)
@@ -144,7 +147,7 @@ class Shopper:
                 kept.append(each)
         return kept
 
-    def _plan(self, chosen: list[Result]) -> PurchasePlan | None:
+    def _plan(self, chosen: list[Result], tries: dict[str, int]) -> PurchasePlan | None:
         kept = without_taken_down(self._party, Findings(self._watch.box, results=chosen)).results
         # A wider search by hand must not widen the area that the watch agrees to.
         self._state.write_many(
@@ -154,7 +157,17 @@ class Shopper:
         )
         plan = plan_purchase(self._party, [each.id for each in kept])
         self._put_off({each.id for each in chosen} - {each.id for each in plan.objects}, None)
+        for basket in [each for each in plan.baskets if self._awaits_shares(each, tries)]:
+            plan.baskets.remove(basket)
+            for each in basket.objects:
+                self._try_again(each.id, tries)
         return plan if plan.baskets else None
+
+    def _awaits_shares(self, basket: Basket, tries: dict[str, int]) -> bool:
+        """Whether to wait for couriers. An owner deals shares after listing, and may then leave."""
+        mandate = self._market.ledger.mandate_of(basket.objects[0].batch.owner)
+        is_early = all(tries[each.id] < _TRIES_FOR_SHARES for each in basket.objects)
+        return bool(is_early and mandate and not basket.mandate and basket.price >= mandate.fees)
 
     def _fitting(self, plan: PurchasePlan, left: int) -> list[Basket]:
         """The plan's baskets, with only the cheapest objects that fit with their gas."""
@@ -171,20 +184,21 @@ class Shopper:
     def _most_for(self, basket: Basket, plan: PurchasePlan) -> int:
         if not basket.objects:
             return 0
-        return _payment(basket) + self._most_gas(basket.lots, plan.cost.gas_price or 0)
+        work = gas.offer(basket.lots, basket.seats)
+        return basket.price + self._most_gas(work, plan.cost.gas_price or 0)
 
-    def _most_gas(self, lots: int, price: int) -> int:
-        return most_gas(self._market, with_mark(gas.offer(lots)), price)
+    def _most_gas(self, work: gas.Gas, price: int) -> int:
+        return most_gas(self._market, with_mark(work), price)
 
     def _place(self, plan: PurchasePlan, basket: Basket, tries: dict[str, int]) -> None:
-        ids, owner = [each.id for each in basket.objects], basket.objects[0].batch.owner
-        cost = replace(plan.cost, price=_payment(basket), gas=plan.cost.gas // len(plan.baskets))
-        approval = self._budget.offer_approval(cost, owner, ids)
+        ids = [each.id for each in basket.objects]
+        cost = replace(plan.cost, price=basket.price, gas=plan.cost.gas // len(plan.baskets))
+        approval = self._budget.offer_approval(cost, basket)
         left_out = self._buyer.place(replace(plan, baskets=[basket], cost=cost, approval=approval))
         offered = self.take_over_offers(ids).offered.intersection(ids)
         self._put_off(offered, None)
         for id_ in set(ids) - offered:
-            self._put_off([id_], self._market.now + pause(tries[id_]), is_failure=True)
+            self._try_again(id_, tries)
             if id_ in left_out:
                 self._tell(f"unavailable {id_}", left_out[id_].about(id_))
         if offered:
@@ -232,6 +246,9 @@ class Shopper:
         if add_notice(self._party, self._watch, subject, notice):
             self._activities.append(Activity(*notice.about("a watch"), is_lasting=True))
 
+    def _try_again(self, id_: str, tries: dict[str, int]) -> None:
+        self._put_off([id_], self._market.now + pause(tries[id_]), is_failure=True)
+
     def _put_off(self, ids: Iterable[str], until: int | None, *, is_failure: bool = False) -> None:
         """With no time, they are given up. What is given up or put off already stays so."""
         self._state.write_many(
@@ -243,7 +260,3 @@ class Shopper:
 
 def _ids_in(record: OfferRecord) -> list[str]:
     return [object_id(*place) for place in record.offer.objects]
-
-
-def _payment(basket: Basket) -> int:
-    return sum(each.listed.price for each in basket.objects)

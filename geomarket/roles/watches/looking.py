@@ -199,10 +199,11 @@ class Lookout:
         is_wanted = self._watch.out is not None and not (is_listed and result.owned_as)
         state.write(
             """INSERT INTO watch_finds
-            SELECT ?1, id, ?3, receipt, ?4, 0, ?5 FROM found WHERE id = ?2
+            SELECT ?1, id, ?3, receipt, ?4, ?5, 0, ?6 FROM found WHERE id = ?2
             ON CONFLICT DO UPDATE SET content = ?3, receipt = excluded.receipt, is_hosted = ?4,
-                next_try = coalesce(next_try, ?5)""",
-            *(name, result.id, content, result.is_hosted, 0 if is_wanted else None),
+                is_instant = ?5, next_try = coalesce(next_try, ?6)""",
+            *(name, result.id, content, result.is_hosted, result.is_instant),
+            0 if is_wanted else None,
         )
         return is_new and add_news(self._party, self._watch, FOUND, result.id)
 

@@ -136,16 +136,20 @@ def results_for(party: Party, ids: Iterable[str]) -> list[Result]:
     """Objects that a watch has found, as they stand now. Any that cannot be read is left out."""
     slots: dict[bytes, list[int]] = defaultdict(list)
     hosted: dict[bytes, int] = defaultdict(int)
+    instant: dict[bytes, int] = defaultdict(int)
+    query = "SELECT max(is_hosted), max(is_instant) FROM watch_finds WHERE id = ?"
     for id_ in ids:
         prefix, slot = parse_object_id(id_)
         slots[prefix].append(slot)
-        if party.state.value("SELECT max(is_hosted) FROM watch_finds WHERE id = ?", id_):
-            hosted[prefix] |= 1 << slot
+        [(is_hosted, is_instant)] = party.state.rows(query, id_)
+        hosted[prefix] |= bool(is_hosted) << slot
+        instant[prefix] |= bool(is_instant) << slot
     places = []
     for prefix, some in slots.items():
         if batch := party.market.ledger.batch(prefix):
             with suppress(InputError, StoreError, VerificationError):
-                places.append(FoundSlots(batch, party.manifest(batch), some, hosted[prefix]))
+                masks = hosted[prefix], instant[prefix]
+                places.append(FoundSlots(batch, party.manifest(batch), some, *masks))
     return describe(party, places) if places else []
 
 

@@ -32,7 +32,7 @@ _MARK_VERSION = 1
 _NUMBER_SIZE = 12
 _MARK_SIZE = 16 + 1 + 3 * _NUMBER_SIZE
 _FIRST_MONDAY = 4 * DAY
-_NOT_A_WATCH_CALL = ("commit", "deliver", "claim", "complain")
+_NOT_A_WATCH_CALL = ("commit", "deliver", "postShare", "claim", "complain")
 
 
 class Mark(NamedTuple):
@@ -155,7 +155,8 @@ def _add_offer(
     if is_recent and not record.refunded:
         spending.prices[record.offer.owner] += record.offer.payment
     if record.stage != Stage.CLOSED:
-        spending.gas += most_gas(market, gas.settlement(1, len(record.offer.lots)), mark.gas_price)
+        ending = gas.settlement(1, len(record.offer.lots), record.seats)
+        spending.gas += most_gas(market, ending, mark.gas_price)
 
 
 def _may_concern_a_watch(market: Market, sent: Transaction) -> bool:
