@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from geomarket.chain.records import MandateRecord
 from geomarket.crypto.card import Card
 from geomarket.geo.precision import widening_limit
 from geomarket.notices import Notice, change, count, give, named, run
@@ -23,6 +24,7 @@ _TOO_DEAR = Notice("the price is over what it offers", give("price", purpose="to
 _TOO_DEAR_ALREADY = Notice("they are on sale for more than it offers", run("reprice"))
 _NO_WORDS = Notice("it looks for words that your cards lack", change("description"))
 _NO_DEPOSIT = Notice("it wants a deposit that stays", give("keep_deposit"))
+_NO_COURIERS = Notice("it wants couriers, and you have none whose fees the price covers")
 _FEW_SALES = Notice("it buys only from owners with more sales")
 
 
@@ -41,13 +43,14 @@ def hindrances(
     party: Party, plan: SalePlan, fitter: Fitter, fits: list[list[Request]]
 ) -> list[Notice]:
     """One warning for each reason. `fits` holds the requests of each of the plan's objects."""
-    sales = party.market.ledger.reputations([party.address])[party.address].sales
+    ledger, owner = party.market.ledger, party.address
+    sales, mandate = ledger.reputations([owner])[owner].sales, ledger.mandate_of(owner)
     missed: dict[Notice, list[tuple[int, str]]] = defaultdict(list)
     listings = [*zip(_planned(plan), fits, strict=True)]
     listings += [(each, fitter.requests_showing(each.shown)) for each in _on_sale(party, plan)]
     for at, (listing, requests) in enumerate(listings):
         for request in requests:
-            for reason in _reasons(listing, request, sales):
+            for reason in _reasons(listing, request, sales, mandate):
                 missed[reason].append((at, request.id))
     warnings = []
     for (cause, remedy), pairs in missed.items():
@@ -76,7 +79,9 @@ def _on_sale(party: Party, plan: SalePlan) -> Iterator[_Listing]:
         yield _Listing(shown, manifest.precision, listed.price, own.batch.bonded, is_new=False)
 
 
-def _reasons(listing: _Listing, request: Request, sales: int) -> Iterator[Notice]:
+def _reasons(
+    listing: _Listing, request: Request, sales: int, mandate: MandateRecord | None
+) -> Iterator[Notice]:
     asked = request.terms
     if not _is_searched(listing, request):
         yield _TOO_COARSE
@@ -90,6 +95,8 @@ def _reasons(listing: _Listing, request: Request, sales: int) -> Iterator[Notice
         yield _NO_WORDS
     if asked.backed and not listing.is_backed:
         yield _NO_DEPOSIT
+    if asked.instant and (mandate is None or listing.price < mandate.fees):
+        yield _NO_COURIERS
     if sales < asked.min_sales:
         yield _FEW_SALES
 

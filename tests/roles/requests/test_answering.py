@@ -189,16 +189,17 @@ def test_sell_wanted__choices_that_hide_from_the_buyer__are_each_named(world, is
         warnings = plan_wanted(owner, issuer, here, **choices).plan.warnings
         return [each.cause.partition(", as ")[2] for each in warnings if "would miss" in each.cause]
 
-    post(buyer, issuer, since=MARCH_MS, words=("cafe",), backed=True, min_sales=1)
+    post(buyer, issuer, since=MARCH_MS, words=("cafe",), backed=True, instant=True, min_sales=1)
     assert missed(precision="1km", price="1") == [
         "your squares reach beyond the area that it searches",
         "it searches by date, and you show no time",
         "the price is over what it offers",
         "it looks for words that your cards lack",
         "it wants a deposit that stays",
+        "it wants couriers, and you have none whose fees the price covers",
         "it buys only from owners with more sales",
     ]
-    assert len(missed(show_time="year", title="Café", keep_deposit=True)) == 1
+    assert len(missed(show_time="year", title="Café", keep_deposit=True)) == 2
 
     corners = [
         GeoTag(HERE.lat + y, HERE.lon + x).degrees[::-1] for x, y in ((0, 0), (9, 0), (0, 9))
