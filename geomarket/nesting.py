@@ -12,10 +12,14 @@ from typing import Any
 MAX_NESTING = 64
 
 _ALL_BUT_BRACKETS = re.compile(r'(?:"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++)++', re.DOTALL)
+_PLAIN = bytes(set(range(128)) - set(b'"[]{}'))
 _STEP = {"[": 1, "{": 1, "]": -1, "}": -1}
 
 
 def is_too_deep(text: str) -> bool:
+    if text.isascii() and "\\" not in text:
+        # Many times quicker on a node's long answers. Quotes that touch hide or show no bracket.
+        text = text.encode().translate(None, _PLAIN).decode().replace('""', "")
     if text.count("[") + text.count("{") <= MAX_NESTING:
         return False
     brackets = _ALL_BUT_BRACKETS.sub("", text)

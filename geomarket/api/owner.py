@@ -11,16 +11,18 @@ from geomarket.chain.units import parse_ether, parse_limit
 from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.typed import parse_distance, parse_place
 from geomarket.notices import Notice, give
-from geomarket.readers.files import ReadOptions, read_paths
+from geomarket.readers.files import ReadOptions
 from geomarket.roles.duties import serve_once
 from geomarket.roles.owner import owner, repricing, review
 from geomarket.roles.owner.choosing import plan_files
 from geomarket.roles.owner.licenses import read_license
+from geomarket.roles.owner.listing.sold_files import read_for_sale
 from geomarket.roles.owner.privacy import choices
 from geomarket.roles.owner.privacy.exposure import exposure_of
 from geomarket.roles.owner.privacy.zones import on_sale_in, originals_notice
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import plan_withdrawal
+from geomarket.roles.status import status_of
 from geomarket.roles.wanted.matches import find_wanted
 from geomarket.roles.wanted.selling import Demand
 
@@ -122,7 +124,7 @@ class Owner(Role):
         )
         if demand:
             paths = demand.fitting(demand.read(paths, options), terms)
-        readings = list(read_paths(paths, options))
+        readings = list(read_for_sale(self._party, terms.issuer, paths, options))
         for reading in readings:
             for fault in [reading.error] if reading.error else reading.skipped:
                 _leave_out(fault.about(reading.path), skip)
@@ -237,6 +239,10 @@ class Owner(Role):
     def exposure(self) -> dict[str, Any]:
         """What a stranger who bought every search would know, as `exposure --json` gives it."""
         return exposure_of(self._party).to_json()
+
+    def status(self) -> dict[str, Any]:
+        """Listings, offers, earnings and what to do next, as `status --json` gives them."""
+        return status_of(self._party, ask_issuers=True)
 
     def serve(self) -> None:
         """Answers the offers that wait, and collects what is due, once."""

@@ -1,7 +1,7 @@
 """Encodes calls and decodes results, events and errors by the compiled ABI. Addresses are bytes."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, cached_property
 from importlib.resources import files
 from typing import Any
@@ -10,6 +10,12 @@ from geomarket.crypto.hashes import keccak, word
 from geomarket.errors import ChainError
 
 Entry = dict[str, Any]
+
+_WORDS: dict[str, Callable[[bytes], object]] = {
+    "address": lambda word: word[12:],
+    "bytes32": bytes,
+    **{f"uint{bits}": int.from_bytes for bits in range(8, 257, 8)},
+}
 
 
 @cache
@@ -35,23 +41,22 @@ class Abi:
         return _encode(self._named[name]["inputs"], arguments)
 
     def result(self, name: str, data: bytes) -> Any:
-        return _decode(self._named[name]["outputs"], data)[0]
+        return _decode(_raw_types(self._named[name]["outputs"]), data)[0]
 
     def event(self, topics: Sequence[bytes], data: bytes) -> tuple[str, dict[str, Any]] | None:
         entry = self._by_selector.get(("event", topics[0])) if topics else None
         if entry is None:
             return None
-        indexed = [field for field in entry["inputs"] if field["indexed"]]
-        others = [field for field in entry["inputs"] if not field["indexed"]]
+        names, indexed, others = self._layouts[topics[0]]
         values = [*_decode(indexed, b"".join(topics[1:])), *_decode(others, data)]
-        return entry["name"], {f["name"]: v for f, v in zip(indexed + others, values, strict=True)}
+        return entry["name"], dict(zip(names, values, strict=True))
 
     def error(self, data: bytes) -> tuple[str, dict[str, Any]] | None:
         entry = self._by_selector.get(("error", data[:4]))
         if entry is None:
             return None
         names = [field["name"] for field in entry["inputs"]]
-        return entry["name"], dict(zip(names, _decode(entry["inputs"], data[4:]), strict=True))
+        return entry["name"], dict(zip(names, _decode(_raw_types(entry["inputs"]), data[4:]), strict=True))
 
     @cached_property
     def _entries(self) -> list[Entry]:
@@ -64,6 +69,17 @@ class Abi:
     @cached_property
     def _by_selector(self) -> dict[tuple[str, bytes], Entry]:
         return {(e["type"], _selector(e)): e for e in self._entries if "name" in e}
+
+    @cached_property
+    def _layouts(self) -> dict[bytes, tuple[list[str], list[str], list[str]]]:
+        """For each event, its fields' names, the types in its topics, and those in its data."""
+        layouts = {}
+        for entry in (each for each in self._entries if each["type"] == "event"):
+            indexed = [field for field in entry["inputs"] if field["indexed"]]
+            others = [field for field in entry["inputs"] if not field["indexed"]]
+            names = [field["name"] for field in indexed + others]
+            layouts[_selector(entry)] = names, _raw_types(indexed), _raw_types(others)
+        return layouts
 
 
 MARKET = Abi("market")
@@ -99,14 +115,17 @@ def _encode(fields: Sequence[Entry], values: Sequence[object]) -> bytes:
     return encode(_raw_types(fields), values)
 
 
-def _decode(fields: Sequence[Entry], data: bytes) -> list[Any]:
-    if _raw_types(fields) == ["(uint96,uint96,uint40,uint24)"] and len(data) == 128:
+def _decode(types: list[str], data: bytes) -> list[Any]:
+    # Most events are a few plain words, for which eth-abi takes ten times as long.
+    if len(data) == 32 * len(types) and all(kind in _WORDS for kind in types):
+        return [_WORDS[kind](data[32 * at : 32 * at + 32]) for at, kind in enumerate(types)]
+    if types == ["(uint96,uint96,uint40,uint24)"] and len(data) == 128:
         return [tuple(int.from_bytes(data[at : at + 32]) for at in range(0, 128, 32))]
     from eth_abi.abi import decode
     from eth_abi.exceptions import DecodingError
 
     try:
-        return [_addresses_as_bytes(value) for value in decode(_raw_types(fields), data)]
+        return [_addresses_as_bytes(value) for value in decode(types, data)]
     except (DecodingError, OverflowError):
         raise ChainError(
             "the node's answer does not fit the contract: check the market file's node and address"

@@ -288,7 +288,7 @@ class Node:
                 Log(
                     _number(log["blockNumber"]),
                     _number(log["logIndex"]),
-                    [_bytes(topic) for topic in log["topics"]],
+                    [*map(_bytes, log["topics"])],
                     _bytes(log["data"]),
                     _bytes(log["blockHash"]),
                     _bytes(log["transactionHash"]),

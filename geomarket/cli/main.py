@@ -1,5 +1,6 @@
 """The `geomarket` command. Each subcommand's module is loaded only when it is used."""
 
+import gc
 import os
 import sqlite3
 import sys
@@ -73,6 +74,7 @@ def geomarket() -> None:
 
 
 def main() -> None:
+    gc.set_threshold(50_000)  # at Python's 700, a third of a long read goes to the collector
     try:
         sys.exit(geomarket.main(prog_name="geomarket", standalone_mode=False))
     except click.ClickException as error:

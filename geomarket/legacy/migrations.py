@@ -17,6 +17,7 @@ STATE = {
     ALTER TABLE batches ADD COLUMN checked INTEGER;
     ALTER TABLE batches ADD COLUMN reasons TEXT;
     ALTER TABLE batches ADD COLUMN told TEXT;
+    ALTER TABLE batches ADD COLUMN epoch INTEGER;
     UPDATE batches SET (approval, hosted, kept, checked) =
         (SELECT approval, hosted, kept, checked FROM handed_over WHERE batch = id);
     DROP TABLE handed_over;
@@ -31,6 +32,10 @@ STATE = {
         WHERE n.batch = objects.batch AND n.slot = objects.slot);
     DROP TABLE object_notes;
     DROP TABLE IF EXISTS table_rows;
+
+    CREATE TABLE clues
+        (clue BLOB, batch BLOB, slot INTEGER, PRIMARY KEY (clue, batch, slot)) WITHOUT ROWID;
+    INSERT OR IGNORE INTO clues SELECT x'', substr(batch, 1, 12), slot FROM objects;
 
     CREATE TABLE unpaid (batch BLOB, slot INTEGER, PRIMARY KEY (batch, slot));
     INSERT INTO unpaid SELECT id, -1 FROM batches WHERE NOT done;

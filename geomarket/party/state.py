@@ -27,11 +27,14 @@ _TABLES = {
     "time INTEGER, block INTEGER, reported INTEGER",
     # Owner. A batch has its row once all of its objects are known, and it holds an UploadStatus.
     "batches": "id BLOB PRIMARY KEY, done INTEGER, approval BLOB, hosted INTEGER, kept BLOB, "
-    "checked INTEGER, reasons TEXT, told TEXT",
+    "checked INTEGER, reasons TEXT, told TEXT, epoch INTEGER",
     "objects": "batch BLOB, slot INTEGER, name TEXT, tag BLOB, sha256 BLOB, notes BLOB, path BLOB, "
     "PRIMARY KEY (batch, slot)",
     "fingerprints": "batch BLOB, slot INTEGER, data BLOB, PRIMARY KEY (batch, slot)",
     "places": "batch BLOB, slot INTEGER, boxes BLOB, PRIMARY KEY (batch, slot)",
+    # `batch` is only the prefix of its id here.
+    "clues": "clue BLOB, batch BLOB, slot INTEGER, PRIMARY KEY (clue, batch, slot)",
+    "sold_files": "path BLOB PRIMARY KEY, stamp BLOB, contents BLOB, rest TEXT",
     "kept_deposits": "batch BLOB PRIMARY KEY",
     "recoveries": "batch BLOB PRIMARY KEY, tries INTEGER, next_try INTEGER",
     # What an issuer was last seen to keep for the couriers, and which posted shares are right.
@@ -109,4 +112,4 @@ _INDEXES = {
 
 
 def open_state(path: Path | None) -> Database:
-    return Database(path, Schema(_TABLES, _INDEXES, migrations.STATE))
+    return Database(path, Schema(_TABLES, _INDEXES, migrations.STATE, only_keys=["clues"]))

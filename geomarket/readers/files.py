@@ -1,6 +1,6 @@
 """Finds the positions in files and folders."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from geomarket.errors import InputError
@@ -16,13 +16,19 @@ from geomarket.readers.reading import (
     UnrecognisedError,
 )
 from geomarket.readers.values.zones import parse_utc_offset
-from geomarket.readers.walk import walk
+from geomarket.readers.walk import stamp_of, walk
 from geomarket.readers.whole import place_whole
 
 __all__ = ["ReadOptions", "Reading", "parse_utc_offset", "read_paths"]
 
 
-def read_paths(paths: Sequence[Path], options: ReadOptions) -> Iterator[Reading]:
+Recall = Callable[[Path, bytes], Reading | None]
+"""Given a file and its stamp, what stands in for reading it, if anything does."""
+
+
+def read_paths(
+    paths: Sequence[Path], options: ReadOptions, recall: Recall | None = None
+) -> Iterator[Reading]:
     """One reading for each file. A file that cannot be read has an `error`, and stops no other."""
     sidecars = Sidecars()
     for path, named, failure in walk(paths):
@@ -32,11 +38,16 @@ def read_paths(paths: Sequence[Path], options: ReadOptions) -> Iterator[Reading]
             has_subject = sidecars.subject(path) is not None
             if has_subject and not named:
                 continue
+            stamp = stamp_of(sidecars.read_with(path)) if recall and not has_subject else None
+            if recall and stamp and (recalled := recall(path, stamp)):
+                yield recalled
+                continue
             form = sniff(path, options.encoding)
             if has_subject or form.use is Use.COMPANION:
                 reading = _read_companion(path, form, has_subject, options)
             else:
                 reading = _read(path, form, sidecars.of(path), options)
+                reading.stamp = stamp
         except InputError as error:
             reading = Reading(path, error=error.notice)
         except OSError as error:

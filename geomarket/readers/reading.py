@@ -83,6 +83,8 @@ class Reading:
     """Set by a reader that passed over places, in case the file comes to be sold whole."""
     other_files: list[Path] = field(default_factory=list)
     """Those that hold part of its data, such as the table of a Shapefile."""
+    stamp: bytes | None = None
+    """What `stamp_of` gave just before it was read, if the caller recalls files."""
     allowance: Allowance = field(default_factory=Allowance)
     depth: int = 0
     """How many archives or workbooks the file is in."""

@@ -2,7 +2,7 @@
 
 import sqlite3
 import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +19,8 @@ class Schema(NamedTuple):
     indexes: Mapping[str, str] = {}
     migrations: Mapping[int, str] = {}
     """The SQL that leads to each version. Tables that are merely missing are made afterwards."""
+    only_keys: Collection[str] = ()
+    """The tables that hold nothing but their key, and would otherwise store it twice."""
 
     @property
     def version(self) -> int:
@@ -29,7 +31,11 @@ class Schema(NamedTuple):
         steps = [sql for to, sql in sorted(self.migrations.items()) if 0 < version < to]
         return [
             *(statement for step in steps for statement in step.split(";")),
-            *(f"CREATE TABLE IF NOT EXISTS {name} ({body})" for name, body in self.tables.items()),
+            *(
+                f"CREATE TABLE IF NOT EXISTS {name} ({body})"
+                + " WITHOUT ROWID" * (name in self.only_keys)
+                for name, body in self.tables.items()
+            ),
             *(f"CREATE INDEX IF NOT EXISTS {name} ON {on}" for name, on in self.indexes.items()),
             f"PRAGMA user_version = {self.version}",
         ]

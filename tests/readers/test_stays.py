@@ -21,6 +21,10 @@ def square_of(tag):
     return tag.lat // 10**5, tag.lon // 10**5
 
 
+def with_listed(tag):
+    return Stays(lambda south, north: [tag] * (south <= tag.lat < north))
+
+
 def choices(**more):
     return Choices(square_of=square_of, **more)
 
@@ -127,7 +131,7 @@ def test_cut__a_file_for_each_day__keeps_the_square_of_what_is_listed(read):
     first, second = ([(side, 500), (-side, 500), (side, 500)] for side in (4, -4))
     one_sale = choices()
     (*_, listed) = read("a", as_log(stops(first))).cut(GRID, one_sale).objects
-    for chosen in (one_sale, choices(stays=Stays([listed.tag]))):
+    for chosen in (one_sale, choices(stays=with_listed(listed.tag))):
         cut = read("b", as_log(stops(second, first=24))).cut(GRID, chosen)
         assert set(squares(cut)) == {square_of(listed.tag)}
 
@@ -191,7 +195,7 @@ def test_cut__beside_an_earlier_listing__never_gets_its_place_and_a_walk_stays_p
 
     def tags(metres, **when):
         reading = read("b", as_log(stops(metres, **when)))
-        cut = reading.cut(GRID, choices(stays=Stays([listed])))
+        cut = reading.cut(GRID, choices(stays=with_listed(listed)))
         return [each.tag for each in cut.objects], reading.points
 
     for moved, true in (

@@ -47,10 +47,14 @@ def options_for_reading(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
-def read(files: Sequence[Path], options: dict[str, Any]) -> list[Reading]:
+def read(
+    files: Sequence[Path],
+    options: dict[str, Any],
+    reader: Callable[[Sequence[Path], ReadOptions], Iterator[Reading]] = read_paths,
+) -> list[Reading]:
     """Reports what was skipped as it goes."""
     readings = []
-    for reading in read_paths(files, ReadOptions.parse(**options)):
+    for reading in reader(files, ReadOptions.parse(**options)):
         for notice in reading.skipped:
             note(f"skipped: {reading.path}: {word(notice)}")
         for notice in reading.notes:

@@ -1,5 +1,6 @@
 """sell."""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from geomarket.readers.options import ReadOptions
 from geomarket.roles.owner import review
 from geomarket.roles.owner.choosing import plan_files
 from geomarket.roles.owner.licenses import read_license
+from geomarket.roles.owner.listing.sold_files import read_for_sale
 from geomarket.roles.owner.owner import Owner, Sale
 from geomarket.roles.owner.privacy.summary import summary_of
 from geomarket.roles.owner.sale_plan import SalePlan, require_fee_limit
@@ -103,8 +105,11 @@ def sell(
     if is_wanted or requests:
         demand = Demand.find(party, choices["issuer"], requests, choices["price"])
         choices.update(issuer=demand.issuer.name, price=demand.first_price)
-    SaleTerms.parse(party, **choices)  # a slip should show before a long read, or a question
-    readings = demand.read(files, ReadOptions.parse(**options)) if demand else read(files, options)
+    terms = SaleTerms.parse(party, **choices)  # a slip shows before a long read, or a question
+    if demand:
+        readings = demand.read(files, ReadOptions.parse(**options))
+    else:
+        readings = read(files, options, partial(read_for_sale, party, terms.issuer))
     has_pictures = any(each.whole and each.whole.is_picture for each in readings)
     offer_choices(context, party, choices, has_pictures=has_pictures)
     terms = SaleTerms.parse(party, **choices, is_attended=context.can_ask)

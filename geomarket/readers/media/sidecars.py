@@ -12,7 +12,8 @@ from geomarket.readers.options import ReadOptions
 
 _OF_MEDIA = (".json", ".srt", ".aae", ".xmp")
 """In the order in which they are laid over a file's own metadata."""
-_OF_SHAPEFILES = (".shx", ".dbf", ".prj", ".cpg", ".sbn", ".sbx", ".qix", ".qmd")
+_READ_OF_SHAPEFILES = (".dbf", ".prj", ".cpg")
+_OF_SHAPEFILES = (".shx", *_READ_OF_SHAPEFILES, ".sbn", ".sbx", ".qix", ".qmd")
 _TAKEOUT_ENDING = ".supplemental-metadata"
 _TAKEOUT_CUT = 46
 """Takeout cuts a sidecar's name to this many characters before `.json`."""
@@ -44,6 +45,11 @@ class Sidecars:
     def of(self, path: Path) -> list[Path]:
         self._list(path.parent)
         return self._sidecars.get(path, [])
+
+    def read_with(self, path: Path) -> list[Path]:
+        """Every file on which the reading of `path` can depend. Some may not exist."""
+        suffixes = (spelling for each in _READ_OF_SHAPEFILES for spelling in (each, each.upper()))
+        return [path, *self.of(path), *map(path.with_suffix, suffixes)]
 
     def subject(self, sidecar: Path) -> Path | None:
         """The file that `sidecar` describes, if it is beside it."""

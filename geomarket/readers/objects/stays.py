@@ -7,6 +7,7 @@ import math
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from functools import cache
 from itertools import pairwise
 
 from geomarket.geo.box import METRES_PER_UNIT, wrap_lon
@@ -37,11 +38,14 @@ _ID_COLUMNS = frozenset(keys("id name uid uuid mac imei serial location location
 class Stays:
     """Where things have stood so far, so that a later file or stay gets the same square."""
 
-    def __init__(self, listed: Iterable[GeoTag] = ()) -> None:
-        """`listed` are the geo-tags that are on sale already."""
+    def __init__(
+        self, listed: Callable[[int, int], Iterable[GeoTag]] = lambda south, north: ()
+    ) -> None:
+        """`listed` gives the geo-tags on sale from one latitude to just before another."""
+        self._listed = cache(
+            lambda band: {(t.lat, t.lon): t for t in listed(band * _BAND, (band + 1) * _BAND)}
+        )
         self._by_latitude: dict[int, dict[tuple[int, int], GeoTag]] = defaultdict(dict)
-        for tag in listed:
-            self._remember(tag)
 
     def settle(
         self, tags: Sequence[GeoTag], square_of: Callable[[GeoTag], Hashable]
@@ -76,10 +80,8 @@ class Stays:
 
     def _near(self, start: GeoTag) -> list[GeoTag]:
         band = start.lat // _BAND
-        bands = (
-            self._by_latitude.get(number, {}).values() for number in (band - 1, band, band + 1)
-        )
-        return [each for tags in bands for each in tags if _metres(start, each) <= REACH_M]
+        bands = (self._listed(at) | self._by_latitude[at] for at in (band - 1, band, band + 1))
+        return [each for tags in bands for each in tags.values() if _metres(start, each) <= REACH_M]
 
     def _remember(self, tag: GeoTag) -> None:
         self._by_latitude[tag.lat // _BAND][tag.lat, tag.lon] = tag

@@ -11,20 +11,22 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from geomarket.chain.records import BatchRecord
 from geomarket.errors import FormatError, StoreError, VerificationError
 from geomarket.geo.geo_object import GeoObject
+from geomarket.geo.tag import GeoTag
 from geomarket.party.party import Party
 from geomarket.readers.objects.choices import Cut
 from geomarket.readers.objects.cutting import file_hash, stem_of
 from geomarket.readers.objects.fingerprints import CELLS, PLACE, TAG, UNTIMED, cuts_of, of_object
+from geomarket.roles.owner import clues
+from geomarket.roles.owner.clues import first_word
 from geomarket.roles.owner.inventory import SOURCE_SIZE, Inventory, OwnObject, path_key
 from geomarket.roles.owner.listing.objects import HashedObject, hash_object
 from geomarket.roles.owner.recovery import content_of, reachable
 from geomarket.roles.owner.sale_terms import SaleTerms
 
 _MAX_READ_BACK = 200_000_000
-_HOURS = slice(8, 13)
-"""The part of a geo-tag's time that stays the same for about five hours."""
 
 _Index = dict[bytes, list[OwnObject]]
 _Holds = dict[str, Sequence[bytes]]
@@ -50,11 +52,32 @@ class AlreadyListed:
     def __init__(self, party: Party, terms: SaleTerms) -> None:
         self._terms = terms
         self._inventory = Inventory(party)
-        self.objects = [
-            own for own in self._inventory.on_sale() if own.batch.issuer == terms.issuer.address
-        ]
-        self._manifests = self._inventory.manifests(self.objects)
-        self._by_hash = _by_hash(self.objects)
+        self._party = party
+        batches = [b for b in self._inventory.batches() if b.issuer == terms.issuer.address]
+        self.slots = {batch.prefix: batch.on_sale for batch in batches}
+        """The objects on sale that this home knows, as a mask for each batch's prefix."""
+        for batch in self._inventory.unrecorded():
+            known = sum(1 << slot for slot in self._inventory.objects_in(batch))
+            self.slots[batch.prefix] = self.slots.get(batch.prefix, 0) & known
+
+    def with_clues(self, wanted: Iterable[bytes]) -> list[OwnObject]:
+        found = self._inventory.with_clues(wanted)
+        return [own for own in found if self.has(own.batch, own.slot)]
+
+    def holdings(self, cuts: Sequence[Cut]) -> "Holdings":
+        wanted = (clue for cut in cuts for clue in clues.of_file(cut))
+        return Holdings(self._party, self.with_clues(wanted), cuts)
+
+    def readings_between(self, south: int, north: int) -> list[GeoTag]:
+        """For each position between two latitudes, the last row or piece that was listed there."""
+        last = {
+            placed.tag[PLACE]: placed.tag
+            for batch, slot, placed in self._inventory.placed(
+                *clues.between_latitudes(south, north)
+            )
+            if placed.is_cut and self.has(batch, slot)
+        }
+        return [GeoTag.from_bytes(tag) for tag in last.values()]
 
     def listing_of(self, hashed: HashedObject) -> OwnObject | None:
         """The same content, unless it was placed by hand somewhere else."""
@@ -66,18 +89,19 @@ class AlreadyListed:
     def with_content_of(self, hashed: HashedObject) -> list[OwnObject]:
         is_copy = any(hashed.notes.source) and not hashed.fingerprints
         key = hashed.notes.source if is_copy else hashed.header.sha256[:SOURCE_SIZE]
-        return self._by_hash.get(key, [])
+        return _by_hash(self.with_clues(clues.of_contents([key]))).get(key, [])
 
-    def differ(self, listings: Iterable[OwnObject]) -> bool:
+    def differ(self, listings: Sequence[OwnObject]) -> bool:
         """Whether any has another price or precision than this sale would give it."""
+        terms, manifests = self._terms, self._inventory.manifests(listings)
         return any(
-            self._level(own) != self._terms.level
-            or self._manifests[own.batch.id].objects[own.slot].price != self._terms.price
+            (manifests[own.batch.id].precision or terms.issuer.grid.depth) != terms.level
+            or manifests[own.batch.id].objects[own.slot].price != terms.price
             for own in listings
         )
 
-    def _level(self, own: OwnObject) -> int:
-        return self._manifests[own.batch.id].precision or self._terms.issuer.grid.depth
+    def has(self, batch: BatchRecord, slot: int) -> bool:
+        return bool(self.slots.get(batch.prefix, 0) >> slot & 1)
 
 
 def listings_from(party: Party, path: Path, objects: list[OwnObject]) -> list[OwnObject]:
@@ -136,24 +160,25 @@ class Holdings:
         route = b"".join(each[PLACE] for each in cut.fingerprints)
         tags = dict.fromkeys(each[TAG] for each in cut.fingerprints)
         stops = dict.fromkeys(tag[PLACE] for tag in tags)
-        names, paths = ("track", _first_word(stem_of(cut.path))), (None, path_key(cut.path))
+        names, paths = ("track", first_word(stem_of(cut.path))), (None, path_key(cut.path))
         for own in (o for place in stops for o in self._by_place.get(place, ())):
             if places := [each[PLACE] for each in self._holds[own.id]]:
                 is_piece = own.path in paths and not _is_table(own)
                 if is_piece and len(set(places)) > 2 and b"".join(places) in route:
                     yield own
-            elif _first_word(own.header.name) in names and own.header.tag.to_bytes() in tags:
+            elif first_word(own.header.name) in names and own.header.tag.to_bytes() in tags:
                 yield own
 
 
 def _related(objects: list[OwnObject], cuts: list[Cut]) -> Iterator[OwnObject]:
     """The tables, and the rows and pieces that share a file, name, place or time with the cuts."""
-    clues = {each[part] for cut in cuts for each in cut.fingerprints for part in (PLACE, _HOURS)}
-    clues |= {cut.source[:SOURCE_SIZE] for cut in cuts}
-    names = {_first_word(stem_of(cut.path)) for cut in cuts}
+    parts = PLACE, clues.HOURS
+    signs = {each[part] for cut in cuts for each in cut.fingerprints for part in parts}
+    signs |= {cut.source[:SOURCE_SIZE] for cut in cuts}
+    names = {first_word(stem_of(cut.path)) for cut in cuts}
     for own in objects if cuts else ():
         name, tag = own.header.name, own.header.tag.to_bytes()
-        is_near = _first_word(name) in names or clues & {tag[PLACE], tag[_HOURS], own.notes.source}
+        is_near = first_word(name) in names or signs & {own.notes.source, *(tag[p] for p in parts)}
         if _is_table(own) or (is_near and own.is_cut):
             yield own
 
@@ -175,7 +200,8 @@ def fingerprints_in(party: Party, objects: list[OwnObject], cuts: Sequence[Cut] 
         party.progress("reading what is listed", done, len(to_read))
     with party.state.transaction():
         for own in unknown:
-            inventory.keep_fingerprints(own.batch.id, own.slot, holds[own.id])
+            if holds[own.id]:
+                inventory.keep_fingerprints(own.batch.id, own.slot, own.header, holds[own.id])
     return holds
 
 
@@ -189,8 +215,4 @@ def _by_hash(objects: list[OwnObject]) -> _Index:
 
 
 def _is_table(own: OwnObject) -> bool:
-    return own.header.name.endswith(".csv")
-
-
-def _first_word(name: str) -> str:
-    return name.partition(".")[0].partition("-")[0]
+    return clues.is_table(own.header.name)

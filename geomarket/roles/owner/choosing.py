@@ -1,10 +1,13 @@
 """Decides which objects a sale of some files lists, and what its owner must be warned of."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import Protocol
 
+from geomarket.crypto.envelope import Header
 from geomarket.errors import InputError, IssuerError
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.grid import Grid, Square
@@ -15,10 +18,13 @@ from geomarket.party.party import Party
 from geomarket.readers.objects.choices import Choices, Cut, Reason
 from geomarket.readers.objects.padding import padded_alike
 from geomarket.readers.objects.stays import Stays
-from geomarket.roles.owner.already_listed import AlreadyListed, Holdings
-from geomarket.roles.owner.inventory import path_key
+from geomarket.readers.reading import Reading
+from geomarket.roles.owner.already_listed import AlreadyListed
+from geomarket.roles.owner.inventory import OwnObject, path_key
 from geomarket.roles.owner.listing.findability import refused_by
+from geomarket.roles.owner.listing.load import overload
 from geomarket.roles.owner.listing.objects import HashedObject, as_clean_copy, hash_object
+from geomarket.roles.owner.listing.sold_files import UnchangedFile, remember
 from geomarket.roles.owner.listing.stranded import look_for_stranded, stranded_notices
 from geomarket.roles.owner.privacy.choices import Privacy, privacy_of
 from geomarket.roles.owner.privacy.exposure import EarlierSquares
@@ -99,8 +105,8 @@ class _Chooser:
         with party.locked_and_synced():
             recover(party, now=True)
             self._listed = AlreadyListed(party, terms)
-            ids = {own.id for own in self._listed.objects}
-            self._plan = SalePlan(terms, compared_with=ids, zones=privacy_of(party).zones)
+            slots, zones = self._listed.slots, privacy_of(party).zones
+            self._plan = SalePlan(terms, compared_with=slots, zones=zones)
         self._party = party
         self._terms = terms
         self._hides = Privacy(zones=self._plan.zones).hides
@@ -112,19 +118,31 @@ class _Chooser:
         self._seen: set[object] = set()
         self._unfinished: set[bytes | None] = set()
         """The paths of the files of which something is left to list."""
+        self._holders: dict[bytes | None, list[Header]] = defaultdict(list)
+        """By a file's path, the listings and new objects that hold it."""
+        self._doubtful: set[bytes | None] = set()
+        """The paths of the files that every sale must read, to warn of their listings."""
 
     def plan_files(self, sources: list[Source]) -> SalePlan:
-        plan, cuts = self._plan, self._cut(sources)
         paths = [path_key(source.path) for source in sources]
+        plan, cuts = self._plan, self._cut(sources, paths)
         objects = padded_alike([each for cut in cuts for each in cut.objects])
         origins = [path for path, cut in zip(paths, cuts, strict=True) for _ in cut.objects]
         self.plan_objects(list(zip(objects, origins, strict=True)))
         plan.finished = [
-            bool(cut.objects or cut.left_out)
+            bool(cut.objects or cut.left_out or self._holders[path])
             and not cut.left_out[Reason.BANNED]
             and path not in self._unfinished
             for path, cut in zip(paths, cuts, strict=True)
         ]
+        done = [
+            (source, cut, self._holders[path])
+            for source, path, cut in compress(zip(sources, paths, cuts, strict=True), plan.finished)
+            if isinstance(source, Reading)
+            and path not in self._doubtful
+            and not cut.left_out[Reason.RUNNING]
+        ]
+        remember(self._party, plan.zones, done)
         rows = sum(s.row_count for s, cut in zip(sources, cuts, strict=True) if cut.objects)
         if self._terms.group is None and rows >= _ROWS_WORTH_GROUPING and plan.objects:
             remedy = give("group", example="day", purpose="to sell each day's rows as one table")
@@ -146,25 +164,38 @@ class _Chooser:
         finish_plan(self._party, plan)
         listed = {each.identity for each in plan.objects}
         self._unfinished.update(each.path for each in wanted if each.identity not in listed)
+        for each in plan.objects:
+            self._holders[each.path].append(each.header)
+        plan.overload = overload(self._party, wanted, self._terms.group)
+        if plan.overload and not plan.deferred:
+            plan.warnings.append(plan.overload)
         self._warn_of_new_objects()
         self._warn_of_old_listings()
         return plan
 
-    def _cut(self, sources: list[Source]) -> list[Cut]:
+    def _cut(self, sources: list[Source], paths: list[bytes]) -> list[Cut]:
         """Each file's objects, without the rows and points that are on sale."""
         plan, terms, grid = self._plan, self._terms, self._terms.issuer.grid
-        readings = [o.header.tag for o in self._listed.objects if o.is_cut]
+
+        def listed_between(south: int, north: int) -> list[GeoTag]:
+            return [t for t in self._listed.readings_between(south, north) if not self._hides(t)]
+
         choices = replace(
             cutting_choices(grid, terms.level, replace(terms.privacy, zones=plan.zones)),
             group=terms.group,
             banned=self._banned,
             now_ms=self._party.market.now * 1000,
-            stays=Stays(tag for tag in readings if not self._hides(tag)),
+            stays=Stays(listed_between),
         )
         cuts = [source.cut(grid, choices) for source in sources]
-        holdings = Holdings(self._party, self._listed.objects, cuts)
+        holdings = self._listed.holdings(cuts)
         for at, source in enumerate(sources):
             match = holdings.match(cuts[at])
+            if isinstance(source, UnchangedFile):
+                match = match._replace(listings=self._still_listed(source))
+            self._holders[paths[at]] += [own.header for own in match.listings]
+            if match.is_unclear:
+                self._doubtful.add(paths[at])
             if match.held:
                 cuts[at] = source.cut(grid, replace(choices, listed=match.held))
             notes = cuts[at].notes + [_UNCLEAR] * match.is_unclear
@@ -176,6 +207,13 @@ class _Chooser:
             plan.left_out.update(cuts[at].left_out)
             plan.warnings += [note.about(source.path) for note in notes]
         return cuts
+
+    def _still_listed(self, file: UnchangedFile) -> list[OwnObject]:
+        are_listed = all(self._listed.has(own.batch, own.slot) for own in file.listings)
+        if not are_listed or file.zones != self._plan.zones:
+            raise InputError("your listings or zones changed while the files were read: try again")
+        self._seen.update((own.header.sha256, own.header.tag) for own in file.listings)
+        return file.listings
 
     def _add(self, source: GeoObject, path: bytes | None) -> None:
         """Files an object as new, on sale or left out. Raises if it cannot be listed."""
@@ -190,8 +228,10 @@ class _Chooser:
         self._seen.add(hashed.identity)
         if listing := self._listed.listing_of(hashed):
             plan.already.append(listing)
+            self._holders[path].append(listing.header)
             if not source.fingerprints and listing.header.tag.degrees != source.tag.degrees:
                 cause = f"it stays on sale at another place than it now has, as {listing.id}"
+                self._doubtful.add(path)
                 remedy = run("withdraw", purpose="on that, and sell it again")
                 plan.warnings.append(Notice(cause, remedy).about(hashed.origin))
         elif self._banned & marks_of(hashed, ()):

@@ -6,14 +6,18 @@ record   version, whether the deposit is kept, then for each object: header, per
 """
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from functools import cache
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from geomarket.chain.records import BatchRecord, object_id
+from geomarket.chain.records import PREFIX_SIZE, BatchRecord, object_id
 from geomarket.crypto import card, curve
 from geomarket.crypto.delivery import Handover
 from geomarket.crypto.envelope import Header
@@ -27,6 +31,7 @@ from geomarket.geo.tag import GeoTag
 from geomarket.legacy.listings import unrecorded_extent
 from geomarket.party.party import Party
 from geomarket.readers.objects.fingerprints import FINGERPRINT_SIZE
+from geomarket.roles.owner import clues
 
 SOURCE_SIZE = 16
 
@@ -34,6 +39,8 @@ _RECORD_VERSION = 1
 _FIXED_NONCE = bytes(12)  # each key seals one record
 _NO_PERIOD = Period(1, 0)
 _PERIOD_SIZE = 16
+_AT_ONCE = 500
+_RECORDED: WeakKeyDictionary[Party, set[bytes]] = WeakKeyDictionary()
 
 
 class Notes(NamedTuple):
@@ -111,8 +118,7 @@ class OwnObject(NamedTuple):
 
     @property
     def is_cut(self) -> bool:
-        """Whether it is named as rows and pieces are. So are a few files that are sold whole."""
-        return self.header.name.endswith((".csv", ".json", ".geojson", ".gpx"))
+        return clues.is_cut(self.header.name)
 
     @property
     def label(self) -> str:
@@ -140,6 +146,19 @@ def _bonded(batches: list[BatchRecord]) -> list[BatchRecord]:
     return [batch for batch in batches if batch.bonded]
 
 
+def _by_id(batches: list[BatchRecord]) -> dict[bytes, BatchRecord]:
+    return {batch.id: batch for batch in batches}
+
+
+def _by_prefix(batches: list[BatchRecord]) -> dict[bytes, tuple[int, BatchRecord]]:
+    """Each batch with its number in the order of the chain."""
+    return {batch.prefix: (at, batch) for at, batch in enumerate(batches)}
+
+
+def _notes(stored: bytes | None) -> Notes:
+    return Notes.read(Reader(stored, "notes")) if stored else Notes()
+
+
 def path_key(path: Path) -> bytes:
     return os.fsencode(path.resolve())
 
@@ -150,6 +169,7 @@ class Inventory:
     def __init__(self, party: Party) -> None:
         self._party = party
         self._state = party.state
+        self._batches = party.market.ledger.owners_batches(party.address)
 
     def object_key(self, nonce: bytes, slot: int) -> bytes:
         return self._party.key("object", nonce, bytes([slot]))
@@ -164,14 +184,26 @@ class Inventory:
         return curve.key_pair(self._party.key("sealing"))
 
     def batches(self) -> list[BatchRecord]:
-        return self._party.market.ledger.batches_of(self._party.address)
+        return self._batches.records()
+
+    def among(self, ids: Collection[bytes]) -> list[BatchRecord]:
+        """The batches with these ids, in the order of the chain."""
+        batches = self._batches.summary(_by_prefix) if ids else {}
+        found = sorted(batches[id_[:PREFIX_SIZE]] for id_ in ids if id_[:PREFIX_SIZE] in batches)
+        return [batch for _, batch in found]
 
     def bonded(self) -> list[BatchRecord]:
-        return self._party.market.ledger.owners_batches(self._party.address).summary(_bonded)
+        return self._batches.summary(_bonded)
 
-    def recorded(self) -> set[bytes]:
-        """The batches of which every object is known."""
-        return {row[0] for row in self._state.rows("SELECT id FROM batches")}
+    def unrecorded(self) -> list[BatchRecord]:
+        """The batches with unknown objects. One that is recorded stays so, and is checked once."""
+        batches, recorded = self._batches.summary(_by_id), _RECORDED.setdefault(self._party, set())
+        if len(unsure := batches.keys() - recorded) > _AT_ONCE:
+            recorded.update(row[0] for row in self._state.rows("SELECT id FROM batches"))
+        else:
+            recorded.update(id_ for id_ in unsure if self.is_recorded(id_))
+        unknown = unsure - recorded
+        return [batch for batch in batches.values() if batch.id in unknown] if unknown else []
 
     def is_recorded(self, batch: bytes) -> bool:
         return bool(self._state.value("SELECT 1 FROM batches WHERE id = ?", batch))
@@ -182,21 +214,38 @@ class Inventory:
     def on_sale(self) -> list[OwnObject]:
         return [own for own in self.objects() if own.is_on_sale]
 
-    def objects_in(self, batch: BatchRecord) -> dict[int, OwnObject]:
+    def objects_in(self, batch: BatchRecord, slots: Sequence[int] = ()) -> dict[int, OwnObject]:
         """A batch's objects by slot, without those that a restored home has yet to recover."""
-        query = (
-            "SELECT slot, name, tag, sha256, notes, path FROM objects WHERE batch = ? ORDER BY 1"
-        )
+        among = f"AND slot IN ({', '.join('?' * len(slots))})" if slots else ""
+        query = f"""SELECT slot, name, tag, sha256, notes, path FROM objects
+            WHERE batch = ? {among} ORDER BY 1"""
         return {
             slot: OwnObject(
-                batch=batch,
-                slot=slot,
-                header=Header(name, GeoTag.from_bytes(tag), sha256),
-                notes=Notes.read(Reader(notes, "notes")) if notes else Notes(),
-                path=path,
+                batch, slot, Header(name, GeoTag.from_bytes(tag), sha256), _notes(notes), path
             )
-            for slot, name, tag, sha256, notes, path in self._state.rows(query, batch.id)
+            for slot, name, tag, sha256, notes, path in self._state.rows(query, batch.id, *slots)
         }
+
+    def with_clues(self, wanted: Iterable[bytes]) -> list[OwnObject]:
+        """The objects that have any of these clues, on sale or not, in the order of the chain."""
+        self._index_older_objects()
+        batches, slots = self._batches.summary(_by_prefix), defaultdict(set)
+        distinct = iter(set(wanted))
+        while some := list(islice(distinct, _AT_ONCE)):
+            query = f"SELECT batch, slot FROM clues WHERE clue IN ({', '.join('?' * len(some))})"
+            for prefix, slot in self._state.rows(query, *some):
+                slots[prefix].add(slot)
+        found = sorted(batches[prefix] for prefix in slots if prefix in batches)
+        return [own for _, b in found for own in self.objects_in(b, [*slots[b.prefix]]).values()]
+
+    def placed(self, first: bytes, last: bytes) -> list[tuple[BatchRecord, int, clues.Placed]]:
+        """Batch, slot and place of the objects in a range of clues, in the order of the chain."""
+        self._index_older_objects()
+        batches = self._batches.summary(_by_prefix)
+        query = "SELECT batch, slot, clue FROM clues WHERE clue >= ? AND clue < ?"
+        rows = self._state.rows(query, first, last)
+        found = sorted((batches[at][0], slot, at, clue) for at, slot, clue in rows if at in batches)
+        return [(batches[at][1], slot, clues.Placed.from_clue(clue)) for _, slot, at, clue in found]
 
     def manifests(self, objects: Iterable[OwnObject]) -> dict[bytes, Manifest]:
         batches = {own.batch.id: own.batch for own in objects}
@@ -232,17 +281,25 @@ class Inventory:
                     *(batch, slot, header.name, header.tag.to_bytes(), header.sha256),
                     *(notes.to_bytes(), path),
                 )
+                self._index(batch, slot, header, notes, manifest.precision)
                 if fingerprints:
-                    self.keep_fingerprints(batch, slot, fingerprints)
+                    self.keep_fingerprints(batch, slot, header, fingerprints)
                 if places is not None:
                     self.keep_places(batch, slot, places)
             known = self._state.value("SELECT count(*) FROM objects WHERE batch = ?", batch)
             if known == len(manifest.objects):
-                self._state.write("INSERT OR IGNORE INTO batches (id, done) VALUES (?, 0)", batch)
+                statement = "INSERT OR IGNORE INTO batches (id, done, epoch) VALUES (?, 0, ?)"
+                self._state.write(statement, batch, manifest.epoch)
 
-    def keep_fingerprints(self, batch: bytes, slot: int, fingerprints: Sequence[bytes]) -> None:
-        statement = "INSERT OR REPLACE INTO fingerprints VALUES (?, ?, ?)"
-        self._state.write(statement, batch, slot, b"".join(fingerprints))
+    def keep_fingerprints(
+        self, batch: bytes, slot: int, header: Header, fingerprints: Sequence[bytes]
+    ) -> None:
+        with self._state.transaction():
+            self._index_older_objects()
+            statement = "INSERT OR REPLACE INTO fingerprints VALUES (?, ?, ?)"
+            self._state.write(statement, batch, slot, b"".join(fingerprints))
+            self._drop_clues(batch, slot, clues.of_unread_object(header))
+            self._keep_clues(batch, slot, clues.of_read_object(header, fingerprints))
 
     def fingerprints_of(self, own: OwnObject) -> list[bytes]:
         """Those of the object's rows or track points. Empty if this home has not seen any."""
@@ -267,3 +324,35 @@ class Inventory:
     def kept_deposits(self) -> set[bytes]:
         """The batches whose deposit stays behind them while they are on sale."""
         return {row[0] for row in self._state.rows("SELECT batch FROM kept_deposits")}
+
+    def _index(
+        self, batch: bytes, slot: int, header: Header, notes: Notes, precision: int | None
+    ) -> None:
+        """Indexes an object as one whose fingerprints are not known yet."""
+        known = clues.of_object(header, notes.source, precision)
+        self._keep_clues(batch, slot, [*known, *clues.of_unread_object(header)])
+
+    def _index_older_objects(self) -> None:
+        if not self._state.value("SELECT 1 FROM clues WHERE clue = ? LIMIT 1", clues.UNINDEXED):
+            return
+        query = """SELECT batch, slot, name, tag, sha256, notes FROM objects
+            WHERE (substr(batch, 1, ?), slot) IN (SELECT batch, slot FROM clues WHERE clue = ?)"""
+
+        @cache
+        def precision_of(batch: bytes) -> int | None:
+            data = self._state.value("SELECT data FROM manifests WHERE batch = ?", batch)
+            return Manifest.from_bytes(data).precision if data else None
+
+        with self._state.transaction():
+            for batch, slot, *row in self._state.rows(query, PREFIX_SIZE, clues.UNINDEXED):
+                header = Header(row[0], GeoTag.from_bytes(row[1]), row[2])
+                self._index(batch, slot, header, _notes(row[3]), precision_of(batch))
+            self._state.write("DELETE FROM clues WHERE clue = ?", clues.UNINDEXED)
+
+    def _keep_clues(self, batch: bytes, slot: int, some: Iterable[bytes]) -> None:
+        rows = [(clue, batch[:PREFIX_SIZE], slot) for clue in some]
+        self._state.write_many("INSERT OR IGNORE INTO clues VALUES (?, ?, ?)", rows)
+
+    def _drop_clues(self, batch: bytes, slot: int, some: Iterable[bytes]) -> None:
+        rows = [(clue, batch[:PREFIX_SIZE], slot) for clue in some]
+        self._state.write_many("DELETE FROM clues WHERE (clue, batch, slot) = (?, ?, ?)", rows)

@@ -24,7 +24,12 @@ from geomarket.roles.owner.couriers.cover import Cover, cover_of
 from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.listing.commit import Committer
 from geomarket.roles.owner.listing.fees import mark_unpaid
-from geomarket.roles.owner.listing.findability import findability, news, upload_statuses
+from geomarket.roles.owner.listing.findability import (
+    UploadStatus,
+    findability,
+    news,
+    upload_statuses,
+)
 from geomarket.roles.owner.listing.stranded import set_aside
 from geomarket.roles.owner.listing.twins import Rivals, twins_report, withdraw_twins
 from geomarket.roles.owner.listing.upload import mark_pending, publish, reserve_room, unconfirmed
@@ -165,8 +170,11 @@ class Owner:
                 problem = error.notice
         except GeomarketError as error:
             problem = error.notice
-        seen = {id_[:PREFIX_SIZE]: each for id_, each in upload_statuses(self.party).items()}
-        places = [(seen[prefix], slot) for prefix, slot in map(parse_object_id, ids)]
+        slots = [*map(parse_object_id, ids)]
+        batches = self.inventory.among({prefix for prefix, _ in slots})
+        known = upload_statuses(self.party, (batch.id for batch in batches))
+        seen = {id_[:PREFIX_SIZE]: each for id_, each in known.items()}
+        places = [(seen.get(prefix, UploadStatus()), slot) for prefix, slot in slots]
         found = [findability(self.party, issuer, *place) for place in places]
         lost = [each.why for each in found if not each.is_findable and not each.is_only_here]
         problem = problem or next(iter(lost), None)
@@ -208,7 +216,7 @@ class Owner:
         try:
             publish(self.party, issuer, batches)
         except UnreachableError as error:
-            seen = upload_statuses(self.party)
+            seen = upload_statuses(self.party, (batch.id for batch in batches))
             if self._depends_on(issuer) and not all(seen[batch.id].is_done for batch in batches):
                 raise
             return [Activity(*error.notice.about("could not check your listings"), is_lasting=True)]

@@ -29,11 +29,11 @@ _UNREADABLE = (FormatError, StoreError, VerificationError)
 def recover(party: Party, *, now: bool = False, patient: bool = False) -> list[Activity]:
     """Recovers the batches that this home does not know. Only `now` retries a failure early."""
     inventory = Inventory(party)
-    skipped = inventory.recorded()
-    if not now:
+    batches, skipped = inventory.unrecorded(), set()
+    if batches and not now:
         query = "SELECT batch FROM recoveries WHERE next_try - ? BETWEEN 1 AND ?"
-        skipped |= {row[0] for row in party.state.rows(query, int(time.time()), DAY)}
-    batches = [batch for batch in inventory.batches() if batch.id not in skipped]
+        skipped = {row[0] for row in party.state.rows(query, int(time.time()), DAY)}
+    batches = [batch for batch in batches if batch.id not in skipped]
     if not batches:
         return []
     before = sum(len(inventory.objects_in(batch)) for batch in batches)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, replace
 from typing import BinaryIO, NamedTuple
 
 from geomarket.chain import gas
-from geomarket.chain.records import IssuerRecord
+from geomarket.chain.records import IssuerRecord, parse_object_id
 from geomarket.chain.units import show_time
 from geomarket.crypto import card
 from geomarket.crypto.card import Card
@@ -223,7 +223,8 @@ class _Sales:
         self._is_attended = is_attended
         self._kept_deposits = Inventory(party).kept_deposits()
         self._zones = privacy_of(party).zones
-        self._compared_with = set(shelf.objects)
+        self._compared_with: dict[bytes, int] = {}
+        _add_slots(self._compared_with, shelf.objects)
         self._sales: dict[object, SalePlan] = {}
         self._seen: set[object] = set()
 
@@ -369,8 +370,13 @@ def _forget(party: Party, ids: Iterable[str]) -> None:
 
 def _commit(owner: Owner, sale: SalePlan, *, wait: bool) -> list[Listed]:
     listed = owner.commit(sale, wait=wait)
-    sale.compared_with.update(each.id for each in listed)  # the job's other sales share this set
+    _add_slots(sale.compared_with, (each.id for each in listed))  # the job's sales share it
     return listed
+
+
+def _add_slots(masks: dict[bytes, int], ids: Iterable[str]) -> None:
+    for prefix, slot in map(parse_object_id, ids):
+        masks[prefix] = masks.get(prefix, 0) | 1 << slot
 
 
 def _resume(party: Party, approval: Approval) -> int:

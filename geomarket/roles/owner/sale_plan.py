@@ -38,14 +38,16 @@ class SalePlan:
     objects: list[HashedObject] = field(default_factory=list)
     """The objects that will be listed now."""
     already: list[OwnObject] = field(default_factory=list)
-    compared_with: set[str] = field(default_factory=set)
-    """The ids of all that was on sale when the plan was made."""
+    compared_with: dict[bytes, int] = field(default_factory=dict)
+    """All that was on sale when the plan was made, as a mask of slots for each batch's prefix."""
     skipped: list[tuple[Content, Notice]] = field(default_factory=list)
     left_out: Counter[Reason] = field(default_factory=Counter)
     """Points, rows and files that the owner's own choices keep out of every object."""
     deferred: list[Content] = field(default_factory=list)
     """Objects that must wait for the daily limit, until `resumes_at`."""
     resumes_at: int = 0
+    overload: Notice | None = None
+    """Says that the daily limit cannot keep up. It is in `deferral`, or else in `warnings`."""
     finished: list[bool] = field(default_factory=list)
     """For each file that the plan was made of, whether nothing of it is left to list."""
     warnings: list[Notice] = field(default_factory=list)
@@ -78,10 +80,11 @@ class SalePlan:
     def deferral(self) -> Notice | None:
         if not self.deferred:
             return None
-        return Notice(
-            f"{count(len(self.deferred), 'object')} must wait for the daily limit",
-            run("sell", purpose=f"after {show_time(self.resumes_at)}"),
-        )
+        cause = f"{count(len(self.deferred), 'object')} must wait for the daily limit"
+        when = f"after {show_time(self.resumes_at)}"
+        if self.overload:
+            return Notice(f"{cause}, until {when}; {self.overload.cause}", self.overload.remedy)
+        return Notice(cause, run("sell", purpose=when))
 
     @property
     def omissions(self) -> list[str]:

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from enum import StrEnum, auto
 from types import MappingProxyType
 from typing import NamedTuple
@@ -120,15 +120,25 @@ def refused_by(issuer: IssuerRecord) -> Reason:
     return Reason(Obstacle.REFUSED_OWNER, cause)
 
 
-def upload_statuses(party: Party) -> dict[bytes, UploadStatus]:
-    """The status of each batch that this home knows in full, by its id."""
+def upload_statuses(party: Party, ids: Iterable[bytes] | None = None) -> dict[bytes, UploadStatus]:
+    """The status of all batches that this home knows in full, or of some, by their ids."""
     query = "SELECT id, done, hosted, kept, checked, reasons FROM batches"
+    if ids is None:
+        rows = party.state.rows(query)
+    else:
+        rows = [row for id_ in ids for row in party.state.rows(f"{query} WHERE id = ?", id_)]
     return {
         id_: UploadStatus(
             bool(done), bool(hosted), int.from_bytes(kept or b""), checked or 0, _read(reasons)
         )
-        for id_, done, hosted, kept, checked, reasons in party.state.rows(query)
+        for id_, done, hosted, kept, checked, reasons in rows
     }
+
+
+def with_reasons(party: Party) -> dict[bytes, UploadStatus]:
+    """The status of each batch that has an obstacle."""
+    rows = party.state.rows("SELECT id FROM batches WHERE reasons IS NOT NULL")
+    return upload_statuses(party, (id_ for (id_,) in rows))
 
 
 def keep_reasons(party: Party, reasons: Mapping[bytes, Reasons]) -> None:
@@ -148,9 +158,9 @@ def news(party: Party) -> list[Activity]:
     changed = {id_: (now, told) for id_, now, told in party.state.rows(query)}
     if not changed:
         return []
-    statuses, changes = upload_statuses(party), Counter[Findability]()
-    for batch in Inventory(party).batches():
-        issuer = party.market.ledger.issuer(batch.issuer) if batch.id in changed else None
+    statuses, changes = upload_statuses(party, changed), Counter[Findability]()
+    for batch in Inventory(party).among(changed):
+        issuer = party.market.ledger.issuer(batch.issuer)
         if issuer is None:
             continue
         status, told = statuses[batch.id], _read(changed[batch.id][1])

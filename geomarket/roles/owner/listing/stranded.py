@@ -19,6 +19,7 @@ from geomarket.roles.owner.listing.findability import (
     keep_reasons,
     refused_by,
     upload_statuses,
+    with_reasons,
 )
 from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.roles.protocol.messages import MASK_SIZE, MAX_BATCHES, BatchHosting, Listing
@@ -26,34 +27,41 @@ from geomarket.roles.protocol.messages import MASK_SIZE, MAX_BATCHES, BatchHosti
 _PATIENCE_S = 3.0
 
 
-def is_misdated(party: Party, issuer: IssuerRecord, batch: BatchRecord) -> bool:
-    """Whether it was encrypted for an epoch that searches do not ask for, or not yet."""
-    if issuer.is_curator:
-        return False
-    market, epoch = party.market, party.manifest(batch).epoch
-    committed = (batch.locked_until - market.policy.deposit_lock) // issuer.epoch_length
-    return epoch > market.current_epoch(issuer) or abs(epoch - committed) > 1
-
-
 def set_aside(party: Party, batches: Sequence[BatchRecord]) -> list[BatchRecord]:
     """Keeps the reason for each batch that the chain shows to be stranded. Returns the others."""
-    issuers = {each.address: each for each in party.market.ledger.issuers()} if batches else {}
-    reasons = {}
-    for batch in batches:
-        issuer = issuers.get(batch.issuer)
-        if issuer and issuer.retired:
-            reasons[batch.id] = Reason(Obstacle.RETIRED, f"{issuer.name} has retired")
-        elif issuer and is_misdated(party, issuer, batch):
+    reasons: dict[bytes, Reason] = {}
+    for issuer in party.market.ledger.issuers() if batches else ():
+        some = [batch for batch in batches if batch.issuer == issuer.address]
+        if issuer.retired:
+            reason = Reason(Obstacle.RETIRED, f"{issuer.name} has retired")
+            reasons |= {batch.id: reason for batch in some}
+        elif some and not issuer.is_curator:
             cause = f"a wrong clock encrypted it for a time that {issuer.name} does not search"
-            reasons[batch.id] = Reason(Obstacle.MISDATED, cause)
+            reason = Reason(Obstacle.MISDATED, cause)
+            reasons |= {batch.id: reason for batch in _misdated(party, issuer, some)}
     keep_reasons(party, {id_: {WHOLE_BATCH: reason} for id_, reason in reasons.items()})
     return [batch for batch in batches if batch.id not in reasons]
 
 
+def _misdated(party: Party, issuer: IssuerRecord, batches: list[BatchRecord]) -> list[BatchRecord]:
+    """Those that were encrypted for an epoch that searches do not ask for, or not yet."""
+    epochs = dict(party.state.rows("SELECT id, epoch FROM batches WHERE epoch IS NOT NULL"))
+    if older := {b.id: party.manifest(b).epoch for b in batches if b.id not in epochs}:
+        party.state.write_many("UPDATE batches SET epoch = ?2 WHERE id = ?1", older.items())
+    epochs |= older
+    now, lock = party.market.current_epoch(issuer), party.market.policy.deposit_lock
+    return [
+        batch
+        for batch in batches
+        if epochs[batch.id] > now
+        or abs(epochs[batch.id] - (batch.locked_until - lock) // issuer.epoch_length) > 1
+    ]
+
+
 def look_for_stranded(party: Party, *, ask: bool) -> set[bytes]:
     """Brings the reasons up to date. If it may `ask` the issuers, it returns those that refuse."""
-    recorded, refusing = Inventory(party).recorded(), set()
-    batches = [b for b in Inventory(party).batches() if b.on_sale and b.id in recorded]
+    unknown, refusing = {batch.id for batch in Inventory(party).unrecorded()}, set()
+    batches = [b for b in Inventory(party).batches() if b.on_sale and b.id not in unknown]
     batches = set_aside(party, batches)
     for issuer in party.market.ledger.issuers() if ask else ():
         if some := [batch for batch in batches if batch.issuer == issuer.address]:
@@ -65,9 +73,9 @@ def look_for_stranded(party: Party, *, ask: bool) -> set[bytes]:
 
 def stranded_notices(party: Party) -> list[Notice]:
     """A warning for each reason why objects on sale have to be listed anew."""
-    statuses, objects = upload_statuses(party), Counter[Reason]()
-    for batch in Inventory(party).batches():
-        if batch.on_sale and batch.id in statuses and statuses[batch.id].is_stranded:
+    statuses, objects = with_reasons(party), Counter[Reason]()
+    for batch in Inventory(party).among(statuses):
+        if batch.on_sale and statuses[batch.id].is_stranded:
             objects[statuses[batch.id].reasons[WHOLE_BATCH]] += batch.on_sale.bit_count()
     return [
         Notice(f"{count(n, 'object')} on sale cannot be found, as {why.cause}", why.notice.remedy)
@@ -78,20 +86,21 @@ def stranded_notices(party: Party) -> list[Notice]:
 def _ask(party: Party, issuer: IssuerRecord, batches: list[BatchRecord]) -> bool:
     """Whether the issuer refuses this owner. What is known of its batches follows the answer."""
     refused = {WHOLE_BATCH: refused_by(issuer)}
-    ids, statuses = [batch.id for batch in batches], upload_statuses(party)
-    hosted = [batch for batch in batches if statuses[batch.id].is_hosted]
-    asked = random.sample(hosted, min(len(hosted), MAX_BATCHES))
+    sample = random.sample(batches, min(len(batches), MAX_BATCHES))
+    statuses = upload_statuses(party, (batch.id for batch in sample))
+    asked = [batch for batch in sample if statuses[batch.id].is_hosted]
     client = IssuerClient(party, issuer, TimeLimited(party.transport, _PATIENCE_S))
     try:
         states = client.hosting_status([batch.prefix for batch in asked]).batches
     except RefusalError as refusal:
         if refusal.code != Refusal.OWNER_REFUSED:
             raise
-        keep_reasons(party, dict.fromkeys(ids, refused))
+        keep_reasons(party, {batch.id: refused for batch in batches})
         return True
     for batch, state in zip(asked, states, strict=True):
         _note_loss(party, batch, statuses[batch.id], state)
-    accepted = [id_ for id_ in ids if statuses[id_].reasons == refused]
+    was_refused = {id_ for id_, seen in with_reasons(party).items() if seen.reasons == refused}
+    accepted = [batch.id for batch in batches if batch.id in was_refused]
     party.state.write_many("UPDATE batches SET done = 0, kept = NULL WHERE id = ?", zip(accepted))
     keep_reasons(party, {id_: {} for id_ in accepted})
     return False

@@ -12,8 +12,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from geomarket.chain.prices import GasPriceError
-from geomarket.chain.records import BatchRecord, object_id
-from geomarket.chain.types import positions_in
+from geomarket.chain.records import BatchRecord
 from geomarket.notices import Notice, count, named, run
 from geomarket.party.activity import Activity
 from geomarket.party.gate import Approval
@@ -42,7 +41,7 @@ class _Overlap(NamedTuple):
 class Rivals:
     """The batches on sale with one issuer that a sale has neither seen nor made."""
 
-    def __init__(self, party: Party, issuer: bytes, compared_with: set[str]) -> None:
+    def __init__(self, party: Party, issuer: bytes, compared_with: dict[bytes, int]) -> None:
         self.made: set[bytes] = set()
         self.found: dict[str, OwnObject] = {}
         """The listings, by id, that hold what the sale has left out."""
@@ -71,7 +70,7 @@ class Rivals:
         """The objects of which no rival holds anything, as far as the rivals can be read."""
         batches = self._among(Inventory(self._party).batches())
         self._unread = _read(self._party, batches)
-        others = [o for o in _on_sale(self._party, batches) if o.id not in self._compared_with]
+        others = [o for o in _on_sale(self._party, batches) if self._new_in(o.batch) >> o.slot & 1]
         overlaps = _overlaps(self._party, planned, others)
         for at, overlap in overlaps.items():
             self.found |= {own.id: own for own in overlap.holders}
@@ -83,8 +82,11 @@ class Rivals:
             batch
             for batch in batches
             if batch.issuer == self._issuer and batch.id not in self.made
-            if {object_id(batch.id, at) for at in positions_in(batch.on_sale)} - self._compared_with
+            if self._new_in(batch)
         ]
+
+    def _new_in(self, batch: BatchRecord) -> int:
+        return batch.on_sale & ~self._compared_with.get(batch.prefix, 0)
 
     def check_later(self, batches: Sequence[bytes]) -> None:
         """Notes batches that are about to be committed, with what they were not compared with."""
@@ -106,15 +108,16 @@ def withdraw_twins(
     notices = []
     for made, seen_to, unread in party.state.rows("SELECT * FROM twin_checks"):
         is_settled, earlier, overlaps = True, list[BatchRecord](), dict[str, _Overlap]()
+        own, not_compared = _ids(made), _ids(unread)
         for batch in Inventory(party).batches():
-            if batch.id in _ids(made):
+            if batch.id in own:
                 rivals = [each for each in earlier if each.issuer == batch.issuer and batch.on_sale]
                 is_settled &= not (_read if approval else _unread)(party, rivals)
                 if rivals:
                     mine = _on_sale(party, [batch])
                     found = _overlaps(party, mine, _on_sale(party, rivals))
                     overlaps |= {mine[at].id: overlap for at, overlap in found.items()}
-            elif batch.on_sale and (batch.block > seen_to or batch.id in _ids(unread)):
+            elif batch.on_sale and (batch.block > seen_to or batch.id in not_compared):
                 earlier.append(batch)
         twins = {id_: each.holders[0] for id_, each in overlaps.items() if not each.other_rows}
         if partial := [id_ for id_ in overlaps if id_ not in twins]:
@@ -199,8 +202,8 @@ def _read(party: Party, batches: list[BatchRecord]) -> list[BatchRecord]:
 
 
 def _unread(party: Party, batches: list[BatchRecord]) -> list[BatchRecord]:
-    recorded = Inventory(party).recorded() if batches else set()
-    return [batch for batch in batches if batch.id not in recorded]
+    inventory = Inventory(party)
+    return [batch for batch in batches if not inventory.is_recorded(batch.id)]
 
 
 def _on_sale(party: Party, batches: list[BatchRecord]) -> list[OwnObject]:

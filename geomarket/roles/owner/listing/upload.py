@@ -69,11 +69,10 @@ def mark_pending(party: Party, batches: Iterable[bytes], approval: Approval) -> 
 def unconfirmed(party: Party, *, since: float | None = None) -> list[BatchRecord]:
     """The batches on sale that have not been seen with their issuer, or not lately and `since`."""
     stale = 0 if since is None else max(since, time.time() - _CHECKED_EVERY)
-    known = upload_statuses(party).items()
     soon = time.time() + _JUST_NOW_S  # a later time is from a clock that has been set back
-    ids = {id_ for id_, seen in known if not seen.is_done or not stale <= seen.checked < soon}
-    batches = Inventory(party).batches() if ids else []
-    return [batch for batch in batches if batch.id in ids and batch.on_sale]
+    query = "SELECT id FROM batches WHERE NOT done OR coalesce(checked, 0) < ? OR checked >= ?"
+    ids = [id_ for (id_,) in party.state.rows(query, stale, soon)]
+    return [batch for batch in Inventory(party).among(ids) if batch.on_sale]
 
 
 def publish(party: Party, issuer: IssuerRecord, batches: Sequence[BatchRecord]) -> int:
@@ -119,10 +118,10 @@ def _by_approval(
     def manifest_size(batch: BatchRecord) -> int:
         return len(party.manifest(batch).to_bytes())
 
-    approvals = dict(party.state.rows("SELECT id, approval FROM batches"))
     groups = defaultdict(list)
     for batch in batches:
-        groups[party.gate.approval(approvals.get(batch.id))].append(batch)
+        approval = party.state.value("SELECT approval FROM batches WHERE id = ?", batch.id)
+        groups[party.gate.approval(approval)].append(batch)
     for approval, group in groups.items():
         for at in range(0, len(group), BATCHES_AT_ONCE):
             # Manifests that one voucher pays for cannot be split once a proxy has refused them.
@@ -160,7 +159,8 @@ class _Attempt:
 
     def _are_just_uploaded(self, batches: list[BatchRecord]) -> bool:
         """Whether all were uploaded a moment ago, so that only a curator's index is awaited."""
-        seen, lately = upload_statuses(self._party), time.time() - _JUST_NOW_S
+        seen = upload_statuses(self._party, (batch.id for batch in batches))
+        lately = time.time() - _JUST_NOW_S
         return all(
             seen[batch.id].is_hosted
             and seen[batch.id].checked > lately

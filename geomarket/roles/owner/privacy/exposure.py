@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 from geomarket.crypto.terms import Period
@@ -11,6 +12,7 @@ from geomarket.geo.precision import square_around
 from geomarket.geo.shapes import box_geometry, feature_collection
 from geomarket.geo.tag import GeoTag
 from geomarket.party.party import Party
+from geomarket.roles.owner import clues
 from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.recovery import recover
 from geomarket.roles.owner.sale_terms import SaleTerms
@@ -132,16 +134,9 @@ class EarlierSquares:
 
     def __init__(self, party: Party, terms: SaleTerms) -> None:
         self._terms = terms
-        self._squares: dict[tuple[int, int], set[Box]] = defaultdict(set)
-        inventory = Inventory(party)
-        objects = inventory.objects() if terms.precision else []
-        manifests = inventory.manifests(objects)
-        grids = {issuer.address: issuer.grid for issuer in party.market.ledger.issuers()}
-        for own in objects:
-            grid, tag = grids.get(own.batch.issuer), own.header.tag
-            if grid is not None and grid.region.contains(tag):
-                level = manifests[own.batch.id].precision or grid.depth
-                self._squares[tag.lat, tag.lon].add(square_around(grid, tag, level))
+        self._inventory = Inventory(party)
+        self._grids = {issuer.address: issuer.grid for issuer in party.market.ledger.issuers()}
+        self._squares_at = cache(self._look_up)
 
     def were_finer(self, tag: GeoTag) -> bool:
         return any(new != old and new.encloses(old) for new, old in self._pairs(tag))
@@ -151,7 +146,15 @@ class EarlierSquares:
         return any(not new.encloses(old) and not old.encloses(new) for new, old in self._pairs(tag))
 
     def _pairs(self, tag: GeoTag) -> list[tuple[Box, Box]]:
-        earlier = self._squares.get((tag.lat, tag.lon), ())
+        earlier = self._squares_at(GeoTag(tag.lat, tag.lon)) if self._terms.precision else ()
         return [
             (square_around(self._terms.issuer.grid, tag, self._terms.level), old) for old in earlier
         ]
+
+    def _look_up(self, place: GeoTag) -> set[Box]:
+        listed = self._inventory.placed(*clues.at_place(place))
+        return {
+            square_around(grid, place, precision or grid.depth)
+            for issuer, precision in {(batch.issuer, each.precision) for batch, _, each in listed}
+            if (grid := self._grids.get(issuer)) and grid.region.contains(place)
+        }

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from geomarket.geo.tag import GeoTag
 from geomarket.party.party import Party
 from geomarket.readers.objects.fingerprints import CELLS, TAG
+from geomarket.roles.owner import clues
 from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.listing.objects import HashedObject
 
@@ -43,7 +44,9 @@ def lift_ban(party: Party, objects: Iterable[HashedObject]) -> None:
 def once_withdrawn(party: Party, planned: list[HashedObject]) -> list[HashedObject]:
     """The planned objects that hold something which was taken off sale, and is not on sale."""
     inventory = Inventory(party)
-    objects = inventory.objects() if planned else []
+    hashes = (h for each in planned for h in (each.header.sha256, each.notes.source))
+    readings = (fingerprint for each in planned for fingerprint in each.fingerprints)
+    objects = inventory.with_clues([*clues.of_contents(hashes), *clues.of_readings(readings)])
 
     def marks_of_listings(*, on_sale: bool) -> set[bytes]:
         some = [own for own in objects if own.is_on_sale == on_sale]

@@ -1,0 +1,1 @@
+"""How daily jobs slow down in a market and with an owner that have ten times the history."""
