@@ -16,6 +16,7 @@ from geomarket.errors import (
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from geomarket.api.buyer import Buyer, PurchaseError, Result, Search
+    from geomarket.api.courier import Courier
     from geomarket.api.history import History, Movement
     from geomarket.api.issuer import Issuer
     from geomarket.api.owner import Owner
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Buyer",
     "ChainError",
+    "Courier",
     "FormatError",
     "GeomarketError",
     "History",
@@ -44,6 +46,7 @@ __all__ = [
 
 _MODULES = {
     "Buyer": "buyer",
+    "Courier": "courier",
     "History": "history",
     "Issuer": "issuer",
     "Movement": "history",

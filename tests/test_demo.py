@@ -47,6 +47,7 @@ def test_demo__through_ape__tells_the_story_in_two_screens():
     done = run("ape", "run", "scripts/demo_marketplace.py")
     assert done.returncode == 0, done.stdout + done.stderr
     assert done.stdout.count("loses the buyer's dispute") == 4
+    assert "she has 0.0018 ether: the price, less their fees" in done.stdout
     assert len(done.stdout.splitlines()) < 70
 
 

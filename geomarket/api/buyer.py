@@ -66,6 +66,8 @@ class Result:
     """Whether you have bought it, perhaps under another id."""
     hosted: bool = False
     """If not, it can be bought only while its owner's node is online."""
+    instant: bool = False
+    """Whether couriers deliver it at once, with its owner offline."""
     square: _Area | None = None
     """W, S, E and N of the square that its card names, if its owner set a precision."""
     listed: datetime | None = None
@@ -130,6 +132,7 @@ class Buyer(Role):
         text: str | None = None,
         max_price: str | Decimal | None = None,
         backed: bool = False,
+        instant: bool = False,
     ) -> Search:
         """Pays for and searches the box W, S, E, N, with at most `max_fee` in all.
 
@@ -145,6 +148,7 @@ class Buyer(Role):
             text=text,
             max_price=max_price,
             backed=backed,
+            instant=instant,
             unplaced=unplaced,
         )
         if area is None and near is None and within is None:
@@ -277,6 +281,8 @@ class Buyer(Role):
         plan = role.plan(ids, arbiter, budget=budget, again=again, merge=merged)
         for warning in filter(None, [plan.costly_disputes, *plan.notices]):
             LOG.warning("%s", warning)
+        if plan.arrival:
+            LOG.info("%s", plan.arrival)
         purchase = role.buy(
             plan, Path(out), wait, lambda now: LOG.info("%s", promise(market, now.open_offers))
         )
@@ -380,6 +386,7 @@ def result_from(found: results.Result, area: Box) -> Result:
         period=(as_datetime(period.first), as_datetime(period.last)) if period else None,
         details=card.details if card else {},
         owned=found.owned_as is not None,
+        instant=found.is_instant,
         hosted=found.is_hosted,
         square=_degrees(found.square) if found.square else None,
         listed=as_datetime(found.listed * 1000),

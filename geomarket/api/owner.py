@@ -6,7 +6,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from geomarket.api.role import LOG, AnyPath, Role, log_activity
+from geomarket.api.role import LOG, AnyPath, Role, finish
 from geomarket.chain.units import parse_ether, parse_limit
 from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.typed import parse_distance, parse_place
@@ -15,6 +15,8 @@ from geomarket.readers.files import ReadOptions
 from geomarket.roles.duties import serve_once
 from geomarket.roles.owner import owner, repricing, review
 from geomarket.roles.owner.choosing import plan_files
+from geomarket.roles.owner.couriers import appointing
+from geomarket.roles.owner.couriers.report import couriers_json
 from geomarket.roles.owner.licenses import read_license
 from geomarket.roles.owner.listing.sold_files import read_for_sale
 from geomarket.roles.owner.privacy import choices
@@ -155,6 +157,8 @@ class Owner(Role):
         sale.require_findable()
         if sale.caveat:
             LOG.warning("%s", sale.caveat)
+        for gap in sale.cover.gaps if sale.cover and sale.cover.has_couriers else ():
+            LOG.warning("%s", gap)
         return [own.id for own in plan.already] + [listed.id for listed in sale.listed]
 
     def wanted(
@@ -169,6 +173,29 @@ class Owner(Role):
         for warning in found.warnings:
             LOG.warning("%s", warning)
         return found.to_json(self._party)
+
+    def appoint(
+        self, couriers: Iterable[str] | None = None, *, threshold: int | None = None
+    ) -> dict[str, Any]:
+        """Has up to five couriers deliver all that you sell, while you are offline.
+
+        Any `threshold` of them together can read it. That is by default half of them, and at least
+        2 of several. An empty list dismisses them, and no list changes nothing. Returns your
+        couriers and who is on offer, as `appoint --json` does.
+        """
+        if couriers is None:
+            if threshold is not None:
+                raise InputError("a threshold goes with the names of couriers", give("couriers"))
+            return couriers_json(self._party)
+        plan = appointing.plan_appointment(self._party, _names(couriers), threshold)
+        for line in plan.explanation:
+            LOG.info("%s", line)
+        cover, problems = appointing.appoint(self._party, plan)
+        for warning in [*plan.warnings, *cover.gaps]:
+            LOG.warning("%s", warning)
+        if problems:
+            raise GeomarketError(*problems[0])
+        return {**couriers_json(self._party), "offline": cover.is_whole}
 
     def withdraw(self, objects: Iterable[AnyPath], *, for_good: bool = False) -> list[str]:
         """Takes objects off sale, by their ids or their files. Returns their ids.
@@ -246,13 +273,7 @@ class Owner(Role):
 
     def serve(self) -> None:
         """Answers the offers that wait, and collects what is due, once."""
-        activities = serve_once(self._party)
-        failures = [activity for activity in activities if activity.failed]
-        for activity in activities:
-            if not activity.failed:
-                log_activity(activity)
-        if failures:
-            raise GeomarketError(*failures[0].notice)
+        finish(serve_once(self._party))
 
 
 def _names(given: Iterable[AnyPath]) -> list[str]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from geomarket.api.history import History, Movement
 from geomarket.chain.units import show_address
-from geomarket.errors import InputError
+from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.periods import as_datetime
 from geomarket.notices import give
 from geomarket.party.activity import Activity
@@ -108,6 +108,16 @@ class Role:
 def log_activity(activity: Activity) -> None:
     level = logging.WARNING if activity.needs_attention else logging.INFO
     LOG.log(level, "%s", activity.notice)
+
+
+def finish(activities: list[Activity]) -> None:
+    """Logs what one pass has done, and raises its first failure."""
+    for activity in activities:
+        if not activity.failed:
+            log_activity(activity)
+    for activity in activities:
+        if activity.failed:
+            raise GeomarketError(*activity.notice)
 
 
 class _ProgressLog:

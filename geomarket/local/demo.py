@@ -16,6 +16,7 @@ from geomarket.chain.units import ether
 from geomarket.crypto.commitment import Commitment
 from geomarket.errors import InputError, VerificationError
 from geomarket.geo.box import Box
+from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
 from geomarket.local.chains import LocalChain
@@ -30,8 +31,11 @@ from geomarket.roles.buyer.purchase_plan import plan_purchase
 from geomarket.roles.buyer.results import Findings
 from geomarket.roles.buyer.search import search
 from geomarket.roles.buyer.search_plan import plan_search
+from geomarket.roles.courier import ONCE_PATIENCE_S, Courier, plan_registration
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.roles.issuer.terms import Prices
+from geomarket.roles.owner.choosing import plan_sale
+from geomarket.roles.owner.couriers.appointing import appoint, plan_appointment
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.search.schemes import AUTHORITY_SCHEMES, CURATOR_SCHEMES
@@ -40,6 +44,7 @@ SCHEMES = (*reversed(CURATOR_SCHEMES), *reversed(AUTHORITY_SCHEMES))
 """Of each kind, the paper's own comes first."""
 
 _TO_BUY = 3
+_COURIERS = ("ann", "bob", "cy")
 _STORES = {"kubo": "IPFS (Kubo)", "folder": "an embedded folder, as no Kubo is installed"}
 _GAS_ROWS = {
     "register": ("register an owner", 42_150 + 327_590),
@@ -48,6 +53,7 @@ _GAS_ROWS = {
     "makeOffer": ("offer", 297_478),
     "deliver": ("deliver", None),
     "settle": ("settle those offers", 40_649),
+    "postShare": ("post a share", None),
     "dispute": ("dispute", None),
 }
 
@@ -112,6 +118,9 @@ class _Demo:
         )
         self._say(f"A buyer wants what lies in {script.box}.")
         runs = [self._trade(scheme) for scheme in script.schemes]
+        of_direct_sales = dict(self._simulation.gas)
+        self._sell_while_gone()
+        self._simulation.gas |= of_direct_sales
         self._stop_spammer()
         self._show_gas()
         return {
@@ -220,6 +229,38 @@ class _Demo:
         self._say(f"  A cheat {lie} loses the buyer's dispute:")
         self._say("    " + refunded[bait].replace(", and refunded", ",\n    and refunded") + ".")
         return len(refunded)
+
+    def _sell_while_gone(self) -> None:
+        simulation, market = self._simulation, self._market
+        issuer, couriers = next(reversed(simulation.issuers.values())), []
+        for name in _COURIERS:
+            party = simulation.party()
+            plan_registration(party, name, PRICE // 20).carry_out()
+            couriers.append(Courier(party))
+        owner, grid = simulation.party(), self._script.grid
+        corner = grid.box_of(grid.cells_for(self._script.box))
+        appoint(owner, plan_appointment(owner, _COURIERS))
+        photo = GeoObject(
+            "gone.txt", secrets.token_bytes(9), GeoTag(corner.south, corner.west), "text/plain"
+        )
+        plan = plan_sale(owner, [photo], SaleTerms(issuer.record, PRICE))
+        [(id_, _)] = Owner(owner).sell(plan, wait=False).listed
+        issuer.upkeep()
+        before = market.node.balance(owner.address)
+
+        self._search(issuer.record.name)
+        self._buyer.place(plan_purchase(self._buyer.party, [id_]))
+        for courier in couriers[:2]:
+            courier.serve(ONCE_PATIENCE_S)
+        saved = self._buyer.follow([id_], simulation.folder / "bought").saved
+        _check([each.path.read_bytes() for each in saved] == [photo.content], "no courier came")
+        earned = market.node.balance(owner.address) - before
+        _check(earned == PRICE - 2 * (PRICE // 20), "the absent owner was not paid")
+        self._say(
+            "\nAn owner appoints three couriers, lists a file and closes her laptop.\n"
+            "Two of them post their shares, and neither could read it alone. The buyer has it,\n"
+            f"and she has {ether(earned)} ether: the price, less their fees."
+        )
 
     def _stop_spammer(self) -> None:
         spammer, policy = self._simulation.party(), self._market.policy

@@ -4,7 +4,7 @@ import fcntl
 import os
 import socket
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -25,9 +25,11 @@ from geomarket.notices import change
 from geomarket.party.activity import Activity
 from geomarket.party.home import Home
 from geomarket.party.party import Party
+from geomarket.roles import courier
 from geomarket.roles.duties import urgent_duties
 from geomarket.roles.issuer.registration import load_issuer, register
 from geomarket.roles.issuer.terms import hosting_terms, set_hosting_terms
+from geomarket.roles.owner.couriers.appointing import appoint, plan_appointment
 from geomarket.roles.owner.owner import Owner
 from geomarket.search.schemes import AUTHORITY_SCHEMES, CURATOR_SCHEMES
 from geomarket.services.client import HttpTransport
@@ -35,6 +37,8 @@ from geomarket.services.runner import Report, listen, repeating, running
 from geomarket.store.http import parse_url
 
 _SCHEMES = {"curator": CURATOR_SCHEMES[0], "authority": AUTHORITY_SCHEMES[0]}
+_COURIERS = ("courier-1", "courier-2", "courier-3")
+_COURIERS_FEE = 15 * 10**13
 _ORPHANS_S = 60
 
 
@@ -67,8 +71,9 @@ def dev_market(
             # Apart from the shared store, where letting go would take an owner's own blocks too.
             set_hosting_terms(party, hosting_terms(party)._replace(store="hosted"))
             stack.enter_context(running(load_issuer(party), listener, report))
+        file = replace(file, couriers=_run_couriers(stack, party_in, report))
         if sample:
-            area = _list_sample(stack, party_in, report)
+            area = _list_sample(stack, party_in, report, file.couriers)
             post_sample_request(party_in("sample-editor"), area, folder / SAMPLE_PHOTO)
             file = replace(file, start_area=str(area))
         snapshots.take()
@@ -153,11 +158,31 @@ def _register(party: Party, name: str, grid: Grid, asked: Box | None) -> socket.
     return listener
 
 
-def _list_sample(stack: ExitStack, party_in: Callable[[str], Party], report: Report) -> Box:
+def _run_couriers(
+    stack: ExitStack, party_in: Callable[[str], Party], report: Report
+) -> tuple[str, ...]:
+    """Returns their names. A market that an earlier release made has none."""
+    if not party_in("authority").market.abilities.has_couriers:
+        return ()
+    for name in _COURIERS:
+        party = party_in(name)
+        party.sync()
+        if party.address not in party.market.ledger.couriers():
+            courier.plan_registration(party, name, _COURIERS_FEE).carry_out()
+        serve = courier.Courier(party).serve
+        stack.enter_context(repeating(serve, party.market.poll_interval, report))
+    return _COURIERS
+
+
+def _list_sample(
+    stack: ExitStack, party_in: Callable[[str], Party], report: Report, couriers: Sequence[str]
+) -> Box:
     issuer = party_in("authority")
     issuer.sync()
     area = _sample_area(issuer.market.issuer("authority").grid)
     for owner in list_sample(party_in, area):
+        if couriers:
+            appoint(owner, plan_appointment(owner, couriers))
         stack.enter_context(repeating(partial(_serve, Owner(owner)), 1, report))
     return area
 

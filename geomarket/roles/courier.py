@@ -34,6 +34,9 @@ from geomarket.roles.protocol.couriers import (
 from geomarket.roles.protocol.offer_check import OfferedObject, answer_by, objection_by
 from geomarket.roles.protocol.settlement import is_overtaken, settle
 
+ONCE_PATIENCE_S = 60
+"""How long a single pass waits for issuers."""
+
 _USUAL_FEE = 10**14
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 2, 120
 _PRICED_EVERY_S = 600
@@ -134,9 +137,11 @@ class Courier:
     def __init__(self, party: Party) -> None:
         require_couriers(party.market)
         party.market.sync(party.progress)
-        if party.address not in party.market.ledger.couriers():
+        record = party.market.ledger.couriers().get(party.address)
+        if record is None:
             raise InputError("this home is no courier", run("courier register", purpose="first"))
         self.party = party
+        self.name = record.name
         self._market = party.market
         self._verdicts: dict[bytes, _Verdict] = {}
         self._retries: dict[bytes, tuple[float, float]] = {}

@@ -170,11 +170,13 @@ def _paid(party: Party, names: dict[bytes, str], movements: list[Movement]) -> l
         channel = ledger.channel(party.address, issuer)
         signed = min(party.gate.signed(issuer, channel.round), channel.funded)
         sums[What.FEE][issuer] += max(0, signed - channel.cashed)
+    couriers = {address: each.name for address, each in ledger.couriers().items()}
+    named = {What.FEE: names, What.COURIER_FEE: couriers}
     in_order: dict[bytes | None, int] = dict.fromkeys(party.gate.issuers_signed_to(), 0)
     sums[What.FEE] = Counter({**in_order, **sums[What.FEE]})
     return [
         {
-            "to": (what == What.FEE and names.get(to)) or show_address(to),
+            "to": named.get(what, {}).get(to) or show_address(to),
             "for": purpose,
             "amount": ether(amount),
         }

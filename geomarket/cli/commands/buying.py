@@ -107,6 +107,8 @@ def _show_plan(plan: PurchasePlan, market: Market) -> None:
         for each in licenses_on(chosen.card for chosen in plan.objects):
             for line in each.lines():
                 note(line)
+        if plan.arrival:
+            note(plan.arrival)
         note(promise(market))
         if plan.warning:
             note(plan.warning)

@@ -17,7 +17,7 @@ from geomarket.services.runner import stop_signal
 @click.option("--sample", is_flag=True, help="Add made-up listings, owners and a request.")
 @with_context
 def dev(context: Context, folder: Path, region: str | None, sample: bool) -> None:
-    """Run a whole local market. It has a chain, a store, a curator and an authority."""
+    """Run a whole local market. It has a chain, a store, two issuers and three couriers."""
     stop, children = stop_signal(), ChildProcesses()
     from geomarket.local.dev import dev_market  # slow, so not before signals are handled
     from geomarket.local.sample import SAMPLE_PHOTO

@@ -31,7 +31,7 @@ from geomarket.store.json_files import write_json
 from geomarket.store.outputs import require_folder, require_output_place
 
 PLACE = ("bbox", "near", "radius", "area", "within")
-FILTERS = ("since", "until", "kind", "text", "max_price", "backed", "unplaced")
+FILTERS = ("since", "until", "kind", "text", "max_price", "backed", "instant", "unplaced")
 _TERMS_LINES = 5
 """`buy` and --json show a licence's terms in full."""
 _TITLE_WIDTH = 40
@@ -63,6 +63,7 @@ _DETAILS_WIDTH = 40
 @click.option("--text", metavar="WORDS", help="Only cards that hold all of these words.")
 @click.option("--max-price", metavar="AMOUNT", help="Only what costs at most this.")
 @click.option("--backed", is_flag=True, help="Only what has a deposit behind it.")
+@click.option("--instant", is_flag=True, help="Only what couriers deliver at once.")
 @click.option("--issuer", metavar="NAME", help="Ask only this one, not all that cover the area.")
 @click.option(
     "--max-fee",
@@ -215,6 +216,7 @@ def _row(result: Result) -> dict[str, object]:
         "bonded": "yes" if result.bonded else "no",
         "arbiters": len(result.arbiters),
         "issuer": result.issuer,
+        "arrives": "at once" if result.is_instant else "",
         "note": "; ".join(remarks),
     }
 

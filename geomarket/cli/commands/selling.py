@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from geomarket.cli.commands.couriers import offer_couriers, sentence
 from geomarket.cli.commands.files import read, reading_options, require_all_read
 from geomarket.cli.commands.privacy import choice_options, offer_choices
 from geomarket.cli.context import PATH, Context, with_context
@@ -112,6 +113,8 @@ def sell(
         readings = read(files, options, partial(read_for_sale, party, terms.issuer))
     has_pictures = any(each.whole and each.whole.is_picture for each in readings)
     offer_choices(context, party, choices, has_pictures=has_pictures)
+    if not dry_run:
+        offer_couriers(context, party)
     terms = SaleTerms.parse(party, **choices, is_attended=context.can_ask)
     if demand:
         readings = read(demand.fitting(readings, terms), options)
@@ -189,6 +192,7 @@ def _sale_json(plan: SalePlan, sale: Sale) -> dict[str, Any]:
         "resumes_at": plan.resumes_at if plan.deferred else None,
         "twins": plan.twins,
         "findable": sale.is_findable,
+        "offline": sale.may_go_offline,
         "only_here": list(sale.only_here),
         "cost": plan.cost.to_json(),
     }
@@ -205,6 +209,7 @@ def _sale_lines(plan: SalePlan, sale: Sale) -> list[str]:
             "`geomarket reprice`. For other choices, `geomarket withdraw` the file first."
         )
     if sale.problem is None and (sale.listed or plan.already):
-        found = "Buyers can find them. " if sale.is_findable and not sale.only_here else ""
-        lines.append(f"{found}Keep `geomarket serve` running to answer offers.")
+        if sale.is_findable and not sale.only_here:
+            lines.append("Buyers can find them.")
+        lines += map(sentence, sale.cover.notices if sale.cover else ())
     return lines

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from geomarket.chain.units import show_time
+from geomarket.cli.commands.couriers import mandate_lines
 from geomarket.cli.context import Context, with_context
 from geomarket.cli.output import size_text, table
 from geomarket.cli.wording import word
@@ -28,6 +29,11 @@ _ISSUER_LINES = (
 )
 """Each line, after the figure without which it is left out."""
 
+_COURIER_LINES = (
+    "This home is the courier {name}, at {fee} {coin} a share. Shares posted: {shares:,}.",
+    "Income: {income} {coin}. Still in open offers: {pending}. Lost to refunds: {unpaid}.",
+)
+
 
 @click.command()
 @with_context
@@ -42,10 +48,13 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
     yield f"{found['address']} holds {found['balance']} {coin}. Store: {found['store']}."
     if found["issuer"]:
         yield from _issuer_lines(found["issuer"], coin)
-    if found["listings"] or not found["issuer"]:
+    if found["courier"]:
+        yield from (line.format(**found["courier"], coin=coin) for line in _COURIER_LINES)
+    if found["listings"] or not (found["issuer"] or found["courier"]):
         yield f"Earned {found['earned']} {coin}. In deposits: {found['deposits']} {coin}."
         sales = "Sales: {sales}. Disputes lost: {disputes_lost}. Complaints: {complaints}."
         yield sales.format_map(found["reputation"])
+    yield from (f"Warning: {warning}." for warning in found["warnings"])
     if found["limits"]:
         yield f"Note: {found['limits']}."
     yield from _section(
@@ -57,14 +66,17 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
     )
     for why, objects in Counter(x["why"] for x in found["listings"] if x["why"]).items():
         yield f"{count(objects, 'object')}: {why}."
-    for key, title in (("offers_received", "offer received"), ("offers_made", "offer made")):
-        yield from _section(
-            (title, "objects", "payment", "state", "deadline"),
-            [
-                (x["id"][:12], len(x["objects"]), x["payment"], x["state"], _deadline(x))
-                for x in found[key]
-            ],
-        )
+    if found["mandate"]:
+        yield ""
+        yield from mandate_lines(found["mandate"], coin)
+    yield from _section(
+        ("offer received", "objects", "payment", "state", "deadline", "answered by"),
+        [(*_offer_row(x), _answered_by(x)) for x in found["offers_received"]],
+    )
+    yield from _section(
+        ("offer made", "objects", "payment", "state", "deadline"),
+        [_offer_row(x) for x in found["offers_made"]],
+    )
     yield from _section(
         ("bought", "differs from its listing"),
         [(x["id"], x["differs"]) for x in found["bought"] if x["differs"]],
@@ -116,7 +128,21 @@ def _listing_state(listing: dict[str, Any]) -> str:
         return "not findable"
     if listing["only_here"]:
         return "on sale, only on your own node"
+    if listing["instant"]:
+        return "on sale, through couriers"
     return "on sale" if listing["findable"] else "not yet findable"
+
+
+def _offer_row(offer: dict[str, Any]) -> tuple[object, ...]:
+    state = offer["state"]
+    if offer["shares"] and state == "offered":
+        state += ", {} of {} shares".format(*offer["shares"])
+    return offer["id"][:12], len(offer["objects"]), offer["payment"], state, _deadline(offer)
+
+
+def _answered_by(offer: dict[str, Any]) -> str:
+    names = ["you"] * (offer["delivered_by"] == "owner") + offer["couriers"]
+    return (", ".join(names) or "-") + " (unpaid)" * offer["exposed"]
 
 
 def _deadline(offer: dict[str, Any]) -> str:

@@ -71,6 +71,11 @@ class Sale(NamedTuple):
     """How much of it couriers can deliver while the owner is offline."""
 
     @property
+    def may_go_offline(self) -> bool:
+        """Whether all of it is found, fetched and delivered without this machine."""
+        return self.is_findable and self.cover is not None and self.cover.is_whole
+
+    @property
     def caveat(self) -> Notice | None:
         """A warning, if some objects depend on the owner's own node."""
         if self.problem or not self.only_here:

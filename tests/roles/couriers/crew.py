@@ -27,7 +27,7 @@ class Crew:
         return Courier(party)
 
     def appoint(self, owner, names=NAMES, threshold=None):
-        return appoint(owner.party, plan_appointment(owner.party, names, threshold))
+        return appoint(owner.party, plan_appointment(owner.party, names, threshold)).cover
 
     def listed(self, scheme="ibe", items=None, arbiters=(), **terms):
         """An owner with couriers, a buyer who has searched, and the ids on sale."""

@@ -3,6 +3,7 @@
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from geomarket.chain import gas
 from geomarket.chain.records import CourierRecord, IssuerRecord, MandateRecord
@@ -45,6 +46,14 @@ class Appointment:
         return tuple(Seat(courier.address, courier.fee) for courier in self.couriers)
 
 
+class Appointed(NamedTuple):
+    """What came of an appointment."""
+
+    cover: Cover
+    problems: list[Notice]
+    """Why some issuers have not taken the shares."""
+
+
 def plan_appointment(
     party: Party, names: Sequence[str], threshold: int | None = None
 ) -> Appointment:
@@ -77,7 +86,7 @@ def plan_appointment(
     return plan
 
 
-def appoint(party: Party, plan: Appointment) -> Cover:
+def appoint(party: Party, plan: Appointment) -> Appointed:
     """Carries the plan out. If it is cut short, running it again finishes it."""
     market = party.market
     with party.locked_to_spend(), plan.cost.binding():
@@ -96,8 +105,7 @@ def appoint(party: Party, plan: Appointment) -> Cover:
                 _hand_over(party, issuer)
             except GeomarketError as error:
                 problems.append(error.notice.about(f"{issuer.name} has not taken the shares"))
-    cover = cover_of(party)
-    return cover._replace(gaps=problems + cover.gaps)
+    return Appointed(cover_of(party), problems)
 
 
 def suggested_couriers(party: Party) -> list[str]:

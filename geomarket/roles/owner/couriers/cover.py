@@ -29,10 +29,11 @@ class Cover(NamedTuple):
 
     covered: int
     gaps: list[Notice]
+    has_couriers: bool
 
     @property
     def is_whole(self) -> bool:
-        return not self.gaps
+        return self.has_couriers and not self.gaps
 
     @property
     def notices(self) -> list[Notice]:
@@ -79,7 +80,7 @@ def cover_of(party: Party, ids: Iterable[str] | None = None) -> Cover:
     gaps = Gaps(party)
     counts = Counter(gap for batch, some in places for gap in gaps.of(batch, some).values())
     notices = [_notice(party, gaps.mandate, gap, counts[gap]) for gap in Gap if counts[gap]]
-    return Cover(counts[None], notices)
+    return Cover(counts[None], notices, gaps.mandate is not None)
 
 
 def _notice(party: Party, mandate: MandateRecord | None, gap: Gap, number: int) -> Notice:

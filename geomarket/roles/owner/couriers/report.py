@@ -11,8 +11,17 @@ from geomarket.errors import StoreError
 from geomarket.notices import Notice, count, run
 from geomarket.party.party import Party
 from geomarket.roles.owner.offered import check_shares
+from geomarket.roles.protocol.couriers import require_couriers
 
 Json = dict[str, Any]
+
+
+def couriers_json(party: Party) -> Json:
+    """An owner's couriers, and all that are on offer."""
+    require_couriers(party.market)
+    party.market.sync(party.progress)
+    report = CourierReport(party)
+    return {"mandate": report.mandate_json(), "on_offer": report.on_offer_json()}
 
 
 class CourierReport:
