@@ -56,7 +56,9 @@ class Abi:
         if entry is None:
             return None
         names = [field["name"] for field in entry["inputs"]]
-        return entry["name"], dict(zip(names, _decode(_raw_types(entry["inputs"]), data[4:]), strict=True))
+        return entry["name"], dict(
+            zip(names, _decode(_raw_types(entry["inputs"]), data[4:]), strict=True)
+        )
 
     @cached_property
     def _entries(self) -> list[Entry]:

@@ -19,7 +19,7 @@ from geomarket.roles.courier import courier_status, warnings_for
 from geomarket.roles.history.movements import Movement, What, movements_of, totals
 from geomarket.roles.issuer.condition import SENTENCES, Condition, Problem, condition_of
 from geomarket.roles.issuer.registration import load_issuer
-from geomarket.roles.owner.couriers.cover import Gaps, cover_of
+from geomarket.roles.owner.couriers.cover import cover_of, instant_ids
 from geomarket.roles.owner.couriers.report import CourierReport
 from geomarket.roles.owner.listing.findability import (
     Findability,
@@ -128,7 +128,7 @@ def _listings(
     objects = owner.inventory.objects()
     manifests, seen = owner.inventory.manifests(objects), upload_statuses(owner.party)
     kept_deposits, listings = owner.inventory.kept_deposits(), []
-    gaps = Gaps(owner.party)
+    instant = instant_ids(owner.party)
     for own in objects:
         batch, issuer = own.batch, issuers.get(own.batch.issuer)
         manifest, state = manifests[batch.id], seen.get(batch.id, UploadStatus())
@@ -149,7 +149,7 @@ def _listings(
             "issuer": issuer.name if issuer else show_address(batch.issuer),
             "on_sale": own.is_on_sale,
             "findable": found.is_findable,
-            "instant": found.is_findable and gaps.of(batch, [own.slot])[own.slot] is None,
+            "instant": found.is_findable and own.id in instant,
             "only_here": state.is_done and found.is_only_here,
             "why": found.why and word(found.why),
             "stranded": own.is_on_sale and state.is_stranded,

@@ -1,12 +1,18 @@
 """Which of an owner's objects her couriers can deliver, and so whether she may go offline."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
 
-from geomarket.chain.records import BatchRecord, IssuerRecord, MandateRecord, parse_object_id
+from geomarket.chain.records import (
+    BatchRecord,
+    IssuerRecord,
+    MandateRecord,
+    object_id,
+    parse_object_id,
+)
 from geomarket.chain.types import positions_in
 from geomarket.chain.units import show_duration
 from geomarket.notices import Notice, count, run
@@ -48,16 +54,17 @@ class Cover(NamedTuple):
 class Gaps:
     """Tells object by object what keeps couriers from delivering, by what was last checked."""
 
-    def __init__(self, party: Party) -> None:
+    def __init__(self, party: Party, batches: Sequence[bytes] | None = None) -> None:
+        """It can be asked about the batches with these ids, or with None about all."""
         self.mandate = party.market.ledger.mandate_of(party.address)
         self._party = party
-        self._dealt = dealt_slots(party, self.mandate)
-        self._uploads = upload_statuses(party) if self.mandate else {}
+        self._uploads = upload_statuses(party, batches) if self.mandate else {}
 
     def of(self, batch: BatchRecord, slots: Iterable[int]) -> dict[int, Gap | None]:
         if self.mandate is None:
             return dict.fromkeys(slots, Gap.NO_COURIERS)
-        upload, dealt = self._uploads.get(batch.id, UploadStatus()), self._dealt.get(batch.id, 0)
+        upload = self._uploads.get(batch.id, UploadStatus())
+        dealt = dealt_slots(self._party, self.mandate, batch.id)
         listed = self._party.manifest(batch).objects if dealt else ()
         gaps: dict[int, Gap | None] = {}
         for slot in slots:
@@ -77,10 +84,21 @@ def cover_of(party: Party, ids: Iterable[str] | None = None) -> Cover:
         for prefix, slot in map(parse_object_id, ids):
             slots[prefix].append(slot)
         places = [(market.batch(prefix), some) for prefix, some in slots.items()]
-    gaps = Gaps(party)
+    gaps = Gaps(party, [batch.id for batch, _ in places])
     counts = Counter(gap for batch, some in places for gap in gaps.of(batch, some).values())
     notices = [_notice(party, gaps.mandate, gap, counts[gap]) for gap in Gap if counts[gap]]
     return Cover(counts[None], notices, gaps.mandate is not None)
+
+
+def instant_ids(party: Party) -> set[str]:
+    """The objects on sale that couriers deliver even if they are bought alone."""
+    gaps = Gaps(party)
+    return {
+        object_id(batch.id, slot)
+        for batch in (Inventory(party).batches() if gaps.mandate else ())
+        for slot, gap in gaps.of(batch, positions_in(batch.on_sale)).items()
+        if gap is None
+    }
 
 
 def _notice(party: Party, mandate: MandateRecord | None, gap: Gap, number: int) -> Notice:

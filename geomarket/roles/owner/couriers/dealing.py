@@ -26,11 +26,10 @@ def values_of(party: Party, mandate: MandateRecord, seat: int, whole: Handover) 
     return shares.split(whole, seed, mandate.threshold, seat)
 
 
-def dealt_slots(party: Party, mandate: MandateRecord | None) -> dict[bytes, int]:
-    """By batch id, the slots for which its issuer was last seen to have this mandate's shares."""
-    query = "SELECT batch, slots FROM dealt WHERE mandate = ?"
-    rows = party.state.rows(query, mandate.id) if mandate else []
-    return {batch: int.from_bytes(slots) for batch, slots in rows}
+def dealt_slots(party: Party, mandate: MandateRecord, batch: bytes) -> int:
+    """The slots for which a batch's issuer was last seen to have this mandate's shares."""
+    query = "SELECT slots FROM dealt WHERE batch = ? AND mandate = ?"
+    return int.from_bytes(party.state.value(query, batch, mandate.id) or b"")
 
 
 def deal(party: Party, client: IssuerClient, batches: Sequence[BatchRecord]) -> None:
