@@ -13,6 +13,7 @@ from geomarket.errors import InputError
 from geomarket.geo.shapes import Json
 from geomarket.notices import count
 from geomarket.roles.buyer.last_search import Filters
+from geomarket.roles.buyer.requests import why_not_shown
 from geomarket.roles.watches import managing
 from geomarket.roles.watches.news import News, mark_read, unread
 from geomarket.roles.watches.spending import PERIODS
@@ -81,6 +82,10 @@ def list_(context: Context) -> None:
     party = context.party()
     party.market.sync(party.progress)
     shown = [managing.watch_json(party, each, word) for each in watches_of(party).values()]
+    for each in watches_of(party).values():
+        public = each.public if each.public and each.public.expires > party.market.now else None
+        if notice := public and why_not_shown(party, each.name, public.issuer):
+            warn(notice.about(each.name))
     lines = [line for each in shown for line in _standing(each, context.coin.name)]
     context.show(
         {"watches": shown}, lines or ["You have no watch. `geomarket watch add` adds one."]

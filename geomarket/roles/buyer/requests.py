@@ -11,25 +11,29 @@ from geomarket.chain.records import IssuerRecord
 from geomarket.chain.types import DAY
 from geomarket.chain.units import ether, show_address, show_time
 from geomarket.crypto.wire import Reader
-from geomarket.errors import InputError, IssuerError, VerificationError
+from geomarket.errors import FormatError, InputError, IssuerError, VerificationError
+from geomarket.geo.precision import finest_level_over, level_judged
+from geomarket.market.abilities import IssuerAbility
 from geomarket.notices import Notice, give, increase
 from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
 from geomarket.roles.buyer.trust import trusted_names
-from geomarket.roles.protocol.issuer_client import IssuerClient
+from geomarket.roles.protocol.issuer_client import IssuerClient, impatient
 from geomarket.roles.protocol.messages import MAX_REASON, Quote, cells_searched
 from geomarket.roles.protocol.requests import (
     CLOCK_SLACK_S,
     HANDLE_SIZE,
     MAX_DAYS,
+    NoBoardError,
     Request,
     RequestTerms,
     fetch_board,
     plain,
-    require_board,
     unsigned_request,
 )
+
+_USUAL_PRECISION_M = 1_000
 
 
 class Posted(NamedTuple):
@@ -71,7 +75,7 @@ def plan_request(
     terms.check()
     party.sync()
     issuer = _choose_issuer(party, terms, issuer_name)
-    cells_searched(issuer, terms.area, tight=terms.tight)
+    cells = cells_searched(issuer, terms.area, tight=terms.tight)
     client = IssuerClient(party, issuer)
     quote, posted = _status(party, client, name)
     expires = market.now + MAX_DAYS * DAY - CLOCK_SLACK_S
@@ -87,7 +91,12 @@ def plan_request(
         f"{show_address(party.address)} wants {terms.wish(market.coin)}, and your words "
         f'"{terms.text}". They can link that to all that this address buys, and keep a copy.'
     )
-    warnings = client.reopening(cost)
+    warnings, usual = client.reopening(cost), finest_level_over(issuer.grid, _USUAL_PRECISION_M)
+    if usual and level_judged(issuer.grid, cells) > usual and not (terms.coarse or terms.polygon):
+        cause = (
+            "this search can miss what owners list for it at the usual precision of 1 km"
+        )
+        warnings.append(Notice(cause, give("coarse", purpose="to widen it to their squares")))
     return RequestPlan(name, issuer, terms, expires, quote.fee, cost, disclosure, warnings)
 
 
@@ -116,6 +125,21 @@ def post_request(party: Party, plan: RequestPlan) -> Request:
 def posted_request(party: Party, name: str, issuer: IssuerRecord) -> Posted | None:
     """Asks the issuer. None if the request was never posted, or is withdrawn or has expired."""
     return _status(party, IssuerClient(party, issuer), name)[1]
+
+
+def why_not_shown(party: Party, name: str, issuer_name: str) -> Notice | None:
+    """Asks whether an issuer still shows a request, and does not wait long."""
+    try:
+        client = IssuerClient(party, party.market.issuer(issuer_name), impatient(party))
+        posted = _status(party, client, name)[1]
+    except (IssuerError, InputError, FormatError, VerificationError) as error:
+        return Notice(error.cause).about("its request could not be checked")
+    if posted is None:
+        return Notice(f"its request is no longer on the board of {issuer_name}")
+    if posted.taken_down is None:
+        return None
+    saying = f", saying: {posted.taken_down}" if posted.taken_down else ""
+    return Notice(f"{issuer_name} has taken its request down{saying}")
 
 
 def withdraw_request(party: Party, name: str, issuer: IssuerRecord) -> bool:
@@ -154,7 +178,8 @@ def _shows(posted: Posted, terms: RequestTerms) -> bool:
 
 
 def _status(party: Party, client: IssuerClient, name: str) -> tuple[Quote, Posted | None]:
-    require_board(party.transport, client.issuer)
+    if not client.can(IssuerAbility.BOARD):
+        raise NoBoardError(client.issuer)
     handle = _handle(party, name)
     quote, reply = client.posting_status(handle)
     if reply.at_end:

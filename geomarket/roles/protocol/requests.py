@@ -43,6 +43,9 @@ _FLAGS = ("backed", "instant", "coarse", "tight", "unplaced")
 class NoBoardError(IssuerError):
     """The issuer runs a release that has no board."""
 
+    def __init__(self, issuer: IssuerRecord) -> None:
+        super().__init__(f"{issuer.name} has no board, as it runs an earlier release")
+
 
 @dataclass(frozen=True)
 class RequestTerms:
@@ -194,11 +197,6 @@ def plain(text: str) -> str:
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
-def require_board(transport: Transport, issuer: IssuerRecord) -> None:
-    if IssuerAbility.BOARD not in abilities_of(transport, issuer):
-        raise NoBoardError(f"{issuer.name} has no board, as it runs an earlier release")
-
-
 class FetchedBoard(NamedTuple):
     """An issuer's open requests, and how many more it sent that cannot be read or are forged."""
 
@@ -208,7 +206,8 @@ class FetchedBoard(NamedTuple):
 
 def fetch_board(market: Market, transport: Transport, issuer: IssuerRecord) -> FetchedBoard:
     """The whole board. The question is unsigned, and the same whoever asks."""
-    require_board(transport, issuer)
+    if IssuerAbility.BOARD not in abilities_of(transport, issuer):
+        raise NoBoardError(issuer)
     reader, requests, unreadable = ask(transport, issuer, "board"), {}, 0
     for _ in range(MAX_OPEN):
         if reader.at_end:

@@ -327,6 +327,7 @@ def _add_request(party: Party, plan: WatchPlan, text: str) -> None:
         filters.words,
         min_sales=watch.limits.min_sales,
         backed=filters.backed,
+        instant=filters.instant,
         coarse=watch.coarse,
         tight=watch.tight,
         unplaced=filters.unplaced,

@@ -51,6 +51,8 @@ def test_request__posted_again_replaced_and_withdrawn_after_a_restore__pays_once
     plan = plan_request(buyer.party, "fire", terms(text="Fire\x1b[2J\u202e\nnow", kinds=("image",)))
     for told in (show_address(buyer.party.address), "image in", "0.01", '"Fire [2J now"'):
         assert told in plan.disclosure
+    assert [warning.remedy.names for warning in plan.warnings] == [("coarse",)]
+    assert plan_request(buyer.party, "fire", terms(coarse=True)).warnings == []
     assert (plan.cost.fee, shown(world, issuer)) == (FEE, [])
 
     first = post_request(buyer.party, plan)
