@@ -6,7 +6,6 @@ import geomarket
 from geomarket.geo.tag import GeoTag
 from tests.roles.photos import camera_photo
 
-
 pytestmark = pytest.mark.slow
 
 
