@@ -157,6 +157,8 @@ def test_sell_wanted__files_and_a_track__lists_what_fits_at_the_best_price_as_sh
     }
     assert [r.square for r in world.search(buyer, issuer, coarse=True).results] == [SQUARE] * 3
     assert plan_wanted(owner, issuer, [photos]).plan.objects == []
+    rest = world.plan(owner, issuer, [photos]).objects
+    assert sorted(each.origin for each in rest) == ["far.jpg", "ride.gpx"]
 
 
 def test_sell_wanted__which_issuer_and_price__is_never_a_strangers_choice(world, issuer, photos):
