@@ -9,6 +9,9 @@ from tests.cli.people import ROOT, Spawned
 
 from .releases import COMMITS
 
+NOW_REPEATED = {("geomarket search", "--kind")}
+"""Options of which only the last one counted, and of which each counts now."""
+
 
 def surface_of(launcher):
     script = Path(__file__).with_name("surface.py")
@@ -37,7 +40,8 @@ def test_commands__released_flags_and_arguments__are_taken_as_before(then, now):
             new = today[name]
             assert set(old["names"]) <= set(new["names"]), (command, name)
             assert set(old["choices"]) <= set(new["choices"]), (command, name)
-            assert (old["values"], old["repeats"]) == (new["values"], new["repeats"])
+            repeats = old["repeats"] or (command, name) in NOW_REPEATED
+            assert (old["values"], repeats) == (new["values"], new["repeats"]), (command, name)
         required = {name for name, option in today.items() if option["required"]}
         assert all(options[name]["required"] for name in required), command
 

@@ -317,8 +317,7 @@ def findings_json(findings: Findings, word: Callable[[Notice], str]) -> Json:
         "undated": findings.undated,
         "unopened_cards": findings.unopened_cards,
         "filtered_out": findings.filtered_out,
-        "warnings": [word(warning) for warning in findings.warnings],
-        "notes": [word(note) for note in findings.notes],
+        "warnings": [word(warning) for warning in findings.warnings + findings.notes],
         "omitted": [
             {"issuer": name, "reason": word(error.notice), "objects": objects}
             for name, error, objects in findings.skipped

@@ -216,7 +216,9 @@ function gaps() {
 
 function advice() {
   if (!findings.results.length)
-    return `The search found nothing in ${findings.within ? "your polygon" : "the green area"}. Try a larger area, or another place.`;
+    return findings.within
+      ? "No square that touches your polygon has anything for sale."
+      : "The search found nothing in the green area. Try a larger box, or another place.";
   const squares = new Set(shown.filter(({ square }) => square).map(({ square }) => String(square)));
   const elsewhere = shown.filter(({ square }) => !square).length;
   const ends = shown.flatMap((result) => result.period ?? []).sort();
