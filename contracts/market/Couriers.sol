@@ -26,7 +26,7 @@ abstract contract Couriers is ICouriers, Disputes {
     mapping(bytes32 name => address) private _courierNamed;
     mapping(address owner => Mandate) private _mandates;
     /// @dev Never changed once written, so an offer keeps the couriers and fees that it was made under.
-    mapping(address owner => mapping(uint32 mandate => Seat[MAX_SEATS])) private _seats;
+    mapping(address owner => mapping(uint32 mandate => mapping(uint256 seat => Seat))) private _seats;
     mapping(bytes32 id => Tally) private _tallies;
 
     function registerCourier(bytes32 name, bytes32 key, uint96 fee) external {
@@ -42,7 +42,7 @@ abstract contract Couriers is ICouriers, Disputes {
         require(seats.length <= MAX_SEATS && threshold <= seats.length, BadMandate(seats.length, threshold));
         require(threshold != 0 || seats.length == 0, BadMandate(seats.length, threshold));
         uint32 number = _mandates[msg.sender].number + 1;
-        Seat[MAX_SEATS] storage stored = _seats[msg.sender][number];
+        mapping(uint256 seat => Seat) storage stored = _seats[msg.sender][number];
         uint128 fees = 0;
         for (uint256 i; i < seats.length; ++i) {
             (address courier, uint96 fee) = (seats[i].courier, seats[i].fee);

@@ -21,7 +21,7 @@ def anvil(chain):
 @pytest.fixture(scope="session")
 def deployment(anvil, containers, accounts):
     """Made through Ape, so that `ape test --gas` knows the contracts."""
-    keys = {unhexed(account.address): unhexed(account.private_key) for account in accounts[:5]}
+    keys = {unhexed(account.address): unhexed(account.private_key) for account in accounts[:10]}
     for address in keys:
         # On a fork of a public network, strangers have given these well-known accounts code.
         anvil.request("anvil_setCode", hexed(address), "0x")
@@ -30,7 +30,9 @@ def deployment(anvil, containers, accounts):
     for scheme, name in enumerate(("MerkleVerifier", "RsaVerifier")):
         containers[name].at(market.verifierOf(scheme))
     with mined_by_hand(anvil) as chain:
-        Scene(chain, containers, keys, unhexed(market.address)).register_parties()
+        scene = Scene(chain, containers, keys, unhexed(market.address))
+        scene.register_parties()
+        scene.register_couriers()
     return keys, unhexed(market.address)
 
 

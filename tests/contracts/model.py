@@ -57,7 +57,7 @@ class Model:
             scene.fees,
         )
         self.receivers, self.early_refund, self.reached = receivers, early_refund, reached
-        self.parties = [*scene.keys, *receivers]
+        self.parties = [party for party in (*scene.keys, *receivers) if party not in scene.couriers]
         self.balances = {party: self.chain.balance(party) for party in (*self.parties, BURN)}
         self.credit = {self.market: Counter(), self.fees: Counter()}
         self.stocks, self.trades, self.refusing = {}, [], set()

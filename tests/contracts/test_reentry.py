@@ -5,7 +5,7 @@ import pytest
 from geomarket.chain.types import DAY
 from geomarket.crypto.delivery import Lie
 from tests.contracts.driver import Manner
-from tests.contracts.scene import BOND, BURNT, DEPOSIT, REWARD, forged
+from tests.contracts.scene import BOND, BURNT, DEPOSIT, REWARD, forged, sale, shares_dispute_call
 from tools.gas.measure import BURN
 from tools.gas.samples import PRICE
 
@@ -52,6 +52,25 @@ def test_p8_settle__reentry__pays_once(scene, market, receiver, refusal):
 def test_p8_dispute__reentry__refunds_once(scene, market, receiver, refusal):
     deal = scene.delivered(buyer=receiver.address, lie=Lie.WRONG_KEY)
     call = market.encode("dispute", deal.offer, forged(deal, Lie.WRONG_KEY), deal.evidence())
+    with scene.pays({receiver.address: PRICE + REWARD, BURN: BURNT}):
+        assert refusal(call) == "WrongStage"
+
+
+def test_p8_settle__reentry_after_couriers_were_paid__pays_them_once(
+    scene, market, receiver, refusal
+):
+    mandate = scene.appointed(owner=receiver.address)
+    deal = scene.shared((scene.listed(owner=receiver.address), 1), mandate=mandate)
+    scene.chain.now += DAY
+    with scene.pays(sale(deal, 0, 1)):
+        assert refusal(market.encode("settle", [deal.offer])) is None
+
+
+def test_p8_dispute_shares__reentry__refunds_once(scene, market, receiver, refusal):
+    deal = scene.offered_to_couriers(buyer=receiver.address)
+    posted = scene.posted(deal, 0, 1, lie=Lie.WRONG_KEY)
+    scene.end_delivery_window()
+    call = market.encode(*shares_dispute_call(deal, posted, deal.evidence()))
     with scene.pays({receiver.address: PRICE + REWARD, BURN: BURNT}):
         assert refusal(call) == "WrongStage"
 

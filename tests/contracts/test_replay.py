@@ -1,5 +1,7 @@
 """What counts in one market, on one chain, counts in no other."""
 
+from dataclasses import replace
+
 import pytest
 
 from geomarket.chain.node import RevertError
@@ -46,6 +48,25 @@ def test_offer_and_dispute__replayed__revert(replay):
     assert other_id != deal.id
     with reverts("WrongStage", id=other_id, stage=0):
         second.market.dispute(deal.offer, sent, deal.evidence(), sender=second.buyer)
+
+
+def test_p5_post_share__replayed_on_another_offer_of_the_object__is_a_lie(scene):
+    first = scene.offered_to_couriers()
+    second = replace(first, offer=first.offer._replace(payment=PRICE + 1))
+    scene.make_offer(second)
+    replayed = scene.posted(first, 0, 1)
+    for share in replayed:
+        scene.post(second, share)
+    scene.end_delivery_window()
+    assert scene.dispute_shares(second, replayed).events("LieProven")[0]["lie"] == Lie.WRONG_KEY
+
+
+def test_post_share__replayed_in_another_market__reverts(scene):
+    deal, second = scene.offered_to_couriers(), scene.another_market()
+    second.register_couriers()
+    second.appointed()
+    with reverts("NotForCouriers", id=second.market.offerId(deal.offer)):
+        second.posted(deal, 0)
 
 
 def test_cash__replayed__reverts(replay):

@@ -234,7 +234,7 @@ class Run:
         send("offer_couriers", self.buyer, offering)
         calls = [self.market.post_share(deal.offer, deal.share(seat)) for seat in range(posting)]
         if suffix is not None:
-            # A share needs more gas than it uses, and the last may be sent with this early estimate.
+            # A share needs more gas than it uses, and the last may go with this early estimate.
             last, name = mandate.threshold - 1, f"share_estimate{suffix}"
             self.gas[name] = self.node.estimate(self._couriers[last].address, calls[last])
             self._bounds[name] = self._prices.units(calls[last].work or NOTHING)
