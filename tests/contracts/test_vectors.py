@@ -3,9 +3,9 @@
 import gmpy2
 import pytest
 
-from geomarket.chain.types import NOBODY, Lot, Offer
-from geomarket.crypto import commitment, curve, delivery, merkle, rsa
-from geomarket.crypto.commitment import CommitmentScheme, Leaf
+from geomarket.chain.types import NOBODY, Evidence, Lot, Offer
+from geomarket.crypto import commitment, curve, delivery, merkle, rsa, shares
+from geomarket.crypto.commitment import Commitment, CommitmentScheme, Leaf
 from geomarket.crypto.delivery import Handover
 from geomarket.crypto.hashes import keccak, market_domain
 from geomarket.geo.tag import GeoTag
@@ -37,6 +37,24 @@ DELIVERY = bytes.fromhex(
     "3dec9b83cbd1905a2e526bf4318ff7c653562d61539dea990707eb67b78ca229"
     "29cb9d41a6d35865633cd4a8c7660ba1"
 )
+# Of the first object, for three of the five seats of a mandate whose threshold is three.
+SHARES = {
+    0: bytes.fromhex(
+        "a4d45b7ee21f6e0659fe461293bbddff842897c26813e124662e9031cfb4f79c"
+        "7926f14a20af3e67fc00470244411f4031b76add147f8f58ddff153ac73daa53"
+        "a4a177c60ee2e1e0ae398d9d54c894fdb1705214a4a53b5bcdf9a17bf415e872"
+    ),
+    2: bytes.fromhex(
+        "be38c22f6186bb88f9a2ebaaff1b477d029e60d1be1e27e9a42617eb50100605"
+        "01344fb3c281c14ef45109f9c72e17b02133893395e79c7dc686bd4cc2f5eb69"
+        "5e878b4ef4021baacd01944fdca9e325287d6a22c5337829190683e8adb4a1d4"
+    ),
+    4: bytes.fromhex(
+        "c4705c102b24c8e478652d13693feb9cfdba492a46af9589487bb52a55fc69aa"
+        "23cb50a9ef69c80d7625712419abcf09d0bc7e492224571b2ee9126e0d8c0ead"
+        "97927a2ed956c4a561cecb960cad5b74955b4bbbcc75990b9e7d92dd107c472f"
+    ),
+}
 KEY_ROOT = "5454006b9e714fc54e2c5a2aa5277ba497c5917cf09e5e6f3ac01a9651acfcb6"
 
 
@@ -70,6 +88,28 @@ def test_seal__frozen_offer__gives_the_frozen_delivery():
     assert offer_id.hex() == "66d600f2042b16fcd8f1cbafa8bf739c679d546befdedda53bcebab9e6cb0483"
     assert delivery.seal(b"\x08" * 32, POINT, offer_id, OBJECTS) == DELIVERY
     assert delivery.unseal(SECRET, offer_id, DELIVERY) == OBJECTS
+
+
+def test_split_blind_and_seal__frozen_object__give_the_frozen_shares():
+    offer_id, seed, secret = OFFER.id_in(DOMAIN), b"\x01" * 31 + b"\x09", b"\x0a" * 32
+    dealt = {seat: shares.split(OBJECTS[0], seed, 3, seat) for seat in SHARES}
+    assert keccak(shares.to_bytes([*dealt.values()])).hex() == (
+        "6ece11383cb09591bcc553989c2d5d3760362f2cec72818826b146dfb14dc1de"
+    )
+    for seat, values in dealt.items():
+        blinded = shares.blinded([values], secret, offer_id, 3, seat)
+        assert shares.seal(secret, POINT, offer_id, blinded) == SHARES[seat]
+
+
+def test_unseal_and_judge__frozen_shares__give_the_frozen_object(scene):
+    offer_id = OFFER.id_in(DOMAIN)
+    opened = {seat: shares.unseal(SECRET, offer_id, data)[0] for seat, data in SHARES.items()}
+    assert shares.combine(opened) == OBJECTS[0]
+
+    area, unused = (-(2**31), 0, 0, 2**30), (bytes(32), 0, 0, Commitment(0, 1, bytes(32)))
+    evidence = Evidence(int.from_bytes(SECRET), area, *unused, LEAVES[0], b"")
+    judge = scene.chain.deploy(scene.containers["Judge"], sender=scene.stranger)
+    assert judge.judgeShares([*SHARES.items()], 3, offer_id, 0, evidence, (0, 2**62)) == 0
 
 
 def test_generate_key__rsa__is_the_frozen_key_that_the_verifier_holds(scene):

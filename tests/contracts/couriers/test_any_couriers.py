@@ -37,6 +37,7 @@ HABITS = (
     [*["honest"] * 4, "offline", "late"],
     ["honest", "offline", "offline"],
     ["honest", "offline", "late"],
+    ["in turns"],
 )
 OWNER_PAID = (Outcome.SETTLED, Outcome.RULED_FOR_OWNER)
 MUST_REACH = (
@@ -173,6 +174,8 @@ class Game:
                 forged_share(deal, seat, trade.false_dealing, index),
                 random.choice(self.habits),
             )
+            if habit == "in turns":
+                habit = "honest" if seat == len(self.trades) % len(mandate.seats) else "offline"
             if seat in self.league.seats_in(mandate):
                 junk = Share(seat, random.randbytes(len(share.data)))
                 false = forged_share(deal, seat, random.choice(LIES), index)
@@ -226,7 +229,7 @@ class Game:
     def meddle(self, trade):
         """The owner comes online."""
         random, owner = self.random, self.scene.owner
-        listing = random.choice(trade.deal.listings)
+        listing = random.choice([*trade.deal.listings, *self.listings])
         assert not self._try(trade, owner, "decline", trade.offer), "P14: an offer was declined"
         if self._try(trade, owner, "refundDeposits", [listing.id]):
             self.due[owner] += DEPOSIT
@@ -374,7 +377,7 @@ class Game:
         else:
             for mandate in self.mandates:
                 seen = league.seats_seen(mandate, handover)
-                self.reached["kept from a league"] += bool(league.seats_in(mandate))
+                self.reached["kept from a league"] += bool(league.seats_in(mandate) and seen)
                 if not league.seats_in(mandate) and len(seen) >= mandate.threshold:
                     self.reached["kept from shares of several offers"] += 1
 
