@@ -15,6 +15,7 @@ import {Courier, Evidence, Mandate, Offer, Period, Seat, Share} from "./Types.so
 /// - Before it posts, a courier checks what an owner would: the payment, the arbiter and the terms.
 /// - A share is public once it is sent, mined or not. So nothing that a buyer, an owner or another courier
 ///   does can make it revert in the delivery window, unless the owner is paid or has delivered herself.
+///   A share that comes too late does revert, and counts for the buyer all the same, so none is sent late.
 /// - A courier is paid for posting, even junk, and only if the owner is paid. It risks its gas.
 /// - Names, keys and salts are strangers' data, which readers must validate.
 interface ICouriers {

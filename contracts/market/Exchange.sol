@@ -125,12 +125,12 @@ abstract contract Exchange is IExchange, Listings {
     function _markDelivered(bytes32 id, Offer calldata offer) internal returns (uint40 deadline) {
         StoredEscrow storage escrow = _escrows[id];
         // An offer to couriers has itself kept the deposits in place.
-        uint256 refundedBefore = escrow.status == Status.Offered ? escrow.deadline - DELIVERY_WINDOW : type(uint256).max;
+        uint256 refundLimit = escrow.status == Status.Offered ? escrow.deadline - DELIVERY_WINDOW : type(uint256).max;
         mapping(bytes32 id => StoredBatch) storage batches = _batches[offer.owner];
         Lot[] calldata lots = offer.lots;
         for (uint256 i; i < lots.length; ++i) {
             StoredBatch storage batch = batches[lots[i].batch];
-            require(batch.refundedAt < refundedBefore, RefundedSinceOffer(lots[i].batch, batch.refundedAt));
+            require(batch.refundedAt < refundLimit, RefundedSinceOffer(lots[i].batch, batch.refundedAt));
             ++batch.openDeliveries;
         }
         // Not counted from now, or the owner would choose when the buyer has to be back.

@@ -22,6 +22,7 @@ class Fault(NamedTuple):
 _EXCHANGE = "market/Exchange.sol"
 _DISPUTES = "market/Disputes.sol"
 _LISTINGS = "market/Listings.sol"
+_COURIERS = "market/Couriers.sol"
 _FEES = "TokenFees.sol"
 _LEAK = "payable(msg.sender).transfer(1); "
 
@@ -55,27 +56,51 @@ FAULTS = {
             "(true, uint40(",
             "Market.refundDeposits Market.refundDeposits_sameBatchTwice",
         ),
-        Fault(_EXCHANGE, "msg.value == offer.payment", "true", "Market.makeOffer"),
-        Fault(_EXCHANGE, "(Status.Delivered,", "(Status.Claimed,", "Market.deliver"),
+        Fault(
+            _EXCHANGE,
+            "msg.value == offer.payment",
+            "true",
+            "Market.makeOffer Market.offerToCouriers",
+        ),
+        Fault(
+            _EXCHANGE, "(Status.Delivered,", "(Status.Claimed,", "Market.deliver Market.postShare"
+        ),
         Fault(_EXCHANGE, "Escrow(_stageOf(id),", "Escrow(Stage.Unknown,", "Market.views"),
         Fault(
             _DISPUTES,
             "_closeLost(id, offer, Outcome.LieProven)",
             "_idAt(offer, Stage.Delivered)",
-            "Market.dispute Market.disputeDated",
+            "Market.dispute Market.disputeDated Market.disputeShares",
         ),
         Fault(_DISPUTES, "msg.value == BOND", "msg.value >= BOND", "Market.claim"),
+        Fault(
+            _COURIERS,
+            "emit CourierFeeSet",
+            _LEAK + "emit CourierFeeSet",
+            "Market.registerCourier Market.setCourierFee",
+        ),
+        Fault(_COURIERS, "fees += seat.fee", "fees = seat.fee", "Market.settle_withCouriers"),
+        Fault(_COURIERS, "emit Appointed", _LEAK + "emit Appointed", "Market.appoint"),
+        Fault(_COURIERS, ".number + 1;", ".number;", "Market.appoint_keepsEarlierSeats"),
+        Fault(_EXCHANGE, ": type(uint256).max", ": 1", "Market.postShare_revertsOnlyForGas"),
         Fault(_FEES, "channel.funded +=", "channel.funded =", "Fees.fund"),
         Fault(_FEES, ".noticeEnds = ends", ".funded = ends", "Fees.giveNotice"),
     ),
     Property.CLOSED: (
         Fault(_EXCHANGE, "_idAt(offer, Stage.Unknown)", "offerId(offer)", "Market.makeOffer"),
+        Fault(
+            _COURIERS,
+            "_requireDeliveryWindow(id);",
+            "_markDelivered(id, offer);",
+            "Market.postShare",
+        ),
         Fault(_DISPUTES, ".status = Status.Closed", ".status = Status.Offered", "Market.complain"),
     ),
     Property.PAYEE: (
         Fault(_EXCHANGE, "_pay(offer.buyer,", "_pay(msg.sender,", "Market.expire"),
         Fault(_EXCHANGE, "_pay(offer.owner,", "_pay(offer.buyer,", "Market.settle"),
         Fault(_DISPUTES, "_pay(forBuyer ?", "_pay(!forBuyer ?", "Market.rule"),
+        Fault(_COURIERS, "_pay(seat.courier,", "_pay(owner,", "Market.rule_withCouriers"),
         Fault(_DISPUTES, "_pay(BURN,", "_pay(msg.sender,", "Market.dispute"),
         Fault(_FEES, "_pay(msg.sender,", "_pay(address(0xdead),", "Fees.reclaim"),
     ),

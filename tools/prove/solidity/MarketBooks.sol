@@ -29,8 +29,11 @@ abstract contract MarketBooks is Proof {
     uint256 internal constant CLAIMED = 3;
     uint256 internal constant CLOSED = 4;
     uint256 internal constant SOLD = 5;
+    uint256 internal constant OFFERED_TO_COURIERS = 6;
     uint256 private constant BATCHES_SLOT = 4;
     uint256 private constant ESCROWS_SLOT = 5;
+    uint256 private constant SEATS_SLOT = 10;
+    uint256 private constant TALLIES_SLOT = 11;
     uint256 private constant BONDED_BIT = 168;
 
     function setUp() external {
@@ -38,6 +41,9 @@ abstract contract MarketBooks is Proof {
         // The market only reads from a verifier, so one that accepts every opening stands for both.
         VM.etch(_merkle, hex"00");
         VM.etch(_rsa, hex"00");
+        // It only reads from the judge too, so one that answers with its slot 0 stands for every verdict.
+        VM.etch(_judge, hex"5f545f5260205ff3");
+        VM.store(_judge, 0, bytes32(SVM.createUint(3, "lie")));
         SVM.enableSymbolicStorage(address(_market));
     }
 
@@ -74,7 +80,7 @@ abstract contract MarketBooks is Proof {
         (stakes.offers, stakes.payments) = (offers, payments);
 
         uint256 status;
-        while (status < SOLD && SVM.createBool("laterStatus")) ++status;
+        while (status < OFFERED_TO_COURIERS && SVM.createBool("laterStatus")) ++status;
         VM.store(address(_market), _escrowSlot(id), bytes32(SVM.createUint(248, "escrow") << 8 | status));
     }
 
@@ -90,6 +96,27 @@ abstract contract MarketBooks is Proof {
             VM.store(address(_market), _batchSlot(owner, batches[i]), bytes32(batch));
             VM.assume(_isSound(owner, batches[i]) == 1);
         }
+    }
+
+    /// @dev The offer is under `mandate`, and the seats in the mask `posted` have posted.
+    function _setTally(bytes32 id, uint32 mandate, uint8 posted) internal {
+        uint256 tally = SVM.createUint(208, "shares") << 48 | uint256(posted) << 40;
+        tally |= SVM.createUint(8, "threshold") << 32 | mandate;
+        VM.store(address(_market), keccak256(abi.encode(id, TALLIES_SLOT)), bytes32(tally));
+    }
+
+    /// @dev Gives a seat to `courier`, at any fee.
+    function _setSeat(address owner, uint32 mandate, uint256 seat, address courier) internal returns (uint256 fee) {
+        fee = SVM.createUint(96, "fee");
+        VM.store(address(_market), _seatSlot(owner, mandate, seat), bytes32(fee << 160 | uint160(courier)));
+    }
+
+    function _seat(address owner, uint32 mandate, uint256 seat) internal view returns (bytes32) {
+        return VM.load(address(_market), _seatSlot(owner, mandate, seat));
+    }
+
+    function _openDeliveries(address owner, bytes32 batch) internal view returns (uint256) {
+        return uint64(_batch(owner, batch) >> 104);
     }
 
     function _status(bytes32 id) internal view returns (uint256) {
@@ -111,7 +138,7 @@ abstract contract MarketBooks is Proof {
     }
 
     function _isOpen(uint256 status) internal pure returns (uint256) {
-        return flag(status == OFFERED) | flag(status == DELIVERED) | flag(status == CLAIMED);
+        return flag(status == OFFERED) | flag(status == OFFERED_TO_COURIERS) | flag(status == DELIVERED) | flag(status == CLAIMED);
     }
 
     function _isClosed(uint256 status) internal pure returns (uint256) {
@@ -159,6 +186,11 @@ abstract contract MarketBooks is Proof {
 
     function _escrowSlot(bytes32 id) private pure returns (bytes32) {
         return keccak256(abi.encode(id, ESCROWS_SLOT));
+    }
+
+    function _seatSlot(address owner, uint32 mandate, uint256 seat) private pure returns (bytes32) {
+        bytes32 seats = keccak256(abi.encode(mandate, keccak256(abi.encode(owner, SEATS_SLOT))));
+        return keccak256(abi.encode(seat, seats));
     }
 
     function _batchSlot(address owner, bytes32 batch) private pure returns (bytes32) {

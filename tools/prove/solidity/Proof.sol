@@ -69,7 +69,7 @@ abstract contract Proof {
         uint256 value;
         uint256 balanceBefore;
         uint256 partyCount;
-        Party[3] parties;
+        Party[6] parties;
     }
 
     IVm internal constant VM = IVm(address(uint160(uint256(keccak256("hevm cheat code")))));
@@ -80,6 +80,7 @@ abstract contract Proof {
     address internal _fees;
     address internal _merkle;
     address internal _rsa;
+    address internal _judge;
     uint256 internal _deposit;
     uint256 internal _bond;
     Property private _property;
@@ -109,6 +110,8 @@ abstract contract Proof {
         _fees = address(market.FEES());
         _merkle = address(market.verifierOf(CommitmentScheme.Merkle));
         _rsa = address(market.verifierOf(CommitmentScheme.Rsa));
+        // No view names the judge. It is created next, and halmos numbers contracts in their order.
+        _judge = address(uint160(_fees) + 1);
         (_deposit, _bond) = (policy.deposit, policy.bond);
         _property = Property(VM.envUint("PROPERTY"));
 
@@ -139,6 +142,7 @@ abstract contract Proof {
         VM.assume(party != target);
         VM.assume(party != _merkle);
         VM.assume(party != _rsa);
+        VM.assume(party != _judge);
         VM.assume(party != address(VM));
         VM.assume(party != address(SVM));
     }
