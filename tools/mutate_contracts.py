@@ -192,8 +192,8 @@ class Trial:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("place", nargs="?", default="", help="only here, such as Exchange.sol:18")
-    wanted = parser.parse_args().place
+    parser.add_argument("places", nargs="*", help="only here, such as Exchange.sol:18")
+    wanted = parser.parse_args().places or [""]
     os.nice(10)
     # A script's folder is on the path, and there geth.py would hide a package that Ape imports.
     sys.path[:] = [entry for entry in sys.path if Path(entry) != ROOT / "tools"]
@@ -205,11 +205,12 @@ def main() -> None:
         for name in ("ape-config.yaml", "pyproject.toml"):
             shutil.copy(ROOT / name, name)
         Path("node_modules").symlink_to(ROOT / "node_modules")
-        trial = Trial(
-            {n: check for n, check in add_switches(copy).items() if wanted in check.place}
-        )
+        checks = add_switches(copy).items()
+        trial = Trial({n: each for n, each in checks if any(at in each.place for at in wanted)})
         if not trial.checks:
-            sys.exit(f"no check stands at {wanted!r}: name a file of contracts/, or nothing")
+            sys.exit(
+                f"no check stands at {' or '.join(wanted)}: name a file of contracts/, or nothing"
+            )
         # Gas changes with any edit, so the gas tests would fail for the wrong reason.
         options = [
             "-q",

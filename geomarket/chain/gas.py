@@ -43,7 +43,7 @@ REGISTER = Gas(transactions=1, work=6_000, data=4, slots=1)
 REGISTER_ISSUER = Gas(transactions=1, work=25_000, data=1_000, slots=5)
 COMMIT = Gas(transactions=1, work=25_000, data=164, slots=1)
 RULE = Gas(transactions=1, work=50_000, data=400, payouts=1)
-FUND = Gas(transactions=1, work=8_000, data=36, slots=1)
+FUND = Gas(transactions=1, work=12_000, data=36, slots=1)
 PUBLISH = Gas(transactions=1, work=15_000, data=36, slots=1)
 SMALL_CALL = Gas(transactions=1, work=30_000, data=200, payouts=1)
 """The bound for a call that delists, claims, cashes, gives notice, reclaims, moves or retires."""

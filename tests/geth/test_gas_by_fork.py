@@ -1,7 +1,7 @@
 import pytest
 
 from geomarket.chain.node import Node
-from tools.gas.measure import measure_on_geth, on_geth
+from tools.gas.measure import on_geth
 from tools.gas.table import FORKS, ROWS, snapshot
 
 
@@ -15,7 +15,9 @@ def test_gas__every_operation_on_geth_on_our_own_figure__equals_the_forks_snapsh
         return 30_000 if call.work else estimate(node, sender, call)
 
     monkeypatch.setattr(Node, "estimate", too_little)
-    measured = measure_on_geth(fork)
+    with on_geth(fork) as run:
+        measured = run.everything()
+    assert run.over_bounds() == []
     # geth follows the real clock, and a commit just after midnight takes another branch.
     expected = pytest.approx(snapshot(fork), abs=50)
     assert {row.key: measured[row.key] for row in ROWS} == expected, (
