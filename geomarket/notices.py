@@ -134,6 +134,7 @@ COMMANDS = {
     "withdraw for good": "withdraw --for-good",
     "withdraw fees": "withdraw --fees",
     "withdraw lost": "withdraw --lost",
+    "watch remove": "watch remove {}",
 }
 """Jobs that only the command line does, and that need more than a command's name."""
 

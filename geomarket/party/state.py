@@ -59,7 +59,7 @@ _TABLES = {
     "unprofitable": "offer BLOB PRIMARY KEY, priced INTEGER",
     # Watches. A `next_try` is a time on the chain, or null if there is nothing left to do.
     "watch_issuers": "watch TEXT, issuer BLOB, seen_to INTEGER, index_seen BLOB, "
-    "searched INTEGER, held_until INTEGER DEFAULT 0, failures INTEGER DEFAULT 0, trouble TEXT, "
+    "searched INTEGER, held_until INTEGER DEFAULT 0, failures INTEGER DEFAULT 0, troubles TEXT, "
     "PRIMARY KEY (watch, issuer)",
     "watch_batches": "watch TEXT, issuer BLOB, batch BLOB, block INTEGER, tries INTEGER, "
     "searches INTEGER, fees INTEGER, next_try INTEGER, PRIMARY KEY (watch, issuer, batch)",

@@ -68,6 +68,7 @@ class FilterForm(BaseModel):
     text: str = ""
     max_price: str = ""
     backed: bool = False
+    instant: bool = False
     unplaced: bool = False
 
 

@@ -2,6 +2,7 @@
 
 import pytest
 
+from geomarket.chain.node import Node
 from geomarket.chain.types import DAY, Outcome
 from geomarket.chain.units import ether, parse_ether
 from geomarket.geo.box import Box
@@ -9,10 +10,12 @@ from geomarket.local.cheat import Cheat
 from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.disputes import plan_complaint
 from geomarket.roles.buyer.opened_offer import open_own
+from geomarket.roles.history import transactions
 from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.watches import budget
 from geomarket.roles.watches.managing import remove_watch
+from tests.roles.couriers.crew import Crew
 from tests.roles.world import GRID, HERE, PRICE, item
 
 from .editor import Editor, next_morning, reprice
@@ -35,7 +38,7 @@ def test_p11_watch__more_than_the_budget_is_on_sale__buys_the_cheapest_each_day(
         world.sell(owner, issuer, [each], price=times * PRICE)
     options = {"buys": True, "budget": "0.035", "filters": {"max_price": "0.03"}}
     plan = editor.watch(**options)
-    assert "junk can use the budget up" in str(plan.warnings[0])
+    assert "junk can use the budget up" in str(plan.warnings)
 
     assert "has run out" in editor.serve()
     for owner in owners:
@@ -198,6 +201,60 @@ def test_p9_watch__home_is_lost_after_the_offer__saves_the_file_and_pays_once(wo
 
     assert (editor.out / "photo.jpg").read_bytes() == photo.content
     assert [record.outcome for record in editor.offers()] == [Outcome.SETTLED]
+
+
+@pytest.mark.parametrize("instant", [False, True])
+def test_p14_watch__shares_are_dealt_after_the_listing__waits_and_buys_from_couriers(
+    world, issuer, instant
+):
+    crew, owner, editor = Crew(world), world.owner(), Editor(world)
+    crew.appoint(owner)
+    editor.watch(buys=True, budget="0.02", filters={"instant": instant})
+    dealt = issuer.open_routes["dealt"]
+    issuer.open_routes["dealt"] = lambda reader: bytes(len(dealt(reader)))
+    world.sell(owner, issuer, [photo := item()])
+    editor.serve()
+    assert editor.offers() == []
+
+    issuer.open_routes["dealt"] = dealt
+    world.chain.skip(10)
+    editor.serve()
+    held = parse_ether(editor.standing()["spent"])
+    crew.serve()
+    editor.serve()
+
+    assert (editor.out / "photo.jpg").read_bytes() == photo.content
+    assert parse_ether(editor.standing()["spent"]) == editor.paid() < held
+
+
+def test_watch__node_keeps_no_old_state__counts_what_it_cannot_find_but_not_an_old_wallet(
+    world, issuer, monkeypatch
+):
+    monkeypatch.setattr(transactions, "_MOST_SCANNED", 0)
+    monkeypatch.setattr(Node, "nonce_after", lambda *_: None)
+    editor = Editor(world)
+    editor.fail()
+    editor.lose_home()
+    editor.watch()
+    assert editor.standing()["spent"] == "0"
+
+    before = editor.paid()
+    editor.fail()
+    assert parse_ether(editor.restore().standing()["spent"]) > editor.paid() - before > 0
+
+
+def test_watch__account_is_empty__says_so_and_buys_once_it_is_not(world, issuer):
+    editor = Editor(world)
+    world.sell(world.owner(), issuer, [item()])
+    editor.watch(buys=True, budget="1")
+    world.market.node.request("anvil_setBalance", "0x" + editor.address.hex(), hex(PRICE // 2))
+    assert any(step.failed for step in editor.run())
+    assert "send more to" in str(editor.news().notices)
+
+    world.market.node.request("anvil_setBalance", "0x" + editor.address.hex(), hex(2 * PRICE))
+    world.chain.skip(10)
+    editor.serve()
+    assert payments(editor) == [PRICE]
 
 
 def test_watch__a_wider_search_by_hand__does_not_widen_what_it_agrees_to(world, issuer):

@@ -52,7 +52,7 @@ class Budget:
         self._watch = watch
 
     def count(self) -> Spending:
-        return spending_of(self._party, self._watch.name, self._watch.per)
+        return spending_of(self._party, self._watch)
 
     def run_out(self, spending: Spending, what: str) -> BudgetError:
         watch, coin, left = self._watch, self._market.coin, self._watch.budget - spending.total

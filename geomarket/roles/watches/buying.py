@@ -1,5 +1,6 @@
 """Buys what a watch has found, cheapest first, and saves it with its invoice."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -7,8 +8,9 @@ from pathlib import Path
 from geomarket.chain import gas
 from geomarket.chain.records import OfferRecord, object_id
 from geomarket.chain.types import Stage
+from geomarket.chain.units import show_address
 from geomarket.errors import GeomarketError
-from geomarket.notices import Notice, count
+from geomarket.notices import Notice, count, named
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
@@ -27,6 +29,7 @@ from geomarket.roles.watches.watch import Watch
 from geomarket.store.outputs import require_folder
 from geomarket.store.saved_files import save
 
+_NAMED = 3
 _TRIES_FOR_SHARES = 7
 """About four minutes. After that, the offer goes to the owner herself."""
 
@@ -134,12 +137,12 @@ class Shopper:
         for each in wanted:
             sales, lost, complaints = each.reputation
             if sales < limits.min_sales:
-                self._pass_over(each, f"its owner has {count(sales, 'sale')}", None)
+                self._pass_over(each, f"that owner has {count(sales, 'sale')}", None)
             elif limits.max_complaints is not None and lost + complaints > limits.max_complaints:
                 record = f"{count(complaints, 'complaint')} and {count(lost, 'lost dispute')}"
-                self._pass_over(each, f"its owner has {record}", None)
+                self._pass_over(each, f"that owner has {record}", None)
             elif limits.per_owner is not None and paid[each.owner] + each.price > limits.per_owner:
-                why = f"it is over the limit for one owner in a {self._watch.per}"
+                why = f"they are over the limit for one owner in a {self._watch.per}"
                 again = spending.period.stop if each.price <= limits.per_owner else None
                 self._pass_over(each, why, again)
             else:
@@ -165,6 +168,8 @@ class Shopper:
 
     def _awaits_shares(self, basket: Basket, tries: dict[str, int]) -> bool:
         """Whether to wait for couriers. An owner deals shares after listing, and may then leave."""
+        if self._watch.filters.instant:
+            return basket.couriers is None
         mandate = self._market.ledger.mandate_of(basket.objects[0].batch.owner)
         is_early = all(tries[each.id] < _TRIES_FOR_SHARES for each in basket.objects)
         return bool(is_early and mandate and not basket.mandate and basket.price >= mandate.fees)
@@ -200,7 +205,7 @@ class Shopper:
         for id_ in set(ids) - offered:
             self._try_again(id_, tries)
             if id_ in left_out:
-                self._tell(f"unavailable {id_}", left_out[id_].about(id_))
+                self._tell(f"unavailable {id_}", left_out[id_], [id_])
         if offered:
             self._activities.append(
                 Activity(f"a watch offered for {count(len(offered), 'object')}")
@@ -220,8 +225,14 @@ class Shopper:
             self._activities.append(
                 Activity(f"a watch bought and saved {count(len(new), 'object')}")
             )
-        for notice in purchase.warnings() + replace(purchase, waiting=[]).faults():
-            self._tell(f"{record.id.hex()} {notice.cause}", notice)
+        refunded = {id_: Notice(why) for id_, why in purchase.refunded.items()}
+        ids_by_notice: dict[Notice, list[str]] = defaultdict(list)
+        for id_, notice in (purchase.unlike_card | purchase.failed | refunded).items():
+            ids_by_notice[notice].append(id_)
+        if purchase.unsettled:
+            ids_by_notice[purchase.unsettled] = saved
+        for notice, ids in ids_by_notice.items():
+            self._tell(f"{ids[0]} {notice.cause}", notice, ids)
         return purchase
 
     def _finish(self, offer: bytes) -> None:
@@ -240,11 +251,20 @@ class Shopper:
 
     def _pass_over(self, result: Result, why: str, until: int | None) -> None:
         self._put_off([result.id], until)
-        self._tell(f"passed over {result.id}", Notice(f"{result.id} is not bought, as {why}"))
+        owner = show_address(result.owner)
+        notice = Notice(f"objects of {owner} are passed over, as {why}")
+        self._tell(f"passed over {owner} {why} {until}", notice)
 
-    def _tell(self, subject: str, notice: Notice) -> None:
-        if add_notice(self._party, self._watch, subject, notice):
-            self._activities.append(Activity(*notice.about("a watch"), is_lasting=True))
+    def _tell(self, subject: str, notice: Notice, ids: Sequence[str] = ()) -> None:
+        """The news names objects by their cards. A log must not, and so has their ids."""
+        names = [
+            f"{each.card.title or each.kind if each.card else each.kind} ({each.id})"
+            for each in results_for(self._party, ids)
+        ]
+        told = notice.about(named(names or ids, _NAMED)) if ids else notice
+        if add_notice(self._party, self._watch, subject, told):
+            logged = notice.about(named(ids, _NAMED)) if ids else notice
+            self._activities.append(Activity(*logged.about("a watch"), is_lasting=True))
 
     def _try_again(self, id_: str, tries: dict[str, int]) -> None:
         self._put_off([id_], self._market.now + pause(tries[id_]), is_failure=True)

@@ -8,15 +8,17 @@ from typing import NamedTuple
 
 from geomarket.chain.records import PREFIX_SIZE, BatchRecord, IssuerRecord, parse_object_id
 from geomarket.errors import StoreError, VerificationError
+from geomarket.notices import Notice, run
 from geomarket.party.activity import describe
 from geomarket.party.party import Party
 from geomarket.roles.buyer.results import Findings, Result
 from geomarket.roles.buyer.search import search
 from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.buyer.trust import trusted_names
+from geomarket.roles.protocol.couriers import slots_dealt
 from geomarket.roles.protocol.messages import PublishedIndex
 from geomarket.roles.watches.budget import Budget, BudgetError
-from geomarket.roles.watches.news import FOUND, add_news
+from geomarket.roles.watches.news import FOUND, add_news, store_notices
 from geomarket.roles.watches.watch import Watch
 from geomarket.store.blocks import CachedBlocks
 
@@ -92,19 +94,22 @@ class Lookout:
             return 0
         trusted = trusted_names(self._party)
         if not (self._watch.names_issuer or trusted is None or self._issuer.name in trusted):
-            self._set(trouble="it is not on your list of trusted issuers")
+            remedy = run("trust", on=self._issuer.name, purpose="to ask it")
+            self._set(troubles=store_notices([Notice("it is not on your list", remedy)]))
             return 0
         try:
             ready = self._ready(due)
             found = self._search(ready) if ready else 0
         except BudgetError as error:
-            self._set(held_until=min(error.until, now + RECOUNT_EVERY_S), trouble=error.cause)
+            held_until = min(error.until, now + RECOUNT_EVERY_S)
+            self._set(held_until=held_until, troubles=store_notices([error.notice]))
             raise
         except Exception as error:
             held_until = now + min(pause(failures), LONGEST_PAUSE_S)
-            self._set(held_until=held_until, failures=failures + 1, trouble=describe(error).cause)
+            troubles = store_notices([describe(error)])
+            self._set(held_until=held_until, failures=failures + 1, troubles=troubles)
             raise
-        self._set(failures=0, trouble=None)
+        self._set(failures=0)
         return found
 
     def _due(self) -> list[_Waiting]:
@@ -136,6 +141,9 @@ class Lookout:
             index = PublishedIndex.from_bytes(data)
             waiting, last = set(index.waiting), index.complete_to
             covered = {b.id for b in batches if b.block <= last and b.prefix not in waiting}
+        if self._watch.filters.instant:  # the couriers' shares come after the listing
+            dealt = slots_dealt(self._market, self._party.transport, self._issuer, batches)
+            covered &= {b.id for b in batches if not b.on_sale & ~dealt.get(b.id, 0)}
         self._put_off([each for each in due if each.batch.id not in covered])
         return [each for each in due if each.batch.id in covered]
 
@@ -157,17 +165,18 @@ class Lookout:
             if each.batch.prefix in lacking or lost_blocks
             if each.searches + 1 < _MOST_SEARCHES and each.fees + is_paid < _MOST_FEES
         ]
-        results = self._watch.filters.apply(findings).results
+        shown = self._watch.filters.apply(findings)
+        missed = [each.about("at its last search") for each in shown.warnings + shown.notes]
         with self._state.transaction():
             self._update([e.batch.id for e in ready], "next_try = NULL, searches = searches + 1")
             self._put_off(again)
             query = "SELECT batch FROM watch_batches WHERE watch = ? AND next_try IS NOT NULL"
             waiting = {id_[:PREFIX_SIZE] for (id_,) in self._state.rows(query, self._watch.name)}
-            self._set(searched=self._market.now)
+            self._set(searched=self._market.now, troubles=store_notices(missed))
             # Without its card, an object that was only repriced would pass for new.
             return sum(
                 self._note(result)
-                for result in results
+                for result in shown.results
                 if not (result.lacks_card and parse_object_id(result.id)[0] in waiting)
             )
 

@@ -17,16 +17,34 @@ from geomarket.geo.shapes import Json
 from geomarket.notices import Notice, change, count, give, run
 from geomarket.party.party import Party
 from geomarket.roles.buyer.last_search import Filters
-from geomarket.roles.buyer.requests import RequestPlan, plan_request, post_request, withdraw_request
+from geomarket.roles.buyer.requests import (
+    RequestPlan,
+    plan_request,
+    post_request,
+    posted_request,
+    withdraw_request,
+)
 from geomarket.roles.buyer.trust import trusted_names
 from geomarket.roles.protocol.messages import cells_searched
 from geomarket.roles.protocol.requests import RequestTerms
 from geomarket.roles.watches.budget import Budget
+from geomarket.roles.watches.news import read_notices
 from geomarket.roles.watches.spending import PERIODS, most_gas, with_mark
-from geomarket.roles.watches.watch import SETTING, Limits, Public, Watch, watch_named, watches_of
+from geomarket.roles.watches.watch import (
+    Limits,
+    Public,
+    Watch,
+    save_watch,
+    stored_watches,
+    watch_named,
+    watches_of,
+)
 from geomarket.store.outputs import require_folder
 
 _NAME = re.compile(r"\w[\w .-]{0,49}")
+_POST_AGAIN = run("watch add", purpose="again to post it anew")
+_USUAL_SQUARE_M = 2_000
+"""An owner who chooses 1 km gets squares of up to this width."""
 _JUNK = "nothing shows that a card is true, so junk can use the budget up, and is not refunded"
 
 
@@ -123,9 +141,13 @@ def add_watch(party: Party, plan: WatchPlan) -> Watch:
     if watch.out:
         require_folder(watch.out, "out")
     with party.watch_lock(watch.name).held():
-        old, request = watches_of(party).get(watch.name), plan.request
+        old, request = stored_watches(party).get(watch.name), plan.request
+        first_nonce = old.first_nonce if old else party.market.node.nonce(party.address)
+        watch = replace(watch, first_nonce=first_nonce)
         if old and old.public and old.public.issuer != (request and request.issuer.name):
-            _withdraw(party, old)
+            notices = _withdraw(party, old)
+            if notices:
+                raise GeomarketError(notices[0].cause)
         if request:
             if request.cost.fee:
                 budget = Budget(party, watch)
@@ -140,27 +162,25 @@ def add_watch(party: Party, plan: WatchPlan) -> Watch:
             party.state.write("UPDATE watch_finds SET next_try = NULL WHERE watch = ?", watch.name)
             if not watch.out:
                 _forget(party, watch.name, "watch_offers")
-            _save(party, watch.name, watch.to_stored())
+            save_watch(party, watch)
     return watch
 
 
 def remove_watch(party: Party, name: str) -> list[Notice]:
     """Ends a watch and withdraws its request. Returns what is left for the user to do."""
-    watch, notices = watch_named(party, name), []
-    _save(party, name, None)
+    watch, notices = stored_watches(party).get(name), []
+    if watch is None or not watch.public:
+        watch = watch_named(party, name)
+    save_watch(party, watch.removed())
     with party.watch_lock(name).held():
         if awaited := party.state.rows("SELECT 1 FROM watch_offers WHERE watch = ?", name):
             cause = f"it leaves {count(len(awaited), 'offer')} whose objects are not saved yet"
             notices.append(Notice(cause, run("buy", purpose="to finish")))
         tables = ("issuers", "batches", "finds", "offers", "news")
         _forget(party, name, *(f"watch_{table}" for table in tables))
-    if watch.public and watch.public.expires > party.market.now:
-        try:
-            _withdraw(party, watch)
-        except GeomarketError as error:
-            ends = show_time(watch.public.expires)
-            notices.append(Notice(f"its request stays public until {ends}, as {error.cause}"))
-    return notices
+        if not (still_public := _withdraw(party, watch)):
+            save_watch(party, replace(watch.removed(), public=None))
+    return notices + still_public
 
 
 def describe_watch(watch: Watch, coin: Coin) -> Iterator[str]:
@@ -170,6 +190,7 @@ def describe_watch(watch: Watch, coin: Coin) -> Iterator[str]:
         filters.since is not None and f"since {iso_time(filters.since)}",
         filters.until is not None and f"until {iso_time(filters.until)}",
         filters.words and f"with {' '.join(filters.words)!r} on the card",
+        filters.instant and "delivered by couriers",
         filters.backed and "backed by a deposit",
         filters.instant and "delivered by couriers",
         filters.max_price is not None and f"at up to {coin.exact(filters.max_price)} each",
@@ -201,11 +222,10 @@ def watch_json(party: Party, watch: Watch, word: Callable[[Notice], str]) -> Jso
     """How a watch stands. It asks the node for what has been spent, and asks no issuer."""
     spending, name, state = Budget(party, watch).count(), watch.name, party.state
     names = {issuer.address: issuer.name for issuer in party.market.ledger.issuers()}
-    rows = state.rows("SELECT issuer, searched, trouble FROM watch_issuers WHERE watch = ?", name)
-    troubles = [Notice(trouble).about(names[issuer]) for issuer, _, trouble in rows if trouble]
+    rows = state.rows("SELECT issuer, searched, troubles FROM watch_issuers WHERE watch = ?", name)
+    troubles = [each.about(names[at]) for at, _, stored in rows for each in read_notices(stored)]
     if watch.public and watch.public.expires <= party.market.now:
-        remedy = run("watch add", purpose="again to post it anew")
-        troubles.append(Notice("its request has expired", remedy))
+        troubles.append(Notice("its request has expired", _POST_AGAIN))
     searched = max((time for _, time, _ in rows if time), default=None)
 
     def rows_of(table: str, condition: str) -> int:
@@ -288,6 +308,9 @@ def _choose_issuers(
 
 def _cautions(party: Party, watch: Watch) -> Iterator[Notice]:
     market = party.market
+    if not (watch.coarse or watch.polygon) and min(watch.box.metres) < _USUAL_SQUARE_M:
+        cause = "so small an area may miss what is listed to within 1 km, as most things are"
+        yield Notice(cause, give("coarse", purpose="to take that in"))
     if watch.out:
         unset = [
             name
@@ -345,16 +368,40 @@ def _add_request(party: Party, plan: WatchPlan, text: str) -> None:
     plan.warnings += request.warnings
 
 
-def _withdraw(party: Party, watch: Watch) -> None:
-    party.market.sync(party.progress)
-    for issuer in party.market.ledger.issuers():
-        if watch.public and issuer.name == watch.public.issuer and not issuer.retired:
+def _withdraw(party: Party, watch: Watch) -> list[Notice]:
+    """Takes a watch's request off its board. Returns why not, if that fails."""
+    if watch.public is None:
+        return []
+    try:
+        if issuer := _board_of(party, watch.public):
             withdraw_request(party, watch.name, issuer)
+    except GeomarketError as error:
+        cause = f"its request stays public until {show_time(watch.public.expires)}: {error.cause}"
+        return [Notice(cause, run("watch remove", on=watch.name, purpose="to try again"))]
+    return []
 
 
-def _save(party: Party, name: str, stored: Json | None) -> None:
-    with party.settings.changed() as settings:
-        settings.setdefault(SETTING, {})[name] = stored
+def request_troubles(party: Party, watch: Watch) -> list[Notice]:
+    """Asks the issuer whether a watch's request is still shown."""
+    try:
+        if not (watch.public and (issuer := _board_of(party, watch.public))):
+            return []
+        posted = posted_request(party, watch.name, issuer)
+    except GeomarketError as error:
+        return [error.notice.about("its request could not be checked")]
+    if posted is None:
+        return [Notice("its request is not on the board", _POST_AGAIN)]
+    if posted.taken_down is not None:
+        return [Notice(f"{issuer.name} has taken its request down, saying {posted.taken_down!r}")]
+    return []
+
+
+def _board_of(party: Party, public: Public) -> IssuerRecord | None:
+    """None once the request has ended by itself."""
+    party.market.sync(party.progress)
+    issuers = (each for each in party.market.ledger.issuers() if not each.retired)
+    is_open = public.expires > party.market.now
+    return next((each for each in issuers if each.name == public.issuer and is_open), None)
 
 
 def _forget(party: Party, name: str, *tables: str) -> None:

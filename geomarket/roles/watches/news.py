@@ -66,8 +66,16 @@ def add_news(party: Party, watch: Watch, kind: str, subject: str, detail: str = 
 
 
 def add_notice(party: Party, watch: Watch, subject: str, notice: Notice) -> bool:
-    detail = json.dumps([notice.cause, notice.remedy and asdict(notice.remedy)])
-    return add_news(party, watch, NOTICE, subject, detail)
+    return add_news(party, watch, NOTICE, subject, store_notices([notice]))
+
+
+def store_notices(notices: Iterable[Notice]) -> str:
+    """With their remedies unworded, since any front end may show them."""
+    return json.dumps([[cause, remedy and asdict(remedy)] for cause, remedy in notices])
+
+
+def read_notices(stored: str | None) -> list[Notice]:
+    return [Notice(cause, _remedy(remedy)) for cause, remedy in json.loads(stored or "[]")]
 
 
 def unread(party: Party, watch: Watch, kind: str = "%", most: int = -1) -> News:
@@ -111,18 +119,20 @@ def hand_on(party: Party, watch: Watch) -> None:
     if not watch.run or not (items := _items(party, watch, "is_handed_on = 0")):
         return
     text = json.dumps(_news(party, watch, items).to_json(str)) + "\n"
-    rows = [(item.row,) for item in items]
-    party.state.write_many("UPDATE watch_news SET is_handed_on = 1 WHERE rowid = ?", rows)
+    # After a restore on another machine, the folder may be missing.
+    folder = watch.run_in if watch.run_in and watch.run_in.is_dir() else None
     environment = {k: v for k, v in os.environ.items() if k != "GEOMARKET_PASSPHRASE"}
     with subprocess.Popen(
         watch.run,
         shell=True,  # the command is the user's own, and nothing is ever added to it
-        cwd=watch.run_in,
+        cwd=folder,
         env=environment,
         stdin=subprocess.PIPE,
         stdout=2,  # standard output may have to be one JSON value
         start_new_session=True,
     ) as command:
+        rows = [(item.row,) for item in items]
+        party.state.write_many("UPDATE watch_news SET is_handed_on = 1 WHERE rowid = ?", rows)
         try:
             command.communicate(text.encode(), _COMMAND_PATIENCE_S)
         except subprocess.TimeoutExpired:
@@ -166,8 +176,7 @@ def _news(party: Party, watch: Watch, items: Sequence[Item]) -> News:
         if kind == BOUGHT and subject in saved:
             news.bought.append((saved[subject], Path(detail)))
         elif kind == NOTICE:
-            cause, remedy = json.loads(detail)
-            news.notices.append(Notice(cause, _remedy(remedy)))
+            news.notices += read_notices(detail)
     return news
 
 

@@ -25,6 +25,7 @@ from geomarket.market.market import Market
 from geomarket.party.party import Party
 from geomarket.roles.history.movements import time_of
 from geomarket.roles.history.transactions import OwnTransactions
+from geomarket.roles.watches.watch import Watch
 
 PERIODS = ("day", "week", "month")
 
@@ -112,10 +113,10 @@ class Spending:
         return self.fees.total() + self.prices.total() + self.gas
 
 
-def spending_of(party: Party, name: str, per: str) -> Spending:
+def spending_of(party: Party, watch: Watch) -> Spending:
     """Asks the node, and no issuer."""
-    market, key = party.market, mark_key(party, name)
-    spending = Spending(period_at(market.now, per), market.node.nonce(party.address))
+    market, key = party.market, mark_key(party, watch.name)
+    spending = Spending(period_at(market.now, watch.per), market.node.nonce(party.address))
     own, start = OwnTransactions(party, market.node.head(), spending.next_nonce), spending.period[0]
     sent, gaps = own.find(event.block for event in market.ledger.events_of(party.address))
     first = bisect_left(sent, start, key=lambda each: time_of(market, each.block))
@@ -143,7 +144,8 @@ def spending_of(party: Party, name: str, per: str) -> Spending:
                 spending.prices[NOBODY] += each.value
                 spending.is_confirmed = False
     # What cannot be found left no event, so at worst it was an offer that failed.
-    if lost := sum(len(gap.nonces) for gap in gaps if time_of(market, gap.last) >= start):
+    gaps = [gap for gap in gaps if time_of(market, gap.last) >= start]
+    if lost := sum(nonce >= watch.first_nonce for gap in gaps for nonce in gap.nonces):
         spending.gas += most_gas(market, lost * gas.offering(1), market.prices.gas_price())
     return spending
 

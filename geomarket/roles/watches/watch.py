@@ -1,18 +1,17 @@
 """A watch as it is stored. Watches are among the settings, so encrypted and in every backup."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from geomarket.errors import FormatError, InputError
-from geomarket.geo.box import Box
+from geomarket.geo.box import WORLD, Box
 from geomarket.geo.polygon import Polygon
 from geomarket.notices import run
 from geomarket.party.party import Party
 from geomarket.roles.buyer.last_search import Filters
 
-SETTING = "watches"
-"""It holds None for a removed watch, so that restoring over this home does not bring it back."""
+_SETTING = "watches"
 
 _VERSION = 1
 
@@ -59,6 +58,10 @@ class Watch:
     run: str | None = None
     run_in: Path | None = None
     public: Public | None = None
+    first_nonce: int = 0
+    """The account's next nonce when a watch of this name was first added."""
+    is_removed: bool = False
+    """A removed one is kept, so that restoring over this home does not bring it back."""
 
     @property
     def box(self) -> Box:
@@ -67,6 +70,11 @@ class Watch:
     @property
     def polygon(self) -> Polygon | None:
         return None if isinstance(self.area, Box) else self.area
+
+    def removed(self) -> "Watch":
+        """What is kept of it: no place, and a request until that has been withdrawn."""
+        kept = Watch(self.name, WORLD, Filters(), 0, self.per, (), public=self.public)
+        return replace(kept, first_nonce=self.first_nonce, is_removed=True)
 
     def to_stored(self) -> dict[str, Any]:
         return {
@@ -98,9 +106,19 @@ class Watch:
         return cls(**values)
 
 
+def save_watch(party: Party, watch: Watch) -> None:
+    with party.settings.changed() as settings:
+        settings.setdefault(_SETTING, {})[watch.name] = watch.to_stored()
+
+
+def stored_watches(party: Party) -> dict[str, Watch]:
+    """With the removed ones."""
+    stored = party.settings.read().get(_SETTING, {})
+    return {name: Watch.from_stored(each) for name, each in sorted(stored.items())}
+
+
 def watches_of(party: Party) -> dict[str, Watch]:
-    stored = party.settings.read().get(SETTING, {})
-    return {name: Watch.from_stored(each) for name, each in sorted(stored.items()) if each}
+    return {name: each for name, each in stored_watches(party).items() if not each.is_removed}
 
 
 def watch_named(party: Party, name: str) -> Watch:

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from geomarket.chain.sending import OvertakenError
+from geomarket.errors import GeomarketError
 from geomarket.notices import count, run
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
@@ -67,12 +69,18 @@ class Watcher:
 
     @contextmanager
     def _attempt(self, watch: Watch, activities: list[Activity], task: str) -> Iterator[None]:
-        """Tells of a lack of money once in each period. It is no failure."""
+        """Puts each kind of trouble in the news once a period. A lack of money is no failure."""
         with attempt(activities, task):
             try:
                 yield
-            except BudgetError as error:
-                period = period_at(self._party.market.now, watch.per)
-                subject = f"budget {watch.budget} {period.start} {error.has_run_out}"
-                if add_notice(self._party, watch, subject, error.notice):
-                    activities.append(Activity(*error.notice.about("a watch"), is_lasting=True))
+            except GeomarketError as error:
+                start = period_at(self._party.market.now, watch.per).start
+                if isinstance(error, BudgetError):
+                    subject = f"budget {watch.budget} {start} {error.has_run_out}"
+                    if add_notice(self._party, watch, subject, error.notice):
+                        activities.append(Activity(*error.notice.about("a watch"), is_lasting=True))
+                    return
+                if not isinstance(error, OvertakenError):
+                    subject = f"{task} {start} {type(error).__name__}"
+                    add_notice(self._party, watch, subject, error.notice.about(f"could not {task}"))
+                raise

@@ -83,6 +83,7 @@ export function openWatchForm() {
     ),
     el("p.hint", "The budget covers all that it spends: fees, prices and gas."),
     check("backed", "Only what a deposit backs"),
+    check("instant", "Only what couriers deliver at once"),
     asked().within && check("unplaced", "Take in what names no square"),
     check("buys", el("strong", "Buy what it finds"), ", cheapest first and without asking."),
     limits,
