@@ -13,7 +13,7 @@ from geomarket.roles.buyer.opened_offer import open_own
 from geomarket.roles.history import transactions
 from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.sale_terms import SaleTerms
-from geomarket.roles.watches import budget
+from geomarket.roles.watches.budget import Budget
 from geomarket.roles.watches.managing import remove_watch
 from tests.roles.couriers.crew import Crew
 from tests.roles.world import GRID, HERE, PRICE, item
@@ -64,30 +64,53 @@ def test_p11_watch__more_than_the_budget_is_on_sale__buys_the_cheapest_each_day(
     assert payments(editor) == [PRICE, 2 * PRICE, 3 * PRICE]
 
 
-def test_p11_watch__two_machines_count_at_the_same_moment__only_one_spends(
-    world, issuer, monkeypatch
+@pytest.mark.parametrize(
+    ("step", "wanted", "limits"),
+    [
+        ("_marked", "right", {"budget": "0.015"}),
+        ("count", "right", {"budget": "0.015"}),
+        ("count", "right", {"budget": "1", "max_per_owner": "0.015"}),
+        ("count", "left", {"budget": "1"}),
+    ],
+)
+def test_p11_watch__second_machine_buys_just_before_the_signing__only_one_spends(
+    world, issuer, monkeypatch, step, wanted, limits
 ):
     owner, editor = world.owner(), Editor(world)
     for words in ("left", "right"):
         path = world.file(f"{words}.csv", "lat,lon,side\n{},{},{}\n".format(*HERE.degrees, words))
         world.sell_files(owner, issuer, [path], title=words)
     other = Editor(world, editor.key)
-    editor.watch(buys=True, budget="0.015", filters={"text": "left"})
-    other.watch(buys=True, budget="0.015", filters={"text": "right"})
-    marked = budget.Budget._marked
+    editor.watch(buys=True, filters={"text": "left"}, **limits)
+    other.watch(buys=True, filters={"text": wanted}, **limits)
+    approve, take_step = Budget.offer_approval, getattr(Budget, step)
 
-    def let_the_other_in(self, call, *arguments):
-        if call.value == PRICE:
-            monkeypatch.undo()
-            other.serve()
-        return marked(self, call, *arguments)
+    def let_the_other_in(*arguments):
+        monkeypatch.undo()
+        other.serve()
+        editor.party.market.sync()
+        return take_step(*arguments)
 
-    monkeypatch.setattr(budget.Budget, "_marked", let_the_other_in)
-    assert any("came first" in step.text for step in editor.run())
+    def once_it_has_chosen(*arguments):
+        monkeypatch.setattr(Budget, step, let_the_other_in)
+        return approve(*arguments)
+
+    monkeypatch.setattr(Budget, "offer_approval", once_it_has_chosen)
+    editor.run()
     world.chain.skip(10)
+    editor.serve()
 
-    assert "has run out" in editor.serve()
     assert payments(editor) == [PRICE]
+
+
+def test_p11_watch__fee_is_over_what_is_left__is_not_paid(world):
+    next_morning(world)
+    curator, editor = world.issuer("dear", "tiles", GRID, Prices(fee=10**15)), Editor(world)
+    world.sell(world.owner(), curator, [item()])
+    editor.watch(budget="0.001")
+    assert "has run out" in editor.serve()
+    del editor.asked[:]
+    assert (editor.serve(), editor.asked, editor.paid()) == ("", [], 0)
 
 
 def test_p11_watch__owner_makes_offers_fail__their_gas_counts_after_a_restore(world, issuer):

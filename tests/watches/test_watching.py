@@ -15,7 +15,6 @@ from geomarket.roles.buyer.requests import posted_request, withdraw_request
 from geomarket.roles.buyer.trust import set_trust
 from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.choosing import plan_sale
-from geomarket.roles.owner.privacy.choices import Privacy
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.messages import PublishedIndex
 from geomarket.roles.watches.managing import remove_watch, request_troubles
@@ -227,7 +226,8 @@ def test_public__added_twice_and_removed__is_paid_once_from_the_budget_and_withd
 
 def test_p2_list__request_is_gone_and_a_listing_is_too_coarse__says_both(world):
     issuer, editor = world.default_issuer("tiles"), Editor(world)
-    world.sell(world.owner(), issuer, [item()], privacy=Privacy(4000))
+    path = world.file("a.csv", "lat,lon\n{},{}\n".format(*HERE.degrees))
+    world.sell_files(world.owner(), issuer, [path], precision="4km")
     plan = editor.watch(public="The fire", filters={"max_price": "0.01"})
     withdraw_request(editor.party, "street", issuer.record)
 
