@@ -37,10 +37,11 @@ def library(folder, street):
 
 
 def answer_the_request(town, street):
-    """Returns the two photos, and their owner."""
+    """Returns the two photos, and their owner, who runs nothing after that."""
     owner = town.person(own_store=True)
     photos = library(owner.folder / "photos", street)
     owner("privacy", "set", "--precision", "1km", "--show-time", "day")
+    owner("appoint", "courier-1", "courier-2", "courier-3")
     matches = owner("wanted", "photos")["matches"]
     assert {Path(each["file"]).name for each in matches} == {"0.jpg", "1.jpg"}
     assert len(owner("sell", "photos", "--wanted", "--issuer", "authority")["listed"]) == 2
@@ -72,10 +73,10 @@ def test_errand__editor_posts_a_request_and_leaves_serve_running__has_both_photo
     (editor.folder / "news").touch()
     with editor.start("serve") as serving:
         photos, owner = answer_the_request(town, tag_of(place))
-        with owner.start("serve"):
-            serving.until(lambda: sum(len(each["bought"]) for each in news()) == 2)
+        serving.until(lambda: sum(len(each["bought"]) for each in news()) == 2)
 
     assert_has_both(editor.out, photos)
+    assert {r.delivery for r in town.ledger.offers_to(owner.address)} == {None}, "couriers sold"
     assert "fire" not in serving.said and "warning" not in serving.said
     new = editor("watch", "new")
     assert [each["id"] for each in new["results"]] == [
@@ -114,8 +115,7 @@ def test_errand__editor_on_the_page__has_both_photos_with_their_invoice(town, la
         expect(page.locator("#watches")).to_contain_text("Your watches")
 
         photos, owner = answer_the_request(town, street)
-        with owner.start("serve"):
-            expect(page.locator("#watches")).to_contain_text("It has bought 2 objects")
+        expect(page.locator("#watches")).to_contain_text("It has bought 2 objects")
 
         expect(page.locator("#watches")).to_contain_text("2 new")
         editor.press("See files and invoices")

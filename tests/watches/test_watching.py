@@ -11,13 +11,13 @@ from geomarket.geo.box import Box
 from geomarket.geo.polygon import Polygon
 from geomarket.geo.shapes import box_geometry
 from geomarket.roles.buyer.last_search import last_search
-from geomarket.roles.buyer.requests import posted_request, withdraw_request
+from geomarket.roles.buyer.requests import posted_request
 from geomarket.roles.buyer.trust import set_trust
 from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.messages import PublishedIndex
-from geomarket.roles.watches.managing import remove_watch, request_troubles
+from geomarket.roles.watches.managing import remove_watch
 from geomarket.roles.watches.spending import period_at
 from geomarket.roles.watches.watch import watches_of
 from tests.roles.world import AROUND_HERE, DEFAULTS, FAR, GRID, HERE, PRICE, ids_of, item
@@ -213,7 +213,6 @@ def test_public__added_twice_and_removed__is_paid_once_from_the_budget_and_withd
     assert posted_request(editor.party, "street", issuer.record).request.terms.price == PRICE
     assert len(issuer.fee_collector.owed()) == editor.party.market.node.nonce(editor.address) == 1
     assert float(editor.standing()["spent"]) == pytest.approx(editor.paid() / 1e18)
-    assert request_troubles(editor.party, watches_of(editor.party)["street"]) == []
     unpost = issuer.routes.pop("unpost")
     assert "stays public" in remove_watch(editor.restore().party, "street")[0].cause
     assert watches_of(editor.party) == {}
@@ -224,18 +223,14 @@ def test_public__added_twice_and_removed__is_paid_once_from_the_budget_and_withd
         remove_watch(editor.party, "street")
 
 
-def test_p2_list__request_is_gone_and_a_listing_is_too_coarse__says_both(world):
+def test_p2_list__a_listing_is_too_coarse_for_the_area__says_so(world):
     issuer, editor = world.default_issuer("tiles"), Editor(world)
     path = world.file("a.csv", "lat,lon\n{},{}\n".format(*HERE.degrees))
     world.sell_files(world.owner(), issuer, [path], precision="4km")
-    plan = editor.watch(public="The fire", filters={"max_price": "0.01"})
-    withdraw_request(editor.party, "street", issuer.record)
+    plan = editor.watch()
 
     assert editor.new() == set() and "may miss" in str(plan.warnings)
     assert "too large for this search" in str(editor.standing()["troubles"])
-    assert "not on the board" in str(
-        request_troubles(editor.party, watches_of(editor.party)["street"])
-    )
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,6 @@ from geomarket.roles.buyer.requests import (
     RequestPlan,
     plan_request,
     post_request,
-    posted_request,
     withdraw_request,
 )
 from geomarket.roles.buyer.trust import trusted_names
@@ -132,6 +131,9 @@ def plan_watch(
     plan.warnings += _cautions(party, watch)
     if public is not None:
         _add_request(party, plan, public)
+    elif not (coarse or watch.polygon) and min(watch.box.metres) < _USUAL_SQUARE_M:
+        cause = "so small an area may miss what is listed to within 1 km, as most things are"
+        plan.warnings.append(Notice(cause, give("coarse", purpose="to take that in")))
     return plan
 
 
@@ -308,9 +310,6 @@ def _choose_issuers(
 
 def _cautions(party: Party, watch: Watch) -> Iterator[Notice]:
     market = party.market
-    if not (watch.coarse or watch.polygon) and min(watch.box.metres) < _USUAL_SQUARE_M:
-        cause = "so small an area may miss what is listed to within 1 km, as most things are"
-        yield Notice(cause, give("coarse", purpose="to take that in"))
     if watch.out:
         unset = [
             name
@@ -378,21 +377,6 @@ def _withdraw(party: Party, watch: Watch) -> list[Notice]:
     except GeomarketError as error:
         cause = f"its request stays public until {show_time(watch.public.expires)}: {error.cause}"
         return [Notice(cause, run("watch remove", on=watch.name, purpose="to try again"))]
-    return []
-
-
-def request_troubles(party: Party, watch: Watch) -> list[Notice]:
-    """Asks the issuer whether a watch's request is still shown."""
-    try:
-        if not (watch.public and (issuer := _board_of(party, watch.public))):
-            return []
-        posted = posted_request(party, watch.name, issuer)
-    except GeomarketError as error:
-        return [error.notice.about("its request could not be checked")]
-    if posted is None:
-        return [Notice("its request is not on the board", _POST_AGAIN)]
-    if posted.taken_down is not None:
-        return [Notice(f"{issuer.name} has taken its request down, saying {posted.taken_down!r}")]
     return []
 
 
