@@ -39,6 +39,8 @@ _OF_OWNER = "c.name = 'Committed' AND c.party = ?"
 _WITH_ISSUER = "c.name = 'Committed' AND c.other = ?"
 _BY_BUYER = "c.name = 'Offered' AND c.party = ?"
 _TO_OWNER = "c.name = 'Offered' AND c.other = ?"
+_CLAIMED_BEFORE = "c.name = 'Claimed' AND c.party = ?"
+_POSTED_BY = "c.name = 'SharePosted' AND c.party = ?"
 _IS_OPEN = "NOT EXISTS (SELECT 1 FROM events WHERE subject = c.subject AND name = 'Closed')"
 
 
@@ -137,7 +139,7 @@ class Ledger:
         return self._view(self._offers, f"c.name = 'OfferedToCouriers' AND {_IS_OPEN}").records()
 
     def offers_posted_to(self, courier: bytes) -> list[OfferRecord]:
-        return self._view(self._offers, "c.name = 'SharePosted' AND c.party = ?", courier).records()
+        return self._view(self._offers, _POSTED_BY, courier).records()
 
     def held_for_couriers(self, owner: bytes, now: int) -> set[bytes]:
         """The batches whose deposit an offer to couriers still holds, whether or not it is open."""
@@ -148,7 +150,7 @@ class Ledger:
         return {lot.batch for record in recent if record.mandate for lot in record.offer.lots}
 
     def claims_before(self, arbiter: bytes) -> list[OfferRecord]:
-        return self._view(self._offers, "c.name = 'Claimed' AND c.party = ?", arbiter).records()
+        return self._view(self._offers, _CLAIMED_BEFORE, arbiter).records()
 
     def sold_batches(self, owner: bytes) -> frozenset[bytes]:
         """The batches in the offers for which an owner was paid."""
@@ -198,6 +200,17 @@ class Ledger:
             account,
         )
         return [Event._make([*row, json.loads(fields)]) for *row, fields in rows]
+
+    def edition_of(self, account: bytes) -> object:
+        """A value that stays equal for as long as `events_of` does."""
+        offers = _BY_BUYER, _TO_OWNER, _CLAIMED_BEFORE, _POSTED_BY
+        views = [
+            self.owners_batches(account),
+            *(self._view(self._offers, c, account) for c in offers),
+        ]
+        query = """SELECT (SELECT count(*) FROM events WHERE subject = ?1), count(*) FROM events
+            WHERE name IN ('Funded', 'Cashed', 'NoticeGiven', 'Reclaimed') AND party = ?1"""
+        return [view.edition() for view in views], self._cache.rows(query, account)
 
     def events_about(self, subject: bytes) -> list[Event]:
         """The events of one batch or offer, oldest first."""

@@ -3,6 +3,7 @@
 import re
 from datetime import UTC, datetime
 from decimal import Context, Decimal, InvalidOperation
+from functools import lru_cache
 from typing import NamedTuple
 
 from geomarket.crypto.hashes import keccak
@@ -74,6 +75,7 @@ def rounded_down(wei: int) -> int:
     return wei // step * step
 
 
+@lru_cache(4096)
 def show_address(address: bytes) -> str:
     """An address in hex, with the checksum of EIP-55."""
     digits = address.hex()

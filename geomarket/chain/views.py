@@ -24,6 +24,10 @@ def mark_of(cache: Database) -> Mark:
     return Mark(*(number or 0 for number in cache.rows(query)[0]))
 
 
+def _anything(records: list[Any]) -> object:
+    return object()
+
+
 class View(Generic[Record]):
     """The batches or offers that meet one condition, by their ids and oldest first.
 
@@ -44,6 +48,10 @@ class View(Generic[Record]):
         with self._cache.lock:
             self._catch_up()
             return list(self._records.values())
+
+    def edition(self) -> object:
+        """A value that stays equal for as long as the records do."""
+        return self.summary(_anything)
 
     def summary(self, of: Callable[[list[Record]], Summary]) -> Summary:
         """What `of` makes of the records. It is called again only once they have changed."""

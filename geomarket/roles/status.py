@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 from geomarket.chain.records import IssuerRecord, OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Stage
@@ -55,28 +56,60 @@ _RECEIVED = {
 _DEPOSITS = (What.DEPOSIT, What.DEPOSIT_BACK, What.DEPOSIT_LOST)
 
 
+class _Past(NamedTuple):
+    """The part of a status that grows with the party's history."""
+
+    fields: Json
+    fee_income: int
+    warnings: list[Notice]
+
+
+class Memo:
+    """Keeps a party's past between two looks at its status, until something has changed it."""
+
+    def __init__(self) -> None:
+        self._kept: tuple[object, _Past] | None = None
+
+    def past(self, party: Party, word: Callable[[Notice], str]) -> _Past:
+        ledger, now, kept = party.market.ledger, party.market.now, self._kept
+        causes = (
+            ledger.edition_of(party.address),
+            party.state.edition(),
+            [issuer.address for issuer in ledger.issuers()],
+            ledger.couriers().keys(),
+            [record.offer_deadline < now for record in ledger.open_offers_to(party.address)],
+        )
+        if kept is None or kept[0] != causes:
+            kept = self._kept = causes, _past(party, word)
+        return kept[1]
+
+
 def status_of(
-    party: Party, word: Callable[[Notice], str] = str, *, ask_issuers: bool = False
+    party: Party,
+    word: Callable[[Notice], str] = str,
+    *,
+    ask_issuers: bool = False,
+    memo: Memo | None = None,
 ) -> Json:
-    """A party's status. Amounts are in whole coins, as text, and times in seconds since 1970."""
+    """A party's status. Amounts are in whole coins, as text, and times in seconds since 1970.
+
+    With a `memo` it has no advice, and shares its long lists with earlier calls.
+    """
     market, owner = party.market, Owner(party)
     market.sync(party.progress)
     recover(party)
     look_for_stranded(party, ask=ask_issuers)
     if ask_issuers:
-        check_takedowns(party)
-    received, made = market.ledger.offers_to(party.address), market.ledger.offers_by(party.address)
+        check_takedowns(party, owner.inventory.batches())
+    past = memo.past(party, word) if memo else _past(party, word)
     issuers = {issuer.address: issuer for issuer in market.ledger.issuers()}
     names = {address: issuer.name for address, issuer in issuers.items()}
     unlike = unlike_their_cards(party)
-    movements = movements_of(market, party.address)
-    income = {purpose: totals(movements, what).total() for what, purpose in _RECEIVED.items()}
-    deposits = sum(movement.held for movement in movements if movement.what in _DEPOSITS)
     record = issuers.get(party.address)
-    condition = record and condition_of(load_issuer(party), income["fees"])
+    condition = record and condition_of(load_issuer(party), past.fee_income)
     as_service = _issuer_advice(record, condition) if record and condition else []
-    report, as_courier = CourierReport(party), market.ledger.couriers().get(party.address)
-    warnings = report.warnings + (warnings_for(party, as_courier) if as_courier else [])
+    as_courier = market.ledger.couriers().get(party.address)
+    warnings = past.warnings + (warnings_for(party, as_courier) if as_courier else [])
     if as_courier:
         as_service.append(run("courier serve", purpose="and keep it running"))
     return {
@@ -86,23 +119,11 @@ def status_of(
         "store": market.store.kind,
         "now": market.now,
         "clock": market.clock.notice and word(market.clock.notice),
-        "earned": ether(income["objects"]),
-        "received": [{"for": key, "amount": ether(wei)} for key, wei in income.items() if wei],
-        "deposits": ether(deposits),
-        "reputation": market.ledger.reputations([party.address])[party.address]._asdict(),
-        "listings": _listings(owner, issuers, word),
-        "offers_received": [
-            _offer(record, market.coin)
-            | report.offer_json(record)
-            | {"answer_by": _answer_by(party, record)}
-            for record in received
-        ],
-        "offers_made": [_offer(record, market.coin) for record in made],
+        **past.fields,
         "bought": [
             {**bought.to_json(), "differs": unlike.get(bought.id)}
             for bought in all_bought(party).values()
         ],
-        "paid": _paid(party, names, movements),
         "channels": [
             {
                 "issuer": names.get(issuer, show_address(issuer)),
@@ -113,13 +134,36 @@ def status_of(
         ],
         "issuers": [_issuer(issuer) for issuer in market.ledger.issuers() if not issuer.retired],
         "issuer": record and condition and {**_issuer(record), **_figures(condition)},
-        "mandate": report.mandate_json(),
-        "courier": courier_status(party),
         "warnings": [word(notice) for notice in warnings],
         "trusted": trusted_names(party),
         "limits": market.abilities.limits and word(market.abilities.limits),
-        "next": [word(notice) for notice in _advice(owner, received, made, as_service)],
+        "next": [] if memo else [word(notice) for notice in _advice(owner, as_service)],
     }
+
+
+def _past(party: Party, word: Callable[[Notice], str]) -> _Past:
+    market, ledger, report = party.market, party.market.ledger, CourierReport(party)
+    issuers = {issuer.address: issuer for issuer in ledger.issuers()}
+    movements = movements_of(market, party.address)
+    income = {purpose: totals(movements, what).total() for what, purpose in _RECEIVED.items()}
+    fields = {
+        "earned": ether(income["objects"]),
+        "received": [{"for": key, "amount": ether(wei)} for key, wei in income.items() if wei],
+        "deposits": ether(sum(each.held for each in movements if each.what in _DEPOSITS)),
+        "reputation": ledger.reputations([party.address])[party.address]._asdict(),
+        "listings": _listings(Owner(party), issuers, word),
+        "offers_received": [
+            _offer(record, market.coin)
+            | report.offer_json(record)
+            | {"answer_by": _answer_by(party, record)}
+            for record in ledger.offers_to(party.address)
+        ],
+        "offers_made": [_offer(record, market.coin) for record in ledger.offers_by(party.address)],
+        "paid": _paid(party, {address: each.name for address, each in issuers.items()}, movements),
+        "mandate": report.mandate_json(),
+        "courier": courier_status(party),
+    }
+    return _Past(fields, income["fees"], report.warnings)
 
 
 def _listings(
@@ -128,7 +172,7 @@ def _listings(
     objects = owner.inventory.objects()
     manifests, seen = owner.inventory.manifests(objects), upload_statuses(owner.party)
     kept_deposits, listings = owner.inventory.kept_deposits(), []
-    instant = instant_ids(owner.party)
+    instant, amount = instant_ids(owner.party), cache(ether)
     for own in objects:
         batch, issuer = own.batch, issuers.get(own.batch.issuer)
         manifest, state = manifests[batch.id], seen.get(batch.id, UploadStatus())
@@ -145,7 +189,7 @@ def _listings(
             "file": own.label,
             "lat": lat,
             "lon": lon,
-            "price": ether(manifest.objects[own.slot].price),
+            "price": amount(manifest.objects[own.slot].price),
             "issuer": issuer.name if issuer else show_address(batch.issuer),
             "on_sale": own.is_on_sale,
             "findable": found.is_findable,
@@ -237,11 +281,11 @@ def _issuer_advice(issuer: IssuerRecord, condition: Condition) -> list[Remedy]:
     return advice or [run(f"{kind} hosting", purpose="to see what it keeps")]
 
 
-def _advice(
-    owner: Owner, received: list[OfferRecord], made: list[OfferRecord], as_service: list[Remedy]
-) -> list[Notice]:
+def _advice(owner: Owner, as_service: list[Remedy]) -> list[Notice]:
     """What the party should do next."""
     party, now, advice = owner.party, owner.party.market.now, list(as_service)
+    ledger = party.market.ledger
+    received, made = ledger.open_offers_to(party.address), ledger.offers_by(party.address)
     times = [answer_by(record, party.market.policy) for record in unanswered(party)]
     if waiting := [time for time in times if time >= now]:
         when = f"by {show_time(min(waiting))}"
@@ -264,7 +308,7 @@ def _advice(
             purpose += f", once between {show_time(window.after)} and {show_time(window.before)}"
         advice.append(run("buy", purpose=purpose))
     if not advice and any(batch.on_sale for batch in owner.inventory.batches()):
-        if not party.market.ledger.mandate_of(party.address):
+        if not ledger.mandate_of(party.address):
             advice.append(run("serve", purpose="and keep it running, so that offers are answered"))
         else:
             return cover_of(party).notices

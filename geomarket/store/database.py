@@ -78,6 +78,10 @@ class Database:
         rows = self.rows(query, *values)
         return rows[0][0] if rows else None
 
+    def edition(self) -> object:
+        """A value that stays equal until this process or another changes the file."""
+        return self._connection.total_changes, self.value("PRAGMA data_version")
+
     def write(self, statement: str, *values: object) -> None:
         self.rows(statement, *values)
 

@@ -65,8 +65,8 @@ def _add_views(app: FastAPI, session: Session) -> None:
         return JSONResponse(settings_of(session.party))
 
     @app.get("/api/state")
-    def state() -> Response:
-        return JSONResponse(session.state())
+    def state(x_edition: Annotated[str | None, Header()] = None) -> Response:
+        return JSONResponse(session.state(x_edition))
 
     @app.get("/api/findings")
     def findings() -> Response:

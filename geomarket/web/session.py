@@ -1,5 +1,6 @@
 """One party behind one page: its work, its files, and the state that the page shows."""
 
+import secrets
 import time
 from collections import deque
 from collections.abc import Callable
@@ -19,7 +20,7 @@ from geomarket.roles.duties import urgent_duties
 from geomarket.roles.owner.privacy.choices import SUGGESTED, privacy_of
 from geomarket.roles.owner.privacy.exposure import STILL_MATCHED
 from geomarket.roles.owner.review import files_behind_copies
-from geomarket.roles.status import Json, status_of
+from geomarket.roles.status import Json, Memo, status_of
 from geomarket.roles.watches.buying import awaited_ids
 from geomarket.web.actions.buying import Buying
 from geomarket.web.actions.changing import Changing
@@ -50,6 +51,9 @@ class Session:
         self.changing = Changing(party, self.work)
         self.watching = Watching(party, self.work, home)
         self.sending = Sending(party, self.work)
+        self._memo = Memo()
+        self._sales: Json = {}
+        """The long lists of the state, with a name for this edition of them."""
         self._activity: deque[Json] = deque(maxlen=_ACTIVITIES_KEPT)
         self._troubles: dict[str, list[str]] = {"urgent": [], "saving": []}
         """What failed in the last pass of each duty."""
@@ -67,12 +71,21 @@ class Session:
         if not (activity.is_lasting and any(e["text"] == entry["text"] for e in self._activity)):
             self._activity.appendleft(entry)
 
-    def state(self) -> Json:
+    def state(self, known: str | None = None) -> Json:
+        """It leaves out the owner's long lists if the page has them, in the edition `known`."""
+        state, sales = _party_state(self.party, self._memo), self._sales
+        listings, offers = state.pop("listings"), state.pop("offers_received")
+        if sales.get("listings") is not listings:
+            fresh = {**sales, "listings": listings, "offers_received": offers}
+            if fresh != sales:
+                fresh.update(edition=secrets.token_hex(8), copied=files_behind_copies(self.party))
+            sales = self._sales = fresh
         job, faults = self.work.running, dict(self.buying.inbox.faults)
         troubles = [text for some in self._troubles.values() for text in some]
         troubles += map(word, filter(None, [self.party.market.clock.notice]))
         return {
-            **_party_state(self.party),
+            **state,
+            **({} if sales["edition"] == known else sales),
             "uploads": [upload.to_json() for upload in self.uploads.all()],
             "searches": self.searching.searches,
             "watches": self.watching.state(),
@@ -122,8 +135,8 @@ def settings_of(party: Party) -> Json:
     }
 
 
-def _party_state(party: Party) -> Json:
-    status, ledger = status_of(party, word), party.market.ledger
+def _party_state(party: Party, memo: Memo) -> Json:
+    status, ledger = status_of(party, word, memo=memo), party.market.ledger
     del status["now"], status["next"]
     records = {record.id.hex(): record for record in ledger.offers_by(party.address)}
     for offer in status["offers_made"]:
@@ -135,7 +148,7 @@ def _party_state(party: Party) -> Json:
     for issuer in status["issuers"]:
         grid = grids[issuer["name"]]
         issuer["limit"] = [round(metres / 2**grid.h_max) for metres in grid.region.metres]
-    return {**status, "privacy": privacy_of(party).to_json(), "copied": files_behind_copies(party)}
+    return {**status, "privacy": privacy_of(party).to_json()}
 
 
 def _offer_progress(market: Market, record: OfferRecord | None) -> Json:

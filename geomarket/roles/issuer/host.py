@@ -229,9 +229,9 @@ class Host:
         seen = self._market.revision, terms, self._market.now // 3600
         if seen == self._last_swept or started < self._next_sweep:
             return
-        hosted = self.blocks.prefixes()
-        batches = self._market.ledger.batches_with(self._party.address) if hosted else []
-        unsold = [b for b in batches if b.on_sale.bit_count() < b.commitment.objects]
+        view = self._market.ledger.issuers_batches(self._party.address)
+        batches, unsold = view.records() if terms.refused else [], view.summary(_partly_off_sale)
+        hosted = self.blocks.prefixes() if batches or unsold else set()
         offered, delivered = self._offered_and_delivered({batch.owner for batch in unsold})
         took = time.monotonic() - started
         for batch in batches:
@@ -294,6 +294,10 @@ class Host:
                 f"batch {batch.prefix.hex()} is off sale, or has another manifest",
             )
         return self._market.manifests.checked(batch, self._record, request.manifest)
+
+
+def _partly_off_sale(batches: list[BatchRecord]) -> list[BatchRecord]:
+    return [batch for batch in batches if batch.on_sale.bit_count() < batch.commitment.objects]
 
 
 def _no_room() -> RefusalError:

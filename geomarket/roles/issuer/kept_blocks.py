@@ -75,6 +75,8 @@ class KeptBlocks:
         self._lock = threading.RLock()
         self._block_bytes: int | None = None
         """The size of all blocks but the manifests, or None when it must be counted again."""
+        self._manifests_counted = 0, 0
+        """The last row of `hosted_batches` that was counted, and the manifests' size up to it."""
 
     @property
     def store(self) -> Store:
@@ -111,8 +113,12 @@ class KeptBlocks:
             if self._block_bytes is None:
                 sizes = "SELECT max(held) AS size FROM hosted_blocks GROUP BY address"
                 self._block_bytes = int(value(f"SELECT total(size) FROM ({sizes})"))
-            manifests = value("SELECT total(length(manifest)) FROM hosted_batches")
-            return self._block_bytes + int(manifests)
+                self._manifests_counted = 0, 0
+            row, size = self._manifests_counted
+            query = "SELECT max(rowid), total(length(manifest)) FROM hosted_batches WHERE rowid > ?"
+            [(last, more)] = self._state.rows(query, row)
+            self._manifests_counted = last or row, size + int(more)
+            return self._block_bytes + size + int(more)
 
     def disk_room(self) -> int:
         """The bytes that the real disk can take, with room to spare for searches."""

@@ -74,7 +74,7 @@ class HostingTerms(NamedTuple):
     """The bytes that each owner keeps before the fee applies."""
 
     def refuses(self, owner: bytes) -> bool:
-        return show_address(owner) in self.refused
+        return bool(self.refused) and show_address(owner) in self.refused
 
     def changed(
         self,

@@ -53,12 +53,7 @@ class AlreadyListed:
         self._terms = terms
         self._inventory = Inventory(party)
         self._party = party
-        batches = [b for b in self._inventory.batches() if b.issuer == terms.issuer.address]
-        self.slots = {batch.prefix: batch.on_sale for batch in batches}
-        """The objects on sale that this home knows, as a mask for each batch's prefix."""
-        for batch in self._inventory.unrecorded():
-            known = sum(1 << slot for slot in self._inventory.objects_in(batch))
-            self.slots[batch.prefix] = self.slots.get(batch.prefix, 0) & known
+        self.slots = self._inventory.known_slots()
 
     def with_clues(self, wanted: Iterable[bytes]) -> list[OwnObject]:
         found = self._inventory.with_clues(wanted)
@@ -101,7 +96,8 @@ class AlreadyListed:
         )
 
     def has(self, batch: BatchRecord, slot: int) -> bool:
-        return bool(self.slots.get(batch.prefix, 0) >> slot & 1)
+        is_there = batch.issuer == self._terms.issuer.address
+        return is_there and bool(self.slots.get(batch.prefix, 0) >> slot & 1)
 
 
 def listings_from(party: Party, path: Path, objects: list[OwnObject]) -> list[OwnObject]:

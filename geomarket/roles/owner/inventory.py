@@ -17,7 +17,7 @@ from weakref import WeakKeyDictionary
 from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESGCM
 
-from geomarket.chain.records import PREFIX_SIZE, BatchRecord, object_id
+from geomarket.chain.records import PREFIX_SIZE, BatchRecord, object_id, parse_object_id
 from geomarket.crypto import card, curve
 from geomarket.crypto.delivery import Handover
 from geomarket.crypto.envelope import Header
@@ -146,6 +146,10 @@ def _bonded(batches: list[BatchRecord]) -> list[BatchRecord]:
     return [batch for batch in batches if batch.bonded]
 
 
+def _slots_on_sale(batches: list[BatchRecord]) -> dict[bytes, int]:
+    return {batch.prefix: batch.on_sale for batch in batches}
+
+
 def _by_id(batches: list[BatchRecord]) -> dict[bytes, BatchRecord]:
     return {batch.id: batch for batch in batches}
 
@@ -226,17 +230,25 @@ class Inventory:
             for slot, name, tag, sha256, notes, path in self._state.rows(query, batch.id, *slots)
         }
 
+    def with_ids(self, ids: Iterable[str]) -> list[OwnObject]:
+        """Those of these objects that are known, on sale or not, in the order of the chain."""
+        return self._in_slots(map(parse_object_id, ids))
+
+    def known_slots(self) -> dict[bytes, int]:
+        """The objects on sale that this home knows, as a mask for each batch's prefix."""
+        masks = dict(self._batches.summary(_slots_on_sale))
+        for batch in self.unrecorded():
+            masks[batch.prefix] &= sum(1 << slot for slot in self.objects_in(batch))
+        return masks
+
     def with_clues(self, wanted: Iterable[bytes]) -> list[OwnObject]:
         """The objects that have any of these clues, on sale or not, in the order of the chain."""
         self._index_older_objects()
-        batches, slots = self._batches.summary(_by_prefix), defaultdict(set)
-        distinct = iter(set(wanted))
+        distinct, places = iter(set(wanted)), set()
         while some := list(islice(distinct, _AT_ONCE)):
             query = f"SELECT batch, slot FROM clues WHERE clue IN ({', '.join('?' * len(some))})"
-            for prefix, slot in self._state.rows(query, *some):
-                slots[prefix].add(slot)
-        found = sorted(batches[prefix] for prefix in slots if prefix in batches)
-        return [own for _, b in found for own in self.objects_in(b, [*slots[b.prefix]]).values()]
+            places.update(self._state.rows(query, *some))
+        return self._in_slots(places)
 
     def placed(self, first: bytes, last: bytes) -> list[tuple[BatchRecord, int, clues.Placed]]:
         """Batch, slot and place of the objects in a range of clues, in the order of the chain."""
@@ -324,6 +336,13 @@ class Inventory:
     def kept_deposits(self) -> set[bytes]:
         """The batches whose deposit stays behind them while they are on sale."""
         return {row[0] for row in self._state.rows("SELECT batch FROM kept_deposits")}
+
+    def _in_slots(self, places: Iterable[tuple[bytes, int]]) -> list[OwnObject]:
+        slots = defaultdict(set)
+        for prefix, slot in places:
+            slots[prefix].add(slot)
+        found = (self.objects_in(batch, [*slots[batch.prefix]]) for batch in self.among(slots))
+        return [own for some in found for own in some.values()]
 
     def _index(
         self, batch: bytes, slot: int, header: Header, notes: Notes, precision: int | None

@@ -22,6 +22,7 @@ from geomarket.party.activity import Activity, attempt
 from geomarket.party.gate import Approval, NotAgreedError
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
+from geomarket.roles.owner import clues
 from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.listing.findability import UploadStatus, findability, upload_statuses
 from geomarket.roles.owner.listing.objects import HashedObject
@@ -100,8 +101,7 @@ def plan_repricing(
         raise InputError("nothing would change", replace(give("price"), otherwise=give("issuer")))
     ids, plan = chosen_ids(party, names), RepricePlan(price)
     recover(party, now=True)
-    check_takedowns(party)
-    shelf, to = _Shelf(party), party.market.issuer(issuer) if issuer else None
+    shelf, to = _Shelf(party, ids, asks=True), party.market.issuer(issuer) if issuer else None
     lacking = Notice("it is not among your objects on sale")
     plan.skipped += [lacking.about(id_) for id_ in ids if id_ not in shelf.objects]
     waiting = _choose_targets(party, plan, shelf, [i for i in ids if i in shelf.objects], to)
@@ -177,16 +177,22 @@ def finish_repricing(party: Party) -> list[Activity]:
 
 
 class _Shelf:
-    """What an owner has on sale."""
+    """Those of some objects that are on sale, and the other listings of their content."""
 
-    def __init__(self, party: Party) -> None:
+    def __init__(self, party: Party, ids: Iterable[str], *, asks: bool = False) -> None:
+        """If it `asks`, it first learns from the issuers what they have taken down."""
         inventory, ledger = Inventory(party), party.market.ledger
-        self.objects = {own.id: own for own in inventory.on_sale()}
+        self.all_slots = inventory.known_slots()
+        hashes = [own.header.sha256 for own in inventory.with_ids(ids)]
+        found = inventory.with_clues(clues.of_contents(hashes))
+        self.objects = {own.id: own for own in found if own.is_on_sale}
         self.manifests = inventory.manifests(self.objects.values())
         self.issuers = {issuer.address: issuer for issuer in ledger.issuers()}
-        batches = {own.batch.id: own.batch for own in self.objects.values()}
-        self.sound = {batch.id for batch in set_aside(party, list(batches.values()))}
-        self._statuses = upload_statuses(party)
+        batches = inventory.among(self.manifests)
+        if asks:
+            check_takedowns(party, batches)
+        self.sound = {batch.id for batch in set_aside(party, batches)}
+        self._statuses = upload_statuses(party, self.manifests)
         self._alike: dict[object, list[OwnObject]] = defaultdict(list)
         for own in self.objects.values():
             if own.batch.id in self.sound:
@@ -223,8 +229,6 @@ class _Sales:
         self._is_attended = is_attended
         self._kept_deposits = Inventory(party).kept_deposits()
         self._zones = privacy_of(party).zones
-        self._compared_with: dict[bytes, int] = {}
-        _add_slots(self._compared_with, shelf.objects)
         self._sales: dict[object, SalePlan] = {}
         self._seen: set[object] = set()
 
@@ -248,7 +252,7 @@ class _Sales:
             max_fee=self._max_fee,
             is_attended=self._is_attended,
         )
-        new = SalePlan(terms, compared_with=self._compared_with, zones=self._zones)
+        new = SalePlan(terms, compared_with=self._shelf.all_slots, zones=self._zones)
         return self._sales.setdefault((target.issuer, *terms[1:]), new)
 
     def finished(self) -> list[SalePlan]:
@@ -296,8 +300,11 @@ def _movable(
 ) -> list[OwnObject]:
     """Gives what comes from other issuers its new precision, and leaves out what can have none."""
     moving = [o for o in objects if o.batch.issuer != to.address and not shelf.alike(o, to.address)]
-    there = [own for own in shelf.objects.values() if own.batch.issuer == to.address]
-    holders = holders_of(party, moving, [own for own in there if own.batch.id in shelf.sound])
+    inventory = Inventory(party)
+    known = [batch for batch in inventory.batches() if shelf.all_slots.get(batch.prefix)]
+    batches = set_aside(party, [b for b in known if b.issuer == to.address])
+    there = (own for batch in batches for own in inventory.objects_in(batch).values())
+    holders = holders_of(party, moving, [own for own in there if own.is_on_sale])
     for at, holder in holders.items():
         cause = f"{to.name} lists some of it already, as {holder.id}"
         plan.skipped.append(Notice(cause, run("withdraw")).about(moving[at].id))
@@ -349,8 +356,9 @@ def _write_down(party: Party, plan: RepricePlan) -> None:
             approvals[issuer, identity] = sale.approval.id
     rows = [
         (own.id, target.issuer, str(target.price), target.precision, approval)
-        for own in Inventory(party).on_sale()
-        if (target := plan.targets.get(own.id))
+        for own in Inventory(party).with_ids(plan.targets)
+        if own.is_on_sale
+        and (target := plan.targets[own.id])
         and (approval := approvals.get((target.issuer, _identity(own))))
     ]
     with party.state.transaction():
@@ -370,18 +378,15 @@ def _forget(party: Party, ids: Iterable[str]) -> None:
 
 def _commit(owner: Owner, sale: SalePlan, *, wait: bool) -> list[Listed]:
     listed = owner.commit(sale, wait=wait)
-    _add_slots(sale.compared_with, (each.id for each in listed))  # the job's sales share it
+    for prefix, slot in (parse_object_id(each.id) for each in listed):  # the job's sales share it
+        sale.compared_with[prefix] = sale.compared_with.get(prefix, 0) | 1 << slot
     return listed
-
-
-def _add_slots(masks: dict[bytes, int], ids: Iterable[str]) -> None:
-    for prefix, slot in map(parse_object_id, ids):
-        masks[prefix] = masks.get(prefix, 0) | 1 << slot
 
 
 def _resume(party: Party, approval: Approval) -> int:
     with party.locked_and_synced():
-        shelf, targets = _Shelf(party), _agreed(party, approval)
+        targets = _agreed(party, approval)
+        shelf = _Shelf(party, targets)
     olds = [shelf.objects[id_] for id_ in targets if id_ in shelf.objects]
     waiting = [own for own in olds if not shelf.replacement(own, targets[own.id])]
     sales, skipped = _Sales(party, shelf), list[Notice]()
@@ -407,8 +412,8 @@ def _withdraw_replaced(
 ) -> dict[str, str]:
     """Withdraws the listings whose replacements are as easy to get. Returns their new ids."""
     with party.locked_and_synced():
-        shelf, ids = _Shelf(party), {}
-        olds = [own for own in Inventory(party).objects() if own.id in targets]
+        shelf, ids = _Shelf(party, targets), {}
+        olds = Inventory(party).with_ids(targets)
         for own in olds:
             new = shelf.replacement(own, targets[own.id])
             if new is None or new.id in targets or not _is_findable(party, shelf, new):

@@ -7,7 +7,6 @@ from contextlib import suppress
 from geomarket.chain.records import BatchRecord
 from geomarket.errors import FormatError, IssuerError
 from geomarket.party.party import Party
-from geomarket.roles.owner.inventory import Inventory
 from geomarket.roles.owner.listing.findability import (
     Obstacle,
     Reason,
@@ -32,10 +31,10 @@ def takedowns_in(
     return reasons
 
 
-def check_takedowns(party: Party) -> None:
+def check_takedowns(party: Party, among: Sequence[BatchRecord]) -> None:
     """Brings the stored reasons up to date, as far as the issuers answer at once."""
-    statuses, by_issuer = upload_statuses(party), defaultdict(list)
-    for batch in Inventory(party).batches():
+    statuses, by_issuer = upload_statuses(party, (batch.id for batch in among)), defaultdict(list)
+    for batch in among:
         if batch.on_sale and batch.id in statuses and not statuses[batch.id].is_stranded:
             by_issuer[batch.issuer].append(batch)
     for address, batches in by_issuer.items():

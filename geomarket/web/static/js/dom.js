@@ -38,9 +38,12 @@ export function fill(container, ...children) {
   heir?.focus({ preventScroll: true });
 }
 
+/** For each list that is too long to compare, a name that changes with it. */
+export const editions = new WeakMap();
+
 /** Whether `data` differs from what `owner` was last drawn from. */
 export function changed(owner, data) {
-  const text = JSON.stringify(data);
+  const text = JSON.stringify(data, (_, value) => editions.get(value) ?? value);
   if (drawn.get(owner) === text) return false;
   drawn.set(owner, text);
   return true;

@@ -1,5 +1,6 @@
 // Talks to `geomarket ui`. Paths are relative, so each request carries the secret of the page's own.
 
+import { editions } from "./dom.js";
 import { clearMessages, hideProgress, showError, showProgress, showWarning } from "./messages.js";
 
 const POLL_MS = 1000;
@@ -12,13 +13,14 @@ const listeners = { state: [], trouble: [] };
 let [asked, shown] = [0, 0];
 let last = { searches: -1, findings: null };
 let busy = false;
+let sales = {};
 
 export const onState = (listener) => listeners.state.push(listener);
 export const onTrouble = (listener) => listeners.trouble.push(listener);
 
-async function send(path, form) {
+async function send(path, form, asking) {
   const headers = { "content-type": "application/json" };
-  const options = form && { method: "POST", headers, body: JSON.stringify(form) };
+  const options = form ? { method: "POST", headers, body: JSON.stringify(form) } : { headers: asking };
   const response = await fetch(`api/${path}`, options).catch(() => null);
   if (!response || response.status === 403) throw new Error(GONE);
   if (response.ok) return response;
@@ -27,16 +29,22 @@ async function send(path, form) {
 }
 
 /** For what is answered at once, and so can be asked while other work is under way. */
-export async function ask(path, form) {
-  const response = await send(path, form);
+export async function ask(path, form, headers) {
+  const response = await send(path, form, headers);
   return response.json().catch(() => Promise.reject(new Error(GONE)));
 }
 
 export const get = (path) => ask(path);
 
-/** Findings can be long, so they are fetched only when there has been a new search. */
+/** Findings and an owner's sales can be long, so they are fetched only when they have changed. */
 async function getState() {
-  const state = await get("state");
+  const kept = sales;
+  const state = { ...kept, ...(await ask("state", undefined, { "x-edition": kept.edition ?? "" })) };
+  if (state.edition !== kept.edition) {
+    const { edition, listings, offers_received, copied } = state;
+    sales = { edition, listings, offers_received, copied };
+    for (const list of [listings, offers_received]) editions.set(list, edition);
+  }
   if (state.searches > last.searches) {
     const findings = await get("findings");
     // A second copy, from a refresh that overlapped, would pass for a new search and undo the picks.
