@@ -12,7 +12,7 @@ _ROOT = Path(__file__).resolve().parents[2]
 
 
 @click.command(short_help="Measure the search schemes")
-@click.option("--data", type=_FILE, required=True, help="Check-ins in the Gowalla layout.")
+@click.option("--data", type=_FILE, help="Check-ins in the Gowalla layout. Only --aged needs none.")
 @click.option("--out", type=_FILE, help="Write the figures to this file as JSON.")
 @click.option(
     "--docs", is_flag=True, help="Measure everything, and rewrite the docs' figures and plots."
@@ -21,6 +21,7 @@ _ROOT = Path(__file__).resolve().parents[2]
 @click.option("--scale", is_flag=True, help="Also measure up to 100 times as many objects.")
 @click.option("--command", is_flag=True, help="Also time the whole search, with chain and Kubo.")
 @click.option("--chain", is_flag=True, help="Also time selling and buying, with a block time.")
+@click.option("--aged", is_flag=True, help="Also time daily jobs with ten times the history.")
 @click.option(
     "--objects",
     type=click.IntRange(min=1),
@@ -48,13 +49,14 @@ _ROOT = Path(__file__).resolve().parents[2]
     help="Replace the marked tables in this Markdown file.",
 )
 def benchmark(
-    data: Path,
+    data: Path | None,
     out: Path | None,
     docs: bool,
     paper: bool,
     scale: bool,
     command: bool,
     chain: bool,
+    aged: bool,
     objects: int,
     listed: int,
     plots: Path,
@@ -64,11 +66,13 @@ def benchmark(
     from tools.benchmarks.data import Data
     from tools.benchmarks.report import Report, fill_page
 
+    if data is None and (not aged or paper or scale or command or chain):
+        raise click.MissingParameter(param_hint="'--data'", param_type="option")
     if out and not out.parent.is_dir():
         raise click.BadParameter(f"there is no folder {out.parent}", param_hint="--out")
     report, pages = Report(), [page] if page else []
     if docs:
-        paper = scale = command = chain = True
+        paper = scale = command = chain = aged = True
         pages += [_ROOT / "docs/performance.md", _ROOT / "README.md"]
         plots = _ROOT / "docs/images"
 
@@ -82,29 +86,36 @@ def benchmark(
         for path in pages:
             path.write_text(fill_page(path.read_text("utf-8"), part.tables), "utf-8")
 
-    try:
-        source = Data.read(data)
-        objects = min(objects, len(source.tags))
+    def measure_with(source: Data) -> None:
+        size = min(objects, len(source.tags))
         if paper:
             plots.mkdir(parents=True, exist_ok=True)
         from tools.benchmarks import baseline
 
-        add(baseline.run(source, objects))
+        add(baseline.run(source, size))
         if paper:
             from tools.benchmarks import experiments
 
-            add(experiments.run(source, objects, plots))
+            add(experiments.run(source, size, plots))
         if scale:
             from tools.benchmarks import growth
 
-            add(growth.run(source, objects))
+            add(growth.run(source, size))
         if command:
             from tools.benchmarks import whole_command
 
-            add(whole_command.run(source.sized(min(listed, objects))))
+            add(whole_command.run(source.sized(min(listed, size))))
         if chain:
             from tools.benchmarks import on_chain
 
             add(on_chain.run())
+
+    try:
+        if data is not None:
+            measure_with(Data.read(data))
+        if aged:
+            from tools.benchmarks.aged import ratios
+
+            add(ratios.run())
     except (GeomarketError, OSError) as error:
         raise click.ClickException(str(error)) from None

@@ -101,12 +101,12 @@ def _market(
         issuer = simulation.issuer(scheme, scheme, data.grid(), Prices(cap=len(checkins)))
         listed = Crowd(simulation, checkins, silent).list_with(issuer)
         replace(simulation.market.file, store=url).write(simulation.folder / "market.json")
-        with _on_loopback(issuer):
+        with on_loopback(issuer):
             yield User(simulation.folder / "buyer", simulation.folder / "market.json"), listed
 
 
 @contextmanager
-def _on_loopback(issuer: Issuer) -> Iterator[None]:
+def on_loopback(issuer: Issuer) -> Iterator[None]:
     listener, party = listen("127.0.0.1", 0), issuer.party
     party.send(party.market.contract.move_issuer(f"http://127.0.0.1:{listener.getsockname()[1]}"))
     with running(issuer, listener, lambda step: announce(step.text)):

@@ -1,16 +1,16 @@
 """Gives a market on anvil a long history, through its real contracts."""
 
 import secrets
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
-from itertools import count, islice
+from functools import cache
+from itertools import count, cycle
 from pathlib import Path
 
 import httpx
 
 from geomarket.chain.node import Call
-from geomarket.chain.types import NOBODY, Lot, Offer, Policy
+from geomarket.chain.types import NOBODY, Lot, Offer, Policy, Seat, Share
 from geomarket.crypto import curve, delivery
 from geomarket.crypto.commitment import Commitment, CommitmentScheme
 from geomarket.errors import VerificationError
@@ -20,10 +20,10 @@ from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
 from geomarket.local.chains import LocalChain
 from geomarket.local.simulation import PRICE, Simulation
-from geomarket.market.market import Market
-from geomarket.party.home import party_with_key
+from geomarket.party.home import Home
 from geomarket.party.party import Party
 from geomarket.readers.files import ReadOptions
+from geomarket.roles.courier import plan_registration
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.roles.issuer.registration import load_issuer, register
 from geomarket.roles.issuer.terms import HostingTerms, Prices, set_hosting_terms, set_prices
@@ -31,46 +31,59 @@ from geomarket.roles.owner.choosing import plan_files, plan_sale
 from geomarket.roles.owner.listing.sold_files import read_for_sale
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.sale_terms import SaleTerms
+from tools.benchmarks.user import User
 
 TOWN = Grid.for_region(Box.parse("11,43,12,44"))
+ABROAD = Grid.for_region(Box.parse("139,35,140,36"))
 CITY = Grid.for_region(Box.parse("-119,33,-118,34"))
 SIGHT = GeoTag.from_degrees(43.4674, 11.8851)
+FIRST_DEVICE = GeoTag.from_degrees(33.2, -118.5)
 PHOTOS = 40
 _DEVICES = 50
 _START_MS = 1_735_689_600_000
 _CALLS_PER_BLOCK = 20
 _ROWS_PER_FILE = 1_000
+_KEY = curve.key_pair(bytes(32))[1]
 
 
 class AgedMarket(Simulation):
-    """A town with a few photos on sale, and far away a city with a fleet of devices."""
+    """A town with a few photos, a city with a fleet of devices, and a busy seller abroad."""
 
     def __init__(self, chain: LocalChain, folder: Path) -> None:
         super().__init__(chain, str(folder / "store"), folder, Policy(daily_limit=10**6))
-        self._keys: dict[str, bytes] = defaultdict(chain.new_key)
-        self._readings = count()
-        self.town = self._curator("town", TOWN)
-        self.city = self._curator("city", CITY)
+        self.market.file.write(folder / "market.json")
+        self.user = cache(lambda name: User(folder / name, folder / "market.json"))
+        self.listings = 0
+        """How many readings the fleet's files have held so far."""
+        self.town, self.city = self._curator("town", TOWN), self._curator("city", CITY)
+        self._abroad = self._curator("abroad", ABROAD).party.address
+        self._seller, self._buyer = self._stranger(), self._stranger()
+        self._passer_by = self.party()
+        self._mine([(self._seller, self.market.contract.register())])
         photos = [GeoObject(f"{n}.jpg", b"%d" % n, SIGHT, "image/jpeg") for n in range(PHOTOS)]
         owner = Owner(self.party())
         owner.sell(plan_sale(owner.party, photos, SaleTerms(self.town.record, PRICE)), wait=False)
         self.town.upkeep()
 
     def open(self, name: str) -> Party:
-        """A party's home as a new process finds it, with nothing in memory."""
-        home = self.folder / name
-        home.mkdir(exist_ok=True)
-        market = Market(self.market.file, home / "cache.sqlite", self.chain.node)
-        return party_with_key(market, self._keys[name], self._carry, home)
+        """A user's home as a new process finds it, with nothing in memory."""
+        self.user(name)
+        home = Home(self.folder / name)
+        return home.party(home.market_file(), home.unlock(str), self._carry)
+
+    def go_on(self) -> None:
+        """Makes an event that concerns none of the parties, as a live market does all the time."""
+        self._passer_by.account.send(self.market.fees.fund(self._abroad, 1))
 
     def log_of(self, rows: int) -> Path:
         """A file with the fleet's next readings. Each device stands still, and reads hourly."""
         lines = ["device,time,lat,lon,pm25"]
-        for number in islice(self._readings, rows):
+        for number in range(self.listings, self.listings + rows):
             hour, device = divmod(number, _DEVICES)
             time = replace(SIGHT, time_ms=_START_MS + hour * 3_600_000).iso_time
             lines.append(f"d{device},{time},{33.2 + device / 100:.2f},-118.5,{number}.5")
-        path = self.folder / f"log-{secrets.token_hex(4)}.csv"
+        self.listings += rows
+        path = self.folder / f"log-{self.listings}.csv"
         path.write_text("\n".join(lines))
         return path
 
@@ -90,43 +103,49 @@ class AgedMarket(Simulation):
         Owner(fleet).confirm_listings()
 
     def add_commits(self, commits: int) -> None:
-        """A stranger's, to the city's issuer. They are never uploaded."""
-        contract, policy, issuer = self.market.contract, self.market.policy, self.city.party.address
-        roots = (secrets.token_bytes(32) for _ in range(commits))
-        calls = [
-            contract.commit(
-                Commitment(CommitmentScheme.MERKLE, policy.batch_limit, root),
-                *(root[::-1], issuer, policy.deposit),
-            )
-            for root in roots
-        ]
-        stranger = self._stranger()
-        self._mine((stranger, call) for call in [contract.register(), *calls])
+        """The seller's abroad. They are never uploaded."""
+        contract, policy = self.market.contract, self.market.policy
+        calls = []
+        for root in (secrets.token_bytes(32) for _ in range(commits)):
+            commitment = Commitment(CommitmentScheme.MERKLE, policy.batch_limit, root)
+            calls.append(contract.commit(commitment, root[::-1], self._abroad, policy.deposit))
+        self._mine((self._seller, call) for call in calls)
 
-    def add_sales(self, offers: int) -> None:
+    def add_sales(self, sales: int) -> None:
         """Offers to the fleet, which are delivered and settled. Their keys are made up."""
-        fleet, buyer, contract = self.open("fleet"), self._stranger(), self.market.contract
-        fleet.sync()
-        batches, steps = Owner(fleet).inventory.batches(), []
-        key = curve.key_pair(secrets.token_bytes(32))[1]
-        sealed = delivery.seal(bytes(32), key, bytes(32), [delivery.Handover(bytes(32), SIGHT)])
-        for number in range(offers):
-            lots, terms = (Lot(batches[number % len(batches)].id, 1),), secrets.token_bytes(32)
-            offer = Offer(buyer, fleet.address, NOBODY, PRICE, int.from_bytes(key), terms, lots)
-            steps.append(
-                [
-                    (buyer, contract.make_offer(offer, bytes(100))),
-                    (fleet.address, contract.deliver(offer, sealed)),
-                    (buyer, contract.settle([offer])),
-                ]
-            )
-        for stage in zip(*steps, strict=True):
-            self._mine(stage)
+        contract, fleet = self.market.contract, self.user("fleet").address
+        offers = self._offers_to(fleet, sales)
+        sealed = delivery.seal(bytes(32), _KEY, bytes(32), [delivery.Handover(bytes(32), SIGHT)])
+        self._mine((self._buyer, contract.make_offer(offer, bytes(100))) for offer in offers)
+        self._mine((fleet, contract.deliver(offer, sealed)) for offer in offers)
+        self._mine((self._buyer, contract.settle([offer])) for offer in offers)
+
+    def add_sales_through_courier(self, sales: int) -> None:
+        """The same for the seller abroad, whose one courier delivers."""
+        contract, party, seller = self.market.contract, self.open("courier"), self._seller
+        record = plan_registration(party, "courier").carry_out()
+        self._mine([(seller, contract.appoint([Seat(party.address, record.fee)], 1, _KEY, _KEY))])
+        offers, mandate = self._offers_to(seller, sales), self.market.ledger.mandate_of(seller)
+        assert mandate is not None
+        calls = (contract.offer_to_couriers(offer, bytes(100), mandate.number) for offer in offers)
+        self._mine((self._buyer, call) for call in calls)
+        share = Share(0, _KEY + bytes(64))
+        self._mine((party.address, contract.post_share(offer, share)) for offer in offers)
+        self._mine((self._buyer, contract.settle([offer])) for offer in offers)
 
     def add_fundings(self, fundings: int) -> None:
         """Payments into fee channels to the city's issuer."""
         payer, call = self._stranger(), self.market.fees.fund(self.city.party.address, 1)
         self._mine([(payer, call)] * fundings)
+
+    def _offers_to(self, owner: bytes, offers: int) -> list[Offer]:
+        self.market.sync()
+        batches, key = cycle(self.market.ledger.batches_of(owner)), int.from_bytes(_KEY)
+        lots = [(Lot(next(batches).id, 1),) for _ in range(offers)]
+        return [
+            Offer(self._buyer, owner, NOBODY, PRICE, key, secrets.token_bytes(32), each)
+            for each in lots
+        ]
 
     def _curator(self, name: str, grid: Grid) -> Issuer:
         party = self.open(name)
@@ -162,7 +181,7 @@ class AgedMarket(Simulation):
 
 
 def _request(sender: bytes, call: Call, nonce: int) -> dict[str, object]:
-    addresses: Sequence[tuple[str, bytes]] = ("from", sender), ("to", call.to or b"")
-    fields = {name: "0x" + value.hex() for name, value in (*addresses, ("data", call.data))}
+    parts = {"from": sender, "to": call.to or b"", "data": call.data}
+    fields = {name: "0x" + value.hex() for name, value in parts.items()}
     fields |= {"value": hex(call.value), "nonce": hex(nonce), "gas": hex(500_000)}
     return {"jsonrpc": "2.0", "id": nonce, "method": "eth_sendTransaction", "params": [fields]}
