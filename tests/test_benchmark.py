@@ -61,14 +61,14 @@ def test_benchmark__paper_and_scale__make_the_tables_and_every_plot_of_the_docs(
     docs, page = (ROOT / "docs/performance.md").read_text("utf-8"), tmp_path / "page.md"
     names = [line.split()[2] for line in docs.splitlines() if line.startswith("<!-- table:")]
     page.write_text(fill_page(docs, dict.fromkeys(names, "UNFILLED")), "utf-8")
-    assert page.read_text("utf-8").count("UNFILLED") == 9
+    assert page.read_text("utf-8").count("UNFILLED") == 10
 
     result = run(
         "--data", data, "--paper", "--scale", "--command", "--plots", tmp_path, "--page", page
     )
 
     assert result.exit_code == 0, result.output
-    assert page.read_text("utf-8").count("UNFILLED") == 1  # that of --chain, which takes minutes
+    assert page.read_text("utf-8").count("UNFILLED") == 2  # --chain and --aged take minutes
     assert "jittered" in result.stdout and "`tiles`, 400 objects" in result.stdout
     plots = list(tmp_path.glob("*.png"))
     assert len(plots) == 7

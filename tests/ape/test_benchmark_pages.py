@@ -7,11 +7,32 @@ from click.testing import CliRunner
 
 from tests.cli.people import ROOT
 from tools.benchmarks import baseline, command, experiments, on_chain
+from tools.benchmarks.aged import ratios
 from tools.benchmarks.report import Report, fill_page
 
 pytestmark = pytest.mark.slow
 
 PAGES = "README.md", "docs/performance.md"
+
+
+def test_benchmark__aged_and_docs__needs_no_data_and_rewrites_only_its_table(tmp_path, monkeypatch):
+    (tmp_path / "docs").mkdir()
+    for name in PAGES:
+        (tmp_path / name).write_text(fill_page((ROOT / name).read_text(), {"aged": "UNFILLED"}))
+    page = tmp_path / "docs/performance.md"
+    before = page.read_text()
+    monkeypatch.setattr(command, "_ROOT", tmp_path)
+    for name in ("COMMITS", "LISTINGS", "OFFERS", "FUNDINGS"):
+        monkeypatch.setattr(ratios, name, 20)
+    for name in ("_COMMAND_TURNS", "_TURNS"):
+        monkeypatch.setattr(ratios, name, 1)
+
+    result = CliRunner().invoke(command.benchmark, ["--aged", "--docs"])
+
+    assert result.exit_code == 0, result.output
+    assert "UNFILLED" in before and "| none to 20 commits to another issuer |" in page.read_text()
+    assert fill_page(page.read_text(), {"aged": "UNFILLED"}) == before
+    assert "--data" in CliRunner().invoke(command.benchmark, ["--docs"]).output
 
 
 def test_benchmark__docs__rewrites_every_table_and_plot_and_shows_no_target(tmp_path, monkeypatch):
@@ -28,6 +49,7 @@ def test_benchmark__docs__rewrites_every_table_and_plot_and_shows_no_target(tmp_
     monkeypatch.setattr(baseline, "_HEAVY_OBJECTS_EACH", 20)
     # It waits minutes for blocks.
     monkeypatch.setattr(on_chain, "run", lambda: Report({}, {"chain": "left out"}))
+    monkeypatch.setattr(ratios, "run", lambda: Report({}, {"aged": "left out"}))
 
     result = CliRunner().invoke(command.benchmark, ["--data", str(data), "--docs"])
 

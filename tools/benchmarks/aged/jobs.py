@@ -2,6 +2,7 @@
 
 import json
 import secrets
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -102,6 +103,7 @@ def page_refresh(market: AgedMarket) -> Job:
 def _serving(market: AgedMarket, name: str) -> Job:
     party = market.open(name)
     others = errands(party)
+    time.sleep(1)  # in the second in which it starts, each pass checks the listings again
     return _idle(lambda: urgent_duties(party) + [done for errand in others for done in errand()])
 
 

@@ -41,7 +41,7 @@ def run() -> Report:
         jobs.first_search,
     )
     sell = _Case("sell", "`sell` of one more row", listings, jobs.sell_command)
-    status = _Case("status", "`status`, which shows every listing", listings, jobs.status_command)
+    status = _Case("status", "`status`, which shows every listing", "the same", jobs.status_command)
     fundings = f"the same, and {_from_to(FUNDINGS, 'payments to the issuer')}"
     running = [
         _Case("serve", "an idle pass of `serve`", f"the same, and {offers}", jobs.owner_pass),
@@ -54,7 +54,7 @@ def run() -> Report:
         _Case("reprice", "planning a `reprice` of two batches", "all of these", jobs.reprice_plan),
         _Case(
             "sell_running",
-            "one more row, with its curator's work",
+            "listing one more row, with the curator's share",
             "all of these",
             jobs.sell_in_process,
         ),
