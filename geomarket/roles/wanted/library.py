@@ -28,7 +28,7 @@ from geomarket.party.party import Party
 from geomarket.readers.files import Reading, ReadOptions, read_paths
 from geomarket.readers.media.sidecars import Sidecars
 from geomarket.readers.objects.parts import WholeFile
-from geomarket.readers.walk import walk
+from geomarket.readers.walk import stamp_of, walk
 from geomarket.store.json_files import write_whole
 
 LIBRARY_FILE = "library"
@@ -51,15 +51,15 @@ def read_library(party: Party, paths: Sequence[Path], options: ReadOptions) -> L
             raise InputError(f"{path}: there is no such file or folder")
     known, sidecars, salt = _load(party), Sidecars(), _salt(options)
     readings: dict[Path, Reading] = {}
-    stale: dict[Path, str] = {}
+    stale: dict[Path, str | None] = {}
     for path, _, failure in walk(paths):
         if failure:
             readings[path] = Reading(path, error=Notice(str(failure.strerror)))
         elif sidecars.subject(path) is None:
             readings[path] = reading = Reading(path)
-            stamp = _stamp(salt, [path, *sidecars.of(path)])
+            stamp = _stamp(salt, sidecars.read_with(path))
             known_stamp, whole = known.get(str(path.absolute()), (None, None))
-            if stamp != known_stamp:
+            if stamp is None or stamp != known_stamp:
                 stale[path] = stamp
             elif whole:
                 media_type, *tags = whole
@@ -68,7 +68,7 @@ def read_library(party: Party, paths: Sequence[Path], options: ReadOptions) -> L
     learnt = {}
     for done, reading in enumerate(read_paths(list(stale), options), 1):
         readings[reading.path], whole = reading, reading.whole
-        if reading.error is None and (whole or not reading.points):
+        if stale[reading.path] and reading.error is None and (whole or not reading.points):
             learnt[str(reading.path.absolute())] = stale[reading.path], whole and _entry(whole)
         party.progress("reading", done, len(stale))
     if learnt:
@@ -90,20 +90,15 @@ def _warnings(readings: list[Reading]) -> list[Notice]:
     ]
 
 
-def _salt(options: ReadOptions) -> str:
+def _salt(options: ReadOptions) -> bytes:
     """All that a reading depends on besides the files."""
     at = options.at and options.at.to_bytes()
-    return repr((version("geomarket"), at, replace(options, at=None)))
+    return repr((version("geomarket"), at, replace(options, at=None))).encode()
 
 
-def _stamp(salt: str, files: Sequence[Path]) -> str:
-    """An editor may put back a file's time of modification, but not its time of change."""
-    facts: list[object] = [salt]
-    for file in files:
-        with suppress(OSError):
-            stat = file.stat()
-            facts += file.name, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
-    return hashlib.sha256(ascii(facts).encode()).hexdigest()[:24]
+def _stamp(salt: bytes, files: Sequence[Path]) -> str | None:
+    stamp = stamp_of(files)
+    return None if stamp is None else hashlib.sha256(salt + stamp).hexdigest()[:24]
 
 
 def _load(party: Party) -> dict[str, Any]:

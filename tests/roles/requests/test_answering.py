@@ -11,6 +11,7 @@ from geomarket.geo.polygon import Polygon
 from geomarket.geo.precision import level_for, square_around
 from geomarket.geo.tag import GeoTag
 from geomarket.party.issuer_links import UnreachableError
+from geomarket.readers import walk
 from geomarket.readers.files import ReadOptions
 from geomarket.roles.owner.privacy.choices import hide, set_choices
 from geomarket.roles.wanted import library
@@ -75,6 +76,8 @@ def test_wanted__again__reads_only_what_changed_and_keeps_it_encrypted(
         "read_paths",
         lambda paths, options: read.extend(paths) or read_paths(paths, options),
     )
+
+    monkeypatch.setattr(walk, "_SETTLED_NS", 0)
 
     def again(**options):
         read.clear()
