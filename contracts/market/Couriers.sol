@@ -105,16 +105,9 @@ abstract contract Couriers is ICouriers, Disputes {
         (bytes32 id, uint256 bond) = _disputable(offer);
         require(_escrows[id].deliveryHash == 0, WrongDelivery());
         _requireCouriersDone(id);
-        bytes26 sharesHash = 0;
-        for (uint256 i; i < shares.length; ++i) {
-            sharesHash = Hashes.shares(sharesHash, shares[i].seat, shares[i].data);
-        }
-        require(sharesHash == _tallies[id].sharesHash, WrongDelivery());
+        require(_hashOf(shares) == _tallies[id].sharesHash, WrongDelivery());
 
-        bytes32 termsHash = isDated
-            ? Hashes.datedTerms(evidence.termsSalt, evidence.area, period)
-            : Hashes.terms(evidence.termsSalt, evidence.area);
-        uint256 index = _verifyEvidence(offer, evidence, termsHash);
+        uint256 index = _verifyEvidence(offer, evidence, _termsHash(evidence, isDated, period));
         Period memory times = isDated ? Delivery.timesIn(period) : Delivery.anyTime();
         Lie lie = JUDGE.judgeShares(shares, _tallies[id].threshold, id, index, evidence, times);
         _refundLie(id, offer, evidence, lie, bond);
@@ -145,5 +138,20 @@ abstract contract Couriers is ICouriers, Disputes {
             if (seat.courier.code.length == 0) _pay(seat.courier, seat.fee);
             else _credit(seat.courier, seat.fee);
         }
+    }
+
+    function _hashOf(Share[] calldata shares) private pure returns (bytes26 running) {
+        for (uint256 i; i < shares.length; ++i) {
+            running = Hashes.shares(running, shares[i].seat, shares[i].data);
+        }
+    }
+
+    function _termsHash(Evidence calldata evidence, bool isDated, Period calldata period)
+        private
+        pure
+        returns (bytes32)
+    {
+        if (isDated) return Hashes.datedTerms(evidence.termsSalt, evidence.area, period);
+        return Hashes.terms(evidence.termsSalt, evidence.area);
     }
 }
