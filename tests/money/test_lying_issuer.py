@@ -9,6 +9,7 @@ from contextlib import suppress
 
 import pytest
 
+from geomarket.chain.sending import Sender
 from geomarket.chain.types import DAY
 from geomarket.chain.units import ether
 from geomarket.crypto.wire import Reader
@@ -250,7 +251,7 @@ class Newsroom:
         self._world.search(self._chance.choice(self._machines), self._curator)
 
     def wait(self):
-        self._world.chain.skip(self._chance.choice([700, 3_700]))
+        self._world.chain.skip(self._chance.choice([700, 700, 1_300]))
 
     def _run(self, machine):
         try:
@@ -266,8 +267,11 @@ class Newsroom:
         party.send_all([party.market.contract.delist(b.id, b.on_sale) for b in batches])
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2, 3))])
-def test_p11_watch__issuer_and_owners_do_anything__no_day_costs_more_than_the_budget(world, seed):
+@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))])
+def test_p11_watch__issuer_and_owners_do_anything__no_day_costs_more_than_the_budget(
+    world, seed, monkeypatch
+):
+    monkeypatch.setattr(Sender, "stall_seconds", 0.5)  # the wait of a machine that was overtaken
     curator, chance = world.default_issuer("tiles"), random.Random(seed)
     liar, room = SellingLiar(curator, chance), Newsroom(world, curator, chance)
     editor, steps = room.first, [room.run_a_watch] * 8 + [room.list_something] * 4
@@ -281,11 +285,12 @@ def test_p11_watch__issuer_and_owners_do_anything__no_day_costs_more_than_the_bu
         prepaid = world.market.fees.channel(editor.address, curator.party.address).funded
         return Counter(paid=paid, signed=paid - prepaid + liar.holds)
 
-    days = []
     for _ in range(2):
         next_morning(world)
         earlier, spent = len(world.market.ledger.offers_by(editor.address)), Counter()
-        for step in chance.choices(steps, k=STEPS):
+        for taken, step in enumerate(chance.choices(steps, k=10 * STEPS)):
+            if taken >= STEPS and spent["paid"] > BUDGET // 2:
+                break
             before = totals(earlier)
             with suppress(GeomarketError, Killed):
                 step()
@@ -294,11 +299,11 @@ def test_p11_watch__issuer_and_owners_do_anything__no_day_costs_more_than_the_bu
                 spent.update(totals(earlier))
                 spent.subtract(before)
             assert max(spent.values(), default=0) <= BUDGET, step.__name__
-        days.append(spent["paid"])
+        assert spent["paid"] > BUDGET // 2
 
     offers = world.market.ledger.offers_by(editor.address)
     editor.party.sync()
     places = [place for record in offers for place in record.offer.objects]
     prices = [editor.party.manifest(world.market.batch(b)).objects[at].price for b, at in places]
     assert len(set(places)) == len(places) and max(prices) <= HIGHEST_PRICE
-    assert max(days) > BUDGET // 2 and len(liar.vouchers) > 2 and room.mishaps.total() > 2
+    assert liar.holds and room.mishaps

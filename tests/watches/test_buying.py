@@ -132,6 +132,7 @@ def test_p11_watch__owner_makes_offers_fail__their_gas_counts_after_a_restore(wo
     assert parse_ether(editor.restore().standing()["spent"]) == editor.paid()
 
 
+@pytest.mark.slow
 def test_p11_watch__clock_runs_ahead_into_tomorrow__has_one_budget_there(
     world, issuer, monkeypatch
 ):
@@ -151,6 +152,7 @@ def test_p11_watch__clock_runs_ahead_into_tomorrow__has_one_budget_there(
     assert payments(editor) == [PRICE]
 
 
+@pytest.mark.slow
 def test_watch__buying_by_hand_and_a_second_watch__leave_its_budget_alone(world, issuer):
     owner, editor = world.owner(), Editor(world)
     world.sell(owner, issuer, [item()])
@@ -166,6 +168,7 @@ def test_watch__buying_by_hand_and_a_second_watch__leave_its_budget_alone(world,
     assert editor.restore().standing()["spent"] == spent != "0"
 
 
+@pytest.mark.slow
 def test_watch__limits_on_owners__pass_over_newcomers_bad_records_and_one_owners_flood(
     world, issuer
 ):
@@ -224,9 +227,13 @@ def test_p9_watch__home_is_lost_after_the_offer__saves_the_file_and_pays_once(wo
 
     assert (editor.out / "photo.jpg").read_bytes() == photo.content
     assert [record.outcome for record in editor.offers()] == [Outcome.SETTLED]
+    world.chain.skip(120)
+    editor.restore().serve()
+    assert len(list(editor.out.iterdir())) == 2
 
 
 @pytest.mark.parametrize("instant", [False, True])
+@pytest.mark.slow
 def test_p14_watch__shares_are_dealt_after_the_listing__waits_and_buys_from_couriers(
     world, issuer, instant
 ):
@@ -250,6 +257,7 @@ def test_p14_watch__shares_are_dealt_after_the_listing__waits_and_buys_from_cour
     assert parse_ether(editor.standing()["spent"]) == editor.paid() < held
 
 
+@pytest.mark.slow
 def test_watch__node_keeps_no_old_state__counts_what_it_cannot_find_but_not_an_old_wallet(
     world, issuer, monkeypatch
 ):
@@ -266,6 +274,7 @@ def test_watch__node_keeps_no_old_state__counts_what_it_cannot_find_but_not_an_o
     assert parse_ether(editor.restore().standing()["spent"]) > editor.paid() - before > 0
 
 
+@pytest.mark.slow
 def test_watch__account_is_empty__says_so_and_buys_once_it_is_not(world, issuer):
     editor = Editor(world)
     world.sell(world.owner(), issuer, [item()])
@@ -280,6 +289,7 @@ def test_watch__account_is_empty__says_so_and_buys_once_it_is_not(world, issuer)
     assert payments(editor) == [PRICE]
 
 
+@pytest.mark.slow
 def test_watch__a_wider_search_by_hand__does_not_widen_what_it_agrees_to(world, issuer):
     editor = Editor(world)
     world.sell(world.owner(), issuer, [item()])
@@ -294,6 +304,7 @@ def test_watch__a_wider_search_by_hand__does_not_widen_what_it_agrees_to(world, 
     assert first == second != wide
 
 
+@pytest.mark.slow
 def test_p11_watch__issuer_lists_all_the_time__gets_only_its_share_of_the_budget(world):
     next_morning(world)
     fee, owner, editor = 10**15, world.owner(), Editor(world)

@@ -48,6 +48,7 @@ def test_watch__listings_restarts_and_a_reprice__reports_each_object_once(world,
     assert editor.offers() == []
 
 
+@pytest.mark.slow
 def test_watch__within_a_polygon__leaves_out_squares_beside_it(world):
     issuer, owner, editor = world.default_issuer("tiles"), world.owner(), Editor(world)
     paths = [
@@ -127,6 +128,7 @@ def test_p11_watch__curator_publishes_every_block__is_neither_asked_nor_paid(wor
 
 
 @pytest.mark.parametrize("scheme", DEFAULTS)
+@pytest.mark.slow
 def test_watch__commit_comes_before_the_listing_is_findable__is_still_reported(world, scheme):
     issuer, editor = world.default_issuer(scheme), Editor(world)
     owner = world.owner()
@@ -147,6 +149,7 @@ def test_watch__commit_comes_before_the_listing_is_findable__is_still_reported(w
     assert editor.new() == {id_}
 
 
+@pytest.mark.slow
 def test_p7_watch__one_issuer_is_down__searches_the_other_and_comes_back(world):
     down, up = (world.default_issuer(scheme) for scheme in DEFAULTS)
     owner, editor = world.owner(), Editor(world)
@@ -223,6 +226,7 @@ def test_public__added_twice_and_removed__is_paid_once_from_the_budget_and_withd
         remove_watch(editor.party, "street")
 
 
+@pytest.mark.slow
 def test_p2_list__a_listing_is_too_coarse_for_the_area__says_so(world):
     issuer, editor = world.default_issuer("tiles"), Editor(world)
     path = world.file("a.csv", "lat,lon\n{},{}\n".format(*HERE.degrees))
@@ -233,9 +237,10 @@ def test_p2_list__a_listing_is_too_coarse_for_the_area__says_so(world):
     assert "too large for this search" in str(editor.standing()["troubles"])
 
 
-@pytest.mark.parametrize(
-    ("options", "cause"),
-    [
+def test_add__bad_option__names_the_cause_and_saves_nothing(world):
+    world.default_issuer("ibe")
+    editor = Editor(world)
+    for options, cause in [
         ({"name": "a/b"}, "name"),
         ({"per": "year"}, "day, week or month"),
         ({"buys": True}, "needs a limit"),
@@ -243,13 +248,9 @@ def test_p2_list__a_listing_is_too_coarse_for_the_area__says_so(world):
         ({"budget": "lots"}, "not an amount"),
         ({"area": Box.parse("1,1,2,2")}, "no issuer"),
         ({"area": GRID.region}, "ibe cannot be searched"),
-    ],
-)
-def test_add__bad_option__names_the_cause_and_saves_nothing(world, options, cause):
-    world.default_issuer("ibe")
-    editor = Editor(world)
-    with pytest.raises(InputError, match=cause):
-        editor.watch(**options)
+    ]:
+        with pytest.raises(InputError, match=cause):
+            editor.watch(**options)
     assert watches_of(editor.party) == {}
 
 

@@ -11,7 +11,7 @@ from geomarket.chain import gas
 from geomarket.chain.node import Call
 from geomarket.chain.records import IssuerRecord
 from geomarket.chain.sending import OvertakenError
-from geomarket.chain.units import show_time
+from geomarket.chain.units import rounded_down, show_time
 from geomarket.errors import HeldBackError
 from geomarket.notices import run
 from geomarket.party.gate import Approval
@@ -58,7 +58,7 @@ class Budget:
         watch, coin, left = self._watch, self._market.coin, self._watch.budget - spending.total
         error = BudgetError(
             f"the budget of {coin.exact(watch.budget)} a {watch.per} has run out: "
-            f"{coin.about(max(0, left))} is left, which does not cover {what} with its gas. "
+            f"{coin.exact(rounded_down(max(0, left)))} is left, too little for {what} and for gas. "
             f"It is renewed at {show_time(spending.period.stop)}",
             _RAISE_IT,
         )

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from geomarket.chain import gas
 from geomarket.chain.records import OfferRecord, object_id
-from geomarket.chain.types import Stage
 from geomarket.chain.units import show_address
 from geomarket.errors import GeomarketError
 from geomarket.notices import Notice, count, named
@@ -217,8 +216,9 @@ class Shopper:
         saved = [each.id for each in purchase.saved]
         if new := [i for i in saved if not self._state.value(query, self._watch.name, BOUGHT, i)]:
             facts = invoice_of(self._party, new)
-            name, document = f"invoice-{facts['number']}.html", as_html(facts).encode()
-            invoice = save(self._out, name, [document], facts["number"])
+            invoice = self._out / f"invoice-{facts['number']}.html"
+            if not invoice.is_file():  # or a killed run, or a restored home, would write a second
+                invoice = save(self._out, invoice.name, [as_html(facts).encode()], facts["number"])
             with self._state.transaction():
                 for id_ in new:
                     add_news(self._party, self._watch, BOUGHT, id_, str(invoice))
@@ -237,17 +237,15 @@ class Shopper:
 
     def _finish(self, offer: bytes) -> None:
         """Forgets an offer. Its ending may have left room for what was waiting for money."""
-        name, record = self._watch.name, self._market.ledger.offer(offer)
+        waiting = "WHERE watch = ? AND next_try > 0 AND tries = 0"
         with self._state.transaction():
             self._state.write("DELETE FROM watch_offers WHERE offer = ?", offer)
-            if record and record.stage == Stage.CLOSED:
-                waiting = "WHERE watch = ? AND next_try > 0 AND tries = 0"
-                self._state.write(f"UPDATE watch_finds SET next_try = 0 {waiting}", name)
+            self._state.write(f"UPDATE watch_finds SET next_try = 0 {waiting}", self._watch.name)
 
     def _run_out(self, spending: Spending, wanted: Sequence[Result]) -> GeomarketError:
         cheapest = self._market.coin.exact(wanted[0].price)
         what = f"the cheapest of {len(wanted):,} objects" if wanted[1:] else "the next object"
-        return self._budget.run_out(spending, f"{what}, at {cheapest},")
+        return self._budget.run_out(spending, f"{what} ({cheapest})")
 
     def _pass_over(self, result: Result, why: str, until: int | None) -> None:
         self._put_off([result.id], until)
