@@ -1,6 +1,7 @@
 """Parties that run a release trade with parties that run today's code, and get the same JSON."""
 
 import json
+import re
 import random
 from contextlib import ExitStack
 from pathlib import Path
@@ -295,3 +296,74 @@ def test_wanted__at_a_releases_issuers__reports_that_they_have_no_board(towns, c
     done = towns[version].person(code[NOW]).run("wanted", "--json")
     assert done.json == {"requests": [], "matches": []}
     assert "curator has no board" in done.err and "authority has no board" in done.err
+
+
+COURIERS = "courier-1", "courier-2", "courier-3"
+
+
+@pytest.mark.parametrize("version", COMMITS)
+def test_buy__by_a_release_from_an_owner_with_couriers__is_delivered_by_the_owner(
+    towns, code, version
+):
+    town = towns[NOW]
+    # A buyer of 0.1 reads no listing with a card, so this owner lists before she upgrades.
+    owner, buyer = town.person(code[version]), town.person(code[version])
+    place, file = town.place(), owner.file()
+    id_ = owner.sell(file, place)
+    owner.launcher = code[NOW]
+    assert owner("appoint", *COURIERS)["offline"]
+
+    assert buyer.find(place) == [id_]
+    assert buyer.buy(id_, owner).read_bytes() == file.read_bytes()
+
+    [sale] = town.ledger.offers_by(buyer.address)
+    assert (sale.outcome, sale.mandate) == (Outcome.SETTLED, None)
+
+
+@pytest.mark.slow
+def test_offer_to_couriers__seen_by_issuers_and_strangers_of_releases__upsets_none(towns, code):
+    town, place = towns[NOW], "3.5,3.5"
+    owner, buyer, curator = town.person(), town.person(), town.person(code["0.2"])
+    strangers = [town.person(code[version]) for version in COMMITS]
+    uri = f"http://127.0.0.1:{free_port()}"
+    curator("curator", "register", "old", "--region", "3,3,4,4", "--uri", uri)
+    quick, slow = owner.file("quick.bin"), owner.file("slow.bin")
+
+    with curator.start("curator", "serve") as service:
+        service.until(lambda: "Serving" in service.said)
+        owner("appoint", *COURIERS)
+        quick_id = owner.sell(quick, place, "--issuer", "curator")
+        buyer.find(place, "--issuer", "curator")
+        [saved] = buyer("buy", quick_id, "--out", buyer.out)["saved"]
+        assert Path(saved).read_bytes() == quick.read_bytes()
+
+        # This curator keeps no shares, so what is listed with it still needs its owner.
+        slow_id = owner.sell(slow, place, "--issuer", "old")
+        assert buyer.find(place, "--issuer", "old") == [slow_id]
+        assert buyer.buy(slow_id, owner).read_bytes() == slow.read_bytes()
+        said = service.stop()
+
+    sales = town.ledger.offers_by(buyer.address)
+    assert sorted((len(sale.shares) >= 2, sale.outcome) for sale in sales) == [
+        (False, Outcome.SETTLED),
+        (True, Outcome.SETTLED),
+    ]
+    assert said.code == 0 and not re.search("error|warning|Traceback", said.err), said.err
+    for stranger in strangers:
+        for command in (["status"], ["serve", "--once"], searching(place, "--issuer", "curator")):
+            done = stranger.run(*command, "--yes")
+            assert done.code == 0 and "Traceback" not in done.err, done.err
+    [found] = strangers[1](*searching(place, "--issuer", "curator"))["results"]
+    assert (found["id"], found["sales"]) == (quick_id, 2)
+
+
+@pytest.mark.parametrize("version", COMMITS)
+def test_couriers__on_a_market_of_a_release__are_refused_in_one_line(towns, code, version):
+    town = towns[version]
+    person = town.person(code[NOW])
+
+    for command in (["appoint"], ["appoint", "ann"], ["courier", "register", "ann"]):
+        done = person.run(*command, "--yes")
+        assert "contracts are older than couriers" in done.error
+        assert (done.out, done.err.count("\n")) == ("", 1)
+    assert town.chain.node.nonce(person.address) == 0
