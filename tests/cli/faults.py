@@ -75,7 +75,7 @@ def _watch_state(changed):
 
     @contextmanager
     def watching(database):
-        with database._lock:
+        with database.lock:
             connection = database._connection
             before = connection.total_changes
             yield
