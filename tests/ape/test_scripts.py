@@ -10,6 +10,7 @@ import pytest
 from geomarket.chain.signers import KeySigner
 from geomarket.chain.types import Policy
 from geomarket.chain.units import show_address
+from geomarket.local.chains import anvil
 from geomarket.local.processes import find_program, free_port
 from geomarket.market.market_file import MarketFile
 from tests.cli.deployer import PASSPHRASE, write_keystore
@@ -28,7 +29,7 @@ class Deployer:
 
     def run(self, *arguments, **env):
         env = environment(HOME=self._folder, APE_DATA_FOLDER=self._folder / "ape", **env)
-        options = {"program": find_program("ape"), "typed": f"y\n{PASSPHRASE}\nn\n"}
+        options = {"program": find_program("ape"), "typed": f"y\n{PASSPHRASE}\nn\n" * 2}
         return Spawned("run", *arguments, cwd=ROOT, env=env, **options).finish(COMPILING_S)
 
     def deploy(self, **env):
@@ -75,6 +76,24 @@ def test_deploy__publication_fails__keeps_the_market_file_and_can_be_repeated(
 
     assert done.code == 0, done.out + done.err
     assert len(deployer.published()) == 5 and local_chain.node.nonce(deployer.address) == 1
+
+
+def test_deploy__publish_in_two_transactions__publishes_the_market_and_its_parts(tmp_path):
+    with anvil(options=["--gas-limit", "6800000"]) as chain:
+        deployer = Deployer(tmp_path, chain)
+
+        done = deployer.deploy(**deployer.explorer(refused=""))
+
+        assert done.code == 0, done.out + done.err
+        published = deployer.published()
+        market, *parts = published
+        assert (market, len(parts)) == ("GeoMarketFromParts", 4)
+        first, second = (
+            chain.node.request("eth_getBlockByNumber", hex(block), True)["transactions"][0]["input"]
+            for block in (1, 2)
+        )
+        assert second.startswith(published[market][1])
+        assert all(published[name][1][2:] in first for name in parts)
 
 
 def test_check_market__through_a_chosen_node__passes_until_the_code_differs(deployer, local_chain):

@@ -311,6 +311,7 @@ def test_buy__by_a_release_from_an_owner_with_couriers__is_delivered_by_the_owne
     place, file = town.place(), owner.file()
     id_ = owner.sell(file, place)
     owner.launcher = code[NOW]
+    owner("serve", "--once")  # uploads what 0.1 kept on her own node
     assert owner("appoint", *COURIERS)["offline"]
 
     assert buyer.find(place) == [id_]
@@ -354,7 +355,7 @@ def test_offer_to_couriers__seen_by_issuers_and_strangers_of_releases__upsets_no
             done = stranger.run(*command, "--yes")
             assert done.code == 0 and "Traceback" not in done.err, done.err
     [found] = strangers[1](*searching(place, "--issuer", "curator"))["results"]
-    assert (found["id"], found["sales"]) == (quick_id, 2)
+    assert (found["id"], found["reputation"]["sales"]) == (quick_id, 2)
 
 
 @pytest.mark.parametrize("version", COMMITS)
