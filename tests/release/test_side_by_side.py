@@ -1,8 +1,8 @@
 """Parties that run a release trade with parties that run today's code, and get the same JSON."""
 
 import json
-import re
 import random
+import re
 from contextlib import ExitStack
 from pathlib import Path
 
