@@ -20,11 +20,11 @@ from geomarket.web import towns
 from geomarket.web.actions import privacy, searching
 from geomarket.web.forms import (
     ExportForm,
-    FilterForm,
     MergeForm,
     NameForm,
     PeriodForm,
     PolygonForm,
+    ResultsForm,
     Selection,
     ViewForm,
 )
@@ -73,7 +73,7 @@ def _add_views(app: FastAPI, session: Session) -> None:
         return JSONResponse(session.searching.findings())
 
     @app.post("/api/findings/filter")
-    def filter_findings(form: FilterForm) -> Response:
+    def filter_findings(form: ResultsForm) -> Response:
         return JSONResponse(session.searching.filter(form))
 
     @app.post("/api/polygon")

@@ -92,6 +92,12 @@ class NewsForm(NameForm):
     through: int
 
 
+class ResultsForm(FilterForm):
+    """The same, with what only matters before a purchase."""
+
+    instant: bool = False
+
+
 class ObjectForm(BaseModel):
     """One object."""
 
@@ -145,6 +151,13 @@ class RepriceForm(Selection):
     price: str = ""
     issuer: str = ""
     max_fee: str = ""
+
+
+class AppointmentForm(BaseModel):
+    """A change of couriers, to be quoted. No names stand for a dismissal."""
+
+    names: list[str]
+    threshold: int | None = None
 
 
 class ChoicesForm(BaseModel):

@@ -22,6 +22,7 @@ def add_jobs(app: FastAPI, session: Session) -> None:
     def confirm(proposal: str) -> Json:
         return session.work.confirm(proposal).report()
 
+    app.get("/api/couriers")(session.couriers.on_offer)
     app.post("/api/send/shown")(session.sending.acknowledge)
     app.post("/api/wanted")(session.requests.read)
     app.post("/api/wanted/matches")(session.requests.matches)
@@ -49,6 +50,8 @@ def add_jobs(app: FastAPI, session: Session) -> None:
         "quote/repricing": (_QUOTING, session.changing.quote_repricing),
         "quote/withdrawal": (_QUOTING, session.changing.quote_withdrawal),
         "quote/lost": ("Looking for what is lost", session.changing.quote_withdrawing_lost),
+        "quote/appointment": (_QUOTING, session.couriers.quote),
+        "couriers/decline": ("Saving", session.couriers.decline),
         "privacy/choices": ("Saving", partial(privacy.set_choices, session.party)),
         "privacy/hide": ("Hiding the zone", partial(privacy.hide, session.party)),
         "privacy/unhide": ("Removing the zone", partial(privacy.unhide, session.party)),

@@ -12,10 +12,11 @@ from geomarket.chain.units import ether
 from geomarket.crypto.card import TEXT_LIMITS
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
-from geomarket.market.market import Market
 from geomarket.party.activity import Activity, describe
 from geomarket.party.party import Party
-from geomarket.roles.buyer.disputes import promise
+from geomarket.roles.buyer.buyer import shares_so_far
+from geomarket.roles.buyer.disputes import promise, redress_for
+from geomarket.roles.buyer.opened_offer import is_awaited
 from geomarket.roles.duties import urgent_duties
 from geomarket.roles.owner.privacy.choices import SUGGESTED, privacy_of
 from geomarket.roles.owner.privacy.exposure import STILL_MATCHED
@@ -24,6 +25,7 @@ from geomarket.roles.status import Json, Memo, status_of
 from geomarket.roles.watches.buying import awaited_ids
 from geomarket.web.actions.buying import Buying
 from geomarket.web.actions.changing import Changing
+from geomarket.web.actions.couriers import Couriers
 from geomarket.web.actions.searching import Searching
 from geomarket.web.actions.selling import Selling
 from geomarket.web.actions.wallet import Sending
@@ -50,6 +52,7 @@ class Session:
         self.requests = Requests(party, self.uploads)
         self.changing = Changing(party, self.work)
         self.watching = Watching(party, self.work, home)
+        self.couriers = Couriers(party, self.work)
         self.sending = Sending(party, self.work)
         self._memo = Memo()
         self._sales: Json = {}
@@ -86,6 +89,7 @@ class Session:
         return {
             **state,
             **({} if sales["edition"] == known else sales),
+            "couriers": self.couriers.state(listings),
             "uploads": [upload.to_json() for upload in self.uploads.all()],
             "searches": self.searching.searches,
             "watches": self.watching.state(),
@@ -140,7 +144,8 @@ def _party_state(party: Party, memo: Memo) -> Json:
     del status["now"], status["next"]
     records = {record.id.hex(): record for record in ledger.offers_by(party.address)}
     for offer in status["offers_made"]:
-        offer.update(_offer_progress(party.market, records.get(offer["id"])))
+        if record := records.get(offer["id"]):  # a reorganisation may have dropped it since
+            offer.update(_offer_progress(party, record))
     for bought in status["bought"]:
         path = Path(bought.pop("path"))
         bought.update(name=path.name, size=path.stat().st_size if path.is_file() else None)
@@ -151,12 +156,14 @@ def _party_state(party: Party, memo: Memo) -> Json:
     return {**status, "privacy": privacy_of(party).to_json()}
 
 
-def _offer_progress(market: Market, record: OfferRecord | None) -> Json:
-    proof, come_back = record and record.proof, None
-    if record and record.awaits_owner:
-        come_back = promise(market, [record])
+def _offer_progress(party: Party, record: OfferRecord) -> Json:
+    proof, is_waiting = record.proof, is_awaited(party, record)
     return {
-        "delivered": bool(record and record.is_delivered),
+        "delivered": record.is_delivered and not is_waiting,
+        "by_couriers": record.is_delivered and record.delivery is None,
         "proof": proof and {"lie": str(proof.lie), "reward": ether(proof.slashed // 2)},
-        "come_back": come_back,
+        "come_back": promise(party.market, [record]) if is_waiting else None,
+        "deliver_by": record.offer_deadline,
+        "so_far": shares_so_far(record) if is_waiting and record.mandate else None,
+        "redress": redress_for(party, record)._asdict(),
     }

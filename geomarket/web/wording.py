@@ -54,6 +54,7 @@ _FIELDS = {
     "license": "“Licence”",
     "group": "“Group rows by”",
     "radius": "“Radius”",
+    "threshold": "“Threshold”",
     "per": "“For each”",
     "max_price": "“Highest price”",
     "min_sales": "“Fewest sales”",
@@ -65,6 +66,7 @@ _JOBS = {
     "search": "run a search",
     "serve": "leave geomarket running",
     "serve once": "leave geomarket running",
+    "appoint": "press “Choose couriers” under Sales",
     "buy": "look under Purchases",
     "status": "look through the tabs",
     "claim": "press “Claim” under Purchases",
@@ -98,7 +100,7 @@ class _PageWording(Wording):
             return f"tick {_LIST_AGAIN}"
         if remedy == SEND_AGAIN:
             return f"tick “Repeat a send” {remedy.purpose}"
-        words = super().remedy(remedy)
+        words = super().remedy(remedy).replace("running and keep it running", "running")
         # The page withdraws for good, so selling the same again takes one more step.
         if re.search("sell (it|them) again|withdraw it first", remedy.purpose or ""):
             words += f" (tick {_LIST_AGAIN} for that sale)"

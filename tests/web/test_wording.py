@@ -13,7 +13,8 @@ from geomarket.web.wording import word
 PACKAGE = Path(geomarket.__file__).parent
 ONLY_IN_A_TERMINAL = {"arbiter list", "dev", "init", "register", "restore", "send"}
 ONLY_IN_A_TERMINAL |= {"watch remove"}  # the page no longer shows a watch that is half removed
-NEVER_ON_THE_PAGE = {"all", "folder", "home", "merge", "passphrase", "port"}
+ONLY_IN_A_TERMINAL |= {"courier register", "courier serve"}
+NEVER_ON_THE_PAGE = {"all", "couriers", "folder", "home", "merge", "passphrase", "port"}
 
 
 def remedies():

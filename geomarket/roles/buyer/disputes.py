@@ -1,7 +1,8 @@
 """What a buyer does when a purchase goes wrong, and by when: dispute, claim or complain."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +12,14 @@ from geomarket.chain.records import OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Outcome, Stage
 from geomarket.chain.units import Coin, ether, show_time
 from geomarket.crypto.delivery import Lie
-from geomarket.errors import ChainError, GeomarketError, InputError
+from geomarket.errors import (
+    ChainError,
+    FormatError,
+    GeomarketError,
+    InputError,
+    StoreError,
+    VerificationError,
+)
 from geomarket.market.market import Market
 from geomarket.notices import Notice, give, run
 from geomarket.party.activity import Activity, attempt
@@ -283,17 +291,11 @@ def plan_complaint(party: Party, id_: str) -> Plan[OfferRecord]:
     market = party.market
     party.sync()
     record = offer_for(party, id_)
-    if market.abilities.limits and not market.abilities.records_complaints:
-        raise InputError(*market.abilities.limits)
-    if record.complained:
-        raise InputError("you have complained of this sale already, and that counts once")
-    _require_answered(party, record)
+    _require_complainable(party, record)
     if provable_lie(party, record):
         remedy = run("dispute", on=id_, purpose="instead")
         raise InputError("the delivery is a provable lie", remedy)
     is_open = record.stage == Stage.DELIVERED
-    if not is_open and not (record.outcome and record.outcome.paid_owner):
-        raise InputError(f"the offer is {record.state}, and only a paid sale can be complained of")
 
     def carry_out() -> OfferRecord:
         with party.locked_and_synced():
@@ -310,6 +312,17 @@ def plan_complaint(party: Party, id_: str) -> Plan[OfferRecord]:
     if is_open:
         work += gas.settlement(1, len(record.offer.lots), record.seats)
     return Plan(Cost.of_gas(market, work), carry_out, warning)
+
+
+def _require_complainable(party: Party, record: OfferRecord) -> None:
+    abilities = party.market.abilities
+    if abilities.limits and not abilities.records_complaints:
+        raise InputError(*abilities.limits)
+    if record.complained:
+        raise InputError("you have complained of this sale already, and that counts once")
+    _require_answered(party, record)
+    if record.stage != Stage.DELIVERED and not (record.outcome and record.outcome.paid_owner):
+        raise InputError(f"the offer is {record.state}, and only a paid sale can be complained of")
 
 
 def _require_answered(party: Party, record: OfferRecord) -> None:
@@ -357,11 +370,42 @@ def _require_claimable(party: Party, record: OfferRecord) -> None:
         raise InputError("the offer names no arbiter, so nobody can rule on its content")
     if not record.disputable or record.deadline < party.market.now:
         raise InputError(f"the offer is {record.state} and cannot be claimed now")
-    if record.awaits_owner and record.offer_deadline >= party.market.block_time:
+    if _couriers_have_time(party, record):
         raise InputError(
             "what couriers deliver can be claimed only once their time is over: come back "
             f"between {show_time(record.offer_deadline)} and {show_time(record.deadline)}"
         )
+
+
+def _couriers_have_time(party: Party, record: OfferRecord) -> bool:
+    is_over = record.offer_deadline < party.market.block_time
+    return record.disputable and record.awaits_owner and not is_over
+
+
+class Redress(NamedTuple):
+    """Which plans would be made for an offer now, and not refused."""
+
+    dispute: bool
+    claim: bool
+    complain: bool
+    is_early: bool
+    """Whether a dispute or a claim must wait for the end of the couriers' time."""
+
+
+def redress_for(party: Party, record: OfferRecord) -> Redress:
+    def passes(check: Callable[[Party, OfferRecord], None]) -> bool:
+        with suppress(InputError):
+            check(party, record)
+            return True
+        return False
+
+    is_lie = False
+    with suppress(FormatError, StoreError, VerificationError):  # then nothing can be proven
+        is_lie = provable_lie(party, record) is not None
+    may_complain = not is_lie and passes(_require_complainable)
+    return Redress(
+        is_lie, passes(_require_claimable), may_complain, _couriers_have_time(party, record)
+    )
 
 
 class ReturnWindow(NamedTuple):

@@ -61,6 +61,7 @@ class Buying:
                 for agreement in plan.agreements
             ],
             "licenses": [each._asdict() for each in licenses_on(c.card for c in plan.objects)],
+            "arrival": plan.arrival,
             "come_back": disputes.promise(self._party.market),
             "unbonded": plan.unbonded,
             "warning": plan.warning,

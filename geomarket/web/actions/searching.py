@@ -21,7 +21,7 @@ from geomarket.roles.buyer.taken_down import without_taken_down
 from geomarket.roles.buyer.trust import new_issuers, set_trust
 from geomarket.roles.status import Json
 from geomarket.store.saved_files import safe_name
-from geomarket.web.forms import FilterForm, PolygonForm, SearchForm, TrustForm
+from geomarket.web.forms import PolygonForm, ResultsForm, SearchForm, TrustForm
 from geomarket.web.wording import explain, word
 from geomarket.web.work import Work
 
@@ -107,7 +107,7 @@ class Searching:
             "widens": bool(findings.wider and findings.wider.is_by_coarse),
         }
 
-    def filter(self, form: FilterForm) -> Json:
+    def filter(self, form: ResultsForm) -> Json:
         findings = self._last()
         if findings is None:
             raise InputError("there is nothing to filter: search an area first")

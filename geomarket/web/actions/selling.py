@@ -8,6 +8,8 @@ from geomarket.errors import InputError
 from geomarket.party.party import Party
 from geomarket.roles.owner import review
 from geomarket.roles.owner.choosing import plan_files
+from geomarket.roles.owner.couriers.appointing import decline_suggestion, suggested_couriers
+from geomarket.roles.owner.couriers.cover import told_to_couriers
 from geomarket.roles.owner.licenses import decode_license
 from geomarket.roles.owner.listing.objects import HashedObject
 from geomarket.roles.owner.owner import Owner
@@ -95,7 +97,8 @@ class Selling:
             "answers": answers,
             "arbiters": [show_address(arbiter) for arbiter in terms.arbiters],
             "disclosure": str(summary or ""),
-            "learners": summary and summary._asdict(),
+            "learners": summary
+            and {**summary._asdict(), "couriers": told_to_couriers(self._party)},
             "cards": _examples(plan),
             "already": len(plan.already),
             "unplaced": sum(upload.is_unplaced for upload in uploads),
@@ -154,6 +157,8 @@ class Selling:
         elif form.clean is not None and standing.clean is None:
             set_choices(self._party, clean=form.clean)
         sale = self._owner.sell(plan)
+        if suggested_couriers(self._party):  # the form has offered them, and does so only once
+            decline_suggestion(self._party)
         if sale.problem is None:
             self.remove(Selection(ids=finished))
         return {

@@ -130,6 +130,15 @@ def sale_warnings(party: Party, issuer: IssuerRecord, price: int) -> list[Notice
     return warnings
 
 
+def told_to_couriers(party: Party) -> str | None:
+    """What the owner's couriers learn of all that she lists. None if she has none."""
+    mandate = party.market.ledger.mandate_of(party.address)
+    if mandate is None:
+        return None
+    who = f"Any {mandate.threshold} of yours together" if mandate.threshold > 1 else "Each of yours"
+    return f"{who} can read all that a buyer gets."
+
+
 def issuer_warnings(couriers: list[bytes], issuers: Iterable[IssuerRecord]) -> list[Notice]:
     return [
         Notice(

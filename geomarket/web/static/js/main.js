@@ -8,6 +8,7 @@ import { sentence, setCoin } from "./format.js";
 import { startFinder } from "./map/finder.js";
 import { cancelGesture } from "./map/gestures.js";
 import { offerBaseMap } from "./map/map.js";
+import { startCouriers } from "./sell/couriers.js";
 import { startExposure } from "./sell/exposure.js";
 import { startPrivacy } from "./sell/privacy.js";
 import { startSales } from "./sell/sales.js";
@@ -27,6 +28,7 @@ const PARTS = [
   startTerms,
   startWanted,
   startSales,
+  startCouriers,
   startExposure,
   startPrivacy,
   startAccount,

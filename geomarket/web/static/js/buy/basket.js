@@ -57,9 +57,10 @@ export function describePurchase(quote, arbiter) {
         el("p", "A delivery outside that is refunded."),
       ),
       quote.licenses.map(license),
+      el("p", el("strong", quote.arrival)),
       el(
         "p",
-        `The contract holds your payment. An owner has ${duration(quote.window)} to deliver, or it comes back. You cannot cancel before then.`,
+        `The contract holds your payment. With no delivery in ${duration(quote.window)}, it comes back. You cannot cancel before then.`,
       ),
       el("p", quote.come_back),
       quote.warning

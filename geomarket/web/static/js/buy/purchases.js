@@ -30,11 +30,10 @@ let offers = null;
 let bought = new Map();
 let faults = {};
 let toDispute = [];
-let takesComplaints = false;
 /** The offers whose objects are all shown. */
 const unfolded = new Set();
 
-const lieIn = (offer) => !offer.refund && offer.objects.find((id) => toDispute.includes(id));
+const lieIn = (offer) => offer.redress?.dispute && offer.objects.find((id) => toDispute.includes(id));
 
 /** The names of an offer's steps, how many are done, and how it stands. */
 function course(offer) {
@@ -61,11 +60,29 @@ function course(offer) {
   };
 }
 
+/** Shares that are enough in number, and still awaited, lack at least one more. */
+function sharesNote({ so_far: soFar, shares: [posted, threshold], ...offer }) {
+  const [end, bar] = [moment(offer.deliver_by), { value: posted, max: Math.max(threshold, posted + 1) }];
+  return note(
+    offer.redress.is_early ? "warning" : null,
+    el("p", el("strong", sentence(soFar))),
+    el("progress", { ...bar, "aria-label": "Shares" }),
+    el(
+      "p",
+      offer.redress.is_early
+        ? `If that is not mended, it can be disputed between ${end} and ${moment(offer.deadline)}.`
+        : `They, or the owner, have until ${end} to deliver, or your payment comes back.`,
+    ),
+    el("p", offer.come_back),
+  );
+}
+
 function standing(offer) {
   if (offer.proof) {
+    const sender = offer.by_couriers ? "the owner’s couriers" : "the owner";
     return note(
       "warning",
-      el("p", el("strong", "Proven to the contract: "), `the owner delivered ${offer.proof.lie}.`),
+      el("p", el("strong", "Proven to the contract: "), `${sender} delivered ${offer.proof.lie}.`),
       el(
         "p",
         el("strong", "Came back: "),
@@ -80,6 +97,7 @@ function standing(offer) {
   if (!offer.deadline) return null;
   if (lieIn(offer)) return note("bad", sentence(faults[lieIn(offer)]));
   const deadline = moment(offer.deadline);
+  if (offer.so_far) return sharesNote(offer);
   if (!offer.delivered) {
     return note(
       null,
@@ -94,6 +112,10 @@ function standing(offer) {
       el("code", offer.arbiter),
       `, who has until ${deadline} to rule.`,
     );
+  }
+  if (offer.redress.is_early && offer.arbiter) {
+    const dates = `between ${moment(offer.deliver_by)} and ${deadline}`;
+    return note(null, `Couriers delivered it, so it can be claimed only ${dates}. Then the owner is paid.`);
   }
   return note(null, `It can be disputed until ${deadline}. Then the owner is paid.`);
 }
@@ -155,7 +177,7 @@ function objectsOf(offer) {
 
 function card(offer) {
   const { names, done, tone, label } = course(offer);
-  const redress = redressFor(offer, lieIn(offer), takesComplaints);
+  const redress = redressFor(offer, lieIn(offer));
   const step = (name, at) =>
     el(at < done ? "li.done" : "li", { "aria-current": at === done && "step" }, name);
   return el(
@@ -226,7 +248,6 @@ export function startPurchases() {
     toDispute = state.to_dispute;
     if (toDispute.length > hadLies && offers.some(lieIn))
       showWarning("an owner lied, and that is not disputed yet: see Purchases");
-    takesComplaints = !state.limits;
     draw();
     drawPins("bought", state.bought, showEntry);
     if (arrived > 0) showBought();

@@ -7,8 +7,6 @@ import { showNotice } from "../messages.js";
 import { download } from "../server.js";
 import { quoteAndConfirm } from "../spending.js";
 
-const PAID = ["settled", "ruled for owner"];
-
 const warned = (text, quote) => [el("p", text), quote.warning && note("warning", quote.warning)];
 
 async function dispute(id) {
@@ -60,19 +58,16 @@ async function complain(offer) {
 }
 
 /** `lie` is an object of the offer whose dispute is left to the buyer. */
-export function redressFor(offer, lie, takesComplaints) {
+export function redressFor(offer, lie) {
   const action = (text, onclick) => link(text, `${text} ${offer.id}`, onclick);
   if (lie) return [action("Dispute", () => dispute(lie))];
-  const isOpen = offer.state === "delivered";
+  const { claim: mayClaim, complain: mayComplain } = offer.redress ?? {};
   const isClaimed = offer.state === "claimed";
-  const mayComplain =
-    takesComplaints && !offer.complained && (isOpen || PAID.includes(offer.state));
   const caseFile = () =>
     download(`bought/${offer.objects[0]}/case`, `case-${offer.id.slice(0, 12)}.json`);
   return [
     isClaimed && action("Download the case file", caseFile),
-    isClaimed && action("Write it again", () => claim(offer)),
-    offer.arbiter && isOpen && action("Claim", () => claim(offer)),
+    mayClaim && action(isClaimed ? "Write it again" : "Claim", () => claim(offer)),
     mayComplain && action("Complain", () => complain(offer)),
   ].filter(Boolean);
 }

@@ -89,6 +89,7 @@ function seller(result) {
     el(
       "div.badges",
       result.bonded ? badge("good", "Backed") : badge("warning", "No deposit"),
+      result.instant && badge("good", "Arrives at once"),
       lost && badge("bad", `${count(lost, "dispute")} lost`),
       findings.within && !result.square && badge("warning", "Names no square"),
       remark && badge(null, remark),

@@ -5,6 +5,7 @@ import { el, foreign, note } from "../dom.js";
 import { coinName, count, eth, sentence } from "../format.js";
 import { showError, showNotice, showWarning } from "../messages.js";
 import { quoteAndConfirm } from "../spending.js";
+import { mayClose } from "./couriers.js";
 import { fileOf } from "./names.js";
 
 const NAMED = 8;
@@ -78,7 +79,8 @@ async function listAnew(listings, form, { action, done, where, kept }) {
   }));
   if (outcome?.twins.length) showWarning(...outcome.twins);
   if (outcome?.problems.length) showError(...outcome.problems);
-  else if (outcome) showNotice(`${count(Object.keys(outcome.repriced).length, "object")} ${done}`);
+  else if (outcome)
+    showNotice(`${count(Object.keys(outcome.repriced).length, "object")} ${done}. ${mayClose()}`);
 }
 
 export async function reprice(listings) {

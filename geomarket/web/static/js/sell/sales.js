@@ -19,6 +19,7 @@ import { drawPins, locate, showPoints } from "../map/map.js";
 import { onState } from "../server.js";
 import { onTab, openTab } from "../tabs.js";
 import { move, reprice, withdraw, withdrawLost } from "./changing.js";
+import { couriersBlock, coverNote } from "./couriers.js";
 import { fileOf, isCopy, ownName } from "./names.js";
 
 const OFFER_STATES = {
@@ -33,6 +34,9 @@ const OFFER_STATES = {
   "ruled for owner": ["good", "Paid by ruling"],
   unknown: [null, "Closed"],
 };
+
+const WITH_COURIERS = [null, "With couriers", "It must be answered by"];
+const GETS = { delivered: "You will get", settled: "You got", "ruled for owner": "You got" };
 
 const panel = $("#sales");
 const [listingPages, offerPages] = [pager(draw), pager(draw, 10)];
@@ -60,6 +64,9 @@ function listingEntry(listing) {
     { "data-id": id },
     spread(el("strong", ownName(listing)), standing),
     el("p.hint", `${eth(price)} · ${issuer} · ${position(lat, lon)}`),
+    selling &&
+      owner.hasCouriers &&
+      el("div", listing.instant ? badge("good", "Sells without you") : badge("warning", "Needs you online")),
     isCopy(listing) && el("p.hint", `A clean copy, named ${name}`),
     listing.precision && el("p.hint", `Searches place it in a square of ${listing.precision}`),
     bonded && el("p.hint", deposit),
@@ -78,8 +85,20 @@ function listingEntry(listing) {
   );
 }
 
-function offerEntry({ objects, payment, buyer, state, deadline, answer_by: answerBy }) {
-  const [tone, label, wait] = OFFER_STATES[state];
+/** Who answered an offer, and what the couriers' fees leave of its payment. */
+function answerLine({ state, delivered_by: by, couriers = [], shares, proceeds, payment }) {
+  const names = couriers.join(", ");
+  const posted = couriers.length ? `Shares posted by ${names}. ` : "";
+  const who = { owner: `Delivered by you. ${posted}`, couriers: `Delivered by ${names}. ` }[by];
+  const left = proceeds !== payment && GETS[state] && `${GETS[state]} ${eth(proceeds)} after fees.`;
+  const soFar = shares && state === "offered" ? `${shares[0]} of ${count(shares[1], "share")} so far. ` : "";
+  const text = who ?? soFar + posted;
+  return text && el("p.hint", foreign(text), left);
+}
+
+function offerEntry(offer) {
+  const { objects, payment, buyer, state, deadline, answer_by: answerBy } = offer;
+  const [tone, label, wait] = state === "offered" && offer.shares ? WITH_COURIERS : OFFER_STATES[state];
   const listing = owner.listings.find(({ id }) => id === objects[0]);
   const what = objects.length === 1 && listing ? ownName(listing) : count(objects.length, "object");
   return el(
@@ -90,6 +109,9 @@ function offerEntry({ objects, payment, buyer, state, deadline, answer_by: answe
       `${eth(payment)} from ${shortAddress(buyer)}. `,
       deadline && `${wait} ${moment(answerBy ?? deadline)}.`,
     ),
+    answerLine(offer),
+    offer.exposed &&
+      note("bad", "It went unpaid after shares were posted. The buyer may have the files for nothing."),
   );
 }
 
@@ -102,7 +124,7 @@ function lists() {
       el(
         "p.hint",
         !offers.length && "None yet. ",
-        "They are answered while ",
+        owner.hasCouriers ? "What your couriers cannot deliver is answered while " : "They are answered while ",
         el("code", "geomarket ui"),
         " or ",
         el("code", "serve"),
@@ -112,6 +134,7 @@ function lists() {
         el("ul.list", { "aria-label": "Offers" }, offerPages.first(offers).map(offerEntry)),
       offerPages.more(offers),
     ),
+    couriersBlock,
     el(
       "div.block",
       spread(
@@ -144,6 +167,7 @@ function draw() {
   fill(
     panel,
     el("h2", "Your sales"),
+    coverNote,
     figures([
       ["Earned", eth(owner.earned)],
       ["In deposits", eth(owner.deposits)],
@@ -152,7 +176,7 @@ function draw() {
     ]),
     owner.listings.length
       ? lists()
-      : emptyState("Nothing listed yet", advice, "Sell files", () => openTab("sell")),
+      : [emptyState("Nothing listed yet", advice, "Sell files", () => openTab("sell")), couriersBlock],
   );
 }
 
@@ -170,6 +194,7 @@ export function startSales(settings) {
     const isStuck = listings.some((listing) => listing.on_sale && !listing.findable);
     const failure = isStuck && activity.find(({ failed }) => failed)?.text;
     owner = { listings, offers, earned, deposits, reputation, failure, issuers: state.issuers };
+    owner.hasCouriers = Boolean(state.mandate);
     if (!changed(panel, owner)) return;
     draw();
     const pins = onSale().map((listing) => ({ ...listing, name: fileOf(listing) }));

@@ -8,13 +8,14 @@ import { onState, run } from "../server.js";
 import { quoteAndConfirm } from "../spending.js";
 import { openTab } from "../tabs.js";
 import { addChoiceFields, fieldsOf, setChoiceFields } from "./choices.js";
+import { mayClose } from "./couriers.js";
 import { forgetRequest } from "./wanted.js";
 
 const KINDS = {
   authority: "An authority gets your places only in encrypted form.",
   curator: "A curator is told each place, as finely as you list it, to build its index.",
 };
-const LEARNERS = { public: "Public", searchers: "Searchers", issuer: "Issuer", buyers: "Buyers" };
+const LEARNERS = { public: "Public", searchers: "Searchers", issuer: "Issuer", buyers: "Buyers", couriers: "Couriers" };
 const NAMED = 5;
 /** More than the server takes, so that it can tell a file that is too long. */
 const LICENSE_BYTES = 100_000;
@@ -35,7 +36,8 @@ function explainIssuer() {
 
 function whoLearnsWhat(learners) {
   const line = ([key, name]) => el("div", el("dt", name), el("dd", learners[key]));
-  return [el("h3", "Who learns what"), el("dl.learners", Object.entries(LEARNERS).map(line))];
+  const told = Object.entries(LEARNERS).filter(([key]) => learners[key]);
+  return [el("h3", "Who learns what"), el("dl.learners", told.map(line))];
 }
 
 function leftOut({ skipped, skipped_count: total, omissions, unplaced }) {
@@ -144,7 +146,7 @@ async function sell(settings) {
   }
   const warnings = [sale.deferral, sale.caveat, sale.twins].filter(Boolean);
   if (warnings.length) showWarning(...warnings);
-  if (sale.listed.length) showNotice(`${count(sale.listed.length, "object")} listed`);
+  if (sale.listed.length) showNotice(`${count(sale.listed.length, "object")} listed. ${mayClose()}`);
   if (sale.deferral) return;
   // What was written about these files must not go on the next ones' cards unnoticed.
   form.elements.title.value = "";
