@@ -16,7 +16,7 @@ from geomarket.store.folder import FolderStore
 from geomarket.store.kubo import KuboStore
 
 _ONLY_ASKING = ("standing", "hosting", "pack", "kept", "keys", "levels")
-_ONLY_ASKING += ("abilities", "takedowns", "refused", "board", "posting")
+_ONLY_ASKING += ("abilities", "takedowns", "refused", "board", "posting", "dealt", "parcels")
 """Routes that change nothing, so that the moment after one is that after the last effect."""
 
 

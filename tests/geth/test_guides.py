@@ -1,6 +1,7 @@
-"""The guides to deploying and to issuers, word for word, on geth under Osaka."""
+"""The guides to deploying, to issuers and to couriers, word for word, on geth under Osaka."""
 
 import re
+import shutil
 from contextlib import ExitStack
 
 import pytest
@@ -103,3 +104,34 @@ def test_p5_buy__lie_under_an_rsa_commitment_on_osaka__is_refunded(traded, marke
     # Half of the deposit comes to the buyer, and more than a million gas goes.
     spent = before + market.policy.deposit // 2 - market.node.balance(traded.addresses["bob"])
     assert 10**6 * market.prices.gas_price() < spent <= foreseen
+
+
+def test_p14_buy__owner_has_appointed_couriers_and_deleted_her_home__pays_her_less_their_fees(
+    traded, market
+):
+    for name in ("ann", "bob", "cy"):
+        for command in commands("couriers.md", "Running a courier"):
+            traded.type(
+                command.replace("--home courier", f"--home {name}-home").replace("NAME", name)
+            )
+    (traded.folder / "gone.txt").write_text("Dusk, 14 degrees\n")
+    traded.type("geomarket init --home carol --market market.json")
+    sale = f"geomarket sell gone.txt --home carol --at {PLACE} --price 0.01 --issuer city"
+    [id_] = re.findall(OBJECT_ID, traded.type(sale))
+    for command in commands("couriers.md", "Appointing couriers"):
+        said = traded.type(command.replace("alice", "carol"))
+    assert "You may go offline" in said
+    shutil.rmtree(traded.folder / "carol")
+    owner = traded.addresses["carol"]
+    before = market.node.balance(owner)
+
+    search = f"geomarket search --home bob --near {PLACE} --radius 500m --issuer city --instant"
+    assert re.findall(OBJECT_ID, traded.type(search)) == [id_]
+    traded.type(f"geomarket buy {id_} --home bob --out bought")
+
+    assert (traded.folder / "bought" / "gone.txt").read_text() == "Dusk, 14 degrees\n"
+    wait_for(lambda: outcomes(market, traded.addresses["bob"])[-1] == Outcome.SETTLED)
+    [record] = market.ledger.offers_to(owner)
+    fees = sum(seat.fee for seat in record.posted)
+    assert record.delivery is None and 0 < fees <= record.mandate.fees
+    assert market.node.balance(owner) - before == 10**16 - fees

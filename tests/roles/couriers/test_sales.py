@@ -6,6 +6,7 @@ from geomarket.chain.types import DAY, Outcome
 from geomarket.crypto.commitment import CommitmentScheme
 from geomarket.crypto.delivery import Lie
 from geomarket.errors import InputError
+from geomarket.market.market import Market
 from geomarket.roles.arbiter import Arbiter
 from geomarket.roles.buyer.disputes import plan_claim, plan_complaint, plan_dispute, return_for
 from geomarket.roles.buyer.last_search import Filters, last_search
@@ -255,3 +256,17 @@ def test_p8_deposit__an_offer_to_couriers_has_ended__comes_back_after_its_window
     assert refundable(owner.party) == []
     world.chain.skip(DAY + 1)
     assert "of deposits" in world.serve(owner)
+
+
+def test_market__cache_was_filled_by_a_release_that_knew_no_couriers__reads_them(world, crew):
+    def opened():
+        market = Market(world.market.file, world.folder / "cache", world.market.node)
+        market.sync()
+        return market
+
+    cache = opened().cache
+    cache.write("DELETE FROM events WHERE name LIKE 'Courier%'")
+    assert opened().ledger.couriers() == {}
+    cache.write("DELETE FROM deployment")  # as its migration does
+
+    assert len(opened().ledger.couriers()) == 3

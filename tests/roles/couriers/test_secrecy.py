@@ -20,6 +20,7 @@ from geomarket.roles.courier import key_pair_of
 from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.offered import owners_objection
 from geomarket.roles.owner.withdrawing import withdraw
+from tests.cli.people import wait_for
 
 from ..privacy.test_mapping import HALF_DAY_MS, PRECISION, SMALL, SQUARES, box_of, tags_in_corner
 from ..privacy.test_public_bytes import everything_public, forbidden_in, pairs, spellings
@@ -218,12 +219,14 @@ def test_p7_courier__one_issuer_hangs__serves_the_owners_of_another(world, crew)
             released.wait()
         return carry(issuer, route, request)
 
+    def has_posted(buyer, id_):
+        crew.ann.serve(0.05)
+        return crew.seats_posted(buyer, id_)
+
     crew.ann.party.transport = hanging
     try:
-        while not crew.seats_posted(buyer, id_):
-            crew.ann.serve(0.05)
+        wait_for(lambda: has_posted(buyer, id_))
         assert crew.seats_posted(stuck_buyer, stuck) == []
     finally:
         released.set()
-    while not crew.seats_posted(stuck_buyer, stuck):
-        crew.ann.serve(0.05)
+    wait_for(lambda: has_posted(stuck_buyer, stuck))

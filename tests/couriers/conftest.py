@@ -1,0 +1,3 @@
+from tests.cli.conftest import dev, town
+
+__all__ = ["dev", "town"]
