@@ -141,6 +141,13 @@ class Ledger:
     def offers_posted_to(self, courier: bytes) -> list[OfferRecord]:
         return self._view(self._offers, _POSTED_BY, courier).records()
 
+    def last_offers_to(self, owner: bytes, blocks: int) -> list[OfferRecord]:
+        """An owner's offers from the last so many blocks that have any, oldest first."""
+        query = """SELECT DISTINCT block FROM events WHERE name = 'Offered' AND other = ?
+            ORDER BY block DESC LIMIT 1 OFFSET ?"""
+        after = self._cache.value(query, owner, blocks) or -1
+        return list(self._offers(f"{_TO_OWNER} AND c.block > ?", owner, after).values())
+
     def held_for_couriers(self, owner: bytes, now: int) -> set[bytes]:
         """The batches whose deposit an offer to couriers still holds, whether or not it is open."""
         last_over = """SELECT block FROM events WHERE name = 'Offered' AND other = ?

@@ -81,6 +81,8 @@ class Call(NamedTuple):
     """Whether it needs earlier calls, and so cannot be simulated before those are mined."""
     is_refund: bool = False
     """Whether it is a dispute, or takes back the sender's own money."""
+    is_owed: bool = False
+    """Whether others count on it, so that no limit on the sender's losses may hold it back."""
     earns: int = 0
     """What it brings in, in wei."""
     not_after: int | None = None
@@ -96,6 +98,9 @@ class Call(NamedTuple):
 
     def as_refund(self) -> "Call":
         return self._replace(is_refund=True)
+
+    def as_owed(self) -> "Call":
+        return self._replace(is_owed=True)
 
     def earning(self, wei: int) -> "Call":
         return self._replace(earns=wei)

@@ -28,7 +28,7 @@ class _Loss(NamedTuple):
 class GasBrake:
     """Pauses a call that was mined and failed, and stops work that has lost a day's limit.
 
-    It never holds back a dispute or a refund.
+    It never holds back a dispute or a refund, nor a courier's share for what other calls have lost.
     """
 
     def __init__(self, market: Market, state: Database, address: bytes) -> None:
@@ -52,7 +52,7 @@ class GasBrake:
                     "try another node if that goes on"
                 )
         limit = market.file.daily_gas_limit
-        if at_risk + sum(loss.wei for loss in losses) < limit:
+        if call.is_owed or at_risk + sum(loss.wei for loss in losses) < limit:
             return
         # Or buyers of cheap objects could use up the limit, and so keep all others waiting.
         may_earn = at_risk + sum(loss.wei for loss in losses if loss.failed) < limit

@@ -11,12 +11,13 @@ from functools import partial
 from typing import Any
 
 from geomarket.chain import gas
-from geomarket.chain.records import ISSUER_NAME, CourierRecord, OfferRecord
+from geomarket.chain.records import ISSUER_NAME, CourierRecord, MandateRecord, OfferRecord
 from geomarket.chain.types import Share
 from geomarket.chain.units import ether, rounded_up
 from geomarket.crypto import curve
 from geomarket.crypto.manifest import MAX_PRICE
-from geomarket.errors import InputError, IssuerError
+from geomarket.crypto.parcels import Parcel
+from geomarket.errors import InputError, StoreError, VerificationError
 from geomarket.market.market import Market
 from geomarket.notices import Notice, count, run
 from geomarket.party import funds
@@ -31,7 +32,7 @@ from geomarket.roles.protocol.couriers import (
     share_for,
     turn_of,
 )
-from geomarket.roles.protocol.offer_check import OfferedObject, answer_by, objection_by
+from geomarket.roles.protocol.offer_check import OfferedObject, answer_by, objection_by, send_by
 from geomarket.roles.protocol.settlement import is_overtaken, settle
 
 ONCE_PATIENCE_S = 60
@@ -41,6 +42,7 @@ _USUAL_FEE = 10**14
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 2, 120
 _PRICED_EVERY_S = 600
 _SHARES_IN_RESERVE = 20
+_WATCHED_OFFERS, _MANY_UNPAID = 50, 5
 
 _Verdict = Share | str | Notice
 """A share to post, the reason never to, or why that cannot be told yet."""
@@ -114,7 +116,15 @@ def warnings_for(party: Party, record: CourierRecord) -> list[Notice]:
     ):
         cause = f"this courier holds the gas for fewer than {_SHARES_IN_RESERVE} shares"
         warnings.append(Notice(f"{cause}: send it more, or its owners lose sales"))
+    recent = market.ledger.offers_posted_to(party.address)[-_WATCHED_OFFERS:]
+    if (unpaid := sum(_is_unpaid(market, each) for each in recent)) >= _MANY_UNPAID:
+        cause = f"{unpaid} of this courier's last {len(recent)} shares went unpaid"
+        warnings.append(Notice(f"{cause}: someone may be running down its balance"))
     return warnings
+
+
+def _is_unpaid(market: Market, record: OfferRecord) -> bool:
+    return record.refunded or (not record.is_delivered and record.offer_deadline < market.now)
 
 
 def courier_status(party: Party) -> dict[str, Any] | None:
@@ -125,7 +135,8 @@ def courier_status(party: Party) -> dict[str, Any] | None:
     fees = {"income": 0, "pending": 0, "unpaid": 0}
     offers = party.market.ledger.offers_posted_to(party.address)
     for offer in offers:
-        state = "pending" if offer.outcome is None else "unpaid" if offer.refunded else "income"
+        state = "pending" if offer.outcome is None else "income"
+        state = "unpaid" if _is_unpaid(party.market, offer) else state
         fees[state] += sum(fee for courier, fee in offer.posted if courier == party.address)
     amounts = {name: ether(wei) for name, wei in fees.items()}
     return {"name": record.name, "fee": ether(record.fee), "shares": len(offers), **amounts}
@@ -146,8 +157,8 @@ class Courier:
         self._verdicts: dict[bytes, _Verdict] = {}
         self._retries: dict[bytes, tuple[float, float]] = {}
         """When to try an offer again, and the pause before that."""
-        self._checking: dict[bytes, Future[dict[bytes, _Verdict]]] = {}
-        """By owner, so that no owner or issuer can hold up the offers of others."""
+        self._checking: dict[tuple[bytes, bytes], Future[dict[bytes, _Verdict]]] = {}
+        """By owner and issuer, so that neither can hold up the offers of others."""
         self._warnings: tuple[float, list[Activity]] = 0.0, []
 
     def serve(self, patience_s: float = 1.0) -> list[Activity]:
@@ -194,9 +205,9 @@ class Courier:
                 cause = "it is too late by this machine's clock: check that, and the node"
                 activities.append(Activity(f"held back {_name(record)}: {cause}", is_lasting=True))
                 continue
-            # A share that is mined too late is public all the same.
-            latest = record.offer_deadline - market.policy.delivery_window // 20
-            call = market.contract.post_share(record.offer, share).until(latest)
+            # If strangers' offers could use up a limit, they could choose which couriers answer.
+            call = market.contract.post_share(record.offer, share).as_owed()
+            call = call.until(send_by(record, market.policy))
             due.append((record, call.earning(mandate.seats[share.seat].fee)))
         results = self.party.send_all([call for _, call in due])
         for (record, call), sent in zip(due, results, strict=True):
@@ -213,17 +224,18 @@ class Courier:
         for record in records:
             is_unknown = isinstance(self._verdicts.get(record.id), Notice | None)
             if is_unknown and self._retries.get(record.id, (now, 0))[0] <= now:
-                unchecked[record.offer.owner].append(record)
+                first = self._market.ledger.batch(record.offer.lots[0].batch)
+                unchecked[record.offer.owner, first.issuer if first else b""].append(record)
         started = {
-            owner: in_background(partial(self._verdicts_on, some))
-            for owner, some in unchecked.items()
-            if owner not in self._checking
+            source: in_background(partial(self._verdicts_on, some))
+            for source, some in unchecked.items()
+            if source not in self._checking
         }
         self._checking |= started
         wait(started.values(), patience_s)
         activities = []
-        for owner in [owner for owner, checking in self._checking.items() if checking.done()]:
-            for id_, verdict in self._checking.pop(owner).result().items():
+        for source in [source for source, checking in self._checking.items() if checking.done()]:
+            for id_, verdict in self._checking.pop(source).result().items():
                 self._verdicts[id_] = verdict
                 if isinstance(verdict, str):
                     activities.append(Activity(f"ignored offer {id_[:6].hex()}: {verdict}"))
@@ -240,29 +252,44 @@ class Courier:
         ]
 
     def _verdicts_on(self, records: Sequence[OfferRecord]) -> dict[bytes, _Verdict]:
+        """Checks offers of one owner and issuer, which is asked only once for each batch."""
         verdicts: dict[bytes, _Verdict] = {}
-        for record in records:
+        for mandate in {record.mandate for record in records if record.mandate}:
+            some = [record for record in records if record.mandate == mandate]
             try:
-                verdicts[record.id] = self._verdict_on(record)
-            except Exception as error:  # one offer must not keep it from the others
-                verdicts[record.id] = describe(error)
+                parcels = self._parcels_for(some, mandate)
+                verdicts |= {record.id: self._verdict_on(record, parcels) for record in some}
+            except Exception as error:  # or the failure would end the courier's whole pass
+                verdicts |= {record.id: describe(error) for record in some}
         return verdicts
 
-    def _verdict_on(self, record: OfferRecord) -> Share | str:
-        market, mandate, seat = self._market, record.mandate, self._seat_in(record)
-        assert mandate is not None and seat is not None
+    def _parcels_for(
+        self, records: list[OfferRecord], mandate: MandateRecord
+    ) -> dict[bytes, Parcel]:
+        """Opens what the first offer's issuer has for this courier, and fetches the manifests."""
+        market, seat = self._market, mandate.seat_of(self.party.address)
+        batches = [market.batch(id_) for id_ in {b for r in records for b, _ in r.offer.lots}]
+        issuer = market.ledger.issuer(market.batch(records[0].offer.lots[0].batch).issuer)
+        if issuer is None or seat is None:
+            return {}
+        batches = [batch for batch in batches if batch.issuer == issuer.address]
+        found = fetch_parcels(market, self.party.transport, issuer, batches, mandate)
+        self.party.fetcher(issuer, retries=True).manifests([b for b in batches if b.id in found])
+        return {id_: each.open(seat, key_pair_of(self.party)[0]) for id_, each in found.items()}
+
+    def _verdict_on(self, record: OfferRecord, parcels: dict[bytes, Parcel]) -> _Verdict:
+        market, seat = self._market, self._seat_in(record)
         batches = {id_: market.batch(id_) for id_, _ in record.offer.lots}
         issuers = {batch.issuer for batch in batches.values()}
         issuer = market.ledger.issuer(issuers.pop())
-        if issuers or issuer is None:
+        if issuers or issuer is None or seat is None:
             return "its objects are not all of one known issuer"
-        some = list(batches.values())
-        found = fetch_parcels(market, self.party.transport, issuer, some, mandate)
-        if any(id_ not in found or slots & ~found[id_].slots for id_, slots in record.offer.lots):
-            raise IssuerError(f"{issuer.name} has no shares for it")
-        parcels = {id_: each.open(seat, key_pair_of(self.party)[0]) for id_, each in found.items()}
-        self.party.fetcher(issuer, retries=True).manifests(some)
-        manifests = {batch.id: market.manifests.cached(batch) for batch in some}
+        if any(b not in parcels or at not in parcels[b].entries for b, at in record.offer.objects):
+            return Notice(f"{issuer.name} has no shares for it")
+        try:
+            manifests = {id_: market.manifests.cached(batch) for id_, batch in batches.items()}
+        except (StoreError, VerificationError) as error:
+            return error.notice
         entries, objects = [], []
         for id_, slot in record.offer.objects:
             values, square, period = parcels[id_].entries[slot]
@@ -270,7 +297,7 @@ class Courier:
             objects.append(
                 OfferedObject(batches[id_], manifests[id_], slot, issuer, square, period)
             )
-        secret = parcels[some[0].id].secret
+        secret = parcels[record.offer.lots[0].batch].secret
         objection = objection_by(market, record, secret, objects, market.block_time)
         return objection or Share(seat, share_for(record, seat, secret, entries))
 

@@ -25,7 +25,7 @@ def test_p14_buy__owner_took_the_markets_couriers_at_her_first_sale__needs_her_n
     shutil.rmtree(owner.home)
     before = town.balance(owner)
 
-    [result] = buyer(*searching(place, "--instant"))["results"]
+    [result] = buyer(*searching(place, "--instant", "--coarse"))["results"]
     bought = buyer.run("buy", "--found", "--out", buyer.out, "--yes")
 
     assert result["instant"]

@@ -55,7 +55,7 @@ def test_p10_hide__then_restore_and_sell_a_ride__lists_nothing_in_the_zone(town)
 def test_sell__first_on_a_terminal__offers_the_choices_once_and_remembers(town):
     owner, place = town.person(), town.place()
 
-    first = on_a_terminal(owner, *selling(owner.file("a"), place), typed="\ny\n")
+    first = on_a_terminal(owner, *selling(owner.file("a"), place), typed="\nn\ny\n")
     second = on_a_terminal(owner, *selling(owner.file("b"), place), typed="y\n")
 
     assert (first.code, second.code) == (0, 0), first.err + second.err

@@ -4,6 +4,7 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
@@ -217,7 +218,7 @@ class Buyer:
             elif not record.is_delivered and record.stage == Stage.CLOSED:
                 cause = "its offer ended in a way that this geomarket does not know: upgrade it"
                 purchase.failed |= dict.fromkeys(some, Notice(cause))
-            elif is_awaited(self.party, record):
+            elif is_awaited(self.party, record) or self._is_to_be_disputed(record):
                 purchase.waiting += some
                 purchase.open_offers.append(record)
             elif unsaved := [id_ for id_ in some if not _is_saved_in(saved.get(id_), out)]:
@@ -273,6 +274,13 @@ class Buyer:
             remedy = run("export", purpose="for one file of all your purchases")
             cause = f"replaced {path} with this purchase alone"
             purchase.merge_warnings.append(Notice(cause, remedy))
+
+    def _is_to_be_disputed(self, record: OfferRecord) -> bool:
+        """Whether a lie has become provable since the disputes were sent, and is worth its gas."""
+        with suppress(*_UNREADABLE):
+            dispute = provable_lie(self.party, record) if record.mandate else None
+            return dispute is not None and self._market.gas_cost(dispute.work) <= dispute.gain
+        return False
 
     def _remedy_for(self, id_: str, record: OfferRecord) -> Remedy | None:
         """What a buyer can do about content that is bad, though no lie is provable."""

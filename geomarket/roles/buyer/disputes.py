@@ -12,6 +12,7 @@ from geomarket.chain.records import OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Outcome, Stage
 from geomarket.chain.units import Coin, ether, show_time
 from geomarket.crypto.delivery import Lie
+from geomarket.crypto.shares import MAX_SEATS
 from geomarket.errors import (
     ChainError,
     FormatError,
@@ -33,6 +34,15 @@ from geomarket.store.json_files import require_file_place
 _PRICED_EVERY_S = 600
 _SPARE_BLOCKS = 8
 _LAG_S = 60
+_MOST_MOVES = MAX_SEATS + 3
+"""Each courier's share, the owner's delivery, the end of their time, and then the buyer's own."""
+_NOT_SHOWN = Activity(
+    "the node does not yet show how an offer ended: try again in a few minutes", failed=True
+)
+_NOT_OVER = Notice(
+    "its false shares are not disputed yet, as the couriers' time is over by this machine's clock "
+    "and not by the node's last block: check both, and try again"
+)
 _SEE_STATUS = run("status", purpose="to see your offers")
 
 
@@ -68,10 +78,9 @@ class Dispute(NamedTuple):
 
 def provable_lie(party: Party, record: OfferRecord) -> Dispute | None:
     # Only the chain's time counts here, or a local clock that runs fast would forfeit a dispute.
-    now = party.market.block_time
-    if not record.disputable or record.deadline < now:
+    if not record.disputable or record.deadline < party.market.block_time:
         return None
-    if record.awaits_owner and record.offer_deadline >= now:  # more shares may come
+    if record.awaits_owner and record.offer_deadline >= party.market.now:  # more shares may come
         return None
     opened, policy = open_own(party, record), party.market.policy
     found = opened.first_lie()
@@ -98,44 +107,33 @@ def defend(
     assert party.lock.is_held
     activities: list[Activity] = []
     undisputed = {} if undisputed is None else undisputed
-    _await_end_of_shares(party, records)
-    if overtaken := _send_due_calls(party, records, activities, undisputed):
-        # A delivery at the last moment may not be confirmed yet, and this may be the only visit.
-        market = party.market
-
-        def caught_up() -> list[OfferRecord]:
-            pairs = [(old, error, market.ledger.offer(old.id)) for old, error in overtaken]
-            return [
-                new
-                for old, error, new in pairs
-                if new and (new != old or _is_surely_overdue(market, new, error))
-            ]
-
-        blocks = market.file.confirmations + _SPARE_BLOCKS
-        what = "waiting for an offer's last moves to be confirmed"
-        if not market.wait_for(
-            lambda: len(caught_up()) == len(overtaken), blocks, what, party.progress
-        ):
-            cause = "the node does not yet show how an offer ended: try again in a few minutes"
-            activities.append(Activity(cause, failed=True))
-        _send_due_calls(party, caught_up(), activities, undisputed)
-    return activities
+    # Moves of the last moment may not be confirmed yet, and this may be the only visit.
+    for _ in range(_MOST_MOVES):
+        overtaken = _send_due_calls(party, records, activities, undisputed)
+        records = _caught_up(party, overtaken) if overtaken else []
+        if len(records) < len(overtaken) and _NOT_SHOWN not in activities:
+            activities.append(_NOT_SHOWN)
+        if not records:
+            return activities
+    return [*activities, _NOT_SHOWN]
 
 
-def _await_end_of_shares(party: Party, records: Sequence[OfferRecord]) -> None:
-    """Waits for the block that ends the couriers' time, if it is due: this may be the one visit."""
+def _caught_up(party: Party, overtaken: list[tuple[OfferRecord, str]]) -> list[OfferRecord]:
+    """Waits until these offers are worth another try, and returns those that are."""
     market = party.market
-    ends = [
-        record.offer_deadline
-        for record in records
-        if record.stage == Stage.DELIVERED
-        and market.block_time <= record.offer_deadline < market.now
-        and market.now < record.offer_deadline + _LAG_S
-        and is_awaited(party, record)
-    ]
-    if ends:
-        what = "waiting for the end of the couriers' time"
-        market.wait_for(lambda: market.block_time > max(ends), 1, what, party.progress)
+
+    def changed() -> list[OfferRecord]:
+        pairs = [(old, error, market.ledger.offer(old.id)) for old, error in overtaken]
+        return [
+            new
+            for old, error, new in pairs
+            if new and (new != old or (error == "TooEarly" and _is_overdue(market, new)))
+        ]
+
+    blocks = market.file.confirmations + _SPARE_BLOCKS
+    what = "waiting for an offer's last moves to be confirmed"
+    market.wait_for(lambda: len(changed()) == len(overtaken), blocks, what, party.progress)
+    return changed()
 
 
 def _send_due_calls(
@@ -163,10 +161,12 @@ def _send_due_calls(
             with attempt(activities, f"check {_name(record)}"):
                 sent.require()
                 activities.append(done)
-        elif record.stage == Stage.OFFERED:
-            clock_is_fast = record.deadline > party.market.block_time + _LAG_S
+        elif record.awaits_owner and sent.error.name != "TooLate":
+            clock_is_fast = record.offer_deadline > party.market.block_time + _LAG_S
             if sent.error.name == "WrongStage" or not clock_is_fast:
                 overtaken.append((record, sent.error.name))
+            elif record.is_delivered:
+                activities.append(Activity(*_NOT_OVER.about(_name(record)), failed=True))
     if due:
         party.sync()
     return overtaken
@@ -176,10 +176,12 @@ def _error_name(error: GeomarketError | None) -> str | None:
     return error.name if isinstance(error, RevertError) else None
 
 
-def _is_surely_overdue(market: Market, record: OfferRecord, error: str) -> bool:
-    """Whether the deadline passed so many blocks ago that the ledger would show any delivery."""
-    depth = (market.file.confirmations + 1) * market.node.block_seconds
-    return error == "TooEarly" and record.deadline + depth < market.block_time
+def _is_overdue(market: Market, record: OfferRecord) -> bool:
+    """Whether the time to deliver is over, and long enough for the ledger to show an answer."""
+    depth = (
+        0 if record.is_delivered else (market.file.confirmations + 1) * market.node.block_seconds
+    )
+    return record.offer_deadline + depth < market.block_time
 
 
 def refund_reason(record: OfferRecord, coin: Coin) -> str:

@@ -38,7 +38,7 @@ def is_awaited(party: Party, record: OfferRecord) -> bool:
         return False
     if record.stage == Stage.OFFERED:
         return True
-    if record.offer_deadline < party.market.block_time:
+    if record.offer_deadline < party.market.now:
         return False
     with suppress(FormatError, StoreError, VerificationError):
         return open_own(party, record).first_lie() is not None

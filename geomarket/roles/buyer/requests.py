@@ -93,9 +93,7 @@ def plan_request(
     )
     warnings, usual = client.reopening(cost), finest_level_over(issuer.grid, _USUAL_PRECISION_M)
     if usual and level_judged(issuer.grid, cells) > usual and not (terms.coarse or terms.polygon):
-        cause = (
-            "this search can miss what owners list for it at the usual precision of 1 km"
-        )
+        cause = "this search can miss what owners list for it at the usual precision of 1 km"
         warnings.append(Notice(cause, give("coarse", purpose="to widen it to their squares")))
     return RequestPlan(name, issuer, terms, expires, quote.fee, cost, disclosure, warnings)
 

@@ -14,7 +14,7 @@ from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import Inventory
 from geomarket.roles.owner.offered import handovers_for, is_served_by_couriers, owners_objection
 from geomarket.roles.protocol.couriers import turn_of
-from geomarket.roles.protocol.offer_check import TOO_LATE, answer_by
+from geomarket.roles.protocol.offer_check import TOO_LATE, answer_by, send_by
 from geomarket.roles.protocol.settlement import settle
 
 Answer = tuple[Call, Activity]
@@ -68,6 +68,8 @@ def answer_offers(
 def honest_answer(party: Party, record: OfferRecord) -> Answer | Activity:
     objection = owners_objection(party, record, party.market.block_time)
     # Left to expire. If it were declined, anyone could spend the owner's gas with junk.
+    if objection == TOO_LATE and record.mandate:  # a further share can give her more time
+        return Activity(f"ignored {_name(record)}: {TOO_LATE}", is_lasting=True)
     if objection is not None:
         party.state.write("INSERT OR IGNORE INTO ignored VALUES (?)", record.id)
         return Activity(f"ignored {_name(record)}: {objection}")
@@ -92,9 +94,7 @@ def delivering(party: Party, record: OfferRecord, handovers: Sequence[Handover])
     text = (
         f"delivered {count(len(handovers), 'object')} for {party.market.coin.exact(offer.payment)}"
     )
-    # A delivery that is mined too late shows its keys, and is not paid.
-    latest = record.offer_deadline - party.market.policy.delivery_window // 20
-    call = party.market.contract.deliver(offer, sealed).until(latest)
+    call = party.market.contract.deliver(offer, sealed).until(send_by(record, party.market.policy))
     return call, Activity(f"{text} to {_name(record)}")
 
 

@@ -34,7 +34,17 @@ class OfferedObject(NamedTuple):
 
 def answer_by(record: OfferRecord, policy: Policy) -> int:
     """The last second for answering. A delivery that is mined too late is public and unpaid."""
-    return record.offer_deadline - policy.delivery_window // 10
+    return record.offer_deadline - 2 * _margin(record, policy)
+
+
+def send_by(record: OfferRecord, policy: Policy) -> int:
+    """The last second at which an answer that is not yet mined is sent again."""
+    return record.offer_deadline - _margin(record, policy)
+
+
+def _margin(record: OfferRecord, policy: Policy) -> int:
+    # Once a threshold of shares stands, false ones cost a deposit, so a late answer is worth more.
+    return policy.delivery_window // (80 if record.is_delivered else 20)
 
 
 def objection_by(
@@ -64,6 +74,8 @@ def objection_to(
     offer, receipt = record.offer, terms.receipt
     if now > answer_by(record, policy):
         return TOO_LATE
+    if len({lot.batch for lot in offer.lots}) < len(offer.lots):
+        return "it names a batch twice"
     if offer.payment < sum(each.manifest.objects[each.slot].price for each in objects):
         return "it pays less than the price"
     if any(offer.arbiter not in (NOBODY, *each.manifest.arbiters) for each in objects):

@@ -70,7 +70,7 @@ def test_p9_appoint__issuer_is_down__says_so_and_a_restored_home_finishes_at_no_
 
     owner.party.transport = down
     cover, [problem] = appoint(owner.party, plan_appointment(owner.party, NAMES))
-    assert "has not taken the shares" in problem.cause
+    assert "couriers cannot yet deliver what ibe lists" in problem.cause
     assert not cover.is_whole
     assert instant(world, buyer) == set()
 

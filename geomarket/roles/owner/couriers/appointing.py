@@ -104,7 +104,9 @@ def appoint(party: Party, plan: Appointment) -> Appointed:
             try:
                 _hand_over(party, issuer)
             except GeomarketError as error:
-                problems.append(error.notice.about(f"{issuer.name} has not taken the shares"))
+                problems.append(
+                    error.notice.about(f"couriers cannot yet deliver what {issuer.name} lists")
+                )
     return Appointed(cover_of(party), problems)
 
 
@@ -185,8 +187,8 @@ def _warnings(party: Party, plan: Appointment) -> list[Notice]:
 
 def _hand_over(party: Party, issuer: IssuerRecord) -> None:
     client, inventory = IssuerClient(party, issuer), Inventory(party)
-    if not client.can(IssuerAbility.PARCELS):
-        cause = "it runs a version that keeps none"
+    if issuer.retired or not client.can(IssuerAbility.PARCELS):
+        cause = "it has retired" if issuer.retired else "it runs a version that keeps no shares"
         raise InputError(cause, run("reprice issuer", purpose="to move to another issuer"))
     batches = [b for b in inventory.batches() if b.on_sale and b.issuer == issuer.address]
     batches = [batch for batch in batches if inventory.is_recorded(batch.id)]

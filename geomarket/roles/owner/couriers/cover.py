@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from enum import Enum, auto
 from typing import NamedTuple
@@ -15,11 +16,16 @@ from geomarket.chain.records import (
 )
 from geomarket.chain.types import positions_in
 from geomarket.chain.units import show_duration
+from geomarket.errors import StoreError
 from geomarket.notices import Notice, count, run
 from geomarket.party.party import Party
 from geomarket.roles.owner.couriers.dealing import dealt_slots
 from geomarket.roles.owner.inventory import Inventory
-from geomarket.roles.owner.listing.findability import UploadStatus, upload_statuses
+from geomarket.roles.owner.listing.findability import UploadStatus, findability, upload_statuses
+from geomarket.roles.owner.offered import check_shares
+from geomarket.roles.owner.offers import unanswered
+
+_RECENT_BLOCKS = 20
 
 
 class Gap(Enum):
@@ -36,6 +42,8 @@ class Cover(NamedTuple):
     covered: int
     gaps: list[Notice]
     has_couriers: bool
+    is_of_all: bool = True
+    """Whether it is about all that she has on sale, or only about one sale."""
 
     @property
     def is_whole(self) -> bool:
@@ -47,8 +55,10 @@ class Cover(NamedTuple):
         if not self.covered:
             return self.gaps
         if self.gaps:
-            return [Notice(f"your couriers deliver {count(self.covered, 'object')}"), *self.gaps]
-        return [Notice("you may go offline: your couriers deliver for you")]
+            cause = f"the issuer has what your couriers need for {count(self.covered, 'object')}"
+            return [Notice(cause), *self.gaps]
+        scope = "" if self.is_of_all else ", as far as these objects go"
+        return [Notice(f"you may go offline{scope}: your couriers deliver for you")]
 
 
 class Gaps:
@@ -67,8 +77,10 @@ class Gaps:
         dealt = dealt_slots(self._party, self.mandate, batch.id)
         listed = self._party.manifest(batch).objects if dealt else ()
         gaps: dict[int, Gap | None] = {}
+        issuer = self._party.market.ledger.issuer(batch.issuer)
         for slot in slots:
-            if not (dealt >> slot & 1 and upload.keeps(slot)):
+            found = issuer and not issuer.retired and findability(self._party, issuer, upload, slot)
+            if not (dealt >> slot & 1 and found and found.is_findable and not found.is_only_here):
                 gaps[slot] = Gap.NOT_HANDED_OVER
             else:
                 gaps[slot] = Gap.TOO_CHEAP if listed[slot].price < self.mandate.fees else None
@@ -87,7 +99,35 @@ def cover_of(party: Party, ids: Iterable[str] | None = None) -> Cover:
     gaps = Gaps(party, [batch.id for batch, _ in places])
     counts = Counter(gap for batch, some in places for gap in gaps.of(batch, some).values())
     notices = [_notice(party, gaps.mandate, gap, counts[gap]) for gap in Gap if counts[gap]]
-    return Cover(counts[None], notices, gaps.mandate is not None)
+    if gaps.mandate:
+        notices += _offers_for_her(party) + _last_failure(party, gaps.mandate)
+    return Cover(counts[None], notices, gaps.mandate is not None, ids is None)
+
+
+def _offers_for_her(party: Party) -> list[Notice]:
+    direct = [record for record in unanswered(party) if record.mandate is None]
+    if not direct:
+        return []
+    cause = f"no courier can answer {count(len(direct), 'offer')} made to you directly"
+    return [Notice(cause, run("serve once", purpose="before you go offline"))]
+
+
+def _last_failure(party: Party, mandate: MandateRecord) -> list[Notice]:
+    """Says so if the last sound offer that was left to these couriers went unpaid."""
+    for record in reversed(party.market.ledger.last_offers_to(party.address, _RECENT_BLOCKS)):
+        is_over = record.outcome is not None or record.offer_deadline < party.market.now
+        if record.mandate != mandate or record.delivery or not is_over:
+            continue
+        with suppress(StoreError):
+            is_sound, right = check_shares(party, record)
+            if right.bit_count() >= mandate.threshold:
+                break
+            if is_sound and not (record.outcome and record.outcome.paid_owner):
+                cause = "your couriers did not deliver the last offer that they were needed for"
+                return [
+                    Notice(cause, run("appoint", purpose="to see their record, or change them"))
+                ]
+    return []
 
 
 def instant_ids(party: Party) -> set[str]:
@@ -114,8 +154,8 @@ def _notice(party: Party, mandate: MandateRecord | None, gap: Gap, number: int) 
         cause = f"the price of {objects} is under your couriers' fees of {fees}, "
         cause += "so they deliver only baskets that pay that much"
         return Notice(cause, run("reprice", purpose="to raise it"))
-    cause = f"the issuer lacks the files or the couriers' shares of {objects}"
-    return Notice(f"{cause}, so their sale needs you", run("serve", purpose="to keep trying"))
+    cause = f"the issuer does not yet offer {objects} with the files and your couriers' shares"
+    return Notice(cause, run("serve", purpose="to keep trying, and to learn why"))
 
 
 def sale_warnings(party: Party, issuer: IssuerRecord, price: int) -> list[Notice]:

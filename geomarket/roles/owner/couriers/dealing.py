@@ -1,18 +1,19 @@
 """Splits an owner's keys among her couriers, and hands their parcels to the issuer."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 from geomarket.chain.records import BatchRecord, MandateRecord
 from geomarket.crypto import curve, shares
 from geomarket.crypto.delivery import Handover
 from geomarket.crypto.parcels import Entry, Parcel, Parcels
 from geomarket.crypto.wire import sized
-from geomarket.errors import ChainError
+from geomarket.errors import ChainError, FormatError, IssuerError
 from geomarket.market.abilities import IssuerAbility
 from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import Inventory
 from geomarket.roles.protocol.couriers import slots_dealt
-from geomarket.roles.protocol.issuer_client import IssuerClient
+from geomarket.roles.protocol.issuer_client import IssuerClient, impatient
 from geomarket.roles.protocol.messages import BATCHES_AT_ONCE, MASK_SIZE
 
 
@@ -35,10 +36,12 @@ def dealt_slots(party: Party, mandate: MandateRecord, batch: bytes) -> int:
 def deal(party: Party, client: IssuerClient, batches: Sequence[BatchRecord]) -> None:
     """Hands over what the issuer lacks of these batches' shares, if the owner has couriers."""
     mandate = party.market.ledger.mandate_of(party.address)
-    if mandate is None or not client.can(IssuerAbility.PARCELS):
+    if mandate is None:
         return
     held = slots_dealt(party.market, party.transport, client.issuer, batches)
     _keep(party, mandate, held)
+    if not client.can(IssuerAbility.PARCELS):
+        return
     lacking = [batch for batch in batches if batch.on_sale & ~held.get(batch.id, 0)]
     for at in range(0, len(lacking), BATCHES_AT_ONCE):
         some = lacking[at : at + BATCHES_AT_ONCE]
@@ -48,9 +51,22 @@ def deal(party: Party, client: IssuerClient, batches: Sequence[BatchRecord]) -> 
         _keep(party, mandate, {batch.id: parcels.slots for batch, parcels in pairs})
 
 
+def check_dealt(party: Party) -> None:
+    """Asks the issuers that answer at once which shares they still have."""
+    mandate = party.market.ledger.mandate_of(party.address)
+    if mandate is None:
+        return
+    batches = [batch for batch in Inventory(party).batches() if batch.on_sale]
+    for issuer in party.market.ledger.issuers():
+        some = [batch for batch in batches if batch.issuer == issuer.address]
+        with suppress(IssuerError, FormatError):
+            _keep(party, mandate, slots_dealt(party.market, impatient(party), issuer, some))
+
+
 def _keep(party: Party, mandate: MandateRecord, masks: dict[bytes, int]) -> None:
     party.state.write_many(
-        "INSERT OR REPLACE INTO dealt VALUES (?, ?, ?)",
+        "INSERT INTO dealt VALUES (?1, ?2, ?3) ON CONFLICT DO UPDATE SET mandate = ?2, slots = ?3 "
+        "WHERE (mandate, slots) != (?2, ?3)",
         [(batch, mandate.id, slots.to_bytes(MASK_SIZE)) for batch, slots in masks.items()],
     )
 

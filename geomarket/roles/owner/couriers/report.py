@@ -30,6 +30,7 @@ class CourierReport:
     def __init__(self, party: Party) -> None:
         self.exposed: set[bytes] = set()
         """Offers that went unpaid with a right share posted. Their buyer may have the keys."""
+        self._held_by_junk: set[bytes] = set()
         self._party = party
         self._couriers = party.market.ledger.couriers()
         self._records: dict[bytes, Counter[str]] = defaultdict(Counter)
@@ -43,6 +44,12 @@ class CourierReport:
         if self.exposed:
             cause = f"{count(len(self.exposed), 'offer')} went unpaid after couriers had posted "
             warnings.append(Notice(f"{cause}shares, so the buyer may have those files for nothing"))
+        market = self._party.market
+        held = [market.batch(id_) for id_ in self._held_by_junk]
+        if overdue := sum(batch.bonded and batch.locked_until < market.now for batch in held):
+            cause = f"junk offers hold {count(overdue, 'deposit')}, each for one delivery window"
+            remedy = run("withdraw", purpose="or dismiss your couriers if that goes on")
+            warnings.append(Notice(cause, remedy))
         for courier, _ in mandate.seats if mandate else ():
             if false := self._records[courier]["false"]:
                 cause = f"{self._name(courier)} has posted {count(false, 'false share')}"
@@ -100,6 +107,8 @@ class CourierReport:
         is_sound, right = check_shares(self._party, record)
         threshold, posted = record.mandate.threshold, {seat for seat, _ in record.shares}
         is_over = record.stage == Stage.CLOSED or record.offer_deadline < self._party.market.now
+        if not is_sound and not is_over:
+            self._held_by_junk |= {lot.batch for lot in record.offer.lots}
         is_served = is_sound and right.bit_count() >= threshold
         for seat, (courier, _) in enumerate(record.mandate.seats):
             if seat in posted:  # a share for an unsound offer is as bad as junk
