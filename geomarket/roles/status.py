@@ -21,6 +21,7 @@ from geomarket.roles.history.movements import Movement, What, movements_of, tota
 from geomarket.roles.issuer.condition import SENTENCES, Condition, Problem, condition_of
 from geomarket.roles.issuer.registration import load_issuer
 from geomarket.roles.owner.couriers.cover import cover_of, instant_ids
+from geomarket.roles.owner.couriers.dealing import check_dealt
 from geomarket.roles.owner.couriers.report import CourierReport
 from geomarket.roles.owner.listing.findability import (
     Findability,
@@ -101,6 +102,7 @@ def status_of(
     look_for_stranded(party, ask=ask_issuers)
     if ask_issuers:
         check_takedowns(party, owner.inventory.batches())
+        check_dealt(party)
     past = memo.past(party, word) if memo else _past(party, word)
     issuers = {issuer.address: issuer for issuer in market.ledger.issuers()}
     names = {address: issuer.name for address, issuer in issuers.items()}
@@ -307,11 +309,12 @@ def _advice(owner: Owner, as_service: list[Remedy]) -> list[Notice]:
         elif window := return_for(party.market, made):
             purpose += f", once between {show_time(window.after)} and {show_time(window.before)}"
         advice.append(run("buy", purpose=purpose))
-    if not advice and any(batch.on_sale for batch in owner.inventory.batches()):
-        if not ledger.mandate_of(party.address):
-            advice.append(run("serve", purpose="and keep it running, so that offers are answered"))
-        else:
-            return cover_of(party).notices
+    is_selling = any(batch.on_sale for batch in owner.inventory.batches())
+    if is_selling and ledger.mandate_of(party.address):
+        cover = cover_of(party)
+        return [Notice("", remedy) for remedy in advice] + (cover.gaps if advice else cover.notices)
+    if is_selling and not advice:
+        advice.append(run("serve", purpose="and keep it running, so that offers are answered"))
     if not advice:
         advice = [run("sell", purpose="to list files"), run("search", purpose="to find some")]
     return [Notice("", remedy) for remedy in advice]

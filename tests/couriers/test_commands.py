@@ -11,6 +11,8 @@ from tests.cli.people import PRICE, searching, selling
 from tests.cli.test_kills import Kills
 from tests.errands.test_careful_owner import on_a_terminal
 
+pytestmark = pytest.mark.slow
+
 DEVS = ("courier-1", "courier-2", "courier-3")
 CHOICES = ("--precision", "1km")
 
@@ -84,7 +86,6 @@ def test_api__a_courier_of_her_own__delivers_until_it_is_dismissed(town):
     assert buyer.search(instant=True).results == []
 
 
-@pytest.mark.slow
 def test_p9_appoint__killed_at_each_step__appoints_once_and_covers_the_listing(town):
     kills, place, ids = Kills(), town.place(), []
     for _ in kills:
@@ -99,7 +100,6 @@ def test_p9_appoint__killed_at_each_step__appoints_once_and_covers_the_listing(t
     assert len(buyer("buy", "--found", "--out", buyer.out)["saved"]) == len(ids)
 
 
-@pytest.mark.slow
 def test_p9_courier__killed_at_each_step__posts_one_share_and_the_buyer_has_the_file(town):
     kills, place = Kills(), town.place()
     courier, owner, buyer = town.person(), town.person(), town.person()

@@ -38,6 +38,7 @@ def offered(world, crew):
     def come_back(confirmations=0):
         file = replace(world.market.file, confirmations=confirmations)
         market = Market(file, node=world.chain.node)
+        market.sync()
         return party_with_key(market, key, buyer.party.transport, buyer.party.folder)
 
     return owner, world.record(buyer, id_), come_back
