@@ -1,8 +1,10 @@
 """Times `wanted` on a folder of photos: the first time, the second, and after one is added."""
 
 import io
+import os
 import random
 from pathlib import Path
+from typing import Any
 
 import click
 from PIL import Image
@@ -52,6 +54,14 @@ def _post_requests(home: Home) -> None:
         post_request(party, plan_request(party, str(number), terms, "keeper"))
 
 
+def _wanted(folder: Path, *files: str) -> Any:
+    before = os.times()
+    found, after = measure(folder, "owner", "wanted", *files), os.times()
+    seconds = after.children_user + after.children_system
+    click.echo(f"  {seconds - before.children_user - before.children_system:.1f} s of CPU")
+    return found
+
+
 @click.command(help=__doc__)
 @click.option("--photos", type=click.IntRange(min=1000), default=20_000, show_default=True)
 def main(photos: int) -> None:
@@ -60,11 +70,11 @@ def main(photos: int) -> None:
             _post_requests(Home(folder / buyer))
         _write_photos(folder / "photos", range(photos))
         click.echo("with no files")
-        measure(folder, "owner", "wanted")
+        _wanted(folder)
         click.echo("the first time, the second, and with one more photo")
-        first, second = (measure(folder, "owner", "wanted", "photos") for _ in range(2))
+        first, second = (_wanted(folder, "photos") for _ in range(2))
         _write_photos(folder / "photos", range(photos, photos + 1))
-        measure(folder, "owner", "wanted", "photos")
+        _wanted(folder, "photos")
         if not first["matches"] or first != second:
             raise click.ClickException("nothing fits, or the second answer differs")
         click.echo(f"{len(first['matches'])} matches")

@@ -26,6 +26,7 @@ from geomarket.geo.tag import GeoTag
 from geomarket.notices import Notice, count, named
 from geomarket.party.party import Party
 from geomarket.readers.files import Reading, ReadOptions, read_paths
+from geomarket.readers.formats import MEDIA_SUFFIXES
 from geomarket.readers.media.sidecars import Sidecars
 from geomarket.readers.objects.parts import WholeFile
 from geomarket.readers.walk import stamp_of, walk
@@ -57,7 +58,7 @@ def read_library(party: Party, paths: Sequence[Path], options: ReadOptions) -> L
             readings[path] = Reading(path, error=Notice(str(failure.strerror)))
         elif sidecars.subject(path) is None:
             readings[path] = reading = Reading(path)
-            stamp = _stamp(salt, sidecars.read_with(path))
+            stamp = _stamp(salt, path, sidecars)
             known_stamp, whole = known.get(str(path.absolute()), (None, None))
             if stamp is None or stamp != known_stamp:
                 stale[path] = stamp
@@ -96,8 +97,9 @@ def _salt(options: ReadOptions) -> bytes:
     return repr((version("geomarket"), at, replace(options, at=None))).encode()
 
 
-def _stamp(salt: bytes, files: Sequence[Path]) -> str | None:
-    stamp = stamp_of(files)
+def _stamp(salt: bytes, path: Path, sidecars: Sidecars) -> str | None:
+    is_media = path.suffix.lower() in MEDIA_SUFFIXES  # which spares looking for a Shapefile's parts
+    stamp = stamp_of([path, *sidecars.of(path)] if is_media else sidecars.read_with(path))
     return None if stamp is None else hashlib.sha256(salt + stamp).hexdigest()[:24]
 
 
