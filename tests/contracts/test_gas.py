@@ -3,7 +3,7 @@ from decimal import Decimal
 import pytest
 
 from geomarket.chain import gas as bounds
-from geomarket.chain.abi import compiled
+from geomarket.chain.contracts import packaged_code
 from geomarket.chain.prices import GasPrices, with_margin
 from geomarket.crypto.commitment import CommitmentScheme
 from tests.contracts.driver import hexed, unhexed
@@ -74,7 +74,7 @@ def test_deploy__with_the_senders_margin__leaves_a_tenth_of_the_cap_free(fork):
 def test_deploy__packaged_code__leaves_a_tenth_of_the_size_limits_free(scene, market):
     deployed = scene.chain.node.request("eth_getCode", hexed(market.address), "latest")
     assert len(unhexed(deployed)) <= 0.9 * MAX_CODE
-    assert len(unhexed(compiled()["bytecode"])) <= 0.9 * MAX_CREATION_CODE
+    assert max(map(len, packaged_code().values())) <= 0.9 * MAX_CREATION_CODE
 
 
 def test_bounds__shown_before_spending__cover_what_is_measured(anvil, gas):
