@@ -380,7 +380,7 @@ def _require_claimable(party: Party, record: OfferRecord) -> None:
 
 
 def _couriers_have_time(party: Party, record: OfferRecord) -> bool:
-    is_over = record.offer_deadline < party.market.block_time
+    is_over = record.offer_deadline < party.market.now
     return record.disputable and record.awaits_owner and not is_over
 
 
