@@ -25,7 +25,7 @@ ROUTES = {
     "ibe": {"quote", "token", "answer", "hosting", "reserve", "host", "upload", "pack", "kept"}
 }
 ROUTES["ibe"] |= {"abilities", "takedowns", "reasons", "refused"}
-ROUTES["ibe"] |= {"board", "posting", "post", "unpost"}
+ROUTES["ibe"] |= {"board", "posting", "post", "unpost", "deal", "dealt", "parcels"}
 ROUTES["tiles"] = ROUTES["ibe"] | {"standing", "index", "squares", "keys", "levels"}
 
 
