@@ -26,7 +26,7 @@ def test_trade__photo_is_listed_found_and_bought__buyer_has_it_and_owner_is_paid
     pins = buyer.page.locator("path.pin").count()
     buyer.press("and search")
     expect(buyer.cards).to_contain_text(["image/jpeg"])
-    expect(buyer.page.locator("#results")).to_contain_text("They have no pins")
+    expect(buyer.page.locator("#results")).to_contain_text("In 1 square")
     assert buyer.page.locator("path.pin").count() == pins
 
     buyer.buy_all("There is no arbiter", "Price0.002 ETH")
