@@ -68,15 +68,20 @@ class FilterForm(BaseModel):
     text: str = ""
     max_price: str = ""
     backed: bool = False
-    instant: bool = False
     unplaced: bool = False
+
+
+class ResultsForm(FilterForm):
+    """The same, with what only matters before a purchase."""
+
+    instant: bool = False
 
 
 class WatchForm(SearchForm):
     """A watch to be shown before it is added. One that `buys` saves among the purchases."""
 
     name: str
-    filters: FilterForm
+    filters: ResultsForm
     budget: str
     per: str
     buys: bool = False
@@ -90,12 +95,6 @@ class NewsForm(NameForm):
     """A watch, and the last of its news that the user has seen."""
 
     through: int
-
-
-class ResultsForm(FilterForm):
-    """The same, with what only matters before a purchase."""
-
-    instant: bool = False
 
 
 class ObjectForm(BaseModel):
