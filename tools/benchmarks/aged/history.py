@@ -41,7 +41,7 @@ FIRST_DEVICE = GeoTag.from_degrees(33.2, -118.5)
 PHOTOS = 40
 _DEVICES = 50
 _START_MS = 1_735_689_600_000
-_CALLS_PER_BLOCK = 20
+_CALLS_PER_BLOCK = 50
 _ROWS_PER_FILE = 1_000
 _KEY = curve.key_pair(bytes(32))[1]
 

@@ -5,8 +5,8 @@ import resource
 import statistics
 import tempfile
 import time
-from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -59,18 +59,20 @@ def run() -> Report:
             jobs.sell_in_process,
         ),
     ]
-    with ExitStack() as stack:
-        folders = [Path(stack.enter_context(tempfile.TemporaryDirectory())) for _ in range(2)]
-        markets = young, old = [AgedMarket(stack.enter_context(anvil()), at) for at in folders]
+    # The commits get chains of their own, as anvil takes longer for each block the more it holds.
+    with _two_markets() as markets:
+        young, old = markets
         announce(f"committing {COMMITS:,} batches")
         old.add_commits(COMMITS)
         with on_loopback(young.town), on_loopback(old.town):
             times = {search: _measure(search, markets, _COMMAND_TURNS, _of_commands)}
-        young.add_commits(COMMITS // 10)
+    with _two_markets() as markets:
+        young, old = markets
         for market, share in ((young, 10), (old, 1)):
             announce(f"listing {LISTINGS // share:,} rows, and trading")
             market.add_listings(LISTINGS // share)
             market.add_sales(OFFERS // share)
+            market.add_commits(1)
             market.add_sales_through_courier(OFFERS // share)
             market.add_fundings(FUNDINGS // share)
         with on_loopback(young.city), on_loopback(old.city):
@@ -87,6 +89,12 @@ def run() -> Report:
     ]
     header = ["Work", "History", "Younger, ms", "Older, ms", "Ratio"]
     return Report({"aged": figures}, {"aged": table(header, rows)})
+
+
+@contextmanager
+def _two_markets() -> Iterator[list[AgedMarket]]:
+    with tempfile.TemporaryDirectory() as folder, anvil() as first, anvil() as second:
+        yield [AgedMarket(chain, Path(tempfile.mkdtemp(dir=folder))) for chain in (first, second)]
 
 
 def _measure(
