@@ -98,6 +98,9 @@ _TABLES = {
     "indexes": "id BLOB UNIQUE, data BLOB, replaced_at INTEGER",
 }
 _INDEXES = {
+    "batches_not_done": "batches (id) WHERE NOT done",
+    "batches_by_check": "batches (coalesce(checked, 0))",
+    "batches_with_news": "batches (id) WHERE reasons IS NOT told",
     "index_0": "accepted (owner)",
     "index_1": "accepted (segment)",
     "watch_batches_due": "watch_batches (watch, issuer, next_try)",

@@ -76,11 +76,12 @@ class Memo:
         causes = (
             ledger.edition_of(party.address),
             party.state.edition(),
-            [issuer.address for issuer in ledger.issuers()],
+            [(issuer.address, issuer.retired) for issuer in ledger.issuers()],
             ledger.couriers().keys(),
             [record.offer_deadline < now for record in ledger.open_offers_to(party.address)],
         )
         if kept is None or kept[0] != causes:
+            look_for_stranded(party, ask=False)
             kept = self._kept = causes, _past(party, word)
         return kept[1]
 
@@ -99,7 +100,8 @@ def status_of(
     market, owner = party.market, Owner(party)
     market.sync(party.progress)
     recover(party)
-    look_for_stranded(party, ask=ask_issuers)
+    if ask_issuers or not memo:
+        look_for_stranded(party, ask=ask_issuers)
     if ask_issuers:
         check_takedowns(party, owner.inventory.batches())
         check_dealt(party)

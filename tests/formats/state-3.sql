@@ -55,6 +55,9 @@ CREATE TABLE accepted_cards (prefix BLOB PRIMARY KEY, precision INTEGER, first_i
 CREATE TABLE crowds (x INTEGER, y INTEGER, objects INTEGER, PRIMARY KEY (x, y));
 CREATE TABLE segments (nonce BLOB PRIMARY KEY, objects INTEGER, blocks BLOB);
 CREATE TABLE indexes (id BLOB UNIQUE, data BLOB, replaced_at INTEGER);
+CREATE INDEX batches_not_done ON batches (id) WHERE NOT done;
+CREATE INDEX batches_by_check ON batches (coalesce(checked, 0));
+CREATE INDEX batches_with_news ON batches (id) WHERE reasons IS NOT told;
 CREATE INDEX index_0 ON accepted (owner);
 CREATE INDEX index_1 ON accepted (segment);
 CREATE INDEX hosted_by_owner ON hosted_batches (owner, reserved, held);

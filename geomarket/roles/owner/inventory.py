@@ -40,7 +40,7 @@ _FIXED_NONCE = bytes(12)  # each key seals one record
 _NO_PERIOD = Period(1, 0)
 _PERIOD_SIZE = 16
 _AT_ONCE = 500
-_RECORDED: WeakKeyDictionary[Party, set[bytes]] = WeakKeyDictionary()
+_ALL_RECORDED_AT: WeakKeyDictionary[Party, object] = WeakKeyDictionary()
 
 
 class Notes(NamedTuple):
@@ -150,10 +150,6 @@ def _slots_on_sale(batches: list[BatchRecord]) -> dict[bytes, int]:
     return {batch.prefix: batch.on_sale for batch in batches}
 
 
-def _by_id(batches: list[BatchRecord]) -> dict[bytes, BatchRecord]:
-    return {batch.id: batch for batch in batches}
-
-
 def _by_prefix(batches: list[BatchRecord]) -> dict[bytes, tuple[int, BatchRecord]]:
     """Each batch with its number in the order of the chain."""
     return {batch.prefix: (at, batch) for at, batch in enumerate(batches)}
@@ -197,17 +193,19 @@ class Inventory:
         return [batch for _, batch in found]
 
     def bonded(self) -> list[BatchRecord]:
+        """The batches with a deposit, in the order in which their locks end."""
         return self._batches.summary(_bonded)
 
     def unrecorded(self) -> list[BatchRecord]:
-        """The batches with unknown objects. One that is recorded stays so, and is checked once."""
-        batches, recorded = self._batches.summary(_by_id), _RECORDED.setdefault(self._party, set())
-        if len(unsure := batches.keys() - recorded) > _AT_ONCE:
-            recorded.update(row[0] for row in self._state.rows("SELECT id FROM batches"))
-        else:
-            recorded.update(id_ for id_ in unsure if self.is_recorded(id_))
-        unknown = unsure - recorded
-        return [batch for batch in batches.values() if batch.id in unknown] if unknown else []
+        """The batches with unknown objects. None can come until the owner's batches change."""
+        edition = self._batches.edition()
+        if _ALL_RECORDED_AT.get(self._party) == edition:
+            return []
+        recorded = {row[0] for row in self._state.rows("SELECT id FROM batches")}
+        unknown = [batch for batch in self.batches() if batch.id not in recorded]
+        if not unknown:
+            _ALL_RECORDED_AT[self._party] = edition
+        return unknown
 
     def is_recorded(self, batch: bytes) -> bool:
         return bool(self._state.value("SELECT 1 FROM batches WHERE id = ?", batch))

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import takewhile
 
 from geomarket.chain.node import Call, RevertError
 from geomarket.chain.records import BatchRecord, OfferRecord
@@ -167,7 +168,8 @@ def refundable(party: Party) -> list[BatchRecord]:
     bonded, now = inventory.bonded(), market.now
     may_be_early = bonded and market.policy.early_refund
     sold = market.ledger.sold_batches(party.address) if may_be_early else frozenset()
-    due = [b for b in bonded if (b.locked_until < now or b.id in sold) and b.id not in held]
+    candidates = bonded if sold else takewhile(lambda batch: batch.locked_until < now, bonded)
+    due = [b for b in candidates if (b.locked_until < now or b.id in sold) and b.id not in held]
     if due and market.ledger.last_mandate(party.address):
         held = market.ledger.held_for_couriers(party.address, market.block_time)
         due = [batch for batch in due if batch.id not in held]

@@ -45,7 +45,12 @@ def sell_command(market: AgedMarket) -> Job:
 
 def sell_in_process(market: AgedMarket) -> Job:
     fleet = market.open("fleet")
-    return lambda: _require(market.sell(fleet, market.log_of(1)), 1, "the sale listed")
+
+    def sell() -> None:
+        _require(market.sell(fleet, market.log_of(1)), 1, "the sale listed")
+        market.city.upkeep()
+
+    return sell
 
 
 def status_command(market: AgedMarket) -> Job:

@@ -70,8 +70,10 @@ def unconfirmed(party: Party, *, since: float | None = None) -> list[BatchRecord
     """The batches on sale that have not been seen with their issuer, or not lately and `since`."""
     stale = 0 if since is None else max(since, time.time() - _CHECKED_EVERY)
     soon = time.time() + _JUST_NOW_S  # a later time is from a clock that has been set back
-    query = "SELECT id FROM batches WHERE NOT done OR coalesce(checked, 0) < ? OR checked >= ?"
-    ids = [id_ for (id_,) in party.state.rows(query, stale, soon)]
+    query = """SELECT id FROM batches WHERE NOT done
+        UNION ALL SELECT id FROM batches WHERE coalesce(checked, 0) < ?
+        UNION ALL SELECT id FROM batches WHERE coalesce(checked, 0) >= ?"""
+    ids = {id_ for (id_,) in party.state.rows(query, stale, soon)}
     return [batch for batch in Inventory(party).among(ids) if batch.on_sale]
 
 
