@@ -128,6 +128,8 @@ def faulty_code(claim: Property) -> str:
         "sources": {name: {"content": text} for name, text in faulty_sources(claim).items()},
         "settings": {
             "remappings": ["@openzeppelin/=node_modules/@openzeppelin/"],
+            # Without it, the code is too long for a variable of the environment.
+            "optimizer": {"enabled": True},
             "evmVersion": "prague",
             "outputSelection": {"contracts/GeoMarket.sol": {"GeoMarket": ["evm.bytecode.object"]}},
         },

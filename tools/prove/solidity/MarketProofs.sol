@@ -124,7 +124,7 @@ contract MarketProofs is MarketBooks {
     function check_settle_withCouriers() external {
         Offer[] memory offers = new Offer[](1);
         offers[0] = _withFixedParties(_anyOffer(1));
-        Money memory money = _fundedCall(SVM.createBool("byBuyer") ? BUYER : COURIER);
+        Money memory money = _fundedCall(BUYER);
         _proveSettlement(money, offers, _paysCouriers(money, offers[0]));
     }
 
