@@ -133,3 +133,15 @@ def test_search__within_a_polygon__gives_squares_previews_and_the_total_price(to
     _, *features = json.loads((buyer.folder / "found.json").read_text())["features"]
     assert [shapely.geometry.shape(f["geometry"]).bounds for f in features] == [table.square] * 2
     assert shapely.box(*table.square).contains(shapely.Point(40.51, -30.49))
+
+
+def test_api__owners_status__is_that_of_the_command(town, tmp_path):
+    alice = town.person()
+    owner = geomarket.Owner(alice.home)
+    ids = owner.sell([table(tmp_path, "-20.5,30.5,12")], "0.002", issuer="curator")
+
+    status, shown = json.loads(json.dumps(owner.status())), alice("status")
+
+    assert [listing["id"] for listing in status["listings"]] == ids
+    assert status.keys() == shown.keys()
+    assert status["listings"] == shown["listings"]
