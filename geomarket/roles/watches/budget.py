@@ -93,7 +93,7 @@ class Budget:
     def offer_approval(self, cost: Cost, basket: Basket) -> Approval:
         """An approval for one offer, which is checked against the budget when it is signed."""
         market, watch, price = self._market, self._watch, cost.gas_price or 0
-        ids, owner = [each.id for each in basket.objects], basket.objects[0].batch.owner
+        ids = [each.id for each in basket.objects]
 
         def admit(call: Call) -> Call:
             spending = self.count()
@@ -103,8 +103,7 @@ class Budget:
             work = with_mark(call.work) + gas.settlement(1, basket.lots, basket.seats)
             if spending.total + call.value + most_gas(market, work, price) > watch.budget:
                 raise self.run_out(spending, "the next object")
-            limit = watch.limits.per_owner
-            if limit is not None and spending.prices[owner] + call.value > limit:
+            if spending.is_over(watch.limits.per_owner, basket):
                 raise OvertakenError("another machine has just offered to the same owner")
             return self._marked(call, Mark(market.now, price), spending)
 

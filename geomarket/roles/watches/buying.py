@@ -24,7 +24,7 @@ from geomarket.roles.watches.budget import Budget, BudgetError
 from geomarket.roles.watches.looking import LONGEST_PAUSE_S, RECOUNT_EVERY_S, pause
 from geomarket.roles.watches.news import BOUGHT, add_news, add_notice, results_for
 from geomarket.roles.watches.spending import Spending, most_gas, with_mark
-from geomarket.roles.watches.watch import Watch
+from geomarket.roles.watches.watch import Watch, watches_of
 from geomarket.store.outputs import require_folder
 from geomarket.store.saved_files import save
 
@@ -57,6 +57,8 @@ class Shopper:
         """Offers for what is due, as far as the limits allow. With nothing due, it asks nobody."""
         query = "SELECT id, tries FROM watch_finds WHERE watch = ? AND next_try <= ?"
         while tries := dict(self._state.rows(query, self._watch.name, self._market.now)):
+            if not self._is_running():
+                return
             try:
                 self._offer_cheapest(tries)
             except BudgetError as error:
@@ -114,7 +116,12 @@ class Shopper:
             raise self._run_out(spending, wanted)
         require_folder(self._out, "out")
         for basket in baskets:
-            self._place(plan, basket, tries)
+            if self._is_running() and not spending.is_over(self._watch.limits.per_owner, basket):
+                spending = self._place(plan, basket, tries)
+
+    def _is_running(self) -> bool:
+        """False once the watch is removed, which can happen in the middle of a long pass."""
+        return self._watch.name in watches_of(self._party)
 
     def _still_wanted(self, tries: dict[str, int], spending: Spending) -> list[Result]:
         """Cheapest first. What was refunded once is never offered for again, under any id."""
@@ -132,7 +139,7 @@ class Shopper:
         return sorted(wanted, key=lambda each: each.price)
 
     def _within_limits(self, wanted: list[Result], spending: Spending) -> list[Result]:
-        limits, paid, kept = self._watch.limits, spending.prices.copy(), []
+        limits, paid, kept = self._watch.limits, spending.to_owner.copy(), []
         for each in wanted:
             sales, lost, complaints = each.reputation
             if sales < limits.min_sales:
@@ -194,12 +201,13 @@ class Shopper:
     def _most_gas(self, work: gas.Gas, price: int) -> int:
         return most_gas(self._market, with_mark(work), price)
 
-    def _place(self, plan: PurchasePlan, basket: Basket, tries: dict[str, int]) -> None:
+    def _place(self, plan: PurchasePlan, basket: Basket, tries: dict[str, int]) -> Spending:
         ids = [each.id for each in basket.objects]
         cost = replace(plan.cost, price=basket.price, gas=plan.cost.gas // len(plan.baskets))
         approval = self._budget.offer_approval(cost, basket)
         left_out = self._buyer.place(replace(plan, baskets=[basket], cost=cost, approval=approval))
-        offered = self.take_over_offers(ids).offered.intersection(ids)
+        spending = self.take_over_offers(ids)
+        offered = spending.offered.intersection(ids)
         self._put_off(offered, None)
         for id_ in set(ids) - offered:
             self._try_again(id_, tries)
@@ -209,6 +217,7 @@ class Shopper:
             self._activities.append(
                 Activity(f"a watch offered for {count(len(offered), 'object')}")
             )
+        return spending
 
     def _follow(self, record: OfferRecord) -> Purchase:
         purchase = self._buyer.follow(_ids_in(record), self._out)

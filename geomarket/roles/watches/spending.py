@@ -23,6 +23,7 @@ from geomarket.crypto.wire import Reader
 from geomarket.geo.periods import period_around
 from geomarket.market.market import Market
 from geomarket.party.party import Party
+from geomarket.roles.buyer.purchase_plan import Basket
 from geomarket.roles.history.movements import time_of
 from geomarket.roles.history.transactions import OwnTransactions
 from geomarket.roles.watches.watch import Watch
@@ -99,6 +100,8 @@ class Spending:
     """For each issuer, the fees that were set aside, with the gas for that."""
     prices: Counter[bytes] = field(default_factory=Counter)
     """For each owner, what was offered and has not come back."""
+    to_owner: Counter[bytes] = field(default_factory=Counter)
+    """What counts against each owner's limit: an offer's price, or its gas if that is more."""
     gas: int = 0
     """The gas of offers, with the most that ending the open ones can take."""
     offers: list[tuple[OfferRecord, Mark]] = field(default_factory=list)
@@ -111,6 +114,11 @@ class Spending:
     @property
     def total(self) -> int:
         return self.fees.total() + self.prices.total() + self.gas
+
+    def is_over(self, limit: int | None, basket: Basket) -> bool:
+        """Whether an offer would take its owner over the limit for one owner."""
+        owner = basket.objects[0].batch.owner
+        return limit is not None and self.to_owner[owner] + basket.price > limit
 
 
 def spending_of(party: Party, watch: Watch) -> Spending:
@@ -154,8 +162,11 @@ def _add_offer(
     market: Market, spending: Spending, record: OfferRecord, mark: Mark, *, is_recent: bool
 ) -> None:
     spending.offers.append((record, mark))
-    if is_recent and not record.refunded:
-        spending.prices[record.offer.owner] += record.offer.payment
+    if is_recent:
+        owner, price = record.offer.owner, 0 if record.refunded else record.offer.payment
+        work = gas.offer(len(record.offer.lots), record.seats)
+        spending.prices[owner] += price
+        spending.to_owner[owner] += max(price, market.prices.cost(work, mark.gas_price))
     if record.stage != Stage.CLOSED:
         ending = gas.settlement(1, len(record.offer.lots), record.seats)
         spending.gas += most_gas(market, ending, mark.gas_price)

@@ -1,0 +1,51 @@
+"""A watch among owners who play tricks, replies that are lost, and second thoughts."""
+
+
+import pytest
+
+from geomarket.chain import gas
+from geomarket.chain.units import ether
+from geomarket.roles.watches.watch import save_watch, watch_named
+from tests.roles.world import DAY_MS, MARCH_MS, PRICE, at_time, item, readings
+
+from .editor import Editor, next_morning
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def issuer(world):
+    next_morning(world)
+    return world.default_issuer("ibe")
+
+
+def test_p7_watch__one_owner_lists_for_next_to_nothing__the_gas_counts_against_its_limit(
+    world, issuer
+):
+    editor, junk, good = Editor(world), world.owner(), world.owner()
+    rows = readings([at_time(MARCH_MS + 2 * n * DAY_MS) for n in range(8)])  # an offer for each
+    world.sell_files(junk, issuer, [world.file("a.csv", rows)], price=ether(1), show_time="day")
+    offer = world.market.gas_cost(gas.offer(1))
+    world.sell(good, issuer, [item()], price=offer)
+    editor.watch(buys=True, budget="1", max_per_owner=ether(3 * offer // 2))
+
+    editor.serve()
+
+    assert sorted(record.offer.payment for record in editor.offers()) == [1, 1, offer]
+    assert "limit for one owner" in str(editor.news().notices)
+
+
+def test_p11_watch__removed_in_the_middle_of_a_pass__makes_no_further_offer(world, issuer):
+    editor = Editor(world)
+    for _ in range(2):
+        world.sell(world.owner(), issuer, [item()])
+    editor.watch(buys=True, budget="1")
+    removed = watch_named(editor.party, "street").removed()
+    # This is as far as `watch remove` gets before it waits for the pass to end.
+    editor.party.on_mined = lambda call, _: (
+        call.value == PRICE and save_watch(editor.party, removed)
+    )
+
+    editor.serve()
+
+    assert len(editor.offers()) == 1
