@@ -8,7 +8,7 @@ from geomarket.chain.units import ether
 from geomarket.roles.watches.watch import save_watch, watch_named
 from tests.roles.world import DAY_MS, MARCH_MS, PRICE, at_time, item, readings
 
-from .editor import Editor, next_morning
+from .editor import Editor, next_morning, reprice
 
 pytestmark = pytest.mark.slow
 
@@ -49,3 +49,14 @@ def test_p11_watch__removed_in_the_middle_of_a_pass__makes_no_further_offer(worl
     editor.serve()
 
     assert len(editor.offers()) == 1
+
+
+def test_new__repriced_before_it_is_read__gives_the_id_that_can_be_bought(world, issuer):
+    editor, owner = Editor(world), world.owner()
+    ids = world.sell(owner, issuer, [item()])
+    editor.watch()
+    editor.serve()
+
+    now = reprice(owner, issuer, ids, PRICE // 2)
+
+    assert editor.new() == {now}

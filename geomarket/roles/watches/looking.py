@@ -206,6 +206,13 @@ class Lookout:
         is_listed = state.value(by_id, name, result.id)
         is_new = not is_listed and not state.value(by_content, name, content)
         is_wanted = self._watch.out is not None and not (is_listed and result.owned_as)
+        if not (is_listed or is_new):  # repriced: what is unread must name the id that is on sale
+            state.write(
+                """UPDATE OR IGNORE watch_news SET subject = ?2
+                WHERE watch = ?1 AND kind = ?3 AND is_read = 0
+                AND subject IN (SELECT id FROM watch_finds WHERE watch = ?1 AND content = ?4)""",
+                *(name, result.id, FOUND, content),
+            )
         state.write(
             """INSERT INTO watch_finds
             SELECT ?1, id, ?3, receipt, ?4, ?5, 0, ?6 FROM found WHERE id = ?2
