@@ -5,7 +5,10 @@ import pytest
 
 from geomarket.chain import gas
 from geomarket.chain.units import ether
-from geomarket.roles.watches.watch import save_watch, watch_named
+from geomarket.errors import IssuerError
+from geomarket.roles.watches.managing import remove_watch
+from geomarket.roles.watches.watch import save_watch, watch_named, watches_of
+from tests.roles.requests.asking import shown
 from tests.roles.world import DAY_MS, MARCH_MS, PRICE, at_time, item, readings
 
 from .editor import Editor, next_morning, reprice
@@ -60,3 +63,21 @@ def test_new__repriced_before_it_is_read__gives_the_id_that_can_be_bought(world,
     now = reprice(owner, issuer, ids, PRICE // 2)
 
     assert editor.new() == {now}
+
+
+@pytest.mark.parametrize("is_watched_already", [False, True])
+def test_public__fails_after_the_issuer_took_it__can_be_withdrawn(
+    world, issuer, is_watched_already
+):
+    editor = Editor(world)
+    if is_watched_already:
+        editor.watch()
+    board = issuer.open_routes.pop("board")
+    with pytest.raises(IssuerError, match="may be public"):
+        editor.watch(public="The fire", filters={"max_price": "0.01"})
+    issuer.open_routes["board"] = board
+    assert len(shown(world, issuer)) == 1
+    assert bool(watches_of(editor.party)) == is_watched_already
+
+    assert remove_watch(editor.party, "street") == []
+    assert shown(world, issuer) == []

@@ -9,7 +9,7 @@ from pathlib import Path
 from geomarket.chain import gas
 from geomarket.chain.records import IssuerRecord
 from geomarket.chain.units import Coin, ether, parse_ether, parse_limit, roughly, show_time
-from geomarket.errors import GeomarketError, InputError
+from geomarket.errors import GeomarketError, InputError, IssuerError
 from geomarket.geo.box import Box
 from geomarket.geo.periods import iso_time
 from geomarket.geo.polygon import Polygon
@@ -156,10 +156,8 @@ def add_watch(party: Party, plan: WatchPlan) -> Watch:
                 request.approval = budget.fee_approval(
                     request.issuer, request.cost.fee, is_paced=False
                 )
-            posted = post_request(party, request)
-            public = Public(posted.id, request.issuer.name, request.terms.text, posted.expires)
-            watch = replace(watch, public=public)
-        if watch != old:
+            watch = replace(watch, public=_post(party, old or watch.removed(), request))
+        if watch != stored_watches(party).get(watch.name):
             _forget(party, watch.name, "watch_issuers", "watch_batches")
             party.state.write("UPDATE watch_finds SET next_try = NULL WHERE watch = ?", watch.name)
             if not watch.out:
@@ -216,8 +214,9 @@ def describe_watch(watch: Watch, coin: Coin) -> Iterator[str]:
     if watch.run:
         yield f"It hands its news to `{watch.run}`."
     if watch.public:
-        _, issuer, text, expires = watch.public
-        yield f'Its request "{text}" was posted with {issuer}, to last until {show_time(expires)}.'
+        id_, issuer, text, expires = watch.public
+        posted = f"{'was' if id_ else 'may have been'} posted with {issuer}"
+        yield f'Its request "{text}" {posted}, to last until {show_time(expires)}.'
 
 
 def watch_json(party: Party, watch: Watch, word: Callable[[Notice], str]) -> Json:
@@ -245,7 +244,7 @@ def watch_json(party: Party, watch: Watch, word: Callable[[Notice], str]) -> Jso
         "renewed": iso_time(1000 * spending.period.stop),
         "out": watch.out and str(watch.out),
         "run": watch.run,
-        "request": watch.public and watch.public.id,
+        "request": (watch.public and watch.public.id) or None,
         "searched": searched and iso_time(1000 * searched),
         "new": rows_of("watch_news", "AND is_read = 0 AND kind = 'found'"),
         "unbought": rows_of("watch_finds", "AND next_try IS NOT NULL"),
@@ -365,6 +364,19 @@ def _add_request(party: Party, plan: WatchPlan, text: str) -> None:
         fee = party.market.coin.exact(request.cost.fee)
         plan.terms.append(f"Posting costs {fee} and gas, out of the budget.")
     plan.warnings += request.warnings
+
+
+def _post(party: Party, so_far: Watch, plan: RequestPlan) -> Public:
+    """It is written down first, so that `watch remove` finds it after a kill or a lost reply."""
+    meant = Public("", plan.issuer.name, plan.terms.text, plan.expires)
+    if so_far.public is None or so_far.public._replace(id="") != meant:
+        save_watch(party, replace(so_far, public=meant))
+    try:
+        posted = post_request(party, plan)
+    except IssuerError as error:
+        remedy = run("watch remove", on=so_far.name, purpose="to withdraw it")
+        raise IssuerError(f"{error.cause}. The request may be public", remedy) from None
+    return meant._replace(id=posted.id, expires=posted.expires)
 
 
 def _withdraw(party: Party, watch: Watch) -> list[Notice]:
