@@ -1,11 +1,13 @@
 """A watch among owners who play tricks, replies that are lost, and second thoughts."""
 
+import sys
 
 import pytest
 
 from geomarket.chain import gas
 from geomarket.chain.units import ether
 from geomarket.errors import IssuerError
+from geomarket.roles.watches import news
 from geomarket.roles.watches.managing import remove_watch
 from geomarket.roles.watches.watch import save_watch, watch_named, watches_of
 from tests.roles.requests.asking import shown
@@ -81,3 +83,19 @@ def test_public__fails_after_the_issuer_took_it__can_be_withdrawn(
 
     assert remove_watch(editor.party, "street") == []
     assert shown(world, issuer) == []
+
+
+def test_run__the_command_changes_its_own_watch__is_not_kept_waiting(world, issuer, monkeypatch):
+    editor = Editor(world)
+    world.sell(world.owner(), issuer, [item()])
+    editor.watch()
+    [lock] = editor.folder.glob("watch-*.lock")
+    take_lock = world.file(
+        "take.py",
+        "import pathlib; from geomarket.store.database import Mutex\n"
+        f"with Mutex(pathlib.Path({str(lock)!r})).held(): pass",
+    )
+    editor.watch(run=f"{sys.executable} {take_lock}")
+    monkeypatch.setattr(news, "_COMMAND_PATIENCE_S", 20)
+
+    assert "found 1 new object" in editor.serve()

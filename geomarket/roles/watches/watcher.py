@@ -35,6 +35,11 @@ class Watcher:
             with self._party.watch_lock(name).held(), attempt(activities, "run a watch"):
                 if watch := self.current().get(name):
                     self._run(watch, activities)
+            # Under a lock of its own, since the command may well remove or change its watch.
+            with attempt(activities, "run a watch's command"):
+                if (watch := self.current().get(name)) and watch.run:
+                    with self._party.watch_lock(f"{name}/command").held():
+                        hand_on(self._party, watch)
         return activities
 
     def current(self) -> dict[str, Watch]:
@@ -64,8 +69,6 @@ class Watcher:
             shopper.collect()
             with self._attempt(watch, activities, "buy for a watch"):
                 shopper.offer()
-        with attempt(activities, "run a watch's command"):
-            hand_on(party, watch)
 
     @contextmanager
     def _attempt(self, watch: Watch, activities: list[Activity], task: str) -> Iterator[None]:
