@@ -30,6 +30,7 @@ TERMS = RequestTerms(
     backed=True,
     coarse=True,
 )
+ID = "r-771f4e808876fd3c827fcadbf46d3a62"
 FROZEN = bytes.fromhex(
     "011a642f0e3c3af545e7acbd38b07251b3990914f1000102030405060708090a0b0c0d0e0f00006b49d2006b3a8f"
     "c0ff67698094c5704000e4e1c000000000002386f26fc10000050000000308ffffffffffffffff08000001954f00"
@@ -43,7 +44,7 @@ FROZEN = bytes.fromhex(
 def test_request__frozen_vector__opens_and_is_written_the_same():
     buyer, handle = bytes.fromhex(BUYER.address[2:]), bytes(range(16))
     request = Request.from_bytes(FROZEN, MESSAGES, ISSUER)
-    assert request == ("r-771f4e808876fd3c", ISSUER, buyer, handle, 1_800_000_000, TERMS)
+    assert request == (ID, ISSUER, buyer, handle, 1_800_000_000, TERMS)
     assert unsigned_request(buyer, handle, 1_800_000_000, TERMS) == FROZEN[:-65]
 
 

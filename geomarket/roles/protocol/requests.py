@@ -34,7 +34,9 @@ CLOCK_SLACK_S = 600
 """How far the clocks of a buyer and an issuer, or of an issuer and an owner, may differ."""
 HANDLE_SIZE = 16
 ID_PREFIX = "r-"
-ID_SIZE = len(ID_PREFIX) + 16
+_ID_BYTES = 16
+"""With fewer, a buyer could find two requests with one id, and swap them after an owner chose."""
+ID_SIZE = len(ID_PREFIX) + 2 * _ID_BYTES
 
 _VERSION = 1
 _FLAGS = ("backed", "instant", "coarse", "tight", "unplaced")
@@ -178,7 +180,8 @@ class Request(NamedTuple):
         reader.finish()
         message = messages.wanted(issuer.address, data[: -curve.SIGNATURE_SIZE])
         message.verify(buyer, signature, "request")
-        return cls(ID_PREFIX + message.digest[:8].hex(), issuer, buyer, handle, expires, terms)
+        id_ = ID_PREFIX + message.digest[:_ID_BYTES].hex()
+        return cls(id_, issuer, buyer, handle, expires, terms)
 
     def check(self, now: int) -> None:
         """Raises unless a board may show it now."""
