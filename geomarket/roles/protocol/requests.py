@@ -1,5 +1,6 @@
 """A request: what a buyer wants, signed for one issuer's board. docs/protocol.md has its bytes."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -39,6 +40,8 @@ _ID_BYTES = 16
 ID_SIZE = len(ID_PREFIX) + 2 * _ID_BYTES
 
 _VERSION = 1
+_KIND = re.compile(r"[a-z0-9.+/-]+")
+"""Kinds are shown unquoted, so none may pass for a price or a buyer's record."""
 _FLAGS = ("backed", "instant", "coarse", "tight", "unplaced")
 
 
@@ -118,6 +121,8 @@ class RequestTerms:
             raise InputError(f"a request's text has 1 to {MAX_TEXT} characters")
         if len(" ".join(self.kinds + self.words)) > MAX_TEXT:
             raise InputError(f"a request's kinds and words have at most {MAX_TEXT} characters")
+        if not all(map(_KIND.fullmatch, self.kinds)):
+            raise InputError("a request's kinds are single words or media types")
         if not 0 <= self.price <= MAX_PRICE or not 0 <= self.min_sales < 2**32:
             raise InputError("a request's price, or the sales that it asks for, is out of range")
         parts = self.polygon.parts if self.polygon else ()

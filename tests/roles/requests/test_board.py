@@ -115,6 +115,7 @@ def test_post__unpaid_forged_or_out_of_bounds__is_refused(world, issuer):
         (signed(buyer, issuer, soon, text="x" * 201), "1 to 200"),
         (signed(buyer, issuer, soon, polygon=jagged), "400 corners"),
         (signed(buyer, issuer, soon, since=2, until=1), "period"),
+        (signed(buyer, issuer, soon, kinds=("image,\u2800at\u28005\u2800ether",)), "single words"),
     ]:
         with pytest.raises((IssuerError, InputError, VerificationError, FormatError), match=cause):
             client.post(data, Voucher())
