@@ -99,3 +99,22 @@ def test_run__the_command_changes_its_own_watch__is_not_kept_waiting(world, issu
     monkeypatch.setattr(news, "_COMMAND_PATIENCE_S", 20)
 
     assert "found 1 new object" in editor.serve()
+
+
+def test_p5_watch__free_junk_would_fill_the_disk__leaves_room_for_disputes_and_buys_the_rest(
+    world, issuer, monkeypatch
+):
+    editor = Editor(world)
+    world.sell(world.owner(), issuer, [item(content=bytes(60_000))], price=0)
+    world.sell(world.owner(), issuer, [item()])
+    editor.watch(buys=True, budget="1")
+    monkeypatch.setattr("geomarket.store.disk.usable", lambda free, total: 100_000)
+
+    editor.serve()
+
+    assert [record.offer.payment for record in editor.offers()] == [PRICE]
+    assert "too little room" in str(editor.news().notices)
+    monkeypatch.undo()
+    world.chain.skip(3_700)
+    editor.serve()
+    assert len(editor.offers()) == 2

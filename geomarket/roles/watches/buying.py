@@ -25,6 +25,7 @@ from geomarket.roles.watches.looking import LONGEST_PAUSE_S, RECOUNT_EVERY_S, pa
 from geomarket.roles.watches.news import BOUGHT, add_news, add_notice, results_for
 from geomarket.roles.watches.spending import Spending, most_gas, with_mark
 from geomarket.roles.watches.watch import Watch, watches_of
+from geomarket.store.disk import room_in
 from geomarket.store.outputs import require_folder
 from geomarket.store.saved_files import save
 
@@ -158,6 +159,7 @@ class Shopper:
 
     def _plan(self, chosen: list[Result], tries: dict[str, int]) -> PurchasePlan | None:
         kept = without_taken_down(self._party, Findings(self._watch.box, results=chosen)).results
+        kept = self._within_room(kept)
         # A wider search by hand must not widen the area that the watch agrees to.
         self._state.write_many(
             "INSERT OR REPLACE INTO found SELECT id, receipt FROM watch_finds "
@@ -171,6 +173,21 @@ class Shopper:
             for each in basket.objects:
                 self._try_again(each.id, tries)
         return plan if plan.baskets else None
+
+    def _within_room(self, chosen: list[Result]) -> list[Result]:
+        """A download costs its owner nothing, and a dispute cannot be sent from a full disk."""
+        room, kept = min(map(room_in, (self._party.folder or self._out, self._out))), []
+        for each in chosen:
+            batch, slot = self._market.locate(each.id)
+            needed = 2 * self._party.manifest(batch).objects[slot].size  # sealed, and then opened
+            if needed <= room:
+                room -= needed
+                kept.append(each)
+            else:
+                self._put_off([each.id], self._market.now + RECOUNT_EVERY_S)
+                notice = Notice("it waits, as the disk has too little room for it")
+                self._tell(f"no room {each.id}", notice, [each.id])
+        return kept
 
     def _awaits_shares(self, basket: Basket, tries: dict[str, int]) -> bool:
         """Whether to wait for couriers. An owner deals shares after listing, and may then leave."""
