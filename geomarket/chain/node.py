@@ -276,7 +276,10 @@ class Node:
 
         try:
             return self._read_state(read)
-        except RevertError:
+        except RevertError as error:
+            if error.name == "TooEarly":  # on an idle chain, the last block can be hours old
+                with suppress(RefusedError, RevertError):
+                    return read("pending")
             # The node may not have the sender's last transaction yet, so try at a block that has.
             tag = None if self._has_lagged else self._fresh_block_tag()
             if tag is not None:

@@ -17,7 +17,7 @@ from geomarket.chain.units import ether, rounded_up
 from geomarket.crypto import curve
 from geomarket.crypto.manifest import MAX_PRICE
 from geomarket.crypto.parcels import Parcel
-from geomarket.errors import InputError, StoreError, VerificationError
+from geomarket.errors import FormatError, InputError, StoreError, VerificationError
 from geomarket.market.market import Market
 from geomarket.notices import Notice, count, run
 from geomarket.party import funds
@@ -31,6 +31,7 @@ from geomarket.roles.protocol.couriers import (
     round_seconds,
     share_for,
     turn_of,
+    verified_parcels,
 )
 from geomarket.roles.protocol.offer_check import OfferedObject, answer_by, objection_by, send_by
 from geomarket.roles.protocol.settlement import is_overtaken, settle
@@ -116,9 +117,11 @@ def warnings_for(party: Party, record: CourierRecord) -> list[Notice]:
     ):
         cause = f"this courier holds the gas for fewer than {_SHARES_IN_RESERVE} shares"
         warnings.append(Notice(f"{cause}: send it more, or its owners lose sales"))
-    recent = market.ledger.offers_posted_to(party.address)[-_WATCHED_OFFERS:]
+    posted = market.ledger.offers_posted_to(party.address)
+    recent = [r for r in posted if r.outcome is not None or r.offer_deadline < market.now]
+    recent = recent[-_WATCHED_OFFERS:]
     if (unpaid := sum(_is_unpaid(market, each) for each in recent)) >= _MANY_UNPAID:
-        cause = f"{unpaid} of this courier's last {len(recent)} shares went unpaid"
+        cause = f"{unpaid} of this courier's last {len(recent)} due shares went unpaid"
         warnings.append(Notice(f"{cause}: someone may be running down its balance"))
     return warnings
 
@@ -265,7 +268,7 @@ class Courier:
 
     def _parcels_for(
         self, records: list[OfferRecord], mandate: MandateRecord
-    ) -> dict[bytes, Parcel]:
+    ) -> dict[bytes, Parcel | Notice]:
         """Opens what the first offer's issuer has for this courier, and fetches the manifests."""
         market, seat = self._market, mandate.seat_of(self.party.address)
         batches = [market.batch(id_) for id_ in {b for r in records for b, _ in r.offer.lots}]
@@ -273,19 +276,32 @@ class Courier:
         if issuer is None or seat is None:
             return {}
         batches = [batch for batch in batches if batch.issuer == issuer.address]
-        found = fetch_parcels(market, self.party.transport, issuer, batches, mandate)
+        found = fetch_parcels(self.party.transport, issuer, batches, mandate)
         self.party.fetcher(issuer, retries=True).manifests([b for b in batches if b.id in found])
-        return {id_: each.open(seat, key_pair_of(self.party)[0]) for id_, each in found.items()}
+        parcels: dict[bytes, Parcel | Notice] = {}
+        for id_, data in found.items():
+            try:
+                signed = verified_parcels(market, id_, mandate, data)
+                parcels[id_] = signed.open(seat, key_pair_of(self.party)[0])
+            except (FormatError, VerificationError) as error:
+                parcels[id_] = error.notice
+        return parcels
 
-    def _verdict_on(self, record: OfferRecord, parcels: dict[bytes, Parcel]) -> _Verdict:
+    def _verdict_on(self, record: OfferRecord, found: dict[bytes, Parcel | Notice]) -> _Verdict:
         market, seat = self._market, self._seat_in(record)
         batches = {id_: market.batch(id_) for id_, _ in record.offer.lots}
         issuers = {batch.issuer for batch in batches.values()}
         issuer = market.ledger.issuer(issuers.pop())
         if issuers or issuer is None or seat is None:
             return "its objects are not all of one known issuer"
-        if any(b not in parcels or at not in parcels[b].entries for b, at in record.offer.objects):
-            return Notice(f"{issuer.name} has no shares for it")
+        parcels, lacking = {}, Notice(f"{issuer.name} has no shares for it")
+        for id_, slot in record.offer.objects:
+            parcel = found.get(id_, lacking)
+            if isinstance(parcel, Notice):
+                return parcel
+            if slot not in parcel.entries:
+                return lacking
+            parcels[id_] = parcel
         try:
             manifests = {id_: market.manifests.cached(batch) for id_, batch in batches.items()}
         except (StoreError, VerificationError) as error:

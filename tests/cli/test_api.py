@@ -25,7 +25,17 @@ def table(folder, *rows):
 
 
 def test_api__exports__are_the_promised_names():
-    names = ["Buyer", "History", "Issuer", "Movement", "Owner", "Result", "Search", "create_home"]
+    names = [
+        "Buyer",
+        "Courier",
+        "History",
+        "Issuer",
+        "Movement",
+        "Owner",
+        "Result",
+        "Search",
+        "create_home",
+    ]
     names += ["Watch"]
     kinds = "Chain", "Format", "Geomarket", "Input", "Issuer", "Purchase", "Store", "Verification"
     errors = [f"{kind}Error" for kind in kinds]

@@ -145,7 +145,7 @@ def _saved_lines(purchase: Purchase, out: Path) -> list[str]:
 def export(
     context: Context, file: Path, ids: tuple[str, ...], within: Path | None, **filters: Any
 ) -> None:
-    """Write what you have bought as one .csv, .geojson, .gpkg or .parquet file.
+    """Write what you have bought as one file. It is .csv, .geojson, .gpkg or .parquet.
 
     With no IDS, it takes every purchase. What was refunded is left out.
     """

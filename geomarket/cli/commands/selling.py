@@ -17,6 +17,7 @@ from geomarket.readers.objects.choices import GROUPS, Reason
 from geomarket.readers.options import ReadOptions
 from geomarket.roles.owner import review
 from geomarket.roles.owner.choosing import plan_files
+from geomarket.roles.owner.couriers.cover import told_to_couriers
 from geomarket.roles.owner.licenses import read_license
 from geomarket.roles.owner.listing.sold_files import read_for_sale
 from geomarket.roles.owner.owner import Owner, Sale
@@ -131,7 +132,7 @@ def sell(
         prices = sorted({each.price_in(terms) for each in plan.objects})
         price = " to ".join(map(context.coin.exact, prices[:1] + prices[1:][-1:]))
         note(f"To list with {terms.issuer.name}: {objects} at {price} each.")
-        for line in [*answers, *summary]:
+        for line in [*answers, *summary, *filter(None, [told_to_couriers(party)])]:
             note(f"  {line}")
     for warning in [*plan.warnings, *review.giveaway_warnings(plan)]:
         warn(warning)

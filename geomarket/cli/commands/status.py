@@ -142,7 +142,8 @@ def _offer_row(offer: dict[str, Any]) -> tuple[object, ...]:
 
 def _answered_by(offer: dict[str, Any]) -> str:
     names = ["you"] * (offer["delivered_by"] == "owner") + offer["couriers"]
-    return (", ".join(names) or "-") + " (unpaid)" * offer["exposed"]
+    text = ", ".join(names) or "-"
+    return f"{text} (unpaid)" if offer["exposed"] else text
 
 
 def _deadline(offer: dict[str, Any]) -> str:

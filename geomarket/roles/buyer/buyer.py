@@ -107,7 +107,7 @@ def shares_so_far(record: OfferRecord) -> str:
     posted, needed = len(record.shares), record.mandate.threshold
     if posted < needed:
         return f"the owner's couriers have posted {posted} of the {count(needed, 'share')} needed"
-    return "the shares of the owner's couriers are false so far, and more may come"
+    return "the shares of the owner's couriers are false so far, and that can still be mended"
 
 
 def grouped(faults: dict[str, Notice]) -> list[Notice]:

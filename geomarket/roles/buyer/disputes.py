@@ -98,7 +98,11 @@ def provable_lie(party: Party, record: OfferRecord) -> Dispute | None:
 
 
 def defend(
-    party: Party, records: Sequence[OfferRecord], undisputed: dict[bytes, Notice] | None = None
+    party: Party,
+    records: Sequence[OfferRecord],
+    undisputed: dict[bytes, Notice] | None = None,
+    *,
+    at_any_cost: bool = False,
 ) -> list[Activity]:
     """Disputes the lies in these offers, and ends those that have run out.
 
@@ -109,7 +113,7 @@ def defend(
     undisputed = {} if undisputed is None else undisputed
     # Moves of the last moment may not be confirmed yet, and this may be the only visit.
     for _ in range(_MOST_MOVES):
-        overtaken = _send_due_calls(party, records, activities, undisputed)
+        overtaken = _send_due_calls(party, records, activities, undisputed, at_any_cost)
         records = _caught_up(party, overtaken) if overtaken else []
         if len(records) < len(overtaken) and _NOT_SHOWN not in activities:
             activities.append(_NOT_SHOWN)
@@ -141,14 +145,29 @@ def _send_due_calls(
     records: Sequence[OfferRecord],
     activities: list[Activity],
     undisputed: dict[bytes, Notice],
+    at_any_cost: bool,
 ) -> list[tuple[OfferRecord, str]]:
     """Sends what is due. Returns the offers that the ledger seems to lag on, with the error."""
     due: list[tuple[OfferRecord, Call, Activity]] = []
+    overtaken: list[tuple[OfferRecord, str]] = []
+    market = party.market
+
+    def wait_or_give_up(record: OfferRecord) -> None:
+        if record.offer_deadline <= market.block_time + _LAG_S:
+            overtaken.append((record, "TooEarly"))
+        elif record.is_delivered:
+            undisputed[record.id] = _NOT_OVER
+            activities.append(Activity(*_NOT_OVER.about(_name(record)), failed=True))
+
     for record in records:
         with attempt(activities, f"check {_name(record)}"):
-            if found := _due_call(party, record, activities):
+            found = _due_call(party, record, activities, at_any_cost)
+            is_unsure = market.clock.is_guess and record.offer_deadline >= market.block_time
+            if found and is_unsure and record.is_delivered and record.awaits_owner:
+                wait_or_give_up(record)  # even a simulation would show the node the secret
+            elif found:
                 due.append((record, *found))
-    results, overtaken = party.send_all([call for _, call, _ in due]), []
+    results = party.send_all([call for _, call, _ in due])
     for (record, _, done), sent in zip(due, results, strict=True):
         if record.mandate and _error_name(sent.error) == "WrongDelivery":
             # A last share, or the owner's own delivery, is unconfirmed or missing from the logs.
@@ -161,12 +180,10 @@ def _send_due_calls(
             with attempt(activities, f"check {_name(record)}"):
                 sent.require()
                 activities.append(done)
-        elif record.awaits_owner and sent.error.name != "TooLate":
-            clock_is_fast = record.offer_deadline > party.market.block_time + _LAG_S
-            if sent.error.name == "WrongStage" or not clock_is_fast:
-                overtaken.append((record, sent.error.name))
-            elif record.is_delivered:
-                activities.append(Activity(*_NOT_OVER.about(_name(record)), failed=True))
+        elif record.awaits_owner and sent.error.name == "WrongStage":
+            overtaken.append((record, sent.error.name))
+        elif record.awaits_owner and sent.error.name == "TooEarly":
+            wait_or_give_up(record)
     if due:
         party.sync()
     return overtaken
@@ -207,11 +224,11 @@ def _sender(record: OfferRecord) -> str:
 
 
 def _due_call(
-    party: Party, record: OfferRecord, activities: list[Activity]
+    party: Party, record: OfferRecord, activities: list[Activity], at_any_cost: bool
 ) -> tuple[Call, Activity] | None:
     contract, name = party.market.contract, _name(record)
     dispute = provable_lie(party, record)
-    if dispute and _pays_for_itself(party, dispute, activities):
+    if dispute and (at_any_cost or _pays_for_itself(party, dispute, activities)):
         text = f"won the dispute over {name}: {_sender(record)} delivered {dispute.lie}"
         return dispute.call, Activity(text)
     if record.deadline >= party.market.now:
@@ -269,12 +286,12 @@ def plan_dispute(party: Party, id_: str) -> Plan[OfferRecord]:
 
     def carry_out() -> OfferRecord:
         with party.locked_and_synced():
-            if dispute:
-                [sent] = party.send_all([dispute.call])
-                if sent.error and not is_overtaken(sent.error):
-                    raise ChainError(dispute.unsent(sent.error, party.market.coin).cause)
-                party.sync()
-            defend(party, [offer_for(party, id_)])
+            undisputed: dict[bytes, Notice] = {}
+            activities = defend(
+                party, [offer_for(party, id_)], undisputed, at_any_cost=bool(dispute)
+            )
+            for notice in [*undisputed.values(), *(a.notice for a in activities if a.failed)]:
+                raise ChainError(notice.cause)
             record = offer_for(party, id_)
         if not record.refunded and (not record.disputable or record.deadline < party.market.now):
             rule = "only a delivery can be disputed, before its deadline"

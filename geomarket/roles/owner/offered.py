@@ -10,7 +10,7 @@ from geomarket.party.party import Party
 from geomarket.roles.owner.couriers.dealing import mandate_pair, values_of
 from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.recovery import recover_batches
-from geomarket.roles.protocol.couriers import share_for
+from geomarket.roles.protocol.couriers import share_for, turn_of
 from geomarket.roles.protocol.offer_check import OfferedObject, objection_by
 
 
@@ -70,6 +70,15 @@ def is_served_by_couriers(party: Party, record: OfferRecord) -> bool:
     if record.mandate is None or len(record.shares) < record.mandate.threshold:
         return False
     return check_shares(party, record).right.bit_count() >= record.mandate.threshold
+
+
+def was_left_to_couriers(party: Party, record: OfferRecord) -> bool:
+    """Whether they had their time: the owner did not deliver, or did so only after their turn."""
+    if record.delivery is None:
+        return True
+    market = party.market
+    *_, hers = (each for each in market.ledger.events_about(record.id) if each.name == "Delivered")
+    return (market.time_of(hers.block) or 0) >= turn_of(market, record, 2)
 
 
 def _objects_asked_for(party: Party, record: OfferRecord) -> list[OwnObject]:

@@ -76,20 +76,23 @@ def slots_dealt(
 
 
 def fetch_parcels(
-    market: Market,
     transport: Transport,
     issuer: IssuerRecord,
     batches: Sequence[BatchRecord],
     mandate: MandateRecord,
-) -> dict[bytes, Parcels]:
-    """By batch id, the parcels that the issuer has. Raises unless their owner has signed them."""
+) -> dict[bytes, bytes]:
+    """By batch id, what the issuer gives as its parcels. Batches that it lacks are left out."""
     found = {}
     for at in range(0, len(batches), BATCHES_AT_ONCE):
         some = batches[at : at + BATCHES_AT_ONCE]
         reader = ask(transport, issuer, "parcels", b"".join(place_of(b, mandate) for b in some))
-        for batch in some:
-            if data := reader.sized(4):
-                parcels = found[batch.id] = Parcels.from_bytes(data)
-                message = market.messages.parcels(batch.id, mandate.id, parcels.body)
-                message.verify(batch.owner, parcels.signature, "couriers' parcel")
+        found |= {batch.id: data for batch in some if (data := reader.sized(4))}
     return found
+
+
+def verified_parcels(market: Market, batch: bytes, mandate: MandateRecord, data: bytes) -> Parcels:
+    """Raises unless their owner has signed them for this batch and this mandate."""
+    parcels = Parcels.from_bytes(data)
+    message = market.messages.parcels(batch, mandate.id, parcels.body)
+    message.verify(mandate.owner, parcels.signature, "couriers' parcel")
+    return parcels

@@ -43,8 +43,8 @@ def send_by(record: OfferRecord, policy: Policy) -> int:
 
 
 def _margin(record: OfferRecord, policy: Policy) -> int:
-    # Once a threshold of shares stands, false ones cost a deposit, so a late answer is worth more.
-    return policy.delivery_window // (80 if record.is_delivered else 20)
+    # Once a share stands, junk beside it can cost a deposit, so a late answer is worth more.
+    return policy.delivery_window // (80 if record.shares else 20)
 
 
 def objection_by(

@@ -8,11 +8,14 @@ from dataclasses import replace
 
 import pytest
 
+from geomarket.chain.node import Node
 from geomarket.chain.types import DAY, Lot, Outcome
+from geomarket.errors import ChainError
 from geomarket.market.market import Market
 from geomarket.party.home import party_with_key
 from geomarket.roles.buyer.buyer import Buyer
-from geomarket.roles.duties import serve_once
+from geomarket.roles.buyer.disputes import plan_dispute
+from geomarket.roles.duties import serve_once, urgent_duties
 from geomarket.roles.issuer.registration import plan_retirement
 from geomarket.roles.owner.couriers.appointing import appoint, plan_appointment
 from geomarket.roles.owner.offered import owners_objection
@@ -71,7 +74,7 @@ def advice_to(owner):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("visit", ["serve", "buy"])
+@pytest.mark.parametrize("visit", ["serve", "buy", "dispute"])
 def test_p5_one_visit__junk_comes_in_several_unconfirmed_moves__is_refunded(
     world, crew, offered, visit
 ):
@@ -89,6 +92,8 @@ def test_p5_one_visit__junk_comes_in_several_unconfirmed_moves__is_refunded(
     with mining(node):
         if visit == "serve":
             assert "won the dispute" in serve_once(party)[0].text
+        elif visit == "dispute":
+            assert plan_dispute(party, *Buyer(party).unsaved()).carry_out().refunded
         else:
             buyer = Buyer(party)
             assert buyer.buy(buyer.plan(buyer.unsaved()), world.out, 0).refunded
@@ -133,7 +138,7 @@ def test_courier__many_sound_offers_expire__counts_them_as_unpaid_and_warns(worl
     status = status_of(crew.ann.party)
 
     assert (status["courier"]["unpaid"], status["courier"]["pending"]) == ("0.0005", "0")
-    assert "5 of this courier's last 5 shares went unpaid" in status["warnings"][0]
+    assert "5 of this courier's last 5 due shares went unpaid" in status["warnings"][0]
     assert "did not deliver the last offer" in advice_to(owner)
 
 
@@ -165,9 +170,8 @@ def test_p7_courier__the_owners_other_issuer_hangs__still_serves_her(world, crew
         released.set()
 
 
-def test_p6_serve__back_in_the_last_hours_with_junk_standing__delivers(world, crew, offered):
+def test_p6_serve__back_in_the_last_hours_with_a_share_standing__delivers(world, crew, offered):
     owner, record, come_back = offered
-    crew.serve(crew.bob)
     world.chain.skip(22 * 3_600)
     assert "too close to its deadline" in world.serve(owner)
     crew.post_junk(crew.ann, record)
@@ -181,7 +185,7 @@ def test_appoint__an_offer_to_her_is_open__does_not_send_her_offline(world, crew
     owner, _, _ = world.offered()
     cover = crew.appoint(owner)
     assert not cover.is_whole
-    assert "1 offer made to you directly" in cover.gaps[0].cause
+    assert "no courier is delivering 1 open offer" in cover.gaps[0].cause
 
     world.serve(owner)
 
@@ -222,3 +226,58 @@ def test_p8_status__junk_holds_a_deposit__says_why_and_the_way_out(world, crew):
     crew.appoint(owner, [])
     world.chain.skip(DAY + 1)
     assert "of deposits" in world.serve(owner)
+
+
+def test_dispute__only_a_fast_clock_ends_the_couriers_time__keeps_the_secret_and_says_so(
+    world, crew, offered, monkeypatch
+):
+    _, record, come_back = offered
+    for courier in (crew.ann, crew.bob):
+        crew.post_junk(courier, record)
+    clock, simulated = time.time, []
+    lead = world.chain.node.head().timestamp - clock() + DAY + 3_600
+    monkeypatch.setattr(time, "time", lambda: clock() + lead)
+    monkeypatch.setattr(Node, "next_block_time", lambda *_: None)
+    party, estimate = come_back(), Node.estimate
+    monkeypatch.setattr(Node, "estimate", lambda *a: simulated.append(a[2].data) or estimate(*a))
+
+    with pytest.raises(ChainError, match="not disputed yet"):
+        plan_dispute(party, *Buyer(party).unsaved()).carry_out()
+
+    secret = Buyer(party).open(record).secret
+    assert not any(secret in data for data in simulated)
+    world.chain.skip(DAY + 1)
+    serve_once(party)
+    assert any(secret in data for data in simulated)
+
+
+def test_appoint__junk_stands_on_an_open_offer__does_not_send_her_offline(world, crew, offered):
+    owner, record, _ = offered
+    crew.serve(crew.bob)
+    crew.post_junk(crew.ann, record)
+    world.chain.skip(LATER_S)
+
+    assert "1 open offer" in crew.appoint(owner, ["cy"]).gaps[0].cause
+    assert status_of(owner.party)["offers_received"][0]["delivered_by"] is None
+
+
+def test_status__she_had_to_deliver_for_dead_couriers__does_not_send_her_offline(world, offered):
+    owner, _, _ = offered
+    world.chain.skip(LATER_S)
+    assert "delivered" in urgent_duties(owner.party)[0].text
+
+    assert "did not deliver the last offer" in advice_to(owner)
+    assert [each["missed"] for each in status_of(owner.party)["mandate"]["couriers"]] == [1, 1, 1]
+
+
+def test_p7_courier__one_batchs_parcels_are_damaged__serves_the_offers_for_another(world, crew):
+    owner, buyer, [good] = crew.listed()
+    issuer = world.default_issuer("ibe")
+    [bad] = world.sell(owner, issuer, [item()])
+    prefix = world.market.locate(bad)[0].prefix
+    issuer.party.state.write("UPDATE parcels SET data = x'01' WHERE prefix = ?", prefix)
+    probe(world, issuer, bad, world.party(), AROUND_HERE, None)
+    world.offer(buyer, [good])
+
+    assert "cut short" in crew.serve(crew.ann)
+    assert crew.seats_posted(buyer, good) == [0]

@@ -22,8 +22,9 @@ from geomarket.party.party import Party
 from geomarket.roles.owner.couriers.dealing import dealt_slots
 from geomarket.roles.owner.inventory import Inventory
 from geomarket.roles.owner.listing.findability import UploadStatus, findability, upload_statuses
-from geomarket.roles.owner.offered import check_shares
+from geomarket.roles.owner.offered import check_shares, was_left_to_couriers
 from geomarket.roles.owner.offers import unanswered
+from geomarket.roles.protocol.couriers import turn_of
 
 _RECENT_BLOCKS = 20
 
@@ -105,24 +106,27 @@ def cover_of(party: Party, ids: Iterable[str] | None = None) -> Cover:
 
 
 def _offers_for_her(party: Party) -> list[Notice]:
-    direct = [record for record in unanswered(party) if record.mandate is None]
-    if not direct:
+    """Offers that were made to her directly, or that her couriers have had their time for."""
+    market = party.market
+    hers = [r for r in unanswered(party) if not r.mandate or turn_of(market, r, 2) <= market.now]
+    if not hers:
         return []
-    cause = f"no courier can answer {count(len(direct), 'offer')} made to you directly"
+    cause = f"no courier is delivering {count(len(hers), 'open offer')}"
     return [Notice(cause, run("serve once", purpose="before you go offline"))]
 
 
 def _last_failure(party: Party, mandate: MandateRecord) -> list[Notice]:
-    """Says so if the last sound offer that was left to these couriers went unpaid."""
+    """Says so if the last sound offer that was left to these couriers was not delivered by them."""
     for record in reversed(party.market.ledger.last_offers_to(party.address, _RECENT_BLOCKS)):
         is_over = record.outcome is not None or record.offer_deadline < party.market.now
-        if record.mandate != mandate or record.delivery or not is_over:
+        is_over |= record.delivery is not None
+        if record.mandate != mandate or not is_over or not was_left_to_couriers(party, record):
             continue
         with suppress(StoreError):
             is_sound, right = check_shares(party, record)
             if right.bit_count() >= mandate.threshold:
                 break
-            if is_sound and not (record.outcome and record.outcome.paid_owner):
+            if is_sound and (record.delivery or not (record.outcome and record.outcome.paid_owner)):
                 cause = "your couriers did not deliver the last offer that they were needed for"
                 return [
                     Notice(cause, run("appoint", purpose="to see their record, or change them"))

@@ -5,15 +5,17 @@ from contextlib import suppress
 from typing import Any
 
 from geomarket.chain.records import OfferRecord
-from geomarket.chain.types import Stage
+from geomarket.chain.types import DAY, Stage
 from geomarket.chain.units import ether, show_address
 from geomarket.errors import StoreError
 from geomarket.notices import Notice, count, run
 from geomarket.party.party import Party
-from geomarket.roles.owner.offered import check_shares
+from geomarket.roles.owner.offered import check_shares, was_left_to_couriers
 from geomarket.roles.protocol.couriers import require_couriers
 
 Json = dict[str, Any]
+
+_WARNED_FOR_S = 30 * DAY
 
 
 def couriers_json(party: Party) -> Json:
@@ -30,6 +32,8 @@ class CourierReport:
     def __init__(self, party: Party) -> None:
         self.exposed: set[bytes] = set()
         """Offers that went unpaid with a right share posted. Their buyer may have the keys."""
+        self._served: set[bytes] = set()
+        self._lately_exposed = 0
         self._held_by_junk: set[bytes] = set()
         self._party = party
         self._couriers = party.market.ledger.couriers()
@@ -41,8 +45,8 @@ class CourierReport:
     @property
     def warnings(self) -> list[Notice]:
         mandate, warnings = self._party.market.ledger.mandate_of(self._party.address), []
-        if self.exposed:
-            cause = f"{count(len(self.exposed), 'offer')} went unpaid after couriers had posted "
+        if self._lately_exposed:
+            cause = f"{count(self._lately_exposed, 'offer')} went unpaid after couriers had posted "
             warnings.append(Notice(f"{cause}shares, so the buyer may have those files for nothing"))
         market = self._party.market
         held = [market.batch(id_) for id_ in self._held_by_junk]
@@ -81,15 +85,12 @@ class CourierReport:
 
     def offer_json(self, record: OfferRecord) -> Json:
         """Who answered an offer, and what that leaves the owner."""
+        by_couriers = "couriers" if record.id in self._served else None
         couriers = [self._name(courier) for courier, _ in record.posted]
         return {
-            "delivered_by": "owner"
-            if record.delivery
-            else "couriers"
-            if record.is_delivered
-            else None,
+            "delivered_by": "owner" if record.delivery else by_couriers,
             "couriers": couriers,
-            "proceeds": ether(record.proceeds),
+            "proceeds": ether(0 if record.refunded else record.proceeds),
             "exposed": record.id in self.exposed,
         }
 
@@ -110,13 +111,16 @@ class CourierReport:
         if not is_sound and not is_over:
             self._held_by_junk |= {lot.batch for lot in record.offer.lots}
         is_served = is_sound and right.bit_count() >= threshold
+        if right.bit_count() >= threshold:
+            self._served.add(record.id)
+        had_time = is_over or record.delivery is not None
+        was_needed = is_sound and had_time and was_left_to_couriers(self._party, record)
         for seat, (courier, _) in enumerate(record.mandate.seats):
             if seat in posted:  # a share for an unsound offer is as bad as junk
                 self._records[courier]["right" if is_sound and right >> seat & 1 else "false"] += 1
-            elif (
-                is_sound and is_over and not record.delivery and (seat < threshold or not is_served)
-            ):
+            elif was_needed and (seat < threshold or not is_served):
                 self._records[courier]["missed"] += 1
         is_unpaid = record.refunded or (is_over and not record.is_delivered)
         if right and is_unpaid and not is_served and not record.delivery:
             self.exposed.add(record.id)
+            self._lately_exposed += record.offer_deadline + _WARNED_FOR_S > self._party.market.now
