@@ -10,14 +10,14 @@ from tools.geth import geth
 
 def test_p5_one_visit__no_block_has_come_since_the_false_shares__is_refunded(tmp_path):
     with geth(tmp_path, "osaka", block_time=0) as chain:
-        world = World(chain, str(tmp_path / "store"), tmp_path, delivery_window=20)
+        world = World(chain, str(tmp_path / "store"), tmp_path, delivery_window=15)
         crew = Crew(world)
         _, buyer, [id_] = crew.offered()
         record = world.record(buyer, id_)
         for courier in (crew.ann, crew.bob):
             crew.post_junk(courier, record)
         wait_for(lambda: world.market.read_clock() > record.offer_deadline + 2)
-        assert world.market.block_time <= record.offer_deadline
+        assert world.market.node.head().timestamp <= record.offer_deadline
 
         assert "won the dispute" in serve_once(buyer.party)[0].text
         assert world.record(buyer, id_).outcome == Outcome.LIE_PROVEN

@@ -195,9 +195,10 @@ def _error_name(error: GeomarketError | None) -> str | None:
 
 def _is_overdue(market: Market, record: OfferRecord) -> bool:
     """Whether the time to deliver is over, and long enough for the ledger to show an answer."""
-    depth = (
-        0 if record.is_delivered else (market.file.confirmations + 1) * market.node.block_seconds
-    )
+    if record.is_delivered:
+        head = market.node.head()
+        return record.offer_deadline < (market.node.next_block_time(head) or head.timestamp)
+    depth = (market.file.confirmations + 1) * market.node.block_seconds
     return record.offer_deadline + depth < market.block_time
 
 
