@@ -18,8 +18,9 @@ from geomarket.geo.typed import box_near
 from geomarket.roles import exports
 from geomarket.roles.buyer import buyer, results
 from geomarket.roles.buyer.cards import preview_of
-from geomarket.roles.buyer.disputes import plan_complaint, promise
+from geomarket.roles.buyer.disputes import promise
 from geomarket.roles.buyer.last_search import Filters, filtered, last_search
+from geomarket.roles.buyer.redress import plan_complaint
 from geomarket.roles.buyer.search import search
 from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.buyer.trust import set_trust, trusted_names

@@ -15,8 +15,9 @@ from geomarket.geo.box import Box
 from geomarket.party.activity import Activity, describe
 from geomarket.party.party import Party
 from geomarket.roles.buyer.buyer import shares_so_far
-from geomarket.roles.buyer.disputes import promise, redress_for
+from geomarket.roles.buyer.disputes import promise
 from geomarket.roles.buyer.opened_offer import is_awaited
+from geomarket.roles.buyer.redress import redress_for
 from geomarket.roles.duties import urgent_duties
 from geomarket.roles.owner.privacy.choices import SUGGESTED, privacy_of
 from geomarket.roles.owner.privacy.exposure import STILL_MATCHED

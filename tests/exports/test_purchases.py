@@ -15,7 +15,7 @@ from geomarket.geo.shapes import box_geometry
 from geomarket.roles.arbiter import Arbiter
 from geomarket.roles.buyer.bought import all_bought
 from geomarket.roles.buyer.buyer import Buyer, Inbox
-from geomarket.roles.buyer.disputes import plan_claim
+from geomarket.roles.buyer.redress import plan_claim
 from geomarket.roles.exports import Part, export_of, write_export
 from geomarket.roles.owner.repricing import plan_repricing, reprice
 from tests.roles.world import AROUND_HERE, DAY_MS, MARCH_MS, PRICE, at_time, item, readings

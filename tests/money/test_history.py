@@ -19,7 +19,7 @@ from geomarket.local.chains import anvil
 from geomarket.party.funds import close_channels
 from geomarket.roles.arbiter import Arbiter
 from geomarket.roles.buyer.buyer import Buyer
-from geomarket.roles.buyer.disputes import plan_claim
+from geomarket.roles.buyer.redress import plan_claim
 from geomarket.roles.history import transactions
 from geomarket.roles.history.history import history_of
 from geomarket.roles.status import status_of

@@ -15,7 +15,7 @@ from geomarket.local.cheat import Cheat
 from geomarket.party.funds import close_channels
 from geomarket.roles.arbiter import Arbiter
 from geomarket.roles.buyer.buyer import Buyer
-from geomarket.roles.buyer.disputes import plan_claim
+from geomarket.roles.buyer.redress import plan_claim
 from geomarket.roles.duties import serve_once
 from geomarket.roles.history.movements import What
 from geomarket.roles.issuer.fee_collector import FeeCollector

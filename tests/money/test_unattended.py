@@ -14,8 +14,8 @@ from geomarket.local.cheat import Cheat
 from geomarket.market.market import Market
 from geomarket.party.home import party_with_key
 from geomarket.roles.buyer.buyer import Buyer
-from geomarket.roles.buyer.disputes import plan_claim
 from geomarket.roles.buyer.purchase_plan import found_ids
+from geomarket.roles.buyer.redress import plan_claim
 from geomarket.roles.duties import serve_once
 from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.owner import Owner

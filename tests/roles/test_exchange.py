@@ -9,8 +9,8 @@ from geomarket.crypto.delivery import Lie
 from geomarket.errors import InputError, VerificationError
 from geomarket.geo.tag import GeoTag
 from geomarket.roles.arbiter import Arbiter
-from geomarket.roles.buyer.disputes import plan_claim
 from geomarket.roles.buyer.purchase_plan import plan_purchase
+from geomarket.roles.buyer.redress import plan_claim
 from geomarket.roles.owner.offered import handovers_for
 from geomarket.roles.owner.withdrawing import withdraw
 

@@ -8,8 +8,8 @@ from geomarket.chain.units import ether, parse_ether
 from geomarket.geo.box import Box
 from geomarket.local.cheat import Cheat
 from geomarket.roles.buyer.buyer import Buyer
-from geomarket.roles.buyer.disputes import plan_complaint
 from geomarket.roles.buyer.opened_offer import open_own
+from geomarket.roles.buyer.redress import plan_complaint
 from geomarket.roles.history import transactions
 from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.sale_terms import SaleTerms

@@ -14,16 +14,9 @@ from geomarket.errors import InputError
 from geomarket.market.market import Market
 from geomarket.notices import count
 from geomarket.roles.buyer.buyer import Buyer, Purchase
-from geomarket.roles.buyer.disputes import (
-    nothing_provable,
-    plan_claim,
-    plan_complaint,
-    plan_dispute,
-    promise,
-    refund_reason,
-    return_for,
-)
+from geomarket.roles.buyer.disputes import promise, refund_reason, return_for
 from geomarket.roles.buyer.purchase_plan import PurchasePlan, found_ids
+from geomarket.roles.buyer.redress import nothing_provable, plan_claim, plan_complaint, plan_dispute
 from geomarket.roles.protocol.cards import licenses_on
 
 _SHOWN = 20

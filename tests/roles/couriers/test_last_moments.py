@@ -14,7 +14,7 @@ from geomarket.errors import ChainError
 from geomarket.market.market import Market
 from geomarket.party.home import party_with_key
 from geomarket.roles.buyer.buyer import Buyer
-from geomarket.roles.buyer.disputes import plan_dispute
+from geomarket.roles.buyer.redress import plan_dispute
 from geomarket.roles.duties import serve_once, urgent_duties
 from geomarket.roles.issuer.registration import plan_retirement
 from geomarket.roles.owner.couriers.appointing import appoint, plan_appointment
