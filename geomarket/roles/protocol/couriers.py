@@ -82,7 +82,7 @@ def fetch_parcels(
     mandate: MandateRecord,
 ) -> dict[bytes, bytes]:
     """By batch id, what the issuer gives as its parcels. Batches that it lacks are left out."""
-    found = {}
+    found: dict[bytes, bytes] = {}
     for at in range(0, len(batches), BATCHES_AT_ONCE):
         some = batches[at : at + BATCHES_AT_ONCE]
         reader = ask(transport, issuer, "parcels", b"".join(place_of(b, mandate) for b in some))

@@ -9,7 +9,7 @@ from geomarket.errors import InputError
 from geomarket.geo.periods import show_period
 from geomarket.party.party import Party
 from geomarket.party.plan import Plan
-from geomarket.roles.buyer import disputes
+from geomarket.roles.buyer import disputes, redress
 from geomarket.roles.buyer.bought import all_bought
 from geomarket.roles.buyer.buyer import Buyer, Inbox
 from geomarket.roles.buyer.purchase_plan import PurchasePlan
@@ -93,14 +93,14 @@ class Buying:
         return as_html(invoice_of(self._party, form.ids))
 
     def quote_dispute(self, form: ObjectForm) -> Json:
-        return self._propose("Disputing", disputes.plan_dispute(self._party, form.id))
+        return self._propose("Disputing", redress.plan_dispute(self._party, form.id))
 
     def quote_complaint(self, form: ObjectForm) -> Json:
-        return self._propose("Complaining", disputes.plan_complaint(self._party, form.id))
+        return self._propose("Complaining", redress.plan_complaint(self._party, form.id))
 
     def quote_claim(self, form: ClaimForm) -> Json:
         self._cases.mkdir(mode=0o700, exist_ok=True)
-        plan = disputes.plan_claim(self._party, form.id, form.reason, self._case_path(form.id))
+        plan = redress.plan_claim(self._party, form.id, form.reason, self._case_path(form.id))
         return self._propose("Claiming", plan)
 
     def case_file(self, id_: str) -> Path:
@@ -114,7 +114,7 @@ class Buying:
         return {"unavailable": [word(why.about(id_)) for id_, why in unavailable.items()]}
 
     def _case_path(self, id_: str) -> Path:
-        return self._cases / f"case-{disputes.offer_for(self._party, id_).id[:6].hex()}.json"
+        return self._cases / f"case-{redress.offer_for(self._party, id_).id[:6].hex()}.json"
 
     def _propose(self, title: str, plan: Plan[OfferRecord]) -> Json:
         def carry_out() -> Json:
