@@ -3,6 +3,7 @@
 import os
 import secrets
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from geomarket.errors import StoreError
@@ -42,6 +43,20 @@ class FolderStore:
     def release(self, addresses: Sequence[bytes]) -> None:
         for address in addresses:
             self._path(address).unlink(missing_ok=True)
+
+    def renew(self, addresses: Sequence[bytes]) -> None:
+        """Counts those of these blocks that it has as written now."""
+        for address in addresses:
+            with suppress(OSError):
+                os.utime(self._path(address))
+
+    def written_before(self, moment: float) -> list[Path]:
+        """Files, each named by its address in hex unless a kill left it half written."""
+        old = []
+        for path in self._folder.glob("??/*"):
+            with suppress(FileNotFoundError):
+                old += [path] if path.stat().st_mtime < moment else []
+        return old
 
     def room(self) -> int:
         return room_in(self._folder)

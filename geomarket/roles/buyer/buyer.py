@@ -167,6 +167,8 @@ class Buyer:
         """
         require_folder(out, "out")
         unavailable = self.place(plan)
+        with suppress(OSError, StoreError):  # tidying must not stop a purchase
+            self.sweep()
         ids = [id_ for id_ in plan.ids if id_ not in unavailable]
         deadline = time.monotonic() + (math.inf if patience is None else patience)
 
@@ -194,6 +196,10 @@ class Buyer:
     def place(self, plan: PurchasePlan) -> dict[str, Notice]:
         """Makes the offers. Returns the objects that were left out, with the reason."""
         return place(self.party, self._downloads, plan)
+
+    def sweep(self) -> None:
+        """Deletes old downloads that got no offer, or were refunded."""
+        self._downloads.sweep()
 
     def follow(self, ids: Sequence[str], out: Path) -> Purchase:
         """Disputes lies, saves deliveries and pays for them. It waits for no owner."""

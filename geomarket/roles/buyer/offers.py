@@ -1,26 +1,32 @@
 """Downloads the sealed objects of a purchase plan, and then makes its offers."""
 
 import secrets
+import time
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 from geomarket.chain.node import Call
-from geomarket.chain.records import BatchRecord
-from geomarket.chain.types import Lot, Offer
+from geomarket.chain.records import BatchRecord, object_id
+from geomarket.chain.types import DAY, Lot, Offer, Stage
 from geomarket.chain.units import show_address
 from geomarket.crypto import curve, terms
+from geomarket.crypto.manifest import Manifest
 from geomarket.errors import FormatError, GeomarketError, StoreError
 from geomarket.notices import Notice
 from geomarket.party.fetcher import Fetcher, Wanted
 from geomarket.party.party import Party
+from geomarket.roles.buyer.bought import all_bought
 from geomarket.roles.buyer.opened_offer import latest_offers, one_time_pair
 from geomarket.roles.buyer.purchase_plan import Basket, PurchasePlan
 from geomarket.store.folder import FolderStore
 from geomarket.store.objects import SealedObject
 
 _CHUNKS_AT_ONCE = 8
+_KEPT_FOR_S = 3 * DAY
+"""How long a download that no offer needs can still be resumed."""
 
 
 class Download(NamedTuple):
@@ -53,8 +59,38 @@ class Downloads:
 
     def discard(self, objects: Iterable[SealedObject]) -> None:
         for sealed in objects:
-            [root] = self.store.get_many([sealed.digest]) if sealed.chunks > 1 else [None]
-            self.store.release([*(sealed.listed_in(root) if root else ()), sealed.digest])
+            self.store.release(self._blocks_of(sealed))
+
+    def sweep(self) -> None:
+        """Deletes what no download has used for days, unless an offer needs it."""
+        if not self.store.written_before(time.time() - _KEPT_FOR_S):
+            return
+        self._party.sync()
+        needed = {address.hex() for address in self._needed()}
+        for path in self.store.written_before(time.time() - _KEPT_FOR_S):
+            if path.name not in needed:
+                path.unlink(missing_ok=True)
+
+    def _needed(self) -> Iterator[bytes]:
+        """The blocks of objects that are on offer, or paid for and not saved."""
+        party, slots = self._party, defaultdict(list)
+        saved = all_bought(party)
+        for record in party.market.ledger.offers_by(party.address):
+            is_open = record.stage != Stage.CLOSED
+            for batch, slot in record.offer.objects:
+                if is_open or not (record.refunded or object_id(batch, slot) in saved):
+                    slots[batch].append(slot)
+        for batch, some in slots.items():
+            # A home keeps the manifest of all that it downloads, so nobody need be asked.
+            if kept := party.state.value("SELECT data FROM manifests WHERE batch = ?", batch):
+                manifest = Manifest.from_bytes(kept)
+                for slot in some:
+                    with suppress(FormatError):
+                        yield from self._blocks_of(SealedObject.in_batch(manifest, slot))
+
+    def _blocks_of(self, sealed: SealedObject) -> list[bytes]:
+        [root] = self.store.get_many([sealed.digest]) if sealed.chunks > 1 else [None]
+        return [*(sealed.listed_in(root) if root else ()), sealed.digest]
 
     def _fetch_from(self, fetcher: Fetcher, downloads: list[Download]) -> dict[str, GeomarketError]:
         roots = [Wanted(d.sealed.digest, d.batch.owner, d.sealed.root_limit) for d in downloads]
@@ -90,7 +126,9 @@ class Downloads:
     def _copy(
         self, fetcher: Fetcher, wanted: list[Wanted], task: str | None, ask_peers: bool = True
     ) -> None:
-        held = self.store.has_many([each.address for each in wanted])
+        addresses = [each.address for each in wanted]
+        self.store.renew(addresses)
+        held = self.store.has_many(addresses)
         lacking = [each for each, is_held in zip(wanted, held, strict=True) if not is_held]
         done = 0
         for found in fetcher.find(lacking, give_up=True, ask_peers=ask_peers):
@@ -113,9 +151,13 @@ def place(party: Party, downloads: Downloads, plan: PurchasePlan) -> dict[str, N
     wanted = [
         Download(c.id, c.batch, SealedObject.in_batch(c.manifest, c.slot)) for c in plan.objects
     ]
+    began = time.time()
+    failures = downloads.fetch(wanted)
+    if time.time() - began > _KEPT_FOR_S / 2:  # the machine slept, and may have swept since
+        failures = downloads.fetch(wanted)
     unavailable = {
         id_: Notice(f"nothing was paid, since {error.cause}", error.remedy)
-        for id_, error in downloads.fetch(wanted).items()
+        for id_, error in failures.items()
     }
     # The manifests go into the buyer's store, so that it can dispute even if it loses its home.
     manifests = {chosen.batch.id: chosen.manifest for chosen in plan.objects}

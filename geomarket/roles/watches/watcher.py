@@ -1,5 +1,6 @@
 """Runs all of a party's watches, one pass at a time."""
 
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -8,12 +9,15 @@ from geomarket.errors import GeomarketError
 from geomarket.notices import count, run
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
+from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.watches.budget import BudgetError
 from geomarket.roles.watches.buying import Shopper
 from geomarket.roles.watches.looking import Lookout
 from geomarket.roles.watches.news import add_notice, hand_on
 from geomarket.roles.watches.spending import period_at
 from geomarket.roles.watches.watch import Watch, watches_of
+
+_SWEEP_EVERY_S = 3_600
 
 
 class Watcher:
@@ -27,9 +31,14 @@ class Watcher:
         self._watches: tuple[object, dict[str, Watch]] = None, {}
         self._noted_at: dict[str, int] = {}
         """For each watch, the ledger's revision when it last looked for new batches."""
+        self._next_sweep = 0.0
 
     def run_once(self, only: str | None = None) -> list[Activity]:
         activities: list[Activity] = []
+        if time.monotonic() >= self._next_sweep:  # also with no watch: one may have been removed
+            self._next_sweep = time.monotonic() + _SWEEP_EVERY_S
+            with attempt(activities, "delete old downloads"):
+                Buyer(self._party).sweep()
         for name in [only] if only else self.current():
             # Read again under the lock: a watch that has been removed must spend nothing more.
             with self._party.watch_lock(name).held(), attempt(activities, "run a watch"):
