@@ -210,17 +210,21 @@ class FetchedBoard(NamedTuple):
 
     requests: list[Request]
     unreadable: int
+    unread: int
 
 
-def fetch_board(market: Market, transport: Transport, issuer: IssuerRecord) -> FetchedBoard:
-    """The whole board. The question is unsigned, and the same whoever asks."""
+def fetch_board(
+    market: Market, transport: Transport, issuer: IssuerRecord, most: int = MAX_OPEN
+) -> FetchedBoard:
+    """Opens the first `most` of a board. The question is unsigned, and the same whoever asks."""
     if IssuerAbility.BOARD not in abilities_of(transport, issuer):
         raise NoBoardError(issuer)
-    reader, requests, unreadable = ask(transport, issuer, "board"), {}, 0
-    for _ in range(MAX_OPEN):
-        if reader.at_end:
-            break
-        data = reader.sized(2)
+    reader, sent = ask(transport, issuer, "board"), list[bytes]()
+    while len(sent) < MAX_OPEN and not reader.at_end:
+        sent.append(reader.sized(2))
+    reader.finish()
+    requests, unreadable = {}, 0
+    for data in sent[:most]:
         try:
             request = Request.from_bytes(data, market.messages, issuer)
         except (FormatError, VerificationError):
@@ -229,8 +233,7 @@ def fetch_board(market: Market, transport: Transport, issuer: IssuerRecord) -> F
         with suppress(InputError):
             request.check(market.now)
             requests[request.id] = request
-    reader.finish()
-    return FetchedBoard(list(requests.values()), unreadable)
+    return FetchedBoard(list(requests.values()), unreadable, len(sent[most:]))
 
 
 def _polygon_bytes(polygon: Polygon | None) -> bytes:

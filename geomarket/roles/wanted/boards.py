@@ -15,12 +15,14 @@ from geomarket.notices import Notice, count
 from geomarket.party.issuer_links import TimeLimited
 from geomarket.party.party import Party
 from geomarket.roles.buyer.trust import trusted_names
-from geomarket.roles.protocol.requests import NoBoardError, Request, fetch_board
+from geomarket.roles.protocol.requests import MAX_OPEN, NoBoardError, Request, fetch_board
 
 _PATIENCE_S = 15
 _AT_ONCE = 16
 _MAX_STRANGERS = 48
 """Anyone can register issuers that never answer."""
+_MAX_OF_A_STRANGER = 100
+"""An issuer pays no fee on its own board. All strangers together get one board's worth."""
 _BUYER_WON = (Outcome.LIE_PROVEN, Outcome.RULED_FOR_BUYER)
 
 
@@ -60,7 +62,7 @@ class BuyerRecord(NamedTuple):
 
 
 class Boards(NamedTuple):
-    """The open requests of some issuers, the best paid first, and why any may be missing."""
+    """The open requests of some issuers, and why any may be missing."""
 
     requests: list[Request]
     warnings: list[Notice]
@@ -90,31 +92,40 @@ def open_requests(party: Party, issuer_name: str | None = None) -> Boards:
         if not issuer.retired and issuer not in accepted
         if trusted is None or issuer.name in trusted
     ]
-    boards = read_boards(party, accepted + others[:_MAX_STRANGERS])
+    boards = read_boards(party, accepted, others[:_MAX_STRANGERS])
     if unread := len(others[_MAX_STRANGERS:]):
         boards.warnings.append(Notice(f"left out the boards of {count(unread, 'more issuer')}"))
     return boards
 
 
-def read_boards(party: Party, issuers: Sequence[IssuerRecord]) -> Boards:
-    """An issuer that fails hides no other's board."""
+def read_boards(
+    party: Party, issuers: Sequence[IssuerRecord], strangers: Sequence[IssuerRecord] = ()
+) -> Boards:
+    """The best paid first, and the strangers' last. An issuer that fails hides no other's board."""
+    distrusted = {issuer.address for issuer in strangers}
+    share = min(_MAX_OF_A_STRANGER, MAX_OPEN // max(len(strangers), 1))
 
     def read(issuer: IssuerRecord) -> Boards:
+        most = share if issuer.address in distrusted else MAX_OPEN
         transport = TimeLimited(party.transport, _PATIENCE_S)
         try:
-            requests, unreadable = fetch_board(party.market, transport, issuer)
+            requests, unreadable, unread = fetch_board(party.market, transport, issuer, most)
         except NoBoardError as error:
             return Boards([], [error.notice])
         except (IssuerError, FormatError) as error:
             return Boards([], [error.notice.about(f"the board of {issuer.name} was not read")])
         cause = f"{issuer.name} shows {count(unreadable, 'forged or unreadable request')}"
-        return Boards(requests, [Notice(cause)] if unreadable else [])
+        warnings = [Notice(cause)] if unreadable else []
+        if unread:
+            cause = f"left out {count(unread, 'more request')} at {issuer.name}"
+            warnings.append(Notice(f"{cause}, with which you have not listed"))
+        return Boards(requests, warnings)
 
     with ThreadPoolExecutor(_AT_ONCE) as pool:
-        boards = list(pool.map(read, issuers))
+        boards = list(pool.map(read, [*issuers, *strangers]))
     requests = [request for board in boards for request in board.requests]
     return Boards(
-        sorted(requests, key=lambda request: (-request.terms.price, request.id)),
+        sorted(requests, key=lambda r: (r.issuer.address in distrusted, -r.terms.price, r.id)),
         [warning for board in boards for warning in board.warnings],
     )
 

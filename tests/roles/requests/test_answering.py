@@ -14,7 +14,7 @@ from geomarket.party.issuer_links import UnreachableError
 from geomarket.readers import walk
 from geomarket.readers.files import ReadOptions
 from geomarket.roles.owner.privacy.choices import hide, set_choices
-from geomarket.roles.wanted import library
+from geomarket.roles.wanted import boards, library
 from geomarket.roles.wanted.matches import find_wanted
 from tests.roles.photos import camera_photo
 from tests.roles.world import DAY_MS, FAR, GRID, HERE, MARCH_MS, PRICE, at_time, gpx, item
@@ -222,3 +222,21 @@ def test_sell_wanted__choices_that_hide_from_the_buyer__are_each_named(world, is
         "your squares reach beyond the area that it searches",
         "they are on sale for more than it offers",
     ]
+
+
+@pytest.mark.parametrize("bound", ["_MAX_OF_A_STRANGER", "MAX_OPEN"])
+def test_p7_wanted__a_stranger_fills_its_board__comes_last_and_is_cut_short(
+    world, issuer, monkeypatch, bound
+):
+    owner, buyer, stranger = world.owner(), world.buyer(), world.default_issuer("ibe")
+    world.sell(owner, issuer, [item()])
+    honest = post(buyer, issuer)
+    flood = [post(buyer, stranger, f"junk {n}", price=n * PRICE) for n in (2, 3, 4)]
+    monkeypatch.setattr(boards, bound, 2)
+
+    found = find_wanted(owner.party, [], ReadOptions())
+
+    assert found.requests == [honest, flood[1], flood[0]]
+    assert "left out 1 more request at ibe" in found.warnings[0].cause
+    monkeypatch.setattr(boards, "MAX_OPEN", 3)
+    assert find_wanted(owner.party, [], ReadOptions(), "ibe") == (flood[::-1], [], [])

@@ -151,7 +151,7 @@ def test_board__of_an_issuer_that_lies__gives_only_what_buyers_signed_and_is_ope
     sent += [signed(buyer, issuer, soon - 2 * DAY), signed(buyer, issuer, soon + 40 * DAY)]
     issuer.open_routes["board"] = lambda _: b"".join(sized(data, 2) for data in sent)
 
-    [request], unreadable = board_of(world, issuer)
+    [request], unreadable, _ = board_of(world, issuer)
     assert (request.terms.text, unreadable) == ("fire ]0;", 3)
     with pytest.raises(IssuerError, match="does not show it"):
         post(buyer, issuer)
