@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from geomarket.chain import gas
+from geomarket.chain.types import DAY
 from geomarket.chain.units import ether
 from geomarket.errors import IssuerError
 from geomarket.roles.watches import news
@@ -118,3 +119,23 @@ def test_p5_watch__free_junk_would_fill_the_disk__leaves_room_for_disputes_and_b
     world.chain.skip(3_700)
     editor.serve()
     assert len(editor.offers()) == 2
+
+
+def test_watch__restored_after_a_refund__offers_once_more_only_at_a_new_price(world, issuer):
+    editor, silent = Editor(world), world.owner()
+    ids = world.sell(silent, issuer, [item()])
+    editor.watch(buys=True, budget="1")
+    editor.serve()
+    world.chain.skip(DAY + 60)
+    editor.serve()
+    editor.restore().serve()
+    assert len(editor.offers()) == 1
+
+    ids = [reprice(silent, issuer, ids, PRICE // 2)]
+    editor.restore().serve()
+    world.chain.skip(DAY + 60)
+    editor.serve()
+    reprice(silent, issuer, ids, PRICE // 4)
+    editor.serve()
+
+    assert [record.offer.payment for record in editor.offers()] == [PRICE, PRICE // 2]

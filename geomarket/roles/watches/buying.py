@@ -125,7 +125,7 @@ class Shopper:
         return self._watch.name in watches_of(self._party)
 
     def _still_wanted(self, tries: dict[str, int], spending: Spending) -> list[Result]:
-        """Cheapest first. What was refunded once is never offered for again, under any id."""
+        """Cheapest first. What was refunded is left out, under each id that the watch has found."""
         watch, results = self._watch, results_for(self._party, tries)
         query = "SELECT id FROM watch_finds WHERE watch = ? AND content = ?"
         wanted = []
