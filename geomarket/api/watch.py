@@ -18,13 +18,15 @@ from geomarket.roles.watches.budget import Budget
 from geomarket.roles.watches.managing import remove_watch
 from geomarket.roles.watches.watch import watch_named
 from geomarket.roles.watches.watcher import Watcher
+from geomarket.services.runner import repeating
 
 
 class Watch:
     """A saved search, and an endless iterator that gives each new object once, as a `Result`.
 
     While it is iterated it runs, as under `geomarket serve`: it searches, buys and disputes. What
-    goes wrong is logged, and tried again. `Buyer.watch` and `Buyer.watches` give one.
+    goes wrong is logged, and tried again. `Buyer.watch` and `Buyer.watches` give one. Nothing
+    is disputed while your own code handles a result, so run `serve` too if that can take hours.
     """
 
     def __init__(self, party: Party, name: str) -> None:
@@ -83,7 +85,14 @@ class Watch:
         with attempt(activities, "do what is due"):
             activities += urgent_duties(self._party)
         watch = self._watcher.current().get(self._name) or watch_named(self._party, self._name)
-        activities += self._watcher.run_once(self._name)
+        interval = self._party.market.poll_interval
+        is_long_at = time.monotonic() + interval
+
+        def dispute_meanwhile() -> list[Activity]:
+            return urgent_duties(self._party) if time.monotonic() >= is_long_at else []
+
+        with repeating(dispute_meanwhile, interval, log_activity):
+            activities += self._watcher.run_once(self._name)
         for activity in activities:
             if not (activity.needs_attention and activity in self._logged):
                 log_activity(activity)

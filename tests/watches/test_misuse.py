@@ -4,15 +4,20 @@ import sys
 
 import pytest
 
+from geomarket.api.watch import Watch
 from geomarket.chain import gas
 from geomarket.chain.types import DAY
 from geomarket.chain.units import ether
 from geomarket.errors import IssuerError
+from geomarket.local.cheat import Cheat
+from geomarket.roles.buyer.offers import Downloads
+from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.watches import news
 from geomarket.roles.watches.managing import remove_watch
 from geomarket.roles.watches.watch import save_watch, watch_named, watches_of
+from tests.cli.people import wait_for
 from tests.roles.requests.asking import shown
-from tests.roles.world import DAY_MS, MARCH_MS, PRICE, at_time, item, readings
+from tests.roles.world import DAY_MS, HERE, MARCH_MS, PRICE, at_time, item, readings
 
 from .editor import Editor, next_morning, reprice
 
@@ -139,3 +144,25 @@ def test_watch__restored_after_a_refund__offers_once_more_only_at_a_new_price(wo
     editor.serve()
 
     assert [record.offer.payment for record in editor.offers()] == [PRICE, PRICE // 2]
+
+
+def test_p5_iterator__a_lie_comes_during_a_long_download__is_disputed_meanwhile(
+    world, issuer, monkeypatch
+):
+    editor, cheat, fetch = Editor(world), Cheat(world.homed(), HERE), Downloads.fetch
+    cheat.list_bait(SaleTerms(issuer.record, PRICE))
+    editor.watch(buys=True, budget="1")
+    editor.serve()
+    [offer] = editor.offers()
+    world.sell(world.owner(), issuer, [item()])
+
+    def fetch_slowly(*arguments):
+        with cheat.party.locked_and_synced():
+            cheat.serve()
+        wait_for(lambda: editor.party.market.ledger.offer(offer.id).refunded)
+        return fetch(*arguments)
+
+    monkeypatch.setattr(Downloads, "fetch", fetch_slowly)
+    list(Watch(editor.party, "street").new())
+
+    assert [record.refunded for record in editor.offers()] == [True, False]
