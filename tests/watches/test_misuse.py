@@ -13,7 +13,7 @@ from geomarket.local.cheat import Cheat
 from geomarket.roles.buyer.offers import Downloads
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.watches import news
-from geomarket.roles.watches.managing import remove_watch
+from geomarket.roles.watches.managing import describe_watch, remove_watch
 from geomarket.roles.watches.watch import save_watch, watch_named, watches_of
 from tests.cli.people import wait_for
 from tests.roles.requests.asking import shown
@@ -166,3 +166,23 @@ def test_p5_iterator__a_lie_comes_during_a_long_download__is_disputed_meanwhile(
     list(Watch(editor.party, "street").new())
 
     assert [record.refunded for record in editor.offers()] == [True, False]
+
+
+def test_p5_watch__an_open_offer_is_still_to_be_opened__keeps_the_room_for_that(
+    world, issuer, monkeypatch
+):
+    editor = Editor(world)
+    editor.watch(buys=True, budget="1")
+    for room, size in [(140_000, 60_000), (75_000, 30_000)]:  # less what was downloaded
+        monkeypatch.setattr("geomarket.store.disk.usable", lambda *_, room=room: room)
+        world.sell(world.owner(), issuer, [item(content=bytes(size))], price=0)
+        editor.serve()
+
+    assert len(editor.offers()) == 1
+    assert "too little room" in str(editor.news().notices)
+
+
+def test_plan__instant__names_the_couriers_once(world, issuer):
+    watch = Editor(world).watch(filters={"instant": True}).watch
+
+    assert " ".join(describe_watch(watch, world.market.coin)).count("delivered by couriers") == 1

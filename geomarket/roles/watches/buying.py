@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from geomarket.chain import gas
 from geomarket.chain.records import OfferRecord, object_id
 from geomarket.chain.units import show_address
-from geomarket.errors import GeomarketError
+from geomarket.errors import GeomarketError, StoreError, VerificationError
 from geomarket.notices import Notice, count, named
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
@@ -177,9 +178,9 @@ class Shopper:
     def _within_room(self, chosen: list[Result]) -> list[Result]:
         """A download costs its owner nothing, and a dispute cannot be sent from a full disk."""
         room, kept = min(map(room_in, (self._party.folder or self._out, self._out))), []
+        room -= sum(map(self._size_of, awaited_ids(self._party)))  # they are still to be opened
         for each in chosen:
-            batch, slot = self._market.locate(each.id)
-            needed = 2 * self._party.manifest(batch).objects[slot].size  # sealed, and then opened
+            needed = 2 * self._size_of(each.id)  # sealed, and then opened
             if needed <= room:
                 room -= needed
                 kept.append(each)
@@ -188,6 +189,13 @@ class Shopper:
                 notice = Notice("it waits, as the disk has too little room for it")
                 self._tell(f"no room {each.id}", notice, [each.id])
         return kept
+
+    def _size_of(self, id_: str) -> int:
+        """Nothing if its manifest is lost, since it cannot be opened then."""
+        batch, slot = self._market.locate(id_)
+        with suppress(StoreError, VerificationError):
+            return self._party.manifest(batch).objects[slot].size
+        return 0
 
     def _awaits_shares(self, basket: Basket, tries: dict[str, int]) -> bool:
         """Whether to wait for couriers. An owner deals shares after listing, and may then leave."""

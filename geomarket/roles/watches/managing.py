@@ -190,7 +190,6 @@ def describe_watch(watch: Watch, coin: Coin) -> Iterator[str]:
         filters.since is not None and f"since {iso_time(filters.since)}",
         filters.until is not None and f"until {iso_time(filters.until)}",
         filters.words and f"with {' '.join(filters.words)!r} on the card",
-        filters.instant and "delivered by couriers",
         filters.backed and "backed by a deposit",
         filters.instant and "delivered by couriers",
         filters.max_price is not None and f"at up to {coin.exact(filters.max_price)} each",
