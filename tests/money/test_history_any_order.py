@@ -16,11 +16,13 @@ from geomarket.party.funds import close_channels
 from geomarket.roles.arbiter import Arbiter
 from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.redress import plan_claim
+from geomarket.roles.courier import Courier, plan_registration
 from geomarket.roles.duties import serve_once
 from geomarket.roles.history.movements import What
 from geomarket.roles.issuer.fee_collector import FeeCollector
 from geomarket.roles.issuer.registration import load_issuer, register
 from geomarket.roles.issuer.terms import HostingTerms, set_hosting_terms
+from geomarket.roles.owner.couriers.appointing import appoint, plan_appointment
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.status import status_of
@@ -46,6 +48,7 @@ class Trading:
         self.kills = 0
         self.bank = world.homed()
         register(self.issuer.party, "issuer", "ibe", GRID, "http://localhost")
+        plan_registration(self.arbiter.party, "courier", PRICE // 100).carry_out()
         self.start_issuer()
         world.market.node.request("anvil_setCode", REFUSING, "0x5f5ffd")
 
@@ -64,6 +67,8 @@ class Trading:
             (6, self.buyers, self.claim),
             (1, self.buyers, self.give_up_claim),
             (2, [self.arbiter], self.rule),
+            (2, self.owners[1:], self.appoint_or_dismiss),
+            (6, [self.arbiter], lambda machine: Courier(machine.party).serve(30)),
             (2, [self.issuer], self.cash),
             (1, self.buyers, lambda machine: close_channels(machine.party)),
             (1, self.everyone, self.send),
@@ -149,6 +154,10 @@ class Trading:
         for record in arbiter.claims()[:1]:
             arbiter.rule(record.id.hex(), for_buyer=self.random.random() < 0.5)
 
+    def appoint_or_dismiss(self, machine):
+        has_couriers = machine.party.market.ledger.mandate_of(machine.address)
+        appoint(machine.party, plan_appointment(machine.party, [] if has_couriers else ["courier"]))
+
     def cash(self, machine):
         FeeCollector(machine.party).plan_cashing(at_a_loss=True).carry_out()
 
@@ -172,11 +181,12 @@ class Trading:
         """Lets every deadline pass, and each party collect what is due to it."""
         for machine in self.everyone:
             self.world.market.node.request("anvil_setCode", show_address(machine.address), "0x")
+            machine.party.sync()  # sends what a killed run has only signed
         self.cash(self.issuer)
         for machine in self.buyers:
             close_channels(machine.party)
         self.world.chain.skip(10 * DAY)
-        for machine in 2 * [*self.buyers, self.owner, self.cheat, self.issuer]:
+        for machine in 2 * [*self.buyers, self.owner, self.cheat, self.issuer, self.arbiter]:
             serve_once(machine.party)
 
     def check_all(self):
@@ -210,12 +220,13 @@ def trade_and_check(world, seed, steps):
     everyones = Counter(kill=trading.kills)
     for machine, sums in zip(trading.everyone, map(sums_by_kind, histories), strict=True):
         status = status_of(machine.party)
-        costs = (What.FEE, What.PURCHASE, What.BOND_LOST, What.DEPOSIT_LOST)
+        costs = (What.FEE, What.PURCHASE, What.BOND_LOST, What.DEPOSIT_LOST, What.COURIER_FEE)
         paid = sum(parse_ether(row["amount"]) for row in status["paid"])
         assert paid == sum(sums[what] for what in costs)
         assert parse_ether(status["earned"]) == sums[What.SALE]
         everyones += sums
-    for paid, got in [("purchase", "sale"), ("fee", "fee earned"), ("bond lost", "bond won")]:
+    pairs = [("purchase", "sale"), ("fee", "fee earned"), ("bond lost", "bond won")]
+    for paid, got in [*pairs, ("courier's fee", "share paid")]:
         assert everyones[paid] == everyones[got]
     return set(everyones)
 
