@@ -12,6 +12,7 @@ from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.listing import commit, twins
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.sale_terms import SaleTerms
+from geomarket.roles.protocol.issuer_client import IssuerClient
 from tests.roles.hosting.apart import party_at
 from tests.roles.world import GRID, HOUR_MS, MARCH_MS, PRICE, World, at_time, item, readings
 
@@ -148,6 +149,8 @@ def test_sell__both_at_once_with_a_block_time__lists_each_once_and_both_succeed(
             plan_sale(owner.party, common + [item() for _ in range(3 - shared)], terms)
             for owner in owners
         ]
+        # They pay in turn. The next test is of two vouchers that are signed at the same moment.
+        owners[1].party.fee_lock = owners[0].party.fee_lock
         for owner in owners:  # both pick the same nonce
             before(monkeypatch, owner.party.account._sender, "submit", together.wait)
         chain.node.request("evm_setIntervalMining", 1)
@@ -162,3 +165,27 @@ def test_sell__both_at_once_with_a_block_time__lists_each_once_and_both_succeed(
         assert on_sale(owners[0]) == 6 - shared
         chain.node.request("evm_setAutomine", True)
         assert len(world.found(world.buyer())) == 6 - shared
+
+
+def test_p11_sell__both_sign_a_voucher_at_once__the_later_is_asked_before_it_pays_again(
+    world, monkeypatch
+):
+    issuer, owners = world.issuer("x", "tiles", GRID, Prices(indexing_fee=7)), machines(world)
+    terms, items = SaleTerms(issuer.record, PRICE), [item(), item()]
+    plans = [plan_sale(each.party, [one], terms) for each, one in zip(owners, items, strict=True)]
+    listed = [owners[0].commit(plans[0]), owners[1].commit(plans[1])]
+    disclose = IssuerClient.disclose
+
+    def overtaken(client, batches, voucher):
+        monkeypatch.setattr(IssuerClient, "disclose", disclose)
+        owners[0].hand_over(plans[0], listed[0], wait=False)
+        disclose(client, batches, voucher)
+
+    monkeypatch.setattr(IssuerClient, "disclose", overtaken)
+    owners[1].hand_over(plans[1], listed[1], wait=False)
+    issuer.upkeep()
+
+    assert "x asks" in owners[1].hand_over(plans[1], listed[1], wait=False).problem.cause
+    assert issuer.fee_collector.last(owners[0].party.address).total == 7
+    world.sell(owners[1], issuer, items[1:], max_fee=7)
+    assert len(world.found(world.buyer())) == 2
