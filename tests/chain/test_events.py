@@ -119,6 +119,7 @@ def test_sync__node_refuses_a_range_beyond_its_logs__reads_what_it_has(setup):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_sync__all_faults_at_random__ends_with_what_the_chain_has(setup, impatient, seed):
     chance, faults = random.Random(seed), setup.faults
     faults.range_cap, faults.log_cut = (None, 5)[seed % 2], (None, 2)[seed // 2]

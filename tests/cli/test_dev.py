@@ -14,6 +14,8 @@ from geomarket.chain.types import DAY
 
 from .people import ROOT, Spawned, Town, environment, wait_for
 
+pytestmark = pytest.mark.slow
+
 ISSUERS = ("curator", "authority")
 
 
@@ -42,7 +44,6 @@ def new_town(launcher, tmp_path):
     return lambda market: Town(launcher, tmp_path, market.ready().path)
 
 
-@pytest.mark.slow
 def test_readme__walk_through__ends_with_the_bought_file(tmp_path):
     section = (ROOT / "README.md").read_text().partition("## Trade your own files")[2]
     blocks = re.findall(r"```(\w+)\n(.*?)```", section.partition("\n## ")[0], re.DOTALL)

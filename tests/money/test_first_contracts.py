@@ -7,6 +7,8 @@ from tests.cli.people import Town, searching
 
 from .test_commands import Swindle, assert_paid_despite_a_delegation, outcomes
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def town(launcher, released, tmp_path_factory):

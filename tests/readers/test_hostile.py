@@ -130,6 +130,7 @@ def bombs():
     yield "history", '{"semanticSegments": ' + "[" * 1_000_000, "limit of 64 levels"
 
 
+@pytest.mark.slow
 def test_read_paths__bombs_under_a_cap_on_memory_and_time__each_name_their_limit(write):
     def cap():
         resource.setrlimit(resource.RLIMIT_AS, (MEMORY_CAP, MEMORY_CAP))

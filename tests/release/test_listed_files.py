@@ -18,6 +18,8 @@ from tests.roles.reader_changes import misread
 
 from .releases import COMMITS
 
+pytestmark = pytest.mark.slow
+
 LOCAL = {Base.DateTimeOriginal: "2024:07:31 14:00:00"}
 ZONED = LOCAL | {Base.OffsetTimeOriginal: "+02:00"}
 OLD_STAMPS = {GPS.GPSDateStamp: "2004:12:15", GPS.GPSTimeStamp: (12.0, 0.0, 0.0)}

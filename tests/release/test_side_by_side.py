@@ -24,6 +24,8 @@ from tests.roles.world import SCHEMES
 
 from .releases import COMMITS
 
+pytestmark = pytest.mark.slow
+
 NOW = "today"
 LOG_TERMS = "--price", "0.001", "--group", "day", "--show-time", "day", "--details"
 LOG_TERMS += "--precision", "1km"
@@ -132,7 +134,6 @@ def test_trade__with_cards_and_no_shared_store__shows_the_cards_and_delivers(
     assert sorted(Path(path).read_text() for path in saved) == list(rows.values())
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_p2_search_within__beside_listings_of_both_releases__equals_a_filter_on_squares(
     towns, code, scheme
@@ -266,7 +267,6 @@ def output_of_0_2(town):
     return said
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("story", "versions"), [(output_of_0_1, ["0.1", "0.2"]), (output_of_0_2, ["0.2"])]
 )
@@ -321,7 +321,6 @@ def test_buy__by_a_release_from_an_owner_with_couriers__is_delivered_by_the_owne
     assert (sale.outcome, sale.mandate) == (Outcome.SETTLED, None)
 
 
-@pytest.mark.slow
 def test_offer_to_couriers__seen_by_issuers_and_strangers_of_releases__upsets_none(towns, code):
     town, place = towns[NOW], "3.5,3.5"
     owner, buyer, curator = town.person(), town.person(), town.person(code["0.2"])

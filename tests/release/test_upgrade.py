@@ -15,6 +15,8 @@ from tests.cli.people import Town, searching, selling, wait_for
 from .relays import FrontDoor
 from .releases import COMMITS
 
+pytestmark = pytest.mark.slow
+
 FEE = 3 * 10**13
 KINDS = ("curator", "authority")
 HOME, LOGGER = "48.1,11.5", "47.3,8.5"
