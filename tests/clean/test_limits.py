@@ -63,6 +63,7 @@ def boundaries(data):
 
 
 @pytest.mark.parametrize("name", FROZEN)
+@pytest.mark.slow
 def test_p13_clean_copy__damaged_at_random__is_clean_or_refused(name):
     data, rng, ends = (VECTORS / name).read_bytes(), random.Random(name), Counter()
     excused = boundaries(data)

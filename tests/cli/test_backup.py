@@ -11,6 +11,8 @@ from geomarket.roles.owner.sale_terms import SaleTerms
 
 from .people import PRICE, selling, wait_for
 
+pytestmark = pytest.mark.slow
+
 
 def backed_up(town):
     person = town.person()

@@ -11,6 +11,8 @@ from geomarket.api import role
 from geomarket.geo.tag import GeoTag
 from tests.roles.world import HOUR_MS, MARCH_MS, at_time, readings
 
+pytestmark = pytest.mark.slow
+
 PARK = GeoTag.from_degrees(43.4674, 11.8851)
 DATES = "--since", "2025-03-03", "--until", "2025-03-04"
 

@@ -25,6 +25,8 @@ from tests.cli.people import PRICE, searching, selling
 
 from .delegation import delegate
 
+pytestmark = pytest.mark.slow
+
 HOUR = 3600
 
 

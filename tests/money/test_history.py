@@ -28,6 +28,8 @@ from tests.roles.world import PRICE, World
 
 from .machines import BID, GRANT, Machine
 
+pytestmark = pytest.mark.slow
+
 __all__ = ["cheat_on"]
 WALLET = secrets.token_bytes(20)
 BOND = DEPOSIT = 10**15

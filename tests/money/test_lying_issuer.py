@@ -38,6 +38,8 @@ from geomarket.roles.watches.managing import remove_watch
 from tests.roles.world import HERE, PRICE, item
 from tests.watches.editor import Editor, next_morning
 
+pytestmark = pytest.mark.slow
+
 STEPS = 40
 FEES = (0, 1, 10**12, 10**12, 10**14, 10**19)
 MOST_AGREED_TO = 10**16
@@ -267,7 +269,7 @@ class Newsroom:
         party.send_all([party.market.contract.delist(b.id, b.on_sale) for b in batches])
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(n, marks=pytest.mark.slow) for n in (1, 2))])
+@pytest.mark.parametrize("seed", range(3))
 def test_p11_watch__issuer_and_owners_do_anything__no_day_costs_more_than_the_budget(
     world, seed, monkeypatch
 ):

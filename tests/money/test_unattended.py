@@ -23,6 +23,8 @@ from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import plan_withdrawal
 from tests.roles.world import HERE, PRICE, World, item
 
+pytestmark = pytest.mark.slow
+
 
 class Killed(BaseException):
     pass

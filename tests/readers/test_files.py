@@ -198,6 +198,7 @@ def crowded_point():
         (crowded_point, "256 MiB"),
     ],
 )
+@pytest.mark.slow
 def test_read_paths__over_a_limit__names_it(read, make, limit):
     assert f"limit of {limit}" in read("a", make()).error
 

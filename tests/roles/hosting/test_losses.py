@@ -21,6 +21,8 @@ from geomarket.store.stores import open_store
 from tests.roles.hosting.apart import MEGABYTE, Server, listings, lone_buyer, lone_owner, sized
 from tests.roles.world import DEFAULTS, item
 
+pytestmark = pytest.mark.slow
+
 Usage = namedtuple("Usage", "total used free")
 
 

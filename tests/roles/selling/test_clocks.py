@@ -22,6 +22,8 @@ from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.status import status_of
 from tests.roles.world import PRICE, item
 
+pytestmark = pytest.mark.slow
+
 
 def set_clock(patch, world, lead):
     """Puts this machine's clock `lead` seconds ahead of the chain."""
