@@ -1,6 +1,7 @@
 """Daily jobs do the same work after more history. Work is counted, since times would drift."""
 
 import json
+import threading
 from collections import Counter
 from contextlib import contextmanager
 
@@ -8,6 +9,7 @@ import pytest
 
 from geomarket.chain import abi, ledger
 from geomarket.crypto.manifest import Manifest
+from geomarket.local.chains import anvil
 from geomarket.market.market import Market
 from geomarket.roles.owner import inventory
 from geomarket.roles.owner.withdrawing import withdraw
@@ -27,7 +29,13 @@ def counting(market, monkeypatch):
 
     def count(patch, holder, name):
         real = getattr(holder, name)
-        patch.setattr(holder, name, lambda *a, **k: counts.update([name]) or real(*a, **k))
+
+        def counted(*arguments, **options):
+            if threading.current_thread() not in market.foreign_threads:
+                counts.update([name])
+            return real(*arguments, **options)
+
+        patch.setattr(holder, name, counted)
 
     with monkeypatch.context() as patch:
         for name in ("BatchRecord", "OfferRecord", "Event", "_issuer"):
@@ -40,10 +48,19 @@ def counting(market, monkeypatch):
 
 
 @pytest.fixture(scope="module")
-def markets(local_chain, tmp_path_factory):
+def own_chain():
+    """Other tests move the shared chain's clock, by which some duties fall due."""
+    with anvil() as chain:
+        yield chain
+
+
+@pytest.fixture(scope="module")
+def markets(own_chain, tmp_path_factory):
     """The second has three times the history."""
-    made = [AgedMarket(local_chain, tmp_path_factory.mktemp("aged")) for _ in range(2)]
+    left_by_other_tests = set(threading.enumerate()) - {threading.current_thread()}
+    made = [AgedMarket(own_chain, tmp_path_factory.mktemp("aged")) for _ in range(2)]
     for market, size in zip(made, (1, 3), strict=True):
+        market.foreign_threads = left_by_other_tests
         market.add_commits(10 * size)
         market.add_listings(40 * size)
         market.add_sales(5 * size)
