@@ -14,7 +14,8 @@ from geomarket.errors import InputError
 from geomarket.geo.shapes import box_geometry
 from geomarket.roles.arbiter import Arbiter
 from geomarket.roles.buyer.bought import all_bought
-from geomarket.roles.buyer.buyer import Buyer, Inbox
+from geomarket.roles.buyer.buyer import Buyer
+from geomarket.roles.buyer.inbox import Inbox
 from geomarket.roles.buyer.redress import plan_claim
 from geomarket.roles.exports import Part, export_of, write_export
 from geomarket.roles.owner.repricing import plan_repricing, reprice

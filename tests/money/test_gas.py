@@ -16,7 +16,8 @@ from geomarket.market.market import Market
 from geomarket.market.market_file import MarketFile
 from geomarket.party.funds import plan_closing
 from geomarket.party.home import party_with_key
-from geomarket.roles.buyer.buyer import Buyer, Inbox
+from geomarket.roles.buyer.buyer import Buyer
+from geomarket.roles.buyer.inbox import Inbox
 from geomarket.roles.duties import serve_once, urgent_duties
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.repricing import plan_repricing, reprice

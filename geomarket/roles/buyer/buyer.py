@@ -3,7 +3,7 @@
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -44,7 +44,6 @@ from geomarket.store.json_files import write_whole
 from geomarket.store.outputs import require_folder, require_output_place
 
 _CHECKED_EVERY_S = 15
-_SAVE_AGAIN_AFTER_S = 120
 _UNREADABLE = (StoreError, FormatError, VerificationError)
 _UNSETTLED = (
     "the owner is not paid yet, since that would now take too much gas. What is saved is verified "
@@ -376,43 +375,6 @@ class Buyer:
             raise failure
         self._market.sync()
         return None
-
-
-class Inbox:
-    """A private folder in which a buyer's deliveries are saved unattended."""
-
-    def __init__(self, buyer: Buyer, folder: Path) -> None:
-        self.faults: dict[str, Notice] = {}
-        """Why each delivered object that failed was not saved."""
-        self._retry_at: dict[str, float] = {}
-        self._buyer = buyer
-        self._folder = folder
-
-    def collect(self, but: Collection[str] = ()) -> list[Activity]:
-        """Saves what has been delivered, whenever and wherever its offer was made."""
-        offers, now = latest_offers(self._buyer.party), time.monotonic()
-        due = [
-            id_
-            for id_ in self._buyer.unsaved()
-            if id_ not in but
-            if id_ in offers and offers[id_].is_delivered and self._retry_at.get(id_, now) <= now
-        ]
-        purchase = self.save(due) if due else Purchase()
-        activities = [Activity(f"{id_}: {why}") for id_, why in purchase.refunded.items()]
-        if saved := len(purchase.saved):
-            activities.append(Activity(f"verified and saved {count(saved, 'object')}"))
-        return activities + [Activity(*notice) for notice in purchase.warnings()]
-
-    def save(self, ids: Sequence[str]) -> Purchase:
-        """Saves these objects now. `collect` leaves one that fails alone for a while."""
-        self._folder.mkdir(mode=0o700, exist_ok=True)
-        purchase = self._buyer.follow(ids, self._folder)
-        for bought in purchase.saved:
-            bought.path.chmod(0o600)
-            self.faults.pop(bought.id, None)
-        self.faults |= purchase.failed
-        self._retry_at |= dict.fromkeys(purchase.failed, time.monotonic() + _SAVE_AGAIN_AFTER_S)
-        return purchase
 
 
 def _is_saved_in(bought: Bought | None, out: Path) -> bool:

@@ -11,7 +11,8 @@ from geomarket.party.party import Party
 from geomarket.party.plan import Plan
 from geomarket.roles.buyer import disputes, redress
 from geomarket.roles.buyer.bought import all_bought
-from geomarket.roles.buyer.buyer import Buyer, Inbox
+from geomarket.roles.buyer.buyer import Buyer
+from geomarket.roles.buyer.inbox import Inbox
 from geomarket.roles.buyer.purchase_plan import PurchasePlan
 from geomarket.roles.exports import Part, export_of
 from geomarket.roles.invoices.document import as_html
