@@ -17,26 +17,11 @@ import {
 import { count, eth, moment, position, sentence, shortAddress } from "../format.js";
 import { drawPins, locate, showPoints } from "../map/map.js";
 import { onState } from "../server.js";
+import { offerBadge, offerStanding } from "../standing.js";
 import { onTab, openTab } from "../tabs.js";
 import { move, reprice, withdraw, withdrawLost } from "./changing.js";
 import { couriersBlock, coverNote } from "./couriers.js";
 import { fileOf, isCopy, ownName } from "./names.js";
-
-const OFFER_STATES = {
-  offered: [null, "To answer", "It must be answered by"],
-  delivered: ["good", "Delivered", "Paid when the buyer accepts, or after"],
-  claimed: ["warning", "With the arbiter", "The arbiter must rule by"],
-  settled: ["good", "Paid"],
-  declined: [null, "Declined"],
-  expired: [null, "Not answered"],
-  "lie proven": ["bad", "Dispute lost"],
-  "ruled for buyer": ["bad", "Ruled for the buyer"],
-  "ruled for owner": ["good", "Paid by ruling"],
-  unknown: [null, "Closed"],
-};
-
-const WITH_COURIERS = [null, "With couriers", "It must be answered by"];
-const GETS = { delivered: "You will get", settled: "You got", "ruled for owner": "You got" };
 
 const panel = $("#sales");
 const [listingPages, offerPages] = [pager(draw), pager(draw, 10)];
@@ -85,33 +70,15 @@ function listingEntry(listing) {
   );
 }
 
-/** Who answered an offer, and what the couriers' fees leave of its payment. */
-function answerLine({ state, delivered_by: by, couriers = [], shares, proceeds, payment }) {
-  const names = couriers.join(", ");
-  const posted = couriers.length ? `Shares posted by ${names}. ` : "";
-  const who = { owner: `Delivered by you. ${posted}`, couriers: `Delivered by ${names}. ` }[by];
-  const left = proceeds !== payment && GETS[state] && `${GETS[state]} ${eth(proceeds)} after fees.`;
-  const soFar = shares && state === "offered" ? `${shares[0]} of ${count(shares[1], "share")} so far. ` : "";
-  const text = who ?? soFar + posted;
-  return text && el("p.hint", foreign(text), left);
-}
-
 function offerEntry(offer) {
-  const { objects, payment, buyer, state, deadline, answer_by: answerBy } = offer;
-  const [tone, label, wait] = state === "offered" && offer.shares ? WITH_COURIERS : OFFER_STATES[state];
+  const { objects, payment, buyer } = offer;
   const listing = owner.listings.find(({ id }) => id === objects[0]);
   const what = objects.length === 1 && listing ? ownName(listing) : count(objects.length, "object");
   return el(
     "li",
-    spread(el("strong", what), badge(tone, label)),
-    el(
-      "p.hint",
-      `${eth(payment)} from ${shortAddress(buyer)}. `,
-      deadline && `${wait} ${moment(answerBy ?? deadline)}.`,
-    ),
-    answerLine(offer),
-    offer.exposed &&
-      note("bad", "It went unpaid after shares were posted. The buyer may have the files for nothing."),
+    spread(el("strong", what), offerBadge(offer)),
+    el("p.hint", `${eth(payment)} from ${shortAddress(buyer)}.`),
+    offerStanding(offer),
   );
 }
 
