@@ -12,10 +12,11 @@ from geomarket.crypto import card
 from geomarket.crypto.card import Card
 from geomarket.crypto.envelope import padded_size
 from geomarket.crypto.manifest import Manifest
-from geomarket.errors import FormatError, StoreError, VerificationError
+from geomarket.errors import FormatError, GeomarketError, StoreError, VerificationError
+from geomarket.geo.periods import show_period
 from geomarket.party.fetcher import Fetcher, Wanted
 from geomarket.party.party import Party
-from geomarket.roles.protocol.cards import with_terms_named
+from geomarket.roles.protocol.cards import kind_of, with_terms_named
 from geomarket.store.blocks import CachedBlocks, cached_block, remember_blocks
 
 _BLOCK_SIZE = 64 * 1024
@@ -50,6 +51,27 @@ def known_cards(party: Party, ids: Iterable[str]) -> dict[str, KnownCard]:
         for id_ in ids
         for data, has_preview in party.state.rows(query, id_)
     }
+
+
+def label_of(party: Party, id_: str) -> str:
+    """Such as `“Dawn” of 2025-03-01 (ID)`. It quotes a card, so it must not reach a log.
+
+    A notice that may be logged keeps the bare id, which the front ends name when they show it.
+    """
+    known = known_cards(party, [id_]).get(id_)
+    shown = known.card if known else Card(0, b"")
+    title = shown.title or party.state.value("SELECT name FROM digests WHERE id = ?", id_)
+    name = f"“{title}”" if title else f"an untitled {_kind_of(party, id_, shown)}"
+    period = f" of {show_period(*shown.period)}" if shown.period else ""
+    return f"{name}{period} ({id_})"
+
+
+def _kind_of(party: Party, id_: str, shown: Card) -> str:
+    with suppress(GeomarketError):
+        batch, slot = party.market.locate(id_)
+        kind = kind_of(party.market.manifests.cached(batch).objects[slot].media_type, shown.kind)
+        return "file" if kind == "other" else kind
+    return "file"
 
 
 def open_cards(party: Party, fetcher: Fetcher, sealed: Sequence[SealedCard]) -> None:
