@@ -23,7 +23,7 @@ const LEGEND = {
   held: "Known to a buyer",
 };
 const PINS = ["listed", "waiting", "fitting", "bought", "held"];
-const FILLED = ["area", "exposed", "hidden", "wanted", "square", "picked"];
+const HOLLOW = ["region", "asked", "within"];
 const TILES_CHOSEN = "street map";
 const CLOSE_ZOOM = 14;
 const WORLD = L.latLngBounds([-58, -180], [75, 180]);
@@ -50,14 +50,15 @@ const layers = Object.fromEntries(
     return [kind, L.layerGroup().addTo(map)];
   }),
 );
+const lines = Object.fromEntries(PINS.map((kind) => [kind, L.layerGroup().addTo(map)]));
+const shapesOf = (kind) => [layers[kind], lines[kind]].flatMap((group) => group?.getLayers() ?? []);
 const classOf = (kind) => (PINS.includes(kind) ? `${kind} pin` : kind);
 const centre = () => map.getCenter().lng;
 
-function replace(kind, data, build) {
-  if (!changed(layers[kind], data)) return;
-  layers[kind].clearLayers();
-  for (const entry of data)
-    build(entry, { pane: kind, className: classOf(kind) }).addTo(layers[kind]);
+function replace(kind, data, build, group = layers[kind]) {
+  if (!changed(group, data)) return;
+  group.clearLayers();
+  for (const entry of data) build(entry, { pane: kind, className: classOf(kind) }).addTo(group);
   arrange();
 }
 
@@ -67,9 +68,9 @@ function drawLegend() {
   const seen = (shape) =>
     shape.getBounds
       ? view.intersects(shape.getBounds()) &&
-        (FILLED.includes(shape.options.pane) || !shape.getBounds().contains(view))
+        (!HOLLOW.includes(shape.options.pane) || !shape.getBounds().contains(view))
       : view.contains(shape.getLatLng());
-  const shown = Object.keys(LEGEND).filter((kind) => layers[kind].getLayers().some(seen));
+  const shown = Object.keys(LEGEND).filter((kind) => shapesOf(kind).some(seen));
   fill(
     $("#legend"),
     shown.map((name) => el("li", { class: classOf(name) }, LEGEND[name])),
@@ -128,15 +129,36 @@ export function drawPins(kind, entries, onclick = () => {}) {
   );
 }
 
+/** Each step goes the short way round, so a line carries on across the date line. */
+function lineInView(points) {
+  let last = centre();
+  return points.map(([lat, lon]) => [lat, (last = nearest(lon, last))]);
+}
+
+/** Each entry is `{id, name, points}`, with `[lat, lon]` pairs. The kinds are those of pins. */
+export function drawLines(kind, entries, onclick = () => {}) {
+  const build = ({ id, name, points }, options) =>
+    L.polyline(lineInView(points), { ...options, className: `${kind} line`, isLine: true })
+      .bindTooltip(() => foreign(name), { direction: "top", sticky: true, opacity: 1 })
+      .on("add", ({ target }) => target.bringToBack())
+      .on("click", () => $("#prompt").hidden && onclick(id));
+  const drawable = entries.filter(({ points }) => points.length);
+  replace(kind, drawable, build, lines[kind]);
+}
+
 /** The map scrolls on round the globe, and everything follows to the copy in view. */
 function arrange() {
-  for (const shape of Object.values(layers).flatMap((layer) => layer.getLayers())) {
+  for (const shape of Object.keys(LEGEND).flatMap(shapesOf)) {
     if (shape.options.box) {
       const bounds = boundsOf(shape.options.box, centre());
       shape.setBounds(bounds);
       shape.getTooltip()?.setLatLng([bounds.getNorth(), bounds.getCenter().lng]);
     } else if (shape.options.rings) {
       shape.setLatLngs(ringsInView(shape.options.rings));
+    } else if (shape.options.isLine) {
+      const { lng } = shape.getBounds().getCenter();
+      const shift = nearest(lng, centre()) - lng;
+      if (shift) shape.setLatLngs(shape.getLatLngs().map((at) => [at.lat, at.lng + shift]));
     } else {
       const { lat, lng } = shape.getLatLng();
       if (nearest(lng, centre()) !== lng) shape.setLatLng([lat, nearest(lng, centre())]);
