@@ -32,7 +32,11 @@ class Confirmed(NamedTuple):
     """The last nonce of an outbox that is confirmed, and the last block in which it has events."""
 
     nonce: int
+    block: int
+    """That nonce was used in this block, or before."""
     last_event_block: int
+    unreceipted: list[Signed]
+    """Later transactions with no receipt, which may have events too."""
 
 
 class Account:
@@ -150,7 +154,7 @@ class Account:
             if last is None:
                 continue
             if self._confirmations == 0 or last.block + self._confirmations <= head:
-                return Confirmed(max(outbox), self._last_event_block(outbox, last))
+                return self._confirmed(outbox, last)
             self._wait_for_block(last.block + self._confirmations, progress)
         return None
 
@@ -216,11 +220,15 @@ class Account:
             bid = generous.outbid(versions[-1].bid, bid) or bid
         self._sender.submit(self._sender.sign(empty, nonce, gas, bid, quote.has_base_fee))
 
-    def _last_event_block(self, outbox: Versions, last: UsedNonce) -> int:
-        if last.mined is not None and last.mined.has_events:
-            return last.block
-        receipts = map(self._sender.receipt, reversed(outbox.values()))
-        return next((mined.block for mined in receipts if mined and mined.has_events), -1)
+    def _confirmed(self, outbox: Versions, last: UsedNonce) -> Confirmed:
+        unreceipted: list[Signed] = []
+        for nonce, versions in reversed(outbox.items()):
+            mined = (nonce == max(outbox) and last.mined) or self._sender.receipt(versions)
+            if not mined:
+                unreceipted += versions
+            elif mined.has_events:
+                return Confirmed(max(outbox), last.block, mined.block, unreceipted)
+        return Confirmed(max(outbox), last.block, -1, unreceipted)
 
     def _wait_for_block(self, number: int, progress: Progress) -> None:
         self._wait_for_blocks(lambda head: number - head, progress)

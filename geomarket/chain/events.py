@@ -59,7 +59,7 @@ _COMMITTED = keccak(b"Committed(bytes32,address,address,(uint8,uint8,bytes32),by
 _COMMIT = struct.Struct(">12x20s 31xB 31xB 32s 32s 24xQ")
 
 _ATTEMPTS = 12
-_DEEP_SECONDS = 600
+DEEP_SECONDS = 600
 _LEAST_DEPTH, _MOST_DEPTH = 128, 1_500
 _FIRST_PAGE, _LARGEST_PAGE = 2_000, 100_000
 _MANY_LOGS = 2_000
@@ -126,6 +126,9 @@ class EventMirror:
     def last_event_block(self) -> int:
         return self._last_with_events()[0]
 
+    def has_transaction(self, hash_: bytes) -> bool:
+        return bool(self._cache.rows("SELECT 1 FROM events WHERE instr(fields, ?)", hash_.hex()))
+
     def sync(self, progress: Progress = silent) -> Block:
         """Reads what is new, and returns the chain's head."""
         with self._lock:
@@ -161,7 +164,7 @@ class EventMirror:
     def _catch_up(self, progress: Progress) -> Block:
         head, cursor = self._node.head(), self._cursor()
         target = head.number - self._confirmations
-        depth = round(_DEEP_SECONDS / self._node.block_seconds)
+        depth = round(DEEP_SECONDS / self._node.block_seconds)
         deep = head.number - min(max(depth, _LEAST_DEPTH), _MOST_DEPTH)
         # Reading the last events again shows a reorganisation, but a long read may skip them.
         is_skipped = target - cursor.settled > self._page.blocks and self.last_event_block > deep

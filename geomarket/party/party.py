@@ -16,7 +16,7 @@ from geomarket.crypto.manifest import Manifest
 from geomarket.errors import ChainError, GeomarketError
 from geomarket.legacy.issuers import with_older_issuers
 from geomarket.market.market import Market
-from geomarket.party import signed
+from geomarket.party import signed, unreceipted
 from geomarket.party.fetcher import PATIENT_S, Fetcher
 from geomarket.party.gas_brake import GasBrake
 from geomarket.party.gate import Approval, Gate
@@ -85,6 +85,13 @@ class Party:
             self.sync()
             yield
 
+    @contextmanager
+    def locked_to_pay_once(self) -> Iterator[None]:
+        """As `locked_to_spend`, for a job that only the ledger keeps from being paid for twice."""
+        with self.locked_to_spend():
+            unreceipted.require_accounted_for(self.state, self.market, self.address)
+            yield
+
     def sync(self) -> None:
         """Brings the ledger up to date, with all that this party has sent confirmed in it."""
         confirmed = self.account.wait_until_quiet(self.progress)
@@ -105,6 +112,7 @@ class Party:
             raise ChainError("the node's logs lag far behind its blocks: try another node")
         if confirmed:
             signed.keep_outbox(self.state, self.account.outbox)
+            unreceipted.keep(self.state, confirmed)
             self.account.outbox.forget_through(confirmed.nonce)
 
     def fee_lock(self, issuer: bytes) -> Mutex:

@@ -17,6 +17,7 @@ _TABLES = {
     "made INTEGER, gas_price TEXT",
     "signed_fees": "issuer BLOB, round INTEGER, total TEXT, PRIMARY KEY (issuer, round)",
     "signed_transactions": "nonce INTEGER, hash BLOB PRIMARY KEY",
+    "unreceipted": "hash BLOB PRIMARY KEY, nonce INTEGER, block INTEGER, time INTEGER",
     # The subject is an offer or a fee channel, whose last step comes after its command has ended.
     "shown_prices": "subject BLOB PRIMARY KEY, gas_price TEXT",
     "gas_losses": "call BLOB, time INTEGER, wei TEXT, failed INTEGER",

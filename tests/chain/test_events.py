@@ -16,7 +16,7 @@ DEEP = 30
 def shallow(monkeypatch):
     """Blocks are slow to mine, so fewer of them count as deep."""
     monkeypatch.setattr(events, "_LEAST_DEPTH", DEEP)
-    monkeypatch.setattr(events, "_DEEP_SECONDS", 0)
+    monkeypatch.setattr(events, "DEEP_SECONDS", 0)
 
 
 def test_sync__with_confirmations__shows_an_event_only_once_it_has_them(setup):

@@ -1,6 +1,7 @@
 CREATE TABLE approvals (id BLOB PRIMARY KEY, issuer BLOB, value TEXT, fee TEXT, funding TEXT, made INTEGER, gas_price TEXT);
 CREATE TABLE signed_fees (issuer BLOB, round INTEGER, total TEXT, PRIMARY KEY (issuer, round));
 CREATE TABLE signed_transactions (nonce INTEGER, hash BLOB PRIMARY KEY);
+CREATE TABLE unreceipted (hash BLOB PRIMARY KEY, nonce INTEGER, block INTEGER, time INTEGER);
 CREATE TABLE shown_prices (subject BLOB PRIMARY KEY, gas_price TEXT);
 CREATE TABLE gas_losses (call BLOB, time INTEGER, wei TEXT, failed INTEGER);
 CREATE TABLE manifests (batch BLOB PRIMARY KEY, data BLOB);

@@ -162,7 +162,7 @@ def place(party: Party, downloads: Downloads, plan: PurchasePlan) -> dict[str, N
     # The manifests go into the buyer's store, so that it can dispute even if it loses its home.
     manifests = {chosen.batch.id: chosen.manifest for chosen in plan.objects}
     party.market.store.put_many([manifest.to_bytes() for manifest in manifests.values()])
-    with party.locked_to_spend(), plan.cost.binding():
+    with party.locked_to_pay_once(), plan.cost.binding():
         plan.approval = plan.approval or party.gate.approve(plan.cost)
         if plan.has_budget:  # recorded, so that a rerun does not spend the budget again
             prices = [(chosen.id, str(chosen.listed.price)) for chosen in plan.objects]

@@ -119,7 +119,7 @@ class Owner:
         rivals = Rivals(party, issuer.address, plan.compared_with)
         if wait and plan.objects:
             rivals.wait()
-        with party.locked_to_spend():
+        with party.locked_to_pay_once():
             if privacy_of(party).zones != plan.zones:
                 raise InputError("the hidden zones have changed since this was planned: try again")
             plan.approval = plan.approval or party.gate.approve(plan.cost, issuer.address)
