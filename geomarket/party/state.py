@@ -52,6 +52,7 @@ _TABLES = {
     "last_search": "part TEXT PRIMARY KEY, value TEXT",
     # `tokens` is a digest of one epoch's tokens, and `scanned` the batches tried with them.
     "scans": "tokens BLOB PRIMARY KEY, used REAL, scanned BLOB, matches BLOB",
+    "purchases": "offer BLOB PRIMARY KEY, purchase BLOB",
     "budgeted": "id TEXT PRIMARY KEY, price TEXT",
     "bought": "id TEXT PRIMARY KEY, path TEXT, tag BLOB",
     "digests": "id TEXT PRIMARY KEY, name TEXT, size INTEGER, sha256 BLOB",

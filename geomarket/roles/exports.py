@@ -118,6 +118,11 @@ def write_export(party: Party, path: Path, part: Part) -> Export:
 def export_of(party: Party, part: Part) -> Export:
     """The chain says what was bought. What has no saved file any more is fetched again, unpaid."""
     party.sync()
+    return export_as_last_read(party, part)
+
+
+def export_as_last_read(party: Party, part: Part) -> Export:
+    """As `export_of`, but it does not ask the node what is new."""
     offers, export = _offers(party, part.ids), Export()
     offers = {id_: offers[id_] for id_ in _passing(party, list(offers), part.filters)}
     export.refunded = [id_ for id_, record in offers.items() if record.refunded]

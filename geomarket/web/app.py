@@ -18,6 +18,7 @@ from geomarket.roles.status import Json
 from geomarket.store.saved_files import safe_name
 from geomarket.web import towns
 from geomarket.web.actions import privacy, searching
+from geomarket.web.actions.purchases import Purchases
 from geomarket.web.forms import (
     ExportForm,
     MergeForm,
@@ -54,6 +55,7 @@ def create_app(session: Session, secret: str, port: int) -> FastAPI:
     _add_views(app, session)
     add_jobs(app, session)
     _add_files(app, session)
+    _add_purchases(app, Purchases(session.party))
     _add_page(app)
     return app
 
@@ -158,6 +160,20 @@ def _add_files(app: FastAPI, session: Session) -> None:
     @app.get("/api/exposure/geojson")
     def exposure_file() -> Response:
         return JSONResponse(exposure_of(session.party).to_geojson())
+
+
+def _add_purchases(app: FastAPI, purchases: Purchases) -> None:
+    app.post("/api/purchases/preview")(purchases.preview)
+    app.post("/api/purchases/archive")(purchases.plan_archive)
+
+    @app.get("/api/purchases")
+    def all_purchases() -> Response:
+        return JSONResponse(purchases.all())
+
+    @app.get("/api/purchases/archive/{id_}")
+    def archive(id_: str) -> Response:
+        headers = {**_SANDBOX, "content-disposition": "attachment"}
+        return StreamingResponse(purchases.archive(id_), media_type=_BYTES, headers=headers)
 
 
 def _add_page(app: FastAPI) -> None:

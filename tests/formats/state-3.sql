@@ -26,6 +26,7 @@ CREATE TABLE found (id TEXT PRIMARY KEY, receipt BLOB);
 CREATE TABLE cards (id TEXT PRIMARY KEY, key BLOB, has_preview INTEGER, card BLOB);
 CREATE TABLE last_search (part TEXT PRIMARY KEY, value TEXT);
 CREATE TABLE scans (tokens BLOB PRIMARY KEY, used REAL, scanned BLOB, matches BLOB);
+CREATE TABLE purchases (offer BLOB PRIMARY KEY, purchase BLOB);
 CREATE TABLE budgeted (id TEXT PRIMARY KEY, price TEXT);
 CREATE TABLE bought (id TEXT PRIMARY KEY, path TEXT, tag BLOB);
 CREATE TABLE digests (id TEXT PRIMARY KEY, name TEXT, size INTEGER, sha256 BLOB);

@@ -204,7 +204,9 @@ def _offer(party: Party, basket: Basket, plan: PurchasePlan) -> Call:
         terms_hash=sealed.digest,
         lots=tuple(Lot(*lot) for lot in masks.items()),
     )
-    party.gate.keep_shown_price(offer.id_in(party.market.domain), plan.cost)
+    id_ = offer.id_in(party.market.domain)
+    party.gate.keep_shown_price(id_, plan.cost)
+    party.state.write("INSERT INTO purchases VALUES (?, ?)", id_, plan.purchase)
     # The buyer was told when to come back for an offer made now, so it must not be sent late.
     latest = party.market.now + party.market.policy.delivery_window // 20
     if mandate:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -159,6 +160,7 @@ class PurchasePlan:
     cost: Cost = field(default_factory=Cost)
     approval: Approval | None = None
     """The approval to spend `cost`, kept so that a plan that is run twice spends it once."""
+    purchase: bytes = field(default_factory=partial(secrets.token_bytes, 8))
 
     @property
     def objects(self) -> list[ChosenObject]:

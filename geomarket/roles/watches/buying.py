@@ -54,6 +54,7 @@ class Shopper:
         self._activities = activities
         self._buyer = Buyer(party)
         self._budget = Budget(party, watch)
+        self._purchase = PurchasePlan([]).purchase  # all plans of one round are one purchase
 
     def offer(self) -> None:
         """Offers for what is due, as far as the limits allow. With nothing due, it asks nobody."""
@@ -168,6 +169,7 @@ class Shopper:
             [(self._watch.name, each.id) for each in kept],
         )
         plan = plan_purchase(self._party, [each.id for each in kept])
+        plan.purchase = self._purchase
         self._put_off({each.id for each in chosen} - {each.id for each in plan.objects}, None)
         for basket in [each for each in plan.baskets if self._awaits_shares(each, tries)]:
             plan.baskets.remove(basket)

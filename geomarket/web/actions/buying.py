@@ -14,7 +14,7 @@ from geomarket.roles.buyer.bought import all_bought
 from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.inbox import Inbox
 from geomarket.roles.buyer.purchase_plan import PurchasePlan
-from geomarket.roles.exports import Part, export_of
+from geomarket.roles.exports import Part, export_as_last_read
 from geomarket.roles.invoices.document import as_html
 from geomarket.roles.invoices.invoice import invoice_of
 from geomarket.roles.protocol.cards import licenses_on
@@ -82,12 +82,12 @@ class Buying:
         return bought.path
 
     def merge(self, form: MergeForm) -> bytes:
-        return export_of(self._party, Part(form.ids)).content(form.format)
+        return export_as_last_read(self._party, Part(form.ids)).content(form.format)
 
     def export(self, form: ExportForm) -> tuple[bytes, list[str]]:
         """The file's content, and what it lacks."""
         require_libraries(form.format)
-        export = export_of(self._party, Part.parse(**form.model_dump(exclude={"format"})))
+        export = export_as_last_read(self._party, Part.parse(**form.model_dump(exclude={"format"})))
         return export.content(form.format), [word(each) for each in export.warnings]
 
     def invoice(self, form: Selection) -> str:
