@@ -315,9 +315,7 @@ class Buyer(Role):
         `within`, `since` and `until` cut rows and tracks, and the other filters choose objects as
         in `search`. What was refunded or cannot be read is left out, and logged as a warning.
         """
-        ids = None if objects is None else _ids_of(objects)
-        filters = {"kind": kind, "text": text, "max_price": max_price, "backed": backed}
-        part = exports.Part.parse(ids, within, since=since, until=until, **filters)
+        part = _part(objects, within, since, until, kind, text, max_price, backed)
         require_libraries()
         found = exports.export_of(self._party, part)
         for warning in found.warnings:
@@ -338,11 +336,15 @@ class Buyer(Role):
         backed: bool = False,
     ) -> None:
         """Writes what `table` gives as .csv, .geojson, .gpkg or .parquet. It replaces `file`."""
-        ids = None if objects is None else _ids_of(objects)
-        filters = {"kind": kind, "text": text, "max_price": max_price, "backed": backed}
-        part = exports.Part.parse(ids, within, since=since, until=until, **filters)
+        part = _part(objects, within, since, until, kind, text, max_price, backed)
         for warning in exports.write_export(self._party, Path(file).expanduser(), part).warnings:
             LOG.warning("%s", warning)
+
+
+def _part(objects: Iterable[Result | str] | None, within: object, *filters: object) -> exports.Part:
+    names = "since", "until", "kind", "text", "max_price", "backed"
+    ids = None if objects is None else _ids_of(objects)
+    return exports.Part.parse(ids, within, **dict(zip(names, filters, strict=True)))
 
 
 def _area(

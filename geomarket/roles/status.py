@@ -37,6 +37,7 @@ from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.recovery import recover
 from geomarket.roles.owner.repricing import is_repricing
 from geomarket.roles.protocol.offer_check import answer_by
+from geomarket.roles.purchases.things import titles_of
 
 Json = dict[str, Any]
 
@@ -150,6 +151,8 @@ def _past(party: Party, word: Callable[[Notice], str]) -> _Past:
     issuers = {issuer.address: issuer for issuer in ledger.issuers()}
     movements = movements_of(market, party.address)
     income = {purpose: totals(movements, what).total() for what, purpose in _RECEIVED.items()}
+    made = ledger.offers_by(party.address)
+    titles = titles_of(party, made)
     fields = {
         "earned": ether(income["objects"]),
         "received": [{"for": key, "amount": ether(wei)} for key, wei in income.items() if wei],
@@ -162,7 +165,9 @@ def _past(party: Party, word: Callable[[Notice], str]) -> _Past:
             | {"answer_by": _answer_by(party, record)}
             for record in ledger.offers_to(party.address)
         ],
-        "offers_made": [_offer(record, market.coin) for record in ledger.offers_by(party.address)],
+        "offers_made": [
+            _offer(record, market.coin) | {"title": titles[record.id]} for record in made
+        ],
         "paid": _paid(party, {address: each.name for address, each in issuers.items()}, movements),
         "mandate": report.mandate_json(),
         "courier": courier_status(party),

@@ -74,8 +74,8 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
         [(*_offer_row(x), _answered_by(x)) for x in found["offers_received"]],
     )
     yield from _section(
-        ("offer made", "objects", "payment", "state", "deadline"),
-        [_offer_row(x) for x in found["offers_made"]],
+        ("offer made", "objects", "payment", "state", "deadline", "for"),
+        [(*_offer_row(x), x["title"]) for x in found["offers_made"]],
     )
     yield from _section(
         ("bought", "differs from its listing"),

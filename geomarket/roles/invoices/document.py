@@ -8,12 +8,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from geomarket.errors import InputError
-from geomarket.notices import change
+from geomarket.notices import change, count, named
 from geomarket.party.party import Party
 from geomarket.roles.invoices.invoice import Json
 from geomarket.store.json_files import write_whole
 from geomarket.store.outputs import require_output_place
 
+_NAMED = 5
 _TOTALS = {
     "paid": "Total paid",
     "open": "Not yet paid",
@@ -117,6 +118,7 @@ def _sections(invoice: Json) -> Iterator[_Section]:
     coin, totals = invoice["coin"], invoice["totals"]
     rows = [
         ("As of", _time(invoice["as_of"])),
+        ("For", _named([each for part in invoice["purchases"] for each in part["objects"]])),
         ("Buyer", invoice["buyer"]),
         ("Market", f"{invoice['contract']} on chain {invoice['chain_id']}"),
         ("Note", "This is a dev market, whose money has no worth." if invoice["dev"] else None),
@@ -136,7 +138,7 @@ def _sections(invoice: Json) -> Iterator[_Section]:
                 licenses[each["license"], each["license_text"]] = None
     for number, (name, text) in enumerate(licenses, 1):
         ids = dict.fromkeys(
-            each["id"]
+            f"{_name_of(each)} ({each['id']})"
             for purchase in invoice["purchases"]
             for each in purchase["objects"]
             if (each["license"], each["license_text"]) == (name, text)
@@ -147,6 +149,7 @@ def _sections(invoice: Json) -> Iterator[_Section]:
 
 def _purchase_section(purchase: Json, coin: str) -> _Section:
     rows = [
+        ("For", _named(purchase["objects"])),
         ("Seller", purchase["seller"]),
         ("Date", _time(purchase["date"])),
         ("Amount", f"{purchase['amount']} {coin}"),
@@ -175,6 +178,14 @@ def _object_section(facts: Json, coin: str) -> _Section:
         *(("Note", note) for note in facts["notes"]),
     ]
     return _Section(3, f"Object {facts['id']}", rows)
+
+
+def _named(objects: list[Json]) -> str:
+    return f"{named(map(_name_of, objects), _NAMED)} ({count(len(objects), 'object')})"
+
+
+def _name_of(facts: Json) -> str:
+    return str(facts["title"] or facts["name"] or "Untitled")
 
 
 def _transaction(time: str | None, hash_: str | None) -> str:
