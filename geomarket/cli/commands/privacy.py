@@ -17,6 +17,7 @@ from geomarket.party.party import Party
 from geomarket.roles.owner.privacy import choices
 from geomarket.roles.owner.privacy.choices import SHOWN_TIMES, SUGGESTED, Privacy, privacy_of
 from geomarket.roles.owner.privacy.exposure import STILL_MATCHED, Exposure, exposure_of
+from geomarket.roles.owner.privacy.summary import first_answer
 from geomarket.roles.owner.privacy.zones import on_sale_in, originals_notice
 from geomarket.roles.owner.withdrawing import plan_withdrawal
 from geomarket.store.json_files import write_json
@@ -70,6 +71,8 @@ def offer_choices(
             note(_WHY_CLEAN)
             question = f"Sell clean copies, l{question[1:]}"
         choices.set_choices(party, **(offered if context.ask(question, default=True) else {}))
+        if (answer := first_answer(privacy_of(party))).reveals_more:
+            note(f"warning: {answer.text}")
     if has_pictures and is_clean_open and not standing.zones and privacy_of(party).clean is None:
         note(_WHY_CLEAN)
         choices.set_choices(party, clean=context.ask("Sell clean copies?", default=True))

@@ -21,7 +21,8 @@ from geomarket.roles.owner.couriers.cover import told_to_couriers
 from geomarket.roles.owner.licenses import read_license
 from geomarket.roles.owner.listing.sold_files import read_for_sale
 from geomarket.roles.owner.owner import Owner, Sale
-from geomarket.roles.owner.privacy.summary import summary_of
+from geomarket.roles.owner.privacy.choices import privacy_of
+from geomarket.roles.owner.privacy.summary import departures_of, summary_of
 from geomarket.roles.owner.sale_plan import SalePlan, require_fee_limit
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.wanted.selling import Demand
@@ -134,6 +135,8 @@ def sell(
         note(f"To list with {terms.issuer.name}: {objects} at {price} each.")
         for line in [*answers, *summary, *filter(None, [told_to_couriers(party)])]:
             note(f"  {line}")
+    for departure in departures_of(plan, privacy_of(party)):
+        note(f"{'warning' if departure.reveals_more else 'note'}: {departure.text}")
     for warning in [*plan.warnings, *review.giveaway_warnings(plan)]:
         warn(warning)
     if dry_run:

@@ -1,6 +1,7 @@
 """The page's sales, from the dropped files to the listing."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 
 from geomarket.chain.units import ether, show_address
@@ -13,8 +14,8 @@ from geomarket.roles.owner.couriers.cover import told_to_couriers
 from geomarket.roles.owner.licenses import decode_license
 from geomarket.roles.owner.listing.objects import HashedObject
 from geomarket.roles.owner.owner import Owner
-from geomarket.roles.owner.privacy.choices import privacy_of, set_choices
-from geomarket.roles.owner.privacy.summary import summary_of
+from geomarket.roles.owner.privacy.choices import Privacy, privacy_of, set_choices
+from geomarket.roles.owner.privacy.summary import departures_of, first_answer, summary_of
 from geomarket.roles.owner.sale_plan import SalePlan, require_fee_limit
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.protocol.cards import card_json, kind_of
@@ -63,6 +64,7 @@ class Selling:
             raise InputError(error.cause + advice) from None
 
     def quote_sale(self, form: SaleForm) -> Json:
+        standing = privacy_of(self._party)
         terms = self._terms(form)
         self.read()
         uploads = self._uploads.all()
@@ -86,7 +88,11 @@ class Selling:
             if not upload.is_unplaced
             for text in upload.notes
         ]
-        quote = self._work.propose("Listing", plan.cost, partial(self._sell, form, plan, finished))
+        departures = departures_of(plan, standing)
+        if form.choices().keys() - {"clean"} and not standing.is_chosen:
+            departures.insert(0, first_answer(terms.privacy))
+        sell = partial(self._sell, form, standing, plan, finished)
+        quote = self._work.propose("Listing", plan.cost, sell)
         self._reviewed = {quote["proposal"]: plan}
         return {
             **quote,
@@ -96,6 +102,7 @@ class Selling:
             "issuer": terms.issuer.name,
             "answers": answers,
             "arbiters": [show_address(arbiter) for arbiter in terms.arbiters],
+            "departures": [each._asdict() for each in departures],
             "disclosure": str(summary or ""),
             "learners": summary
             and {**summary._asdict(), "couriers": told_to_couriers(self._party)},
@@ -150,8 +157,10 @@ class Selling:
             return terms._replace(privacy=terms.privacy.changed(clean=form.clean))
         return terms
 
-    def _sell(self, form: SaleForm, plan: SalePlan, finished: list[str]) -> Json:
-        standing = privacy_of(self._party)
+    def _sell(self, form: SaleForm, standing: Privacy, plan: SalePlan, finished: list[str]) -> Json:
+        """`standing` is what the review compared the sale with."""
+        if replace(privacy_of(self._party), zones=standing.zones) != standing:
+            raise InputError("your standing choices changed after this review: review it again")
         if form.choices() and not standing.is_chosen:
             set_choices(self._party, **form.choices())
         elif form.clean is not None and standing.clean is None:

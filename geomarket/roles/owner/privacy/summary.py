@@ -2,11 +2,14 @@
 
 from typing import NamedTuple
 
-from geomarket.geo.precision import show_size, square_around
+from geomarket.geo.periods import UNITS
+from geomarket.geo.precision import show_distance, show_size, square_around
 from geomarket.notices import named
+from geomarket.roles.owner.privacy.choices import Privacy
 from geomarket.roles.owner.sale_plan import SalePlan
 
 _COLUMNS_NAMED = 40
+_TIMES_BY_FINENESS = (None, *UNITS)
 _PREVIEW_WARNING = "A picture can give away its place, whatever the precision."
 
 
@@ -20,6 +23,65 @@ class Summary(NamedTuple):
 
     def __str__(self) -> str:
         return " ".join(self)
+
+
+class Departure(NamedTuple):
+    """One way in which a sale differs from its owner's standing choices, or sets them."""
+
+    text: str
+    reveals_more: bool
+
+
+class _Choice(NamedTuple):
+    """One choice in words, with a rank that rises with what it reveals."""
+
+    words: str
+    rank: float
+
+
+def departures_of(plan: SalePlan, standing: Privacy) -> list[Departure]:
+    """Those that reveal more come first. A choice that was never made has none."""
+    if not plan.objects:
+        return []
+    pairs = []
+    if standing.is_chosen:
+        pairs += zip(_shown(plan.terms.privacy), _shown(standing), strict=True)
+    if standing.clean is not None or standing.zones:
+        pairs.append((_sold_as(plan.is_clean), _sold_as(bool(standing.clean or standing.zones))))
+    departures = [
+        Departure(
+            f"for this sale only: {own.words}, where your standing choice is {usual.words}",
+            own.rank > usual.rank,
+        )
+        for own, usual in pairs
+        if own.rank != usual.rank
+    ]
+    if any(each.card and each.card.preview for each in plan.objects):
+        departures.append(Departure("for this sale only: a preview of each picture", True))
+    return sorted(departures, key=lambda each: not each.reveals_more)
+
+
+def first_answer(chosen: Privacy) -> Departure:
+    """What to tell an owner whose first answer becomes her standing choices."""
+    choices = _listed([choice.words for choice in _shown(chosen)])
+    text = f"this is remembered, and holds for every later sale: {choices}"
+    if chosen.precision_m is None:
+        text += ". A curator then learns the exact place of all that you list with it"
+    return Departure(text, chosen.precision_m is None)
+
+
+def _shown(privacy: Privacy) -> list[_Choice]:
+    metres, time = privacy.precision_m, privacy.show_time
+    precision = f"a precision of {show_distance(metres)}" if metres else "the finest precision"
+    return [
+        _Choice(precision, -(metres or 0)),
+        _Choice(f"the {time} shown" if time else "no time shown", _TIMES_BY_FINENESS.index(time)),
+        _Choice("details shown" if privacy.details else "no details shown", privacy.details),
+    ]
+
+
+def _sold_as(is_clean: bool) -> _Choice:
+    return _Choice("clean copies" if is_clean else "originals", not is_clean)
 
 
 def summary_of(plan: SalePlan) -> Summary | None:

@@ -5,6 +5,7 @@ import { bytes } from "../format.js";
 import { showError, showProgress } from "../messages.js";
 import { GONE, alone, perform } from "../server.js";
 import { openTab } from "../tabs.js";
+import { whileAdding } from "./draft.js";
 
 const ERRORS_SHOWN = 5;
 
@@ -69,7 +70,7 @@ async function upload(entries, { max_files: maxFiles, max_size: maxSize }) {
 
 export function acceptFiles(settings, afterwards) {
   const take = (entries) =>
-    entries.length && alone(() => upload(entries, settings)).then(afterwards);
+    entries.length && whileAdding(() => alone(() => upload(entries, settings))).then(afterwards);
   const input = $("#files");
   $("#upload-limit").textContent = `Up to ${Math.floor(settings.max_size / 1e9)}\u00a0GB a file.`;
   $("#choose").addEventListener("click", () => input.click());

@@ -1,15 +1,15 @@
 // The terms of a sale, and all that the owner is told before it lists.
 
 import { cardOf } from "../cards.js";
-import { $, changed, el, foreign, link, note, printable, setChoices, valuesOf } from "../dom.js";
+import { $, el, foreign, link, note, printable, setChoices } from "../dom.js";
 import { bytes, count, eth, position, sentence, takenAt } from "../format.js";
 import { showError, showNotice, showWarning } from "../messages.js";
 import { onState, run } from "../server.js";
 import { quoteAndConfirm } from "../spending.js";
 import { openTab } from "../tabs.js";
-import { addChoiceFields, fieldsOf, setChoiceFields } from "./choices.js";
+import { addChoiceFields } from "./choices.js";
 import { mayClose } from "./couriers.js";
-import { forgetRequest } from "./wanted.js";
+import { askedTerms, endSale, startDraft } from "./draft.js";
 
 const KINDS = {
   authority: "An authority gets your places only in encrypted form.",
@@ -22,12 +22,6 @@ const LICENSE_BYTES = 100_000;
 
 const form = $("#sale-form");
 let issuers = [];
-let standing = {};
-
-function showClean() {
-  form.elements.clean.checked = standing.clean || standing.zoned;
-  form.elements.clean.disabled = standing.zoned;
-}
 
 function explainIssuer() {
   const chosen = issuers.find(({ name }) => name === form.elements.issuer.value);
@@ -97,6 +91,14 @@ function warningOf(texts) {
   return texts.length && note("warning", texts.map(line));
 }
 
+function departuresOf({ departures }) {
+  const lines = departures.map(({ text, reveals_more: more }) =>
+    el("p", more ? el("strong", sentence(text)) : sentence(text)),
+  );
+  const tone = departures.some((each) => each.reveals_more) ? "warning" : null;
+  return lines.length && el("div", { id: "departures" }, note(tone, lines));
+}
+
 function describe(quote, settings) {
   const limit = `You can list ${settings.daily_limit} times a day, up to ${settings.batch_limit} objects each time.`;
   const advice = "To change its price, press “Reprice” under Sales.";
@@ -105,6 +107,7 @@ function describe(quote, settings) {
     action: quote.objects ? "List" : "Confirm",
     body: [
       quote.objects && el("p", `At ${eth(quote.price)} each, with ${quote.issuer}.`),
+      departuresOf(quote),
       quote.answers.map((text) => el("p.asks", foreign(text))),
       warningOf(quote.warnings),
       quote.deferral && note("warning", sentence(quote.deferral)),
@@ -124,20 +127,10 @@ function describe(quote, settings) {
   };
 }
 
-/** These hold for one sale, and must not reach the next files unnoticed. */
-function clearOverrides() {
-  form.elements.originals.checked = false;
-  form.elements.again.checked = false;
-}
-
 async function sell(settings) {
-  // A zone ticks the box, but does not change the standing choice.
-  const asked = { ...valuesOf(form), ...(standing.zoned && { clean: standing.clean }) };
-  const sale = await quoteAndConfirm("sale", asked, (quote) => describe(quote, settings));
+  const sale = await quoteAndConfirm("sale", askedTerms(), (quote) => describe(quote, settings));
   if (!sale) return;
-  clearOverrides();
-  forgetRequest();
-  showClean();
+  endSale({ isWhole: !sale.problem && !sale.deferral });
   openTab("sales");
   if (sale.problem) {
     const state = sale.findable ? "is not complete" : "cannot be found yet";
@@ -147,11 +140,6 @@ async function sell(settings) {
   const warnings = [sale.deferral, sale.caveat, sale.twins].filter(Boolean);
   if (warnings.length) showWarning(...warnings);
   if (sale.listed.length) showNotice(`${count(sale.listed.length, "object")} listed. ${mayClose()}`);
-  if (sale.deferral) return;
-  // What was written about these files must not go on the next ones' cards unnoticed.
-  form.elements.title.value = "";
-  form.elements.description.value = "";
-  form.elements.preview.checked = false;
 }
 
 /** The server decodes the file, as it would for the command line. */
@@ -161,7 +149,9 @@ async function readLicense({ target }) {
   target.value = "";
   const content = btoa(Array.from(head, (byte) => String.fromCharCode(byte)).join(""));
   const read = await run("license/read", { content });
-  if (read) form.elements.license_text.value = read.text;
+  if (!read) return;
+  form.elements.license_text.value = read.text;
+  form.dispatchEvent(new Event("input"));
 }
 
 export function startTerms(settings) {
@@ -187,12 +177,8 @@ export function startTerms(settings) {
     );
     explainIssuer();
     const { chosen } = state.privacy;
-    standing = fieldsOf(state.privacy, settings.suggested);
     $("#first-sale").hidden = chosen;
     $("#later-sale").hidden = !chosen;
-    if (!state.uploads.length) clearOverrides();
-    if (!changed(form, standing)) return;
-    setChoiceFields(form, standing);
-    showClean();
   });
+  startDraft(settings);
 }

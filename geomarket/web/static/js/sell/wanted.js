@@ -6,6 +6,7 @@ import { metresOf } from "../map/boxes.js";
 import { drawWanted, revealMap, showBox } from "../map/map.js";
 import { ask, onState } from "../server.js";
 import { onTab } from "../tabs.js";
+import { answerRequest } from "./draft.js";
 
 const FRESH_MS = 60000;
 
@@ -32,30 +33,20 @@ function recordOf({ objects, owners, paid, refunds, complaints }) {
   return troubles.length ? `${bought}, with ${troubles.join(" and ")}` : bought;
 }
 
-/** With no request, the sale is of all files again. */
-function choose(request) {
-  const { request: field, price, issuer } = form.elements;
-  field.value = request?.id ?? "";
+function choose({ id, text, price, issuer, accepted }) {
+  answerRequest({ request: id, price, issuer: accepted ? issuer : "" });
   fill(
     $("#for-request"),
-    request &&
-      note(
-        "good",
-        el("p.asks", "Only what fits “", foreign(request.text), "” will be listed."),
-        !request.accepted &&
-          el("p", `It is at ${request.issuer}, where you have not listed: choose that to accept it.`),
-        link("List all files instead", "no request", () => choose(null)),
-      ),
+    note(
+      "good",
+      el("p.asks", "Only what fits “", foreign(text), "” will be listed."),
+      !accepted && el("p", `It is at ${issuer}, where you have not listed: choose that to accept it.`),
+      link("List all files instead", "no request", () => answerRequest(null)),
+    ),
   );
-  if (!request) return;
-  price.value = request.price;
-  issuer.value = request.accepted ? request.issuer : "";
-  issuer.dispatchEvent(new Event("change"));
   form.scrollIntoView({ block: "start" });
-  price.focus({ preventScroll: true });
+  form.elements.price.focus({ preventScroll: true });
 }
-
-export const forgetRequest = () => choose(null);
 
 function entry(request) {
   const { id, text, price, area, polygon, since, until, kinds, conditions, buyer } = request;
@@ -135,8 +126,8 @@ export function startWanted() {
   onTab((name) => name === "sell" && performance.now() - readAt > FRESH_MS && readBoards());
   for (const name of ["precision", "show_time"])
     form.elements[name].addEventListener("change", findFits);
+  form.elements.request.addEventListener("change", () => fill($("#for-request")));
   onState(({ uploads, privacy }) => {
-    if (!uploads.length) forgetRequest();
     const read = uploads.filter((upload) => upload.read).map(({ id, options }) => [id, options]);
     if (changed(container, [read, privacy])) findFits();
   });

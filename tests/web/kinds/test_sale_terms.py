@@ -1,0 +1,169 @@
+"""What the form of a sale keeps and drops, and what its review says, in Chromium."""
+
+import pytest
+from playwright.sync_api import expect
+
+from geomarket.chain.types import Policy
+from geomarket.geo.box import Box
+from geomarket.geo.tag import GeoTag
+from geomarket.notices import Notice
+from geomarket.roles.buyer.requests import plan_request, post_request
+from geomarket.roles.owner.owner import Owner
+from geomarket.roles.owner.privacy.choices import SUGGESTED, privacy_of, set_choices
+from geomarket.roles.protocol.requests import RequestTerms
+from tests.web.people import (
+    market_with_an_authority,
+    new_home,
+    party_in,
+    photo,
+    quick_ui_of,
+    wait_until,
+)
+
+pytestmark = pytest.mark.slow
+
+STANDING = {
+    "precision": "1km",
+    "show_time": "day",
+    "details": True,
+    "clean": True,
+    "originals": False,
+    "again": False,
+    "preview": False,
+}
+REVEALING = {name: not value for name, value in STANDING.items()}
+REVEALING |= {"precision": "none", "show_time": "hour", "details": True}
+
+
+@pytest.fixture(scope="module")
+def market(local_chain, tmp_path_factory):
+    policy = Policy(batch_limit=10, daily_limit=3)
+    with market_with_an_authority(local_chain, policy, tmp_path_factory.mktemp("market")) as file:
+        yield file
+
+
+@pytest.fixture
+def owner(visit, market, tmp_path):
+    with quick_ui_of(new_home(tmp_path / "owner", market)) as ui:
+        yield visit(ui)
+
+
+def field(owner, name):
+    return owner.page.locator(f"#sale-form [name={name}]")
+
+
+def choose(owner, **values):
+    for name, value in values.items():
+        if isinstance(value, bool):
+            field(owner, name).set_checked(value)
+        elif name in STANDING:
+            field(owner, name).select_option(value)
+        else:
+            field(owner, name).fill(value)
+
+
+def assert_form(owner, **values):
+    for name, value in (STANDING | values).items():
+        if isinstance(value, bool):
+            expect(field(owner, name)).to_be_checked(checked=value)
+        else:
+            expect(field(owner, name)).to_have_value(value)
+
+
+def add(owner, **files):
+    owner.add({f"{name}.jpg": photo(place) for name, place in files.items()})
+    wait_until(lambda: {f"{name}.jpg" for name in files} <= {*owner.ui.uploads()})
+    expect(owner.page.locator("body.busy")).to_have_count(0)
+
+
+def review(owner):
+    owner.press("Review listing")
+    return owner.page.locator("#confirm")
+
+
+def test_terms__each_way_that_a_sale_ends__reveal_no_more_of_the_next_files(owner, monkeypatch):
+    page, party = owner.page, party_in(owner.ui.home)
+    add(owner, first=(10, 10))
+    choose(owner, price="0.001", precision="none")
+    dialog = review(owner)
+    expect(dialog.locator("#departures .warning")).to_contain_text(
+        "This is remembered, and holds for every later sale: the finest precision"
+    )
+    set_choices(party, **SUGGESTED)  # as another tab would
+    owner.agree()
+    expect(page.locator("#error")).to_contain_text("standing choices changed after this review")
+    assert_form(owner)
+
+    choose(owner, **REVEALING, title="Mine", license="CC0-1.0")
+    expect(review(owner).locator("#departures .warning p")).to_contain_text(
+        [
+            "only: the finest precision, where your standing choice is a precision of 1 km",
+            "only: the hour shown, where your standing choice is the day shown",
+            "only: originals, where your standing choice is clean copies",
+            "only: a preview",
+        ]
+    )
+    owner.press("Cancel", dialog)
+    assert_form(owner, **REVEALING, title="Mine")
+    choose(owner, show_time="year")
+    page.reload()
+    assert_form(owner, show_time="year", title="Mine", license="CC0-1.0", price="0.001")
+    expect(page.locator("#set-back")).to_contain_text("loaded again: the precision, clean copies")
+
+    choose(owner, **REVEALING)
+    add(owner, second=(11, 10))
+    assert_form(owner, title="Mine")
+    choose(owner, **REVEALING)
+    owner.press("Remove all")
+    expect(page.locator("#sale-form")).to_be_hidden()
+    add(owner, third=(12, 10), nowhere=None)
+    assert_form(owner, title="", license="")
+
+    owner.tick("Keep the deposit", "#sale-form")
+    choose(owner, **REVEALING, title="Third", description="Seen", max_fee="1")
+    owner.sell("0.001")
+    add(owner, fourth=(13, 10))
+    assert_form(owner, title="", description="", max_fee="", keep_deposit=True, price="0.001")
+    expect(page.locator("#sale-form summary", has_text="Options")).to_have_text(
+        "Options: deposit kept"
+    )
+    expect(review(owner)).to_contain_text("List 1 object?")
+    expect(dialog.locator("#departures")).to_have_count(0)
+    owner.press("Cancel", dialog)
+
+    sell = Owner.sell
+    with monkeypatch.context() as patch:
+        patch.setattr(Owner, "sell", lambda *given: sell(*given)._replace(problem=Notice("fault")))
+        choose(owner, **REVEALING, title="Fourth")
+        owner.sell("0.001")
+    expect(page.locator("#error")).to_contain_text("as fault")
+    assert_form(owner, title="Fourth")
+    add(owner, **{f"many{n}": (20 + n, 10) for n in range(11)})
+    assert_form(owner, title="")
+
+    choose(owner, precision="5km", show_time="hour", title="Many")
+    owner.sell("0.001", "1 object must wait for the daily limit", "only: a precision of 5 km")
+    assert_form(owner, precision="5km", title="Many")
+    assert privacy_of(party).precision_m == 1000
+
+
+def test_terms__a_request_dropped_or_answered__leave_nothing_of_it(owner, stranger):
+    area = Box.around(GeoTag.from_degrees(30, 30), 100)
+    terms = RequestTerms("Smoke", area, 10**16, kinds=("image",), coarse=True)
+    post_request(stranger, plan_request(stranger, "smoke", terms, "authority"))
+    set_choices(party_in(owner.ui.home), **SUGGESTED)
+    add(owner, smoke=(30, 30), garden=(31, 30))
+    choose(owner, price="0.5")
+
+    owner.press("List 1 file for this")
+    choose(owner, precision="none")
+    assert_form(owner, precision="none", price="0.01")
+    owner.press("List all files instead")
+    assert_form(owner, price="0.5", request="")
+
+    owner.press("List 1 file for this")
+    choose(owner, precision="none", title="Smoke")
+    owner.sell("0.01", "List 1 object?", "only: the finest precision")
+    assert owner.ui.uploads() == ["garden.jpg"]
+    assert_form(owner, price="0.5", request="", title="")
+    expect(owner.page.locator("#for-request")).to_be_empty()
