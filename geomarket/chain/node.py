@@ -4,6 +4,7 @@ It does without web3.py, whose import alone takes longer than a whole warm searc
 """
 
 import re
+import threading
 import time
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
@@ -11,15 +12,17 @@ from contextlib import contextmanager, suppress
 from functools import cached_property, partial
 from typing import Any, NamedTuple, Self, TypeVar
 
+from geomarket.cancelling import stop_if_cancelled
 from geomarket.chain.abi import EVERYTHING
 from geomarket.chain.gas import Gas
-from geomarket.chain.rpc import PRUNED, PrunedError, RefusedError, Rpc
+from geomarket.chain.rpc import PRUNED, PrunedError, RefusedError, Rpc, UnavailableError
 from geomarket.chain.units import ETHER, Coin, ether, rounded_down, show_address
 from geomarket.errors import ChainError
 from geomarket.store.database import assert_no_transaction
 
 STATE_DEPTH = 64
 """State is read at most this many blocks under the head. geth keeps the last 128."""
+SLOWEST_BLOCK_S = 12.0
 
 # A node gives these errors when "latest" moves on in mid-request, or when it lags behind others.
 _BEHIND = re.compile(
@@ -33,7 +36,7 @@ _MOST_BLOCKS_READ = 32
 _BEHIND_WAITS = (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.6)
 _OLDEST_STATE_FOR_S = 60
 _TIMED_BLOCKS = 16
-_FASTEST_S, _SLOWEST_S = 0.2, 12.0
+_FASTEST_S = 0.2
 
 Answer = TypeVar("Answer")
 
@@ -168,7 +171,10 @@ class Node:
 
     def __init__(self, rpc: Rpc) -> None:
         self.coin = ETHER
+        self.unchecked_chain: int | None = None
+        """The chain that the node must prove to be on before it is asked anything else."""
         self._rpc = rpc
+        self._thread = threading.local()
         self._highest_head = 0
         self._has_lagged = False
         """Whether the node's "latest" was ever older than a block that it had already shown."""
@@ -182,6 +188,27 @@ class Node:
             time.sleep(wait)
         return self._ask(method, *parameters)
 
+    def require_chain(self, chain_id: int) -> None:
+        if (found := self.number("eth_chainId")) != chain_id:
+            raise ChainError(
+                f"the node is on chain {found} and the market on chain {chain_id}: "
+                "correct `rpc` in the market file"
+            )
+        self.unchecked_chain = None
+
+    @property
+    def is_offline(self) -> bool:
+        return getattr(self._thread, "is_offline", False)
+
+    @contextmanager
+    def offline(self) -> Iterator[None]:
+        """Meanwhile each request of this thread fails at once, and the node is not asked."""
+        before, self._thread.is_offline = self.is_offline, True
+        try:
+            yield
+        finally:
+            self._thread.is_offline = before
+
     def read_state_from(self, number: int, *, is_past_head: bool) -> None:
         """For a minute, reads no state older than this block, which holds our own transaction."""
         self._oldest_state = number
@@ -191,7 +218,7 @@ class Node:
     @cached_property
     def block_seconds(self) -> float:
         """The time between blocks: the shorter of the last gap and the recent mean gap."""
-        head, gaps = self.head(), [_SLOWEST_S]
+        head, gaps = self.head(), [SLOWEST_BLOCK_S]
         if head.number and (parent := self.block(head.number - 1)):
             gaps.append(max(1, head.timestamp - parent.timestamp))
         if head.number > _TIMED_BLOCKS and (earlier := self.block(head.number - _TIMED_BLOCKS)):
@@ -200,7 +227,13 @@ class Node:
 
     def _ask(self, method: str, *parameters: object) -> Any:
         assert_no_transaction()
+        stop_if_cancelled()
+        if self.is_offline:
+            raise UnavailableError("this needs the chain's node: try again once that answers")
+        if method != "eth_chainId" and (chain_id := self.unchecked_chain) is not None:
+            self.require_chain(chain_id)
         reply = self._rpc(method, list(parameters))
+        stop_if_cancelled()
         error = reply.get("error")
         if error is None:
             return reply.get("result")

@@ -5,6 +5,7 @@ Every request is safe to repeat: a transaction that is sent twice is mined only 
 
 import json
 import re
+import threading
 import time
 from collections.abc import Callable
 from typing import Any
@@ -17,7 +18,14 @@ Rpc = Callable[[str, list[Any]], dict[str, Any]]
 """Takes a method and its parameters, and gives a JSON-RPC reply."""
 
 _MAX_REPLY = 64 * 1024 * 1024
-_TIMEOUT_S = 60
+_TIMEOUTS_S = (60.0, 60.0)
+"""For each try of a request that a healthy node may be slow to answer, such as one for logs."""
+_QUICK_TIMEOUTS_S = (5.0, 15.0)
+_ABOUT_THE_HEAD = {"eth_getBlockByNumber", "eth_getBalance", "eth_getTransactionCount"}
+_PATIENT_AFTER_SENDING_S = 600
+_FAIL_AT_ONCE_S = 1.0
+"""After a timeout, so that the threads that queued behind it do not each wait as long."""
+_RETRY_FOR_S = 90
 _RETRY_WAITS = (0.05, 0.1, 0.2, 0.4, 0.8, 1, 2, 4, 4, 4, 8)
 _BUSY_STATUSES = frozenset({408, 429, 500, 502, 503, 504, *range(520, 530)})
 _BUSY_WORDS = re.compile(
@@ -45,22 +53,48 @@ class UnavailableError(ChainError):
 
 
 def over_http(url: str) -> Rpc:
-    poster, node = Poster(url, timeout=_TIMEOUT_S), shown_url(url)
+    return _Link(url)
 
-    def rpc(method: str, parameters: list[Any]) -> dict[str, Any]:
+
+class _Link:
+    """Tells a node that hangs by the requests that any healthy one answers at once."""
+
+    def __init__(self, url: str) -> None:
+        self._poster = Poster(url, timeout=_TIMEOUTS_S[0])
+        self._node = shown_url(url)
+        self._thread = threading.local()
+        self._fail_until = 0.0
+
+    def __call__(self, method: str, parameters: list[Any]) -> dict[str, Any]:
+        now, node = time.monotonic(), self._node
+        if method == "eth_sendRawTransaction":
+            self._thread.patient_until = now + _PATIENT_AFTER_SENDING_S
+        # A thread whose transaction may be pending gives a slow node all the time that it needs.
+        is_patient = now < getattr(self._thread, "patient_until", 0)
+        if now < self._fail_until and not is_patient:
+            raise silence_of(node)
+        is_quick = _is_quick(method, parameters) and not is_patient
+        timeouts = list(_QUICK_TIMEOUTS_S if is_quick else _TIMEOUTS_S)
         call = {"jsonrpc": "2.0", "id": 1, "method": method, "params": parameters}
-        request, deadline = json.dumps(call).encode(), time.monotonic() + 1.5 * _TIMEOUT_S
+        request = json.dumps(call).encode()
         for wait in (0, *_RETRY_WAITS):
             if wait:
                 time.sleep(wait)
             try:
-                status, body = poster.post("", request, "application/json", _MAX_REPLY)
+                status, body = self._poster.post(
+                    "", request, "application/json", _MAX_REPLY, timeouts[0]
+                )
+            except TimeoutError:
+                failure, timeouts = silence_of(node), timeouts[1:]
+                if not timeouts:
+                    self._fail_until = time.monotonic() + _FAIL_AT_ONCE_S
+                    break
             except OSError as error:
-                failure = (
+                failure = UnavailableError(
                     f"cannot reach the chain's node at {node} ({type(error).__name__}): "
                     "start it, and try again"
                 )
-                was_cut_off = isinstance(error, ConnectionError | TimeoutError)
+                was_cut_off = isinstance(error, ConnectionError)
                 if isinstance(error, ConnectionRefusedError) or not was_cut_off:
                     break
             else:
@@ -69,12 +103,23 @@ def over_http(url: str) -> Rpc:
                     if reply is None:
                         raise _no_reply(status, body is None, method, node)
                     return reply
-                failure = f"the node at {node} is too busy for {method} (HTTP {status}): try later"
-            if time.monotonic() > deadline:
+                failure = UnavailableError(
+                    f"the node at {node} is too busy for {method} (HTTP {status}): try later"
+                )
+            if time.monotonic() > now + _RETRY_FOR_S:
                 break
-        raise UnavailableError(failure)
+        raise failure
 
-    return rpc
+
+def silence_of(node: str) -> UnavailableError:
+    return UnavailableError(
+        f"cannot reach the chain's node at {node}, which does not answer: check it, and try again"
+    )
+
+
+def _is_quick(method: str, parameters: list[Any]) -> bool:
+    is_now = "latest" in parameters or "pending" in parameters
+    return method == "eth_chainId" or (method in _ABOUT_THE_HEAD and is_now)
 
 
 def _reply(body: bytes | None) -> dict[str, Any] | None:

@@ -47,13 +47,14 @@ class Context:
 
         return Home((self.home_path or Path("~/.geomarket")).expanduser())
 
-    def party(self, key: bytes | None = None) -> "Party":
+    def party(self, key: bytes | None = None, *, may_be_offline: bool = False) -> "Party":
         from geomarket.services.client import HttpTransport
 
         home = self.home
         market = home.market_file(self.market_path)
         transport = HttpTransport(allow_http=self.allow_http)
-        party = home.party(market, key or home.unlock(passphrase), transport, progress)
+        key = key or home.unlock(passphrase)
+        party = home.party(market, key, transport, progress, may_be_offline=may_be_offline)
         party.market.clock.warn = warn
         return party
 

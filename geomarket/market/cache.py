@@ -8,6 +8,8 @@ from geomarket.store.database import Database, Schema
 _TABLES = {
     "deployment": "domain BLOB, fees BLOB, policy TEXT, version INTEGER",
     "reading": "settled INTEGER, reached INTEGER, revision INTEGER",
+    # The chain's time at the last sync, give or take a minute.
+    "last_read": "time INTEGER",
     "event_blocks": "block INTEGER PRIMARY KEY, hash BLOB, logs INTEGER",
     "events": "block INTEGER, name TEXT, subject BLOB, party BLOB, other BLOB, fields TEXT",
     # A row for each time that events were dropped, from this block on.

@@ -10,7 +10,7 @@ from geomarket.chain import events
 from geomarket.chain.contracts import FeesContract, MarketContract
 from geomarket.chain.gas import Gas
 from geomarket.chain.ledger import Ledger
-from geomarket.chain.node import STATE_DEPTH, Node
+from geomarket.chain.node import SLOWEST_BLOCK_S, STATE_DEPTH, Node
 from geomarket.chain.prices import GasPrices
 from geomarket.chain.records import BatchRecord, IssuerRecord, OfferRecord, parse_object_id
 from geomarket.chain.rpc import RefusedError, over_http
@@ -33,20 +33,27 @@ _LEAST_WAIT_S = 60
 _HALTED_AFTER_BLOCKS = 10
 _LOG_LAG_BLOCKS = 8
 _LOOKS_FOR_A_BLOCK = 4
+_NOTE_READING_EVERY_S = 60
 
 
 class Market:
     """One party's view of a market: its chain, its store, and what has been read of both."""
 
     def __init__(
-        self, file: MarketFile, cache_path: Path | None = None, node: Node | None = None
+        self,
+        file: MarketFile,
+        cache_path: Path | None = None,
+        node: Node | None = None,
+        *,
+        may_be_offline: bool = False,
     ) -> None:
+        """If it `may_be_offline`, a cache that knows the market opens without the node."""
         self.file = file
         self.cache = cache = open_cache(cache_path)
         self.node = node or Node(over_http(file.rpc))
         self.coin = self.node.coin = file.coin
         self.contract = MarketContract(self.node, file.contract)
-        self.domain, fees, self.policy, version = self._read_deployment()
+        self.domain, fees, self.policy, version = self._read_deployment(may_be_offline)
         self.abilities = older_contracts.abilities_of(version, self.policy)
         self.fees = FeesContract(self.node, fees)
         self.messages = Messages(file.chain_id, fees)
@@ -60,6 +67,9 @@ class Market:
         self.clock = ChainClock(self.node)
         self.block_time = 0
         """The time of the chain's head, when it was last read."""
+        self.read_at: int | None = cache.value("SELECT time FROM last_read")
+        """The chain's time when the ledger was last brought up to date."""
+        self._noted_at = self.read_at or 0
         self._head_number = 0
         self._idle_at = -1
 
@@ -88,9 +98,16 @@ class Market:
         return batch, slot
 
     def sync(self, progress: Progress = silent) -> None:
+        """Brings the ledger up to date. Offline, it stays as it was last read."""
+        if self.node.is_offline:
+            return
         head = self.events.sync(progress)
         self._head_number, self.block_time = head.number, head.timestamp
         self.clock.see(head)
+        self.read_at = now = self.now
+        if abs(now - self._noted_at) >= _NOTE_READING_EVERY_S:
+            self._noted_at = now
+            self.cache.write("REPLACE INTO last_read (rowid, time) VALUES (1, ?)", now)
 
     def read_clock(self, *, patient: bool = False) -> int:
         """Returns `now`. If that is a guess, a `patient` caller waits for a block to check it."""
@@ -107,6 +124,9 @@ class Market:
     @property
     def now(self) -> int:
         """The likely time of the next block, whatever this machine's clock says."""
+        # No deadline may seem missed in a time of which the ledger knows nothing.
+        if self.node.is_offline and self.read_at:
+            return self.read_at
         return max(self.block_time, int(self.clock.now))
 
     @property
@@ -118,6 +138,16 @@ class Market:
             return max(_QUICKEST_POLL_S, self.node.block_seconds / 2)
         except ChainError:  # a service waits for its node
             return _POLL_WITHOUT_NODE_S
+
+    @property
+    def block_seconds(self) -> float:
+        """The time between blocks. Offline, that of a slow chain, unless it was measured before."""
+        try:
+            return self.node.block_seconds
+        except ChainError:
+            if not self.node.is_offline:
+                raise
+            return SLOWEST_BLOCK_S
 
     def current_epoch(self, authority: IssuerRecord) -> int:
         return self.now // authority.epoch_length
@@ -148,7 +178,7 @@ class Market:
     def time_of(self, number: int) -> int | None:
         """The time of a confirmed block. None if the node does not have it."""
         known: int | None = self.cache.value("SELECT time FROM block_times WHERE block = ?", number)
-        if known is None and (block := self.node.block(number)):
+        if known is None and not self.node.is_offline and (block := self.node.block(number)):
             known = block.timestamp
             self.cache.write("INSERT OR REPLACE INTO block_times VALUES (?, ?)", number, known)
         return known
@@ -227,15 +257,14 @@ class Market:
         moving = {topic for log in self.events.unconfirmed() for topic in log.topics}
         return [record for record in differing if record.id not in moving]
 
-    def _read_deployment(self) -> tuple[bytes, bytes, Policy, int]:
+    def _read_deployment(self, may_be_offline: bool) -> tuple[bytes, bytes, Policy, int]:
         """The market's domain, its fee contract, its policy and the version of its contracts."""
-        found = self.node.number("eth_chainId")
-        if found != self.file.chain_id:
-            raise ChainError(
-                f"the node is on chain {found} and the market on chain {self.file.chain_id}: "
-                "correct `rpc` in the market file"
-            )
-        for domain, fees, stored, version in self.cache.rows("SELECT * FROM deployment"):
+        known = self.cache.rows("SELECT * FROM deployment")
+        if known and may_be_offline:
+            self.node.unchecked_chain = self.file.chain_id
+        else:
+            self.node.require_chain(self.file.chain_id)
+        for domain, fees, stored, version in known:
             return domain, fees, Policy(*json.loads(stored)), version
         if not self.node.has_code(self.file.contract):
             raise ChainError(

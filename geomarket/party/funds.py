@@ -14,7 +14,8 @@ from geomarket.party.plan import Cost, Plan
 def open_channels(party: Party) -> dict[bytes, Channel]:
     market = party.market
     issuers = market.ledger.issuers_paid_by(party.address)
-    channels = {issuer: market.fees.channel(party.address, issuer) for issuer in issuers}
+    source = market.ledger if market.node.is_offline else market.fees
+    channels = {issuer: source.channel(party.address, issuer) for issuer in issuers}
     return {issuer: c for issuer, c in channels.items() if c.funded > c.cashed}
 
 

@@ -159,9 +159,15 @@ class Home:
         return _stored_key(self._content(), passphrase)
 
     def party(
-        self, market: MarketFile, key: bytes, transport: Transport, progress: Progress = silent
+        self,
+        market: MarketFile,
+        key: bytes,
+        transport: Transport,
+        progress: Progress = silent,
+        *,
+        may_be_offline: bool = False,
     ) -> Party:
-        connected = Market(market, self.folder / _CACHE)
+        connected = Market(market, self.folder / _CACHE, may_be_offline=may_be_offline)
         party = party_with_key(connected, key, transport, self.folder, progress)
         if not party.state.value("SELECT 1 FROM settings WHERE name = 'backup'"):
             point = _backup_keys(key)[1].hex()

@@ -7,6 +7,7 @@ from concurrent.futures import Future
 from enum import StrEnum, auto
 from typing import TypeVar
 
+from geomarket.cancelling import CANCELLED
 from geomarket.chain.records import IssuerRecord
 from geomarket.crypto.wire import Reader
 from geomarket.errors import IssuerError, VerificationError
@@ -62,6 +63,12 @@ class RefusalError(IssuerError):
 class UnreachableError(IssuerError):
     """The issuer gave no answer."""
 
+    issuer: IssuerRecord | None = None
+
+    def of(self, issuer: IssuerRecord) -> "UnreachableError":
+        self.issuer = issuer
+        return self
+
 
 def ask(transport: Transport, issuer: IssuerRecord, route: str, body: bytes = b"") -> Reader:
     reader = Reader(transport(issuer, route, bytes([VERSION]) + body), "issuer's reply")
@@ -110,8 +117,8 @@ class TimeLimited:
             pending = in_background(lambda: self._transport(issuer, route, request))
             reply = pending.result(self._left)
         except TimeoutError:
-            raise UnreachableError(
-                f"{issuer.name} did not answer within {self._seconds:g} s"
+            raise UnreachableError(f"{issuer.name} did not answer within {self._seconds:g} s").of(
+                issuer
             ) from None
         finally:
             self._left -= time.monotonic() - started
@@ -123,8 +130,10 @@ class TimeLimited:
 def in_background(work: Callable[[], Result]) -> "Future[Result]":
     """Runs `work` on a daemon thread, so that the process can end even if the work never does."""
     outcome: Future[Result] = Future()
+    cancelled = CANCELLED.get()
 
     def run() -> None:
+        CANCELLED.set(cancelled)
         try:
             outcome.set_result(work())
         except BaseException as error:

@@ -20,7 +20,7 @@ from geomarket.party import signed, unreceipted
 from geomarket.party.fetcher import PATIENT_S, Fetcher
 from geomarket.party.gas_brake import GasBrake
 from geomarket.party.gate import Approval, Gate
-from geomarket.party.issuer_links import Transport
+from geomarket.party.issuer_links import Transport, UnreachableError
 from geomarket.party.plan import SHOWN_COST, Cost
 from geomarket.party.settings import Settings
 from geomarket.party.state import open_state
@@ -94,6 +94,8 @@ class Party:
 
     def sync(self) -> None:
         """Brings the ledger up to date, with all that this party has sent confirmed in it."""
+        if self.market.node.is_offline:
+            return
         confirmed = self.account.wait_until_quiet(self.progress)
         self.market.sync(self.progress)
 
@@ -213,7 +215,7 @@ class Party:
         patience_s: float = PATIENT_S,
         retries: bool = False,
     ) -> Fetcher:
-        link = transport or self.transport
+        link = _no_link if self.market.node.is_offline else transport or self.transport
         return Fetcher(self.market, link, issuer, patience_s=patience_s, retries=retries)
 
     @property
@@ -237,3 +239,7 @@ class Party:
         manifest = self.market.manifests.cached(batch)
         self.keep_manifest(batch.id, manifest)
         return manifest
+
+
+def _no_link(issuer: IssuerRecord, route: str, request: bytes) -> bytes:
+    raise UnreachableError(f"{issuer.name} is not asked while the chain cannot be read")

@@ -23,6 +23,7 @@ _TABLES = {
     "gas_losses": "call BLOB, time INTEGER, wei TEXT, failed INTEGER",
     "manifests": "batch BLOB PRIMARY KEY, data BLOB",
     "settings": "name TEXT PRIMARY KEY, value TEXT",
+    "journal": "time INTEGER, notice TEXT, failed INTEGER, is_trouble INTEGER",
     # A row for each signed version of a transfer to a wallet. `block` is null until it is mined.
     "sends": "hash BLOB PRIMARY KEY, nonce INTEGER, recipient BLOB, amount TEXT, is_all INTEGER, "
     "time INTEGER, block INTEGER, reported INTEGER",

@@ -11,6 +11,7 @@ from geomarket.errors import ChainError
 from geomarket.party import funds
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
+from geomarket.roles import journal
 from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.flat_file import retry_missing
 from geomarket.roles.owner.owner import Owner
@@ -35,7 +36,10 @@ _CHECKS: WeakKeyDictionary[Party, _Checks] = WeakKeyDictionary()
 def serve_once(party: Party) -> list[Activity]:
     activities = urgent_duties(party, is_staying=False) + resume_repricing(party)
     activities += Owner(party).confirm_listings() + finish_repricing(party)
-    return activities + Watcher(party).run_once()
+    activities += Watcher(party).run_once()
+    for activity in activities:
+        journal.keep(party, activity)
+    return activities
 
 
 def errands(party: Party) -> list[Callable[[], list[Activity]]]:

@@ -100,7 +100,9 @@ def status_of(
     """
     market, owner = party.market, Owner(party)
     market.sync(party.progress)
-    recover(party)
+    is_offline = market.node.is_offline
+    if not is_offline:
+        recover(party)
     if ask_issuers or not memo:
         look_for_stranded(party, ask=ask_issuers)
     if ask_issuers:
@@ -114,12 +116,14 @@ def status_of(
     condition = record and condition_of(load_issuer(party), past.fee_income)
     as_service = _issuer_advice(record, condition) if record and condition else []
     as_courier = market.ledger.couriers().get(party.address)
-    warnings = past.warnings + (warnings_for(party, as_courier) if as_courier else [])
+    warnings = past.warnings + (
+        warnings_for(party, as_courier) if as_courier and not is_offline else []
+    )
     if as_courier:
         as_service.append(run("courier serve", purpose="and keep it running"))
     return {
         "address": show_address(party.address),
-        "balance": ether(market.node.balance(party.address)),
+        "balance": None if is_offline else ether(market.node.balance(party.address)),
         "coin": market.coin.name,
         "store": market.store.kind,
         "now": market.now,

@@ -4,6 +4,7 @@ import time
 
 import httpx
 
+from geomarket.cancelling import stop_if_cancelled
 from geomarket.chain.records import IssuerRecord
 from geomarket.chain.units import show_address
 from geomarket.errors import InputError
@@ -50,8 +51,13 @@ class HttpTransport:
         self._clients: dict[tuple[bytes, str], httpx.Client] = {}
 
     def __call__(self, issuer: IssuerRecord, route: str, request: bytes) -> bytes:
-        client = self._clients.get((issuer.address, issuer.uri)) or self._connect(issuer)
-        status, body = _patiently(client, issuer, f"v1/{route}", request)
+        try:
+            client = self._clients.get((issuer.address, issuer.uri)) or self._connect(issuer)
+            status, body = _patiently(client, issuer, f"v1/{route}", request)
+        except UnreachableError as error:
+            raise error.of(issuer) from None
+        finally:
+            stop_if_cancelled()
         if status == 413 and "error" not in _json(body):
             cause = f"the proxy of {issuer.name} refuses {len(request):,} bytes (HTTP 413)"
             raise RefusalError(Refusal.TOO_LARGE, f"{cause}: tell its operator, or choose another")
@@ -106,6 +112,7 @@ def _exchange(
     client: httpx.Client, issuer: IssuerRecord, path: str, request: bytes | None
 ) -> tuple[int, bytes]:
     """A GET without a request, and a POST with one."""
+    stop_if_cancelled()
     url = f"{issuer.uri.rstrip('/')}/{path}"
     route = path.split("/")[-1]
     method, limit = "POST", MAX_REPLY if route == "answer" else _MAX_OTHER_REPLY
@@ -127,7 +134,10 @@ def _exchange(
         # httpx times each read alone, so an issuer that trickles its headers would never time out.
         status, body = in_background(fetch).result(seconds)
     except TimeoutError:
-        body = None
+        raise UnreachableError(
+            f"{issuer.name} is too slow, as it did not answer within {seconds:g} s: "
+            "try again later, or choose another issuer"
+        ) from None
     except (httpx.HTTPError, httpx.InvalidURL, UnicodeError) as error:
         raise UnreachableError(
             f"cannot reach {issuer.name} at {issuer.uri[:100]} ({type(error).__name__}): "

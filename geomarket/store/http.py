@@ -10,6 +10,8 @@ import httpx
 
 from geomarket.errors import InputError
 
+_CONNECT_S = 10
+
 
 def parse_url(url: str) -> httpx.URL:
     try:
@@ -41,7 +43,7 @@ def client_for(url: str, *, timeout: float) -> httpx.Client:
     """It follows no redirect, asks for no compression, and sends nothing local through a proxy."""
     parsed = parse_url(url)
     return httpx.Client(
-        timeout=httpx.Timeout(timeout, connect=10),
+        timeout=httpx.Timeout(timeout, connect=_CONNECT_S),
         headers={"accept-encoding": "identity"},
         trust_env=not is_loopback(parsed.host),
         verify=parsed.scheme == "https",  # loading certificates is slow, and of no use to http://
@@ -60,22 +62,29 @@ class Poster:
         simple = self._url.scheme == "http" and is_loopback(self._url.host) and "@" not in url
         self._client = None if simple else client_for(url, timeout=timeout)
 
-    def post(self, path: str, body: bytes, media_type: str, limit: int) -> tuple[int, bytes | None]:
+    def post(
+        self, path: str, body: bytes, media_type: str, limit: int, timeout: float | None = None
+    ) -> tuple[int, bytes | None]:
         """Status and body, or None for one over the limit. Raises OSError if there is no answer."""
-        headers = {"content-type": media_type}
+        headers, timeout = {"content-type": media_type}, timeout or self._timeout
         try:
             if self._client is None:
-                return self._post_directly(path, body, headers, limit)
+                return self._post_directly(path, body, headers, limit, timeout)
             url = str(self._url).rstrip("/") + path if path else self._url
-            with self._client.stream("POST", url, content=body, headers=headers) as reply:
+            times = httpx.Timeout(timeout, connect=min(timeout, _CONNECT_S))
+            with self._client.stream(
+                "POST", url, content=body, headers=headers, timeout=times
+            ) as reply:
                 return reply.status_code, read_bounded(reply, limit)
         except httpx.ConnectError:
             raise ConnectionRefusedError from None
+        except httpx.TimeoutException:
+            raise TimeoutError from None
         except (httpx.HTTPError, http.client.HTTPException) as error:
             raise ConnectionError(type(error).__name__) from None
 
     def _post_directly(
-        self, path: str, body: bytes, headers: dict[str, str], limit: int
+        self, path: str, body: bytes, headers: dict[str, str], limit: int, timeout: float
     ) -> tuple[int, bytes | None]:
         base = self._url.raw_path.decode()
         target = base.rstrip("/") + path if path else base
@@ -83,10 +92,11 @@ class Poster:
             try:
                 connection, reused = self._idle.pop(), True
             except IndexError:
-                connection = http.client.HTTPConnection(
-                    self._url.host, self._url.port, self._timeout
-                )
+                connection = http.client.HTTPConnection(self._url.host, self._url.port)
                 reused = False
+            connection.timeout = timeout
+            if connection.sock:
+                connection.sock.settimeout(timeout)
             with ExitStack() as closing:
                 closing.callback(connection.close)
                 try:

@@ -46,8 +46,13 @@ _SANDBOX = {"content-security-policy": "default-src 'none'; sandbox"}
 def create_app(session: Session, secret: str, port: int) -> FastAPI:
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.add_middleware(Guard, secret=secret, port=port)
+
+    def refuse(_: Request, error: Exception) -> Response:
+        lacks = {"lacks": "node"} if session.outage.note(error) else {}
+        return JSONResponse({"error": explain(error), **lacks}, 400)
+
     for failure in FAILURES:
-        app.add_exception_handler(failure, lambda _, error: _refusal(400, explain(error)))
+        app.add_exception_handler(failure, refuse)
     for malformed in (RequestValidationError, ClientDisconnect):
         app.add_exception_handler(
             malformed, lambda *_: _refusal(400, "the request is malformed: reload the page")
@@ -61,6 +66,8 @@ def create_app(session: Session, secret: str, port: int) -> FastAPI:
 
 
 def _add_views(app: FastAPI, session: Session) -> None:
+    read = session.outage.read
+
     # A ready response spares FastAPI's slow walk over long lists.
     @app.get("/api/settings")
     def settings() -> Response:
@@ -68,15 +75,15 @@ def _add_views(app: FastAPI, session: Session) -> None:
 
     @app.get("/api/state")
     def state(x_edition: Annotated[str | None, Header()] = None) -> Response:
-        return JSONResponse(session.state(x_edition))
+        return JSONResponse(read(lambda: session.state(x_edition)))
 
     @app.get("/api/findings")
     def findings() -> Response:
-        return JSONResponse(session.searching.findings())
+        return JSONResponse(read(session.searching.findings))
 
     @app.post("/api/findings/filter")
     def filter_findings(form: ResultsForm) -> Response:
-        return JSONResponse(session.searching.filter(form))
+        return JSONResponse(read(lambda: session.searching.filter(form)))
 
     @app.post("/api/polygon")
     def polygon(form: PolygonForm) -> Response:
@@ -84,11 +91,12 @@ def _add_views(app: FastAPI, session: Session) -> None:
 
     @app.post("/api/history")
     def history(form: PeriodForm) -> Response:
+        session.outage.require_none()
         return JSONResponse(history_of(session.party, form.since, form.until).to_json())
 
     @app.get("/api/exposure")
     def exposure() -> Response:
-        return JSONResponse(privacy.exposure(session.party))
+        return JSONResponse(read(lambda: privacy.exposure(session.party)))
 
     @app.post("/api/towns/labels")
     def town_labels(form: ViewForm) -> Response:
@@ -150,6 +158,7 @@ def _add_files(app: FastAPI, session: Session) -> None:
 
     @app.post("/api/history/csv")
     def history_file(form: PeriodForm) -> Response:
+        session.outage.require_none()
         content = history_of(session.party, form.since, form.until).to_csv()
         return Response(content, media_type=_BYTES, headers=_SANDBOX)
 
@@ -159,7 +168,7 @@ def _add_files(app: FastAPI, session: Session) -> None:
 
     @app.get("/api/exposure/geojson")
     def exposure_file() -> Response:
-        return JSONResponse(exposure_of(session.party).to_geojson())
+        return JSONResponse(session.outage.read(lambda: exposure_of(session.party)).to_geojson())
 
 
 def _add_purchases(app: FastAPI, purchases: Purchases) -> None:

@@ -8,9 +8,12 @@ from fastapi import FastAPI
 from geomarket.roles.status import Json
 from geomarket.web.actions import privacy
 from geomarket.web.session import Session
-from geomarket.web.work import Work
+from geomarket.web.work import Effect
 
 _QUOTING = "Working out the cost"
+_ONLY_ASKING = ("quote/", "issuers/new", "watches/issuers")
+"""These routes need the node, and leave nothing behind."""
+_ONLY_READING = ("license/read", "uploads/read", "uploads/options")
 
 
 def add_jobs(app: FastAPI, session: Session) -> None:
@@ -18,13 +21,28 @@ def add_jobs(app: FastAPI, session: Session) -> None:
     def job(id_: str) -> Json:
         return session.work.job(id_).report()
 
+    @app.post("/api/jobs/{id_}/cancel")
+    def cancel(id_: str) -> Json:
+        return session.work.cancel(id_).report()
+
+    @app.post("/api/jobs/{id_}/issuer")
+    def probe_issuer(id_: str) -> Json:
+        return {"is_back": session.work.is_issuer_back(id_)}
+
     @app.post("/api/confirm/{proposal}")
     def confirm(proposal: str) -> Json:
         return session.work.confirm(proposal).report()
 
-    app.get("/api/couriers")(session.couriers.on_offer)
+    @app.get("/api/couriers")
+    def couriers() -> Json:
+        return session.outage.read(session.couriers.on_offer)
+
+    @app.post("/api/wanted")
+    def wanted() -> Json:
+        session.outage.require_none()
+        return session.requests.read()
+
     app.post("/api/send/shown")(session.sending.acknowledge)
-    app.post("/api/wanted")(session.requests.read)
     app.post("/api/wanted/matches")(session.requests.matches)
 
     jobs: dict[str, tuple[str, Callable[..., Json]]] = {
@@ -57,14 +75,19 @@ def add_jobs(app: FastAPI, session: Session) -> None:
         "privacy/unhide": ("Removing the zone", partial(privacy.unhide, session.party)),
     }
     for path, (title, action) in jobs.items():
-        app.post(f"/api/{path}")(_as_job(session.work, title, action))
+        app.post(f"/api/{path}")(_as_job(session, path, title, action))
 
 
-def _as_job(work: Work, title: str, action: Callable[..., Json]) -> Callable[..., Json]:
+def _as_job(
+    session: Session, path: str, title: str, action: Callable[..., Json]
+) -> Callable[..., Json]:
     """A route that starts `action` as a job. FastAPI reads the form from the action's signature."""
+    effect = Effect.NONE if path.startswith(_ONLY_ASKING + _ONLY_READING) else Effect.SAVES
 
     @wraps(action)
     def start(**form: object) -> Json:
-        return work.start(title, partial(action, **form)).report()
+        if path.startswith(_ONLY_ASKING):
+            session.outage.require_none()
+        return session.work.start(title, effect, partial(action, **form)).report()
 
     return start

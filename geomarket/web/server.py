@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from geomarket.errors import InputError
-from geomarket.party.activity import Activity
 from geomarket.party.party import Party
+from geomarket.roles.journal import keeping
 from geomarket.services.runner import Report, listen, repeating, running_errands, serving
 from geomarket.web.app import create_app
 from geomarket.web.session import Session
@@ -43,23 +43,21 @@ def serve_page(party: Party, port: int, report: Report) -> Iterator[Page]:
             f'<a href="{page.address}">Open geomarket</a>'
         )
         session = Session(party, party.folder, scratch)
+        session.outage.require_right_chain()
         stack.enter_context(serving(create_app(session, secret, port), listener))
-        stack.enter_context(_doing_duties(session, report))
+        stack.enter_context(_doing_duties(session, keeping(party, report)))
         yield page
 
 
 @contextmanager
 def _doing_duties(session: Session, report: Report) -> Iterator[None]:
-    def report_errand(activity: Activity) -> None:
-        session.log(activity)
-        report(activity)
-
-    interval = session.party.market.poll_interval
-    with (
-        running_errands(session.party, report_errand),
-        repeating(session.save_deliveries, interval, report),
-        repeating(session.do_urgent_duties, interval, report),
-    ):
+    market = session.party.market
+    interval = session.outage.read(lambda: market.poll_interval)
+    with ExitStack() as stack:
+        with market.node.offline():  # the interval is known by now, or the node does not answer
+            stack.enter_context(running_errands(session.party, report))
+        stack.enter_context(repeating(session.save_deliveries, interval, report))
+        stack.enter_context(repeating(session.do_urgent_duties, interval, report))
         yield
 
 

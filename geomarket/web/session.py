@@ -1,8 +1,6 @@
 """One party behind one page: its work, its files, and the state that the page shows."""
 
 import secrets
-import time
-from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -19,6 +17,7 @@ from geomarket.roles.buyer.disputes import promise
 from geomarket.roles.buyer.opened_offer import is_awaited
 from geomarket.roles.buyer.redress import redress_for
 from geomarket.roles.duties import urgent_duties
+from geomarket.roles.journal import steps_of
 from geomarket.roles.owner.privacy.choices import SUGGESTED, privacy_of
 from geomarket.roles.owner.privacy.exposure import STILL_MATCHED
 from geomarket.roles.owner.review import files_behind_copies
@@ -33,11 +32,10 @@ from geomarket.web.actions.wallet import Sending
 from geomarket.web.actions.wanted import Requests
 from geomarket.web.actions.watching import Watching
 from geomarket.web.guard import TILE_SERVER
+from geomarket.web.outage import Outage
 from geomarket.web.uploads import MAX_FILES, MAX_SIZE, Uploads
 from geomarket.web.wording import FAILURES, word
 from geomarket.web.work import Work
-
-_ACTIVITIES_KEPT = 50
 
 
 class Session:
@@ -45,7 +43,8 @@ class Session:
 
     def __init__(self, party: Party, home: Path, uploads: Path) -> None:
         self.party = party
-        self.work = Work()
+        self.outage = Outage(party)
+        self.work = Work(party, self.outage)
         self.uploads = Uploads(uploads)
         self.searching = Searching(party, self.work)
         self.buying = Buying(party, self.work, home)
@@ -55,10 +54,10 @@ class Session:
         self.watching = Watching(party, self.work, home)
         self.couriers = Couriers(party, self.work)
         self.sending = Sending(party, self.work)
-        self._memo = Memo()
+        self._memos = {False: Memo(), True: Memo()}
+        """By whether it is made offline, where it may lack what only the node can tell."""
         self._sales: Json = {}
         """The long lists of the state, with a name for this edition of them."""
-        self._activity: deque[Json] = deque(maxlen=_ACTIVITIES_KEPT)
         self._troubles: dict[str, list[str]] = {"urgent": [], "saving": []}
         """What failed in the last pass of each duty."""
         party.progress = self.work.progress
@@ -70,14 +69,11 @@ class Session:
         """Saves deliveries. It needs its own thread, or a download would hold up a dispute."""
         return self._run_duty("saving", lambda: self.buying.inbox.collect(awaited_ids(self.party)))
 
-    def log(self, activity: Activity) -> None:
-        entry = {"time": int(time.time()), "text": word(activity.notice), "failed": activity.failed}
-        if not (activity.is_lasting and any(e["text"] == entry["text"] for e in self._activity)):
-            self._activity.appendleft(entry)
-
     def state(self, known: str | None = None) -> Json:
         """It leaves out the owner's long lists if the page has them, in the edition `known`."""
-        state, sales = _party_state(self.party, self._memo), self._sales
+        market = self.party.market
+        is_old = market.node.is_offline
+        state, sales = _party_state(self.party, self._memos[is_old]), self._sales
         listings, offers = state.pop("listings"), state.pop("offers_received")
         if sales.get("listings") is not listings:
             fresh = {**sales, "listings": listings, "offers_received": offers}
@@ -86,7 +82,7 @@ class Session:
             sales = self._sales = fresh
         job, faults = self.work.running, dict(self.buying.inbox.faults)
         troubles = [text for some in self._troubles.values() for text in some]
-        troubles += map(word, filter(None, [self.party.market.clock.notice]))
+        troubles += map(word, filter(None, [market.clock.notice]))
         return {
             **state,
             **({} if sales["edition"] == known else sales),
@@ -100,7 +96,11 @@ class Session:
                 for id_, fault in faults.items()
                 if fault.remedy and fault.remedy.names == ("dispute",)
             ],
-            "activity": list(self._activity),
+            "activity": [
+                {"time": step.time, "text": word(step.notice), "failed": step.failed}
+                for step in steps_of(self.party)
+            ],
+            "old": self.outage.to_json() if is_old else None,
             "troubles": list(dict.fromkeys(troubles)),
             "job": job and job.id,
         }
@@ -109,11 +109,10 @@ class Session:
         try:
             activities = duty()
         except FAILURES as error:
+            if self.outage.note(error):  # the page says that by itself
+                raise
             activities = [Activity(*describe(error), failed=True)]
         self._troubles[name] = [word(each.notice) for each in activities if each.needs_attention]
-        for activity in activities:
-            if not activity.needs_attention:
-                self.log(activity)
         return activities
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from fastapi.concurrency import run_in_threadpool
 
+from geomarket.cancelling import stop_if_cancelled
 from geomarket.crypto.envelope import MAX_OBJECT_SIZE
 from geomarket.errors import InputError
 from geomarket.geo.grid import Grid
@@ -145,6 +146,7 @@ class Uploads:
         done, sidecars = 0, Sidecars()
         for options, uploads in alike.items():
             for reading in read_paths(list(uploads), options):
+                stop_if_cancelled()
                 upload, done = uploads[reading.path], done + 1
                 upload.is_sidecar = sidecars.subject(upload.path) is not None
                 upload.gives_away = [] if upload.is_sidecar else given_away_in(reading)

@@ -6,6 +6,7 @@ CREATE TABLE shown_prices (subject BLOB PRIMARY KEY, gas_price TEXT);
 CREATE TABLE gas_losses (call BLOB, time INTEGER, wei TEXT, failed INTEGER);
 CREATE TABLE manifests (batch BLOB PRIMARY KEY, data BLOB);
 CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT);
+CREATE TABLE journal (time INTEGER, notice TEXT, failed INTEGER, is_trouble INTEGER);
 CREATE TABLE sends (hash BLOB PRIMARY KEY, nonce INTEGER, recipient BLOB, amount TEXT, is_all INTEGER, time INTEGER, block INTEGER, reported INTEGER);
 CREATE TABLE batches (id BLOB PRIMARY KEY, done INTEGER, approval BLOB, hosted INTEGER, kept BLOB, checked INTEGER, reasons TEXT, told TEXT, epoch INTEGER);
 CREATE TABLE objects (batch BLOB, slot INTEGER, name TEXT, tag BLOB, sha256 BLOB, notes BLOB, path BLOB, PRIMARY KEY (batch, slot));

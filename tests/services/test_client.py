@@ -189,7 +189,7 @@ def test_p7_issuer__that_trickles_its_headers__is_given_up_on(monkeypatch):
 
     with socket.create_server(("127.0.0.1", 0)) as listener:
         threading.Thread(target=trickle, args=(listener,), daemon=True).start()
-        with pytest.raises(IssuerError, match="too long or slow"):
+        with pytest.raises(IssuerError, match=r"did not answer within 0\.3 s"):
             ask(f"http://127.0.0.1:{listener.getsockname()[1]}")
         done.set()
 

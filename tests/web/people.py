@@ -136,7 +136,7 @@ class Person:
         page.on("dialog", lambda dialog: (self.faults.append(dialog.message), dialog.dismiss()))
         page.on("console", lambda m: "Security Policy" in m.text and self.faults.append(m.text))
         page.goto(self.ui.address)
-        expect(page.locator("#balance")).to_contain_text(re.compile(r"\d\s[A-Za-z]+"))
+        expect(page.locator("#balance")).to_contain_text(re.compile(r"\d\s[A-Za-z]+|unknown"))
 
     def open(self, tab):
         self.page.get_by_role("tab", name=tab).click()
@@ -177,7 +177,7 @@ class Person:
         if box:
             self.page.get_by_label("West").fill(box)
         self.press("Get a quote")
-        self.page.locator("#confirm[open], #quote .card, #error .toast").wait_for()
+        self.page.locator("#confirm[open], #quote .card, #error .toast:not(.lasting)").wait_for()
         if self.page.get_by_role("dialog").is_visible():
             self.agree("new issuer")
 

@@ -8,6 +8,7 @@ from geomarket.chain.units import show_address
 from geomarket.cli.context import Context, report, with_context
 from geomarket.cli.output import note
 from geomarket.roles.duties import serve_once, urgent_duties
+from geomarket.roles.journal import keeping
 from geomarket.services.runner import repeat, running_errands, stop_signal
 
 
@@ -20,8 +21,8 @@ def serve(context: Context, once: bool) -> None:
     if once:
         context.show_activities(serve_once(party), "Nothing was due.")
         return
-    stop = stop_signal()
+    stop, keep = stop_signal(), keeping(party, report)
     note(f"Serving {show_address(party.address)}. Ctrl-C stops it.")
-    with running_errands(party, report):
-        repeat(partial(urgent_duties, party), party.market.poll_interval, report, stop)
+    with running_errands(party, keep):
+        repeat(partial(urgent_duties, party), party.market.poll_interval, keep, stop)
     context.show({"stopped": True}, [])

@@ -21,7 +21,7 @@ def ui(context: Context, no_browser: bool, port: int) -> None:
     """Open the map: search, buy and sell in a browser. Offers are answered while it runs."""
     from geomarket.web.server import serve_page
 
-    party = context.party()
+    party = context.party(may_be_offline=True)
     stop = stop_signal()
     with serve_page(party, port, report) as page:
         click.echo(json.dumps({"address": page.address}) if context.as_json else page.address)

@@ -44,7 +44,7 @@ def round_seconds(market: Market) -> int:
 
 def _block_seconds(market: Market) -> float:
     """A local chain with no confirmations mines on demand, so its past gaps mean nothing."""
-    return 1 if market.file.dev and not market.file.confirmations else market.node.block_seconds
+    return 1 if market.file.dev and not market.file.confirmations else market.block_seconds
 
 
 def share_for(

@@ -63,10 +63,27 @@ class Watching:
     def state(self) -> list[Json]:
         """Counting asks the node, so it is done again only after a change, or now and then."""
         party, market = self._party, self._party.market
+        if market.node.is_offline:
+            return [self._uncounted(watch) for watch in watches_of(party).values()]
         seen = (party.settings.stamp(), news.stamp(party), market.revision)
         if (key := (seen, market.now // _RECOUNT_EVERY_S)) != self._shown[0]:
             self._shown = key, [self._standing(watch) for watch in watches_of(party).values()]
         return self._shown[1]
+
+    def _uncounted(self, watch: Watch) -> Json:
+        """A watch as it was last shown, or else the little that is known without the node."""
+        for shown in self._shown[1]:
+            if shown["name"] == watch.name:
+                return shown
+        return {
+            "name": watch.name,
+            "area": watch.box.degrees,
+            "polygon": watch.polygon and watch.polygon.to_geojson(),
+            "terms": [*managing.describe_watch(watch, self._party.market.coin)],
+            "standing": ["What it has spent and found is shown once the node answers."],
+            "new": 0,
+            **{name: [] for name in ("troubles", "notices", "results", "bought")},
+        }
 
     def _standing(self, watch: Watch) -> Json:
         shown = managing.watch_json(self._party, watch, word)

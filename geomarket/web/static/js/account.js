@@ -47,7 +47,7 @@ function channelEntry({ issuer, held, closes }) {
 }
 
 function draw({ address, balance, channels, activity, paid, received, limits }) {
-  const shown = eth(roundedDown(balance, 6));
+  const shown = balance === null ? "Unknown" : eth(roundedDown(balance, 6));
   const prepaid = toEther(channels.reduce((sum, { held }) => sum + toWei(held), 0n));
   const stepEntry = ({ time, text, failed }) =>
     el(
@@ -55,7 +55,7 @@ function draw({ address, balance, channels, activity, paid, received, limits }) 
       failed ? note("warning", sentence(text)) : el("p", sentence(text)),
       el("p.hint", moment(time)),
     );
-  fill($("#balance"), el("code", shortAddress(address), " · "), el("strong", shown));
+  fill($("#balance"), el("code", shortAddress(address), " · "), el("strong", balance === null ? "Balance unknown" : shown));
   fill(
     panel,
     el("h2", "Your account"),

@@ -1,10 +1,11 @@
 import { startAccount } from "./account.js";
+import { showTroubles } from "./banner.js";
 import { startIssuers } from "./buy/issuers.js";
 import { startPurchases } from "./buy/purchases.js";
 import { startSearch } from "./buy/search.js";
 import { startWatches } from "./buy/watches.js";
-import { $, changed, fill, note } from "./dom.js";
-import { sentence, setCoin } from "./format.js";
+import { $ } from "./dom.js";
+import { setCoin } from "./format.js";
 import { startFinder } from "./map/finder.js";
 import { cancelGesture } from "./map/gestures.js";
 import { offerBaseMap } from "./map/map.js";
@@ -15,7 +16,7 @@ import { startSales } from "./sell/sales.js";
 import { startSell } from "./sell/sell.js";
 import { startTerms } from "./sell/terms.js";
 import { startWanted } from "./sell/wanted.js";
-import { get, keepFresh, onTrouble, refresh } from "./server.js";
+import { get, keepFresh, refresh } from "./server.js";
 import { onTab, startTabs } from "./tabs.js";
 
 const PARTS = [
@@ -34,15 +35,9 @@ const PARTS = [
   startAccount,
 ];
 
-function showTroubles(troubles) {
-  if (changed($("#troubles"), troubles))
-    fill(
-      $("#troubles"),
-      troubles.map((text) => note("bad", sentence(text))),
-    );
-}
-
-const settings = await get("settings").catch((error) => showTroubles([error.message]));
+const settings = await get("settings").catch((error) =>
+  showTroubles({ old: { why: error.message, isBlank: true } }),
+);
 if (settings) {
   setCoin(settings.coin);
   for (const place of document.querySelectorAll(".coin")) place.textContent = settings.coin;
@@ -50,7 +45,6 @@ if (settings) {
   offerBaseMap(settings.tile_server);
   for (const start of PARTS) start(settings);
   onTab(cancelGesture);
-  onTrouble(showTroubles);
   startTabs();
   document.addEventListener("visibilitychange", refresh);
   keepFresh();

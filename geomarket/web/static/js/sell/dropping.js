@@ -3,7 +3,7 @@
 import { $ } from "../dom.js";
 import { bytes } from "../format.js";
 import { showError, showProgress } from "../messages.js";
-import { GONE, alone, perform } from "../server.js";
+import { GONE, allowCancel, alone, perform } from "../server.js";
 import { openTab } from "../tabs.js";
 import { whileAdding } from "./draft.js";
 
@@ -30,7 +30,7 @@ async function childrenOf(folder) {
 }
 
 /** Resolves to the reason for a refusal, if any. Unlike `fetch`, XMLHttpRequest reports its progress. */
-function send({ group, file }, onprogress) {
+function send({ group, file }, onprogress, signal) {
   return new Promise((resolve) => {
     const request = new XMLHttpRequest();
     request.open("PUT", `api/uploads/${group}`);
@@ -39,12 +39,13 @@ function send({ group, file }, onprogress) {
     request.upload.onprogress = onprogress;
     request.onloadend = () =>
       resolve(request.status === 200 ? null : (request.response?.error ?? GONE));
+    signal.addEventListener("abort", () => request.abort());
     request.send(file);
   });
 }
 
 async function upload(entries, { max_files: maxFiles, max_size: maxSize }) {
-  const [files, refusals] = [[], []];
+  const [files, refusals, signal] = [[], [], allowCancel()];
   for await (const found of filesIn(entries)) {
     if (files.push(found) > maxFiles)
       throw new Error(`these are over ${maxFiles} files: add fewer at a time`);
@@ -60,7 +61,8 @@ async function upload(entries, { max_files: maxFiles, max_size: maxSize }) {
     const refusal =
       file.size > maxSize
         ? `it is over the limit of ${bytes(maxSize)}`
-        : await send({ group, file }, onprogress);
+        : await send({ group, file }, onprogress, signal);
+    signal.throwIfAborted();
     if (refusal) refusals.push(`“${file.name}” was not added: ${refusal}`);
   }
   await perform("uploads/read");
