@@ -147,6 +147,13 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{ending}"
 
 
+def titled(kind: str, name: str) -> str:
+    """Such as "the curator alpine". A name that says its kind does not say it twice."""
+    if name == kind:
+        return f"the {kind}"
+    return name if name.startswith(kind) else f"the {kind} {name}"
+
+
 def named(names: Iterable[str], most: int = 20) -> str:
     """Such as "a.jpg, b.jpg and 3 more". Each name is given once."""
     distinct = list(dict.fromkeys(names))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from geomarket.crypto.hashes import keccak
 from geomarket.errors import InputError
+from geomarket.geo.numerals import with_decimal_point
 
 _WEI = 10**18
 _MAX_ETHER = 10**10
@@ -39,7 +40,7 @@ KNOWN_COINS = {100: _XDAI, 10200: _XDAI, 5042: _USDC, 5042002: _USDC}
 
 def parse_ether(amount: str | Decimal) -> int:
     try:
-        ether = Decimal(amount)
+        ether = Decimal(with_decimal_point(amount) if isinstance(amount, str) else amount)
     except InvalidOperation:
         ether = Decimal("NaN")
     if not ether.is_finite() or not 0 <= ether <= _MAX_ETHER:

@@ -4,7 +4,7 @@ card    version, size, fingerprint, period or none, text fields as JSON, preview
 """
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from cryptography.exceptions import InvalidTag
@@ -56,18 +56,22 @@ class Card:
     """The owner's own terms, in full."""
     square: Box | None = None
     """The square that it is listed in, if its owner set a precision."""
+    is_turned: bool = False
+    """Whether its picture is stored on its side. `pixels` is as it is shown, but is written as it
+    is stored, since that is what buyers of 0.2 compare with the file."""
 
     def to_bytes(self) -> bytes:
         texts = {name: getattr(self, name) for name in TEXT_LIMITS if getattr(self, name)}
         if self.square:  # of one length everywhere, since the size of a sealed card is public
             texts["square"] = self.square.to_bytes().hex()
+        details = {**_turned(self.details), "turned": True} if self.is_turned else self.details
         return b"".join(
             [
                 bytes([_VERSION]),
                 self.size.to_bytes(6),
                 self.fingerprint,
                 sized(self.period.to_bytes() if self.period else b"", 1),
-                sized(encode_fields(texts | self.details), 2),
+                sized(encode_fields(texts | details), 2),
                 sized(self.preview, 2),
             ]
         )
@@ -85,9 +89,16 @@ class Card:
             raise FormatError("the card's preview is too big")
         texts = {name: _text(fields.get(name), limit) for name, limit in TEXT_LIMITS.items()}
         details, square = _details(fields), _square(fields.get("square"))
-        return cls(
+        card = cls(
             size, fingerprint, period, details=details, preview=preview, square=square, **texts
         )
+        if fields.get("turned") is True:
+            return replace(card, details=_turned(details), is_turned=True)
+        return card
+
+
+def _turned(details: dict[str, Any]) -> dict[str, Any]:
+    return {name: value[::-1] if name == "pixels" else value for name, value in details.items()}
 
 
 def encode_fields(fields: dict[str, Any]) -> bytes:

@@ -7,6 +7,7 @@ from dataclasses import astuple, dataclass
 from typing import Self
 
 from geomarket.errors import FormatError, InputError
+from geomarket.geo.numerals import read_degrees
 from geomarket.geo.tag import (
     MAX_LAT,
     MAX_LON,
@@ -61,8 +62,13 @@ class Box:
 
     @classmethod
     def parse(cls, text: str) -> Self:
+        """W,S,E,N, or as the page writes a box: "38.7° N to 38.8° N, 9.2° W to 9.1° W"."""
         try:
-            west, south, east, north = (float(part) for part in text.split(","))
+            if "to" in text.lower().split():
+                south, north, west, east = read_degrees(text, ("NS", "NS", "EW", "EW"))
+                west = -west if west == 180 else west  # the page gives 180° no letter
+            else:
+                west, south, east, north = read_degrees(text, ("EW", "NS", "EW", "NS"))
         except ValueError:
             raise InputError(f"{text!r} is not a box: give four numbers, W,S,E,N") from None
         return cls.from_degrees(west, south, east, north)

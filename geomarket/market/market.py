@@ -23,6 +23,7 @@ from geomarket.market.cache import open_cache
 from geomarket.market.clock import ChainClock
 from geomarket.market.manifests import Manifests
 from geomarket.market.market_file import MarketFile
+from geomarket.notices import titled
 from geomarket.progress import Progress, silent
 from geomarket.store.stores import open_store
 
@@ -78,7 +79,8 @@ class Market:
         for issuer in issuers:
             if name.lower() in (issuer.name, "0x" + issuer.address.hex()):
                 if issuer.retired:
-                    raise InputError(f"the issuer {issuer.name} has retired: choose another")
+                    title = titled("issuer", issuer.name)
+                    raise InputError(f"{title} has retired: choose another")
                 return issuer
         names = ", ".join([issuer.name for issuer in issuers if not issuer.retired][:20])
         raise InputError(f"there is no issuer named {name!r}: this market has {names or 'none'}")

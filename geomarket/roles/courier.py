@@ -19,7 +19,7 @@ from geomarket.crypto.manifest import MAX_PRICE
 from geomarket.crypto.parcels import Parcel
 from geomarket.errors import FormatError, InputError, StoreError, VerificationError
 from geomarket.market.market import Market
-from geomarket.notices import Notice, count, run
+from geomarket.notices import Notice, count, run, titled
 from geomarket.party import funds
 from geomarket.party.activity import Activity, attempt, describe
 from geomarket.party.issuer_links import in_background
@@ -87,7 +87,7 @@ def _own_record(party: Party, name: str) -> CourierRecord | None:
     couriers = party.market.ledger.couriers()
     own = couriers.get(party.address)
     if own and own.name != name:
-        raise InputError(f"this home is already the courier {own.name}: use another home")
+        raise InputError(f"this home is already {titled('courier', own.name)}: use another home")
     if not own and any(courier.name == name for courier in couriers.values()):
         raise InputError(f"the name {name} is taken: choose another")
     return own

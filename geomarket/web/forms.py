@@ -239,6 +239,12 @@ class FileOptions(BaseModel):
         return ReadOptions.parse(**self.model_dump())
 
 
+class PositionForm(Selection):
+    """A position for some uploaded files, as it was typed. Their other options stay."""
+
+    at: str
+
+
 class OptionsForm(Selection):
     """Options for some uploaded files."""
 

@@ -63,6 +63,7 @@ def add_jobs(app: FastAPI, session: Session) -> None:
         "license/read": ("Reading the terms", session.selling.read_license),
         "uploads/read": ("Finding positions", session.selling.read),
         "uploads/options": ("Finding positions", session.selling.set_options),
+        "uploads/position": ("Finding positions", session.selling.set_position),
         "uploads/remove": ("Removing files", session.selling.remove),
         "quote/sale": (_QUOTING, session.selling.quote_sale),
         "quote/repricing": (_QUOTING, session.changing.quote_repricing),

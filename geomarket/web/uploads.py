@@ -15,6 +15,7 @@ from geomarket.cancelling import stop_if_cancelled
 from geomarket.crypto.envelope import MAX_OBJECT_SIZE
 from geomarket.errors import InputError
 from geomarket.geo.grid import Grid
+from geomarket.geo.tag import GeoTag
 from geomarket.notices import Notice
 from geomarket.progress import Progress
 from geomarket.readers.files import Reading, ReadOptions, read_paths
@@ -157,6 +158,10 @@ class Uploads:
         options.parse()
         for upload in filter(None, map(self._uploads.get, ids)):
             upload.options, upload.reading = options, None
+
+    def set_position(self, ids: Iterable[str], at: GeoTag) -> None:
+        for upload in filter(None, map(self._uploads.get, ids)):
+            self.set_options([upload.id], upload.options.model_copy(update={"at": at.degrees}))
 
     def remove(self, ids: Iterable[str]) -> None:
         """A sidecar goes with the last file that it describes."""

@@ -12,9 +12,25 @@ def test_ether__shown_and_parsed__is_exact(wei):
     assert parse_ether(ether(wei)) == wei
 
 
-@pytest.mark.parametrize("text", ["", "nan", "inf", "-1", "1,5", "1e99", "1e-19", "one"])
+@pytest.mark.parametrize(
+    "text", ["", "nan", "inf", "-1", "1,000.5", "1,0,0", ",", "1e99", "1e-19", "one"]
+)
 def test_parse_ether__no_amount__is_refused(text):
     with pytest.raises(InputError):
+        parse_ether(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [("0,0005", "0.0005"), ("0,001", "0.001"), (" 1,5 ", "1.5"), (",5", "0.5"), ("1,0000", "1")],
+)
+def test_parse_ether__a_decimal_comma__is_a_point(text, meant):
+    assert ether(parse_ether(text)) == meant
+
+
+@pytest.mark.parametrize(("text", "both"), [("1,000", "1 or 1000"), ("120,500", "120.5 or 120500")])
+def test_parse_ether__a_comma_that_may_mark_thousands__is_refused_with_both_readings(text, both):
+    with pytest.raises(InputError, match=f"could mean {both}:"):
         parse_ether(text)
 
 

@@ -59,6 +59,9 @@ def test_sell__on_a_terminal_by_an_owner_of_earlier_choices__offers_clean_copies
 
     assert ["Sell clean copies?" in run.err for run in runs] == [True, False]
     assert all("photo-2025-03-01.jpg" in run.out for run in runs)
+    finer = owner.run(*SELL, "--dry-run", "--precision", "none").err
+    assert "warning: for this sale only: the finest precision, where your standing" in finer
+    assert "for this sale only" not in runs[1].err
 
 
 def test_api__with_a_zone_a_picture_that_cannot_be_cleaned__is_left_out_with_no_error(town, caplog):

@@ -2,7 +2,8 @@ import io
 import struct
 
 import pytest
-from PIL import Image
+from PIL import Image, ImageOps
+from PIL.ExifTags import Base
 
 from geomarket.readers.objects.choices import Choices
 from geomarket.readers.objects.details import Details, describe
@@ -24,6 +25,28 @@ def test_describe__picture__gives_its_pixels(form, options):
     file = io.BytesIO()
     Image.new("RGB", (128, 64)).save(file, form, **options)
     assert describe(file.getvalue(), "image/x") == Details("image", pixels=(128, 64))
+
+
+@pytest.mark.parametrize("form", ["JPEG", "PNG", "WEBP", "TIFF", "HEIF", "AVIF"])
+@pytest.mark.parametrize("orientation", [3, 5, 6, 8])
+def test_describe__picture_with_an_orientation__gives_the_sides_that_a_viewer_shows(
+    form, orientation
+):
+    file, exif = io.BytesIO(), Image.Exif()
+    exif[Base.Orientation] = orientation
+    Image.new("RGB", (128, 64)).save(file, form, exif=exif.tobytes())
+    shown = ImageOps.exif_transpose(Image.open(file)).size
+    assert shown == ((128, 64) if orientation == 3 else (64, 128))
+    assert describe(file.getvalue(), "image/x").pixels == shown
+
+
+@pytest.mark.parametrize(
+    ("cosine", "sine", "shown"), [(0, 1, (9, 16)), (0, -1, (9, 16)), (-1, 0, (16, 9))]
+)
+def test_describe__rotated_video__gives_the_sides_that_a_player_shows(cosine, sine, shown):
+    matrix = [each << 16 for each in (cosine, sine, 0, -sine, cosine, 0, 0, 0, 1 << 14)]
+    header = struct.pack(">40x9iII", *matrix, 16 << 16, 9 << 16)
+    assert describe(movie(box(b"trak", box(b"tkhd", header))), "video/mp4").pixels == shown
 
 
 def test_describe__video__gives_its_pixels_and_duration(write):

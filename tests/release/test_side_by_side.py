@@ -9,7 +9,7 @@ from pathlib import Path
 import httpx
 import pytest
 import shapely
-from PIL import Image
+from PIL import ExifTags, Image
 
 from geomarket.chain.types import Outcome
 from geomarket.geo.box import Box
@@ -132,6 +132,28 @@ def test_trade__with_cards_and_no_shared_store__shows_the_cards_and_delivers(
         ("curator", "2024-01-02T00:00:00Z", 2),
     ]
     assert sorted(Path(path).read_text() for path in saved) == list(rows.values())
+
+
+@pytest.mark.parametrize(
+    ("owners", "buyers", "shown"),
+    [(NOW, NOW, [48, 64]), ("0.2", NOW, [64, 48]), (NOW, "0.2", [64, 48])],
+)
+def test_trade__a_portrait_photo__is_true_to_its_card_for_each_version(
+    towns, code, owners, buyers, shown
+):
+    town, exif = towns[NOW], Image.Exif()
+    owner, buyer, place = town.person(code[owners]), town.person(code[buyers]), town.place()
+    exif[ExifTags.Base.Orientation] = 6
+    Image.new("RGB", (64, 48)).save(owner.folder / "upright.jpg", exif=exif)
+    id_ = owner.sell("upright.jpg", place, "--details")
+
+    [found] = buyer(*searching(place))["results"]
+    buyer.offer(id_)
+    owner("serve", "--once")
+    bought = buyer("buy", id_, "--out", buyer.out)
+
+    assert found["details"] == {"pixels": shown}
+    assert len(bought["saved"]) == 1 and not bought["unlike_card"]
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

@@ -10,7 +10,7 @@ from geomarket.cli.context import Context, common_options, report, with_context
 from geomarket.cli.output import fail_with, note, table, warn
 from geomarket.cli.wording import word
 from geomarket.errors import InputError
-from geomarket.notices import Notice
+from geomarket.notices import Notice, titled
 from geomarket.party.party import Party
 from geomarket.roles.courier import ONCE_PATIENCE_S, Courier, plan_registration
 from geomarket.roles.owner.couriers import appointing
@@ -148,6 +148,6 @@ def serve(context: Context, once: bool) -> None:
         context.show_activities(role.serve(ONCE_PATIENCE_S), "Nothing was due.")
         return
     stop = stop_signal()
-    note(f"Serving as the courier {role.name}. Ctrl-C stops it.")
+    note(f"Serving as {titled('courier', role.name)}. Ctrl-C stops it.")
     repeat(role.serve, role.party.market.poll_interval, report, stop)
     context.show({"stopped": True}, [])

@@ -12,6 +12,7 @@ from geomarket.cli.output import note, size_text, table
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
 from geomarket.geo.grid import Grid
+from geomarket.notices import titled
 from geomarket.roles.issuer import registration
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.roles.issuer.terms import PRICINGS, hosting_terms, prices_of, set_prices
@@ -30,7 +31,7 @@ def _load(context: Context, scheduler: str | None = None) -> Issuer:
     kind = "curator" if issuer.record.is_curator else "authority"
     group = click.get_current_context().parent
     if group is not None and group.info_name != kind:
-        raise InputError(f"this home is the {kind} {issuer.record.name}: use `geomarket {kind}`")
+        raise InputError(f"this home is {titled(kind, issuer.record.name)}: use `geomarket {kind}`")
     return issuer
 
 

@@ -12,7 +12,7 @@ from geomarket.errors import InputError
 from geomarket.geo.periods import show_period
 from geomarket.geo.precision import show_distance, show_size
 from geomarket.geo.typed import parse_distance, parse_place
-from geomarket.notices import count
+from geomarket.notices import count, titled
 from geomarket.party.party import Party
 from geomarket.roles.owner.privacy import choices
 from geomarket.roles.owner.privacy.choices import SHOWN_TIMES, SUGGESTED, Privacy, privacy_of
@@ -193,7 +193,8 @@ def _exposure_lines(found: Exposure) -> Iterator[str]:
         f"{count(len(found.squares), 'square')}. {STILL_MATCHED}"
     )
     for name, objects in found.told_exactly.items():
-        yield f"The curator {name} knows the exact place and time of {count(objects, 'object')}."
+        curator = titled("curator", name).replace("the ", "The ")
+        yield f"{curator} knows the exact place and time of {count(objects, 'object')}."
     yield f"Buyers hold the exact place and time of {count(len(found.held), 'object')}."
     for own, buyers, is_public in found.held[:_SHOWN]:
         who = "everyone, since a dispute" if is_public else count(buyers, "buyer")

@@ -12,12 +12,12 @@ from geomarket.cli.context import Context, with_context
 from geomarket.cli.output import size_text, table
 from geomarket.cli.wording import word
 from geomarket.geo.box import Box
-from geomarket.notices import count
+from geomarket.notices import count, titled
 from geomarket.roles.status import status_of
 
 _SHOWN = 20
 _ISSUER_LINES = (
-    ("name", "This home is the {kind} {name}."),
+    ("name", "This home is {title}."),
     ("income", "Income from fees: {income} {coin}. Not yet cashed: {uncashed_fees} {coin}."),
     ("transactions_left", "Its balance pays for about {transactions_left:,} transactions."),
     ("disk_used", "Disk: {disk_used} of {disk_limit}. Reserved: {disk_reserved}."),
@@ -30,7 +30,7 @@ _ISSUER_LINES = (
 """Each line, after the figure without which it is left out."""
 
 _COURIER_LINES = (
-    "This home is the courier {name}, at {fee} {coin} a share. Shares posted: {shares:,}.",
+    "This home is {title}, at {fee} {coin} a share. Shares posted: {shares:,}.",
     "Income: {income} {coin}. Still in open offers: {pending}. Lost to refunds: {unpaid}.",
 )
 
@@ -49,7 +49,10 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
     if found["issuer"]:
         yield from _issuer_lines(found["issuer"], coin)
     if found["courier"]:
-        yield from (line.format(**found["courier"], coin=coin) for line in _COURIER_LINES)
+        title = titled("courier", found["courier"]["name"])
+        yield from (
+            line.format(**found["courier"], coin=coin, title=title) for line in _COURIER_LINES
+        )
     if found["listings"] or not (found["issuer"] or found["courier"]):
         yield f"Earned {found['earned']} {coin}. In deposits: {found['deposits']} {coin}."
         sales = "Sales: {sales}. Disputes lost: {disputes_lost}. Complaints: {complaints}."
@@ -103,7 +106,7 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
 
 
 def _issuer_lines(figures: dict[str, Any], coin: str) -> Iterator[str]:
-    shown = figures | {"coin": coin}
+    shown = figures | {"coin": coin, "title": titled(figures["kind"], figures["name"])}
     shown |= {name: size_text(figures[name]) for name in figures if name.startswith("disk_")}
     for needed, line in _ISSUER_LINES:
         if figures[needed] is not None:

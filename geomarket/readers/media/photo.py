@@ -12,6 +12,7 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, cast
 
+from PIL.ExifTags import Base
 from PIL.JpegImagePlugin import JpegImageFile
 
 from geomarket.readers.gis.geotiff import read_geotiff
@@ -104,6 +105,20 @@ def _with_embedded_files(metadata: Metadata, file: IO[bytes], options: ReadOptio
             inner = Metadata(has_unread_places=True)
         metadata = with_embedded(metadata, inner)
     return metadata
+
+
+def exif_orientation(file: IO[bytes]) -> object:
+    """That of a JPEG, PNG or WebP. None if it has none that can be read."""
+    file.seek(0)
+    head = file.read(12)
+    blocks = _png if head.startswith(b"\x89PNG") else _webp if head[8:] == b"WEBP" else jpeg_blocks
+    file.seek(0)
+    with suppress(*DAMAGE, UnrecognisedError), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        if exif := blocks(file)[0]:
+            tiff = exif.removeprefix(b"Exif\0\0").removeprefix(b"Exif\0\0")
+            return first_directory(io.BytesIO(tiff)).get(Base.Orientation)
+    return None
 
 
 def jpeg_blocks(file: IO[bytes]) -> _Blocks:

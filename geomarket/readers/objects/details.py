@@ -6,8 +6,9 @@ or frame is decoded, and only a limited part of the content is read.
 
 import struct
 import warnings
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any, Literal, cast, get_args
@@ -15,7 +16,7 @@ from typing import IO, Any, Literal, cast, get_args
 from geomarket.errors import InputError
 from geomarket.geo.geo_object import GeoObject, open_content
 from geomarket.readers.limits import MAX_DESCRIBED_BYTES, MAX_POINTS, MAX_TEXT_BYTES
-from geomarket.readers.media.boxes import Boxes, movie_header
+from geomarket.readers.media.boxes import Boxes, FileBox, movie_header
 from geomarket.readers.values.times import parse_time
 
 Kind = Literal["image", "video", "track", "table", "other"]
@@ -26,6 +27,8 @@ MAX_NAME_SHOWN = 40
 
 _SEPARATORS = {"text/csv": ",;\t|", "text/tab-separated-values": "\t"}
 _MAX_COUNT = 2**32 - 1
+_SIDEWAYS = (5, 6, 7, 8)
+"""The EXIF orientations that swap width and height."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,8 +40,10 @@ class Details:
     rows: int | None = None
     """Of a table, or the points of a track."""
     pixels: tuple[int, int] | None = None
-    """Width and height, as stored."""
+    """Width and height, as it is shown."""
     duration_s: int | None = None
+    is_turned: bool = False
+    """Whether it is stored on its side, so that the stored width is the height."""
 
 
 def describe(content: Path | bytes | GeoObject, media_type: str) -> Details:
@@ -46,7 +51,7 @@ def describe(content: Path | bytes | GeoObject, media_type: str) -> Details:
     media_type = media_type.partition(";")[0].strip().lower()
     with open_content(content) as file:
         if media_type.startswith("image/"):
-            return Details("image", pixels=_image_size(file))
+            return _picture("image", _image_size(file), is_turned=_is_image_turned(file))
         if media_type.startswith("video/"):
             return _video(file)
         if media_type in _SEPARATORS:
@@ -56,6 +61,22 @@ def describe(content: Path | bytes | GeoObject, media_type: str) -> Details:
         if media_type == "application/geo+json":
             return _geojson(file.read(MAX_DESCRIBED_BYTES + 1))
     return Details("other")
+
+
+def _picture(kind: Kind, stored: tuple[int, int] | None, *, is_turned: bool) -> Details:
+    if stored and is_turned:
+        return Details(kind, pixels=(stored[1], stored[0]), is_turned=True)
+    return Details(kind, pixels=stored)
+
+
+def _is_image_turned(file: IO[bytes]) -> bool:
+    """A TIFF never counts, since Pillow gives its size upright."""
+    from geomarket.readers.media.photo import exif_orientation
+
+    file.seek(4)
+    if file.read(4) == b"ftyp":
+        return _is_heif_turned(Boxes(file))
+    return exif_orientation(file) in _SIDEWAYS
 
 
 def _image_size(file: IO[bytes]) -> tuple[int, int] | None:
@@ -103,27 +124,38 @@ def _heif_size(boxes: Boxes) -> tuple[int, int] | None:
     """That of the largest picture. The others are its tiles and thumbnails."""
     sizes = [
         struct.unpack(">4xII", boxes.head(extent, 12))
-        for meta in boxes.find(boxes.whole, b"meta")
-        for properties in boxes.inside(meta, skip=4)
-        if properties.name == b"iprp"
-        for extent in boxes.find(properties, b"ipco", b"ispe")
+        for extent in _heif_properties(boxes, b"ispe")
         if extent.size >= 12
     ]
     return max(sizes, key=lambda size: size[0] * size[1], default=None)
 
 
+def _is_heif_turned(boxes: Boxes) -> bool:
+    """By its `irot`, which counts quarter turns. Viewers pass over a HEIF's EXIF orientation."""
+    return any(
+        int.from_bytes(boxes.head(rotation, 1)) % 2 for rotation in _heif_properties(boxes, b"irot")
+    )
+
+
+def _heif_properties(boxes: Boxes, name: bytes) -> Iterator[FileBox]:
+    for meta in boxes.find(boxes.whole, b"meta"):
+        for properties in boxes.inside(meta, skip=4):
+            if properties.name == b"iprp":
+                yield from boxes.find(properties, b"ipco", name)
+
+
 def _video(file: IO[bytes]) -> Details:
     boxes = Boxes(file)
     _, seconds = movie_header(boxes)
-    pixels = None
+    details = Details("video")
     for header in boxes.find(boxes.whole, b"moov", b"trak", b"tkhd"):
-        # The header ends in the width and height, each with 16 bits of fraction.
-        size = struct.unpack(">H2xH2x", boxes.head(header, 96).rjust(8, b"\0")[-8:])
-        if all(size):
-            pixels = size
+        # The header ends in a 3 by 3 matrix, then the width and height with 16 bits of fraction.
+        end = boxes.head(header, 96).rjust(44, b"\0")[-44:]
+        cosine, sine, width, height = struct.unpack(">ii28xH2xH2x", end)
+        if width and height:
+            details = _picture("video", (width, height), is_turned=abs(sine) > abs(cosine))
             break
-    duration = None if seconds is None else min(round(seconds), _MAX_COUNT)
-    return Details("video", pixels=pixels, duration_s=duration)
+    return replace(details, duration_s=None if seconds is None else min(round(seconds), _MAX_COUNT))
 
 
 def _table(data: bytes, separators: str) -> Details:

@@ -115,7 +115,9 @@ def _differences_of_card(bought: Bought, media_type: str, card: Card) -> list[st
     if card.period and not card.period.holds(tag):
         found.append(f"its time is {tag.iso_time or 'unknown'}, not in {show_period(*card.period)}")
     if card.kind or card.details:
-        kind, details = described(path, media_type)
+        kind, details, is_turned = described(path, media_type)
+        if is_turned and card.details.get("pixels") == details["pixels"][::-1]:
+            details["pixels"].reverse()  # the cards of 0.2 give the sides as they are stored
         if card.kind not in (None, kind):
             found.append(f"it is no {card.kind}")
         for name, shown in card.details.items():

@@ -8,7 +8,7 @@ from geomarket.chain.records import ISSUER_NAME
 from geomarket.chain.types import DAY, Coverage
 from geomarket.errors import InputError
 from geomarket.geo.grid import Grid
-from geomarket.notices import run
+from geomarket.notices import run, titled
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost, Plan
 from geomarket.roles.issuer.authority import Authority
@@ -44,7 +44,8 @@ def register(
     with party.locked_and_synced():
         for issuer in party.market.ledger.issuers():
             if issuer.address == party.address:
-                raise InputError(f"this home is already the issuer {issuer.name}: use another home")
+                title = titled("issuer", issuer.name)
+                raise InputError(f"this home is already {title}: use another home")
             if issuer.name == name:
                 raise InputError(f"the name {name} is taken: choose another")
         party.send(party.market.contract.register_issuer(name, coverage, uri, public_key))

@@ -11,7 +11,7 @@ from geomarket.crypto.commitment import CommitmentScheme
 from geomarket.errors import InputError
 from geomarket.geo.precision import level_for
 from geomarket.market.market import Market
-from geomarket.notices import change, count, give, run
+from geomarket.notices import change, count, give, run, titled
 from geomarket.party.party import Party
 from geomarket.readers.objects.choices import GROUPS, Group
 from geomarket.roles.owner.licenses import require_spdx, tidy_terms
@@ -166,7 +166,8 @@ def _choose_issuer(market: Market, name: str | None) -> IssuerRecord:
     if name is not None:
         if any(each.retired and each.name == name.lower() for each in market.ledger.issuers()):
             remedy = run("reprice issuer", purpose="to move what you have listed there")
-            raise InputError(f"the issuer {name.lower()} has retired: choose another", remedy)
+            title = titled("issuer", name.lower())
+            raise InputError(f"{title} has retired: choose another", remedy)
         return market.issuer(name)
     names = [issuer.name for issuer in market.ledger.issuers() if not issuer.retired]
     offered = ", ".join(names[:20]) or "none yet"

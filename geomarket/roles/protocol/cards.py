@@ -21,7 +21,15 @@ AMBIGUOUS_TYPES = {"application/geo+json": "table", "application/gpx+xml": "trac
 _TABLE_TYPES = ("text/csv", "text/tab-separated-values")
 
 
-def described(content: Path | GeoObject, media_type: str) -> tuple[str, dict[str, Any]]:
+class Description(NamedTuple):
+    """The fields of a card that follow from its content."""
+
+    kind: str | None
+    details: dict[str, Any]
+    is_turned: bool
+
+
+def described(content: Path | GeoObject, media_type: str) -> Description:
     """Reads content for its kind, and for details such as its columns or pixels."""
     from geomarket.readers.objects.details import describe
 
@@ -32,7 +40,8 @@ def described(content: Path | GeoObject, media_type: str) -> tuple[str, dict[str
         "pixels": found.pixels and list(found.pixels),
         "duration": found.duration_s,
     }
-    return found.kind, {name: value for name, value in details.items() if value is not None}
+    known = {name: value for name, value in details.items() if value is not None}
+    return Description(found.kind, known, found.is_turned)
 
 
 def kind_of(media_type: str, on_the_card: str | None = None) -> str:

@@ -6,6 +6,7 @@ from functools import partial
 
 from geomarket.chain.units import ether, show_address
 from geomarket.errors import InputError
+from geomarket.geo.typed import parse_position
 from geomarket.party.party import Party
 from geomarket.roles.owner import review
 from geomarket.roles.owner.choosing import plan_files
@@ -22,7 +23,7 @@ from geomarket.roles.protocol.cards import card_json, kind_of
 from geomarket.roles.status import Json
 from geomarket.roles.wanted.selling import Demand
 from geomarket.web.archive import zipped
-from geomarket.web.forms import LicenseFile, OptionsForm, SaleForm, Selection
+from geomarket.web.forms import LicenseFile, OptionsForm, PositionForm, SaleForm, Selection
 from geomarket.web.previews import data_url
 from geomarket.web.uploads import Uploads
 from geomarket.web.wording import word
@@ -49,6 +50,11 @@ class Selling:
     def set_options(self, form: OptionsForm) -> Json:
         self._uploads.set_options(form.ids, form.options)
         return self.read()
+
+    def set_position(self, form: PositionForm) -> Json:
+        position = parse_position(form.at)
+        self._uploads.set_position(form.ids, position)
+        return {**self.read(), "at": position.degrees}
 
     def remove(self, form: Selection) -> Json:
         self._reviewed = {}

@@ -12,7 +12,7 @@ from geomarket.geo.tag import GeoTag
 from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.privacy import choices
-from geomarket.roles.owner.privacy.summary import summary_of
+from geomarket.roles.owner.privacy.summary import departures_of, summary_of
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import withdraw
 from tests.roles.world import (
@@ -59,6 +59,15 @@ def test_plan__standing_choices__hold_unless_the_sale_says_otherwise(world):
     assert 1000 <= min(square.metres) < 2000
     assert f"in a square of {show_size(square)}" in summary_of(standing).searchers
     assert "the day and the details" in summary_of(standing).searchers
+    chosen = choices.privacy_of(owner.party)
+    assert departures_of(standing, chosen) == departures_of(unchosen, choices.Privacy()) == []
+    assert [
+        (d.text.partition(",")[0], d.reveals_more) for d in departures_of(overruled, chosen)
+    ] == [
+        ("for this sale only: the finest precision", True),
+        ("for this sale only: no time shown", False),
+        ("for this sale only: no details shown", False),
+    ]
 
 
 def test_plan__precision_beyond_the_grid__names_the_largest_square(world):

@@ -143,11 +143,11 @@ def with_card(party: Party, hashed: HashedObject, terms: SaleTerms) -> HashedObj
         square = square_around(terms.issuer.grid, hashed.header.tag, terms.precision)
     if not isinstance(source, GeoObject):  # it is listed anew, perhaps on another grid
         return hashed._replace(card=replace(hashed.card or bare_card(party, hashed), square=square))
-    kind, preview = None, b""
+    kind, preview, is_turned = None, b"", False
     details: dict[str, Any] = {}
     try:
         if terms.privacy.details or source.media_type in AMBIGUOUS_TYPES:
-            kind, details = described(source, source.media_type)
+            kind, details, is_turned = described(source, source.media_type)
         if terms.preview and source.media_type.startswith("image/"):
             preview = _preview(source)
     except OSError as error:
@@ -167,6 +167,7 @@ def with_card(party: Party, hashed: HashedObject, terms: SaleTerms) -> HashedObj
         details=details if terms.privacy.details else {},
         preview=preview,
         square=square,
+        is_turned=is_turned and terms.privacy.details,
     )
     return hashed._replace(card=card, notes=hashed.notes._replace(period=card.period))
 

@@ -38,6 +38,14 @@ export const shortAddress = (address) => `${address.slice(0, 6)}…${address.sli
 /** An issuer's name as it is, or an address in short. No name is as long as an address. */
 export const shortName = (name) => (name.length === 42 ? shortAddress(name) : name);
 
+/** Such as "the curator alpine". A name that says its kind does not say it twice. */
+export function titled(kind, name) {
+  if (name === kind) return `the ${kind}`;
+  return name.startsWith(kind) ? name : `the ${kind} ${name}`;
+}
+/** An issuer in a list to choose from. */
+export const withKind = ({ name, kind }) => (name.startsWith(kind) ? name : `${name} (${kind})`);
+
 export function sentence(text) {
   return text.charAt(0).toUpperCase() + text.slice(1) + (/[.!?]$/.test(text) ? "" : ".");
 }

@@ -6,13 +6,13 @@ import { coinName, sentence } from "./format.js";
 import { showError, showNotice, showWarning } from "./messages.js";
 import { ask, run } from "./server.js";
 
-/** What was typed for a send that was not made, so that it can be corrected. */
+/** What was typed for a send that was not made. The two ticks that lift a guard are never kept. */
 let typed = {};
 
 function fields() {
   const text = { required: true, autocomplete: "off", spellcheck: "false" };
   const address = el("input", { ...text, name: "address", value: typed.address });
-  const amount = el("input", { ...text, name: "amount", value: typed.amount, disabled: typed.all });
+  const amount = el("input", { ...text, name: "amount", inputmode: "decimal", value: typed.amount, disabled: typed.all });
   const tick = (name, label, more) =>
     el("label.check", el("input", { type: "checkbox", name, ...more }), label);
   const onchange = ({ target }) => (amount.disabled = target.checked);
@@ -26,16 +26,18 @@ function fields() {
 }
 
 async function send() {
-  const form = await confirm({ title: "Send to a wallet", action: "Review", body: fields() });
+  const oninput = ({ target }) => (typed = valuesOf(target.form));
+  const body = el("div.stack", { oninput }, fields());
+  const form = await confirm({ title: "Send to a wallet", action: "Review", body });
   if (!form) return;
   typed = valuesOf(form);
   let outcome = await run("quote/send", { ...typed, amount: typed.all ? "" : typed.amount });
   if (outcome?.proposal) {
-    const body = [
+    const review = [
       outcome.lines.map((line) => el("p", line)),
       outcome.warnings.map((warning) => note("warning", sentence(warning))),
     ];
-    const agreed = await confirm({ title: "Send it?", action: "Send", body });
+    const agreed = await confirm({ title: "Send it?", action: "Send", body: review });
     outcome = agreed && (await run(`confirm/${outcome.proposal}`));
   }
   if (!outcome) return;

@@ -8,7 +8,12 @@ import { clearMessages } from "../messages.js";
 import { run } from "../server.js";
 
 const [placing, reading] = [$("#place"), $("#reading")];
+const [latField, lonField] = placing.querySelectorAll("[name]");
+/** Two numbers. "38,72" is one, with a decimal comma. */
+const WHOLE_POSITION = /\d\D*[\s;]\D*\d|[.°].*,.*\d/;
 let subjects = [];
+
+const noteWholePosition = () => (lonField.disabled = WHOLE_POSITION.test(latField.value));
 
 function open(dialog, uploads, values) {
   subjects = uploads;
@@ -23,6 +28,7 @@ function open(dialog, uploads, values) {
 
 function setFields(dialog, values) {
   for (const field of dialog.querySelectorAll("[name]")) field.value = values[field.name] ?? "";
+  noteWholePosition();
 }
 
 export function askForPosition(uploads) {
@@ -36,22 +42,29 @@ export function clearPosition({ id, options }) {
   return run("uploads/options", { ids: [id], options: { ...options, at: null } });
 }
 
-function onSubmit(dialog, toOptions) {
+/** `save` gets the fields and the files' ids, and resolves to null if it failed. */
+function onSubmit(dialog, save) {
   $("[data-close]", dialog).addEventListener("click", () => dialog.close());
   dialog.addEventListener("submit", async (event) => {
     event.preventDefault();
-    const answers = toOptions(Object.fromEntries(new FormData(event.target)));
-    const options = { ...(subjects.length === 1 && subjects[0].options), ...answers };
-    if (!(await run("uploads/options", { ids: subjects.map(({ id }) => id), options }))) return;
+    const ids = subjects.map(({ id }) => id);
+    const saved = await save(Object.fromEntries(new FormData(event.target)), ids);
+    if (!saved) return;
     dialog.close();
     // The button that opened the dialog has been drawn anew.
-    $(`[data-key="Options ${subjects[0].id}"]`)?.focus();
-    if (answers.at && !inView(answers.at)) showPoints([answers.at]);
+    $(`[data-key="Options ${ids[0]}"]`)?.focus();
+    if (saved.at && !inView(saved.at)) showPoints([saved.at]);
   });
 }
 
-onSubmit(placing, ({ lat, lon }) => ({ at: [Number(lat), Number(lon)] }));
-onSubmit(reading, (fields) => ({ ...fields, date_order: fields.date_order || null }));
+onSubmit(placing, ({ lat, lon }, ids) =>
+  run("uploads/position", { ids, at: lon ? `${lat}; ${lon}` : lat }),
+);
+onSubmit(reading, (fields, ids) => {
+  const options = { ...subjects[0].options, ...fields, date_order: fields.date_order || null };
+  return run("uploads/options", { ids, options });
+});
+latField.addEventListener("input", noteWholePosition);
 
 $("#pick").addEventListener("click", async () => {
   placing.close();

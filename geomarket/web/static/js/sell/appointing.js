@@ -6,6 +6,9 @@ import { count, eth, moment, sentence } from "../format.js";
 import { showNotice, showWarning } from "../messages.js";
 import { quoteAndConfirm } from "../spending.js";
 
+/** A choice that was not appointed, with the couriers that she had when she made it. */
+let tried = null;
+
 const lines = ({ explanation, warnings }) => [
   explanation.map((text) => el("p", text)),
   warnings.map((text) => note("warning", sentence(text))),
@@ -25,6 +28,7 @@ export async function appoint(names, threshold = null) {
     body: lines(quote),
   }));
   if (!outcome) return;
+  tried = null;
   showNotice(`${couriers} appointed`);
   if (outcome.gaps.length) showWarning(...outcome.gaps);
 }
@@ -36,7 +40,9 @@ export async function dismiss() {
     refusal: "Keep them",
     body: [el("p", "Every new sale will then need this machine online."), lines(quote)],
   }));
-  if (outcome) showNotice("your couriers are dismissed: a sale now needs geomarket running");
+  if (!outcome) return;
+  tried = null;
+  showNotice("your couriers are dismissed: a sale now needs geomarket running");
 }
 
 /** The present couriers come first, in the order of their seats, so that keeping them changes nothing. */
@@ -44,11 +50,18 @@ export async function choose(onOffer, mandate) {
   const seated = mandate?.couriers.map(({ address }) => address) ?? [];
   const rank = ({ address }) => (seated.includes(address) ? seated.indexOf(address) : seated.length);
   const couriers = [...onOffer].sort((a, b) => rank(a) - rank(b));
-  const ticks = couriers.map(({ name, address, suggested }) =>
-    el("input", { type: "checkbox", value: name, checked: mandate ? seated.includes(address) : suggested }),
-  );
+  const present = JSON.stringify([seated, mandate?.threshold]);
+  if (tried?.present !== present) tried = null;
+  const isTicked = ({ name, address, suggested }) =>
+    tried?.names.includes(name) ?? (mandate ? seated.includes(address) : suggested);
+  const ticks = couriers.map((each) => el("input", { type: "checkbox", value: each.name, checked: isTicked(each) }));
   const names = () => ticks.filter((tick) => tick.checked).map((tick) => tick.value);
-  const threshold = el("select");
+  const remember = () => (tried = { present, names: names(), threshold: threshold.value });
+  const threshold = el("select", { onchange: remember });
+  const onTick = () => {
+    offerThresholds();
+    remember();
+  };
 
   function offerThresholds(preferred) {
     const all = names().length;
@@ -66,13 +79,14 @@ export async function choose(onOffer, mandate) {
         el("span", el("strong", foreign(courier.name)), courier.suggested && " · suggested", el("br"), termsOf(courier)),
       ),
     );
-  offerThresholds(String(mandate?.threshold));
+  offerThresholds(tried?.threshold ?? String(mandate?.threshold));
   const agreed = await confirm({
     title: "Choose couriers",
     action: "Review couriers",
     body: [
       el("p.hint", "Each gets a share of every key. Two of three is usual, or one machine of your own."),
-      el("ul.list.planned", { "aria-label": "Couriers on offer", onchange: () => offerThresholds() }, couriers.map(entry)),
+      tried && note(null, "This is what you chose last. It is not appointed yet."),
+      el("ul.list.planned", { "aria-label": "Couriers on offer", onchange: onTick }, couriers.map(entry)),
       el("label", "Threshold: how many together can deliver, and read, your files", threshold),
     ],
   });

@@ -2,7 +2,7 @@
 
 import { confirm } from "../dialogs.js";
 import { el, foreign, note } from "../dom.js";
-import { coinName, count, eth, sentence } from "../format.js";
+import { coinName, count, eth, sentence, withKind } from "../format.js";
 import { showError, showNotice, showWarning } from "../messages.js";
 import { quoteAndConfirm } from "../spending.js";
 import { mayClose } from "./couriers.js";
@@ -96,7 +96,7 @@ export async function reprice(listings) {
 }
 
 export async function move(listings, issuers) {
-  const options = issuers.map(({ name, kind }) => el("option", { value: name }, `${name} (${kind})`));
+  const options = issuers.map((each) => el("option", { value: each.name }, withKind(each)));
   const none = el("option", { value: "" }, "Choose an issuer");
   const select = el("select", { name: "issuer", required: true }, none, options);
   const form = await confirm({

@@ -1,7 +1,7 @@
 // What a stranger who bought every search would know of this owner, as a list and as a layer.
 
 import { $, changed, el, figures, fill, link, note, pager, spread } from "../dom.js";
-import { count, extent, period, position, sentence } from "../format.js";
+import { count, extent, period, position, sentence, titled } from "../format.js";
 import { metresOf } from "../map/boxes.js";
 import { drawBoxes, drawPins, locate, revealMap, showBox, showPoints } from "../map/map.js";
 import { download, get, onState } from "../server.js";
@@ -58,7 +58,7 @@ function draw() {
   const { squares, held, told_exactly: told, unknown } = exposure;
   const curators = Object.entries(told).map(
     ([name, objects]) =>
-      `The curator ${name} knows the exact place and time of ${count(objects, "object")}.`,
+      `${titled("curator", name).replace("the ", "The ")} knows the exact place and time of ${count(objects, "object")}.`,
   );
   const forgotten = `This home has no record of ${count(unknown, "object")} that you once listed.`;
   if (!squares.length && !unknown)

@@ -2,7 +2,7 @@
 
 import { cardOf } from "../cards.js";
 import { $, el, foreign, link, note, printable, setChoices } from "../dom.js";
-import { bytes, count, eth, position, sentence, takenAt } from "../format.js";
+import { bytes, count, eth, position, sentence, takenAt, withKind } from "../format.js";
 import { showError, showNotice, showWarning } from "../messages.js";
 import { onState, run } from "../server.js";
 import { quoteAndConfirm } from "../spending.js";
@@ -166,10 +166,7 @@ export function startTerms(settings) {
   });
   onState((state) => {
     issuers = state.issuers;
-    const choices = issuers.map(({ name, kind }) => [
-      name,
-      name === kind ? name : `${name} (${kind})`,
-    ]);
+    const choices = issuers.map((each) => [each.name, withKind(each)]);
     setChoices(
       form.elements.issuer,
       [["", "Choose an issuer"], ...choices],
