@@ -134,13 +134,8 @@ def test_trade__with_cards_and_no_shared_store__shows_the_cards_and_delivers(
     assert sorted(Path(path).read_text() for path in saved) == list(rows.values())
 
 
-@pytest.mark.parametrize(
-    ("owners", "buyers", "shown"),
-    [(NOW, NOW, [48, 64]), ("0.2", NOW, [64, 48]), (NOW, "0.2", [64, 48])],
-)
-def test_trade__a_portrait_photo__is_true_to_its_card_for_each_version(
-    towns, code, owners, buyers, shown
-):
+@pytest.mark.parametrize(("owners", "buyers"), [("0.2", NOW), (NOW, "0.2")])
+def test_trade__a_portrait_photo__is_true_to_its_card_for_each_version(towns, code, owners, buyers):
     town, exif = towns[NOW], Image.Exif()
     owner, buyer, place = town.person(code[owners]), town.person(code[buyers]), town.place()
     exif[ExifTags.Base.Orientation] = 6
@@ -152,8 +147,8 @@ def test_trade__a_portrait_photo__is_true_to_its_card_for_each_version(
     owner("serve", "--once")
     bought = buyer("buy", id_, "--out", buyer.out)
 
-    assert found["details"] == {"pixels": shown}
-    assert len(bought["saved"]) == 1 and not bought["unlike_card"]
+    assert found["details"] == {"pixels": [64, 48]}
+    assert len(bought["saved"]) == 1 and bought["differs"] == []
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)

@@ -6,7 +6,7 @@ import secrets
 from dataclasses import replace
 
 import pytest
-from PIL import Image
+from PIL import ExifTags, Image
 
 from geomarket.chain.types import Outcome
 from geomarket.cli.commands.searching import _lines
@@ -231,6 +231,21 @@ def test_buy__content_unlike_its_card__is_reported_with_the_way_to_complain(worl
     assert (len(purchase.saved), list(purchase.unlike_card)) == (2, [false])
     assert "rows: 1, not 500" in purchase.unlike_card[false].cause
     assert purchase.unlike_card[false].remedy.names == ("complain",)
+
+
+def test_buy__a_portrait_photo__has_its_sides_upright_and_is_true_to_its_card(world):
+    issuer, owner, buyer = world.default_issuer("ibe"), world.owner(), world.buyer()
+    file, exif = io.BytesIO(), Image.Exif()
+    exif[ExifTags.Base.Orientation] = 6
+    Image.new("RGB", (64, 48)).save(file, "JPEG", exif=exif)
+    photo = replace(item(), content=file.getvalue(), media_type="image/jpeg")
+    terms = SaleTerms(issuer.record, 1, privacy=Privacy(details=True))
+    [listed] = owner.sell(plan_sale(owner.party, [photo], terms)).listed
+
+    purchase = world.buy(buyer, owner, world.found(buyer))
+
+    assert known_cards(buyer.party, [listed.id])[listed.id].card.details == {"pixels": [48, 64]}
+    assert (len(purchase.saved), purchase.unlike_card) == (1, {})
 
 
 def test_p5_buy__false_date_beside_a_wide_or_distant_card__is_still_refunded(world):
