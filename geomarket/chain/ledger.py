@@ -352,7 +352,7 @@ class Ledger:
             elif name == "OfferedToCouriers" and id_ in offers:
                 offers[id_].mandate = self.last_mandate(offers[id_].offer.owner, fields["mandate"])
             elif id_ in offers:  # later contracts may make an offer with another event
-                _advance(offers[id_], name, party, fields)
+                _advance(offers[id_], name, party, block, fields)
         return offers
 
 
@@ -360,16 +360,19 @@ def _union(lots: list[list[bytes]]) -> frozenset[bytes]:
     return frozenset().union(*lots)
 
 
-def _advance(record: OfferRecord, name: str, party: bytes, fields: dict[str, Any]) -> None:
+def _advance(
+    record: OfferRecord, name: str, party: bytes, block: int, fields: dict[str, Any]
+) -> None:
     record.deadline = fields.get("deadline", record.deadline)
     if name == "Delivered":
         record.stage, record.delivery = Stage.DELIVERED, _unhex(fields["delivery"]) or None
     elif name == "SharePosted":
         record.shares += (Share(fields["seat"], _unhex(fields["share"])),)
     elif name == "Claimed":
-        record.stage = Stage.CLAIMED
+        record.stage, record.was_claimed = Stage.CLAIMED, True
     elif name == "Closed":
         record.stage, record.outcome = Stage.CLOSED, Outcome(fields["outcome"])
+        record.closed_in = block
     elif name == "LieProven":
         record.proof = Proof(party, fields["position"], Lie(fields["lie"]), fields["slashed"])
     elif name == "OutsidePeriod" and record.proof is not None:

@@ -124,6 +124,9 @@ class OfferRecord:
     """The last second for the delivery. Unlike `deadline`, it never changes."""
     block: int = 0
     """The block in which the offer was made."""
+    closed_in: int = 0
+    """The block in which it ended."""
+    was_claimed: bool = False
     complained: bool = False
     mandate: MandateRecord | None = None
     """That of the couriers to whom it was made."""

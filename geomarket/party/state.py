@@ -60,6 +60,10 @@ _TABLES = {
     "unlike_cards": "id TEXT PRIMARY KEY, differences TEXT",
     "taken_down": "issuer BLOB PRIMARY KEY, list BLOB",
     "unprofitable": "offer BLOB PRIMARY KEY, priced INTEGER",
+    # Why an object or a dispute last failed, and the offers whose ending is still to be told.
+    "unreadable": "offer BLOB, id TEXT, cause TEXT, PRIMARY KEY (offer, id)",
+    "unsent_disputes": "offer BLOB PRIMARY KEY, failure TEXT",
+    "running_offers": "offer BLOB PRIMARY KEY",
     # Watches. A `next_try` is a time on the chain, or null if there is nothing left to do.
     "watch_issuers": "watch TEXT, issuer BLOB, seen_to INTEGER, index_seen BLOB, "
     "searched INTEGER, held_until INTEGER DEFAULT 0, failures INTEGER DEFAULT 0, troubles TEXT, "

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 
 from geomarket.chain.records import IssuerRecord, OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Stage
-from geomarket.chain.units import Coin, ether, show_address, show_time
+from geomarket.chain.units import ether, show_address, show_time
 from geomarket.geo.precision import show_size, square_around
 from geomarket.notices import Notice, Remedy, count, run
 from geomarket.party.funds import open_channels
 from geomarket.party.party import Party
 from geomarket.roles.buyer.bought import all_bought, unlike_their_cards
 from geomarket.roles.buyer.buyer import Buyer
-from geomarket.roles.buyer.disputes import refund_reason, return_for
+from geomarket.roles.buyer.disputes import return_for
+from geomarket.roles.buyer.standing import LOST, Standings
 from geomarket.roles.buyer.trust import trusted_names
 from geomarket.roles.courier import courier_status, warnings_for
 from geomarket.roles.history.movements import Movement, What, movements_of, totals
@@ -32,11 +33,13 @@ from geomarket.roles.owner.listing.findability import (
 from geomarket.roles.owner.listing.stranded import look_for_stranded, stranded_notices
 from geomarket.roles.owner.listing.takedowns import check_takedowns
 from geomarket.roles.owner.listing.upload import unconfirmed
-from geomarket.roles.owner.offers import refundable, unanswered
+from geomarket.roles.owner.offers import refundable, standing_of_sale, unanswered
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.recovery import recover
 from geomarket.roles.owner.repricing import is_repricing
 from geomarket.roles.protocol.offer_check import answer_by
+from geomarket.roles.protocol.standing import Standing, refund_reason
+from geomarket.roles.protocol.standing_table import EXPOSED
 from geomarket.roles.purchases.things import titles_of
 
 Json = dict[str, Any]
@@ -74,12 +77,16 @@ class Memo:
 
     def past(self, party: Party, word: Callable[[Notice], str]) -> _Past:
         ledger, now, kept = party.market.ledger, party.market.now, self._kept
+        policy = party.market.policy
         causes = (
             ledger.edition_of(party.address),
             party.state.edition(),
             [(issuer.address, issuer.retired) for issuer in ledger.issuers()],
             ledger.couriers().keys(),
-            [record.offer_deadline < now for record in ledger.open_offers_to(party.address)],
+            [
+                [time < now for time in (answer_by(r, policy), r.offer_deadline, r.deadline)]
+                for r in ledger.open_offers_to(party.address) + ledger.open_offers_by(party.address)
+            ],
         )
         if kept is None or kept[0] != causes:
             look_for_stranded(party, ask=False)
@@ -153,7 +160,7 @@ def status_of(
 def _past(party: Party, word: Callable[[Notice], str]) -> _Past:
     market, ledger, report = party.market, party.market.ledger, CourierReport(party)
     issuers = {issuer.address: issuer for issuer in ledger.issuers()}
-    movements = movements_of(market, party.address)
+    movements, standings = movements_of(market, party.address), Standings(party)
     income = {purpose: totals(movements, what).total() for what, purpose in _RECEIVED.items()}
     made = ledger.offers_by(party.address)
     titles = titles_of(party, made)
@@ -163,15 +170,8 @@ def _past(party: Party, word: Callable[[Notice], str]) -> _Past:
         "deposits": ether(sum(each.held for each in movements if each.what in _DEPOSITS)),
         "reputation": ledger.reputations([party.address])[party.address]._asdict(),
         "listings": _listings(Owner(party), issuers, word),
-        "offers_received": [
-            _offer(record, market.coin)
-            | report.offer_json(record)
-            | {"answer_by": _answer_by(party, record)}
-            for record in ledger.offers_to(party.address)
-        ],
-        "offers_made": [
-            _offer(record, market.coin) | {"title": titles[record.id]} for record in made
-        ],
+        "offers_received": [_sale(party, r, report) for r in ledger.offers_to(party.address)],
+        "offers_made": [_purchase(standings, r) | {"title": titles[r.id]} for r in made],
         "paid": _paid(party, {address: each.name for address, each in issuers.items()}, movements),
         "mandate": report.mandate_json(),
         "courier": courier_status(party),
@@ -243,8 +243,26 @@ def _paid(party: Party, names: dict[bytes, str], movements: list[Movement]) -> l
     ]
 
 
-def _offer(record: OfferRecord, coin: Coin) -> Json:
-    offer = record.offer
+def _purchase(standings: Standings, record: OfferRecord) -> Json:
+    return _offer(standings.of(record)) | {"faults": standings.faults_of(record)}
+
+
+def _sale(party: Party, record: OfferRecord, report: CourierReport) -> Json:
+    standing, answer = standing_of_sale(party, record), report.offer_json(record)
+    names = ", ".join(answer["couriers"])
+    if record.mandate and record.delivery:
+        standing.asides.append("Delivered by you.")
+    if names:
+        by = "Delivered" if answer["delivered_by"] == "couriers" else "Shares posted"
+        standing.asides.append(f"{by} by {names}.")
+    if answer["exposed"]:
+        standing.asides.append(EXPOSED)
+    time = answer_by(record, party.market.policy) if record.stage == Stage.OFFERED else None
+    return _offer(standing) | answer | {"answer_by": time}
+
+
+def _offer(standing: Standing) -> Json:
+    record, offer = standing.record, standing.record.offer
     return {
         "id": record.id.hex(),
         "buyer": show_address(offer.buyer),
@@ -254,14 +272,11 @@ def _offer(record: OfferRecord, coin: Coin) -> Json:
         "payment": ether(offer.payment),
         "state": record.state,
         "deadline": None if record.stage == Stage.CLOSED else record.deadline,
-        "refund": refund_reason(record, coin) if record.refunded else None,
+        "refund": refund_reason(standing.market, record) if record.refunded else None,
         "complained": record.complained,
         "shares": record.mandate and [len(record.shares), record.mandate.threshold],
+        "standing": standing.to_json(),
     }
-
-
-def _answer_by(party: Party, record: OfferRecord) -> int | None:
-    return answer_by(record, party.market.policy) if record.stage == Stage.OFFERED else None
 
 
 def _issuer(issuer: IssuerRecord) -> Json:
@@ -312,7 +327,12 @@ def _advice(owner: Owner, as_service: list[Remedy]) -> list[Notice]:
     if batches := [batch for batch in unconfirmed(party) if not statuses[batch.id].is_stranded]:
         purpose = f"to confirm that {count(len(batches), 'batch')} can be found"
         advice.append(run("serve once", purpose=purpose))
-    if unsaved := Buyer(party).unfinished():
+    standings = Standings(party)
+    lost = [record for record in made if standings.of(record).name in LOST]
+    gone = {object_id(*place) for record in lost for place in record.offer.objects}
+    if any(r.stage == Stage.CLAIMED and r.deadline < now for r in made):
+        advice.append(run("serve once", purpose="to take back the bond of a claim"))
+    if unsaved := set(Buyer(party).unfinished()) - gone:
         purpose = f"to finish buying {count(len(unsaved), 'object')}"
         answered = [r for r in made if not r.awaits_owner or r.offer_deadline < now]
         if deadlines := [r.deadline for r in answered if r.disputable and r.deadline > now]:

@@ -106,7 +106,7 @@ class ObjectForm(BaseModel):
 class ClaimForm(ObjectForm):
     """A claim before an arbiter, to be quoted."""
 
-    reason: str = ""
+    reason: str | None = None
 
 
 class Selection(BaseModel):

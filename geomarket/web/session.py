@@ -12,10 +12,8 @@ from geomarket.errors import InputError
 from geomarket.geo.box import Box
 from geomarket.party.activity import Activity, describe
 from geomarket.party.party import Party
-from geomarket.roles.buyer.buyer import shares_so_far
 from geomarket.roles.buyer.disputes import promise
-from geomarket.roles.buyer.opened_offer import is_awaited
-from geomarket.roles.buyer.redress import redress_for
+from geomarket.roles.buyer.standing import AWAITED, DISPUTABLE
 from geomarket.roles.duties import urgent_duties
 from geomarket.roles.journal import steps_of
 from geomarket.roles.owner.privacy.choices import SUGGESTED, privacy_of
@@ -80,7 +78,9 @@ class Session:
             if fresh != sales:
                 fresh.update(edition=secrets.token_hex(8), copied=files_behind_copies(self.party))
             sales = self._sales = fresh
-        job, faults = self.work.running, dict(self.buying.inbox.faults)
+        job, made = self.work.running, state["offers_made"]
+        lies = [offer for offer in made if offer["standing"]["name"] in DISPUTABLE]
+        to_dispute = {i: offer["standing"]["words"] for offer in lies for i in offer["objects"]}
         troubles = [text for some in self._troubles.values() for text in some]
         troubles += map(word, filter(None, [market.clock.notice]))
         return {
@@ -90,12 +90,8 @@ class Session:
             "uploads": [upload.to_json() for upload in self.uploads.all()],
             "searches": self.searching.searches,
             "watches": self.watching.state(),
-            "faults": {id_: word(fault) for id_, fault in faults.items()},
-            "to_dispute": [
-                id_
-                for id_, fault in faults.items()
-                if fault.remedy and fault.remedy.names == ("dispute",)
-            ],
+            "faults": {i: why for offer in made for i, why in offer["faults"].items()} | to_dispute,
+            "to_dispute": list(to_dispute),
             "activity": [
                 {"time": step.time, "text": word(step.notice), "failed": step.failed}
                 for step in steps_of(self.party)
@@ -145,7 +141,7 @@ def _party_state(party: Party, memo: Memo) -> Json:
     records = {record.id.hex(): record for record in ledger.offers_by(party.address)}
     for offer in status["offers_made"]:
         if record := records.get(offer["id"]):  # a reorganisation may have dropped it since
-            offer.update(_offer_progress(party, record))
+            offer.update(_offer_progress(party, record, offer["standing"]))
     for bought in status["bought"]:
         path = Path(bought.pop("path"))
         bought.update(name=path.name, size=path.stat().st_size if path.is_file() else None)
@@ -156,14 +152,16 @@ def _party_state(party: Party, memo: Memo) -> Json:
     return {**status, "privacy": privacy_of(party).to_json()}
 
 
-def _offer_progress(party: Party, record: OfferRecord) -> Json:
-    proof, is_waiting = record.proof, is_awaited(party, record)
+def _offer_progress(party: Party, record: OfferRecord, standing: Json) -> Json:
+    proof, name = record.proof, standing["name"]
+    is_waiting, is_delivered = (
+        name in AWAITED and name != "overdue",
+        record.is_delivered and name not in AWAITED,
+    )
+    has_objects = is_delivered and not record.refunded and name not in DISPUTABLE
     return {
-        "delivered": record.is_delivered and not is_waiting,
-        "by_couriers": record.is_delivered and record.delivery is None,
+        "delivered": is_delivered,
         "proof": proof and {"lie": str(proof.lie), "reward": ether(proof.slashed // 2)},
         "come_back": promise(party.market, [record]) if is_waiting else None,
-        "deliver_by": record.offer_deadline,
-        "so_far": shares_so_far(record) if is_waiting and record.mandate else None,
-        "redress": redress_for(party, record)._asdict(),
+        "standing": standing | {"shows_objects": has_objects},
     }

@@ -63,6 +63,13 @@ class Done(NamedTuple):
         assert "Traceback" not in self.err
         return lines[-1]
 
+    @property
+    def waiting(self):
+        """The last line of a purchase that has only to wait."""
+        last = self.err.splitlines()[-1]
+        assert (self.code, last[:9], "error" in self.err) == (1, "waiting: ", False), self
+        return last
+
 
 class _Process:
     """It leads its own group, as in a terminal."""
@@ -237,7 +244,7 @@ class Person:
 
     def offer(self, id_, *options):
         done = self.run("buy", id_, "--out", self.out, "--yes", "--wait", 0, *options)
-        assert "has not answered yet" in done.error
+        assert done.code == 1 and "has not answered yet" in done.err.splitlines()[-1], done
 
     def buy(self, id_, owner, *options):
         self.offer(id_, *options)

@@ -109,7 +109,7 @@ def test_p9_courier__killed_at_each_step__posts_one_share_and_the_buyer_has_the_
         id_ = owner.sell(owner.file(f"{number}.bin"), place)
         buyer.find(place)
         waiting = buyer.run("buy", id_, "--out", buyer.out, "--yes", "--wait", 0)
-        assert "have posted 0 of the 1 share needed" in waiting.error
+        assert "have posted 0 of the 1 share needed" in waiting.waiting
         assert kills.run(courier, "courier", "serve", "--once").code == 0
         assert len(buyer("buy", "--out", buyer.out)["saved"]) == 1
 

@@ -34,6 +34,9 @@ CREATE TABLE digests (id TEXT PRIMARY KEY, name TEXT, size INTEGER, sha256 BLOB)
 CREATE TABLE unlike_cards (id TEXT PRIMARY KEY, differences TEXT);
 CREATE TABLE taken_down (issuer BLOB PRIMARY KEY, list BLOB);
 CREATE TABLE unprofitable (offer BLOB PRIMARY KEY, priced INTEGER);
+CREATE TABLE unreadable (offer BLOB, id TEXT, cause TEXT, PRIMARY KEY (offer, id));
+CREATE TABLE unsent_disputes (offer BLOB PRIMARY KEY, failure TEXT);
+CREATE TABLE running_offers (offer BLOB PRIMARY KEY);
 CREATE TABLE watch_issuers (watch TEXT, issuer BLOB, seen_to INTEGER, index_seen BLOB, searched INTEGER, held_until INTEGER DEFAULT 0, failures INTEGER DEFAULT 0, troubles TEXT, PRIMARY KEY (watch, issuer));
 CREATE TABLE watch_batches (watch TEXT, issuer BLOB, batch BLOB, block INTEGER, tries INTEGER, searches INTEGER, fees INTEGER, next_try INTEGER, PRIMARY KEY (watch, issuer, batch));
 CREATE TABLE watch_finds (watch TEXT, id TEXT, content BLOB, receipt BLOB, is_hosted INTEGER, is_instant INTEGER, tries INTEGER, next_try INTEGER, PRIMARY KEY (id, watch));

@@ -191,7 +191,7 @@ def test_p5_buy__with_the_least_that_the_funds_check_takes__can_send_an_rsa_disp
     assert f"A balance of {figure} ether is enough" in refused.err and "you risk" not in refused.err
     needed = parse_ether(figure)
     set_balance(town, swindle.buyer, needed)
-    assert "has not answered yet" in swindle.buy("--yes").error
+    assert "has not answered yet" in swindle.buy("--yes").waiting
     swindle.cheat_serves()
 
     assert "refunded" in swindle.buy().error

@@ -22,6 +22,7 @@ from geomarket.roles.duties import serve_once, urgent_duties
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.repricing import plan_repricing, reprice
 from geomarket.roles.owner.sale_terms import SaleTerms
+from geomarket.roles.status import status_of
 from geomarket.services.runner import repeat
 from tests.roles.world import HERE, PRICE, item
 
@@ -239,7 +240,7 @@ def test_p5_dispute__no_money_for_its_gas__says_what_is_at_stake_and_by_when(wor
         buyer.buy(buyer.plan([bait]), world.out)
     assert stake in texts(serve_once(buyer.party))
     inbox.collect()
-    assert stake in inbox.faults[bait].cause
+    assert stake in status_of(buyer.party)["offers_made"][0]["standing"]["text"]
 
     hold(world, buyer, PRICE)
     assert "won the dispute" in world.serve(buyer)

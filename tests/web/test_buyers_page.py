@@ -381,10 +381,10 @@ def test_dispute__that_costs_more_than_it_returns__is_left_to_the_buyer(buyer, s
 
     with stranger.locked_and_synced():
         cheat.serve()
-    expect(offer).to_contain_text(re.compile("proving it costs up to .* press “Dispute”"))
+    expect(offer).to_contain_text(re.compile("proving it costs up to .* left to you, until"))
     buyer.press("Dispute", offer)
     buyer.agree("which is less than its gas", "Gas, at most about")
-    expect(offer).to_contain_text("Proven to the contract")
+    expect(offer).to_contain_text("The contract found that")
     stranger.market.node.request("anvil_setNextBlockBaseFeePerGas", hex(10**9))
     stranger.market.node.request("evm_mine")
 
@@ -404,7 +404,7 @@ def test_lie__no_money_to_dispute_it__shows_the_stake_and_the_deadline(buyer, st
 
     expect(offer).to_contain_text(re.compile("A lie.*lose 0.03 ether unless .* UTC.*send more"))
     node.request("anvil_setBalance", address, hex(10**20))
-    expect(offer).to_contain_text("Proven to the contract")
+    expect(offer).to_contain_text("The contract found that")
 
 
 @pytest.fixture

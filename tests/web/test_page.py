@@ -11,6 +11,7 @@ from geomarket.geo.tag import GeoTag
 from geomarket.local.cheat import Cheat
 from geomarket.roles.duties import serve_once
 from geomarket.roles.owner.sale_terms import SaleTerms
+from geomarket.roles.protocol.standing_table import BUYER
 from geomarket.web.guard import TILE_SERVER
 from tests.web.people import list_objects, new_home, party_in, photo, quick_ui_of, ui_of, wait_until
 
@@ -33,7 +34,7 @@ def test_purchase__false_listing__shows_the_proof_and_the_refund(buyer, stranger
     with stranger.locked_and_synced():
         cheat.serve()
     expect(card).to_contain_text("the owner delivered an object outside the agreed area")
-    expect(card).to_contain_text("your 0.003 ETH, and 0.0005 ETH from the owner")
+    expect(card).to_contain_text("Refund0.003 ETHReward0.0005 ETH")
     expect(card.get_by_role("listitem")).to_have_text(
         ["Offered", "Delivered", "Lie proven", "Refunded"]
     )
@@ -44,6 +45,8 @@ def test_purchase__false_listing__shows_the_proof_and_the_refund(buyer, stranger
 def test_offers__outcome_that_only_later_contracts_have__is_shown_as_closed(owner, buyer):
     offer = {"id": "ab" * 32, "objects": ["cd" * 12 + "-0"], "payment": "0.077", "state": "unknown"}
     offer |= {"buyer": "0x" + "11" * 20, "owner": "0x" + "22" * 20, "delivered": True}
+    row = BUYER["unknown"]
+    offer["standing"] = row._asdict() | {"name": "unknown", "steps": row.steps._asdict()}
     sold = {"id": offer["objects"][0], "name": "a", "lat": 1, "lon": 2, "price": "1", "issuer": "b"}
 
     def add_offer(route):

@@ -1,12 +1,13 @@
 """buy, export, dispute and complain."""
 
 import math
+import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
-from geomarket.chain.units import show_address, show_time
+from geomarket.chain.units import show_address
 from geomarket.cli.context import PATH, Context, with_context
 from geomarket.cli.output import fail_with, note, warn
 from geomarket.cli.wording import word
@@ -14,9 +15,10 @@ from geomarket.errors import InputError
 from geomarket.market.market import Market
 from geomarket.notices import count
 from geomarket.roles.buyer.buyer import Buyer, Purchase
-from geomarket.roles.buyer.disputes import promise, refund_reason, return_for
+from geomarket.roles.buyer.disputes import foreword, promise, return_for
 from geomarket.roles.buyer.purchase_plan import PurchasePlan, found_ids
 from geomarket.roles.buyer.redress import nothing_provable, plan_claim, plan_complaint, plan_dispute
+from geomarket.roles.buyer.standing import Standings
 from geomarket.roles.protocol.cards import licenses_on
 
 _SHOWN = 20
@@ -67,7 +69,13 @@ def buy(
     plan = buyer.plan(wanted, arbiter, budget=budget, again=again, merge=merge)
     _show_plan(plan, market)
     context.approve(plan.cost)
-    purchase = buyer.buy(plan, out, wait, lambda now: note(promise(market, now.open_offers)))
+
+    def tell_dates(now: Purchase) -> None:
+        text = promise(market, now.open_offers)
+        if not (plan.objects and text == foreword(market)):
+            note(text)
+
+    purchase = buyer.buy(plan, out, wait, tell_dates)
     window = return_for(market, purchase.open_offers)
     context.show(
         {
@@ -87,7 +95,11 @@ def buy(
     )
     for notice in purchase.warnings():
         warn(notice)
-    fail_with(purchase.faults())
+    for notice in purchase.delays():
+        note(f"waiting: {word(notice)}")
+    fail_with(purchase.failures())
+    if purchase.waiting:
+        sys.exit(1)
 
 
 def _show_plan(plan: PurchasePlan, market: Market) -> None:
@@ -102,7 +114,7 @@ def _show_plan(plan: PurchasePlan, market: Market) -> None:
                 note(line)
         if plan.arrival:
             note(plan.arrival)
-        note(promise(market))
+        note(foreword(market))
         if plan.warning:
             note(plan.warning)
         if plan.unbonded:
@@ -168,23 +180,23 @@ def export(
 @click.command()
 @click.argument("id_", metavar="ID")
 @click.option("--claim", type=PATH, help="Claim before the arbiter, and write its case file here.")
-@click.option("--reason", default="", help="What is wrong with the content, for the arbiter.")
+@click.option("--reason", help="What is wrong with the content, for the arbiter.")
 @with_context
-def dispute(context: Context, id_: str, claim: Path | None, reason: str) -> None:
+def dispute(context: Context, id_: str, claim: Path | None, reason: str | None) -> None:
     """Prove a lie about a purchase, or take it to the arbiter."""
     party = context.party()
     record = context.carry_out(plan_dispute(party, id_))
     if record.refunded:
-        why = refund_reason(record, context.coin)
-        context.show({"refunded": True, "reason": why}, [f"{why[0].upper()}{why[1:]}."])
+        standing = Standings(party).of(record)
+        context.show({"refunded": True, "reason": standing.cause}, [standing.text])
         return
     if claim is None:
         raise nothing_provable(record)
     record = context.carry_out(plan_claim(party, id_, reason, claim))
-    deadline, judge = record.deadline, show_address(record.offer.arbiter)
+    deadline = record.deadline
     context.show(
         {"refunded": False, "offer": record.id.hex(), "case": str(claim), "deadline": deadline},
-        [f"Send {claim} privately to the arbiter {judge}, who must rule by {show_time(deadline)}."],
+        [f"Wrote the case file {claim}.", Standings(party).of(record).text],
     )
 
 

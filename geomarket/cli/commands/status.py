@@ -76,9 +76,14 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
         ("offer received", "objects", "payment", "state", "deadline", "answered by"),
         [(*_offer_row(x), _answered_by(x)) for x in found["offers_received"]],
     )
+    yield from _explanations(found["offers_received"])
     yield from _section(
         ("offer made", "objects", "payment", "state", "deadline", "for"),
         [(*_offer_row(x), x["title"]) for x in found["offers_made"]],
+    )
+    yield from _explanations(found["offers_made"])
+    yield from _section(
+        ("not saved", "why"), [fault for x in found["offers_made"] for fault in x["faults"].items()]
     )
     yield from _section(
         ("bought", "differs from its listing"),
@@ -137,10 +142,15 @@ def _listing_state(listing: dict[str, Any]) -> str:
 
 
 def _offer_row(offer: dict[str, Any]) -> tuple[object, ...]:
-    state = offer["state"]
-    if offer["shares"] and state == "offered":
-        state += ", {} of {} shares".format(*offer["shares"])
-    return offer["id"][:12], len(offer["objects"]), offer["payment"], state, _deadline(offer)
+    label = offer["standing"]["label"].lower()
+    return offer["id"][:12], len(offer["objects"]), offer["payment"], label, _deadline(offer)
+
+
+def _explanations(offers: list[dict[str, Any]]) -> Iterator[str]:
+    """The words of each offer that is open, or that did not end as a plain sale."""
+    for offer in offers[-_SHOWN:]:
+        if offer["standing"]["name"] != "settled":
+            yield f"{offer['id'][:12]}: {offer['standing']['text']}"
 
 
 def _answered_by(offer: dict[str, Any]) -> str:

@@ -12,7 +12,7 @@ from pathlib import Path
 from geomarket.chain.prices import GasPriceError
 from geomarket.chain.records import OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Stage
-from geomarket.chain.units import parse_address, parse_ether, show_time
+from geomarket.chain.units import parse_address, parse_ether
 from geomarket.errors import (
     FormatError,
     GeomarketError,
@@ -21,8 +21,8 @@ from geomarket.errors import (
     StoreError,
     VerificationError,
 )
-from geomarket.notices import Notice, Remedy, change, count, run
-from geomarket.party.activity import Activity
+from geomarket.notices import Notice, change, count, run
+from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
 from geomarket.roles.buyer.bought import (
     Bought,
@@ -35,10 +35,20 @@ from geomarket.roles.buyer.bought import (
     unlike_their_cards,
 )
 from geomarket.roles.buyer.cards import known_cards
-from geomarket.roles.buyer.disputes import defend, provable_lie, refund_reason
+from geomarket.roles.buyer.disputes import defend
 from geomarket.roles.buyer.offers import Download, Downloads, place
-from geomarket.roles.buyer.opened_offer import OpenedOffer, is_awaited, latest_offers, open_own
+from geomarket.roles.buyer.opened_offer import OpenedOffer, latest_offers, open_own
 from geomarket.roles.buyer.purchase_plan import PurchasePlan, plan_purchase
+from geomarket.roles.buyer.standing import (
+    AWAITED,
+    DISPUTABLE,
+    LOST,
+    Standings,
+    await_endings,
+    forget_endings,
+    keep_faults,
+    news_of_endings,
+)
 from geomarket.roles.protocol.settlement import settle
 from geomarket.store.json_files import write_whole
 from geomarket.store.outputs import require_folder, require_output_place
@@ -64,6 +74,8 @@ class Purchase:
     """Objects that are saved, and are not what their card or their geo-tag said."""
     open_offers: list[OfferRecord] = field(default_factory=list)
     """Offers that await a delivery."""
+    awaited: dict[str, str] = field(default_factory=dict)
+    """How the offer of each waiting object stands."""
     merged: Path | None = None
     replaced: bool = False
     """Whether the merged file took the place of another."""
@@ -87,26 +99,18 @@ class Purchase:
         needed = sum(max(m.threshold, n + 1) for m, n in zip(mandates, posted, strict=True))
         return "waiting for couriers' shares", sum(posted), needed
 
+    def delays(self) -> list[Notice]:
+        """A notice for each reason why some objects are still waited for."""
+        later = run("buy", purpose="later")
+        return grouped({id_: Notice(self.awaited[id_], later) for id_ in self.waiting})
+
+    def failures(self) -> list[Notice]:
+        """A notice for each reason why some objects failed or were refunded."""
+        return grouped(self.failed | {id_: Notice(why) for id_, why in self.refunded.items()})
+
     def faults(self) -> list[Notice]:
         """A notice for each reason why some objects were not saved."""
-        later = run("buy", purpose="later")
-        faults = dict.fromkeys(self.waiting, Notice("the owner has not answered yet", later))
-        for record in self.open_offers:
-            if record.mandate:
-                ids = faults.keys() & {object_id(*place) for place in record.offer.objects}
-                faults |= dict.fromkeys(ids, Notice(shares_so_far(record), later))
-        faults |= self.failed
-        faults |= {id_: Notice(why) for id_, why in self.refunded.items()}
-        return grouped(faults)
-
-
-def shares_so_far(record: OfferRecord) -> str:
-    """How an offer to couriers stands, while its buyer is still waiting."""
-    assert record.mandate is not None
-    posted, needed = len(record.shares), record.mandate.threshold
-    if posted < needed:
-        return f"the owner's couriers have posted {posted} of the {count(needed, 'share')} needed"
-    return "the shares of the owner's couriers are false so far, and that can still be mended"
+        return self.delays() + self.failures()
 
 
 def grouped(faults: dict[str, Notice]) -> list[Notice]:
@@ -213,23 +217,31 @@ class Buyer:
                 if activity.failed and not undisputed:
                     raise GeomarketError(*activity.notice)
             offers = self._offers_for(ids)
+            await_endings(self.party, [record for record, _ in offers])
+            forget_endings(self.party, [record for record, _ in offers if record.refunded])
         purchase.undisputed = list(undisputed.values())
         saved, out, to_save = all_bought(self.party), out.resolve(), []
+        standings = Standings(self.party)
         for record, some in offers:
-            if record.refunded:
-                purchase.refunded |= dict.fromkeys(some, refund_reason(record, self._market.coin))
-            elif record.id in undisputed:
+            standing = standings.of(record)
+            if record.id in undisputed and not record.refunded:
                 purchase.failed |= dict.fromkeys(some, undisputed[record.id])
-            elif not record.is_delivered and record.stage == Stage.CLOSED:
-                cause = "its offer ended in a way that this geomarket does not know: upgrade it"
-                purchase.failed |= dict.fromkeys(some, Notice(cause))
-            elif is_awaited(self.party, record) or self._is_to_be_disputed(record):
+            elif record.refunded:
+                purchase.refunded |= dict.fromkeys(some, standing.cause)
+            elif standing.name in (*AWAITED, "lie"):  # one that has only now become provable
                 purchase.waiting += some
+                purchase.awaited |= dict.fromkeys(some, standing.cause)
                 purchase.open_offers.append(record)
+            elif standing.name in DISPUTABLE or not record.is_delivered:
+                purchase.failed |= dict.fromkeys(some, standing.notice)
             elif unsaved := [id_ for id_ in some if not _is_saved_in(saved.get(id_), out)]:
-                to_save.append((record, unsaved))
-        for done, (record, unsaved) in enumerate(to_save, 1):
-            purchase.failed |= self._save(record, unsaved, out)
+                to_save.append((standing, unsaved))
+        for done, (standing, unsaved) in enumerate(to_save, 1):
+            errors = self._save(standing.record, unsaved, out)
+            keep_faults(self.party, standing.record, {i: e.cause for i, e in errors.items()})
+            for id_, error in errors.items():
+                cause = standing.cause if standing.name in LOST else error.cause
+                purchase.failed[id_] = Notice(cause, standing.remedy_for(id_) or error.remedy)
             self.party.progress("checking deliveries", done, len(to_save))
         self._add_saved(purchase, ids, {id_: r for r, some in offers for id_ in some}, out)
         purchase.unsettled = self._accept([r for r, _ in offers if r.id not in undisputed])
@@ -237,7 +249,14 @@ class Buyer:
 
     def serve(self) -> list[Activity]:
         """Disputes the lies in all open offers, and ends those that have run out."""
-        return defend(self.party, self._market.ledger.open_offers_by(self.party.address))
+        ledger, party = self._market.ledger, self.party
+        records = ledger.open_offers_by(party.address)
+        await_endings(party, records)
+        activities = defend(party, records)
+        left = {record.id for record in ledger.open_offers_by(party.address)}
+        with attempt(activities, "tell how offers ended"):
+            activities += news_of_endings(party, told=[r for r in records if r.id not in left])
+        return activities
 
     def unsaved(self) -> list[str]:
         """Objects that are paid for or on offer, and that this home has never saved."""
@@ -280,23 +299,6 @@ class Buyer:
             cause = f"replaced {path} with this purchase alone"
             purchase.merge_warnings.append(Notice(cause, remedy))
 
-    def _is_to_be_disputed(self, record: OfferRecord) -> bool:
-        """Whether a lie has become provable since the disputes were sent, and is worth its gas."""
-        with suppress(*_UNREADABLE):
-            dispute = provable_lie(self.party, record) if record.mandate else None
-            return dispute is not None and self._market.gas_cost(dispute.work) <= dispute.gain
-        return False
-
-    def _remedy_for(self, id_: str, record: OfferRecord) -> Remedy | None:
-        """What a buyer can do about content that is bad, though no lie is provable."""
-        is_open = record.stage == Stage.DELIVERED and record.deadline > self._market.now
-        if record.offer.arbiter != NOBODY and is_open:
-            when = f"after {show_time(record.offer_deadline)} " if record.awaits_owner else ""
-            return run("claim", on=id_, purpose=f"{when}to take it to the arbiter")
-        if self._market.abilities.records_complaints and not record.complained:
-            return run("complain", on=id_, purpose="to mark the sale as bad")
-        return None
-
     def _offers_for(self, ids: Sequence[str]) -> list[tuple[OfferRecord, list[str]]]:
         offers = latest_offers(self.party)
         by_offer: dict[bytes, tuple[OfferRecord, list[str]]] = {}
@@ -305,15 +307,12 @@ class Buyer:
                 by_offer.setdefault(record.id, (record, []))[1].append(id_)
         return list(by_offer.values())
 
-    def _save(self, record: OfferRecord, ids: list[str], out: Path) -> dict[str, Notice]:
+    def _save(self, record: OfferRecord, ids: list[str], out: Path) -> dict[str, GeomarketError]:
         """Verifies and saves delivered objects of one offer. Returns those that failed, and why."""
         try:
-            if dispute := provable_lie(self.party, record):
-                cost = self._market.gas_cost(dispute.work)
-                return dict.fromkeys(ids, dispute.too_costly(cost, self._market.coin))
             opened = self.open(record)
         except _UNREADABLE as error:
-            return dict.fromkeys(ids, error.notice)
+            return dict.fromkeys(ids, error)
         indexes = {id_: opened.ids.index(id_) for id_ in ids}
         errors = self._downloads.fetch(
             [Download(id_, opened.batch_of(at), opened.sealed(at)) for id_, at in indexes.items()]
@@ -332,14 +331,14 @@ class Buyer:
         keep_digests(self.party, opened.digests)
         keep_bought(self.party, saved, unlike)
         self._downloads.discard(opened.sealed(indexes[each.id]) for each in saved)
-        return {i: Notice(error.cause, self._remedy_for(i, record)) for i, error in errors.items()}
+        return dict(errors)
 
     def _add_saved(
         self, purchase: Purchase, ids: Sequence[str], records: dict[str, OfferRecord], out: Path
     ) -> None:
         """Adds the objects that are saved or have no offer, and puts all in the order of `ids`."""
         saved, unlike = all_bought(self.party), unlike_their_cards(self.party)
-        waiting = set(purchase.waiting)
+        waiting, standings = set(purchase.waiting), Standings(self.party)
         unpaid = waiting.union(purchase.refunded)
         purchase.waiting = [id_ for id_ in ids if id_ in waiting]
         purchase.refunded = {i: purchase.refunded[i] for i in ids if i in purchase.refunded}
@@ -350,7 +349,8 @@ class Buyer:
                 purchase.saved.append(saved[id_])
                 if id_ in unlike:
                     cause = f"it differs from its listing ({unlike[id_]})"
-                    purchase.unlike_card[id_] = Notice(cause, self._remedy_for(id_, records[id_]))
+                    remedy = standings.of(records[id_]).remedy_for(id_)
+                    purchase.unlike_card[id_] = Notice(cause, remedy)
 
     def _accept(self, records: Sequence[OfferRecord]) -> Notice | None:
         """Pays for offers that are saved in full, unless gas is too dear, which it returns.

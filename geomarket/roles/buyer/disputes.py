@@ -7,19 +7,20 @@ from typing import NamedTuple
 from geomarket.chain import gas
 from geomarket.chain.node import Call, RevertError
 from geomarket.chain.records import OfferRecord
-from geomarket.chain.types import Outcome, Stage
-from geomarket.chain.units import Coin, ether, show_time
+from geomarket.chain.types import Stage
+from geomarket.chain.units import ether, show_time
 from geomarket.crypto.delivery import Lie
 from geomarket.crypto.shares import MAX_SEATS
 from geomarket.errors import (
     GeomarketError,
 )
 from geomarket.market.market import Market
-from geomarket.notices import Notice, run
+from geomarket.notices import Notice
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
 from geomarket.roles.buyer.opened_offer import open_own
 from geomarket.roles.protocol.settlement import is_overtaken
+from geomarket.roles.protocol.standing import Standing, offer_name
 
 _PRICED_EVERY_S = 600
 _SPARE_BLOCKS = 8
@@ -33,6 +34,8 @@ _NOT_OVER = Notice(
     "its false shares are not disputed yet, as the couriers' time is over by this machine's clock "
     "and not by the node's last block: check both, and try again"
 )
+_KEEP_FAILURE = """INSERT INTO unsent_disputes VALUES (?, ?)
+    ON CONFLICT DO UPDATE SET failure = excluded.failure WHERE failure != excluded.failure"""
 
 
 class Dispute(NamedTuple):
@@ -45,24 +48,15 @@ class Dispute(NamedTuple):
     work: gas.Gas
     gain: int
 
-    def too_costly(self, cost: int, coin: Coin) -> Notice:
+    def too_costly(self, market: Market, cost: int) -> Standing:
         """Tells the buyer that proving the lie costs more than it brings back."""
-        cause = (
-            f"{_sender(self.record)} delivered {self.lie}, but proving it costs up to "
-            f"{coin.about(cost)} of gas and brings back {ether(self.gain)}"
-        )
-        purpose = f"before {show_time(self.record.deadline)} to prove it all the same"
-        return Notice(cause, run("dispute", on=self.object, purpose=purpose))
+        sums = {"cost": market.coin.about(cost), "gain": ether(self.gain)}
+        return Standing(market, self.record, "lie left", facts={"lie": self.lie, **sums})
 
-    def unsent(self, error: GeomarketError, coin: Coin) -> Notice:
+    def unsent(self, market: Market, failure: str) -> Standing:
         """Tells the buyer what it loses, and when, if the dispute stays unsent."""
-        cause = (
-            f"{_sender(self.record)} delivered {self.lie}, and you lose "
-            f"{coin.exact(self.record.offer.payment)} "
-            f"unless that is disputed by {show_time(self.record.deadline)}, "
-            f"but the dispute failed: {error.cause}"
-        )
-        return Notice(cause, run("dispute", on=self.object, purpose="after that"))
+        facts = {"lie": self.lie, "failure": failure}
+        return Standing(market, self.record, "lie unsent", facts=facts)
 
 
 def provable_lie(party: Party, record: OfferRecord) -> Dispute | None:
@@ -146,10 +140,10 @@ def _send_due_calls(
             overtaken.append((record, "TooEarly"))
         elif record.is_delivered:
             undisputed[record.id] = _NOT_OVER
-            activities.append(Activity(*_NOT_OVER.about(_name(record)), failed=True))
+            activities.append(Activity(*_NOT_OVER.about(offer_name(record)), failed=True))
 
     for record in records:
-        with attempt(activities, f"check {_name(record)}"):
+        with attempt(activities, f"check {offer_name(record)}"):
             found = _due_call(party, record, activities, at_any_cost)
             is_unsure = market.clock.is_guess and record.offer_deadline >= market.block_time
             if found and is_unsure and record.is_delivered and record.awaits_owner:
@@ -163,10 +157,13 @@ def _send_due_calls(
             party.market.events.read_again_from(record.block)
             overtaken.append((record, "WrongDelivery"))
         elif sent.error and not is_overtaken(sent.error) and (lie := provable_lie(party, record)):
-            undisputed[record.id] = lie.unsent(sent.error, party.market.coin)
-            activities.append(Activity(*undisputed[record.id].about(_name(record)), failed=True))
+            party.state.write(_KEEP_FAILURE, record.id, sent.error.cause)
+            undisputed[record.id] = lie.unsent(market, sent.error.cause).notice
+            activities.append(
+                Activity(*undisputed[record.id].about(offer_name(record)), failed=True)
+            )
         elif not isinstance(sent.error, RevertError) or not is_overtaken(sent.error):
-            with attempt(activities, f"check {_name(record)}"):
+            with attempt(activities, f"check {offer_name(record)}"):
                 sent.require()
                 activities.append(done)
         elif record.awaits_owner and sent.error.name == "WrongStage":
@@ -191,45 +188,24 @@ def _is_overdue(market: Market, record: OfferRecord) -> bool:
     return record.offer_deadline + depth < market.block_time
 
 
-def refund_reason(record: OfferRecord, coin: Coin) -> str:
-    if record.proof is not None:
-        return (
-            f"the contract found that {_sender(record)} delivered {record.proof.lie}, and refunded "
-            f"{coin.exact(record.offer.payment)} with {ether(record.proof.slashed // 2)} "
-            "from the owner's deposit"
-        )
-    if record.is_delivered:
-        why = "the arbiter ruled for you"
-    elif record.outcome == Outcome.DECLINED:
-        why = "the owner declined"
-    elif record.mandate:
-        why = "neither the owner nor enough of her couriers answered"
-    else:
-        why = "the owner did not answer"
-    return f"{why}, and {coin.exact(record.offer.payment)} came back"
-
-
-def _sender(record: OfferRecord) -> str:
-    return "the owner" if record.delivery else "the owner's couriers"
-
-
 def _due_call(
     party: Party, record: OfferRecord, activities: list[Activity], at_any_cost: bool
 ) -> tuple[Call, Activity] | None:
-    contract, name = party.market.contract, _name(record)
+    contract = party.market.contract
+
+    def reaching(ending: str, **facts: object) -> Activity:
+        return Activity(Standing(party.market, record, ending, facts=facts).report)
+
     dispute = provable_lie(party, record)
     if dispute and (at_any_cost or _pays_for_itself(party, dispute, activities)):
-        text = f"won the dispute over {name}: {_sender(record)} delivered {dispute.lie}"
-        return dispute.call, Activity(text)
+        return dispute.call, reaching("lie proven", lie=dispute.lie)
     if record.deadline >= party.market.now:
         return None
     if record.stage == Stage.OFFERED:
-        text = f"took back {party.market.coin.exact(record.offer.payment)}: {name} got no answer"
-        return contract.expire(record.offer), Activity(text)
+        return contract.expire(record.offer), reaching("expired")
     # Settling a claim before its deadline forfeits the bond, so only the chain's time counts.
     if record.stage == Stage.CLAIMED and record.deadline < party.market.block_time:
-        text = f"took back the bond: the arbiter did not rule on {name}"
-        return contract.settle([record.offer], record.seats).as_refund(), Activity(text)
+        return contract.settle([record.offer], record.seats).as_refund(), reaching("no ruling")
     return None
 
 
@@ -244,14 +220,9 @@ def _pays_for_itself(party: Party, dispute: Dispute, activities: list[Activity])
         return True
     party.state.write("INSERT OR REPLACE INTO unprofitable VALUES (?, ?)", id_, now)
     if priced is None:
-        activities.append(
-            Activity(*dispute.too_costly(cost, party.market.coin).about(_name(dispute.record)))
-        )
+        notice = dispute.too_costly(party.market, cost).notice
+        activities.append(Activity(*notice.about(offer_name(dispute.record))))
     return False
-
-
-def _name(record: OfferRecord) -> str:
-    return f"offer {record.id[:6].hex()}"
 
 
 class ReturnWindow(NamedTuple):
@@ -263,11 +234,19 @@ class ReturnWindow(NamedTuple):
 
 def return_for(market: Market, records: Sequence[OfferRecord]) -> ReturnWindow | None:
     """When to come back for all these unanswered offers. None if no single visit is enough."""
-    deadlines = [record.offer_deadline for record in records if record.awaits_owner]
+    now = market.now
+    deadlines = [r.offer_deadline for r in records if r.awaits_owner and r.offer_deadline >= now]
     if market.abilities.waiting_advice or not deadlines:
         return None
     window = ReturnWindow(max(deadlines), min(deadlines) + market.policy.dispute_window)
     return window if window.after < window.before else None
+
+
+def foreword(market: Market) -> str:
+    """What a buyer takes on by an offer, where `promise` gives the dates once it is made."""
+    return market.abilities.waiting_advice or (
+        "If you stop waiting, you must come back once between two dates, which follow the offer."
+    )
 
 
 def promise(market: Market, records: Sequence[OfferRecord] = ()) -> str:

@@ -4,7 +4,7 @@ import time
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from geomarket.notices import Notice, count
+from geomarket.notices import count
 from geomarket.party.activity import Activity
 from geomarket.roles.buyer.buyer import Buyer, Purchase
 from geomarket.roles.buyer.opened_offer import latest_offers
@@ -16,8 +16,6 @@ class Inbox:
     """A private folder in which a buyer's deliveries are saved unattended."""
 
     def __init__(self, buyer: Buyer, folder: Path) -> None:
-        self.faults: dict[str, Notice] = {}
-        """Why each delivered object that failed was not saved."""
         self._retry_at: dict[str, float] = {}
         self._buyer = buyer
         self._folder = folder
@@ -43,7 +41,5 @@ class Inbox:
         purchase = self._buyer.follow(ids, self._folder)
         for bought in purchase.saved:
             bought.path.chmod(0o600)
-            self.faults.pop(bought.id, None)
-        self.faults |= purchase.failed
         self._retry_at |= dict.fromkeys(purchase.failed, time.monotonic() + _SAVE_AGAIN_AFTER_S)
         return purchase

@@ -9,6 +9,7 @@ from geomarket.chain.records import PREFIX_SIZE, Event, OfferRecord
 from geomarket.chain.types import Outcome
 from geomarket.errors import ChainError
 from geomarket.market.market import Market
+from geomarket.roles.protocol.settlement import forfeited_bond
 
 
 class What(StrEnum):
@@ -113,7 +114,6 @@ class _Reader:
         records = market.ledger.offers_by(account) + market.ledger.offers_to(account)
         records += market.ledger.offers_posted_to(account)
         self._offers = {record.id: record for record in records}
-        self._claimed: set[bytes] = set()
 
     def changes(self, event: Event) -> Iterator[_Change]:
         record = self._offers.get(event.subject)
@@ -126,8 +126,6 @@ class _Reader:
             yield from self._as_owner(event, record)
         if event.name == "Closed" and record.outcome and record.outcome.paid_owner:
             yield from self._couriers_fees(record)
-        if event.name == "Claimed":
-            self._claimed.add(event.subject)
 
     def _outside_offers(self, event: Event) -> Iterator[_Change]:
         amount, is_payer = event.fields.get("amount", 0), event.party == self._account
@@ -161,8 +159,8 @@ class _Reader:
                 yield What.BOND, bond, owner
             case "Closed" if record.outcome != Outcome.UNKNOWN:
                 yield What.REFUND if record.refunded else What.PURCHASE, payment, owner
-                if record.id in self._claimed:
-                    is_lost = self._owner_gets_bond(event, record)
+                if record.was_claimed:
+                    is_lost = forfeited_bond(self._market, record)
                     yield What.BOND_LOST if is_lost else What.BOND_BACK, bond, owner
             case "LieProven":
                 yield What.REWARD, event.fields["slashed"] // 2, owner
@@ -172,7 +170,7 @@ class _Reader:
         match event.name:
             case "Closed" if record.outcome and record.outcome.paid_owner:
                 yield What.SALE, record.offer.payment, buyer
-                if record.id in self._claimed and self._owner_gets_bond(event, record):
+                if forfeited_bond(self._market, record):
                     yield What.BOND_WON, self._market.policy.bond, buyer
             case "LieProven":
                 yield What.DEPOSIT_LOST, event.fields["slashed"], buyer
@@ -183,12 +181,6 @@ class _Reader:
                 yield What.COURIER_FEE, fee, courier
             if courier == self._account:
                 yield What.SHARE_PAID, fee, record.offer.owner
-
-    def _owner_gets_bond(self, closing: Event, record: OfferRecord) -> bool:
-        if record.outcome != Outcome.SETTLED:
-            return record.outcome == Outcome.RULED_FOR_OWNER
-        # A buyer that settles before the arbiter's time is over gives up its claim.
-        return time_of(self._market, closing.block) <= record.deadline
 
 
 def time_of(market: Market, block: int) -> int:

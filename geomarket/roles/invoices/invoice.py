@@ -14,8 +14,8 @@ from geomarket.notices import run
 from geomarket.party.party import Party
 from geomarket.roles.buyer.bought import Digest, all_bought, digest_of, keep_digests
 from geomarket.roles.buyer.cards import known_cards
-from geomarket.roles.buyer.disputes import refund_reason
 from geomarket.roles.buyer.opened_offer import OpenedOffer, open_own
+from geomarket.roles.protocol.standing import refund_reason
 
 Json = dict[str, Any]
 
@@ -124,7 +124,7 @@ def _purchase(party: Party, record: OfferRecord, ids: list[str]) -> tuple[Json, 
 
 def _standing(party: Party, record: OfferRecord) -> _Standing:
     if record.refunded:
-        why = refund_reason(record, party.market.coin)
+        why = refund_reason(party.market, record)
         return _Standing("refunded", f"Refunded: {why}. Nothing was bought.")
     if record.outcome is Outcome.UNKNOWN:
         return _Standing("unknown", "It ended in a way that this geomarket does not know.")

@@ -17,6 +17,8 @@ from geomarket.roles.owner.offered import handovers_for, is_served_by_couriers, 
 from geomarket.roles.protocol.couriers import turn_of
 from geomarket.roles.protocol.offer_check import TOO_LATE, answer_by, send_by
 from geomarket.roles.protocol.settlement import settle
+from geomarket.roles.protocol.standing import Standing, offer_name, stage_of
+from geomarket.roles.protocol.standing_table import COMPLAINED_OF, OWNER
 
 Answer = tuple[Call, Activity]
 """A transaction, and what to report once it is mined."""
@@ -38,11 +40,17 @@ def unanswered(party: Party) -> list[OfferRecord]:
 
 
 def _needs_answer(party: Party, record: OfferRecord) -> bool:
-    if party.state.value("SELECT 1 FROM ignored WHERE offer = ?", record.id):
-        return False
+    return not _is_ignored(party, record) and not _is_served(party, record)
+
+
+def _is_ignored(party: Party, record: OfferRecord) -> bool:
+    return bool(party.state.value("SELECT 1 FROM ignored WHERE offer = ?", record.id))
+
+
+def _is_served(party: Party, record: OfferRecord) -> bool:
     with suppress(StoreError):  # the attempt to answer reports it
-        return not is_served_by_couriers(party, record)
-    return True
+        return is_served_by_couriers(party, record)
+    return False
 
 
 def answer_offers(
@@ -54,7 +62,7 @@ def answer_offers(
     for record in unanswered(party):
         if is_staying and record.mandate and party.market.now < turn_of(party.market, record, 2):
             continue
-        with attempt(activities, f"answer {_name(record)}"):
+        with attempt(activities, f"answer {offer_name(record)}"):
             decision = decide(record)
             if isinstance(decision, Activity):
                 activities.append(decision)
@@ -70,37 +78,35 @@ def honest_answer(party: Party, record: OfferRecord) -> Answer | Activity:
     objection = owners_objection(party, record, party.market.block_time)
     # Left to expire. If it were declined, anyone could spend the owner's gas with junk.
     if objection == TOO_LATE and record.mandate:  # a further share can give her more time
-        return Activity(f"ignored {_name(record)}: {TOO_LATE}", is_lasting=True)
+        return Activity(_reaching(party, record, "ignored", why=TOO_LATE), is_lasting=True)
     if objection is not None:
         party.state.write("INSERT OR IGNORE INTO ignored VALUES (?)", record.id)
-        return Activity(f"ignored {_name(record)}: {objection}")
+        return Activity(_reaching(party, record, "ignored", why=objection))
     # Only a block's time rules an offer out for good. `now` is an estimate.
     clock, last = party.market.clock, answer_by(record, party.market.policy)
     if party.market.now > last and not clock.is_guess:
-        return Activity(f"ignored {_name(record)}: {TOO_LATE}", is_lasting=True)
+        return Activity(_reaching(party, record, "ignored", why=TOO_LATE), is_lasting=True)
     if clock.may_be_past(last):
-        return Activity(f"held back {_name(record)}: {_IN_DOUBT}", is_lasting=True)
+        return Activity(f"held back {offer_name(record)}: {_IN_DOUBT}", is_lasting=True)
     if any(slots & ~party.market.batch(batch).on_sale for batch, slots in record.offer.lots):
         why = "it asks for an object that is no longer on sale"
         if record.mandate is None:
             return _declining(party, record, why)
         if not record.shares:  # once there is one, the buyer might get the keys unpaid
-            return Activity(f"left {_name(record)} to your couriers: {why}", is_lasting=True)
+            return Activity(f"left {offer_name(record)} to your couriers: {why}", is_lasting=True)
     return delivering(party, record, handovers_for(party, record))
 
 
 def delivering(party: Party, record: OfferRecord, handovers: Sequence[Handover]) -> Answer:
     offer, seed = record.offer, party.key("delivery", record.id)
     sealed = delivery.seal(seed, offer.one_time_key.to_bytes(32), record.id, handovers)
-    text = (
-        f"delivered {count(len(handovers), 'object')} for {party.market.coin.exact(offer.payment)}"
-    )
     call = party.market.contract.deliver(offer, sealed).until(send_by(record, party.market.policy))
-    return call, Activity(f"{text} to {_name(record)}")
+    return call, Activity(_reaching(party, record, "delivered"))
 
 
 def _declining(party: Party, record: OfferRecord, why: str) -> Answer:
-    return party.market.contract.decline(record.offer), Activity(f"declined {_name(record)}: {why}")
+    report = _reaching(party, record, "declined", why=why)
+    return party.market.contract.decline(record.offer), Activity(report)
 
 
 def _send(
@@ -114,14 +120,26 @@ def _send(
         if refusal == "RefundedSinceOffer":
             crossed.append(record)
         elif refusal != "WrongStage":  # another machine of this owner has answered
-            with attempt(activities, f"answer {_name(record)}"):
+            with attempt(activities, f"answer {offer_name(record)}"):
                 sent.require()
                 activities.append(done)
     return crossed
 
 
-def _name(record: OfferRecord) -> str:
-    return f"offer {record.id[:6].hex()}"
+def _reaching(party: Party, record: OfferRecord, row: str, **facts: object) -> str:
+    return Standing(party.market, record, row, is_buyer=False, facts=facts).report
+
+
+def standing_of_sale(party: Party, record: OfferRecord) -> Standing:
+    """The row of the table in which an offer stands for its owner."""
+    market = party.market
+    name, is_late = stage_of(market, record), answer_by(record, market.policy) < market.now
+    if name in ("offered", "with couriers"):
+        name = "overdue" if is_late else "ignored" if _is_ignored(party, record) else name
+    elif name == "delivered" and record.awaits_owner and not _is_served(party, record):
+        name = "open to dispute" if is_late or _is_ignored(party, record) else "false shares"
+    asides = [COMPLAINED_OF] if record.complained else []
+    return Standing(market, record, name, is_buyer=False, asides=asides)
 
 
 def collect_payments(party: Party) -> list[Activity]:
@@ -136,10 +154,11 @@ def collect_payments(party: Party) -> list[Activity]:
         ended = [party.market.ledger.offer(record.id) for record in due]
         paid = [r.proceeds for r in ended if r and r.outcome and r.outcome.paid_owner]
         if paid:
-            text = (
-                f"collected {party.market.coin.exact(sum(paid))} from {count(len(paid), 'offer')}"
-            )
-            activities.append(Activity(text))
+            facts = {
+                "proceeds": party.market.coin.exact(sum(paid)),
+                "offers": count(len(paid), "offer"),
+            }
+            activities.append(Activity(OWNER["settled"].report.format_map(facts)))
         if failure:
             raise failure
     return activities

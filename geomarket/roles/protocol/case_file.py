@@ -33,6 +33,11 @@ class CaseFile:
 
         return cls(word("offer"), word("secret"), json_files.field(content, "reason", str, _WHAT))
 
+    @classmethod
+    def reason_in(cls, path: Path) -> str:
+        """The reason in an earlier case file, if there is one."""
+        return cls.read(path).reason if path.exists() else ""
+
     def write(self, path: Path) -> None:
         """Writes the file. It replaces only an earlier case file for the same offer."""
         if path.exists() and json_files.read_json(path, _WHAT).get("offer") != self.offer.hex():

@@ -28,7 +28,7 @@ from tests.web.people import (
 pytestmark = pytest.mark.slow
 
 PHONE = {"viewport": {"width": 375, "height": 700}}
-BETWEEN = r"between \d+ \w+, [\d:]+ \S+ and \d+ \w+, [\d:]+"
+BETWEEN = r"between [-\d :]+ UTC and [-\d :]+ UTC"
 
 
 class Homes:
@@ -131,7 +131,12 @@ def test_p14_errand__owner_appoints_lists_and_leaves__buyer_has_the_file_and_she
         owner = visit(ui, **PHONE)
         owner.open("Sales")
         sold = owner.page.get_by_role("list", name="Offers")
-        shows(sold, "Paid", "Delivered by ann, bob", re.compile(r"You got 0.0018\sETH after fees"))
+        shows(
+            sold,
+            "Paid",
+            "Delivered by ann, bob",
+            re.compile(r"Sale0.002\sETHCourier's fee0.0002\s"),
+        )
         expect(owner.page.get_by_role("list", name="Your couriers").locator("li")).to_contain_text(
             ["1 right share, 0 false, 0 missed"] * 2 + ["0 right shares"]
         )
@@ -251,7 +256,7 @@ def test_sales__an_offer_expired_with_a_share_posted__warns_and_shows_who_missed
         shows(owner.page.locator("#cover"), "1 offer went unpaid")
         unpaid = owner.page.get_by_role("list", name="Offers")
         shows(unpaid, "Shares posted by ann", "may have the files for nothing")
-        expect(unpaid).not_to_contain_text("after fees")
+        expect(unpaid).not_to_contain_text("fee")
         shows(owner.page.locator("#couriers li", has_text="bob"), "1 missed")
 
 

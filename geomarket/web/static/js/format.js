@@ -78,13 +78,9 @@ export function boxText([west, south, east, north]) {
 
 const DAY_AND_TIME = { day: "numeric", month: "short", hour: "2-digit", minute: "2-digit" };
 
-/** A time on the chain, by the user's clock. */
-export function moment(seconds) {
-  return new Date(seconds * 1000).toLocaleString("en-GB", {
-    ...DAY_AND_TIME,
-    timeZoneName: "short",
-  });
-}
+/** A time on the chain, as the roles write it in their words, so that no note mixes two zones. */
+export const moment = (seconds) =>
+  `${new Date(seconds * 1000).toJSON()?.slice(0, 16).replace("T", " ") ?? "an unknown time"} UTC`;
 
 /** The time of an object. */
 export function takenAt(iso) {

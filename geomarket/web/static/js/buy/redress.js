@@ -4,7 +4,7 @@ import { confirm } from "../dialogs.js";
 import { el, link, note } from "../dom.js";
 import { shortAddress } from "../format.js";
 import { showNotice } from "../messages.js";
-import { download } from "../server.js";
+import { download, get } from "../server.js";
 import { quoteAndConfirm } from "../spending.js";
 
 const warned = (text, quote) => [el("p", text), quote.warning && note("warning", quote.warning)];
@@ -21,19 +21,24 @@ async function dispute(id) {
   if (outcome?.refunded) showNotice("the lie is proven, and your payment came back");
 }
 
+/** What was last typed, or else what the case file says. */
+async function reasonFor(offer) {
+  const typed = sessionStorage.getItem(`reason ${offer.id}`);
+  if (typed !== null || offer.state !== "claimed") return typed;
+  return (await get(`bought/${offer.objects[0]}/case`).catch(() => null))?.reason;
+}
+
 async function claim(offer) {
-  const form = await confirm({
-    title: "What is wrong with the content?",
-    action: "Review claim",
-    body: el(
-      "label",
-      "Your reason, which only the arbiter reads",
-      el("textarea", { name: "reason", rows: 4, required: true }),
-    ),
-  });
-  if (!form) return;
-  const asked = { id: offer.objects[0], reason: form.elements.reason.value };
   const isNew = offer.state !== "claimed";
+  const oninput = () => sessionStorage.setItem(`reason ${offer.id}`, field.value);
+  const field = el("textarea", { rows: 4, required: true, oninput }, await reasonFor(offer));
+  const agreed = await confirm({
+    title: "What is wrong with the content?",
+    action: isNew ? "Review claim" : "Review case file",
+    body: el("label", "Your reason, which only the arbiter reads", field),
+  });
+  if (!agreed) return;
+  const asked = { id: offer.objects[0], reason: field.value };
   const outcome = await quoteAndConfirm("claim", asked, (quote) => ({
     title: isNew ? "Take it to the arbiter?" : "Write the case file again?",
     action: isNew ? "Claim" : "Write it",
@@ -42,7 +47,10 @@ async function claim(offer) {
       quote,
     ),
   }));
-  if (outcome) showNotice("the claim is made: download its case file, and send it to the arbiter");
+  if (!outcome) return;
+  sessionStorage.removeItem(`reason ${offer.id}`);
+  const done = isNew ? "the claim is made: download its case file" : "the case file is written again: download it";
+  showNotice(`${done}, and send it to the arbiter`);
 }
 
 async function complain(offer) {
@@ -57,17 +65,17 @@ async function complain(offer) {
   if (outcome) showNotice("searchers now see your complaint");
 }
 
-/** `lie` is an object of the offer whose dispute is left to the buyer. */
-export function redressFor(offer, lie) {
-  const action = (text, onclick) => link(text, `${text} ${offer.id}`, onclick);
-  if (lie) return [action("Dispute", () => dispute(lie))];
-  const { claim: mayClaim, complain: mayComplain } = offer.redress ?? {};
-  const isClaimed = offer.state === "claimed";
-  const caseFile = () =>
-    download(`bought/${offer.objects[0]}/case`, `case-${offer.id.slice(0, 12)}.json`);
-  return [
-    isClaimed && action("Download the case file", caseFile),
-    mayClaim && action(isClaimed ? "Write it again" : "Claim", () => claim(offer)),
-    mayComplain && action("Complain", () => complain(offer)),
-  ].filter(Boolean);
+/** A button for each of the offer's moves, but for those that are made unasked. */
+export function redressFor(offer) {
+  const [id] = offer.objects;
+  const caseFile = () => download(`bought/${id}/case`, `case-${offer.id.slice(0, 12)}.json`);
+  const buttons = {
+    dispute: { Dispute: () => dispute(id) },
+    claim: { Claim: () => claim(offer) },
+    "case file": { "Download the case file": caseFile, "Write it again": () => claim(offer) },
+    complain: { Complain: () => complain(offer) },
+  };
+  return offer.standing.moves
+    .flatMap((move) => Object.entries(buttons[move] ?? {}))
+    .map(([text, onclick]) => link(text, `${text} ${offer.id}`, onclick));
 }
