@@ -1,7 +1,7 @@
 import { startAccount } from "./account.js";
 import { showTroubles } from "./banner.js";
 import { startIssuers } from "./buy/issuers.js";
-import { startPurchases } from "./buy/purchases.js";
+import { startPurchases } from "./purchases/purchases.js";
 import { startSearch } from "./buy/search.js";
 import { startWatches } from "./buy/watches.js";
 import { $ } from "./dom.js";

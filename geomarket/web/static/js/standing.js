@@ -5,7 +5,7 @@
 import { redressFor } from "./buy/redress.js";
 import { badge, el, note, printable } from "./dom.js";
 import { eth, sentence } from "./format.js";
-import { showNotice, showWarning } from "./messages.js";
+import { showWarning } from "./messages.js";
 import { onState } from "./server.js";
 
 /** The row in which each of the buyer's offers last stood. */
@@ -54,6 +54,5 @@ onState(({ offers_made: offers }) => {
   const moved = offers.filter(({ id, standing }) => rows && rows.get(id) !== standing.name);
   rows = new Map(offers.map(({ id, standing }) => [id, standing.name]));
   const bad = moved.find(({ standing }) => standing.tone === "bad");
-  if (bad) showWarning(`${bad.standing.label}: see Purchases`);
-  else if (moved.some((offer) => offer.refund)) showNotice("a payment came back: see Purchases");
+  if (bad) showWarning(`${bad.standing.label}: see “${printable(bad.title)}” in Purchases`);
 });

@@ -1,16 +1,16 @@
-// What was bought as one file: all of it, one offer, or a part that is cut to a polygon and dates.
+// What was bought as one table: all of it, a selection, or a part that is cut to a polygon and dates.
 
 import { $, el, link, valuesOf } from "../dom.js";
 import { showError } from "../messages.js";
 import { download } from "../server.js";
-import { chosenPolygon } from "./search.js";
+import { chosenPolygon } from "../buy/search.js";
 
 const FORMATS = { csv: "CSV", geojson: "GeoJSON", gpkg: "GeoPackage", parquet: "GeoParquet" };
 
 /** A button for each format. When one is pressed, `part` says what to export, or gives null. */
-export function exportActions(text, name, part) {
+export function exportActions(text, name, part, key = name) {
   const button = ([format, label]) =>
-    link(label, `${format} ${name}`, () => {
+    link(label, `${format} ${key}`, () => {
       const wanted = part();
       if (wanted) download("bought/export", `${name}.${format}`, { ...wanted, format });
     });

@@ -1,0 +1,184 @@
+// One purchase: what it is, how its offers stand, and its things with their files.
+
+import { badge, el, foreign, link, note, printable, spread } from "../dom.js";
+import { bytes, count, eth, position, sentence, shortAddress, takenAt } from "../format.js";
+import { offerBadge, offerStanding } from "../standing.js";
+import { dayBought, flawsOf, isMissing, isSaved, needsAttention, periodText } from "./joined.js";
+import { showOnMap } from "./places.js";
+import { pictureOf, previewOf } from "./previews.js";
+import { bulkActions, fileName, saveAgainLink, tick, zipLink } from "./selection.js";
+import { foldLink, isUnfolded, paged } from "./view.js";
+
+const [OFFERS_SHOWN, THINGS_SHOWN, FILES_SHOWN, FLAWS_SHOWN] = [3, 10, 25, 3];
+const PARTS = { track: "piece", table: "file" };
+
+const dotted = (...parts) => parts.filter(Boolean).flatMap((part, at) => (at ? [" · ", part] : [part]));
+const isHeld = ({ file, fault }) => Boolean(file || fault);
+const isFlawed = (object) => Boolean(object.fault || object.file?.differs);
+const select = (objects, key, name) => tick(objects, key, `Select ${printable(name)}`);
+
+const downloadLink = ({ id, key }, style) =>
+  el(style, { href: `api/bought/${id}/download`, download: true, "data-key": `get ${key}` }, "Download");
+
+const flawNotes = ({ fault, file }) => [
+  fault && note("bad", sentence(`This object cannot be saved: ${fault}`)),
+  file?.differs && note("warning", "It differs from its listing: ", foreign(file.differs), "."),
+];
+
+const placeAndTime = ({ lat, lon, time }) => dotted(position(lat, lon), time && takenAt(time));
+
+function fileRow(object) {
+  const { file, key, offer } = object;
+  const name = file?.name ?? `Object ${object.id}`;
+  return el(
+    "li",
+    el(
+      "div.row.spread",
+      el("label.check.apart", select([object], `file ${key}`, name), foreign(name)),
+      isSaved(object) ? downloadLink(object, "a") : saveAgainLink([object], `file ${key}`) || offerBadge(offer),
+    ),
+    file && el("p.hint", dotted(placeAndTime(file), isMissing(object) ? "moved or deleted" : bytes(file.size))),
+    flawNotes(object),
+  );
+}
+
+/** A few flawed files are always shown, and the others when they are asked for. */
+function filesOf(thing) {
+  const key = `files ${thing.key}`;
+  const held = thing.objects.filter(isHeld);
+  const flawed = held.filter(isFlawed);
+  const all = [...flawed, ...held.filter((object) => !isFlawed(object))];
+  const [rows, more] = isUnfolded(key) ? paged(key, all, FILES_SHOWN) : [flawed.slice(0, FLAWS_SHOWN)];
+  return [
+    rows.length > 0 && el("ul.list.files", rows.map(fileRow)),
+    more && el("div", more),
+  ];
+}
+
+/** How the objects stand that have no file, where their purchase has more than one offer. */
+function absent({ objects }) {
+  const groups = Map.groupBy(
+    objects.filter((object) => !isHeld(object)),
+    ({ offer }) => offer.standing.label,
+  );
+  const share = (some) => (some.length < objects.length ? `: ${some.length} of ${objects.length}` : "");
+  return [...groups].map(([label, some]) => badge(some[0].offer.standing.tone, label + share(some)));
+}
+
+function thingEntry(thing, purchase) {
+  const { objects, key, title } = thing;
+  const [one, saved] = [objects.length === 1 && objects[0], objects.filter(isSaved)];
+  const [isAlone, missing] = [purchase.things.length === 1, objects.filter(isMissing).length];
+  const held = objects.filter(isHeld).length;
+  if (isAlone && !held) return null;
+  const size = saved.reduce((sum, { file }) => sum + file.size, 0);
+  const badges = purchase.offers.length > 1 ? absent(thing) : [];
+  const facts = dotted(
+    one ? one.file && (isAlone || one.file.name !== title) && foreign(one.file.name) : count(objects.length, PARTS[thing.kind]),
+    saved.length > 0 && bytes(size),
+    !isAlone && !one?.file?.time && thing.period && periodText(thing.period),
+    thing.license && foreign(thing.license),
+  );
+  const gone = one ? "The file was" : `${missing} of its files ${missing > 1 ? "were" : "was"}`;
+  return el(
+    "div.object",
+    { "data-key": `thing ${key}`, tabindex: -1 },
+    !isAlone && el("label.check", select(objects, `thing ${key}`, title), el("strong", foreign(title))),
+    facts.length > 0 && el("p.hint", facts),
+    badges.length > 0 && el("div.badges", badges),
+    previewOf(thing),
+    missing > 0 && note(null, `${gone} moved or deleted. Saving again costs nothing.`),
+    one && [flawNotes(one), one.file && el("p.hint", placeAndTime(one.file))],
+    el(
+      "div.actions",
+      one ? isSaved(one) && downloadLink(one, "a.button.small") : zipLink(objects, `thing ${key}`, fileName(title)),
+      saveAgainLink(objects, `thing ${key}`),
+      objects.some(({ file }) => file) && link("Show on map", `show ${key}`, () => showOnMap(thing)),
+      !one && held > 0 && foldLink(`files ${key}`, `its ${count(held, PARTS[thing.kind])}`),
+    ),
+    !one && filesOf(thing),
+  );
+}
+
+const origin = (offer) => `From ${shortAddress(offer.owner)}, offer ${offer.id.slice(0, 12)}`;
+
+function offerEntry(offer) {
+  return el(
+    "section.offer.stack",
+    spread(el("strong", foreign(offer.title)), offerBadge(offer)),
+    el("p.hint", `${count(offer.objects.length, "object")} for ${eth(offer.payment)}. ${origin(offer)}`),
+    offerStanding(offer),
+  );
+}
+
+/** Offers that have ended well are of little interest, and are folded away. */
+function offersOf({ id, offers }) {
+  if (offers.length === 1) return [el("p.hint", origin(offers[0])), offerStanding(offers[0])];
+  const key = `offers ${id}`;
+  const isNews = ({ standing }) => standing.is_open || standing.tone !== "good";
+  const rank = (offer) => 2 * needsAttention(offer) + isNews(offer);
+  const all = offers.toSorted((a, b) => rank(b) - rank(a));
+  const few = all.filter(isNews).slice(0, OFFERS_SHOWN);
+  const [shown, more] = isUnfolded(key) ? paged(key, all, FILES_SHOWN) : [few];
+  return [
+    few.length < all.length && el("div", foldLink(key, `all ${count(all.length, "offer")}`)),
+    shown.map(offerEntry),
+    more && el("div", more),
+  ];
+}
+
+function heading(purchase) {
+  const { id, title, offers, objects, period, payment, refunded } = purchase;
+  const labels = new Map(offers.map((offer) => [offer.standing.label, offer]));
+  const isPartly = refunded !== "0" && refunded !== payment;
+  return el(
+    "header",
+    select(purchase.shown.flatMap((thing) => thing.objects), id, title),
+    el(
+      "div.listing",
+      pictureOf(purchase),
+      el(
+        "div.about",
+        spread(el("h3.title", foreign(title)), el("strong.price", eth(payment))),
+        el("p", period ? periodText(period) : el("span.hint", "No date shown")),
+        el(
+          "p.hint",
+          dotted(
+            `${objects.some(({ file }) => file) ? "Bought" : "Offered"} ${dayBought(purchase)}`,
+            count(objects.length, "object"),
+            isPartly && `${eth(refunded)} came back`,
+          ),
+        ),
+        el(
+          "div.badges",
+          purchase.isUrgent && badge("bad", "Needs attention"),
+          [...labels.values()].map(offerBadge),
+          flawsOf(objects).map((flaw) => badge(...flaw)),
+          foldLink(id, "details"),
+        ),
+      ),
+    ),
+  );
+}
+
+function body(purchase) {
+  const { id, shown, things, objects, title } = purchase;
+  const hasFlaw = (thing) => thing.objects.some(isFlawed);
+  const ordered = shown.toSorted((a, b) => hasFlaw(b) - hasFlaw(a));
+  const [first, more] = paged(`things ${id}`, ordered, THINGS_SHOWN);
+  return [
+    offersOf(purchase),
+    shown.length < things.length && el("p.hint", `The search shows ${shown.length} of its ${things.length} things.`),
+    first.map((thing) => thingEntry(thing, purchase)),
+    more && el("div", more),
+    el("footer", bulkActions(objects, id, fileName(title), things.length > 1)),
+  ];
+}
+
+export function purchaseCard(purchase) {
+  return el(
+    purchase.isUrgent ? "article.card.purchase.urgent" : "article.card.purchase",
+    heading(purchase),
+    isUnfolded(purchase.id) && body(purchase),
+  );
+}
