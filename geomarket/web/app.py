@@ -148,6 +148,7 @@ def _add_files(app: FastAPI, session: Session) -> None:
 
     @app.post("/api/bought/invoice")
     def invoice(form: Selection) -> Response:
+        session.outage.require_none()
         return Response(session.buying.invoice(form), media_type=_BYTES, headers=_SANDBOX)
 
     @app.get("/api/quotes/{proposal}/download")

@@ -53,6 +53,9 @@ def test_offers__outcome_that_only_later_contracts_have__is_shown_as_closed(owne
         added = {"offers_made": [offer], "offers_received": [offer], "listings": [sold]}
         route.fulfill(json=route.fetch().json() | added)
 
+    made = {"id": offer["id"], "title": "a", "time": 0, "payment": "0.077", "refunded": "0"}
+    made |= {"offers": [offer["id"]], "things": [{"kind": "other", "objects": offer["objects"]}]}
+    buyer.page.route("**/api/purchases", lambda route: route.fulfill(json=[made]))
     for person, panel in ((owner, "#sales"), (buyer, "#purchases")):
         person.page.route("**/api/state", add_offer)
         expect(person.page.locator(panel)).to_contain_text("Closed")

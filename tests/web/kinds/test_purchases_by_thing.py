@@ -5,15 +5,18 @@ import io
 import math
 import re
 import zipfile
+from dataclasses import replace
 from datetime import UTC, datetime
 
 import pytest
 from playwright.sync_api import expect
 
+from geomarket.chain import rpc
 from geomarket.chain.types import Policy
 from geomarket.geo.box import Box
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
+from geomarket.market.market_file import MarketFile
 from geomarket.readers.files import ReadOptions, read_paths
 from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.search import search
@@ -24,6 +27,7 @@ from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import withdraw
 from tests.roles.world import DAY_MS, HOUR_MS, MARCH_MS, MAX_FEE, gpx, readings
+from tests.web.kinds.test_trouble import Valve
 from tests.web.people import (
     list_objects,
     market_with_an_authority,
@@ -32,6 +36,7 @@ from tests.web.people import (
     photo,
     quick_ui_of,
 )
+from tools.node_proxy import node_proxy
 
 pytestmark = pytest.mark.slow
 
@@ -214,3 +219,47 @@ def test_pin__entry_on_a_later_page_and_under_a_search__is_found(visit, home, st
         expect(buyer.bought("11.txt")).to_be_in_viewport()
         expect(buyer.bought("11.txt").locator("pre")).to_have_text("11")
         expect(buyer.bought("10.txt")).to_have_count(0)
+
+
+def test_purchases__node_is_down_then_hangs__saved_files_are_shown_and_handed_out(
+    visit, market, stranger, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(rpc, "_RETRY_WAITS", (0.001,) * 2)
+    pieces = list_file(stranger, "a.gpx", gpx(ride(-6, 40, 3)), title="Dune ride")
+    late = GeoObject("late.txt", b"late", GeoTag.from_degrees(-6, 40))
+    [waiting] = list_objects(stranger, [late], title="Still to come").listed
+    node, direct = Valve(), MarketFile.read(market)
+    with node_proxy(direct.rpc) as proxy:
+        proxy.faults.intercept = node.pass_
+        replace(direct, rpc=proxy.url).write(tmp_path / "market.json")
+        home = new_home(tmp_path / "buyer", tmp_path / "market.json")
+        offer_for(home, "39.97,-6.02,40.03,-5.97", pieces)
+        serve_once(stranger)
+        offer_for(home, "39.97,-6.02,40.03,-5.97", [waiting.id])
+        with quick_ui_of(home) as ui:
+            buyer = visit(ui)
+            page, panel = buyer.page, buyer.page.locator("#purchases")
+            saved = panel.locator("article", has_text="Dune ride")
+            buyer.open("Purchases")
+            expect(saved).to_contain_text("Complete")
+            for outage in (node.down, node.hanging):
+                with outage():
+                    expect(panel).to_contain_text("since it last answered is not known")
+                    page.reload()
+                    expect(panel.locator("h3")).to_have_text(["Still to come", "Dune ride"])
+                    page.get_by_label("Search your purchases").fill("dune")
+                    expect(saved.locator(".preview")).to_contain_text("61 points")
+                    expect(page.locator("path.bought.line")).to_have_count(1)
+                    assert len(zipped(buyer, saved)) == len(pieces)
+                    assert len(rows_of(buyer.save("CSV", saved)[1])) == 61
+                    part = {"format": "csv", "text": "dune", "backed": True}
+                    headers = {"origin": ui.origin}
+                    url = f"{ui.address}api/bought/export"
+                    assert (
+                        len(rows_of(page.request.post(url, data=part, headers=headers).text()))
+                        == 61
+                    )
+                    buyer.press("Invoice", saved)
+                    expect(page.locator("#error")).to_contain_text("Cannot reach the chain's node")
+                    page.get_by_label("Search your purchases").fill("")
+                expect(panel).not_to_contain_text("since it last answered")

@@ -28,16 +28,16 @@ const flawNotes = ({ fault, file }) => [
 const placeAndTime = ({ lat, lon, time }) => dotted(position(lat, lon), time && takenAt(time));
 
 function fileRow(object) {
-  const { file, key, offer } = object;
-  const name = file?.name ?? `Object ${object.id}`;
+  const { file, key } = object;
+  const name = file?.time ? takenAt(file.time) : (file?.name ?? "A file that is not saved");
+  const size = file && (isMissing(object) ? "moved or deleted" : bytes(file.size));
   return el(
     "li",
-    el(
-      "div.row.spread",
-      el("label.check.apart", select([object], `file ${key}`, name), foreign(name)),
-      isSaved(object) ? downloadLink(object, "a") : saveAgainLink([object], `file ${key}`) || offerBadge(offer),
+    spread(
+      el("label.check", select([object], `file ${key}`, name), foreign(name)),
+      isSaved(object) ? downloadLink(object, "a") : saveAgainLink([object], `file ${key}`),
     ),
-    file && el("p.hint", dotted(placeAndTime(file), isMissing(object) ? "moved or deleted" : bytes(file.size))),
+    file && el("p.hint", dotted(file.time && foreign(file.name), position(file.lat, file.lon), size)),
     flawNotes(object),
   );
 }

@@ -18,9 +18,8 @@ const ADVICE = "Search an area and pick what you want. Your offers, and then you
 const CHECKED =
   "Every delivery is checked against its listing, and a lie is disputed for you if that is worth its gas.";
 const OFFLINE =
-  "The node cannot be reached. What is saved can still be viewed, downloaded and exported. " +
-  "Offers are shown as they last stood: a delivery or a refund since then is not known, " +
-  "and an invoice or saving again has to wait.";
+  "Without the node, what is saved can still be viewed, downloaded and exported. " +
+  "A delivery or a refund since it last answered is not known, and invoices and saving again must wait.";
 
 const panel = $("#purchases");
 const search = el("input", { type: "search", placeholder: "Title, file name, date or standing", oninput: draw });

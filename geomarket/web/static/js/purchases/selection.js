@@ -2,10 +2,10 @@
 
 import { el, link } from "../dom.js";
 import { count } from "../format.js";
-import { showError, showWarning } from "../messages.js";
+import { showPassing } from "../messages.js";
 import { ask, download, run } from "../server.js";
 import { exportActions } from "./export.js";
-import { canSaveAgain } from "./joined.js";
+import { canSaveAgain, isSaved } from "./joined.js";
 
 const NAME_LENGTH = 60;
 
@@ -32,15 +32,15 @@ async function downloadZip(objects, name) {
   try {
     const { archive, warning } = await ask("purchases/archive", { ids: idsOf(objects) });
     el("a", { href: `api/purchases/archive/${archive}`, download: `${name}.zip` }).click();
-    if (warning) showWarning(warning);
+    if (warning) showPassing("warning", [warning]);
   } catch (error) {
-    showError(error.message);
+    showPassing("bad", [error.message]);
   }
 }
 
 export function zipLink(objects, key, name) {
   const own = objects.filter((object) => !object.isElsewhere);
-  return own.some(({ file }) => file) && link("Download as zip", `zip ${key}`, () => downloadZip(own, name));
+  return own.some(isSaved) && link("Download as zip", `zip ${key}`, () => downloadZip(own, name));
 }
 
 export function saveAgainLink(objects, key) {
@@ -59,7 +59,7 @@ export function bulkActions(objects, key, name, withFiles = true) {
       withFiles && [zipLink(objects, key, name), saveAgainLink(objects, key)],
       link("Invoice", `invoice ${key}`, invoice),
     ),
-    own.some(({ file }) => file) && exportActions("As one table:", name, () => ({ ids: idsOf(own) }), key),
+    own.some(({ file }) => file) && exportActions("Export:", name, () => ({ ids: idsOf(own) }), key),
   ];
 }
 
