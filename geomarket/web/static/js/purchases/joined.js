@@ -2,13 +2,12 @@
 
 import { period, takenAt } from "../format.js";
 
-const DAY = { day: "numeric", month: "short", year: "numeric" };
+const DAY = { day: "numeric", month: "short", year: "numeric", timeZone: "UTC" };
 const MONTH = new Intl.DateTimeFormat("en-GB", { month: "long", timeZone: "UTC" });
 
 export const isSaved = (object) => object.file?.size != null;
 export const isMissing = (object) => object.file?.size === null;
 export const canSaveAgain = (object) => Boolean(object.fault) || isMissing(object);
-/** By the user's clock. */
 export const dayBought = ({ time }) => new Date(time * 1000).toLocaleDateString("en-GB", DAY);
 export const periodText = ([first, last]) => (first === last ? takenAt(first) : period([first, last]));
 
@@ -31,7 +30,7 @@ function joinedPurchase(purchase, offers, files, faults) {
     .filter((thing) => thing.objects.length)
     .map((thing) => ({ ...thing, key: thing.objects[0].key }));
   const objects = things.flatMap((thing) => thing.objects);
-  const isWrong = ({ fault, file, offer }) => fault || (file?.differs && offer.standing.is_open);
+  const isWrong = ({ fault, file, offer }) => (fault || file?.differs) && offer.standing.is_open;
   const isUrgent = own.some(needsAttention) || objects.some(isWrong);
   return { ...purchase, offers: own, things, objects, isUrgent };
 }
@@ -65,11 +64,9 @@ function dateWords(iso) {
 function wordsOf(thing, purchase) {
   const times = [...(thing.period ?? []), ...thing.objects.map(({ file }) => file?.time)];
   const days = new Set(times.filter(Boolean).map((iso) => iso.slice(0, 10)));
-  const at = new Date(purchase.time * 1000);
-  const boughtOn = new Date(at - 60000 * at.getTimezoneOffset()).toISOString();
   const words = [
     [thing.title, thing.kind, thing.license, [...days].map(dateWords)],
-    dateWords(boughtOn),
+    dateWords(new Date(purchase.time * 1000).toISOString()),
     [purchase.isUrgent ? "needs attention" : "", flawsOf(thing.objects).map(([, label]) => label)],
     thing.objects.map(({ id, file, offer }) => [id, file?.name, offer.standing.label, offer.id, offer.owner]),
   ];

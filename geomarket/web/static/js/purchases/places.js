@@ -1,10 +1,10 @@
-// Bought things on the map: a ride as its line, and anything else as a pin at each of its places.
+// Bought things on the map: a pin at each place, but a ride is a line with a pin at its start.
 
 import { drawLines, drawPins, locate } from "../map/map.js";
 import { isSaved } from "./joined.js";
 import { lookAt } from "./previews.js";
 
-/** Reading a ride takes a while, so an older one is a pin until it is shown on the map. */
+/** Reading a ride takes a while, so an older one has only its pin until it is shown on the map. */
 const RIDES_READ = 100;
 
 const linesOf = new Map();
@@ -23,9 +23,8 @@ function pinsOf(thing) {
 
 function draw() {
   const lines = ({ key, title }) => (linesOf.get(key) ?? []).map((points) => ({ id: key, name: title, points }));
-  const hasLine = (thing) => linesOf.get(thing.key)?.some((points) => points.length > 1);
   drawLines("bought", things.flatMap(lines), onclick);
-  drawPins("bought", things.filter((thing) => !hasLine(thing)).flatMap(pinsOf), onclick);
+  drawPins("bought", things.flatMap(pinsOf), onclick);
   timer = null;
 }
 

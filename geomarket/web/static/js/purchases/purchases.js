@@ -65,9 +65,9 @@ function draw() {
   fill(list, first.map(purchaseCard), more && el("div", more));
 }
 
-function showAll() {
+function showAll(isFirst = false) {
   const points = (purchases ?? []).flatMap(({ things }) => things.flatMap(pointsOf));
-  if (!panel.hidden && !points.every(inView)) showPoints(points);
+  if (!panel.hidden && (isFirst || !points.every(inView))) showPoints(points);
 }
 
 /** The map stays as it is, since the user has just clicked on it. */
@@ -124,7 +124,7 @@ function show(fetched) {
   }
   drawPlaces(purchases, showEntry);
   if (before) tellOfArrivals(before);
-  else showAll();
+  else showAll(true);
 }
 
 /** The list is long, so it is asked for only when the state says that it may have changed. */
