@@ -205,6 +205,8 @@ class Owner(Role):
         plan = plan_withdrawal(self._party, _names(objects), for_good=for_good)
         if plan.warning:
             LOG.warning("%s", plan.warning)
+        if not plan.on_sale:
+            LOG.warning("nothing is withdrawn: %s", plan.why_nothing)
         return plan.carry_out()
 
     def reprice(
@@ -229,6 +231,8 @@ class Owner(Role):
             raise InputError(*plan.skipped[0])
         for warning in plan.warnings:
             LOG.warning("%s", warning)
+        if plan.why_nothing:
+            LOG.warning("nothing is listed anew: %s", plan.why_nothing)
         ids, problems = repricing.reprice(self._party, plan)
         for notice in plan.twins_notices:
             LOG.warning("%s", notice)

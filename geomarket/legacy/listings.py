@@ -30,3 +30,9 @@ def unrecorded_extent(issuer: IssuerRecord | None, tag: GeoTag, media_type: str)
     if media_type in _TRACK_TYPES and issuer and issuer.grid.region.contains(tag):
         return square_around(issuer.grid, tag, issuer.grid.depth)
     return Box.bounding([tag])
+
+
+def unrecorded_source(name: str, tag: GeoTag) -> bytes:
+    """Stands in for the file that version 0.1 cut an object from: its name, and a track's day."""
+    day = (tag.iso_time or "")[:10] if name.startswith("track.") else ""
+    return f"{name} {day}".encode(errors="replace")

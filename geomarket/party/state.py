@@ -34,6 +34,8 @@ _TABLES = {
     "PRIMARY KEY (batch, slot)",
     "fingerprints": "batch BLOB, slot INTEGER, data BLOB, PRIMARY KEY (batch, slot)",
     "places": "batch BLOB, slot INTEGER, boxes BLOB, PRIMARY KEY (batch, slot)",
+    "labels": "batch BLOB, slot INTEGER, title TEXT, kind TEXT, last INTEGER, "
+    "PRIMARY KEY (batch, slot)",
     # `batch` is only the prefix of its id here.
     "clues": "clue BLOB, batch BLOB, slot INTEGER, PRIMARY KEY (clue, batch, slot)",
     "sold_files": "path BLOB PRIMARY KEY, stamp BLOB, contents BLOB, rest TEXT",

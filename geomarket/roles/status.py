@@ -2,13 +2,11 @@
 
 from collections import Counter
 from collections.abc import Callable
-from functools import cache
 from typing import Any, NamedTuple
 
 from geomarket.chain.records import IssuerRecord, OfferRecord, object_id
 from geomarket.chain.types import NOBODY, Stage
 from geomarket.chain.units import ether, show_address, show_time
-from geomarket.geo.precision import show_size, square_around
 from geomarket.notices import Notice, Remedy, count, run
 from geomarket.party.funds import open_channels
 from geomarket.party.party import Party
@@ -21,13 +19,10 @@ from geomarket.roles.courier import courier_status, warnings_for
 from geomarket.roles.history.movements import Movement, What, movements_of, totals
 from geomarket.roles.issuer.condition import SENTENCES, Condition, Problem, condition_of
 from geomarket.roles.issuer.registration import load_issuer
-from geomarket.roles.owner.couriers.cover import cover_of, instant_ids
+from geomarket.roles.owner.couriers.cover import cover_of
 from geomarket.roles.owner.couriers.dealing import check_dealt
 from geomarket.roles.owner.couriers.report import CourierReport
 from geomarket.roles.owner.listing.findability import (
-    Findability,
-    UploadStatus,
-    findability,
     upload_statuses,
 )
 from geomarket.roles.owner.listing.stranded import look_for_stranded, stranded_notices
@@ -37,6 +32,8 @@ from geomarket.roles.owner.offers import refundable, standing_of_sale, unanswere
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.recovery import recover
 from geomarket.roles.owner.repricing import is_repricing
+from geomarket.roles.owner.things.grouping import all_things
+from geomarket.roles.owner.things.report import listings_json, offered_json, things_json
 from geomarket.roles.protocol.offer_check import answer_by
 from geomarket.roles.protocol.standing import Standing, refund_reason
 from geomarket.roles.protocol.standing_table import EXPOSED
@@ -163,61 +160,24 @@ def _past(party: Party, word: Callable[[Notice], str]) -> _Past:
     movements, standings = movements_of(market, party.address), Standings(party)
     income = {purpose: totals(movements, what).total() for what, purpose in _RECEIVED.items()}
     made = ledger.offers_by(party.address)
-    titles = titles_of(party, made)
+    titles, things = titles_of(party, made), all_things(party)
     fields = {
         "earned": ether(income["objects"]),
         "received": [{"for": key, "amount": ether(wei)} for key, wei in income.items() if wei],
         "deposits": ether(sum(each.held for each in movements if each.what in _DEPOSITS)),
         "reputation": ledger.reputations([party.address])[party.address]._asdict(),
-        "listings": _listings(Owner(party), issuers, word),
-        "offers_received": [_sale(party, r, report) for r in ledger.offers_to(party.address)],
+        "listings": listings_json(party, things, word),
+        "things": things_json(party, things),
+        "offers_received": [
+            _sale(party, r, report) | offered_json(party, things, r)
+            for r in ledger.offers_to(party.address)
+        ],
         "offers_made": [_purchase(standings, r) | {"title": titles[r.id]} for r in made],
         "paid": _paid(party, {address: each.name for address, each in issuers.items()}, movements),
         "mandate": report.mandate_json(),
         "courier": courier_status(party),
     }
     return _Past(fields, income["fees"], report.warnings)
-
-
-def _listings(
-    owner: Owner, issuers: dict[bytes, IssuerRecord], word: Callable[[Notice], str]
-) -> list[Json]:
-    objects = owner.inventory.objects()
-    manifests, seen = owner.inventory.manifests(objects), upload_statuses(owner.party)
-    kept_deposits, listings = owner.inventory.kept_deposits(), []
-    instant, amount = instant_ids(owner.party), cache(ether)
-    for own in objects:
-        batch, issuer = own.batch, issuers.get(own.batch.issuer)
-        manifest, state = manifests[batch.id], seen.get(batch.id, UploadStatus())
-        lat, lon = own.header.tag.degrees
-        precision = None
-        if issuer and manifest.precision:
-            precision = show_size(square_around(issuer.grid, own.header.tag, manifest.precision))
-        found = Findability(False, why=Notice("its issuer is unknown") if own.is_on_sale else None)
-        if issuer and own.is_on_sale:
-            found = findability(owner.party, issuer, state, own.slot)
-        listing = {
-            "id": own.id,
-            "name": own.header.name,
-            "file": own.label,
-            "lat": lat,
-            "lon": lon,
-            "price": amount(manifest.objects[own.slot].price),
-            "issuer": issuer.name if issuer else show_address(batch.issuer),
-            "on_sale": own.is_on_sale,
-            "findable": found.is_findable,
-            "instant": found.is_findable and own.id in instant,
-            "only_here": state.is_done and found.is_only_here,
-            "why": found.why and word(found.why),
-            "stranded": own.is_on_sale and state.is_stranded,
-            "taken_down": own.is_on_sale and state.takedown(own.slot) is not None,
-            "precision": precision,
-            "bonded": batch.bonded,
-            "keeps_deposit": batch.id in kept_deposits,
-            "locked_until": batch.locked_until,
-        }
-        listings.append(listing)
-    return listings
 
 
 def _paid(party: Party, names: dict[bytes, str], movements: list[Movement]) -> list[Json]:

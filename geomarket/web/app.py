@@ -26,6 +26,7 @@ from geomarket.web.forms import (
     PeriodForm,
     PolygonForm,
     ResultsForm,
+    RidesForm,
     Selection,
     ViewForm,
 )
@@ -166,6 +167,14 @@ def _add_files(app: FastAPI, session: Session) -> None:
     @app.get("/api/cards/{id_}/preview")
     def card_preview(id_: str) -> Response:
         return Response(session.searching.preview(id_), media_type="image/jpeg")
+
+    @app.get("/api/listings/{id_}/picture")
+    def own_photo(id_: str) -> Response:
+        return Response(session.pictures.photo(id_), media_type="image/jpeg")
+
+    @app.post("/api/listings/lines")
+    def own_rides(form: RidesForm) -> Response:
+        return JSONResponse(session.pictures.lines(form))
 
     @app.get("/api/exposure/geojson")
     def exposure_file() -> Response:

@@ -144,6 +144,12 @@ class WithdrawalForm(Selection):
     for_good: bool = False
 
 
+class RidesForm(BaseModel):
+    """Rides to be drawn, each as the ids of its pieces."""
+
+    rides: list[list[str]]
+
+
 class RepriceForm(Selection):
     """A change of price or of issuer, to be quoted."""
 

@@ -24,6 +24,7 @@ from geomarket.roles.watches.buying import awaited_ids
 from geomarket.web.actions.buying import Buying
 from geomarket.web.actions.changing import Changing
 from geomarket.web.actions.couriers import Couriers
+from geomarket.web.actions.pictures import Pictures
 from geomarket.web.actions.searching import Searching
 from geomarket.web.actions.selling import Selling
 from geomarket.web.actions.wallet import Sending
@@ -49,6 +50,7 @@ class Session:
         self.selling = Selling(party, self.work, self.uploads)
         self.requests = Requests(party, self.uploads)
         self.changing = Changing(party, self.work)
+        self.pictures = Pictures(party)
         self.watching = Watching(party, self.work, home)
         self.couriers = Couriers(party, self.work)
         self.sending = Sending(party, self.work)
@@ -73,8 +75,9 @@ class Session:
         is_old = market.node.is_offline
         state, sales = _party_state(self.party, self._memos[is_old]), self._sales
         listings, offers = state.pop("listings"), state.pop("offers_received")
+        things = state.pop("things")
         if sales.get("listings") is not listings:
-            fresh = {**sales, "listings": listings, "offers_received": offers}
+            fresh = {**sales, "listings": listings, "things": things, "offers_received": offers}
             if fresh != sales:
                 fresh.update(edition=secrets.token_hex(8), copied=files_behind_copies(self.party))
             sales = self._sales = fresh

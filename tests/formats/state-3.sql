@@ -14,6 +14,7 @@ CREATE TABLE clues (clue BLOB, batch BLOB, slot INTEGER, PRIMARY KEY (clue, batc
 CREATE TABLE sold_files (path BLOB PRIMARY KEY, stamp BLOB, contents BLOB, rest TEXT);
 CREATE TABLE fingerprints (batch BLOB, slot INTEGER, data BLOB, PRIMARY KEY (batch, slot));
 CREATE TABLE places (batch BLOB, slot INTEGER, boxes BLOB, PRIMARY KEY (batch, slot));
+CREATE TABLE labels (batch BLOB, slot INTEGER, title TEXT, kind TEXT, last INTEGER, PRIMARY KEY (batch, slot));
 CREATE TABLE kept_deposits (batch BLOB PRIMARY KEY);
 CREATE TABLE recoveries (batch BLOB PRIMARY KEY, tries INTEGER, next_try INTEGER);
 CREATE TABLE dealt (batch BLOB PRIMARY KEY, mandate BLOB, slots BLOB);

@@ -150,7 +150,7 @@ def test_withdraw__then_the_same_file__stays_off_until_it_is_asked_for(owner, ui
     assert privacy_of(party_in(ui.home)).clean is True
     owner.press("Withdraw", page.locator("#sales li", has_text="lake.jpg"))
     owner.agree("lake.jpg", "withdrawn for good", "Make a new backup")
-    expect(page.locator("#notice")).to_contain_text("1 object withdrawn for good")
+    expect(page.locator("#notice")).to_contain_text("Withdrawn for good: “lake.jpg”")
 
     owner.add(files)
     review(owner)

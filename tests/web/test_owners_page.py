@@ -95,7 +95,7 @@ def test_hide__where_something_is_on_sale__offers_to_withdraw_it(owner):
     expect(dialog).to_contain_text("garden.jpg")
     expect(dialog).not_to_contain_text("away.jpg")
     owner.press("Leave on sale")
-    expect(zone).to_contain_text("Still on sale in it: 1 object")
+    expect(zone).to_contain_text("Still on sale in it: “garden.jpg”")
 
     owner.press("Withdraw", zone)
     owner.agree("<b>garden</b>", "Tokens still match what was once listed")
@@ -114,8 +114,7 @@ def test_hide__where_something_is_on_sale__offers_to_withdraw_it(owner):
 
     owner.open("Sales")
     owner.press("Withdraw what is lost")
-    owner.agree("no store has any more")
-    expect(page.locator("#notice")).to_contain_text("0 objects withdrawn")
+    expect(page.locator("#error")).to_contain_text("Nothing on sale is lost")
 
 
 def test_sell__with_a_card__shows_it_first_and_remembers_only_the_first_answer(owner):
@@ -143,9 +142,9 @@ def test_sell__with_a_card__shows_it_first_and_remembers_only_the_first_answer(o
     owner.press("Reprice", listing)
     page.get_by_label("New price each").fill("0.005")
     owner.agree()
-    owner.agree("List 1 object anew at 0.005 ETH?")
+    owner.agree("List “A lake” anew at 0.005 ETH?")
     listings = page.get_by_role("list", name="Listings").get_by_role("listitem")
-    expect(listings).to_contain_text(["On sale0.005 ETH", "Off sale"])
+    expect(listings).to_have_text([re.compile(r"A lakeOn sale0.005\sETH")])
 
     owner.add({"hill.jpg": photo((48.5, 9.0))})
     expect(page.locator("#later-sale")).to_be_visible()

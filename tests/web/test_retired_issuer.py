@@ -1,5 +1,7 @@
 """An owner whose issuer retires, in Chromium. It needs a market of its own."""
 
+import re
+
 import pytest
 from playwright.sync_api import expect
 
@@ -26,6 +28,6 @@ def test_p12_sales__issuer_retires__says_so_and_moves_the_listing(visit, uis, ma
     owner.press("Move to an issuer")
     page.get_by_label("New issuer").select_option("authority")
     owner.agree()
-    owner.agree("List 1 object anew with authority?", "allows squares of")
+    owner.agree("List “lake.jpg” anew with authority?", "allows squares of")
 
-    expect(listings).to_contain_text(["On sale0.001 ETH · authority", "Off sale"])
+    expect(listings).to_have_text([re.compile(r"lake.jpgOn sale0.001\sETH · authority")])

@@ -12,6 +12,7 @@ from geomarket.errors import InputError
 from geomarket.notices import count
 from geomarket.party.funds import plan_closing
 from geomarket.roles.owner import repricing
+from geomarket.roles.owner.things.grouping import describe
 from geomarket.roles.owner.withdrawing import plan_withdrawal, plan_withdrawing_lost
 
 
@@ -41,8 +42,10 @@ def withdraw(
         else plan_withdrawal(party, ids or None, for_good=for_good)
     )
     withdrawn = context.carry_out(plan)
-    lines = [f"Withdrew {count(len(withdrawn), 'object')}."]
-    if for_good:
+    lines = [f"Nothing was withdrawn: {plan.why_nothing}."]
+    if withdrawn:
+        lines = [f"Withdrew {count(len(withdrawn), 'object')}: {describe(party, withdrawn)}."]
+    if for_good and (withdrawn or ids):
         lines.append(f"`geomarket sell` leaves this out, unless you give --again. {BACK_UP}")
     context.show({"withdrawn": withdrawn}, lines)
 
@@ -79,6 +82,12 @@ def reprice(
         warn(warning)
     context.approve(plan.cost)
     new_ids, problems = repricing.reprice(party, plan)
+    done = "moved" if issuer else "repriced"
+    line = f"Nothing was {done}{f': {plan.why_nothing}' if plan.why_nothing else ''}."
+    if new_ids:
+        only = "" if plan.is_done_by(new_ids) and not problems else "only "
+        what = describe(party, [*new_ids.values()])
+        line = f"{done.capitalize()} {only}{count(len(new_ids), 'object')}: {what}."
     context.show(
         {
             "repriced": [{"id": new, "was": old} for old, new in new_ids.items()],
@@ -86,7 +95,7 @@ def reprice(
             "skipped": [word(notice) for notice in plan.skipped],
             "cost": plan.cost.to_json(),
         },
-        [f"{'Moved' if issuer else 'Repriced'} {count(len(new_ids), 'object')}."],
+        [line],
     )
     for notice in plan.twins_notices:
         warn(notice)

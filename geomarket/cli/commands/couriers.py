@@ -50,6 +50,10 @@ def appoint(context: Context, names: tuple[str, ...], threshold: int | None, dis
     cover, problems = appointing.appoint(party, plan)
     shown = {**couriers_json(party), "offline": cover.is_whole, "cost": plan.cost.to_json()}
     lines = ["Your couriers are appointed." if names else "You have no couriers."]
+    if not plan.is_new:
+        lines = [f"Nothing has changed: {'these are your' if names else 'you had no'} couriers."]
+    elif problems:
+        lines = ["Your couriers are appointed, but cannot yet deliver all that is on sale."]
     context.show(shown, lines + [sentence(notice) for notice in cover.notices])
     fail_with(problems)
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import click
 
+from geomarket.cli.commands.couriers import sentence
 from geomarket.cli.context import PATH, Context, with_context
 from geomarket.cli.output import note, table, warn
-from geomarket.errors import InputError
+from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.periods import show_period
 from geomarket.geo.precision import show_distance, show_size
 from geomarket.geo.typed import parse_distance, parse_place
@@ -18,7 +19,8 @@ from geomarket.roles.owner.privacy import choices
 from geomarket.roles.owner.privacy.choices import SHOWN_TIMES, SUGGESTED, Privacy, privacy_of
 from geomarket.roles.owner.privacy.exposure import STILL_MATCHED, Exposure, exposure_of
 from geomarket.roles.owner.privacy.summary import first_answer
-from geomarket.roles.owner.privacy.zones import on_sale_in, originals_notice
+from geomarket.roles.owner.privacy.zones import on_sale_in, originals_notice, still_on_sale
+from geomarket.roles.owner.things.grouping import describe
 from geomarket.roles.owner.withdrawing import plan_withdrawal
 from geomarket.store.json_files import write_json
 from geomarket.store.outputs import require_output_place
@@ -129,27 +131,30 @@ def hide(context: Context, name: str, near: str, radius: str) -> None:
     if place.note:
         note(f"note: {place.note}")
     zone = choices.hide(party, name, place.position, radius_m)
-    inside, withdrawn = on_sale_in(party, zone.box), []
+    inside, withdrawn = [own.id for own in on_sale_in(party, zone.box)], []
     if inside:
         note(f"On sale with a place here, or an unread one: {count(len(inside), 'object')}.")
-        for line in table(("id", "name"), [(own.id, own.label) for own in inside[:_SHOWN]]):
-            note(f"  {line}")
+        note(f"  {describe(party, inside)}")
         note(f"{STILL_MATCHED} To withdraw them:")
-        plan = plan_withdrawal(party, [own.id for own in inside])
-        if context.agrees(plan.cost):
-            withdrawn = plan.carry_out()
+        try:
+            plan = plan_withdrawal(party, inside)
+            if context.agrees(plan.cost):
+                withdrawn = plan.carry_out()
+        except GeomarketError:
+            warn(still_on_sale(party, inside))
+            raise
     lines = [f"Nothing will be listed in {zone.box} ({show_size(zone.box)})."]
     if notice := originals_notice(party):
         warn(notice)
-    if inside:
-        lines.append(
-            f"Withdrew {len(withdrawn):,} of {count(len(inside), 'object')} on sale there."
-        )
+    if withdrawn:
+        lines.append(f"Withdrew {count(len(withdrawn), 'object')} on sale there.")
+    elif inside:
+        lines = [sentence(still_on_sale(party, inside))]
     context.show(
         {
             "name": name,
             "area": zone.box.degrees,
-            "on_sale": [own.id for own in inside if own.id not in withdrawn],
+            "on_sale": [id_ for id_ in inside if id_ not in withdrawn],
             "withdrawn": withdrawn,
         },
         [*lines, BACK_UP],
@@ -183,9 +188,10 @@ def exposure(context: Context, geojson: Path | None) -> None:
 
 def _exposure_lines(found: Exposure) -> Iterator[str]:
     rows = []
-    for area, issuer, objects, on_sale, periods in found.squares[:_SHOWN]:
+    for area, issuers, objects, on_sale, periods in found.squares[:_SHOWN]:
         when = periods and show_period(periods[0].first, max(period.last for period in periods))
-        rows.append((area, show_size(area), issuer, objects, on_sale, when or "not shown"))
+        names = ", ".join(issuers)
+        rows.append((area, show_size(area), names, objects, on_sale, when or "not shown"))
     if rows:
         yield from table(("square", "size", "issuer", "objects", "on sale", "period"), rows)
     yield (
@@ -196,9 +202,9 @@ def _exposure_lines(found: Exposure) -> Iterator[str]:
         curator = titled("curator", name).replace("the ", "The ")
         yield f"{curator} knows the exact place and time of {count(objects, 'object')}."
     yield f"Buyers hold the exact place and time of {count(len(found.held), 'object')}."
-    for own, buyers, is_public in found.held[:_SHOWN]:
+    for own, what, buyers, is_public in found.held[:_SHOWN]:
         who = "everyone, since a dispute" if is_public else count(buyers, "buyer")
-        yield f"  {own.id}  {own.label}: {who}"
+        yield f"  {own.id}  {what}: {who}"
     if found.unknown:
         yield f"This home has no record of {count(found.unknown, 'object')} that you once listed."
     if max(len(found.squares), len(found.held)) > _SHOWN:

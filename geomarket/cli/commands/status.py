@@ -1,6 +1,6 @@
 """status."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -61,11 +61,7 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
     if found["limits"]:
         yield f"Note: {found['limits']}."
     yield from _section(
-        ("listing", "name", "price", "issuer", "state"),
-        [
-            (x["id"], x["file"], x["price"], x["issuer"], _listing_state(x))
-            for x in found["listings"]
-        ],
+        ("id", "name", "file", "date", "listed", "price", "issuer", "state"), _thing_rows(found)
     )
     for why, objects in Counter(x["why"] for x in found["listings"] if x["why"]).items():
         yield f"{count(objects, 'object')}: {why}."
@@ -73,8 +69,8 @@ def _lines(found: dict[str, Any]) -> Iterator[str]:
         yield ""
         yield from mandate_lines(found["mandate"], coin)
     yield from _section(
-        ("offer received", "objects", "payment", "state", "deadline", "answered by"),
-        [(*_offer_row(x), _answered_by(x)) for x in found["offers_received"]],
+        ("offer received", "objects", "payment", "state", "deadline", "answered by", "for"),
+        [(*_offer_row(x), _answered_by(x), x["what"]) for x in found["offers_received"]],
     )
     yield from _explanations(found["offers_received"])
     yield from _section(
@@ -125,6 +121,32 @@ def _section(header: Sequence[str], rows: Sequence[Sequence[object]]) -> Iterato
         yield from table(header, rows[-_SHOWN:])
     if len(rows) > _SHOWN:
         yield f"and {len(rows) - _SHOWN} earlier ones, which --json shows"
+
+
+def _thing_rows(found: dict[str, Any]) -> list[tuple[object, ...]]:
+    """A thing of one object shows that object's id. `withdraw` and `reprice` take either."""
+    current = defaultdict(list)
+    for listing in found["listings"]:
+        if not listing["replaced"]:
+            current[listing["thing"]].append(listing)
+    rows: list[tuple[object, ...]] = []
+    for thing in found["things"]:
+        listings = current[thing["id"]]
+        shown = [each for each in listings if each["on_sale"]] or listings
+        states = Counter(map(_listing_state, listings))
+        rows.append(
+            (
+                thing["id"] if listings[1:] else listings[0]["id"],
+                thing["name"],
+                (thing["title"] and thing["file"]) or "-",
+                thing["days"] or "-",
+                show_time(thing["listed"])[:10],
+                *(", ".join(sorted({each[key] for each in shown})) for key in ("price", "issuer")),
+                "; ".join(f"{n:,} {s}" if listings[1:] else s for s, n in states.items())
+                + "; being listed anew" * thing["changing"],
+            )
+        )
+    return rows
 
 
 def _listing_state(listing: dict[str, Any]) -> str:

@@ -121,11 +121,34 @@ class OwnObject(NamedTuple):
         return clues.is_cut(self.header.name)
 
     @property
+    def is_piece(self) -> bool:
+        """Whether it is named as the pieces of a track are."""
+        return self.is_cut and self.header.name.startswith("track.")
+
+    @property
+    def origin(self) -> bytes | None:
+        """The start of its file's SHA-256. None for a row or piece that has no record of it."""
+        if any(self.notes.source):
+            return self.notes.source
+        return None if self.is_cut and not self.notes.extent else self.header.sha256[:SOURCE_SIZE]
+
+    @property
+    def file(self) -> str | None:
+        """The name of the file that it was made from, if this home knows it."""
+        if self.origin and not any(self.notes.source):
+            return self.header.name
+        name = Path(os.fsdecode(self.path)).name if self.path else None
+        return name and name.encode(errors="replace").decode()
+
+    @property
     def label(self) -> str:
         """Its name for its owner. That of a clean copy is its original's, where this home knows."""
-        if self.path and self.is_clean_copy:
-            return Path(os.fsdecode(self.path)).name.encode(errors="replace").decode()
-        return self.header.name
+        return (self.is_clean_copy and self.file) or self.header.name
+
+    @property
+    def mention(self) -> str:
+        """How a message names it."""
+        return f"{self.file or self.header.name} ({self.id})"
 
     @property
     def is_on_sale(self) -> bool:

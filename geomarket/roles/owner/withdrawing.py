@@ -4,6 +4,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from geomarket.chain import gas
@@ -11,7 +12,7 @@ from geomarket.chain.records import object_id
 from geomarket.chain.sending import OvertakenError
 from geomarket.chain.types import positions_in
 from geomarket.errors import InputError
-from geomarket.notices import named, run
+from geomarket.notices import run
 from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost, Plan
@@ -19,14 +20,28 @@ from geomarket.roles.owner.already_listed import fingerprints_in, listings_from
 from geomarket.roles.owner.inventory import Inventory, OwnObject, path_key
 from geomarket.roles.owner.privacy.withdrawn import ban
 from geomarket.roles.owner.recovery import lost_ids, recover
+from geomarket.roles.owner.things.grouping import ID_DIGITS, describe, thing_id
+
+OFF_SALE = "it is off sale already"
+NONE_ON_SALE = "nothing of yours is on sale"
 
 _TRIES = 3
 _LIKE_AN_ID = re.compile(r"\s*[0-9a-fA-F]{8,}-\d+\s*")
 
 
+@dataclass(frozen=True)
+class Withdrawal(Plan[list[str]]):
+    """A plan that returns the ids that it took off sale."""
+
+    on_sale: Sequence[str] = ()
+    """What it would take off sale."""
+    why_nothing: str = OFF_SALE
+    """What to say if that is nothing."""
+
+
 def plan_withdrawal(
     party: Party, names: Sequence[str] | None, *, for_good: bool = False
-) -> Plan[list[str]]:
+) -> Withdrawal:
     """Plans to withdraw ids, files or folders. None stands for all that is on sale."""
     ids = chosen_ids(party, names, or_withdrawn=for_good)
     banned = _with_their_twins(party, ids) if for_good else []
@@ -37,8 +52,10 @@ def plan_withdrawal(
     unknown |= set(ids) - {own.id for own in banned} if for_good else set()
     warning = None
     if unknown:
-        warning = f"No store has {named(sorted(unknown))}, so a later sale may not know it again."
-    batches = {batch.id for batch, slot in map(party.market.locate, ids) if batch.sells(slot)}
+        what = describe(party, sorted(unknown))
+        warning = f"No store has {what}, so a later sale may not know it again."
+    on_sale = [(batch.id, at) for batch, at in map(party.market.locate, ids) if batch.sells(at)]
+    batches = {batch for batch, _ in on_sale}
     cost = Cost.of_gas(party.market, len(batches) * gas.SMALL_CALL)
 
     def carry_out() -> list[str]:
@@ -47,14 +64,15 @@ def plan_withdrawal(
         _forget_repricings(party, set(ids))
         return withdraw(party, ids)
 
-    return Plan(cost, carry_out, warning)
+    why_nothing = NONE_ON_SALE if names is None else OFF_SALE
+    return Withdrawal(cost, carry_out, warning, [object_id(*each) for each in on_sale], why_nothing)
 
 
-def plan_withdrawing_lost(party: Party) -> Plan[list[str]]:
+def plan_withdrawing_lost(party: Party) -> Withdrawal:
     """Plans to withdraw what can no longer be delivered or downloaded."""
     party.sync()
     recover(party, now=True, patient=True)
-    return plan_withdrawal(party, lost_ids(party))
+    return replace(plan_withdrawal(party, lost_ids(party)), why_nothing="nothing on sale is lost")
 
 
 def withdraw(party: Party, ids: Sequence[str], approval: Approval | None = None) -> list[str]:
@@ -101,6 +119,10 @@ def chosen_ids(
             recover(party, now=True)
             objects = inventory.objects() if or_withdrawn else inventory.on_sale()
         found = _from_file(party, Path(name), objects)
+        if not found and len(name) == ID_DIGITS:
+            its = [own for own in inventory.objects() if thing_id(own) == name]
+            found = [own.id for own in its if own.is_on_sale or or_withdrawn]
+            found = found or [own.id for own in its[-1:]]  # so that it is said to be off sale
         if not found:
             raise InputError(
                 f"{name[:200]!r} is not an object's id, and nothing on sale came from such a file",

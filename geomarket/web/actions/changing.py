@@ -3,9 +3,8 @@
 from geomarket.chain.units import ether, parse_limit
 from geomarket.party.funds import plan_closing
 from geomarket.party.party import Party
-from geomarket.party.plan import Plan
 from geomarket.roles.owner import repricing
-from geomarket.roles.owner.withdrawing import plan_withdrawal, plan_withdrawing_lost
+from geomarket.roles.owner.withdrawing import Withdrawal, plan_withdrawal, plan_withdrawing_lost
 from geomarket.roles.status import Json
 from geomarket.web.forms import RepriceForm, WithdrawalForm
 from geomarket.web.wording import word
@@ -28,9 +27,8 @@ class Changing:
             max_fee=parse_limit(form.max_fee),
             is_attended=True,
         )
-        warnings = plan.warnings + plan.skipped
-        if plan.deferral:
-            warnings.append(plan.deferral)
+        left_out = [word(each) for each in (plan.deferral, *plan.skipped) if each]
+        reasons = [plan.why_nothing] if plan.why_nothing else left_out
 
         def reprice() -> Json:
             ids, problems = repricing.reprice(self._party, plan)
@@ -38,13 +36,18 @@ class Changing:
                 "repriced": ids,
                 "problems": [word(problem) for problem in problems],
                 "twins": [word(notice) for notice in plan.twins_notices],
+                "is_done": plan.is_done_by(ids),
+                "undone": reasons,
             }
 
+        title = "Moving" if form.issuer else "Changing the price"
         return {
-            **self._work.propose("Changing the price", plan.cost, reprice),
+            **self._work.propose(title, plan.cost, reprice),
+            "nothing": reasons if plan.is_idle else None,
+            "ids": [*plan.targets] or [*plan.staying],
             "objects": sum(len(sale.objects) + len(sale.already) for sale in plan.sales),
             "price": None if plan.price is None else ether(plan.price),
-            "warnings": list(dict.fromkeys(map(word, warnings))),
+            "warnings": list(dict.fromkeys([*map(word, plan.warnings), *left_out])),
         }
 
     def quote_withdrawal(self, form: WithdrawalForm) -> Json:
@@ -58,10 +61,20 @@ class Changing:
         plan = plan_closing(self._party)
 
         def close() -> Json:
-            return {"failures": [word(each.notice) for each in plan.carry_out() if each.failed]}
+            steps = plan.carry_out()
+            return {
+                "failures": [word(each.notice) for each in steps if each.failed],
+                "done": [word(each.notice) for each in steps if not each.failed],
+            }
 
         proposal = self._work.propose("Closing fee channels", plan.cost, close)
-        return {**proposal, "warning": plan.warning}
+        nothing = ["no fee channel holds anything"] if plan.cost.is_nothing else None
+        return {**proposal, "warning": plan.warning, "nothing": nothing}
 
-    def _propose_withdrawal(self, plan: Plan[list[str]]) -> Json:
-        return self._work.propose("Withdrawing", plan.cost, lambda: {"withdrawn": plan.carry_out()})
+    def _propose_withdrawal(self, plan: Withdrawal) -> Json:
+        return {
+            **self._work.propose("Withdrawing", plan.cost, lambda: {"withdrawn": plan.carry_out()}),
+            "nothing": None if plan.on_sale else [plan.why_nothing],
+            "ids": plan.on_sale,
+            "warning": plan.warning,
+        }

@@ -48,12 +48,13 @@ class Couriers:
 
         def appoint() -> Json:
             cover, problems = appointing.appoint(self._party, plan)
-            return {"gaps": [word(gap) for gap in problems + cover.gaps]}
+            return {"gaps": [word(gap) for gap in problems + cover.gaps], "is_new": plan.is_new}
 
         title = "Appointing couriers" if plan.couriers else "Dismissing couriers"
         return {
             **self._work.propose(title, plan.cost, appoint),
             "is_new": plan.is_new,
+            "nothing": None if plan.is_new or plan.couriers else ["you have no couriers"],
             "explanation": plan.explanation,
             "warnings": [word(warning) for warning in plan.warnings],
         }

@@ -108,9 +108,9 @@ def test_p14_errand__owner_appoints_lists_and_leaves__buyer_has_the_file_and_she
 
         owner.press("Reprice")
         owner.page.get_by_label("New price each").fill("0.002")
-        owner.agree("Reprice 1 object")
+        owner.agree("Reprice “hill.jpg”")
         owner.agree("anew at 0.002")
-        shows(owner.page.locator("#notice"), "1 object repriced. You may close your laptop")
+        shows(owner.page.locator("#notice"), "Repriced: “hill.jpg”. You may close your laptop")
         shows(owner.page.locator("#cover"), "You may close your laptop")
         shows(owner.page.locator("#sales li", has_text="On sale"), "Sells without you")
     list_objects(stranger, [GeoObject("slow.txt", b"slow", GeoTag.from_degrees(*place))])

@@ -33,6 +33,7 @@ from geomarket.roles.owner.listing.objects import HashedObject
 from geomarket.roles.owner.listing.twins import Rivals
 from geomarket.roles.owner.listing.upload import mark_pending
 from geomarket.roles.owner.sale_terms import SaleTerms
+from geomarket.roles.owner.things.labels import Label, keep_labels
 from geomarket.search.interfaces import BatchSecrets
 from geomarket.store.objects import Uploader
 
@@ -144,8 +145,10 @@ class Committer:
             Entry(each.header, each.notes, each.path, each.fingerprints, each.places)
             for each in group
         ]
+        labels = [Label.of(each.card, each.fingerprints) for each in group]
         with self._party.state.transaction():
             self._inventory.add(batch, manifest, dict(enumerate(entries)))
+            keep_labels(self._party, batch, dict(enumerate(labels)))
             mark_pending(self._party, [batch], self._approval)
             mark_unpaid(self._party, [(batch, slot) for slot in (INDEXING, *range(len(group)))])
             if self._terms.keep_deposit:

@@ -1,6 +1,7 @@
 """What a stranger who bought every search would know of one owner."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from geomarket.roles.owner import clues
 from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.recovery import recover
 from geomarket.roles.owner.sale_terms import SaleTerms
+from geomarket.roles.owner.things.grouping import Things, all_things
 
 STILL_MATCHED = "Tokens still match what was once listed, even after it is withdrawn."
 
@@ -24,15 +26,22 @@ class ExposedSquare(NamedTuple):
     """A square in which searches find objects of this owner."""
 
     area: Box
-    issuer: str
+    issuers: list[str]
+    """Those whose searches find it, ending with the one that was last given something in it."""
     objects: int
+    """An object counts once, however often it was listed."""
     on_sale: int
     periods: list[Period]
+
+    @property
+    def issuer(self) -> str:
+        return self.issuers[-1]
 
     def to_json(self) -> dict[str, Any]:
         return {
             "area": self.area.degrees,
             "issuer": self.issuer,
+            "issuers": self.issuers,
             "objects": self.objects,
             "on_sale": self.on_sale,
             "periods": [[iso_time(first), iso_time(last)] for first, last in self.periods],
@@ -43,6 +52,8 @@ class HeldObject(NamedTuple):
     """An object whose exact place and time others hold."""
 
     own: OwnObject
+    what: str
+    """The thing that it is a part of."""
     buyers: int
     is_public: bool
     """Whether a dispute has shown them to everyone."""
@@ -52,6 +63,7 @@ class HeldObject(NamedTuple):
         return {
             "id": self.own.id,
             "name": self.own.header.name,
+            "what": self.what,
             "lat": lat,
             "lon": lon,
             "time": self.own.header.tag.iso_time,
@@ -92,39 +104,59 @@ def exposure_of(party: Party) -> Exposure:
     recover(party)
     inventory, exposure = Inventory(party), Exposure()
     issuers = {issuer.address: issuer for issuer in party.market.ledger.issuers()}
-    objects = inventory.objects()
-    levels = {id_: manifest.precision for id_, manifest in inventory.manifests(objects).items()}
-    squares: dict[tuple[Box, str], list[OwnObject]] = defaultdict(list)
-    for own in objects:
-        issuer, level = issuers.get(own.batch.issuer), levels[own.batch.id]
+    things = all_things(party)
+    squares: dict[Box, list[OwnObject]] = defaultdict(list)
+    told: dict[str, list[OwnObject]] = defaultdict(list)
+    for own in things.listings:
+        issuer, level = issuers.get(own.batch.issuer), things.manifests[own.batch.id].precision
         if issuer is None or not issuer.grid.region.contains(own.header.tag):
             continue
-        area = square_around(issuer.grid, own.header.tag, level or issuer.grid.depth)
-        squares[area, issuer.name].append(own)
+        squares[square_around(issuer.grid, own.header.tag, level or issuer.grid.depth)].append(own)
         if issuer.is_curator and level is None:
-            exposure.told_exactly[issuer.name] = exposure.told_exactly.get(issuer.name, 0) + 1
-    for (area, name), inside in sorted(squares.items(), key=lambda pair: -len(pair[1])):
+            told[issuer.name].append(own)
+
+    def distinct(objects: Iterable[OwnObject]) -> int:
+        return len({_place_of(things, own) for own in objects})
+
+    for area, inside in squares.items():
+        last_first = dict.fromkeys(issuers[own.batch.issuer].name for own in reversed(inside))
         periods = sorted({own.notes.period for own in inside if own.notes.period})
-        on_sale = sum(own.is_on_sale for own in inside)
-        exposure.squares.append(ExposedSquare(area, name, len(inside), on_sale, periods))
-    exposure.held = _held(party, objects)
-    exposure.unknown = sum(batch.commitment.objects for batch in inventory.batches()) - len(objects)
+        on_sale = distinct(own for own in inside if own.is_on_sale)
+        square = ExposedSquare(area, [*reversed(last_first)], distinct(inside), on_sale, periods)
+        exposure.squares.append(square)
+    exposure.squares.sort(key=lambda square: -square.objects)
+    exposure.told_exactly = {name: distinct(objects) for name, objects in told.items()}
+    exposure.held = _held(party, things)
+    committed = sum(batch.commitment.objects for batch in inventory.batches())
+    exposure.unknown = committed - len(things.listings)
     return exposure
 
 
-def _held(party: Party, objects: list[OwnObject]) -> list[HeldObject]:
+def _place_of(things: Things, own: OwnObject) -> object:
+    """A value that is equal for all listings of one object."""
+    thing = things.by_listing[own.id]
+    return thing.id, thing.parts_in[own.id][0], own.header.tag
+
+
+def _held(party: Party, things: Things) -> list[HeldObject]:
     buyers: dict[tuple[bytes, int], set[bytes]] = defaultdict(set)
     public: set[tuple[bytes, int]] = set()
     for record in party.market.ledger.offers_to(party.address):
-        for place in record.offer.objects if record.is_delivered else ():
-            buyers[place].add(record.offer.buyer)
+        for slot in record.offer.objects if record.is_delivered else ():
+            buyers[slot].add(record.offer.buyer)
             if record.proof:
-                public.add(place)
-    return [
-        HeldObject(own, len(buyers[place]), place in public)
-        for own in objects
-        if (place := (own.batch.id, own.slot)) in buyers
-    ]
+                public.add(slot)
+    sold: dict[object, dict[tuple[bytes, int], OwnObject]] = defaultdict(dict)
+    for own in things.listings:
+        if (slot := (own.batch.id, own.slot)) in buyers:
+            sold[_place_of(things, own)][slot] = own
+    held = []
+    for listings in sold.values():
+        *_, own = listings.values()
+        holders = {buyer for slot in listings for buyer in buyers[slot]}
+        what = things.by_listing[own.id].full_name
+        held.append(HeldObject(own, what, len(holders), not public.isdisjoint(listings)))
+    return held
 
 
 class EarlierSquares:

@@ -12,6 +12,7 @@ from geomarket.party.party import Party
 from geomarket.roles.owner.inventory import Inventory, OwnObject
 from geomarket.roles.owner.listing.objects import as_boxes
 from geomarket.roles.owner.recovery import content_of, reachable, recover
+from geomarket.roles.owner.things.grouping import describe
 
 _ROW_BYTES = 4096
 
@@ -20,6 +21,13 @@ def on_sale_in(party: Party, zone: Box) -> list[OwnObject]:
     party.market.sync(party.progress)
     recover(party)
     return reaching_into(party, Inventory(party).on_sale(), [zone])
+
+
+def still_on_sale(party: Party, ids: Sequence[str]) -> Notice:
+    """For a new zone whose listings were not withdrawn."""
+    cause = "the zone is hidden from later sales, but this is still on sale in it"
+    remedy = run("withdraw", purpose="to take it off sale")
+    return Notice(f"{cause}: {describe(party, ids)}", remedy)
 
 
 def reaching_into(party: Party, objects: list[OwnObject], zones: Sequence[Box]) -> list[OwnObject]:

@@ -3,7 +3,7 @@
 import { $, changed, el, figures, fill, note, spread } from "./dom.js";
 import { coinName, eth, moment, roundedDown, sentence, shortAddress, shortName, toEther, toWei } from "./format.js";
 import { historyBlock } from "./history.js";
-import { showError, showNotice } from "./messages.js";
+import { showError, showNotice, showWarning } from "./messages.js";
 import { sendButton } from "./sending.js";
 import { onState } from "./server.js";
 import { quoteAndConfirm } from "./spending.js";
@@ -23,7 +23,8 @@ async function closeChannels() {
     ],
   }));
   if (outcome?.failures.length) showError(...outcome.failures);
-  else if (outcome) showNotice("notice is given");
+  else if (outcome?.done.length) showNotice(outcome.done.map(sentence).join(" "));
+  else if (outcome) showWarning("no fee channel holds anything");
 }
 
 function paymentEntry({ to, for: what, amount }) {

@@ -73,8 +73,8 @@ async function getState() {
   const kept = sales;
   const state = { ...kept, ...(await ask("state", undefined, { "x-edition": kept.edition ?? "" })) };
   if (state.edition !== kept.edition) {
-    const { edition, listings, offers_received, copied } = state;
-    sales = { edition, listings, offers_received, copied };
+    const { edition, listings, things, offers_received } = state;
+    sales = { edition, listings, things, offers_received };
     for (const list of [listings, offers_received]) editions.set(list, edition);
   }
   if (state.searches > last.searches) {

@@ -3,6 +3,7 @@
 import { confirm } from "./dialogs.js";
 import { el } from "./dom.js";
 import { eth, roundedUp, toEther, toWei } from "./format.js";
+import { showPassing } from "./messages.js";
 import { run } from "./server.js";
 
 export function costTable(cost) {
@@ -26,10 +27,14 @@ export function costTable(cost) {
   );
 }
 
-/** Asks for a quote, shows it as `describe` says, and carries it out if the user agrees. */
-export async function quoteAndConfirm(kind, form, describe) {
+/**
+ * Asks for a quote, shows it as `describe` says, and carries it out if the user agrees.
+ * Nobody is asked to agree to one that would do nothing: `onNothing` gets the reasons.
+ */
+export async function quoteAndConfirm(kind, form, describe, onNothing = (reasons) => showPassing("warning", reasons)) {
   const quote = await run(`quote/${kind}`, form);
-  if (!quote) return null;
+  if (quote?.nothing) onNothing(quote.nothing);
+  if (!quote || quote.nothing) return null;
   const question = describe(quote);
   const agreed = await confirm({ ...question, body: [question.body, costTable(quote.cost)] });
   return agreed && run(`confirm/${quote.proposal}`);

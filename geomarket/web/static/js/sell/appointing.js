@@ -29,8 +29,9 @@ export async function appoint(names, threshold = null) {
   }));
   if (!outcome) return;
   tried = null;
-  showNotice(`${couriers} appointed`);
-  if (outcome.gaps.length) showWarning(...outcome.gaps);
+  const done = outcome.is_new ? `${couriers} appointed` : "your couriers are the same as before";
+  if (outcome.gaps.length) showWarning(done, ...outcome.gaps);
+  else showNotice(done, outcome.is_new ? "good" : "plain");
 }
 
 export async function dismiss() {

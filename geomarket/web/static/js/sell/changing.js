@@ -1,61 +1,68 @@
 // An owner changes its mind: another price, or off sale.
 
 import { confirm } from "../dialogs.js";
-import { el, foreign, note } from "../dom.js";
+import { el, note } from "../dom.js";
 import { coinName, count, eth, sentence, withKind } from "../format.js";
-import { showError, showNotice, showWarning } from "../messages.js";
+import { showError, showNotice, showPassing, showWarning } from "../messages.js";
+import { onState } from "../server.js";
 import { quoteAndConfirm } from "../spending.js";
 import { mayClose } from "./couriers.js";
-import { fileOf } from "./names.js";
+import { inWords, listingWith, namesOf, titleOf } from "./names.js";
 
-const NAMED = 8;
+const WARNINGS_SHOWN = 5;
 const AFTERWARDS =
   "Those who have bought keep their copies, and your deposit comes back when its lock ends.";
 const FOR_GOOD =
   "It is withdrawn for good: later sales of its file leave it out, unless you tick “List again what I withdrew”.";
 export const BACK_UP = "Make a new backup, so that a restored home keeps to this.";
 
-const idsOf = (listings) => listings.map(({ id }) => id);
+let [stillMatched, issuers] = ["", []];
 
-function names(listings) {
-  const distinct = [...new Set(listings.map(fileOf))];
-  return note(
-    null,
-    distinct.slice(0, NAMED).map((name) => el("p", foreign(name))),
-    distinct.length > NAMED && el("p", `And ${count(distinct.length - NAMED, "other name")}.`),
-  );
+export function startChanging(settings) {
+  stillMatched = settings.still_matched;
+  onState((state) => (issuers = state.issuers));
 }
 
-const withdrawn = (outcome) => `${count(outcome.withdrawn.length, "object")} withdrawn`;
+/** Each part of a ride may have a line of its own. */
+function someOf(lines) {
+  const more = lines.length - WARNINGS_SHOWN;
+  return more > 0 ? [...lines.slice(0, WARNINGS_SHOWN), `and ${more.toLocaleString("en")} more`] : lines;
+}
 
-/** `warning` says what withdrawing does not undo, and `why` what led to it. */
-export async function withdraw(listings, warning, why = null) {
-  const asked = { ids: idsOf(listings), for_good: true };
-  const outcome = await quoteAndConfirm("withdrawal", asked, () => ({
-    title: `Withdraw ${count(listings.length, "object")}?`,
+const cautions = (lines) => someOf(lines.filter(Boolean)).map((text) => note("warning", sentence(text)));
+const warnOfNothing = (done) => (reasons) => showPassing("warning", [`nothing was ${done}`, ...someOf(reasons)]);
+
+function tellWithdrawn({ withdrawn }, how, ...more) {
+  if (withdrawn.length) showNotice([`Withdrawn${how}: ${inWords(withdrawn)}.`, ...more].join(" "));
+  else warnOfNothing("withdrawn")(["it had gone off sale meanwhile"]);
+}
+
+/** `why` says what led to it. */
+export async function withdraw(ids, why = null) {
+  const describe = (quote) => ({
+    title: `Withdraw ${titleOf(quote.ids)}?`,
     action: "Withdraw",
     refusal: "Leave on sale",
     body: [
       why && el("p", why),
-      names(listings),
+      namesOf(quote.ids),
       el("p", `${FOR_GOOD} ${BACK_UP}`),
       el("p", AFTERWARDS),
-      note("warning", warning),
+      cautions([stillMatched, quote.warning]),
     ],
-  }));
-  if (outcome) showNotice(`${withdrawn(outcome)} for good. ${BACK_UP}`);
+  });
+  const outcome = await quoteAndConfirm("withdrawal", { ids, for_good: true }, describe, warnOfNothing("withdrawn"));
+  if (outcome) tellWithdrawn(outcome, " for good", BACK_UP);
 }
 
 export async function withdrawLost() {
-  const outcome = await quoteAndConfirm("lost", {}, () => ({
+  const describe = (quote) => ({
     title: "Withdraw what is lost?",
     action: "Withdraw",
-    body: el(
-      "p",
-      `This is for objects that no store has any more. You can sell their files again. ${AFTERWARDS}`,
-    ),
-  }));
-  if (outcome) showNotice(withdrawn(outcome));
+    body: [namesOf(quote.ids), el("p", `No store has this any more. You can sell its files again. ${AFTERWARDS}`)],
+  });
+  const outcome = await quoteAndConfirm("lost", {}, describe, warnOfNothing("withdrawn"));
+  if (outcome) tellWithdrawn(outcome, "");
 }
 
 function feeOptions() {
@@ -64,46 +71,54 @@ function feeOptions() {
   return el("details", el("summary", "Options"), label);
 }
 
-/** Quotes and makes the change that `form` asks for. `words` say what it is. */
-async function listAnew(listings, form, { action, done, where, kept }) {
+function tellListedAnew({ repriced, problems, twins, undone, is_done: isDone }, done) {
+  const ids = Object.values(repriced);
+  const [start, rest] = [ids.length ? `only this was ${done}: ${inWords(ids)}` : `nothing was ${done}`, [...undone, ...twins]];
+  if (problems.length) showError(ids.length ? start : `nothing is ${done} yet`, ...problems, ...someOf(rest));
+  else if (!isDone) showWarning(start, ...someOf(rest));
+  else if (twins.length) showWarning(`${done}: ${inWords(ids)}`, ...twins);
+  else showNotice(`${done}: ${inWords(ids)}. ${mayClose()}`);
+}
+
+/** Quotes and makes the change that `form` asks for. The last argument has the words for it. */
+async function listAnew(ids, form, { action, done, where, kept }) {
   if (!form) return;
   const typed = [...new FormData(form)].map(([name, value]) => [name, value.trim()]);
-  const asked = { ...Object.fromEntries(typed), ids: idsOf(listings) };
-  const outcome = await quoteAndConfirm("repricing", asked, (quote) => ({
-    title: `List ${count(quote.objects, "object")} anew ${where(quote, asked)}?`,
+  const asked = { ...Object.fromEntries(typed), ids };
+  const describe = (quote) => ({
+    title: `List ${titleOf(quote.ids)} anew ${where(quote, asked)}?`,
     action,
     body: [
-      el("p", `Each keeps its card and its ${kept}. Its old listing is withdrawn afterwards.`),
-      quote.warnings.map((text) => note("warning", sentence(text))),
+      namesOf(quote.ids),
+      el("p", `Each object keeps its card and its ${kept}. Its old listing is withdrawn afterwards.`),
+      cautions(quote.warnings),
     ],
-  }));
-  if (outcome?.twins.length) showWarning(...outcome.twins);
-  if (outcome?.problems.length) showError(...outcome.problems);
-  else if (outcome)
-    showNotice(`${count(Object.keys(outcome.repriced).length, "object")} ${done}. ${mayClose()}`);
+  });
+  const outcome = await quoteAndConfirm("repricing", asked, describe, warnOfNothing(done));
+  if (outcome) tellListedAnew(outcome, done);
 }
 
-export async function reprice(listings) {
-  const field = { name: "price", inputmode: "decimal", required: true, value: listings[0].price };
+export async function reprice(ids) {
+  const field = { name: "price", inputmode: "decimal", required: true, value: listingWith(ids[0]).price };
   const label = el("label", `New price each, in ${coinName()}`, el("input", field));
   const form = await confirm({
-    title: `Reprice ${count(listings.length, "object")}`,
+    title: `Reprice ${titleOf(ids)}`,
     action: "Review price",
-    body: [names(listings), label, feeOptions()],
+    body: [namesOf(ids), label, ids.length > 1 && el("p.hint", `It holds for each of these ${count(ids.length, "object")}.`), feeOptions()],
   });
-  const where = (quote) => `at ${eth(quote.price)}`;
-  await listAnew(listings, form, { action: "Reprice", done: "repriced", where, kept: "precision" });
+  const where = (quote) => `at ${eth(quote.price)}${quote.objects > 1 ? " each" : ""}`;
+  await listAnew(ids, form, { action: "Reprice", done: "repriced", where, kept: "precision" });
 }
 
-export async function move(listings, issuers) {
+export async function move(ids) {
   const options = issuers.map((each) => el("option", { value: each.name }, withKind(each)));
   const none = el("option", { value: "" }, "Choose an issuer");
   const select = el("select", { name: "issuer", required: true }, none, options);
   const form = await confirm({
-    title: `Move ${count(listings.length, "object")}`,
+    title: `Move ${titleOf(ids)}`,
     action: "Review move",
-    body: [names(listings), el("label", "New issuer", select), feeOptions()],
+    body: [namesOf(ids), el("label", "New issuer", select), feeOptions()],
   });
   const where = (_, asked) => `with ${asked.issuer}`;
-  await listAnew(listings, form, { action: "Move", done: "moved", where, kept: "price" });
+  await listAnew(ids, form, { action: "Move", done: "moved", where, kept: "price" });
 }

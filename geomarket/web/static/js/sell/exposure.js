@@ -1,12 +1,12 @@
 // What a stranger who bought every search would know of this owner, as a list and as a layer.
 
-import { $, changed, el, figures, fill, link, note, pager, spread } from "../dom.js";
+import { $, changed, el, figures, fill, foreign, link, note, pager, spread } from "../dom.js";
 import { count, extent, period, position, sentence, titled } from "../format.js";
 import { metresOf } from "../map/boxes.js";
 import { drawBoxes, drawPins, locate, revealMap, showBox, showPoints } from "../map/map.js";
 import { download, get, onState } from "../server.js";
 import { onTab } from "../tabs.js";
-import { ownName } from "./names.js";
+import { aboutOf, listingWith, thingWith } from "./names.js";
 
 const MAX_DRAWN = 3000;
 
@@ -20,7 +20,7 @@ let questions = 0;
 
 export const onExposure = (listener) => listeners.push(listener);
 
-function squareEntry({ area, issuer, objects, on_sale: onSale, periods }) {
+function squareEntry({ area, issuers, objects, on_sale: onSale, periods }) {
   const [west, south, east, north] = area;
   const lasts = periods.map(([, last]) => last).sort();
   const when = periods.length ? period([periods[0][0], lasts.at(-1)]) : "No date shown";
@@ -36,26 +36,44 @@ function squareEntry({ area, issuer, objects, on_sale: onSale, periods }) {
         el("strong", extent(metresOf(area))),
         ` at ${position((south + north) / 2, (west + east) / 2, 2)}`,
       ),
-      link("Show on map", `${issuer} ${area}`, show),
+      link("Show on map", String(area), show),
     ),
-    el("p.hint", `${count(objects, "object")}, ${onSale} on sale · ${when} · ${issuer}`),
+    el("p.hint", `${count(objects, "object")}, ${onSale} on sale · ${when} · ${issuers.join(" and ")}`),
   );
 }
 
-function heldEntry({ id, name, lat, lon, buyers, public: isPublic }) {
-  const who = isPublic ? "everyone, since a dispute" : count(buyers, "buyer");
+/** The objects that others hold, by the thing that they are parts of. */
+function heldThings() {
+  const things = new Map();
+  for (const object of exposure.held) {
+    const key = thingWith(listingWith(object.id)?.thing) ?? object.what;
+    if (!things.has(key)) things.set(key, []);
+    things.get(key).push(object);
+  }
+  return [...things];
+}
+
+function heldEntry([thing, objects]) {
+  const [{ id, what }] = objects;
+  const buyers = objects.map((object) => object.buyers).sort((a, b) => a - b);
+  const known = objects.filter((object) => object.public).length;
+  const who = `${buyers[0] < buyers.at(-1) ? `${buyers[0]} to ` : ""}${count(buyers.at(-1), "buyer")}`;
+  const which = (number) => (thing.parts > 1 ? `${number} of its ${count(thing.parts, "part")}` : "it");
   return el(
     "li",
     spread(
-      el("strong", ownName({ id, name })),
-      link("Show on map", id, () => locate([[lat, lon]])),
+      el("strong", foreign(thing.name ?? what)),
+      link("Show on map", id, () => locate(objects.map(({ lat, lon }) => [lat, lon]))),
     ),
-    el("p.hint", `Its exact place and time are known to ${who}.`),
+    thing.name && el("p.hint", aboutOf(thing)),
+    known < objects.length && el("p.hint", `The exact place and time of ${which(objects.length)} are known to ${who}.`),
+    known && el("p.hint", `The exact place and time of ${which(known)} are known to everyone, since a dispute.`),
   );
 }
 
 function draw() {
   const { squares, held, told_exactly: told, unknown } = exposure;
+  const things = heldThings();
   const curators = Object.entries(told).map(
     ([name, objects]) =>
       `${titled("curator", name).replace("the ", "The ")} knows the exact place and time of ${count(objects, "object")}.`,
@@ -74,8 +92,8 @@ function draw() {
     unknown && note("warning", forgotten),
     el("ul.list", { "aria-label": "Squares" }, squarePages.first(squares).map(squareEntry)),
     squarePages.more(squares),
-    held.length && el("ul.list", { "aria-label": "Held" }, heldPages.first(held).map(heldEntry)),
-    heldPages.more(held),
+    held.length && el("ul.list", { "aria-label": "Held" }, heldPages.first(things).map(heldEntry)),
+    heldPages.more(things),
     el(
       "div",
       link("Download as GeoJSON", "file", () => download("exposure/geojson", "exposure.geojson")),
@@ -89,7 +107,7 @@ function drawLayer() {
     "exposed",
     squares.slice(0, MAX_DRAWN).map(({ area }) => ({ box: area })),
   );
-  drawPins("held", held.slice(0, MAX_DRAWN));
+  drawPins("held", held.slice(0, MAX_DRAWN).map((object) => ({ ...object, name: object.what })));
 }
 
 function showAll() {

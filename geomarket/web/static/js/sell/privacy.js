@@ -2,23 +2,24 @@
 
 import { confirm } from "../dialogs.js";
 import { $, changed, el, fill, foreign, link, note, spread, valuesOf } from "../dom.js";
-import { count, extent, sentence } from "../format.js";
+import { extent, sentence } from "../format.js";
 import { metresOf } from "../map/boxes.js";
 import { askForPoint } from "../map/gestures.js";
 import { drawBoxes, revealMap, showBox } from "../map/map.js";
-import { showNotice } from "../messages.js";
+import { showNotice, showWarning } from "../messages.js";
 import { onState, run } from "../server.js";
 import { BACK_UP, withdraw } from "./changing.js";
 import { addChoiceFields, fieldsOf, setChoiceFields } from "./choices.js";
 import { onExposure } from "./exposure.js";
+import { inWords, listingWith } from "./names.js";
 
 const [choicesForm, zoneForm] = [$("#choices-form"), $("#zone-form")];
 let zones = [];
 let onSaleIn = new Map();
-let stillMatched = "";
 
+const idsOf = (listings) => listings.map(({ id }) => id);
 const withdrawInside = (name, listings) =>
-  withdraw(listings, stillMatched, ["On sale in “", foreign(name), "”, or reaching into it:"]);
+  withdraw(idsOf(listings), ["On sale in “", foreign(name), "”, or reaching into it:"]);
 
 async function saveChoices(event) {
   event.preventDefault();
@@ -34,7 +35,12 @@ async function hide(event) {
   showBox(zone.area);
   if (zone.on_sale.length) await withdrawInside(zone.name, zone.on_sale);
   const took = zone.note ? `${zone.note}. Nothing` : "nothing";
-  showNotice(`${took} will be listed in ${extent(metresOf(zone.area))}. ${BACK_UP}`);
+  const hidden = `${took} new will be listed in ${extent(metresOf(zone.area))}.`;
+  const left = idsOf(zone.on_sale).filter((id) => listingWith(id)?.on_sale !== false);
+  const gone = zone.on_sale.length ? ` Withdrawn from it: ${inWords(idsOf(zone.on_sale))}.` : "";
+  if (left.length)
+    showWarning(`the zone is hidden, but this was left on sale in it: ${inWords(left)}`, `${hidden} ${BACK_UP}`);
+  else showNotice(`${hidden}${gone} ${BACK_UP}`);
 }
 
 async function unhide(name) {
@@ -55,7 +61,7 @@ function zoneEntry({ name, area }) {
   return el(
     "li",
     spread(el("strong", foreign(name)), el("span.hint", extent(metresOf(area)))),
-    inside.length && note("warning", `Still on sale in it: ${count(inside.length, "object")}.`),
+    inside.length && note("warning", `Still on sale in it: ${inWords(idsOf(inside))}.`),
     el(
       "div.actions",
       link("Show on map", `show ${name}`, show),
@@ -74,7 +80,6 @@ function drawZones() {
 }
 
 export function startPrivacy(settings) {
-  stillMatched = settings.still_matched;
   addChoiceFields(choicesForm);
   choicesForm.addEventListener("submit", saveChoices);
   zoneForm.addEventListener("submit", hide);

@@ -1,171 +1,129 @@
 // The owner's listings, the offers for them, and what they have earned.
 
-import {
-  $,
-  badge,
-  changed,
-  el,
-  emptyState,
-  figures,
-  fill,
-  foreign,
-  link,
-  note,
-  pager,
-  spread,
-} from "../dom.js";
-import { count, eth, moment, position, sentence, shortAddress } from "../format.js";
-import { drawPins, locate, showPoints } from "../map/map.js";
+import { $, changed, el, emptyState, figures, fill, foreign, link, note, pager, spread } from "../dom.js";
+import { count, eth, moment, sentence, shortAddress } from "../format.js";
+import { showPoints } from "../map/map.js";
 import { onState } from "../server.js";
 import { offerBadge, offerStanding } from "../standing.js";
 import { onTab, openTab } from "../tabs.js";
-import { move, reprice, withdraw, withdrawLost } from "./changing.js";
+import { drawThings, showListing, thingList } from "../things/list.js";
+import { drawOnSale } from "../things/pictures.js";
+import { move, startChanging, withdrawLost } from "./changing.js";
 import { couriersBlock, coverNote } from "./couriers.js";
-import { fileOf, isCopy, ownName } from "./names.js";
+import { aboutOf, allThings, listingWith, shareOf, thingWith } from "./names.js";
+
+const OTHERS_NAMED = 3;
 
 const panel = $("#sales");
-const [listingPages, offerPages] = [pager(draw), pager(draw, 10)];
+const [summary, offersBlock, troubles] = [el("div.stack"), el("div.block"), el("div.stack")];
+const listingsBlock = el(
+  "div.block",
+  el("h3", "Listings"),
+  troubles,
+  thingList,
+  el("div", link("Withdraw what is lost", "lost", withdrawLost)),
+);
+const offerPages = pager(drawOffers, 5);
 let owner = null;
-let stillMatched = "";
+let keepsView = false;
 
 const onSale = () => owner.listings.filter((listing) => listing.on_sale);
-const stranded = () => owner.listings.filter((listing) => listing.stranded);
 const showListings = () =>
-  owner && !panel.hidden && showPoints(onSale().map(({ lat, lon }) => [lat, lon]));
-
-function listingEntry(listing) {
-  const { id, name, lat, lon, price, issuer, on_sale: selling, findable, bonded } = listing;
-  const standing = findable
-    ? badge("good", "On sale")
-    : selling
-      ? badge("warning", listing.stranded || listing.taken_down ? "Not findable" : "Not findable yet")
-      : badge(null, "Off sale");
-  const deposit =
-    selling && listing.keeps_deposit
-      ? "Deposit kept while it is on sale"
-      : `Deposit locked until ${moment(listing.locked_until)}`;
-  return el(
-    "li",
-    { "data-id": id },
-    spread(el("strong", ownName(listing)), standing),
-    el("p.hint", `${eth(price)} · ${issuer} · ${position(lat, lon)}`),
-    selling &&
-      owner.hasCouriers &&
-      el("div", listing.instant ? badge("good", "Sells without you") : badge("warning", "Needs you online")),
-    isCopy(listing) && el("p.hint", `A clean copy, named ${name}`),
-    listing.precision && el("p.hint", `Searches place it in a square of ${listing.precision}`),
-    bonded && el("p.hint", deposit),
-    selling &&
-      listing.only_here &&
-      note("warning", "It can be bought only while your own node is online."),
-    listing.why && el("p.hint", "Why: ", foreign(listing.why)),
-    selling &&
-      el(
-        "div.actions",
-        link("Show on map", `show ${id}`, () => locate([[lat, lon]])),
-        link("Reprice", `reprice ${id}`, () => reprice([listing])),
-        link("Move", `move ${id}`, () => move([listing], owner.issuers)),
-        link("Withdraw", `withdraw ${id}`, () => withdraw([listing], stillMatched)),
-      ),
-  );
-}
+  owner && !panel.hidden && !keepsView && showPoints(onSale().map(({ lat, lon }) => [lat, lon]));
 
 function offerEntry(offer) {
-  const { objects, payment, buyer } = offer;
-  const listing = owner.listings.find(({ id }) => id === objects[0]);
-  const what = objects.length === 1 && listing ? ownName(listing) : count(objects.length, "object");
+  const { objects, payment, buyer, made } = offer;
+  const [first, ...others] = offer.things.map(({ id, parts }) => [thingWith(id), parts]);
+  const name = ([thing, parts]) => [foreign(thing.name), shareOf(thing, parts)];
+  const unknown = objects.filter((id) => !listingWith(id)).length;
+  const unrecorded = `${count(unknown, "object")} of which this home has no record`;
   return el(
     "li",
-    spread(el("strong", what), offerBadge(offer)),
-    el("p.hint", `${eth(payment)} from ${shortAddress(buyer)}.`),
+    spread(el("strong", first ? name(first) : unrecorded), offerBadge(offer)),
+    first && el("p.hint", aboutOf(first[0])),
+    others.slice(0, OTHERS_NAMED).map((other) => el("p", "And ", name(other), el("span.hint", " · ", aboutOf(other[0])))),
+    others.length > OTHERS_NAMED && el("p", `And ${count(others.length - OTHERS_NAMED, "other thing")}`),
+    first && unknown && el("p", `And ${unrecorded}`),
+    el("p.hint", `${eth(payment)} from ${shortAddress(buyer)}, offered ${moment(made)}.`),
     offerStanding(offer),
   );
 }
 
-function lists() {
-  const [listings, offers] = [owner.listings, owner.offers].map((list) => [...list].reverse());
-  return [
+function drawOffers() {
+  const offers = [...owner.offers].reverse();
+  fill(
+    offersBlock,
+    el("h3", "Offers"),
     el(
-      "div.block",
-      el("h3", "Offers"),
-      el(
-        "p.hint",
-        !offers.length && "None yet. ",
-        owner.hasCouriers ? "What your couriers cannot deliver is answered while " : "They are answered while ",
-        el("code", "geomarket ui"),
-        " or ",
-        el("code", "serve"),
-        " runs.",
-      ),
-      offers.length &&
-        el("ul.list", { "aria-label": "Offers" }, offerPages.first(offers).map(offerEntry)),
-      offerPages.more(offers),
+      "p.hint",
+      !offers.length && "None yet. ",
+      owner.hasCouriers ? "What your couriers cannot deliver is answered while " : "They are answered while ",
+      el("code", "geomarket ui"),
+      " or ",
+      el("code", "serve"),
+      " runs.",
     ),
-    couriersBlock,
-    el(
-      "div.block",
-      spread(
-        el("h3", "Listings"),
-        onSale().length > 1 &&
-          el(
-            "div.actions",
-            link("Reprice all", "reprice all", () => reprice(onSale())),
-            link("Withdraw all", "all", () => withdraw(onSale(), stillMatched)),
-          ),
-      ),
-      stranded().length &&
-        note(
-          "warning",
-          el("p", `${count(stranded().length, "object")} cannot be found until moved.`),
-          link("Move to an issuer", "stranded", () => move(stranded(), owner.issuers)),
-        ),
-      owner.failure && note("warning", sentence(owner.failure)),
-      el("ul.list", { "aria-label": "Listings" }, listingPages.first(listings).map(listingEntry)),
-      listingPages.more(listings),
-      el("div", link("Withdraw what is lost", "lost", withdrawLost)),
-    ),
-  ];
+    offers.length && el("ul.list", { "aria-label": "Offers" }, offerPages.first(offers).map(offerEntry)),
+    offerPages.more(offers),
+  );
 }
 
-function draw() {
+function drawTroubles() {
+  const stranded = owner.listings.filter((listing) => listing.stranded).map(({ id }) => id);
+  fill(
+    troubles,
+    stranded.length &&
+      note(
+        "warning",
+        el("p", `${count(stranded.length, "object")} cannot be found until moved.`),
+        link("Move to an issuer", "stranded", () => move(stranded)),
+      ),
+    owner.failure && note("warning", sentence(owner.failure)),
+  );
+}
+
+function drawSummary() {
   const { sales, complaints, disputes_lost: lost } = owner.reputation;
   const advice =
     "Add photos, video, tracks or tables, and set a price. Your listings and their offers appear here.";
   fill(
-    panel,
-    el("h2", "Your sales"),
-    coverNote,
+    summary,
     figures([
       ["Earned", eth(owner.earned)],
       ["In deposits", eth(owner.deposits)],
       ["Sales", complaints ? `${sales}, with ${count(complaints, "complaint")}` : String(sales)],
       ["Disputes lost", String(lost)],
     ]),
-    owner.listings.length
-      ? lists()
-      : [emptyState("Nothing listed yet", advice, "Sell files", () => openTab("sell")), couriersBlock],
+    !owner.listings.length && emptyState("Nothing listed yet", advice, "Sell files", () => openTab("sell")),
   );
 }
 
+/** She has clicked on the map, so the map stays as it is. */
 function showEntry(id) {
+  keepsView = true;
   openTab("sales");
-  $(`[data-id="${id}"]`, panel)?.scrollIntoView({ block: "center" });
+  keepsView = false;
+  showListing(id, thingWith(listingWith(id).thing).kind !== "track");
 }
 
 export function startSales(settings) {
-  stillMatched = settings.still_matched;
+  startChanging(settings);
   onTab(showListings);
   onState((state) => {
     const { listings, offers_received: offers, earned, deposits, reputation, activity } = state;
     const first = owner === null;
     const isStuck = listings.some((listing) => listing.on_sale && !listing.findable);
     const failure = isStuck && activity.find(({ failed }) => failed)?.text;
-    owner = { listings, offers, earned, deposits, reputation, failure, issuers: state.issuers };
-    owner.hasCouriers = Boolean(state.mandate);
+    owner = { listings, offers, earned, deposits, reputation, failure, hasCouriers: Boolean(state.mandate) };
+    if (first) fill(panel, el("h2", "Your sales"), coverNote, summary, offersBlock, listingsBlock, couriersBlock);
     if (!changed(panel, owner)) return;
-    draw();
-    const pins = onSale().map((listing) => ({ ...listing, name: fileOf(listing) }));
-    drawPins("listed", pins, showEntry);
+    offersBlock.hidden = !listings.length && !offers.length;
+    listingsBlock.hidden = !listings.length;
+    drawSummary();
+    drawOffers();
+    drawTroubles();
+    drawThings(owner.hasCouriers);
+    if (changed(listingsBlock, listings)) drawOnSale(allThings(), showEntry);
     if (first) showListings();
   });
 }

@@ -10,6 +10,7 @@ import { openTab } from "../tabs.js";
 import { addChoiceFields } from "./choices.js";
 import { mayClose } from "./couriers.js";
 import { askedTerms, endSale, startDraft } from "./draft.js";
+import { inWords } from "./names.js";
 
 const KINDS = {
   authority: "An authority gets your places only in encrypted form.",
@@ -138,8 +139,10 @@ async function sell(settings) {
     return;
   }
   const warnings = [sale.deferral, sale.caveat, sale.twins].filter(Boolean);
-  if (warnings.length) showWarning(...warnings);
-  if (sale.listed.length) showNotice(`${count(sale.listed.length, "object")} listed. ${mayClose()}`);
+  const listed = `${count(sale.listed.length, "object")} listed: ${inWords(sale.listed)}. ${mayClose()}`;
+  if (!sale.listed.length) showWarning("nothing new was listed", ...warnings);
+  else if (warnings.length) showWarning(listed, ...warnings);
+  else showNotice(listed);
 }
 
 /** The server decodes the file, as it would for the command line. */
