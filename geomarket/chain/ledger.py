@@ -328,6 +328,7 @@ class Ledger:
                 batches[batch].bonded = False
             elif name == "LieProven":
                 batches[batch].on_sale, batches[batch].bonded = 0, False
+                batches[batch].is_forfeited = True
         return batches
 
     def _offers(self, condition: str, *values: object) -> dict[bytes, OfferRecord]:

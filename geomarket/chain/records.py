@@ -50,6 +50,8 @@ class BatchRecord:
     on_sale: int
     """The slots that are on sale: bit i stands for slot i."""
     bonded: bool = True
+    is_forfeited: bool = False
+    """Whether a proven lie has taken it off sale."""
 
     @property
     def prefix(self) -> bytes:

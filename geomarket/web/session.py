@@ -92,6 +92,7 @@ class Session:
             "couriers": self.couriers.state(listings),
             "uploads": [upload.to_json() for upload in self.uploads.all()],
             "searches": self.searching.searches,
+            "results_edition": self.searching.edition(),
             "watches": self.watching.state(),
             "faults": {i: why for offer in made for i, why in offer["faults"].items()} | to_dispute,
             "to_dispute": list(to_dispute),

@@ -27,7 +27,8 @@ def test_takedown__lasts_through_a_restore__and_each_party_is_told(town):
         assert REASON in owner.run("status").out
         assert REASON in owner.run("serve", "--once").out
         assert REASON in owner.run(*selling(file, place, *there), "--yes").error
-        assert "has taken down" in buyer.run("buy", "--found", "--out", buyer.out, "--yes").error
+        refusal = buyer.run("buy", "--found", "--out", buyer.out, "--yes").error
+        assert "taken down by the issuer" in refusal
         found = wait_for(lambda: (x := buyer(*searching(place, *there)))["taken_down"] and x)
         assert (found["results"], found["taken_down"]) == ([], 1)
 

@@ -7,8 +7,9 @@ from geomarket.chain.types import DAY
 from geomarket.roles.buyer.last_search import Filters
 from geomarket.roles.duties import urgent_duties
 from geomarket.roles.owner import repricing
-from geomarket.roles.watches.managing import add_watch, plan_watch, watch_json
+from geomarket.roles.watches.managing import add_watch, plan_watch
 from geomarket.roles.watches.news import mark_read, unread
+from geomarket.roles.watches.standing import watch_json
 from geomarket.roles.watches.watch import watch_named
 from geomarket.roles.watches.watcher import Watcher
 from tests.money.machines import Machine

@@ -126,7 +126,7 @@ def test_p11_watch__owner_makes_offers_fail__their_gas_counts_after_a_restore(wo
         return gas
 
     editor.party.market.node.estimate = withdraw_after_the_simulation
-    assert any(step.failed for step in editor.run())
+    assert f"{id_}: no longer on sale" in editor.serve()
 
     assert (editor.offers(), world.market.node.nonce(editor.address)) == ([], 2)
     assert parse_ether(editor.restore().standing()["spent"]) == editor.paid()

@@ -13,7 +13,8 @@ from geomarket.local.cheat import Cheat
 from geomarket.roles.buyer.offers import Downloads
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.watches import news
-from geomarket.roles.watches.managing import describe_watch, remove_watch
+from geomarket.roles.watches.managing import remove_watch
+from geomarket.roles.watches.standing import describe_watch
 from geomarket.roles.watches.watch import save_watch, watch_named, watches_of
 from tests.cli.people import wait_for
 from tests.roles.requests.asking import shown

@@ -95,7 +95,7 @@ def test_errand__a_towns_name_and_two_days_of_a_week__is_one_purchase_and_one_ta
     buyer.page.get_by_label("Budget").clear()
 
     buyer.buy_all(
-        "Make 1 offer",
+        re.compile(r"Buy for 0\.002\sETH"),
         re.compile(r"2 objects from authority may lie anywhere in [\d.]+\skm . [\d.]+\skm: 43\."),
         "Period: 2025-03-04 to 2025-03-05",
         re.compile(r"come back once between about [-\d :]+ UTC and [-\d :]+ UTC"),
@@ -235,6 +235,7 @@ def test_search__polygon_dropped_or_drawn__shades_its_squares_and_a_click_picks_
     page.get_by_label("From the last").select_option("2 hours")
     expect(squares).to_have_count(0)
 
+    buyer.press("Clear filters")
     page.reload()
     expect(buyer.cards).to_have_count(3)
     east = max((each.bounding_box() for each in squares.all()), key=lambda box: box["x"])
@@ -433,6 +434,8 @@ def test_results__ten_thousand__keep_the_document_small(
     visit, market, tmp_path, many_results, monkeypatch
 ):
     monkeypatch.setattr("geomarket.web.actions.searching.last_search", lambda _: many_results)
+    for following in ("as_now", "ask_issuers"):  # these results are on no chain
+        monkeypatch.setattr(f"geomarket.web.actions.searching.{following}", lambda _, same: same)
     with quick_ui_of(new_home(tmp_path / "busy", market)) as ui:
         buyer = visit(ui)
         page, tally = buyer.page, buyer.page.locator("#tally")
@@ -451,6 +454,8 @@ def test_results__ten_thousand__keep_the_document_small(
         page.get_by_label("Only what a deposit backs").check()
         expect(tally).to_contain_text("2,500 of 10,000")
         page.get_by_label("Highest price").fill("0.00001")
+        expect(page.locator("#unseen")).to_contain_text("The filters hide 9,998 picks")
+        buyer.press("Put back")
         expect(page.locator("#sum")).to_have_text("2 objects, 0.000012 ETH")
         page.get_by_label("Highest price").fill("cheap")
         expect(page.locator("#filters")).to_contain_text("'cheap' is not an amount")

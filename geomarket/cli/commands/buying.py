@@ -16,6 +16,7 @@ from geomarket.market.market import Market
 from geomarket.notices import count
 from geomarket.roles.buyer.buyer import Buyer, Purchase
 from geomarket.roles.buyer.disputes import foreword, promise, return_for
+from geomarket.roles.buyer.last_search import last_demands
 from geomarket.roles.buyer.purchase_plan import PurchasePlan, found_ids
 from geomarket.roles.buyer.redress import nothing_provable, plan_claim, plan_complaint, plan_dispute
 from geomarket.roles.buyer.standing import Standings
@@ -66,7 +67,8 @@ def buy(
         raise InputError("the last search left nothing to buy: search again, or filter it less")
     if not wanted:
         raise InputError("no purchase is unfinished: give the ids of objects from `search`")
-    plan = buyer.plan(wanted, arbiter, budget=budget, again=again, merge=merge)
+    demands = last_demands(party) if found else None
+    plan = buyer.plan(wanted, arbiter, budget=budget, again=again, merge=merge, picked_by=demands)
     _show_plan(plan, market)
     context.approve(plan.cost)
 

@@ -15,8 +15,9 @@ from geomarket.notices import count
 from geomarket.roles.buyer.last_search import Filters
 from geomarket.roles.buyer.requests import why_not_shown
 from geomarket.roles.watches import managing
-from geomarket.roles.watches.news import News, mark_read, unread
+from geomarket.roles.watches.news import News, ask_about_finds, mark_read, unread
 from geomarket.roles.watches.spending import PERIODS
+from geomarket.roles.watches.standing import standing_lines, watch_json
 from geomarket.roles.watches.watch import watch_named, watches_of
 
 _OF_SEARCH = (*PLACE, *FILTERS, "coarse", "tight", "issuer", "scheduler")
@@ -72,7 +73,7 @@ def add(context: Context, name: str, **options: Any) -> None:
     added = managing.add_watch(party, plan)
     posted = f", and posted as {added.public.id}" if added.public else ""
     line = f"The watch {name} is added{posted}. It runs while `geomarket serve` or `ui` does."
-    context.show(managing.watch_json(party, added, word), [line])
+    context.show(watch_json(party, added, word), [line])
 
 
 @watch.command("list")
@@ -81,7 +82,7 @@ def list_(context: Context) -> None:
     """Show the watches, and what each has spent."""
     party = context.party()
     party.market.sync(party.progress)
-    shown = [managing.watch_json(party, each, word) for each in watches_of(party).values()]
+    shown = [watch_json(party, each, word) for each in watches_of(party).values()]
     for each in watches_of(party).values():
         public = each.public if each.public and each.public.expires > party.market.now else None
         if notice := public and why_not_shown(party, each.name, public.issuer):
@@ -100,6 +101,8 @@ def new(context: Context, name: str | None) -> None:
     party = context.party()
     watches = [watch_named(party, name)] if name else watches_of(party).values()
     party.market.sync(party.progress)
+    for each_watch in watches:
+        ask_about_finds(party, each_watch)
     news = [unread(party, each) for each in watches]
     value: Json = {"results": [], "bought": [], "notices": []}
     for each in news:
@@ -126,7 +129,7 @@ def remove(context: Context, name: str) -> None:
 
 def _standing(shown: Json, coin: str) -> Iterator[str]:
     yield f"{shown['name']}: {count(shown['new'], 'new object')}"
-    yield from (f"  {line}" for line in managing.standing_lines(shown, coin) + shown["terms"])
+    yield from (f"  {line}" for line in standing_lines(shown, coin) + shown["terms"])
     yield from (f"  warning: {trouble}" for trouble in shown["troubles"])
 
 
@@ -139,4 +142,4 @@ def _news_lines(news: News) -> Iterator[str]:
             yield "Buy with `geomarket buy ID... --out DIR`."
     for bought, invoice in news.bought:
         yield f"{name} bought {bought.id}: {bought.path}, with {invoice.name}"
-    yield from (f"{name}: {word(notice)}" for notice in news.notices)
+    yield from (f"{name}: {word(notice)}" for notice in news.notices + news.gone)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 
 from geomarket.chain.prices import GasPriceError
@@ -24,6 +25,7 @@ from geomarket.errors import (
 from geomarket.notices import Notice, change, count, run
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
+from geomarket.roles.buyer.availability import by_reason
 from geomarket.roles.buyer.bought import (
     Bought,
     all_bought,
@@ -34,8 +36,9 @@ from geomarket.roles.buyer.bought import (
     require_not_bought,
     unlike_their_cards,
 )
-from geomarket.roles.buyer.cards import known_cards
+from geomarket.roles.buyer.cards import known_cards, label_of
 from geomarket.roles.buyer.disputes import defend
+from geomarket.roles.buyer.last_search import Filters
 from geomarket.roles.buyer.offers import Download, Downloads, place
 from geomarket.roles.buyer.opened_offer import OpenedOffer, latest_offers, open_own
 from geomarket.roles.buyer.purchase_plan import PurchasePlan, plan_purchase
@@ -143,6 +146,7 @@ class Buyer:
         budget: str | Decimal | None = None,
         again: bool = False,
         merge: Path | None = None,
+        picked_by: Filters | None = None,
     ) -> PurchasePlan:
         """Plans a purchase, from its options as a user types them."""
         if merge is not None:
@@ -153,7 +157,15 @@ class Buyer:
             parse_address(arbiter) if arbiter else NOBODY,
             budget=None if budget in (None, "") else parse_ether(str(budget)),
             again=again,
+            picked_by=picked_by,
         )
+        label = partial(label_of, self.party)
+        if plan.left_out and not plan.ids:
+            reasons = "; ".join(each.cause for each in by_reason(plan.left_out, label))
+            raise InputError(f"{reasons}; nothing is left to buy")
+        # The Python API names its ids, and logs these notices, which then must not quote a card.
+        reasons_by_name = by_reason(plan.left_out, label if picked_by else str)
+        plan.notices[:0] = [Notice(f"left out {each.cause}") for each in reasons_by_name]
         plan.merge = merge
         return plan
 

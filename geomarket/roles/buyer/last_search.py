@@ -17,9 +17,9 @@ from geomarket.geo.periods import parse_period
 from geomarket.geo.polygon import Polygon
 from geomarket.notices import change, run
 from geomarket.party.party import Party
-from geomarket.roles.buyer.results import Findings, FoundSlots, Result, WiderArea, describe
-from geomarket.roles.buyer.search_plan import SkippedIssuer
-from geomarket.roles.buyer.taken_down import without_taken_down
+from geomarket.roles.buyer.availability import as_now, ask_issuers
+from geomarket.roles.buyer.results import Findings, FoundSlots, Gone, Result, WiderArea, describe
+from geomarket.roles.buyer.search_plan import Question, SkippedIssuer
 from geomarket.roles.protocol.cards import KINDS, folded, text_on
 
 
@@ -112,8 +112,10 @@ class Filters:
 
 
 def keep_search(party: Party, findings: Findings) -> None:
+    question = findings.question
     kept = {
         "area": findings.area.to_bytes().hex(),
+        "question": question and [question.box.to_bytes().hex(), *question[1:]],
         "searched": {
             name: [box.to_bytes().hex() for box in boxes]
             for name, boxes in findings.searched.items()
@@ -127,14 +129,15 @@ def keep_search(party: Party, findings: Findings) -> None:
         "taken_down": findings.taken_down,
         "skipped": [[name, error.cause, objects] for name, error, objects in findings.skipped],
     }
-    _store(party, findings=kept, shown=[r.id for r in Filters().apply(findings).results])
+    shown = [result.id for result in Filters().apply(findings).results]
+    _store(party, findings=kept, shown=shown, demands={})
 
 
 def filtered(party: Party, findings: Findings, filters: Filters) -> Findings:
     """Filters the last search's findings, and remembers what passes, for `buy --found`."""
     shown = filters.apply(findings)
-    if shown.filtered_out or _stored(party, "shown") != [result.id for result in shown.results]:
-        _store(party, shown=[result.id for result in shown.results])
+    demands = {"backed": filters.backed, "instant": filters.instant}
+    _store(party, shown=[result.id for result in shown.results], demands=demands)
     return shown
 
 
@@ -146,19 +149,25 @@ def last_search(party: Party) -> Findings:
     for id_, is_hosted in kept["hosted"].items():
         prefix, slot = parse_object_id(id_)
         slots[prefix][slot] = is_hosted
-    places, instant = [], set(kept.get("instant", ()))
+    places, instant, still_listed = [], set(kept.get("instant", ())), 0
     for prefix, hosted in slots.items():
         if batch := market.ledger.batch(prefix):
             on_sale = [slot for slot in hosted if batch.sells(slot)]
+            still_listed += len(on_sale)
             mask = sum(1 << slot for slot in on_sale if hosted[slot])
             dealt = sum(1 << slot for slot in on_sale if object_id(batch.id, slot) in instant)
             with suppress(StoreError, VerificationError):
                 manifest = market.manifests.cached(batch)
                 places.append(FoundSlots(batch, manifest, on_sale, mask, dealt))
     unreadable, not_indexed, coarser = kept["counts"]
-    results, within, wider = describe(party, places), kept.get("within"), kept.get("wider")
+    within, wider, question = kept.get("within"), kept.get("wider"), kept.get("question")
+    on_offer = as_now(party, ask_issuers(party, describe(party, places)))
+    results = [result for result in on_offer if not result.gone]
+    down = sum(result.gone == Gone.TAKEN_DOWN for result in on_offer)
     searched = kept.get("searched") or {name: [area] for name, area in kept["areas"].items()}
-    findings = Findings(
+    return Findings(
+        question=question and Question(_box(question[0]), *question[1:]),
+        off_sale=len(kept["hosted"]) - still_listed,
         area=_box(kept["area"]),
         searched={name: [*map(_box, boxes)] for name, boxes in searched.items()},
         within=within and Polygon.from_geojson(within),
@@ -169,15 +178,20 @@ def last_search(party: Party) -> Findings:
         not_indexed=not_indexed,
         refused=kept.get("refused", 0),
         coarser=coarser,
-        taken_down=kept.get("taken_down", 0),
+        taken_down=kept.get("taken_down", 0) + down,
         skipped=[SkippedIssuer(name, GeomarketError(why), n) for name, why, n in kept["skipped"]],
     )
-    return without_taken_down(party, findings)
 
 
 def shown_ids(party: Party) -> list[str]:
     """The results of the last search that passed its last filters."""
     return list(_stored(party, "shown"))
+
+
+def last_demands(party: Party) -> Filters:
+    """Those of the last filters that a result may have stopped passing since."""
+    stored = party.state.value("SELECT value FROM last_search WHERE part = 'demands'")
+    return Filters(**json.loads(stored or "{}"))
 
 
 def _store(party: Party, **parts: object) -> None:

@@ -5,26 +5,35 @@ import time
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from geomarket.chain.node import Call
+from geomarket.chain.node import Call, RevertError
 from geomarket.chain.records import BatchRecord, object_id
+from geomarket.chain.sending import Sent
 from geomarket.chain.types import DAY, Lot, Offer, Stage
 from geomarket.chain.units import show_address
 from geomarket.crypto import curve, terms
 from geomarket.crypto.manifest import Manifest
-from geomarket.errors import FormatError, GeomarketError, StoreError
-from geomarket.notices import Notice
+from geomarket.errors import ChainError, FormatError, GeomarketError, StoreError
+from geomarket.notices import Notice, run
 from geomarket.party.fetcher import Fetcher, Wanted
 from geomarket.party.party import Party
+from geomarket.roles.buyer.availability import ask_for_takedowns, gone_among
+from geomarket.roles.buyer.baskets import Basket
 from geomarket.roles.buyer.bought import all_bought
 from geomarket.roles.buyer.opened_offer import latest_offers, one_time_pair
-from geomarket.roles.buyer.purchase_plan import Basket, PurchasePlan
+from geomarket.roles.buyer.purchase_plan import NO_DEPOSIT, PurchasePlan
 from geomarket.store.folder import FolderStore
 from geomarket.store.objects import SealedObject
 
 _CHUNKS_AT_ONCE = 8
+_LAGGING_BLOCKS = 3
+_REFUSED = Notice(
+    "the owner was changing these listings just then, so no price was paid",
+    run("search", purpose="again"),
+)
 _KEPT_FOR_S = 3 * DAY
 """How long a download that no offer needs can still be resumed."""
 
@@ -155,10 +164,8 @@ def place(party: Party, downloads: Downloads, plan: PurchasePlan) -> dict[str, N
     failures = downloads.fetch(wanted)
     if time.time() - began > _KEPT_FOR_S / 2:  # the machine slept, and may have swept since
         failures = downloads.fetch(wanted)
-    unavailable = {
-        id_: Notice(f"nothing was paid, since {error.cause}", error.remedy)
-        for id_, error in failures.items()
-    }
+    unavailable = {id_: _unpaid(error.notice) for id_, error in failures.items()}
+    ask_for_takedowns(party, (chosen.batch for chosen in plan.objects))
     # The manifests go into the buyer's store, so that it can dispute even if it loses its home.
     manifests = {chosen.batch.id: chosen.manifest for chosen in plan.objects}
     party.market.store.put_many([manifest.to_bytes() for manifest in manifests.values()])
@@ -167,21 +174,98 @@ def place(party: Party, downloads: Downloads, plan: PurchasePlan) -> dict[str, N
         if plan.has_budget:  # recorded, so that a rerun does not spend the budget again
             prices = [(chosen.id, str(chosen.listed.price)) for chosen in plan.objects]
             party.state.write_many("INSERT OR REPLACE INTO budgeted VALUES (?, ?)", prices)
-        live = {id_ for id_, record in latest_offers(party).items() if not record.refunded}
-        baskets = []
-        for basket in plan.baskets:
-            objects = [c for c in basket.objects if c.id not in unavailable and c.id not in live]
-            if objects:
-                baskets.append(basket._replace(objects=objects))
-        calls = [_offer(party, basket, plan) for basket in baskets]
-        results = party.send_all(calls, plan.approval)
-    for basket, sent in zip(baskets, results, strict=True):
-        if sent.error and (sent.signed or all(each.error for each in results)):
-            raise sent.error
-        if sent.error:
-            why = Notice(f"nothing was paid, since {sent.error.cause}", sent.error.remedy)
-            unavailable |= {chosen.id: why for chosen in basket.objects}
+        _send(party, plan, unavailable)
     return unavailable
+
+
+def _send(party: Party, plan: PurchasePlan, unavailable: dict[str, Notice]) -> None:
+    """Offers for what can still be had, and adds the rest to `unavailable`.
+
+    An offer that the contract refuses, since an object or the couriers have just gone, is made
+    again without them. The gas that was shown has room for each to fail once on the chain.
+    """
+    assert plan.approval is not None
+    due, has_offered = [(basket, False) for basket in plan.baskets], False
+    while due:
+        live = {id_ for id_, record in latest_offers(party).items() if not record.refunded}
+        changed = _changed(party, plan, [basket for basket, _ in due])
+        unavailable |= {id_: why for id_, why in changed.items() if id_ not in live}
+        skipped = live.union(unavailable)
+        due = [
+            (_with_present_couriers(party, basket._replace(objects=objects)), has_failed)
+            for basket, has_failed in due
+            if (objects := [each for each in basket.objects if each.id not in skipped])
+        ]
+        results = party.send_all([_offer(party, basket, plan) for basket, _ in due], plan.approval)
+        has_offered = has_offered or any(sent.mined for sent in results)
+        sent_baskets, due, errors = zip(due, results, strict=True), [], []
+        for (basket, has_failed), sent in sent_baskets:
+            if sent.error is None:
+                continue
+            if not _is_explained(party, basket, sent):
+                error = ChainError(*_REFUSED) if _is_overtaken(sent) else sent.error
+                if sent.signed:
+                    raise error
+                errors.append(error)
+                why = _REFUSED if _is_overtaken(sent) else _unpaid(error.notice)
+                unavailable |= {each.id: why for each in basket.objects}
+            elif sent.signed and has_failed:
+                unavailable |= {each.id: _REFUSED for each in basket.objects}
+                unavailable |= _changed(party, plan, [basket])
+            else:
+                if sent.signed:  # it has failed for good, so its payment is still to be made
+                    party.gate.charge_value(plan.approval, -sent.call.value)
+                due.append((basket, has_failed or sent.signed))
+        if errors and not (due or has_offered):
+            raise errors[0]
+
+
+def _changed(party: Party, plan: PurchasePlan, baskets: list[Basket]) -> dict[str, Notice]:
+    """The objects that are no longer as the buyer was shown them, with the reason."""
+    objects, market = [each for basket in baskets for each in basket.objects], party.market
+    batch_of = cache(market.batch)
+    gone = gone_among(party, {each.id: (batch_of(each.batch.id), each.slot) for each in objects})
+    names = {issuer.address: issuer.name for issuer in market.ledger.issuers()}
+    distrust = cache(lambda issuer: plan.trust.lost_by(party, names[issuer]))
+    reasons = {}
+    for each in objects:
+        if each.id in gone:
+            reasons[each.id] = Notice(f"{gone[each.id]}, so no price was paid")
+        elif each.batch.bonded and not batch_of(each.batch.id).bonded:
+            reasons[each.id] = Notice(f"{NO_DEPOSIT.cause}, so no price was paid")
+        elif notice := distrust(each.batch.issuer):
+            reasons[each.id] = _unpaid(notice)
+    return reasons
+
+
+def _is_overtaken(sent: Sent) -> bool:
+    return isinstance(sent.error, RevertError) and sent.error.name in ("NotOnSale", "NotTheMandate")
+
+
+def _is_explained(party: Party, basket: Basket, sent: Sent) -> bool:
+    """Whether the offer failed for a change by the owner. It waits for the ledger to show that."""
+    if not _is_overtaken(sent):
+        return False
+    market = party.market
+
+    def is_shown() -> bool:
+        if isinstance(sent.error, RevertError) and sent.error.name == "NotTheMandate":
+            return _with_present_couriers(party, basket).couriers != basket.couriers
+        return not all(market.batch(each.batch.id).sells(each.slot) for each in basket.objects)
+
+    party.sync()
+    blocks = market.file.confirmations + _LAGGING_BLOCKS
+    return market.wait_for(is_shown, blocks, "finding out what has changed", party.progress)
+
+
+def _with_present_couriers(party: Party, basket: Basket) -> Basket:
+    """The basket, left to the owner herself if she has other couriers by now."""
+    present = party.market.ledger.mandate_of(basket.objects[0].batch.owner)
+    return basket if basket.mandate == present else basket._replace(mandate=None)
+
+
+def _unpaid(why: Notice) -> Notice:
+    return Notice(f"nothing was paid, since {why.cause}", why.remedy)
 
 
 def _offer(party: Party, basket: Basket, plan: PurchasePlan) -> Call:
@@ -190,9 +274,7 @@ def _offer(party: Party, basket: Basket, plan: PurchasePlan) -> Call:
         masks[chosen.batch.id] |= 1 << chosen.slot
     first, nonce = basket.objects[0], secrets.token_bytes(terms.NONCE_SIZE)
     secret, key = one_time_pair(party, nonce)
-    # The plan may have lost objects since it was made, and the owner may have other couriers.
-    mandate, present = basket.couriers, party.market.ledger.mandate_of(first.batch.owner)
-    mandate = mandate if mandate == present else None
+    mandate = basket.couriers
     shared = curve.shared_secret(secret, mandate.key if mandate else first.manifest.sealing_key)
     sealed = terms.seal(shared, nonce, basket.receipt, basket.period)
     offer = Offer(

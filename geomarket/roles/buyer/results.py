@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from enum import StrEnum
 from functools import cache, reduce
 from typing import NamedTuple
 
@@ -18,16 +19,25 @@ from geomarket.geo.periods import iso_time
 from geomarket.geo.polygon import Polygon
 from geomarket.geo.precision import is_square, show_size
 from geomarket.geo.shapes import Json, box_geometry, feature_collection
-from geomarket.notices import Notice, count, give
+from geomarket.notices import Notice, count, give, run
 from geomarket.party.issuer_links import Transport
 from geomarket.party.party import Party
 from geomarket.roles.buyer.cards import SealedCard, known_cards, open_cards
 from geomarket.roles.buyer.opened_offer import Owned
-from geomarket.roles.buyer.search_plan import SkippedIssuer
+from geomarket.roles.buyer.search_plan import Question, SkippedIssuer
 from geomarket.roles.protocol.cards import card_json, kind_of
 from geomarket.roles.protocol.couriers import slots_dealt
 from geomarket.roles.protocol.issuer_client import objects_kept
 from geomarket.search.interfaces import Matches
+
+
+class Gone(StrEnum):
+    """Why an object that was found can no longer be bought."""
+
+    WITHDRAWN = "no longer on sale (withdrawn, repriced or moved)"
+    """Its new id is known only to a new search, so these three look alike."""
+    CHEATED = "no longer on sale (the owner was caught cheating)"
+    TAKEN_DOWN = "taken down by the issuer"
 
 
 class Result(NamedTuple):
@@ -60,6 +70,7 @@ class Result(NamedTuple):
     """The square on its card, if that is one of its issuer's grid at its precision."""
     listed: int = 0
     """When it was listed, in seconds since 1970."""
+    gone: Gone | None = None
 
     @property
     def period(self) -> Period | None:
@@ -114,6 +125,10 @@ class Findings:
     """Objects in the boxes around a polygon that pass the filters, and name no square."""
     has_unplaced: bool = False
     """Whether those are among the results."""
+    question: Question | None = None
+    """None for a search that an earlier version kept."""
+    off_sale: int = 0
+    """Objects that were found, and were left out since they have gone off sale."""
 
     @property
     def areas(self) -> dict[str, Box]:
@@ -168,6 +183,9 @@ class Findings:
         if self.taken_down:
             objects = count(self.taken_down, "object")
             warnings.append(Notice(f"left out {objects} that the issuer has taken down"))
+        if self.off_sale:
+            cause = f"left out {count(self.off_sale, 'object')} no longer on sale"
+            warnings.append(Notice(cause, run("search", purpose="again for any at a new price")))
         if self.undated:
             cause = f"the dates left out {count(self.undated, 'object')} with no period shown"
             warnings.append(Notice(cause))

@@ -13,6 +13,7 @@ from geomarket.geo.precision import level_judged, whole_squares, widening_limit
 from geomarket.market.market import Market
 from geomarket.party.issuer_links import Transport
 from geomarket.party.party import Party
+from geomarket.roles.buyer.availability import taken_down, update_takedowns
 from geomarket.roles.buyer.flat_file import FlatFile, read_flat_file, scan
 from geomarket.roles.buyer.last_search import keep_search
 from geomarket.roles.buyer.results import Findings, Result, WiderArea, results_of
@@ -23,7 +24,6 @@ from geomarket.roles.buyer.search_plan import (
     objects_by_level,
     skipped_issuer,
 )
-from geomarket.roles.buyer.taken_down import taken_down, update_takedowns
 from geomarket.roles.protocol.issuer_client import IssuerClient, fund_channels, refused_among
 from geomarket.roles.protocol.messages import AreaRequest, PublishedIndex
 from geomarket.search.interfaces import Matches
@@ -53,13 +53,16 @@ def search(
     group = IssuerGroup(party, plan.issuers, _SEARCH_PATIENCE_S)
     # What is public is read first, so that a store that is down costs no fee.
     public = group.step(lambda i, link: _read_public(party, plan.queries_to(i)[0], link))
+    group.step(lambda issuer, _: plan.trust.require_kept(party, issuer.name))
     with plan.cost.binding():
         _fund_channels(party, plan, group)
 
     def search_one(issuer: IssuerRecord, transport: Transport) -> _PartFindings:
+        plan.trust.require_kept(party, issuer.name)  # funding may have taken many blocks
         return _search_one(party, plan, issuer, transport, public[issuer.address], scheduler)
 
     findings = Findings(plan.asked, within=plan.within, skipped=list(plan.skipped))
+    findings.question = plan.question
     parts = group.step(search_one)
     for issuer in group.remaining:
         part, boxes = parts[issuer.address], [q.request.area for q in plan.queries_to(issuer)]

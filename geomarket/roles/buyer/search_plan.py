@@ -22,7 +22,7 @@ from geomarket.party.issuer_links import TimeLimited, Transport, in_background
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
 from geomarket.roles.buyer.flat_file import read_flat_file
-from geomarket.roles.buyer.trust import covering, note_told, trusted_names
+from geomarket.roles.buyer.trust import Trust, covering, note_told, trusted_names
 from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.roles.protocol.messages import AreaRequest, Quote, cells_searched
 
@@ -54,6 +54,15 @@ class SkippedIssuer(NamedTuple):
     objects: int
 
 
+class Question(NamedTuple):
+    """What a buyer asked for, before any issuer widened it. Asking it again is the same search."""
+
+    box: Box
+    issuer: str | None = None
+    coarse: bool = False
+    tight: bool = False
+
+
 @dataclass
 class SearchPlan:
     """The issuers that a search would ask or skip, and what it would cost."""
@@ -69,6 +78,8 @@ class SearchPlan:
     """What asking each issuer costs, by its address."""
     approvals: dict[bytes, Approval] = field(default_factory=dict)
     """The approvals to spend `costs`, kept so that a plan that is run twice spends them once."""
+    question: Question | None = None
+    trust: Trust = field(default_factory=Trust)
 
     @property
     def area(self) -> Box:
@@ -111,6 +122,7 @@ def plan_search(
     """Asks the issuers for quotes, which tells them the area. Those in `without` are not asked."""
     market = party.market
     plan = SearchPlan(area) if isinstance(area, Box) else SearchPlan(area.bounds, area)
+    plan.question, plan.trust = Question(plan.asked, issuer_name, coarse, tight), Trust.of(party)
     party.sync()  # a run that was killed may have left a funding on its way
     issuers = _issuers_to_ask(party, plan, issuer_name, without)
     group = IssuerGroup(party, issuers, _QUOTE_PATIENCE_S)

@@ -1,11 +1,12 @@
 """Which issuers a buyer's searches ask. Anyone can register as one, and each learns the area."""
 
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple, Self
 
 from geomarket.chain.records import IssuerRecord
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
-from geomarket.notices import run
+from geomarket.notices import Notice, run
 from geomarket.party.party import Party
 
 
@@ -16,6 +17,33 @@ def trusted_names(party: Party) -> list[str] | None:
     if given is None and not any(own.values()):
         return None
     return sorted(name for name in {*(given or ()), *own} if own.get(name, True))
+
+
+class Trust(NamedTuple):
+    """Whom a buyer trusted at one moment. A plan keeps it, to pay nobody who has lost it since."""
+
+    listed: list[str] | None = None
+    removed: frozenset[str] = frozenset()
+    """Those that were taken off the list. Taking off the last one leaves no list."""
+
+    @classmethod
+    def of(cls, party: Party) -> Self:
+        own: dict[str, bool] = party.settings.read().get("trusted", {})
+        return cls(trusted_names(party), frozenset(name for name in own if not own[name]))
+
+    def allows(self, name: str) -> bool:
+        return name not in self.removed and (self.listed is None or name in self.listed)
+
+    def lost_by(self, party: Party, name: str) -> Notice | None:
+        """A notice if this issuer was trusted then, and is not now."""
+        now, was_asked = self.of(party), self.listed is None or name in self.listed
+        if not was_asked or now._replace(removed=now.removed - self.removed).allows(name):
+            return None
+        return Notice(f"you have stopped trusting {name}", run("trust", on=name))
+
+    def require_kept(self, party: Party, name: str) -> None:
+        if notice := self.lost_by(party, name):
+            raise InputError(*notice)
 
 
 def set_trust(party: Party, names: Iterable[str], *, is_trusted: bool) -> None:

@@ -17,7 +17,7 @@ from geomarket.notices import run
 from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
-from geomarket.roles.buyer.purchase_plan import Basket
+from geomarket.roles.buyer.baskets import Basket
 from geomarket.roles.watches.spending import (
     Mark,
     Spending,

@@ -10,15 +10,17 @@ from geomarket.chain import gas
 from geomarket.chain.records import OfferRecord, object_id
 from geomarket.chain.units import show_address
 from geomarket.errors import GeomarketError, StoreError, VerificationError
-from geomarket.notices import Notice, count, named
+from geomarket.notices import Notice, count, named, run
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
+from geomarket.roles.buyer.baskets import Basket
 from geomarket.roles.buyer.bought import all_bought
 from geomarket.roles.buyer.buyer import Buyer, Purchase
-from geomarket.roles.buyer.purchase_plan import Basket, PurchasePlan, plan_purchase
+from geomarket.roles.buyer.last_search import Filters
+from geomarket.roles.buyer.purchase_plan import PurchasePlan, plan_purchase
 from geomarket.roles.buyer.results import Findings, Result
-from geomarket.roles.buyer.taken_down import without_taken_down
+from geomarket.roles.buyer.trust import Trust
 from geomarket.roles.invoices.document import as_html
 from geomarket.roles.invoices.invoice import invoice_of
 from geomarket.roles.watches.budget import Budget, BudgetError
@@ -132,10 +134,9 @@ class Shopper:
         query = "SELECT id FROM watch_finds WHERE watch = ? AND content = ?"
         wanted = []
         for each in watch.filters.apply(Findings(watch.box, results=results)).results:
-            batch, slot = self._market.locate(each.id)
             content = each.owner + each.card.fingerprint if each.card else None
             twins = {each.id, *(id_ for (id_,) in self._state.rows(query, watch.name, content))}
-            is_open = batch.sells(slot) and batch.owner != self._party.address
+            is_open = not each.gone and each.owner != self._party.address
             if is_open and not each.owned_as and twins.isdisjoint(spending.offered):
                 wanted.append(each)
         self._put_off(tries.keys() - {each.id for each in wanted}, None)
@@ -143,9 +144,14 @@ class Shopper:
 
     def _within_limits(self, wanted: list[Result], spending: Spending) -> list[Result]:
         limits, paid, kept = self._watch.limits, spending.to_owner.copy(), []
+        trust, later = Trust.of(self._party), self._market.now + RECOUNT_EVERY_S
         for each in wanted:
             sales, lost, complaints = each.reputation
-            if sales < limits.min_sales:
+            if not (self._watch.names_issuer or trust.allows(each.issuer)):
+                self._put_off([each.id], later)
+                cause = f"it buys nothing through {each.issuer}, which is not on your list"
+                self._tell(f"distrusted {each.issuer}", Notice(cause, run("trust", on=each.issuer)))
+            elif sales < limits.min_sales:
                 self._pass_over(each, f"that owner has {count(sales, 'sale')}", None)
             elif limits.max_complaints is not None and lost + complaints > limits.max_complaints:
                 record = f"{count(complaints, 'complaint')} and {count(lost, 'lost dispute')}"
@@ -160,15 +166,14 @@ class Shopper:
         return kept
 
     def _plan(self, chosen: list[Result], tries: dict[str, int]) -> PurchasePlan | None:
-        kept = without_taken_down(self._party, Findings(self._watch.box, results=chosen)).results
-        kept = self._within_room(kept)
+        kept = self._within_room(chosen)
         # A wider search by hand must not widen the area that the watch agrees to.
         self._state.write_many(
             "INSERT OR REPLACE INTO found SELECT id, receipt FROM watch_finds "
             "WHERE watch = ? AND id = ?",
             [(self._watch.name, each.id) for each in kept],
         )
-        plan = plan_purchase(self._party, [each.id for each in kept])
+        plan = plan_purchase(self._party, [each.id for each in kept], picked_by=Filters())
         plan.purchase = self._purchase
         self._put_off({each.id for each in chosen} - {each.id for each in plan.objects}, None)
         for basket in [each for each in plan.baskets if self._awaits_shares(each, tries)]:

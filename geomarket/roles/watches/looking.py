@@ -14,7 +14,7 @@ from geomarket.party.party import Party
 from geomarket.roles.buyer.results import Findings, Result
 from geomarket.roles.buyer.search import search
 from geomarket.roles.buyer.search_plan import plan_search
-from geomarket.roles.buyer.trust import trusted_names
+from geomarket.roles.buyer.trust import Trust
 from geomarket.roles.protocol.couriers import slots_dealt
 from geomarket.roles.protocol.messages import PublishedIndex
 from geomarket.roles.watches.budget import Budget, BudgetError
@@ -92,8 +92,7 @@ class Lookout:
         now, [(held_until, failures)] = self._market.now, self._state.rows(query, *self._key)
         if now < held_until or not (due := self._due()):
             return 0
-        trusted = trusted_names(self._party)
-        if not (self._watch.names_issuer or trusted is None or self._issuer.name in trusted):
+        if not (self._watch.names_issuer or Trust.of(self._party).allows(self._issuer.name)):
             remedy = run("trust", on=self._issuer.name, purpose="to ask it")
             self._set(troubles=store_notices([Notice("it is not on your list", remedy)]))
             return 0

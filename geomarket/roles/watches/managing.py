@@ -1,19 +1,17 @@
-"""Adds, shows and removes watches."""
+"""Adds and removes watches."""
 
 import re
-from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from pathlib import Path
 
 from geomarket.chain import gas
 from geomarket.chain.records import IssuerRecord
-from geomarket.chain.units import Coin, ether, parse_ether, parse_limit, roughly, show_time
+from geomarket.chain.units import parse_limit, show_time
 from geomarket.errors import GeomarketError, InputError, IssuerError
 from geomarket.geo.box import Box
-from geomarket.geo.periods import iso_time
 from geomarket.geo.polygon import Polygon
-from geomarket.geo.shapes import Json
 from geomarket.notices import Notice, change, count, give, run
 from geomarket.party.party import Party
 from geomarket.roles.buyer.last_search import Filters
@@ -23,12 +21,12 @@ from geomarket.roles.buyer.requests import (
     post_request,
     withdraw_request,
 )
-from geomarket.roles.buyer.trust import trusted_names
+from geomarket.roles.buyer.trust import Trust, trusted_names
 from geomarket.roles.protocol.messages import cells_searched
 from geomarket.roles.protocol.requests import RequestTerms
 from geomarket.roles.watches.budget import Budget
-from geomarket.roles.watches.news import read_notices
 from geomarket.roles.watches.spending import PERIODS, most_gas, with_mark
+from geomarket.roles.watches.standing import describe_watch
 from geomarket.roles.watches.watch import (
     Limits,
     Public,
@@ -41,7 +39,6 @@ from geomarket.roles.watches.watch import (
 from geomarket.store.outputs import require_folder
 
 _NAME = re.compile(r"\w[\w .-]{0,49}")
-_POST_AGAIN = run("watch add", purpose="again to post it anew")
 _USUAL_SQUARE_M = 2_000
 """An owner who chooses 1 km gets squares of up to this width."""
 _JUNK = "nothing shows that a card is true, so junk can use the budget up, and is not refunded"
@@ -56,6 +53,7 @@ class WatchPlan:
     """All that the user agrees to, in sentences."""
     warnings: list[Notice]
     request: RequestPlan | None = None
+    trust: Trust = field(default_factory=Trust)
 
 
 def untold_issuers(party: Party, area: Box | Polygon) -> list[IssuerRecord]:
@@ -71,12 +69,12 @@ def untold_issuers(party: Party, area: Box | Polygon) -> list[IssuerRecord]:
 def _covering(party: Party, area: Box | Polygon) -> list[IssuerRecord]:
     """Unlike a search, a watch also wants those that have no listings so far."""
     party.market.sync(party.progress)
-    box, trusted = area if isinstance(area, Box) else area.bounds, trusted_names(party)
+    box, trust = area if isinstance(area, Box) else area.bounds, Trust.of(party)
     return [
         issuer
         for issuer in party.market.ledger.issuers()
         if issuer.grid.region.overlaps(box) and not issuer.retired
-        if trusted is None or issuer.name in trusted
+        if trust.allows(issuer.name)
     ]
 
 
@@ -125,7 +123,9 @@ def plan_watch(
         run=run or None,
         run_in=Path.cwd() if run else None,
     )
-    plan = WatchPlan(watch, [*describe_watch(watch, party.market.coin)], warnings)
+    plan = WatchPlan(
+        watch, [*describe_watch(watch, party.market.coin)], warnings, trust=Trust.of(party)
+    )
     if name in watches_of(party):
         plan.terms.append("It replaces your watch of that name. What that has spent still counts.")
     plan.warnings += _cautions(party, watch)
@@ -140,6 +140,8 @@ def plan_watch(
 def add_watch(party: Party, plan: WatchPlan) -> Watch:
     """Posts its request, if it has one, and saves it. Doing that twice pays once."""
     watch = plan.watch
+    for name in watch.issuers:
+        plan.trust.require_kept(party, name)
     if watch.out:
         require_folder(watch.out, "out")
     with party.watch_lock(watch.name).held():
@@ -181,97 +183,6 @@ def remove_watch(party: Party, name: str) -> list[Notice]:
         if not (still_public := _withdraw(party, watch)):
             save_watch(party, replace(watch.removed(), public=None))
     return notices + still_public
-
-
-def describe_watch(watch: Watch, coin: Coin) -> Iterator[str]:
-    filters, limits, per = watch.filters, watch.limits, watch.per
-    wanted = [
-        f"in {'a polygon within ' if watch.polygon else ''}{watch.box}",
-        filters.since is not None and f"since {iso_time(filters.since)}",
-        filters.until is not None and f"until {iso_time(filters.until)}",
-        filters.words and f"with {' '.join(filters.words)!r} on the card",
-        filters.backed and "backed by a deposit",
-        filters.instant and "delivered by couriers",
-        filters.max_price is not None and f"at up to {coin.exact(filters.max_price)} each",
-    ]
-    what = " or ".join(sorted(filters.kinds)) or "anything"
-    yield f"It looks for {what} {', '.join(str(each) for each in wanted if each)}."
-    yield f"It tells the area to {', '.join(watch.issuers)}, and to no issuer that comes later."
-    costs = "fees, prices and gas" if watch.out else "fees and gas"
-    yield f"It spends up to {coin.exact(watch.budget)} each {per}, in UTC, on {costs}, unasked."
-    if watch.out:
-        yield f"It buys what is on sale now or later, cheapest first, and saves it in {watch.out}."
-        rules = [
-            limits.min_sales and f"only from owners with {count(limits.min_sales, 'sale')} or more",
-            limits.max_complaints is not None
-            and f"only from owners with up to {limits.max_complaints} complaints and lost disputes",
-            limits.per_owner is not None
-            and f"for at most {coin.exact(limits.per_owner)} a {per} from each owner",
-        ]
-        if any(rules):
-            yield f"It buys {', and '.join(str(each) for each in rules if each)}."
-    if watch.run:
-        yield f"It hands its news to `{watch.run}`."
-    if watch.public:
-        id_, issuer, text, expires = watch.public
-        posted = f"{'was' if id_ else 'may have been'} posted with {issuer}"
-        yield f'Its request "{text}" {posted}, to last until {show_time(expires)}.'
-
-
-def watch_json(party: Party, watch: Watch, word: Callable[[Notice], str]) -> Json:
-    """How a watch stands. It asks the node for what has been spent, and asks no issuer."""
-    spending, name, state = Budget(party, watch).count(), watch.name, party.state
-    names = {issuer.address: issuer.name for issuer in party.market.ledger.issuers()}
-    rows = state.rows("SELECT issuer, searched, troubles FROM watch_issuers WHERE watch = ?", name)
-    troubles = [each.about(names[at]) for at, _, stored in rows for each in read_notices(stored)]
-    if watch.public and watch.public.expires <= party.market.now:
-        troubles.append(Notice("its request has expired", _POST_AGAIN))
-    searched = max((time for _, time, _ in rows if time), default=None)
-
-    def rows_of(table: str, condition: str) -> int:
-        return int(state.value(f"SELECT count(*) FROM {table} WHERE watch = ? {condition}", name))
-
-    return {
-        "name": name,
-        "area": watch.box.degrees,
-        "polygon": watch.polygon and watch.polygon.to_geojson(),
-        "issuers": list(watch.issuers),
-        "budget": ether(watch.budget),
-        "per": watch.per,
-        "spent": ether(spending.total),
-        "left": ether(max(0, watch.budget - spending.total)),
-        "renewed": iso_time(1000 * spending.period.stop),
-        "out": watch.out and str(watch.out),
-        "run": watch.run,
-        "request": (watch.public and watch.public.id) or None,
-        "searched": searched and iso_time(1000 * searched),
-        "new": rows_of("watch_news", "AND is_read = 0 AND kind = 'found'"),
-        "unbought": rows_of("watch_finds", "AND next_try IS NOT NULL"),
-        "open_offers": rows_of("watch_offers", ""),
-        "terms": [*describe_watch(watch, party.market.coin)],
-        "troubles": [word(each) for each in troubles],
-    }
-
-
-def standing_lines(shown: Json, coin: str) -> list[str]:
-    """What `watch_json` gave, in sentences."""
-    spent, renewed = roughly(parse_ether(shown["spent"])), _minute(shown["renewed"])
-    lines = [
-        f"It has spent or set aside about {spent} of {shown['budget']} {coin}, "
-        f"which is renewed at {renewed}.",
-        f"It last searched at {_minute(shown['searched'])}."
-        if shown["searched"]
-        else "It has not searched yet: that takes a listing, and geomarket running.",
-    ]
-    if shown["open_offers"]:
-        lines.append(f"It awaits the objects of {count(shown['open_offers'], 'offer')}.")
-    if shown["unbought"]:
-        lines.append(f"It has yet to offer for {count(shown['unbought'], 'object')}.")
-    return lines
-
-
-def _minute(time: str) -> str:
-    return f"{time[:10]} {time[11:16]} UTC"
 
 
 def _check(name: str, budget: int | None, per: str, out: Path | None, limits: Limits) -> None:

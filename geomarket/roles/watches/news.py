@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -18,7 +19,9 @@ from geomarket.geo.box import Box
 from geomarket.geo.shapes import Json
 from geomarket.notices import Action, Notice, Remedy
 from geomarket.party.party import Party
+from geomarket.roles.buyer.availability import as_now, ask_issuers, by_reason
 from geomarket.roles.buyer.bought import Bought, all_bought
+from geomarket.roles.buyer.cards import label_of
 from geomarket.roles.buyer.results import Findings, FoundSlots, Result, describe, findings_json
 from geomarket.roles.watches.watch import Watch
 
@@ -46,6 +49,8 @@ class News:
     bought: list[tuple[Bought, Path]] = field(default_factory=list)
     """Each saved object, with its invoice."""
     notices: list[Notice] = field(default_factory=list)
+    gone: list[Notice] = field(default_factory=list)
+    """Names what it has found that can no longer be bought. That is not among `results`."""
 
     def to_json(self, word: Callable[[Notice], str]) -> Json:
         found = findings_json(Findings(self.watch.box, results=self.results), word)
@@ -55,7 +60,7 @@ class News:
             "bought": [
                 {**each.to_json(), "invoice": str(invoice)} for each, invoice in self.bought
             ],
-            "notices": [word(notice) for notice in self.notices],
+            "notices": [word(notice) for notice in self.notices + self.gone],
         }
 
 
@@ -81,6 +86,13 @@ def read_notices(stored: str | None) -> list[Notice]:
 def unread(party: Party, watch: Watch, kind: str = "%", most: int = -1) -> News:
     """The oldest of what has not been read."""
     return _news(party, watch, _items(party, watch, f"is_read = 0 AND kind LIKE '{kind}'", most))
+
+
+def ask_about_finds(party: Party, watch: Watch, most: int = -1) -> None:
+    """Learns, at no fee, which unread finds are taken down or have been given to couriers."""
+    results = ask_issuers(party, unread(party, watch, FOUND, most).results)
+    instant = [(each.id,) for each in results if each.is_instant]
+    party.state.write_many("UPDATE watch_finds SET is_instant = 1 WHERE id = ?", instant)
 
 
 def bought_by(party: Party, watch: Watch) -> list[Bought]:
@@ -160,7 +172,7 @@ def results_for(party: Party, ids: Iterable[str]) -> list[Result]:
             with suppress(InputError, StoreError, VerificationError):
                 masks = hosted[prefix], instant[prefix]
                 places.append(FoundSlots(batch, party.manifest(batch), some, *masks))
-    return describe(party, places) if places else []
+    return as_now(party, describe(party, places)) if places else []
 
 
 def _items(party: Party, watch: Watch, condition: str, most: int = -1) -> list[Item]:
@@ -170,7 +182,10 @@ def _items(party: Party, watch: Watch, condition: str, most: int = -1) -> list[I
 
 
 def _news(party: Party, watch: Watch, items: Sequence[Item]) -> News:
-    news = News(watch, items, results_for(party, [i.subject for i in items if i.kind == FOUND]))
+    found = results_for(party, [item.subject for item in items if item.kind == FOUND])
+    gone = {each.id: Notice(each.gone.value) for each in found if each.gone and not each.owned_as}
+    news = News(watch, items, [each for each in found if each.id not in gone])
+    news.gone = by_reason(gone, partial(label_of, party))
     saved = all_bought(party) if any(item.kind == BOUGHT for item in items) else {}
     for _, kind, subject, detail in items:
         if kind == BOUGHT and subject in saved:

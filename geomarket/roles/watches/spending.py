@@ -23,7 +23,7 @@ from geomarket.crypto.wire import Reader
 from geomarket.geo.periods import period_around
 from geomarket.market.market import Market
 from geomarket.party.party import Party
-from geomarket.roles.buyer.purchase_plan import Basket
+from geomarket.roles.buyer.baskets import Basket
 from geomarket.roles.history.movements import time_of
 from geomarket.roles.history.transactions import OwnTransactions
 from geomarket.roles.watches.watch import Watch

@@ -7,12 +7,17 @@ from geomarket.chain.records import OfferRecord
 from geomarket.datasets.writers import require_libraries
 from geomarket.errors import InputError
 from geomarket.geo.periods import show_period
+from geomarket.notices import Notice
 from geomarket.party.party import Party
 from geomarket.party.plan import Plan
 from geomarket.roles.buyer import disputes, redress
+from geomarket.roles.buyer.availability import by_reason
+from geomarket.roles.buyer.baskets import contents_of
 from geomarket.roles.buyer.bought import all_bought
 from geomarket.roles.buyer.buyer import Buyer
+from geomarket.roles.buyer.cards import label_of
 from geomarket.roles.buyer.inbox import Inbox
+from geomarket.roles.buyer.last_search import Filters
 from geomarket.roles.buyer.purchase_plan import PurchasePlan
 from geomarket.roles.exports import Part, export_as_last_read
 from geomarket.roles.invoices.document import as_html
@@ -42,15 +47,21 @@ class Buying:
         self.inbox = Inbox(self._buyer, home / "bought")
 
     def quote_purchase(self, form: PurchaseForm) -> Json:
-        plan = self._buyer.plan(form.ids, form.arbiter, budget=form.budget, again=form.again)
+        plan = self._buyer.plan(
+            form.ids, form.arbiter, budget=form.budget, again=form.again, picked_by=Filters()
+        )
         if not plan.objects and plan.notices:
             raise InputError(*plan.notices[0])
         if not plan.objects:
-            raise InputError("you have made an offer for each of these already: see Purchases")
+            raise InputError("you have bought all of this already: see Purchases")
+        had = set(plan.ids).intersection(form.ids) - {each.id for each in plan.objects}
+        reasons = dict.fromkeys(sorted(had), Notice("under Purchases already"))
+        plan.notices += [Notice(f"left out {each.cause}") for each in self._named(reasons)]
         return {
-            **self._work.propose("Making offers", plan.cost, partial(self._place, plan)),
+            **self._work.propose("Buying", plan.cost, partial(self._place, plan)),
             "objects": len(plan.objects),
             "offers": len(plan.baskets),
+            "contents": contents_of(self._party, plan.objects),
             "window": self._party.market.policy.delivery_window,
             "agreements": [
                 {
@@ -112,7 +123,14 @@ class Buying:
 
     def _place(self, plan: PurchasePlan) -> Json:
         unavailable = self._buyer.place(plan)
-        return {"unavailable": [word(why.about(id_)) for id_, why in unavailable.items()]}
+        offered = len(plan.objects) - len(unavailable)
+        return {
+            "unavailable": [word(each) for each in self._named(unavailable)],
+            "offered": offered,
+        }
+
+    def _named(self, reasons: dict[str, Notice]) -> list[Notice]:
+        return by_reason(reasons, partial(label_of, self._party))
 
     def _case_path(self, id_: str) -> Path:
         return self._cases / f"case-{redress.offer_for(self._party, id_).id[:6].hex()}.json"

@@ -2,7 +2,9 @@
 
 import tempfile
 import threading
+import time
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -12,19 +14,21 @@ from geomarket.geo.box import Box
 from geomarket.geo.polygon import Polygon
 from geomarket.party.party import Party
 from geomarket.readers.area import read_polygon
+from geomarket.roles.buyer.availability import as_now, ask_issuers
 from geomarket.roles.buyer.cards import preview_of
 from geomarket.roles.buyer.last_search import Filters, last_search
-from geomarket.roles.buyer.results import Findings, findings_json
+from geomarket.roles.buyer.results import Findings, Gone, Result, findings_json
 from geomarket.roles.buyer.search import search
 from geomarket.roles.buyer.search_plan import SearchPlan, plan_search
-from geomarket.roles.buyer.taken_down import without_taken_down
 from geomarket.roles.buyer.trust import new_issuers, set_trust
 from geomarket.roles.status import Json
 from geomarket.store.saved_files import safe_name
 from geomarket.web.forms import PolygonForm, ResultsForm, SearchForm, TrustForm
+from geomarket.web.glance import Glance
 from geomarket.web.wording import explain, word
 from geomarket.web.work import Work
 
+_ASK_EVERY_S = 10
 _BESIDE_A_SHAPEFILE = (".shx", ".dbf", ".prj", ".cpg", ".qmd", ".qix", ".sbn", ".sbx")
 
 
@@ -44,6 +48,16 @@ def _dropped(form: PolygonForm) -> Polygon:
         return read_polygon(main[0], main[0].name)
 
 
+def _changeable(result: Result) -> Json:
+    return {
+        "gone": result.gone,
+        "bonded": result.bonded,
+        "reputation": result.reputation._asdict(),
+        "instant": result.is_instant,
+        "owned_as": result.owned_as,
+    }
+
+
 class Searching:
     """Quotes and runs a page's searches, and keeps what the last one found."""
 
@@ -53,7 +67,10 @@ class Searching:
         self._work = work
         self._lock = threading.Lock()
         self._findings: Findings | None = None
-        self._asked: Box | None = None
+        self._glance = Glance(_ASK_EVERY_S)
+        self._heard: tuple[Findings | None, list[Result]] = None, []
+        """The results of some findings, with what their issuers have said of them since."""
+        self._current: tuple[object, list[Result]] = None, []
 
     def new_issuers(self, form: SearchForm) -> Json:
         """The issuers that the user must first agree to. Finding them tells nobody the area."""
@@ -98,25 +115,42 @@ class Searching:
         findings = self._last()
         if findings is None:
             return None
-        within = findings.within
+        within, question = findings.within, findings.question
+        asked = within.bounds if within else question.box if question else findings.area
         return {
             **findings_json(Filters(unplaced=True).apply(findings), word),
-            "asked": (within.bounds if within else self._asked or findings.area).degrees,
+            "asked": asked.degrees,
+            "question": {**(question._asdict() if question else {}), "box": str(asked)},
+            "off_sale": findings.off_sale,
             "within": within and within.to_geojson(),
             "shown": [result.id for result in Filters().apply(findings).results],
             "widens": bool(findings.wider and findings.wider.is_by_coarse),
         }
 
+    def edition(self) -> list[int]:
+        """A value that changes whenever the page should filter again, to learn what has changed."""
+        tick = int(time.monotonic() / _ASK_EVERY_S)
+        return [self._party.market.revision, self._glance.taken, tick]
+
     def filter(self, form: ResultsForm) -> Json:
-        findings = self._last()
+        """What passes now. What has gone off sale still does, so that no card moves."""
+        filters, findings = Filters.parse(**form.model_dump()), self._last()
         if findings is None:
             raise InputError("there is nothing to filter: search an area first")
-        shown = Filters.parse(**form.model_dump()).apply(without_taken_down(self._party, findings))
+        self._glance.take(partial(self._ask_issuers, findings), id(findings))
+        current = self._as_now(findings)
+        kept = [result for result in current if result.gone != Gone.TAKEN_DOWN]
+        shown = filters.apply(replace(findings, results=kept))
         return {
             "ids": [result.id for result in shown.results],
-            "taken_down": shown.taken_down,
+            "taken_down": findings.taken_down + len(current) - len(kept),
             "undated": shown.undated,
             "filtered_out": shown.filtered_out,
+            "changes": {
+                now.id: _changeable(now)
+                for now, found in zip(current, findings.results, strict=True)
+                if now != found
+            },
         }
 
     def preview(self, id_: str) -> bytes:
@@ -133,10 +167,23 @@ class Searching:
                     self._findings = last_search(self._party)
             return self._findings
 
+    def _ask_issuers(self, findings: Findings) -> None:
+        self._heard = findings, ask_issuers(self._party, self._latest_of(findings))
+
+    def _latest_of(self, findings: Findings) -> list[Result]:
+        about, results = self._heard
+        return results if about is findings else findings.results
+
+    def _as_now(self, findings: Findings) -> list[Result]:
+        known, results = self._current
+        if known != (key := (findings, self._party.market.revision, self._glance.taken)):
+            results = as_now(self._party, self._latest_of(findings))
+            self._current = key, results
+        return results
+
     def _search(self, plan: SearchPlan) -> Json:
         findings = search(self._party, plan)
         with self._lock:
             self._findings = findings
-            self._asked = plan.asked
             self.searches += 1
         return {}

@@ -5,18 +5,23 @@ from pathlib import Path
 
 from geomarket.geo.box import Box
 from geomarket.geo.polygon import Polygon
+from geomarket.notices import Notice
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
 from geomarket.roles.buyer.last_search import Filters
+from geomarket.roles.buyer.requests import why_not_shown
 from geomarket.roles.status import Json
 from geomarket.roles.watches import managing, news
-from geomarket.roles.watches.watch import Watch, watch_named, watches_of
+from geomarket.roles.watches.standing import describe_watch, standing_lines, watch_json
+from geomarket.roles.watches.watch import Public, Watch, watch_named, watches_of
 from geomarket.web.forms import NameForm, NewsForm, SearchForm, WatchForm
+from geomarket.web.glance import Glance
 from geomarket.web.wording import word
 from geomarket.web.work import Work
 
 _NEWS_SHOWN = 50
 _RECOUNT_EVERY_S = 20
+_ASK_EVERY_S = 60
 
 
 class Watching:
@@ -27,6 +32,9 @@ class Watching:
         self._work = work
         self._out = home / "bought"
         self._shown: tuple[object, list[Json]] = None, []
+        self._glance = Glance(_ASK_EVERY_S)
+        self._unshown: dict[Public, Notice] = {}
+        """Why each request that should be on its board is not."""
 
     def new_issuers(self, form: SearchForm) -> Json:
         issuers = [] if form.issuer else managing.untold_issuers(self._party, _area(form))
@@ -65,7 +73,8 @@ class Watching:
         party, market = self._party, self._party.market
         if market.node.is_offline:
             return [self._uncounted(watch) for watch in watches_of(party).values()]
-        seen = (party.settings.stamp(), news.stamp(party), market.revision)
+        self._glance.take(self._ask_issuers, party.settings.stamp())
+        seen = (party.settings.stamp(), news.stamp(party), market.revision, self._glance.taken)
         if (key := (seen, market.now // _RECOUNT_EVERY_S)) != self._shown[0]:
             self._shown = key, [self._standing(watch) for watch in watches_of(party).values()]
         return self._shown[1]
@@ -79,22 +88,34 @@ class Watching:
             "name": watch.name,
             "area": watch.box.degrees,
             "polygon": watch.polygon and watch.polygon.to_geojson(),
-            "terms": [*managing.describe_watch(watch, self._party.market.coin)],
+            "terms": [*describe_watch(watch, self._party.market.coin)],
             "standing": ["What it has spent and found is shown once the node answers."],
             "new": 0,
             **{name: [] for name in ("troubles", "notices", "results", "bought")},
         }
 
+    def _ask_issuers(self) -> None:
+        party, unshown = self._party, {}
+        for watch in watches_of(party).values():
+            news.ask_about_finds(party, watch, _NEWS_SHOWN)
+            public = watch.public
+            is_open = public and public.id and public.expires > party.market.now
+            if public and is_open and (why := why_not_shown(party, watch.name, public.issuer)):
+                unshown[public] = why
+        self._unshown = unshown
+
     def _standing(self, watch: Watch) -> Json:
-        shown = managing.watch_json(self._party, watch, word)
+        shown = watch_json(self._party, watch, word)
         unread = news.unread(self._party, watch, most=_NEWS_SHOWN)
         notices = news.unread(self._party, watch, news.NOTICE, _NEWS_SHOWN).notices
+        if watch.public and (why := self._unshown.get(watch.public)):
+            shown["troubles"].append(word(why))
         return {
             **shown,
-            "standing": managing.standing_lines(shown, self._party.market.coin.name),
+            "standing": standing_lines(shown, self._party.market.coin.name),
             "results": unread.to_json(word)["results"],
             "bought": [{"id": each.id, "name": each.path.name} for each, _ in unread.bought],
-            "notices": [word(notice) for notice in notices],
+            "notices": [word(notice) for notice in notices + unread.gone],
             "through": max((item.row for item in unread.items), default=None),
         }
 

@@ -3,10 +3,10 @@
 import { el, foreign, printable } from "./dom.js";
 import { bytes, count, duration, eth, period } from "./format.js";
 
-const KINDS = { image: "Image", video: "Video", track: "Track", table: "Table", other: "File" };
+export const KINDS = { image: "Image", video: "Video", track: "Track", table: "Table", other: "File" };
 
 /** The kind's sign stands in for a picture that is missing or cannot be shown. */
-function thumbnail(kind, source) {
+export function thumbnail(kind, source) {
   const onerror = (event) => event.target.remove();
   const picture = source && el("img", { loading: "lazy", alt: "Preview", onerror, src: source });
   return el(`div.thumbnail.${kind}`, picture);

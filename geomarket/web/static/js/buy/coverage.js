@@ -1,10 +1,11 @@
 // Where and when the results lie: shaded squares on the map, and a bar for each day.
 
-import { $, el, fill } from "../dom.js";
-import { count, eth, extent, period, toEther, toWei } from "../format.js";
-import { metresOf } from "../map/boxes.js";
+import { $, el, fill, setChoices } from "../dom.js";
+import { count, eth, extent, period, position, toEther, toWei } from "../format.js";
+import { metresOf, widthOf, wrap } from "../map/boxes.js";
 import { drawBoxes, drawSquares } from "../map/map.js";
 import { picked } from "./basket.js";
+import { roving } from "./roving.js";
 
 const DAY_MS = 86_400_000;
 /** A longer period says too little about its days. */
@@ -13,6 +14,8 @@ const LONGEST_DAYS = 31;
 const LONGEST_GAP = 7;
 const MAX_DAYS = 366;
 
+const [chooser, pickSquare] = [$("#squares select"), $("#squares button")];
+const setStops = roving($("#days"), "button");
 let squares = new Map();
 let days = [];
 let toggle = null;
@@ -68,8 +71,8 @@ function chart(results, onclick) {
     if (!some) return el(day === null ? "span.break" : "span");
     if (!onclick) return el("span", bar(some, most));
     const title = `${dayName(day)}: ${count(some.length, "object")}, ${priceOf(some)}`;
-    const attributes = { title, "aria-label": title, "data-key": day, onclick: () => onclick(some) };
-    return el("button", attributes, bar(some, most));
+    const attributes = { title, "aria-label": title, "data-key": day, disabled: !toggle };
+    return el("button", { ...attributes, onclick: () => onclick(some) }, bar(some, most));
   }
   const ends = new Set([days[0], days.at(-1)]);
   return [
@@ -86,7 +89,7 @@ function describe(box) {
   return el(
     "div",
     el("strong", `${count(results.length, "object")}, ${priceOf(results)}`),
-    el("p.hint", `${extent(metresOf(box))}. Click to pick.`),
+    el("p.hint", `${extent(metresOf(box))}. ${toggle ? "Click to pick." : "Mend the filters to pick."}`),
     days.length && chart(results),
   );
 }
@@ -99,14 +102,36 @@ export function drawCoverage() {
     box: results[0].square,
     share: results.length / most,
   }));
-  drawSquares(entries, describe, (box) => toggle(squares.get(String(box))));
+  drawSquares(entries, describe, (box) => toggle?.(squares.get(String(box))));
+  // The square that is chosen in the list is named on the map, for as long as the list is in use.
+  const chosen = $("#squares").matches(":focus-within") && squares.get(chooser.value);
   drawBoxes(
     "picked",
-    entries.filter((_, at) => groups[at].some(({ id }) => picked.has(id))),
+    groups
+      .filter((results) => results === chosen || results.some(({ id }) => picked.has(id)))
+      .map((results) => ({ box: results[0].square, caption: results === chosen && "This square" })),
   );
 }
 
-/** `onToggle` picks the results of a square or a day, or puts them back. */
+/** The squares as a list, fullest first, for those who cannot click the map. */
+function drawChooser() {
+  function choice([key, results]) {
+    const box = results[0].square;
+    const centre = position((box[1] + box[3]) / 2, wrap(box[0] + widthOf(box) / 2), 3);
+    return [key, `${centre}: ${count(results.length, "object")}, ${priceOf(results)}`];
+  }
+  setChoices(chooser, [...squares].sort(([, a], [, b]) => b.length - a.length).map(choice));
+  $("#squares").hidden = squares.size < 2;
+  const isPicked = squares.get(chooser.value)?.every(({ id }) => picked.has(id));
+  pickSquare.textContent = isPicked ? "Put back square" : "Pick square";
+  pickSquare.disabled = !toggle;
+}
+
+pickSquare.addEventListener("click", () => toggle(squares.get(chooser.value)));
+chooser.addEventListener("change", drawChooser);
+for (const name of ["change", "focusin", "focusout"]) $("#squares").addEventListener(name, drawCoverage);
+
+/** `onToggle` picks the results of a square or a day, or puts them back. Null allows neither. */
 export function showCoverage(results, onToggle) {
   toggle = onToggle;
   const height = ({ square }) => square[3] - square[1];
@@ -120,10 +145,12 @@ export function showCoverage(results, onToggle) {
   fill(
     $("#days"),
     days.length && [
-      chart(results, toggle),
+      chart(results, (some) => toggle(some)),
       left && el("p.hint", `Not on these days, or not dated to a month: ${count(left, "object")}.`),
     ],
   );
   $("#days .bars")?.scrollTo(scrolled, 0);
+  setStops();
+  drawChooser();
   drawCoverage();
 }

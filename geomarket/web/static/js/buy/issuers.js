@@ -5,11 +5,31 @@ import { $, badge, changed, el, fill, foreign, link, note, spread } from "../dom
 import { boxText, count, extent } from "../format.js";
 import { distinct, widthOf } from "../map/boxes.js";
 import { drawBoxes, revealMap, showBox } from "../map/map.js";
+import { showPassing } from "../messages.js";
 import { onState, run } from "../server.js";
 
 const URI_SHOWN = 100;
 
 const isWorld = (region) => widthOf(region) === 360 && region[3] - region[1] === 180;
+
+const trustListeners = new Set();
+
+/** Also for a change in another tab, or on the command line. */
+export const onTrustChange = (listener) => trustListeners.add(listener);
+
+export const sayQuoteDropped = () =>
+  showPassing("warning", ["the issuers that you trust have changed, so the quote is dropped"]);
+
+/** Runs `task`, and calls off the question that it has open if the trusted issuers change. */
+export async function whileTrustHolds(task) {
+  function callOff() {
+    if (!$("#confirm").open) return;
+    $("#confirm").close("no");
+    sayQuoteDropped();
+  }
+  trustListeners.add(callOff);
+  return task().finally(() => trustListeners.delete(callOff));
+}
 
 /** The new issuers that the user lets a search tell its area, or null if it is called off. */
 export async function agreedIssuers(search, path = "issuers/new") {
@@ -97,5 +117,6 @@ function draw(issuers, trusted) {
 export function startIssuers() {
   onState(({ issuers, trusted }) => {
     if (changed($("#issuers"), [issuers, trusted])) draw(issuers, trusted);
+    if (changed(trustListeners, trusted)) for (const listener of trustListeners) listener();
   });
 }

@@ -1,6 +1,6 @@
 // From a box or a polygon to a quote, and from a quote to a search.
 
-import { $, el, fill, note, setChoices } from "../dom.js";
+import { $, el, fill, note, setChoices, valuesOf } from "../dom.js";
 import { boxText, count, eth, extent, sentence } from "../format.js";
 import { distinct, isBox, metresOf } from "../map/boxes.js";
 import { onPlace } from "../map/finder.js";
@@ -10,9 +10,11 @@ import { showError } from "../messages.js";
 import { onState, run } from "../server.js";
 import { costTable } from "../spending.js";
 import { onTab } from "../tabs.js";
+import { showOptions } from "./basket.js";
 import { drawCoverage } from "./coverage.js";
-import { agreedIssuers } from "./issuers.js";
+import { agreedIssuers, onTrustChange, sayQuoteDropped } from "./issuers.js";
 import { startPolygons } from "./polygon.js";
+import { keepOverReload, setValues } from "./reload.js";
 import { showResults, startResults, updateResults } from "./results.js";
 
 const form = $("#search-form");
@@ -25,8 +27,51 @@ let within = null;
 
 export const chosenPolygon = () => within;
 
-const typedBox = () =>
-  sides.map((side) => (side.value.trim() ? Number(side.value.replace("−", "-")) : NaN));
+const askedListeners = [];
+let usualFee = "";
+/** The issuer to choose once the list of them has come. */
+let wantedIssuer = null;
+
+/** For each change of the area or the options. */
+export const onAsked = (listener) => askedListeners.push(listener);
+
+/** Reads "-9.14", "-9,14" and "9.14° W". `ends` are the letters of the positive and negative sides. */
+function degreesIn(text, ends) {
+  const plain = text.trim().toUpperCase().replace("−", "-").replace(",", ".");
+  const [, number, end] = plain.match(/^([-+]?[\d.]+(?:E[-+]?\d+)?)\s*[°º]?\s*([NSEW]?)$/) ?? [];
+  if (end && (!ends.includes(end) || number.startsWith("-"))) return NaN;
+  return Number(number) * (end === ends[1] ? -1 : 1);
+}
+
+/** The four sides, if one field was given them all: as W,S,E,N, or as the page writes a box. */
+function sidesIn(text) {
+  const spans = text.match(/^(.+?)\sto\s(.+?),\s(.+?)\sto\s(.+?)\.?$/);
+  const parts = spans
+    ? [spans[3], spans[1], spans[4], spans[2]]
+    : [/;/, /,\s/, /,/].map((between) => text.split(between)).find((some) => some.length === 4);
+  return parts?.map((side) => side.trim());
+}
+
+const typedBox = () => sides.map((side, at) => degreesIn(side.value, at % 2 ? "NS" : "EW"));
+
+/** Whether the four sides are numbers. If not, it says so. */
+export function hasBox() {
+  const bad = sides[typedBox().findIndex(Number.isNaN)];
+  if (bad) showError(`the ${bad.name} side must be a number of degrees, such as -9.14`);
+  return !bad;
+}
+
+/** The options that are set, in words. */
+export function searchOptions() {
+  const { issuer, max_fee: fee, coarse, tight } = valuesOf(form);
+  return [
+    issuer && `only ${issuer}`,
+    fee && fee !== usualFee && `a fee of up to ${eth(fee)}`,
+    coarse && "coarse",
+    tight && "tight",
+  ].filter(Boolean);
+}
+
 const rounded = (box) => box.map((side) => Number(side.toFixed(5)));
 
 function drawAreas() {
@@ -73,9 +118,12 @@ function setQuote(fresh) {
   $("#results").hidden = Boolean(quote) || !findings;
   $("#get-quote").classList.toggle("primary", !quote);
   drawAreas();
+  showOptions($("details", form), searchOptions());
+  for (const listener of askedListeners) listener();
 }
 
 function quoteCard() {
+  const options = searchOptions().join(", ");
   const action =
     quote.cost.fee === "0" ? "Search at no charge" : `Pay ${eth(quote.cost.fee)} and search`;
   const inquiry = ({ issuer, area, fee }) =>
@@ -93,6 +141,7 @@ function quoteCard() {
         : `Issuers search whole cells, so your box grows to the green one: ${boxText(quote.area)}.`,
     ),
     el("div", quote.inquiries.map(inquiry)),
+    options && el("p", "With your options: ", el("strong", options), "."),
     quote.omitted.map(({ issuer, reason }) =>
       note("warning", sentence(`Without ${issuer}: ${reason}`)),
     ),
@@ -120,9 +169,7 @@ export const asked = () => ({
 export const showArea = (box, polygon) => choosePolygon({ box, within: polygon });
 
 async function getQuote() {
-  const box = typedBox();
-  if (box.some(Number.isNaN))
-    return showError("each side must be a number of degrees, such as -118.25");
+  if (!hasBox()) return;
   setQuote(null);
   const sent = asked();
   const agreed = await agreedIssuers(sent);
@@ -143,10 +190,17 @@ async function search() {
   $("#summary").scrollIntoView();
 }
 
+/** Puts into the form what a search asked, to the last digit, so that asking again is free. */
+function setQuestion({ question, within: polygon }, changes) {
+  const { box, issuer, coarse, tight } = { ...question, ...changes };
+  setValues(form, { issuer: issuer ?? "", coarse: Boolean(coarse), tight: Boolean(tight) });
+  setBox(box.split(","), polygon);
+}
+
 function setFindings(fresh) {
   // These are from before the page was opened.
   if (!findings && !quote && !isBoxChosen) {
-    setBox(rounded(fresh.asked), fresh.within);
+    setQuestion(fresh);
     if (!$("#search").hidden) showBox(fresh.within ? fresh.asked : fresh.area);
   }
   findings = fresh;
@@ -155,9 +209,9 @@ function setFindings(fresh) {
   drawAreas();
 }
 
-function widen(box) {
-  form.elements.coarse.checked = !box;
-  chooseBox(box ?? rounded(findings.asked), findings.within);
+function searchAgain(changes) {
+  isBoxChosen = true;
+  setQuestion(findings, changes);
   getQuote();
 }
 
@@ -167,12 +221,18 @@ function dropQuote() {
 }
 
 export function startSearch(settings) {
-  form.elements.max_fee.value = settings.max_fee;
-  if (settings.start_area) {
+  form.elements.max_fee.value = usualFee = settings.max_fee;
+  const typed = keepOverReload("search", () => isBoxChosen && { values: valuesOf(form), within });
+  if (typed) {
+    setValues(form, typed.values);
+    wantedIssuer = typed.values.issuer;
+    chooseBox(sides.map((side) => side.value), typed.within);
+    if (isBox(typedBox())) showBox(typedBox());
+  } else if (settings.start_area) {
     setBox(settings.start_area.split(","));
     showBox(typedBox());
   }
-  startResults(widen);
+  startResults(searchAgain);
   startPolygons(choosePolygon);
   $("#within button").addEventListener("click", () => chooseBox(typedBox()));
   form.addEventListener("submit", (event) => {
@@ -183,8 +243,8 @@ export function startSearch(settings) {
     if (event.target.type === "file") return;
     isBoxChosen = true;
     if (sides.includes(event.target)) within = null;
-    const pasted = sides.includes(event.target) ? event.target.value.split(",") : [];
-    if (pasted.length === 4) setBox(pasted.map((side) => side.trim()));
+    const pasted = sides.includes(event.target) && sidesIn(event.target.value);
+    if (pasted) setBox(pasted);
     else setQuote(null);
   });
   $("#use-view").addEventListener("click", () => chooseBox(viewBox()));
@@ -200,9 +260,16 @@ export function startSearch(settings) {
     const wanted = quote?.area ?? findings?.area ?? typedBox();
     if (name === "search" && isBox(wanted) && !inView([wanted[1], wanted[0]])) showBox(wanted);
   });
+  onTrustChange(() => {
+    if (!quote) return;
+    setQuote(null);
+    sayQuoteDropped();
+  });
   onState((state) => {
     const names = state.issuers.map(({ name }) => [name, name]);
-    setChoices(form.elements.issuer, [["", "All issuers"], ...names]);
+    setChoices(form.elements.issuer, [["", "All issuers"], ...names], wantedIssuer);
+    if (wantedIssuer) setQuote(null);
+    wantedIssuer = null;
     updateResults(state);
     if (state.findings && state.findings !== findings) setFindings(state.findings);
   });

@@ -5,8 +5,8 @@ import { $, el, fill, foreign, note, valuesOf } from "../dom.js";
 import { coinName, sentence } from "../format.js";
 import { showNotice } from "../messages.js";
 import { run } from "../server.js";
-import { agreedIssuers } from "./issuers.js";
-import { asked } from "./search.js";
+import { agreedIssuers, whileTrustHolds } from "./issuers.js";
+import { asked, hasBox, onAsked, searchOptions } from "./search.js";
 
 const field = (text, name, more) => el("label", text, " ", el("input", { name, ...more }));
 const amount = (text, name, more) =>
@@ -16,6 +16,9 @@ const check = (name, ...text) =>
   el("label.check", el("input", { type: "checkbox", name }), el("span", text));
 const choice = (text, name, options) => el("label", text, " ", el("select", { name }, options));
 const option = (value) => el("option", { value }, value);
+
+let showChosen = () => {};
+onAsked(() => showChosen());
 
 function close() {
   fill($("#new-watch"));
@@ -35,7 +38,7 @@ function watchOf(form) {
 
 async function review(event) {
   event.preventDefault();
-  if (!$("#search-form").reportValidity()) return;
+  if (!$("#search-form").reportValidity() || !hasBox()) return;
   const watch = { ...asked(), ...watchOf(event.target) };
   const agreed = await agreedIssuers(watch, "watches/issuers");
   const quote = agreed && (await run("quote/watch", { ...watch, agreed }));
@@ -43,11 +46,13 @@ async function review(event) {
     text === quote.disclosure ? note("warning", foreign(text)) : el("p", foreign(text));
   const isAgreed =
     quote &&
-    (await confirm({
-      title: "Add this watch?",
-      action: quote.disclosure ? "Add it and post the request" : "Add it",
-      body: [quote.terms.map(line), quote.warnings.map((text) => note("warning", sentence(text)))],
-    }));
+    (await whileTrustHolds(() =>
+      confirm({
+        title: "Add this watch?",
+        action: quote.disclosure ? "Add it and post the request" : "Add it",
+        body: [quote.terms.map(line), quote.warnings.map((text) => note("warning", sentence(text)))],
+      }),
+    ));
   if (!isAgreed || !(await run(`confirm/${quote.proposal}`))) return;
   close();
   showNotice("The watch runs for as long as geomarket does");
@@ -62,10 +67,12 @@ export function openWatchForm() {
     amount("Most for one owner", "max_per_owner", { placeholder: "No limit" }),
   );
   const request = field("What you want, in public", "words", { maxlength: 200 });
+  const [options, unplaced] = [el("p.hint"), check("unplaced", "Take in what names no square")];
   const form = el(
     "form.card",
     { "aria-label": "New watch", onsubmit: review },
     el("h3", "Watch the area above"),
+    options,
     el(
       "div.fields",
       field("Name", "name", { required: true, maxlength: 50, autocomplete: "off" }),
@@ -84,7 +91,7 @@ export function openWatchForm() {
     el("p.hint", "The budget covers all that it spends: fees, prices and gas."),
     check("backed", "Only what a deposit backs"),
     check("instant", "Only what couriers deliver at once"),
-    asked().within && check("unplaced", "Take in what names no square"),
+    unplaced,
     check("buys", el("strong", "Buy what it finds"), ", cheapest first and without asking."),
     limits,
     check("asks", el("strong", "Ask owners for it"), ". Everyone will see your area and address."),
@@ -96,8 +103,14 @@ export function openWatchForm() {
     ),
   );
   const { buys, asks, words, max_price: price } = form.elements;
-  const showChosen = () => {
+  showChosen = () => {
+    const set = searchOptions().join(", ");
+    fill(options, set && ["With the search’s options: ", el("strong", set), "."]);
+    options.hidden = !set;
+    unplaced.hidden = !asked().within;
+    if (unplaced.hidden) form.elements.unplaced.checked = false;
     limits.hidden = !buys.checked;
+    for (const input of limits.querySelectorAll("input")) input.disabled = limits.hidden;
     request.hidden = !asks.checked;
     words.required = price.required = asks.checked;
   };

@@ -5,24 +5,17 @@ import { confirm } from "../dialogs.js";
 import { $, badge, changed, el, fill, foreign, link, note, spread } from "../dom.js";
 import { count, sentence } from "../format.js";
 import { revealMap } from "../map/map.js";
-import { showError, showNotice, showWarning } from "../messages.js";
+import { showNotice, showWarning } from "../messages.js";
 import { onState, run } from "../server.js";
-import { quoteAndConfirm } from "../spending.js";
 import { openTab } from "../tabs.js";
-import { describePurchase } from "./basket.js";
+import { buy } from "./basket.js";
+import { sellerOf } from "./results.js";
 import { showArea } from "./search.js";
 import { openWatchForm } from "./watch-form.js";
 
 const container = $("#watches");
 const unfolded = new Set();
 let unseen = null;
-
-async function buy(id) {
-  const outcome = await quoteAndConfirm("purchase", { ids: [id] }, describePurchase);
-  if (!outcome) return;
-  openTab("purchases");
-  if (outcome.unavailable.length) showError(...outcome.unavailable);
-}
 
 async function remove({ name, request }) {
   const isAgreed = await confirm({
@@ -43,11 +36,11 @@ function found(result) {
   const attributes = {
     "data-key": `buy ${result.id}`,
     "aria-label": `Buy ${nameOf(result)}`,
-    onclick: () => buy(result.id),
+    onclick: () => buy({ ids: [result.id] }),
   };
   const action = result.owned ? badge(null, "In Purchases") : el("button.small", attributes, "Buy");
   const picture = result.preview && `api/cards/${result.id}/preview`;
-  return el("li", cardOf(result, picture, el("div", action)));
+  return el("li", cardOf(result, picture, sellerOf(result), el("div.badges", action)));
 }
 
 function folded(key, summary, ...content) {
