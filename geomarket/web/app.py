@@ -152,6 +152,10 @@ def _add_files(app: FastAPI, session: Session) -> None:
         session.outage.require_none()
         return Response(session.buying.invoice(form), media_type=_BYTES, headers=_SANDBOX)
 
+    @app.get("/api/uploads/{id_}/picture")
+    def waiting_photo(id_: str) -> Response:
+        return Response(session.uploads.picture_of(id_), media_type="image/jpeg")
+
     @app.get("/api/quotes/{proposal}/download")
     def planned_files(proposal: str) -> Response:
         headers = {**_SANDBOX, "content-disposition": 'attachment; filename="for-buyers.zip"'}

@@ -198,6 +198,8 @@ class SaleForm(ChoicesForm):
     again: bool = False
     request: str = ""
     """The id of a request. Only what fits it is then listed."""
+    leave_out: list[str] = []
+    """The ids of the files that are to go on waiting."""
 
 
 class LicenseFile(BaseModel):

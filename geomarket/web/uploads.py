@@ -1,5 +1,6 @@
 """Files dropped on the page. They wait in the home until they are listed or removed."""
 
+import filecmp
 import os
 import secrets
 import shutil
@@ -32,6 +33,7 @@ MAX_SIZE = MAX_OBJECT_SIZE
 
 _SPARE_BYTES = 100 * 10**6
 _POINTS_SHOWN = 200
+_PICTURE_SIDE = 200
 
 
 @dataclass
@@ -62,6 +64,11 @@ class Upload:
         ]
         self.last_cut = cut
         return cut
+
+    def is_same_as(self, other: "Upload") -> bool:
+        if other is self:
+            return True
+        return self.options == other.options and filecmp.cmp(self.path, other.path, shallow=False)
 
     @property
     def is_passed_over(self) -> bool:
@@ -112,6 +119,25 @@ class Uploads:
 
     def all(self) -> list[Upload]:
         return list(self._uploads.values())
+
+    def parted(self, ids: Iterable[str]) -> tuple[list[Upload], list[Upload]]:
+        """The others, and these files with their copies, which would be listed in their stead."""
+        named = [*filter(None, map(self._uploads.get, ids))]
+        of_size: dict[int, list[Upload]] = defaultdict(list)
+        for upload in named:
+            of_size[upload.size].append(upload)
+        parts: tuple[list[Upload], list[Upload]] = [], []
+        for upload in self.all():
+            parts[any(map(upload.is_same_as, of_size[upload.size]))].append(upload)
+        return parts
+
+    def picture_of(self, id_: str) -> bytes:
+        from geomarket.readers.thumbnails import as_jpeg, thumbnail
+
+        upload = self._uploads.get(id_)
+        if (image := upload and thumbnail(upload.path, _PICTURE_SIDE)) is None:
+            raise InputError("no waiting file has such a picture")
+        return as_jpeg(image)
 
     async def receive(self, group: int, name: str, size: int, body: AsyncIterator[bytes]) -> None:
         """A group is one folder of one drop. A sidecar describes a file of its own group only."""

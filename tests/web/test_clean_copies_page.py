@@ -77,7 +77,7 @@ def test_sell__first_sale__offers_clean_copies_and_lists_the_bytes_that_it_showe
     form.get_by_label("Show a preview").check()
 
     dialog = review(owner)
-    objects = dialog.get_by_role("list", name="Objects to list").get_by_role("listitem")
+    objects = dialog.get_by_role("list", name="Files to list").get_by_role("listitem")
     expect(objects).to_have_count(5)
     owner.press("Show all 6")
     expect(objects).to_contain_text([f"{n}.jpg as the clean copy photo.jpg" for n in range(6)])

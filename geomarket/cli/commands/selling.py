@@ -133,6 +133,11 @@ def sell(
         prices = sorted({each.price_in(terms) for each in plan.objects})
         price = " to ".join(map(context.coin.exact, prices[:1] + prices[1:][-1:]))
         note(f"To list with {terms.issuer.name}: {objects} at {price} each.")
+        files_to_list = [*review.planned_files(plan).values()]
+        for file in files_to_list[:_SHOWN]:
+            note(f"  {file}")
+        if more := len(files_to_list[_SHOWN:]):
+            note(f"  and {count(more, 'more file')}")
         for line in [*answers, *summary, *filter(None, [told_to_couriers(party)])]:
             note(f"  {line}")
     for departure in departures_of(plan, privacy_of(party)):

@@ -4,20 +4,80 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from geomarket.errors import InputError
 from geomarket.geo.geo_object import GeoObject
-from geomarket.notices import Notice, change, give, named
+from geomarket.geo.periods import FIRST_MS, LAST_MS, iso_time
+from geomarket.geo.tag import GeoTag
+from geomarket.notices import Notice, change, count, give, named
 from geomarket.party.party import Party
 from geomarket.readers.objects.choices import Cut, Reason
 from geomarket.roles.owner.inventory import Inventory
 from geomarket.roles.owner.listing.objects import Content, HashedObject
 from geomarket.roles.owner.sale_plan import LIST_AGAIN, SalePlan
+from geomarket.roles.protocol.cards import kind_of
 from geomarket.store.saved_files import save
 
 _READ_SIZE = 1 << 20
 _FILES_NAMED = 5
+_POINTS_SKETCHED = 100
+
+
+class PlannedFile(NamedTuple):
+    """The objects that one file becomes, in the order of their times."""
+
+    objects: list[HashedObject]
+
+    @property
+    def period(self) -> tuple[int, int] | None:
+        """The first and the last time in it, in milliseconds."""
+        times = [tag.time_ms for each in self.objects for tag in _tags_of(each)]
+        known = [time for time in times if time is not None and FIRST_MS <= time <= LAST_MS]
+        return (min(known), max(known)) if known else None
+
+    def __str__(self) -> str:
+        span = self.period
+        days = dict.fromkeys(iso_time(time)[:10] for time in span or ())
+        date = " to ".join(days) or "no date"
+        return f"{self.objects[0].origin}: {date}, {count(len(self.objects), 'object')}"
+
+    def to_json(self) -> dict[str, Any]:
+        first, span, is_one = self.objects[0], self.period, len(self.objects) == 1
+        kind = kind_of(first.source.media_type, first.card.kind if first.card else None)
+        is_renamed = first.is_clean_copy or (is_one and first.header.name != first.origin)
+        return {
+            "kind": kind,
+            "title": first.card and first.card.title,
+            "period": span and [iso_time(time) for time in span],
+            "objects": len(self.objects),
+            "size": sum(each.size for each in self.objects),
+            "place": first.header.tag.degrees if is_one and kind != "track" else None,
+            "sold_as": first.header.name if is_renamed else None,
+            "clean": first.is_clean_copy,
+            "lines": self._course() if kind == "track" else [],
+        }
+
+    def _course(self) -> list[list[tuple[float, float]]]:
+        """A sketch of what is listed of a ride, as one line."""
+        tags = [tag for each in self.objects for tag in _tags_of(each)]
+        return [[tag.degrees for tag in tags[:: -(-len(tags) // _POINTS_SKETCHED)]]]
+
+
+def planned_files(plan: SalePlan) -> dict[bytes | None, PlannedFile]:
+    """By the key of each file's path, in the order in which the files were given."""
+    found = defaultdict(list)
+    for each in plan.objects:
+        found[each.path].append(each)
+    return {
+        path: PlannedFile(sorted(objects, key=lambda each: each.header.tag.time_ms or 0))
+        for path, objects in found.items()
+    }
+
+
+def _tags_of(each: HashedObject) -> Sequence[GeoTag]:
+    points = each.source.points if isinstance(each.source, GeoObject) else ()
+    return points or [each.header.tag]
 
 
 def giveaway_warnings(plan: SalePlan) -> list[Notice]:

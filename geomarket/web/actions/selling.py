@@ -7,11 +7,13 @@ from functools import partial
 from geomarket.chain.units import ether, show_address
 from geomarket.errors import InputError
 from geomarket.geo.typed import parse_position
+from geomarket.notices import Notice, named
 from geomarket.party.party import Party
 from geomarket.roles.owner import review
 from geomarket.roles.owner.choosing import plan_files
 from geomarket.roles.owner.couriers.appointing import decline_suggestion, suggested_couriers
 from geomarket.roles.owner.couriers.cover import told_to_couriers
+from geomarket.roles.owner.inventory import path_key
 from geomarket.roles.owner.licenses import decode_license
 from geomarket.roles.owner.listing.objects import HashedObject
 from geomarket.roles.owner.owner import Owner
@@ -25,11 +27,12 @@ from geomarket.roles.wanted.selling import Demand
 from geomarket.web.archive import zipped
 from geomarket.web.forms import LicenseFile, OptionsForm, PositionForm, SaleForm, Selection
 from geomarket.web.previews import data_url
-from geomarket.web.uploads import Uploads
+from geomarket.web.uploads import Upload, Uploads
 from geomarket.web.wording import word
 from geomarket.web.work import Work
 
 _SHOWN = 20
+_UNTICKED = Notice("you unticked it")
 
 
 class Selling:
@@ -73,7 +76,13 @@ class Selling:
         standing = privacy_of(self._party)
         terms = self._terms(form)
         self.read()
-        uploads = self._uploads.all()
+        uploads, unticked = self._uploads.parted(form.leave_out)
+        for upload in unticked:
+            upload.left_out = [_UNTICKED]
+        if unticked and not any(
+            u.reading and u.reading.points and not u.is_sidecar for u in uploads
+        ):
+            raise InputError("every file is unticked: tick what you want to list")
         if form.request:
             demand = Demand.find(self._party, terms.issuer.name, [form.request], form.price)
             plan, answers, left_over = demand.plan(uploads, terms)
@@ -104,6 +113,8 @@ class Selling:
             **quote,
             "objects": len(plan.objects),
             "planned": [review.planned_json(each) for each in plan.objects],
+            "files": _files_json(plan, uploads),
+            "unticked": named(upload.name for upload in unticked),
             "price": ether(terms.price),
             "issuer": terms.issuer.name,
             "answers": answers,
@@ -184,6 +195,15 @@ class Selling:
             "caveat": sale.caveat and word(sale.caveat),
             "deferral": plan.deferral and word(plan.deferral),
         }
+
+
+def _files_json(plan: SalePlan, uploads: list[Upload]) -> list[Json]:
+    planned = review.planned_files(plan)
+    return [
+        {"id": upload.id, "name": upload.name, **file.to_json()}
+        for upload in uploads
+        if (file := planned.get(path_key(upload.path)))
+    ]
 
 
 def _examples(plan: SalePlan) -> list[Json]:
