@@ -1,13 +1,19 @@
 """What the form of a sale keeps and drops, and what its review says, in Chromium."""
 
+import re
+import zipfile
+
 import pytest
 from playwright.sync_api import expect
 
 from geomarket.chain.types import Policy
+from geomarket.chain.units import show_address
 from geomarket.geo.box import Box
 from geomarket.geo.tag import GeoTag
 from geomarket.notices import Notice
 from geomarket.roles.buyer.requests import plan_request, post_request
+from geomarket.roles.courier import plan_registration
+from geomarket.roles.owner.inventory import Inventory
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.privacy.choices import SUGGESTED, privacy_of, set_choices
 from geomarket.roles.protocol.requests import RequestTerms
@@ -19,6 +25,7 @@ from tests.web.people import (
     quick_ui_of,
     wait_until,
 )
+from tests.web.test_owners_page import hide, ride_from_home
 
 pytestmark = pytest.mark.slow
 
@@ -167,3 +174,113 @@ def test_terms__a_request_dropped_or_answered__leave_nothing_of_it(owner, strang
     assert owner.ui.uploads() == ["garden.jpg"]
     assert_form(owner, price="0.5", request="", title="")
     expect(owner.page.locator("#for-request")).to_be_empty()
+
+
+def test_review__rides_and_a_photo__names_each_file_and_lists_only_what_stays_ticked(owner):
+    page, party, ride = owner.page, party_in(owner.ui.home), ride_from_home()
+    other = ride.replace(b'lat="45.0"', b'lat="46.0"').replace(b"03-08", b"03-09")
+    secret = photo((47, 8))
+    owner.add({"sat.gpx": ride, "sun.gpx": other, "door.jpg": secret, "door-2.jpg": secret})
+    choose(owner, price="0,001", title="Hills")
+    expect(page.locator("body.busy")).to_have_count(0)
+    dialog = review(owner)
+    files = dialog.get_by_role("list", name="Files to list").get_by_role("listitem")
+    expect(files).to_contain_text(
+        [
+            re.compile(r"Hillssat.gpx8\sMar\s2025, 09:00 to 09:38\sUTC · \d objects"),
+            re.compile(r"Hillssun.gpx9\sMar\s2025"),
+            "Hillsdoor.jpg as the clean copy photo.jpgNo date · 1 object",
+        ]
+    )
+    expect(dialog).to_contain_text("At 0.001")
+    expect(files.get_by_role("img", name="Its course")).to_have_count(2)
+    expect(files.locator("img")).to_have_js_property("naturalWidth", 64)
+    pieces = int(re.search(r"(\d) objects", files.first.inner_text())[1])
+    cost = dialog.locator(".cost").inner_text()
+
+    for tick in files.get_by_role("checkbox").all():
+        tick.uncheck()
+    expect(dialog).to_contain_text("Every file is unticked")
+    expect(dialog.locator(".primary")).to_be_disabled()
+    dialog.get_by_label("sat.gpx").check()
+    expect(dialog).to_contain_text(f"List {pieces} objects?")
+    dialog.get_by_label("sat.gpx").press("Enter")
+    owner.press("Cancel", dialog)
+
+    page.reload()
+    expect(review(owner)).to_contain_text("waiting under Sell: sun.gpx, door.jpg, door-2.jpg.")
+    expect(dialog.get_by_label("door.jpg")).not_to_be_checked()
+    assert dialog.locator(".cost").inner_text() != cost
+    with page.expect_download() as download:
+        dialog.get_by_role("link", name="Download what buyers would get").click()
+    with zipfile.ZipFile(download.value.path()) as archive:
+        assert [b'lat="45.0' in archive.read(name) for name in archive.namelist()] == [
+            True
+        ] * pieces
+    owner.agree(f"List {pieces} objects?")
+    expect(page.get_by_role("heading", name="Your sales")).to_be_visible()
+
+    party.sync()
+    assert [own.header.tag.degrees[0] for own in Inventory(party).on_sale()] == [45] * pieces
+    assert owner.ui.uploads() == ["door-2.jpg", "door.jpg", "sun.gpx"]
+    owner.open("Sell")
+    expect(owner.file("sun.gpx")).to_contain_text("Left out at the last review: you unticked it")
+
+
+def test_typed__positions_options_and_dialogs__are_understood_and_kept(owner, stranger):
+    page, dialog = owner.page, owner.page.get_by_role("dialog")
+    owner.add({"a.csv": b"value\n1\n", "b.csv": b"value\n2\n"})
+    owner.press("Options", owner.file("a.csv"))
+    dialog.get_by_label("Encoding").fill("cp1252")
+    owner.press("Read again")
+    owner.press("Give the same position")
+    dialog.get_by_label("Latitude").fill("38,72")
+    dialog.get_by_label("Longitude").fill("9,14 N")
+    owner.press("Save")
+    expect(dialog).to_contain_text("is not a position")
+    dialog.get_by_label("Longitude").fill("9,14° W")
+    owner.press("Save")
+    shown = "38.72000°\N{NO-BREAK SPACE}N, 9.14000°\N{NO-BREAK SPACE}W"
+    expect(owner.file("b.csv")).to_contain_text(shown)
+    owner.press("Clear position", owner.file("a.csv"))
+    owner.press("Give a position")
+    dialog.get_by_label("Latitude").fill(shown)
+    owner.press("Save")
+    expect(owner.file("a.csv")).to_contain_text(shown)
+    owner.press("Options", owner.file("a.csv"))
+    expect(dialog.get_by_label("Encoding")).to_have_value("cp1252")
+    owner.press("Cancel", dialog)
+
+    choose(owner, price="1,000")
+    review(owner)
+    expect(page.locator("#error")).to_contain_text("'1,000' could mean 1 or 1000")
+    owner.find_town("38.72° N, 9.14° W")
+    expect(page.locator("#degrees")).to_contain_text(re.compile(r"38.7\d*°\sN"))
+    hide(owner, "home", shown, radius="1,5km")
+    expect(page.locator("#zones")).to_contain_text("home")
+    assert privacy_of(party_in(owner.ui.home)).hides(GeoTag.from_degrees(38.733, -9.14))
+
+    owner.open("Account")
+    owner.press("Send to a wallet")
+    dialog.get_by_label("Your wallet").fill(show_address(bytes(range(20))))
+    dialog.get_by_label("Amount in").fill("0,0005")
+    dialog.get_by_label("Keep nothing back").check()
+    owner.press("Cancel", dialog)
+    owner.press("Send to a wallet")
+    expect(dialog.get_by_label("Keep nothing back")).not_to_be_checked()
+    owner.agree()
+    expect(dialog).to_contain_text("0.0005")
+    owner.press("Cancel", dialog)
+
+    plan_registration(stranger, "courier-1", None).carry_out()
+    owner.open("Sales")
+    owner.press("Choose couriers")
+    dialog.get_by_label("courier-1").check()
+    dialog.get_by_label("Threshold").select_option("1 of 1")
+    owner.agree()
+    expect(dialog).to_contain_text("Appoint 1 courier?")
+    owner.press("Cancel", dialog)
+    owner.press("Choose couriers")
+    expect(dialog).to_contain_text("not appointed yet")
+    expect(dialog.get_by_label("courier-1")).to_be_checked()
+    expect(dialog.get_by_label("Threshold")).to_have_value("1")
