@@ -64,6 +64,12 @@ def test_sell__first_on_a_terminal__offers_the_choices_once_and_remembers(town):
     assert (chosen["precision"], chosen["show_time"], chosen["details"]) == (1000, "day", True)
 
 
+def test_sell__first_on_a_terminal_and_the_choices_declined__says_that_the_finest_stays(town):
+    owner = town.person()
+    done = on_a_terminal(owner, *selling(owner.file(), town.place(), "--dry-run"), typed="n\n")
+    assert "holds for every later sale: the finest precision" in done.err
+
+
 def test_p1_search__on_a_terminal__asks_before_it_tells_a_new_issuer(town):
     owner, buyer, place = town.person(), town.person(), town.place()
     for name in ("curator", "authority"):

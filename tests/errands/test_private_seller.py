@@ -61,6 +61,7 @@ def test_sell__on_a_terminal_by_an_owner_of_earlier_choices__offers_clean_copies
     assert all("photo-2025-03-01.jpg" in run.out for run in runs)
     finer = owner.run(*SELL, "--dry-run", "--precision", "none").err
     assert "warning: for this sale only: the finest precision, where your standing" in finer
+    assert "  anna-1.jpg: 2025-03-01, 1 object" in finer
     assert "for this sale only" not in runs[1].err
 
 

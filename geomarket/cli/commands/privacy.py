@@ -73,11 +73,11 @@ def offer_choices(
             note(_WHY_CLEAN)
             question = f"Sell clean copies, l{question[1:]}"
         choices.set_choices(party, **(offered if context.ask(question, default=True) else {}))
-        if (answer := first_answer(privacy_of(party))).reveals_more:
-            note(f"warning: {answer.text}")
     if has_pictures and is_clean_open and not standing.zones and privacy_of(party).clean is None:
         note(_WHY_CLEAN)
         choices.set_choices(party, clean=context.ask("Sell clean copies?", default=True))
+    if (answer := first_answer(standing, privacy_of(party))) and answer.reveals_more:
+        note(f"warning: {answer.text}")
     if privacy_of(party) != standing:
         note("That now holds for every sale. `geomarket privacy set` changes it.")
 

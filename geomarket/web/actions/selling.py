@@ -103,9 +103,10 @@ class Selling:
             if not upload.is_unplaced
             for text in upload.notes
         ]
-        departures = departures_of(plan, standing)
-        if form.choices().keys() - {"clean"} and not standing.is_chosen:
-            departures.insert(0, first_answer(terms.privacy))
+        remembered = _still_open(form, standing)
+        is_chosen = standing.is_chosen or bool(remembered.keys() - {"clean"})
+        chosen = replace(standing.changed(**remembered), is_chosen=is_chosen)
+        departures = [*filter(None, [first_answer(standing, chosen)]), *departures_of(plan, chosen)]
         sell = partial(self._sell, form, standing, plan, finished)
         quote = self._work.propose("Listing", plan.cost, sell)
         self._reviewed = {quote["proposal"]: plan}
@@ -178,10 +179,8 @@ class Selling:
         """`standing` is what the review compared the sale with."""
         if replace(privacy_of(self._party), zones=standing.zones) != standing:
             raise InputError("your standing choices changed after this review: review it again")
-        if form.choices() and not standing.is_chosen:
-            set_choices(self._party, **form.choices())
-        elif form.clean is not None and standing.clean is None:
-            set_choices(self._party, clean=form.clean)
+        if remembered := _still_open(form, standing):
+            set_choices(self._party, **remembered)
         sale = self._owner.sell(plan)
         if suggested_couriers(self._party):  # the form has offered them, and does so only once
             decline_suggestion(self._party)
@@ -195,6 +194,15 @@ class Selling:
             "caveat": sale.caveat and word(sale.caveat),
             "deferral": plan.deferral and word(plan.deferral),
         }
+
+
+def _still_open(form: SaleForm, standing: Privacy) -> Json:
+    """The form's answers to the standing choices that were never made. The sale makes them."""
+    return {
+        name: value
+        for name, value in form.choices().items()
+        if (standing.clean is None if name == "clean" else not standing.is_chosen)
+    }
 
 
 def _files_json(plan: SalePlan, uploads: list[Upload]) -> list[Json]:

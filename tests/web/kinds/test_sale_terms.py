@@ -91,10 +91,11 @@ def review(owner):
 def test_terms__each_way_that_a_sale_ends__reveal_no_more_of_the_next_files(owner, monkeypatch):
     page, party = owner.page, party_in(owner.ui.home)
     add(owner, first=(10, 10))
-    choose(owner, price="0.001", precision="none")
+    choose(owner, price="0.001", precision="none", clean=False)
     dialog = review(owner)
     expect(dialog.locator("#departures .warning")).to_contain_text(
-        "This is remembered, and holds for every later sale: the finest precision"
+        "This is remembered, and holds for every later sale: the finest precision, the day shown, "
+        "details shown and originals. A curator then learns the exact place"
     )
     set_choices(party, **SUGGESTED)  # as another tab would
     owner.agree()
@@ -158,7 +159,7 @@ def test_terms__a_request_dropped_or_answered__leave_nothing_of_it(owner, strang
     area = Box.around(GeoTag.from_degrees(30, 30), 100)
     terms = RequestTerms("Smoke", area, 10**16, kinds=("image",), coarse=True)
     post_request(stranger, plan_request(stranger, "smoke", terms, "authority"))
-    set_choices(party_in(owner.ui.home), **SUGGESTED)
+    set_choices(party := party_in(owner.ui.home), clean=True)
     add(owner, smoke=(30, 30), garden=(31, 30))
     choose(owner, price="0.5")
 
@@ -169,8 +170,9 @@ def test_terms__a_request_dropped_or_answered__leave_nothing_of_it(owner, strang
     assert_form(owner, price="0.5", request="")
 
     owner.press("List 1 file for this")
-    choose(owner, precision="none", title="Smoke")
-    owner.sell("0.01", "List 1 object?", "only: the finest precision")
+    choose(owner, clean=False, title="Smoke")
+    owner.sell("0.01", "List 1 object?", "every later sale: a precision of 1 km", "only: originals")
+    assert privacy_of(party).clean is True
     assert owner.ui.uploads() == ["garden.jpg"]
     assert_form(owner, price="0.5", request="", title="")
     expect(owner.page.locator("#for-request")).to_be_empty()
@@ -225,6 +227,7 @@ def test_review__rides_and_a_photo__names_each_file_and_lists_only_what_stays_ti
     assert owner.ui.uploads() == ["door-2.jpg", "door.jpg", "sun.gpx"]
     owner.open("Sell")
     expect(owner.file("sun.gpx")).to_contain_text("Left out at the last review: you unticked it")
+    expect(review(owner).get_by_label("sun.gpx")).to_be_checked()
 
 
 def test_typed__positions_options_and_dialogs__are_understood_and_kept(owner, stranger):

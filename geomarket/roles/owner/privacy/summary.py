@@ -61,13 +61,20 @@ def departures_of(plan: SalePlan, standing: Privacy) -> list[Departure]:
     return sorted(departures, key=lambda each: not each.reveals_more)
 
 
-def first_answer(chosen: Privacy) -> Departure:
-    """What to tell an owner whose first answer becomes her standing choices."""
-    choices = _listed([choice.words for choice in _shown(chosen)])
-    text = f"this is remembered, and holds for every later sale: {choices}"
-    if chosen.precision_m is None:
+def first_answer(before: Privacy, after: Privacy) -> Departure | None:
+    """What to tell an owner whose answer makes standing choices that were still open."""
+    choices = _shown(after) if after.is_chosen and not before.is_chosen else []
+    is_finest = bool(choices) and after.precision_m is None
+    is_original = before.clean is None and after.clean is False
+    if before.clean is None and after.clean is not None:
+        choices.append(_sold_as(after.clean))
+    if not choices:
+        return None
+    text = "this is remembered, and holds for every later sale: "
+    text += _listed([choice.words for choice in choices])
+    if is_finest:
         text += ". A curator then learns the exact place of all that you list with it"
-    return Departure(text, chosen.precision_m is None)
+    return Departure(text, is_finest or is_original)
 
 
 def _shown(privacy: Privacy) -> list[_Choice]:

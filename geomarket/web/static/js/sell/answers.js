@@ -13,7 +13,11 @@ const [latField, lonField] = placing.querySelectorAll("[name]");
 const WHOLE_POSITION = /\d\D*[\s;]\D*\d|[.°].*,.*\d/;
 let subjects = [];
 
-const noteWholePosition = () => (lonField.disabled = WHOLE_POSITION.test(latField.value));
+function noteWholePosition() {
+  lonField.disabled = WHOLE_POSITION.test(latField.value);
+  lonField.placeholder = lonField.disabled ? "Not needed" : "";
+  if (lonField.disabled) lonField.value = "";
+}
 
 function open(dialog, uploads, values) {
   subjects = uploads;

@@ -109,7 +109,7 @@ function aboutFile({ name, title, period: span, objects, size, place, sold_as: s
   return [
     title && el("strong.title", foreign(title)),
     el(title ? "p" : "strong.title", file),
-    el("p", [date, count(objects, "object")].join(" · ")),
+    el("p", `${date} · ${count(objects, "object").replace(" ", "\u00a0")}`),
     el("p.hint", [place && position(...place), bytes(size)].filter(Boolean).join(" · ")),
   ];
 }
@@ -149,7 +149,7 @@ function fileList(ontick) {
     showSome();
   }
 
-  const hint = el("p.hint", "Untick what should wait. These pictures and exact dates are shown only to you.");
+  const hint = el("p.hint", "Untick what should wait. This list is for you: searchers see the card further down.");
   return { element: el("div.stack", hint, list, more), show, ids: () => [...entries.keys()] };
 }
 
