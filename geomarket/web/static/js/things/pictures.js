@@ -36,7 +36,7 @@ function svg(tag, attributes, ...children) {
   return element;
 }
 
-function shape(lines) {
+export function shape(lines) {
   const [[lat0, lon0]] = lines[0];
   const narrowing = Math.cos((lat0 * Math.PI) / 180);
   const flat = lines.map((line) => line.map(([lat, lon]) => [(nearest(lon, lon0) - lon0) * narrowing, lat0 - lat]));
