@@ -189,7 +189,7 @@ def test_review__rides_and_a_photo__names_each_file_and_lists_only_what_stays_ti
     files = dialog.get_by_role("list", name="Files to list").get_by_role("listitem")
     expect(files).to_contain_text(
         [
-            re.compile(r"Hillssat.gpx8\sMar\s2025, 09:00 to 09:38\sUTC · \d objects"),
+            re.compile(r"Hillssat.gpx8\sMar\s2025, 09:00 to 09:38\sUTC · \d\sobjects"),
             re.compile(r"Hillssun.gpx9\sMar\s2025"),
             "Hillsdoor.jpg as the clean copy photo.jpgNo date · 1 object",
         ]
@@ -197,7 +197,7 @@ def test_review__rides_and_a_photo__names_each_file_and_lists_only_what_stays_ti
     expect(dialog).to_contain_text("At 0.001")
     expect(files.get_by_role("img", name="Its course")).to_have_count(2)
     expect(files.locator("img")).to_have_js_property("naturalWidth", 64)
-    pieces = int(re.search(r"(\d) objects", files.first.inner_text())[1])
+    pieces = int(re.search(r"(\d)\sobjects", files.first.inner_text())[1])
     cost = dialog.locator(".cost").inner_text()
 
     for tick in files.get_by_role("checkbox").all():
