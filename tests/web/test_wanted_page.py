@@ -4,12 +4,13 @@ import pytest
 from playwright.sync_api import expect
 
 from geomarket.geo.box import Box
+from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.polygon import Polygon
 from geomarket.geo.tag import GeoTag
 from geomarket.roles.buyer.requests import plan_request, post_request
 from geomarket.roles.owner.inventory import Inventory
 from geomarket.roles.protocol.requests import RequestTerms
-from tests.web.people import party_in, photo
+from tests.web.people import list_objects, party_in, photo
 
 pytestmark = pytest.mark.slow
 
@@ -50,3 +51,10 @@ def test_page__dropped_files_and_requests__marks_what_fits_and_lists_just_that(o
     [listed] = Inventory(party_in(owner.ui.home)).on_sale()
     assert listed.header.tag.degrees == STREET
     expect(page.locator("[name=request]")).to_have_value("")
+
+
+def test_exposure__a_curator_that_is_named_curator__is_named_once(buyer):
+    note = GeoObject("note.txt", b"seen", GeoTag.from_degrees(*STREET))
+    list_objects(party_in(buyer.ui.home), [note], issuer="curator")
+    buyer.open("Privacy")
+    expect(buyer.page.locator("#exposure")).to_contain_text("The curator knows the exact place")

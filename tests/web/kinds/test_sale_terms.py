@@ -232,6 +232,7 @@ def test_review__rides_and_a_photo__names_each_file_and_lists_only_what_stays_ti
 
 def test_typed__positions_options_and_dialogs__are_understood_and_kept(owner, stranger):
     page, dialog = owner.page, owner.page.get_by_role("dialog")
+    plan_registration(stranger, "courier-1", None).carry_out()
     owner.add({"a.csv": b"value\n1\n", "b.csv": b"value\n2\n"})
     owner.press("Options", owner.file("a.csv"))
     dialog.get_by_label("Encoding").fill("cp1252")
@@ -275,7 +276,6 @@ def test_typed__positions_options_and_dialogs__are_understood_and_kept(owner, st
     expect(dialog).to_contain_text("0.0005")
     owner.press("Cancel", dialog)
 
-    plan_registration(stranger, "courier-1", None).carry_out()
     owner.open("Sales")
     owner.press("Choose couriers")
     dialog.get_by_label("courier-1").check()
