@@ -247,13 +247,9 @@ class Buyer:
             elif standing.name in DISPUTABLE or not record.is_delivered:
                 purchase.failed |= dict.fromkeys(some, standing.notice)
             elif unsaved := [id_ for id_ in some if not _is_saved_in(saved.get(id_), out)]:
-                to_save.append((standing, unsaved))
-        for done, (standing, unsaved) in enumerate(to_save, 1):
-            errors = self._save(standing.record, unsaved, out)
-            keep_faults(self.party, standing.record, {i: e.cause for i, e in errors.items()})
-            for id_, error in errors.items():
-                cause = standing.cause if standing.name in LOST else error.cause
-                purchase.failed[id_] = Notice(cause, standing.remedy_for(id_) or error.remedy)
+                to_save.append((record, unsaved))
+        for done, (record, unsaved) in enumerate(to_save, 1):
+            purchase.failed |= self._keep_faults(record, self._save(record, unsaved, out))
             self.party.progress("checking deliveries", done, len(to_save))
         self._add_saved(purchase, ids, {id_: r for r, some in offers for id_ in some}, out)
         purchase.unsettled = self._accept([r for r, _ in offers if r.id not in undisputed])
@@ -344,6 +340,17 @@ class Buyer:
         keep_bought(self.party, saved, unlike)
         self._downloads.discard(opened.sealed(indexes[each.id]) for each in saved)
         return dict(errors)
+
+    def _keep_faults(
+        self, record: OfferRecord, errors: dict[str, GeomarketError]
+    ) -> dict[str, Notice]:
+        """Records why objects were not saved, and words each with what can still be done."""
+        if not errors:
+            return {}
+        keep_faults(self.party, record, {id_: error.cause for id_, error in errors.items()})
+        standing = Standings(self.party).of(record)
+        lost = standing.cause if standing.name in LOST else None
+        return {i: Notice(lost or e.cause, standing.remedy_for(i)) for i, e in errors.items()}
 
     def _add_saved(
         self, purchase: Purchase, ids: Sequence[str], records: dict[str, OfferRecord], out: Path

@@ -5,7 +5,7 @@
 import { redressFor } from "./buy/redress.js";
 import { badge, el, note, printable } from "./dom.js";
 import { eth, sentence } from "./format.js";
-import { showWarning } from "./messages.js";
+import { showNotice, showWarning } from "./messages.js";
 import { onState } from "./server.js";
 
 /** The row in which each of the buyer's offers last stood. */
@@ -50,9 +50,14 @@ export function offerStanding(offer) {
   ];
 }
 
+/** On arrival, only what is still open is news. A warning lasts only if its cause is final. */
 onState(({ offers_made: offers }) => {
-  const moved = offers.filter(({ id, standing }) => rows && rows.get(id) !== standing.name);
+  const isNews = ({ id, standing }) => (rows ? rows.get(id) !== standing.name : standing.is_open);
+  const news = offers.filter(isNews);
   rows = new Map(offers.map(({ id, standing }) => [id, standing.name]));
-  const bad = moved.find(({ standing }) => standing.tone === "bad");
-  if (bad) showWarning(`${bad.standing.label}: see “${printable(bad.title)}” in Purchases`);
+  const bad = news.find(({ standing }) => standing.tone === "bad");
+  if (!bad) return;
+  const text = `${bad.standing.label}: see “${printable(bad.title)}” in Purchases`;
+  if (bad.standing.is_open) showNotice(text, "warning");
+  else showWarning(text);
 });
