@@ -13,7 +13,7 @@ from geomarket.party.party import Party
 from geomarket.roles.buyer.bought import all_bought, unlike_their_cards
 from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.disputes import return_for
-from geomarket.roles.buyer.standing import LOST, Standings
+from geomarket.roles.buyer.standing import DISPUTABLE, LOST, Standings
 from geomarket.roles.buyer.trust import trusted_names
 from geomarket.roles.courier import courier_status, warnings_for
 from geomarket.roles.history.movements import Movement, What, movements_of, totals
@@ -36,7 +36,7 @@ from geomarket.roles.owner.things.grouping import all_things
 from geomarket.roles.owner.things.report import listings_json, offered_json, things_json
 from geomarket.roles.protocol.offer_check import answer_by
 from geomarket.roles.protocol.standing import Standing, refund_reason
-from geomarket.roles.protocol.standing_table import EXPOSED
+from geomarket.roles.protocol.standing_table import EXPOSED, Move
 from geomarket.roles.purchases.things import titles_of
 
 Json = dict[str, Any]
@@ -269,11 +269,35 @@ def _issuer_advice(issuer: IssuerRecord, condition: Condition) -> list[Remedy]:
     return advice or [run(f"{kind} hosting", purpose="to see what it keeps")]
 
 
+def _buying_advice(party: Party) -> list[Remedy]:
+    made, now = party.market.ledger.offers_by(party.address), party.market.now
+    advice: list[Remedy] = []
+    unsaved = set(Buyer(party).unfinished())
+    for standing in map(Standings(party).of, made):
+        ids = [object_id(*place) for place in standing.record.offer.objects]
+        if Move.SERVE in standing.moves:
+            advice.append(run("serve once", purpose="to take back what is yours"))
+        if Move.DISPUTE in standing.moves:
+            purpose = f"by {show_time(standing.record.deadline)} to prove a lie"
+            advice.append(run("dispute", on=ids[0], purpose=purpose))
+        if standing.name in ("overdue", *DISPUTABLE, *LOST):  # they will never be saved
+            unsaved.difference_update(ids)
+    if unsaved:
+        purpose = f"to finish buying {count(len(unsaved), 'object')}"
+        answered = [r for r in made if not r.awaits_owner or r.offer_deadline < now]
+        if deadlines := [r.deadline for r in answered if r.disputable and r.deadline > now]:
+            purpose += f", by {show_time(min(deadlines))} to be able to dispute"
+        elif window := return_for(party.market, made):
+            purpose += f", once between {show_time(window.after)} and {show_time(window.before)}"
+        advice.append(run("buy", purpose=purpose))
+    return list(dict.fromkeys(advice))
+
+
 def _advice(owner: Owner, as_service: list[Remedy]) -> list[Notice]:
     """What the party should do next."""
     party, now, advice = owner.party, owner.party.market.now, list(as_service)
     ledger = party.market.ledger
-    received, made = ledger.open_offers_to(party.address), ledger.offers_by(party.address)
+    received = ledger.open_offers_to(party.address)
     times = [answer_by(record, party.market.policy) for record in unanswered(party)]
     if waiting := [time for time in times if time >= now]:
         when = f"by {show_time(min(waiting))}"
@@ -287,19 +311,7 @@ def _advice(owner: Owner, as_service: list[Remedy]) -> list[Notice]:
     if batches := [batch for batch in unconfirmed(party) if not statuses[batch.id].is_stranded]:
         purpose = f"to confirm that {count(len(batches), 'batch')} can be found"
         advice.append(run("serve once", purpose=purpose))
-    standings = Standings(party)
-    lost = [record for record in made if standings.of(record).name in LOST]
-    gone = {object_id(*place) for record in lost for place in record.offer.objects}
-    if any(r.stage == Stage.CLAIMED and r.deadline < now for r in made):
-        advice.append(run("serve once", purpose="to take back the bond of a claim"))
-    if unsaved := set(Buyer(party).unfinished()) - gone:
-        purpose = f"to finish buying {count(len(unsaved), 'object')}"
-        answered = [r for r in made if not r.awaits_owner or r.offer_deadline < now]
-        if deadlines := [r.deadline for r in answered if r.disputable and r.deadline > now]:
-            purpose += f", by {show_time(min(deadlines))} to be able to dispute"
-        elif window := return_for(party.market, made):
-            purpose += f", once between {show_time(window.after)} and {show_time(window.before)}"
-        advice.append(run("buy", purpose=purpose))
+    advice += _buying_advice(party)
     is_selling = any(batch.on_sale for batch in owner.inventory.batches())
     if is_selling and ledger.mandate_of(party.address):
         cover = cover_of(party)

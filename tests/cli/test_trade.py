@@ -10,6 +10,7 @@ import pytest
 from PIL import ExifTags, Image
 
 from geomarket.chain.types import Outcome
+from geomarket.chain.units import show_time
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.local.cheat import Cheat
@@ -98,6 +99,18 @@ def test_lie__through_either_issuer__is_proven_and_refunded(town, issuer, comman
     assert buyer.find(place, "--issuer", issuer) == []
 
 
+def test_buy__owner_has_not_answered__gives_its_dates_once_and_calls_it_waiting(town):
+    owner, buyer, place = town.person(), town.person(), town.place()
+    id_ = owner.sell(owner.file(), place)
+    buyer.find(place)
+
+    for _ in ("offers", "goes on"):
+        done = buyer.run("buy", id_, "--out", buyer.out, "--yes", "--wait", 0, "--json")
+        dates = [show_time(time) for time in json.loads(done.out)["come_back"]]
+        assert re.findall(r"\d[-\d :]+ UTC", done.err) == dates
+        assert "the owner has not answered yet" in done.waiting
+
+
 @pytest.mark.parametrize(
     ("winner", "outcome"), [("buyer", Outcome.RULED_FOR_BUYER), ("owner", Outcome.RULED_FOR_OWNER)]
 )
@@ -108,6 +121,7 @@ def test_claim__before_an_arbiter__is_examined_and_ruled_on(town, winner, outcom
     buyer.find(place)
     buyer.buy(id_, owner, "--arbiter", judge.name)
     assert "give --claim FILE" in buyer.run("dispute", id_).error
+    assert "is blank" in buyer.run("dispute", id_, "--claim", case, "--reason", " ").error
 
     claim = buyer("dispute", id_, "--claim", case, "--reason", "noise\x1b[2J")
     [waiting] = judge("arbiter", "list")["claims"]
@@ -119,6 +133,8 @@ def test_claim__before_an_arbiter__is_examined_and_ruled_on(town, winner, outcom
     assert "noise\\x1b[2J" in examined.out
     assert (judge.out / file.name).read_bytes() == file.read_bytes()
     assert "no single open claim" in meddling.error
+    told = {"buyer": "ruled for you, and 0.001 ether came back", "owner": "and so did your bond"}
+    assert told[winner] in buyer.run("status").out
     assert [offer.outcome for offer in town.ledger.offers_by(buyer.address)] == [outcome]
 
 

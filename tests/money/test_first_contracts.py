@@ -41,6 +41,8 @@ def test_p5_buy__dated_object__agrees_to_no_period_that_cannot_be_judged(town):
     assert "refund no false date" in said and "and in 2025" not in said
     assert len(buyer("buy", "--out", buyer.out)["saved"]) == 1
     assert "record no complaint" in buyer.run("complain", result["id"], "--yes").error
+    assert said.count("come back more often") == 1
+    assert [x["standing"]["moves"] for x in buyer("status")["offers_made"]] == [[]]
 
 
 def test_p6_serve__one_settlement_reverts_the_others__falls_back_to_one_at_a_time(town):

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from geomarket.chain.node import Call
 from geomarket.chain.records import BatchRecord, OfferRecord, object_id
-from geomarket.chain.types import Evidence, Stage
+from geomarket.chain.types import Evidence
 from geomarket.crypto import card, curve, delivery, envelope, shares, terms
 from geomarket.crypto.card import Card
 from geomarket.crypto.commitment import open_at
@@ -30,19 +30,6 @@ def one_time_pair(party: Party, nonce: bytes) -> tuple[bytes, bytes]:
 
 def open_own(party: Party, record: OfferRecord) -> "OpenedOffer":
     return OpenedOffer(party, record, one_time_pair(party, terms.nonce_of(record.terms))[0])
-
-
-def is_awaited(party: Party, record: OfferRecord) -> bool:
-    """Whether a buyer must wait: nothing is delivered, or false shares can still be mended."""
-    if not record.awaits_owner:
-        return False
-    if record.stage == Stage.OFFERED:
-        return True
-    if record.offer_deadline < party.market.now:
-        return False
-    with suppress(FormatError, StoreError, VerificationError):
-        return open_own(party, record).first_lie() is not None
-    return False
 
 
 class OpenedOffer:

@@ -224,8 +224,8 @@ OWNER = {
         "Unless you or another courier deliver by {answer_by}, the buyer can dispute it.",
         _PENDING, (Move.SERVE,)),
     "open to dispute": Row(
-        "False shares", "bad", "too few of the posted shares are right, and it is too late for you "
-        "to deliver", "The buyer can dispute it until {deadline}, which can cost you a deposit.",
+        "False shares", "bad", "too few of the posted shares are right, and you cannot mend that",
+        "The buyer can dispute it until {deadline}, which can cost you a deposit.",
         _PENDING),
     "delivered": Row(
         "Delivered", "good", "you are paid when the buyer accepts it, or after {deadline}", "",

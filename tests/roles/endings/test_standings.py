@@ -176,6 +176,8 @@ class Walk:
         silent.stands("offered", "overdue")
         self.skip_past(silent.record.deadline)
         assert "come back once" not in silent.stands("overdue", "overdue", "serve")
+        [advice] = status_of(silent.buyer.party)["next"]
+        assert "to take back what is yours" in advice
         assert "took back 0.01 ether" in self.world.serve(silent.buyer)
         silent.stands("expired", "expired")
 
@@ -224,6 +226,7 @@ class Walk:
 
         node, address = self.world.market.node, "0x" + absent.buyer.party.address.hex()
         absent.deliver().stands("lie", "delivered", "dispute")
+        assert f"dispute {absent.id}` by" in status_of(absent.buyer.party)["next"][0]
         balance = self.world.balance(absent.buyer)
         node.request("anvil_setBalance", address, "0x0")
         assert serve_once(absent.buyer.party)[0].failed
