@@ -217,6 +217,7 @@ def _sale(party: Party, record: OfferRecord, report: CourierReport) -> Json:
         standing.asides.append(f"{by} by {names}.")
     if answer["exposed"]:
         standing.asides.append(EXPOSED)
+        standing.tone = "bad"
     time = answer_by(record, party.market.policy) if record.stage == Stage.OFFERED else None
     return _offer(standing) | answer | {"answer_by": time}
 

@@ -48,6 +48,8 @@ class Standing:
     """What the row's words need, and the chain does not show."""
     asides: list[str] = field(default_factory=list)
     """Sentences that can go with several rows."""
+    tone: str | None = None
+    """That of an aside which matters more than the row."""
 
     @property
     def row(self) -> Row:
@@ -124,7 +126,7 @@ class Standing:
         return {
             "name": self.name,
             "label": row.label,
-            "tone": row.tone,
+            "tone": self.tone or row.tone,
             "is_open": self.record.stage != Stage.CLOSED,
             "words": self._filled(row.words),
             "sequel": self.sequel,

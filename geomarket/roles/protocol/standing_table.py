@@ -189,7 +189,7 @@ BUYER = {
         "Claim given up", "bad", "you accepted it before the arbiter had ruled", "",
         (_PURCHASE, _BOND_LOST), (Move.COMPLAIN,), _ended("Claimed", "Given up", "Owner paid")),
     "ruled for buyer": Row(
-        "Refunded", "good", "the arbiter ruled for you", "",
+        "Refunded", "warning", "the arbiter ruled for you", "",
         (_REFUND, Sum("bond back", " with your bond of {}")),
         (), _ended("Claimed", "Ruled for you", "Refunded")),
     "ruled for owner": Row(

@@ -13,10 +13,10 @@ let rows = null;
 
 export const offerBadge = ({ standing: { tone, label } }) => badge(tone, label);
 
-function stepsOf({ names, done }) {
+function stepsOf({ names, done }, tone) {
   const step = (name, at) =>
     el(at < done ? "li.done" : "li", { "aria-current": at === done && "step" }, name);
-  return el("ol.steps", { "aria-label": "Steps" }, names.map(step));
+  return el("ol.steps", { "aria-label": "Steps", "data-tone": tone }, names.map(step));
 }
 
 /** Shares that are enough in number, and still awaited, lack at least one more. */
@@ -25,25 +25,33 @@ function sharesBar([posted, threshold]) {
   return el("progress", { value: posted, max, "aria-label": "Shares" });
 }
 
+/** A time is not broken over two lines. */
+const worded = (text) =>
+  printable(text)
+    .split(/(\d{4}-\d\d-\d\d \d\d:\d\d UTC)/)
+    .map((part, at) => (at % 2 ? el("time", part) : part));
+
 const sumOf = ({ what, amount }) =>
   el("div", el("dt", what[0].toUpperCase() + what.slice(1)), el("dd", eth(amount)));
 
 /** Its steps, words and sums, and a button for each thing that can be done about it. */
 export function offerStanding(offer) {
   const { name, tone, words, sequel, sums, steps } = offer.standing;
-  const [first, rest] = [sentence(words), sequel].map(printable);
-  const isCalm = !tone || tone === "good";
-  const amounts = sums.length && el("dl.sums", sums.map(sumOf));
-  if (!steps) return [isCalm ? el("p.hint", `${first} ${rest}`) : note(tone, `${first} ${rest}`), amounts];
+  const [isCalm, isPlain] = [!tone || tone === "good", name === "settled" && !sequel];
+  const amounts = !isPlain && sums.length && el("dl.sums", sums.map(sumOf));
+  if (!steps) {
+    const text = worded(`${sentence(words)} ${sequel}`);
+    return [!isPlain && (isCalm ? el("p.hint", text) : note(tone, text)), amounts];
+  }
   const redress = redressFor(offer);
   return [
-    stepsOf(steps),
-    (name !== "settled" || rest) &&
+    stepsOf(steps, tone),
+    !isPlain &&
       note(
         isCalm ? null : tone,
-        el("p", el("strong", first)),
+        el("p", el("strong", worded(sentence(words)))),
         offer.come_back && offer.shares && sharesBar(offer.shares),
-        rest && el("p", rest),
+        sequel && el("p", worded(sequel)),
       ),
     amounts,
     redress.length && el("div.actions.redress", isCalm && el("span.hint", "Something wrong?"), redress),
