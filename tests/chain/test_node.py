@@ -1,5 +1,9 @@
+import threading
+import time
+
 import pytest
 
+from geomarket.chain import rpc
 from geomarket.chain.node import Node
 from geomarket.chain.rpc import UnavailableError, over_http
 from geomarket.errors import ChainError
@@ -43,6 +47,28 @@ def test_node__always_busy__gives_up(setup, impatient):
     setup.faults.failing_share = 1
     with pytest.raises(UnavailableError):
         setup.proxied().head()
+
+
+def test_node__hangs__is_given_up_on_and_those_who_queued_do_not_ask(setup, monkeypatch):
+    monkeypatch.setattr(rpc, "_QUICK_TIMEOUTS_S", (0.02, 0.02))
+    monkeypatch.setattr(rpc, "_FAIL_AT_ONCE_S", 600)
+    node, done = Node(over_http(setup.proxy.url)), threading.Event()
+    setup.faults.intercept = lambda *_: done.wait(90) and None
+    with pytest.raises(UnavailableError, match="which does not answer"):
+        node.head()
+    with pytest.raises(UnavailableError, match="which does not answer"):
+        node.logs([bytes(20)], 0, 0)
+    done.set()
+    assert "eth_getLogs" not in setup.proxy.requests
+
+
+def test_node__slow_with_logs_or_after_a_transaction__is_waited_for(setup, monkeypatch):
+    monkeypatch.setattr(rpc, "_QUICK_TIMEOUTS_S", (0.001, 0.001))
+    link = over_http(setup.proxy.url)
+    setup.faults.intercept = lambda *_: time.sleep(0.05)
+    assert Node(link).logs([bytes(20)], 0, 0) == []
+    assert "error" in link("eth_sendRawTransaction", ["0x00"])
+    assert Node(link).head() == setup.node.head()
 
 
 @pytest.mark.parametrize("seconds", [1, 2, 12])

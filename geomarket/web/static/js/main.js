@@ -9,6 +9,7 @@ import { setCoin } from "./format.js";
 import { startFinder } from "./map/finder.js";
 import { cancelGesture } from "./map/gestures.js";
 import { offerBaseMap } from "./map/map.js";
+import { startSkipping } from "./map/skipping.js";
 import { startCouriers } from "./sell/couriers.js";
 import { startExposure } from "./sell/exposure.js";
 import { startPrivacy } from "./sell/privacy.js";
@@ -21,6 +22,7 @@ import { onTab, startTabs } from "./tabs.js";
 
 const PARTS = [
   startFinder,
+  startSkipping,
   startSearch,
   startWatches,
   startIssuers,

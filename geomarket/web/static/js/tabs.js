@@ -5,8 +5,11 @@ import { $ } from "./dom.js";
 const tabs = [...document.querySelectorAll("[role=tab]")];
 const names = tabs.map((tab) => tab.getAttribute("aria-controls"));
 const listeners = [];
+let isOpening = false;
 
 export const onTab = (listener) => listeners.push(listener);
+/** Whether what runs now does so only because a tab has been opened. */
+export const isTabOpening = () => isOpening;
 
 export function openTab(name, { focus = true } = {}) {
   tabs.forEach((tab, at) => {
@@ -19,7 +22,12 @@ export function openTab(name, { focus = true } = {}) {
   history.replaceState(null, "", `#/${name}`);
   $("#panels").scrollTop = 0;
   scrollTo(0, 0);
-  for (const listener of listeners) listener(name);
+  isOpening = true;
+  try {
+    for (const listener of listeners) listener(name);
+  } finally {
+    isOpening = false;
+  }
 }
 
 export function startTabs() {

@@ -3,7 +3,7 @@
 import { $, el, fill } from "../dom.js";
 import { position, sentence } from "../format.js";
 import { ask } from "../server.js";
-import { showBox } from "./map.js";
+import { keepView, showBox } from "./map.js";
 
 const PAUSE_MS = 150;
 
@@ -49,6 +49,7 @@ function take(place, note) {
   input.value = place.name;
   offer([], note);
   showBox(place.area);
+  keepView();
   for (const listener of listeners) listener(place);
 }
 

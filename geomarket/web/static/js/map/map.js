@@ -1,6 +1,8 @@
 // The map and its layers. Leaflet reads a string in a tooltip as HTML, so it is given only elements.
 
 import { $, changed, el, fill, foreign } from "../dom.js";
+import { onWork } from "../server.js";
+import { isTabOpening, onTab } from "../tabs.js";
 import { boundsOf, boxOf, nearest, widthOf } from "./boxes.js";
 import { addGraticule } from "./graticule.js";
 import { addOutlines } from "./outlines.js";
@@ -26,6 +28,9 @@ const PINS = ["listed", "waiting", "fitting", "bought", "held"];
 const HOLLOW = ["region", "asked", "within"];
 const TILES_CHOSEN = "street map";
 const CLOSE_ZOOM = 14;
+/** How far down the town finder reaches, and how far in the zoom control. */
+const [FINDER_PX, ZOOM_CONTROL_PX] = [68, 50];
+const GAP_PX = 6;
 const WORLD = L.latLngBounds([-58, -180], [75, 180]);
 
 export const map = L.map("map", {
@@ -62,6 +67,13 @@ function replace(kind, data, build, group = layers[kind]) {
   arrange();
 }
 
+/** What she has clicked on stays where it is, whichever tab the click opens. */
+function choose(onclick, subject) {
+  if (!$("#prompt").hidden) return;
+  isHerView = true;
+  onclick(subject);
+}
+
 /** Names only what can be seen. A box that holds the whole view shows no edge. */
 function drawLegend() {
   const view = map.getBounds();
@@ -93,7 +105,7 @@ export function drawSquares(entries, describe, onclick) {
     L.rectangle(boundsOf(box, centre()), { ...options, box, fillOpacity: 0.12 + 0.58 * share })
       .bindTooltip(() => describe(box), { direction: "top", sticky: true, opacity: 1 })
       .on("click", ({ target }) => {
-        if ($("#prompt").hidden) onclick(box);
+        choose(onclick, box);
         target.getTooltip().update();
       }),
   );
@@ -125,7 +137,7 @@ export function drawPins(kind, entries, onclick = () => {}) {
   replace(kind, entries, ({ id, lat, lon, name }, options) =>
     L.circleMarker([lat, nearest(lon, centre())], { ...options, radius: 7 })
       .bindTooltip(() => foreign(name), { direction: "top", offset: [0, -6] })
-      .on("click", () => $("#prompt").hidden && onclick(id)),
+      .on("click", () => choose(onclick, id)),
   );
 }
 
@@ -141,9 +153,22 @@ export function drawLines(kind, entries, onclick = () => {}) {
     L.polyline(lineInView(points), { ...options, className: `${kind} line`, isLine: true })
       .bindTooltip(() => foreign(name), { direction: "top", sticky: true, opacity: 1 })
       .on("add", ({ target }) => target.bringToBack())
-      .on("click", () => $("#prompt").hidden && onclick(id));
+      .on("click", () => choose(onclick, id));
   const drawable = entries.filter(({ points }) => points.length);
   replace(kind, drawable, build, lines[kind]);
+}
+
+/** Above its box, but within the map and clear of the controls at its top. */
+function placeCaption(caption, bounds) {
+  const element = caption.getElement();
+  if (!element) return;
+  const clamp = (value, least, most) => Math.max(least, Math.min(most, value));
+  const { x, y } = map.latLngToContainerPoint([bounds.getNorth(), bounds.getCenter().lng]);
+  const [half, width] = [element.offsetWidth / 2, map.getSize().x];
+  const left = clamp(x, half + GAP_PX, width - half - ZOOM_CONTROL_PX);
+  const top = Math.max(y, FINDER_PX + element.offsetHeight + 2 * GAP_PX);
+  element.hidden = !map.getBounds().intersects(bounds);
+  caption.setLatLng(map.containerPointToLatLng([left, top]));
 }
 
 /** The map scrolls on round the globe, and everything follows to the copy in view. */
@@ -152,7 +177,7 @@ function arrange() {
     if (shape.options.box) {
       const bounds = boundsOf(shape.options.box, centre());
       shape.setBounds(bounds);
-      shape.getTooltip()?.setLatLng([bounds.getNorth(), bounds.getCenter().lng]);
+      if (shape.getTooltip()?.options.permanent) placeCaption(shape.getTooltip(), bounds);
     } else if (shape.options.rings) {
       shape.setLatLngs(ringsInView(shape.options.rings));
     } else if (shape.options.isLine) {
@@ -171,39 +196,73 @@ map.on("moveend", arrange);
 
 // What was last brought into view stays there when the window changes, until the user moves the map.
 let framed = null;
+/** Whether she chose the view. Until she starts new work, only her own request moves it. */
+let isHerView = false;
+/** The view that a tab would have taken, which "Show all" then offers. */
+let withheld = null;
 
 function fit(bounds, maxZoom) {
+  const wasHers = isHerView;
   map.invalidateSize();
   map.fitBounds(bounds, { maxZoom, animate: false });
-  framed = [bounds, maxZoom];
+  [framed, isHerView] = [[bounds, maxZoom], wasHers];
 }
 
-map.on("movestart", () => (framed = null));
+function withhold(view) {
+  withheld = view;
+  $("#show-all").hidden = !view;
+}
+
+function show(view, isAsked) {
+  const isWithheld = isHerView && !isAsked;
+  withhold(isWithheld ? view : null);
+  if (!isWithheld) fit(...view);
+}
+
+map.on("movestart", () => ([framed, isHerView] = [null, true]));
 new ResizeObserver(() => (framed ? fit(...framed) : map.invalidateSize())).observe($("#map"));
 map.setView([0, 0], 1);
+isHerView = false;
 fit(WORLD);
+onWork(() => (isHerView = false));
+onTab(() => withhold(null));
+$("#show-all").addEventListener("click", () => {
+  isHerView = false;
+  show(withheld, true);
+  $("#map").focus({ preventScroll: true });
+});
 
 export function showBox(box) {
-  fit(widthOf(box) > 300 ? WORLD : boundsOf(box, centre()).pad(0.16), 17);
+  const bounds = widthOf(box) > 300 ? WORLD : boundsOf(box, centre()).pad(0.16);
+  show([bounds, 17], !isTabOpening());
 }
 
-/** Takes `[lat, lon]` pairs. */
+function viewOf(points) {
+  const together = points.map(([lat, lon]) => [lat, nearest(lon, points[0][1])]);
+  return [L.latLngBounds(together).pad(0.3), CLOSE_ZOOM];
+}
+
+/** Takes `[lat, lon]` pairs. It leaves a view that she chose as it is. */
 export function showPoints(points) {
-  if (!points.length) return;
-  fit(
-    L.latLngBounds(points.map(([lat, lon]) => [lat, nearest(lon, points[0][1])])).pad(0.3),
-    CLOSE_ZOOM,
-  );
+  if (points.length) show(viewOf(points), false);
+}
+
+/** She has asked for the present view, so opening a tab leaves it. */
+export function keepView() {
+  isHerView = true;
 }
 
 export const inView = ([lat, lon]) => map.getBounds().contains([lat, nearest(lon, centre())]);
 export const viewBox = () => boxOf(map.getBounds());
 
-/** On a narrow screen the map may have been scrolled away. */
-export const revealMap = () => $("#atlas").scrollIntoView({ block: "nearest" });
+/** She wants to look at the map, which on a narrow screen may have been scrolled away. */
+export function revealMap() {
+  keepView();
+  $("#atlas").scrollIntoView({ block: "nearest" });
+}
 
 export function locate(points) {
-  showPoints(points);
+  if (points.length) show(viewOf(points), true);
   revealMap();
 }
 
