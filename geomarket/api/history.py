@@ -17,6 +17,8 @@ class Movement:
     other: str | None
     """The other party: an issuer's name, or an address."""
     about: str
+    purpose: str
+    """What it was for, in words."""
     transaction: str | None
 
 

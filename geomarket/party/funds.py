@@ -62,7 +62,9 @@ def close_channels(party: Party) -> list[Activity]:
         for issuer in channels:
             ends = fees.channel(party.address, issuer).notice_ends
             remedy = run("serve", purpose=f"after {show_time(ends)} to get its rest back")
-            activities.append(Activity(f"the channel to {show_address(issuer)} is closing", remedy))
+            name = record.name if (record := party.market.ledger.issuer(issuer)) else None
+            text = f"the channel to {name or show_address(issuer)} is closing"
+            activities.append(Activity(text, remedy))
     return activities
 
 

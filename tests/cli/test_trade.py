@@ -15,6 +15,8 @@ from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.local.cheat import Cheat
 from geomarket.local.processes import free_port
+from geomarket.party.home import Home
+from geomarket.roles.journal import steps_of
 from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.sale_terms import SaleTerms
@@ -70,6 +72,11 @@ def test_installed_command__folders_of_photos__are_sold_and_bought(town, tmp_pat
     }
     assert serving.finish().json == {"stopped": True}
     assert not re.search(r"here\.jpg|33\.5|70\.2", serving.said)
+    home = Home(tmp_path / "alice")
+    alice = home.party(home.market_file(), home.unlock(str), None)
+    kept = [step.notice.cause for step in steps_of(alice)]
+    assert any(text.startswith("delivered") for text in kept)
+    assert not re.search(r"here\.jpg|33\.5|70\.2", str(kept))
 
 
 @pytest.mark.parametrize("command", ["buy", "dispute", "serve"])
@@ -92,6 +99,7 @@ def test_lie__through_either_issuer__is_proven_and_refunded(town, issuer, comman
         assert buyer("dispute", bait)["refunded"] is True
     else:
         assert "won the dispute" in buyer("serve", "--once")["steps"][0]["text"]
+        assert "won the dispute" in steps_of(buyer.party())[-1].notice.cause
 
     assert [offer.outcome for offer in town.ledger.offers_by(buyer.address)] == [Outcome.LIE_PROVEN]
     assert town.balance(buyer) > before - PRICE // 2

@@ -124,6 +124,10 @@ def test_history__failed_replaced_and_cancelled__lists_the_gas_of_what_was_mined
     history = machine.adds_up()
 
     assert gas_for(history) == ["call, failed", "cancellation"]
+    assert [entry.purpose for entry in history.entries] == [
+        "gas for a call to a contract, which failed",
+        "gas for cancelling a stuck transaction",
+    ]
     assert history.entries[-1].movement.transaction == cancellation.hash
     machine.lose_home()
     assert machine.adds_up() == history

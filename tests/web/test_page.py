@@ -322,6 +322,7 @@ def test_account__history__lists_each_movement_and_saves_them_as_csv(buyer, stra
     expect(
         history.locator("li", has_text=re.compile("Prepayment.*authority")).first
     ).to_be_visible()
+    expect(history).to_contain_text("Gas for prepaying fees")
     expect(history.locator("dd").first).to_have_text(re.compile(r"^100\s"))
 
     name, text = buyer.save("Download as CSV")

@@ -37,7 +37,7 @@ def history(context: Context, csv_file: Path | None, since: str | None, until: s
 
 
 def _table(found: History) -> list[str]:
-    columns = ("what", "amount", "held", "other", "about", "transaction")
+    columns = ("what", "amount", "held", "other", "about", "transaction", "purpose")
     rows = [
         [show_time(entry["time"]), *(entry[name] or "-" for name in columns)]
         for entry in found.to_json()["entries"]

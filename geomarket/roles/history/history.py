@@ -14,10 +14,10 @@ from geomarket.chain.units import Coin, ether, show_address, show_time
 from geomarket.datasets.writers import without_formula
 from geomarket.errors import ChainError, InputError
 from geomarket.geo.periods import FIRST_MS, LAST_MS, as_datetime, parse_period
-from geomarket.market.market import Market
 from geomarket.notices import count
 from geomarket.party.party import Party
 from geomarket.roles.history.movements import Movement, What, movements_of, time_of
+from geomarket.roles.history.purposes import FAILED, purposes_of
 from geomarket.roles.history.transactions import OwnTransactions
 
 CSV_START = b"time,what,amount,held,"
@@ -31,6 +31,7 @@ class Entry(NamedTuple):
     time: int
     movement: Movement
     other: str | None
+    purpose: str
 
     def to_json(self) -> dict[str, Any]:
         movement = self.movement
@@ -41,6 +42,7 @@ class Entry(NamedTuple):
             "held": ether(movement.held),
             "other": self.other,
             "about": movement.about,
+            "purpose": self.purpose,
             "transaction": movement.transaction and "0x" + movement.transaction.hex(),
         }
 
@@ -80,9 +82,8 @@ class History:
     def to_csv(self) -> bytes:
         """Rows without a time carry the rest, so that the amounts add up to the balance."""
         output = io.StringIO()
-        writer = csv.DictWriter(
-            output, ["time", "what", "amount", "held", "coin", "other", "about", "transaction"]
-        )
+        columns = "time", "what", "amount", "held", "coin", "other", "about", "transaction"
+        writer = csv.DictWriter(output, [*columns, "purpose"])
         writer.writeheader()
         rows = [
             {**entry.to_json(), "time": f"{as_datetime(1000 * entry.time):%Y-%m-%d %H:%M:%S}"}
@@ -109,7 +110,7 @@ def history_of(party: Party, since: str | None = None, until: str | None = None)
     for _ in range(_ATTEMPTS):
         top, balance, next_nonce, warnings = _confirmed_account(party)
         movements, missing, untold = _all_movements(party, top, next_nonce)
-        entries = _entries(party.market, movements)
+        entries = _entries(party, movements)
         if party.market.node.block(top.number) == top:
             break
     else:
@@ -189,7 +190,7 @@ def _movements_in(transaction: Transaction, party: Party) -> list[Movement]:
     else:
         did = "send" if is_send else "call"
     if not transaction.succeeded:
-        did += ", failed"
+        did += FAILED
     place = transaction.block, transaction.hash
     gas = Movement(*place, What.GAS, transaction.gas_cost, about=did)
     if is_send and transaction.succeeded:
@@ -197,7 +198,8 @@ def _movements_in(transaction: Transaction, party: Party) -> list[Movement]:
     return [gas]
 
 
-def _entries(market: Market, movements: list[Movement]) -> list[Entry]:
+def _entries(party: Party, movements: list[Movement]) -> list[Entry]:
+    market = party.market
     names = {issuer.address: issuer.name for issuer in market.ledger.issuers()}
 
     def name(movement: Movement) -> str | None:
@@ -206,7 +208,10 @@ def _entries(market: Market, movements: list[Movement]) -> list[Entry]:
         is_issuer = movement.what in (What.PREPAYMENT, What.PREPAYMENT_BACK, What.FEE)
         return (is_issuer and names.get(movement.other)) or show_address(movement.other)
 
-    return [Entry(time_of(market, each.block), each, name(each)) for each in movements]
+    return [
+        Entry(time_of(market, each.block), each, name(each), purpose)
+        for each, purpose in zip(movements, purposes_of(party, movements), strict=True)
+    ]
 
 
 def _missing_warning(missing: list[Missing]) -> str:

@@ -98,11 +98,19 @@ def totals(movements: list[Movement], what: What) -> Counter[bytes | None]:
     return sums
 
 
+def batch_name(batch: bytes) -> str:
+    return f"batch {batch[:PREFIX_SIZE].hex()}"
+
+
+def offer_name(offer: bytes) -> str:
+    return f"offer {offer.hex()[:12]}"
+
+
 def _about(event: Event) -> str:
     if event.name in ("Committed", "DepositRefunded"):
-        return f"batch {event.subject[:PREFIX_SIZE].hex()}"
+        return batch_name(event.subject)
     is_offer = event.name in ("Offered", "Claimed", "Closed", "LieProven")
-    return f"offer {event.subject.hex()[:12]}" if is_offer else ""
+    return offer_name(event.subject) if is_offer else ""
 
 
 class _Reader:

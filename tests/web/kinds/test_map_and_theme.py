@@ -147,7 +147,7 @@ def test_page__on_phones_and_in_both_themes__has_no_overlap_and_no_faint_text(vi
             page.evaluate("new Promise((go) => requestAnimationFrame(() => setTimeout(go)))")
             boxes = page.locator(OVERLAYS).evaluate_all(
                 "all => all.filter((it) => it.checkVisibility({visibilityProperty: true}))"
-                ".filter((it) => it.offsetHeight)"
+                ".filter((it) => it.offsetHeight && it.style.opacity !== '0')"
                 ".map((it) => [it.id || it.className, it.getBoundingClientRect().toJSON()])"
             )
             assert page.evaluate("document.documentElement.scrollWidth") == width

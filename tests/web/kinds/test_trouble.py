@@ -1,5 +1,6 @@
 """A node or an issuer that is down or hangs, and what the page says of it."""
 
+import re
 import threading
 from collections import Counter
 from contextlib import contextmanager
@@ -147,6 +148,9 @@ def test_outage__page_open_or_ui_restarted__shows_the_home_as_old_and_recovers(
         serve_once(seller)
         her.open("Account")
         expect(page.locator("#account")).to_contain_text("Verified and saved 1 object")
+        her.press("Show history")
+        for purpose in ("Set aside for an offer.*well.txt", "Deposit for a listing.*mine.txt"):
+            expect(page.locator("#account li", has_text=re.compile(purpose))).to_be_visible()
         review_a_send(her, "0.5")
         with node.down():
             expect(page.get_by_role("dialog").get_by_text("Cannot reach")).to_be_in_viewport()

@@ -1,6 +1,6 @@
 // The party's address and money, and what was done for it unattended.
 
-import { $, changed, el, figures, fill, note, spread } from "./dom.js";
+import { $, changed, el, figures, fill, foreign, note, pager, spread } from "./dom.js";
 import { coinName, eth, moment, roundedDown, sentence, shortAddress, shortName, toEther, toWei } from "./format.js";
 import { historyBlock } from "./history.js";
 import { showError, showNotice, showWarning } from "./messages.js";
@@ -9,6 +9,8 @@ import { onState } from "./server.js";
 import { quoteAndConfirm } from "./spending.js";
 
 const panel = $("#account");
+const stepPages = pager(draw, 20);
+let account = null;
 
 async function closeChannels() {
   const outcome = await quoteAndConfirm("closing", {}, ({ warning }) => ({
@@ -47,15 +49,25 @@ function channelEntry({ issuer, held, closes }) {
   );
 }
 
-function draw({ address, balance, channels, activity, paid, received, limits }) {
+function stepEntry({ time, text, failed, subject }) {
+  return el(
+    "li",
+    failed ? note("warning", foreign(sentence(text))) : el("p", foreign(sentence(text))),
+    el("p.hint", subject && [foreign(subject), " · "], moment(time)),
+  );
+}
+
+/** What is kept names an offer only by its id, since a title could tell a place. */
+function withSubjects({ activity, offers_made: made, offers_received: received }) {
+  const subjects = new Map([...made, ...received].map(({ id, title, what }) => [id.slice(0, 12), title ?? what]));
+  const subjectOf = (text) => subjects.get(text.match(/offer ([0-9a-f]{12})/)?.[1]);
+  return activity.map((step) => ({ ...step, subject: subjectOf(step.text) }));
+}
+
+function draw() {
+  const { address, balance, channels, activity, paid, received, limits } = account;
   const shown = balance === null ? "Unknown" : eth(roundedDown(balance, 6));
   const prepaid = toEther(channels.reduce((sum, { held }) => sum + toWei(held), 0n));
-  const stepEntry = ({ time, text, failed }) =>
-    el(
-      "li",
-      failed ? note("warning", sentence(text)) : el("p", sentence(text)),
-      el("p.hint", moment(time)),
-    );
   fill($("#balance"), el("code", shortAddress(address), " · "), el("strong", balance === null ? "Balance unknown" : shown));
   fill(
     panel,
@@ -102,14 +114,18 @@ function draw({ address, balance, channels, activity, paid, received, limits }) 
         "p.hint",
         "While it runs, geomarket answers offers, disputes lies, and collects payments and deposits.",
       ),
-      activity.length && el("ul.list", activity.map(stepEntry)),
+      activity.length && el("ul.list", stepPages.first(activity).map(stepEntry)),
+      stepPages.more(activity),
     ),
   );
 }
 
 export function startAccount() {
-  onState(({ address, balance, channels, activity, paid, received, limits }) => {
-    const account = { address, balance, channels, activity, paid, received, limits };
-    if (changed(panel, account)) draw(account);
+  onState((state) => {
+    const { address, balance, channels, activity, paid, received, limits } = state;
+    const shown = { address, balance, channels, activity, paid, received, limits };
+    if (!changed(panel, [shown, state.offers_made.length, state.offers_received.length])) return;
+    account = { ...shown, activity: withSubjects(state) };
+    draw();
   });
 }

@@ -1,9 +1,9 @@
 // Every movement of the party's money. It is read on request, since it may take many receipts.
 
-import { el, figures, fill, note, pager, spread, valuesOf } from "./dom.js";
-import { eth, sentence, shortAddress, shortName, takenAt } from "./format.js";
-import { clearMessages, showError } from "./messages.js";
-import { ask, download } from "./server.js";
+import { badge, el, figures, fill, foreign, note, pager, spread, valuesOf } from "./dom.js";
+import { eth, moment, sentence, shortAddress, shortName } from "./format.js";
+import { clearMessages } from "./messages.js";
+import { ask, download, showFailure } from "./server.js";
 
 const results = el("div.stack", { "aria-live": "polite" });
 const pages = pager(draw, 20);
@@ -11,24 +11,26 @@ let history = null;
 
 const signed = (amount) => eth(amount.startsWith("-") ? `−${amount.slice(1)}` : `+${amount}`);
 
-function entryItem({ time, what, amount, held, other, about, transaction }) {
+function entryItem({ time, purpose, amount, held, other, about, transaction }) {
   const isFromHeld = amount === "0" && held !== "0";
+  const [words, ...subject] = purpose.split(": ");
   const details = [
-    takenAt(time * 1000),
+    moment(time),
     other && shortName(other),
-    about,
     isFromHeld && "from what the contracts held",
   ];
   return el(
     "li",
     spread(
-      el("strong", what[0].toUpperCase() + what.slice(1)),
-      el("span", signed(isFromHeld ? held : amount)),
+      el("strong", words[0].toUpperCase() + words.slice(1)),
+      el("span.sum", signed(isFromHeld ? held : amount)),
     ),
+    about.endsWith(", failed") && badge("bad", "Failed"),
+    subject.length && el("p", foreign(subject.join(": "))),
     el(
       "p.hint",
       details.filter(Boolean).join(" · "),
-      transaction && [" · ", el("code", { title: transaction }, shortAddress(transaction))],
+      transaction && [" · ", el("code.sum", { title: transaction }, shortAddress(transaction))],
     ),
   );
 }
@@ -58,7 +60,7 @@ async function show(event) {
     draw();
   } catch (error) {
     fill(results);
-    showError(error.message);
+    showFailure(error);
   }
 }
 

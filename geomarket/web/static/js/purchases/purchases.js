@@ -70,17 +70,12 @@ function showAll(isFirst = false) {
   if (!panel.hidden && (isFirst || !points.every(inView))) showPoints(points);
 }
 
-/** The map stays as it is, since the user has just clicked on it. */
-let keepsView = false;
-
 function showEntry(key) {
   const isSought = (thing) => thing.key === key;
   const purchase = purchases.find(({ things }) => things.some(isSought));
   seek(purchase, purchase.things.find(isSought));
   if (!matching([purchase], search.value)[0]?.shown.some(isSought)) search.value = "";
-  keepsView = true;
   openTab("purchases", { focus: false });
-  keepsView = false;
   draw();
   const entry = $(`[data-key="thing ${key}"]`, list);
   entry.classList.add("sought");
@@ -145,7 +140,7 @@ export function startPurchases() {
   for (const part of [all, list]) part.addEventListener("change", draw);
   onViewChange(draw);
   draw();
-  onTab(() => keepsView || showAll());
+  onTab(() => showAll());
   onState((fresh) => {
     state = fresh;
     if (changed(panel, [state.offers_made, state.bought, state.faults, Boolean(state.old)])) {

@@ -25,11 +25,10 @@ const listingsBlock = el(
 );
 const offerPages = pager(drawOffers, 5);
 let owner = null;
-let keepsView = false;
 
 const onSale = () => owner.listings.filter((listing) => listing.on_sale);
 const showListings = () =>
-  owner && !panel.hidden && !keepsView && showPoints(onSale().map(({ lat, lon }) => [lat, lon]));
+  owner && !panel.hidden && showPoints(onSale().map(({ lat, lon }) => [lat, lon]));
 
 function offerEntry(offer) {
   const { objects, payment, buyer, made } = offer;
@@ -100,9 +99,7 @@ function drawSummary() {
 
 /** She has clicked on the map, so the map stays as it is. */
 function showEntry(id) {
-  keepsView = true;
   openTab("sales");
-  keepsView = false;
   showListing(id, thingWith(listingWith(id).thing).kind !== "track");
 }
 
@@ -113,7 +110,7 @@ export function startSales(settings) {
     const { listings, offers_received: offers, earned, deposits, reputation, activity } = state;
     const first = owner === null;
     const isStuck = listings.some((listing) => listing.on_sale && !listing.findable);
-    const failure = isStuck && activity.find(({ failed }) => failed)?.text;
+    const failure = isStuck && activity[0]?.failed && activity[0].text;
     owner = { listings, offers, earned, deposits, reputation, failure, hasCouriers: Boolean(state.mandate) };
     if (first) fill(panel, el("h2", "Your sales"), coverNote, summary, offersBlock, listingsBlock, couriersBlock);
     if (!changed(panel, owner)) return;
