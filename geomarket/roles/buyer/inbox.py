@@ -4,7 +4,7 @@ import time
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from geomarket.notices import count
+from geomarket.notices import count, named
 from geomarket.party.activity import Activity
 from geomarket.roles.buyer.buyer import Buyer, Purchase
 from geomarket.roles.buyer.opened_offer import latest_offers
@@ -31,8 +31,9 @@ class Inbox:
         ]
         purchase = self.save(due) if due else Purchase()
         activities = [Activity(f"{id_}: {why}") for id_, why in purchase.refunded.items()]
-        if saved := len(purchase.saved):
-            activities.append(Activity(f"verified and saved {count(saved, 'object')}"))
+        if saved := [bought.id for bought in purchase.saved]:
+            text = f"verified and saved {count(len(saved), 'object')}: {named(saved, 1)}"
+            activities.append(Activity(text))
         return activities + [Activity(*notice) for notice in purchase.warnings()]
 
     def save(self, ids: Sequence[str]) -> Purchase:

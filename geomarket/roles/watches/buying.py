@@ -263,9 +263,8 @@ class Shopper:
             with self._state.transaction():
                 for id_ in new:
                     add_news(self._party, self._watch, BOUGHT, id_, str(invoice))
-            self._activities.append(
-                Activity(f"a watch bought and saved {count(len(new), 'object')}")
-            )
+            text = f"a watch bought and saved {count(len(new), 'object')}: {named(new, 1)}"
+            self._activities.append(Activity(text))
         refunded = {id_: Notice(why) for id_, why in purchase.refunded.items()}
         ids_by_notice: dict[Notice, list[str]] = defaultdict(list)
         for id_, notice in (purchase.unlike_card | purchase.failed | refunded).items():

@@ -46,7 +46,7 @@ function draw() {
   if (search.value && found.length === 1) suggestUnfolding(found[0].id);
   nothing.hidden = !purchases || !isEmpty;
   searchField.hidden = all.hidden = isEmpty;
-  exportAll.hidden = exportPart.hidden = isEmpty || !state.bought.length;
+  if (!isEmpty && state.bought.length && !exportAll.isConnected) searchField.before(exportAll, exportPart);
   fill(
     top,
     !isEmpty && el("p.hint", CHECKED),
@@ -136,7 +136,7 @@ async function load() {
 }
 
 export function startPurchases() {
-  fill(panel, el("h2", "Your purchases"), top, nothing, exportAll, exportPart, searchField, all, bar, list);
+  fill(panel, el("h2", "Your purchases"), top, nothing, searchField, all, bar, list);
   for (const part of [all, list]) part.addEventListener("change", draw);
   onViewChange(draw);
   draw();
