@@ -395,7 +395,7 @@ def test_lie__no_money_to_dispute_it__shows_the_stake_and_the_deadline(buyer, st
     cheat.list_bait(SaleTerms(stranger.market.issuer("authority"), 3 * 10**16))
     buyer.search(around(16, 101), found=1)
     buyer.buy_all("with room for dearer gas and for a dispute")
-    offer = buyer.page.locator("article", has_text=re.compile(r"for 0\.03\s"))
+    offer = buyer.page.locator("article", has_text=re.compile(r"0\.03\sETH"))
     expect(offer).to_contain_text("Waiting")
     address = show_address(party_in(buyer.ui.home).address)
 

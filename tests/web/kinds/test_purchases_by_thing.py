@@ -151,7 +151,7 @@ def test_purchases__readings_rides_and_a_refund__are_shown_found_and_handed_out(
         expect(page.locator("path.bought.line")).to_have_count(2)
         expect(page.locator("path.bought.pin")).to_have_count(3)
         expect(rides.locator(".preview")).to_have_text(["4.64 km · 30 minutes · 61 points"] * 2)
-        expect(rides.get_by_role("img", name="The shape of the track")).to_have_count(2)
+        expect(rides.get_by_role("img", name="Its course")).to_have_count(2)
 
         find = page.get_by_label("Search your purchases")
         for words, titles in {

@@ -12,13 +12,18 @@ import { foldLink, isUnfolded, paged } from "./view.js";
 const [OFFERS_SHOWN, THINGS_SHOWN, FILES_SHOWN, FLAWS_SHOWN] = [3, 10, 25, 3];
 const PARTS = { track: "piece", table: "file" };
 
-const dotted = (...parts) => parts.filter(Boolean).flatMap((part, at) => (at ? [" · ", part] : [part]));
+const dotted = (...parts) =>
+  parts.filter(Boolean).flatMap((part, at) => (at ? [" · ", part] : [part]));
 const isHeld = ({ file, fault }) => Boolean(file || fault);
 const isFlawed = (object) => Boolean(object.fault || object.file?.differs);
 const select = (objects, key, name) => tick(objects, key, `Select ${printable(name)}`);
 
 const downloadLink = ({ id, key }, style) =>
-  el(style, { href: `api/bought/${id}/download`, download: true, "data-key": `get ${key}` }, "Download");
+  el(
+    style,
+    { href: `api/bought/${id}/download`, download: true, "data-key": `get ${key}` },
+    "Download",
+  );
 
 const flawNotes = ({ fault, file }) => [
   fault && note("bad", sentence(`This object cannot be saved: ${fault}`)),
@@ -37,7 +42,8 @@ function fileRow(object) {
       el("label.check", select([object], `file ${key}`, name), foreign(name)),
       isSaved(object) ? downloadLink(object, "a") : saveAgainLink([object], `file ${key}`),
     ),
-    file && el("p.hint", dotted(file.time && foreign(file.name), position(file.lat, file.lon), size)),
+    file &&
+      el("p.hint", dotted(file.time && foreign(file.name), position(file.lat, file.lon), size)),
     flawNotes(object),
   );
 }
@@ -48,11 +54,10 @@ function filesOf(thing) {
   const held = thing.objects.filter(isHeld);
   const flawed = held.filter(isFlawed);
   const all = [...flawed, ...held.filter((object) => !isFlawed(object))];
-  const [rows, more] = isUnfolded(key) ? paged(key, all, FILES_SHOWN) : [flawed.slice(0, FLAWS_SHOWN)];
-  return [
-    rows.length > 0 && el("ul.list.files", rows.map(fileRow)),
-    more && el("div", more),
-  ];
+  const [rows, more] = isUnfolded(key)
+    ? paged(key, all, FILES_SHOWN)
+    : [flawed.slice(0, FLAWS_SHOWN)];
+  return [rows.length > 0 && el("ul.list.files", rows.map(fileRow)), more && el("div", more)];
 }
 
 /** How the objects stand that have no file, where their purchase has more than one offer. */
@@ -61,8 +66,11 @@ function absent({ objects }) {
     objects.filter((object) => !isHeld(object)),
     ({ offer }) => offer.standing.label,
   );
-  const share = (some) => (some.length < objects.length ? `: ${some.length} of ${objects.length}` : "");
-  return [...groups].map(([label, some]) => badge(some[0].offer.standing.tone, label + share(some)));
+  const share = (some) =>
+    some.length < objects.length ? `: ${some.length} of ${objects.length}` : "";
+  return [...groups].map(([label, some]) =>
+    badge(some[0].offer.standing.tone, label + share(some)),
+  );
 }
 
 function thingEntry(thing, purchase) {
@@ -74,7 +82,9 @@ function thingEntry(thing, purchase) {
   const size = saved.reduce((sum, { file }) => sum + file.size, 0);
   const badges = purchase.offers.length > 1 ? absent(thing) : [];
   const facts = dotted(
-    one ? one.file && (isAlone || one.file.name !== title) && foreign(one.file.name) : count(objects.length, PARTS[thing.kind]),
+    one
+      ? one.file && (isAlone || one.file.name !== title) && foreign(one.file.name)
+      : count(objects.length, PARTS[thing.kind]),
     saved.length > 0 && bytes(size),
     !isAlone && !one?.file?.time && thing.period && periodText(thing.period),
     thing.license && foreign(thing.license),
@@ -83,7 +93,8 @@ function thingEntry(thing, purchase) {
   return el(
     "div.object",
     { "data-key": `thing ${key}`, tabindex: -1 },
-    !isAlone && el("label.check", select(objects, `thing ${key}`, title), el("strong", foreign(title))),
+    !isAlone &&
+      el("label.check", select(objects, `thing ${key}`, title), el("strong", foreign(title))),
     facts.length > 0 && el("p.hint", facts),
     badges.length > 0 && el("div.badges", badges),
     previewOf(thing),
@@ -91,9 +102,12 @@ function thingEntry(thing, purchase) {
     one && [flawNotes(one), one.file && el("p.hint", placeAndTime(one.file))],
     el(
       "div.actions",
-      one ? isSaved(one) && downloadLink(one, "a.button.small") : zipLink(objects, `thing ${key}`, fileName(title)),
+      one
+        ? isSaved(one) && downloadLink(one, "a.button.small")
+        : zipLink(objects, `thing ${key}`, fileName(title)),
       saveAgainLink(objects, `thing ${key}`),
-      objects.some(({ file }) => file) && link("Show on map", `show ${key}`, () => showOnMap(thing)),
+      objects.some(({ file }) => file) &&
+        link("Show on map", `show ${key}`, () => showOnMap(thing)),
       !one && held > 0 && foldLink(`files ${key}`, `its ${count(held, PARTS[thing.kind])}`),
     ),
     !one && filesOf(thing),
@@ -106,7 +120,10 @@ function offerEntry(offer) {
   return el(
     "section.offer.stack",
     spread(el("strong", foreign(offer.title)), offerBadge(offer)),
-    el("p.hint", `${count(offer.objects.length, "object")} for ${eth(offer.payment)}. ${origin(offer)}`),
+    el(
+      "p.hint",
+      `${count(offer.objects.length, "object")} for ${eth(offer.payment)}. ${origin(offer)}`,
+    ),
     offerStanding(offer),
   );
 }
@@ -133,7 +150,11 @@ function heading(purchase) {
   const isPartly = refunded !== "0" && refunded !== payment;
   return el(
     "header",
-    select(purchase.shown.flatMap((thing) => thing.objects), id, title),
+    select(
+      purchase.shown.flatMap((thing) => thing.objects),
+      id,
+      title,
+    ),
     el(
       "div.listing",
       pictureOf(purchase),
@@ -168,7 +189,8 @@ function body(purchase) {
   const [first, more] = paged(`things ${id}`, ordered, THINGS_SHOWN);
   return [
     offersOf(purchase),
-    shown.length < things.length && el("p.hint", `The search shows ${shown.length} of its ${things.length} things.`),
+    shown.length < things.length &&
+      el("p.hint", `The search shows ${shown.length} of its ${things.length} things.`),
     first.map((thing) => thingEntry(thing, purchase)),
     more && el("div", more),
     el("footer", bulkActions(objects, id, fileName(title), things.length > 1)),

@@ -9,7 +9,8 @@ export const isSaved = (object) => object.file?.size != null;
 export const isMissing = (object) => object.file?.size === null;
 export const canSaveAgain = (object) => Boolean(object.fault) || isMissing(object);
 export const dayBought = ({ time }) => new Date(time * 1000).toLocaleDateString("en-GB", DAY);
-export const periodText = ([first, last]) => (first === last ? takenAt(first) : period([first, last]));
+export const periodText = ([first, last]) =>
+  first === last ? takenAt(first) : period([first, last]);
 
 /** Whether something can still be lost, or mended. */
 export function needsAttention({ standing: { tone, is_open: isOpen } }) {
@@ -26,7 +27,10 @@ function joinedPurchase(purchase, offers, files, faults) {
     return { id, key, offer, isElsewhere: !held && files.has(id), ...held };
   };
   const things = purchase.things
-    .map((thing) => ({ ...thing, objects: thing.objects.filter((id) => offerOf.has(id)).map(objectOf) }))
+    .map((thing) => ({
+      ...thing,
+      objects: thing.objects.filter((id) => offerOf.has(id)).map(objectOf),
+    }))
     .filter((thing) => thing.objects.length)
     .map((thing) => ({ ...thing, key: thing.objects[0].key }));
   const objects = things.flatMap((thing) => thing.objects);
@@ -68,24 +72,38 @@ function wordsOf(thing, purchase) {
     [thing.title, thing.kind, thing.license, [...days].map(dateWords)],
     dateWords(new Date(purchase.time * 1000).toISOString()),
     [purchase.isUrgent ? "needs attention" : "", flawsOf(thing.objects).map(([, label]) => label)],
-    thing.objects.map(({ id, file, offer }) => [id, file?.name, offer.standing.label, offer.id, offer.owner]),
+    thing.objects.map(({ id, file, offer }) => [
+      id,
+      file?.name,
+      offer.standing.label,
+      offer.id,
+      offer.owner,
+    ]),
   ];
-  return folded([...new Set(words.flat(Infinity))].join(" "));
+  return folded([...new Set(words.flat(Infinity))].join("\n"));
 }
 
-/** A short number is a day, and an id counts only from its start, or nearly everything would match. */
+/** A day with its month is one word. */
+const WORD = /(?<!\S)\d\d? (?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*|[^\s,]+/g;
+
+/** A number or an id counts only from its start, or nearly everything would match. */
 function matcher(word) {
-  if (/^\d{1,2}$/.test(word)) return new RegExp(`(^| )${Number(word)}( |$)`);
-  const literal = word.replace(/[^\p{L}\p{N}]/gu, (sign) => `\\u{${sign.codePointAt(0).toString(16)}}`);
-  return new RegExp(/^[\da-f]+$/.test(word) ? `(?<![\\da-z])${literal}` : literal, "u");
+  const literal = word.replace(
+    /[^\p{L}\p{N}]/gu,
+    (sign) => `\\u{${sign.codePointAt(0).toString(16)}}`,
+  );
+  return new RegExp(/^(\d|[\da-f]+$)/.test(word) ? `(?<![\\da-z])${literal}` : literal, "u");
 }
 
 /** Each purchase with `shown`: its things that hold all the typed words. One with none is left out. */
 export function matching(purchases, typed) {
-  const words = folded(typed).split(/[\s,]+/).filter(Boolean).map(matcher);
+  const words = (folded(typed).match(WORD) ?? []).map(matcher);
   const fits = (thing, purchase) =>
     words.every((word) => word.test((thing.words ??= wordsOf(thing, purchase))));
   return purchases
-    .map((purchase) => ({ ...purchase, shown: purchase.things.filter((thing) => fits(thing, purchase)) }))
+    .map((purchase) => ({
+      ...purchase,
+      shown: purchase.things.filter((thing) => fits(thing, purchase)),
+    }))
     .filter((purchase) => purchase.shown.length);
 }

@@ -22,7 +22,8 @@ function pinsOf(thing) {
 }
 
 function draw() {
-  const lines = ({ key, title }) => (linesOf.get(key) ?? []).map((points) => ({ id: key, name: title, points }));
+  const lines = ({ key, title }) =>
+    (linesOf.get(key) ?? []).map((points) => ({ id: key, name: title, points }));
   drawLines("bought", things.flatMap(lines), onclick);
   drawPins("bought", things.flatMap(pinsOf), onclick);
   timer = null;

@@ -4,9 +4,8 @@ import { $, el, fill, foreign } from "../dom.js";
 import { count, distance, duration } from "../format.js";
 import { ask } from "../server.js";
 import { onTab } from "../tabs.js";
+import { shape } from "../things/pictures.js";
 import { isSaved } from "./joined.js";
-
-const SVG = "http://www.w3.org/2000/svg";
 
 /** By the files that they are of. */
 const looks = new Map();
@@ -47,29 +46,11 @@ export function lookAt(thing, isShown) {
   return looks.get(key).seen;
 }
 
-/** The lines as a plan with north at the top, also across the antimeridian. */
-function shape(lines) {
-  const [lat0, lon0] = lines[0][0];
-  const east = (lon) => (((lon - lon0 + 540) % 360) - 180) * Math.cos((lat0 * Math.PI) / 180);
-  const plan = lines.map((line) => line.map(([lat, lon]) => [east(lon), -lat]));
-  const [xs, ys] = [0, 1].map((axis) => plan.flat().map((point) => point[axis]));
-  const [left, top] = [Math.min(...xs), Math.min(...ys)];
-  const [width, height] = [Math.max(...xs) - left, Math.max(...ys) - top];
-  const scale = 100 / (Math.max(width, height) || 1);
-  const at = ([x, y]) => `${((x - left) * scale).toFixed(2)},${((y - top) * scale).toFixed(2)}`;
-  const [svg, path] = ["svg", "path"].map((tag) => document.createElementNS(SVG, tag));
-  path.setAttribute("d", plan.map((line) => `M${at(line[0])}L${line.map(at).join(" ")}`).join(""));
-  svg.setAttribute("viewBox", `-8 -8 ${width * scale + 16} ${height * scale + 16}`);
-  svg.setAttribute("role", "img");
-  svg.setAttribute("aria-label", "The shape of the track");
-  svg.classList.add("shape");
-  svg.append(path);
-  return svg;
-}
-
 function lasting(seconds) {
   const minutes = Math.round(seconds / 60);
-  return minutes < 120 ? duration(seconds) : `${Math.floor(minutes / 60)}\u00a0h ${minutes % 60}\u00a0min`;
+  return minutes < 120
+    ? duration(seconds)
+    : `${Math.floor(minutes / 60)}\u00a0h ${minutes % 60}\u00a0min`;
 }
 
 const facts = (...parts) => el("p.hint", parts.filter(Boolean).join(" · "));
@@ -87,12 +68,28 @@ const VIEWS = {
       { tabindex: 0, role: "group", "aria-label": "The first rows" },
       el(
         "table",
-        el("thead", el("tr", columns.map((name) => el("th", foreign(name))))),
-        el("tbody", first.map((cells) => el("tr", cells.map((cell) => el("td", foreign(cell)))))),
+        el(
+          "thead",
+          el(
+            "tr",
+            columns.map((name) => el("th", foreign(name))),
+          ),
+        ),
+        el(
+          "tbody",
+          first.map((cells) =>
+            el(
+              "tr",
+              cells.map((cell) => el("td", foreign(cell))),
+            ),
+          ),
+        ),
       ),
     ),
     facts(
-      rows > first.length ? `The first ${first.length} of ${count(rows, "row")}` : count(rows, "row"),
+      rows > first.length
+        ? `The first ${first.length} of ${count(rows, "row")}`
+        : count(rows, "row"),
       more && count(more, "more column"),
     ),
   ],
@@ -110,14 +107,18 @@ function once(role, thing, container, show, showFailure) {
 }
 
 export function previewOf(thing) {
-  const [box, files] = [el("div.preview", el("p.hint", "Loading the preview…")), savedIn(thing).length];
+  const [box, files] = [
+    el("div.preview", el("p.hint", "Loading the preview…")),
+    savedIn(thing).length,
+  ];
   const show = (seen) => {
     const read = seen.files ?? 1;
     const part = read < files && facts(`This is of only ${count(read, "file")} of its ${files}.`);
     fill(box, VIEWS[seen.kind](seen), part);
     $("[tabindex]", box)?.setAttribute("data-key", `preview ${thing.key}`);
   };
-  const fail = () => fill(box, facts("The preview could not be loaded. Reload the page to try again."));
+  const fail = () =>
+    fill(box, facts("The preview could not be loaded. Reload the page to try again."));
   return files > 0 && once("preview", thing, box, show, fail);
 }
 

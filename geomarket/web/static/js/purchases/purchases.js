@@ -1,6 +1,6 @@
 // The Purchases tab: all that was offered for, by purchase, with a search and a selection.
 
-import { $, changed, el, emptyState, fill, link, note, printable } from "../dom.js";
+import { $, changed, el, emptyState, fill, link, note, printable, spread } from "../dom.js";
 import { count, eth, toEther, toWei } from "../format.js";
 import { inView, showPoints } from "../map/map.js";
 import { showNotice } from "../messages.js";
@@ -14,7 +14,8 @@ import { selectionBar, tick } from "./selection.js";
 import { onViewChange, paged, seek, suggestUnfolding } from "./view.js";
 
 const PURCHASES_SHOWN = 20;
-const ADVICE = "Search an area and pick what you want. Your offers, and then your files, appear here.";
+const ADVICE =
+  "Search an area and pick what you want. Your offers, and then your files, appear here.";
 const CHECKED =
   "Every delivery is checked against its listing, and a lie is disputed for you if that is worth its gas.";
 const OFFLINE =
@@ -22,9 +23,15 @@ const OFFLINE =
   "A delivery or a refund since it last answered is not known, and invoices and saving again must wait.";
 
 const panel = $("#purchases");
-const search = el("input", { type: "search", placeholder: "Title, file name, date or standing", oninput: draw });
+const search = el("input", {
+  type: "search",
+  placeholder: "Title, file name, date or standing",
+  oninput: draw,
+});
 const searchField = el("label", "Search your purchases", search);
-const [top, all, bar, list] = [el("div.stack"), el("div.row.spread"), el("div"), el("div.stack")];
+const [top, all, bar, list] = [el("div.stack"), el("div"), el("div"), el("div.stack")];
+const tally = el("p.hint", { role: "status" });
+const aboveList = spread(all, tally);
 const exportAll = exportActions("Export all:", "bought", () => ({}));
 const nothing = emptyState("Nothing bought yet", ADVICE, "Search an area", () => openTab("search"));
 bar.id = "selected";
@@ -45,20 +52,22 @@ function draw() {
   const isEmpty = !purchases?.length;
   if (search.value && found.length === 1) suggestUnfolding(found[0].id);
   nothing.hidden = !purchases || !isEmpty;
-  searchField.hidden = all.hidden = isEmpty;
-  if (!isEmpty && state.bought.length && !exportAll.isConnected) searchField.before(exportAll, exportPart);
+  searchField.hidden = aboveList.hidden = isEmpty;
+  if (!isEmpty && state.bought.length && !exportAll.isConnected)
+    searchField.before(exportAll, exportPart);
   fill(
     top,
     !isEmpty && el("p.hint", CHECKED),
     !isEmpty && state.old && note("warning", OFFLINE),
     failure && note("bad", `Your purchases could not be read: ${failure}.`),
   );
-  const shown = search.value ? `${found.length} of ${count(purchases.length, "purchase")}` : count(found.length, "purchase");
+  const share = search.value ? `${found.length} of ` : "";
+  tally.textContent = share + count(purchases?.length ?? 0, "purchase");
   fill(
     all,
-    found.length > 0 && el("label.check", tick(objects, "all"), "Select all shown"),
-    el("p.hint", found.length ? shown : "No purchase has all these words."),
-    !found.length && link("Clear the search", "clear search", clearSearch),
+    found.length
+      ? el("label.check", tick(objects, "all"), "Select all shown")
+      : link("Clear the search", "clear search", clearSearch),
   );
   fill(bar, selectionBar(purchases ?? [], objects, draw));
   const [first, more] = paged("purchases", found, PURCHASES_SHOWN);
@@ -89,8 +98,12 @@ function named([first, ...others]) {
 }
 
 function tellOfArrivals(before) {
-  const had = new Set(before.flatMap(({ objects }) => objects.filter(isSaved).map(({ key }) => key)));
-  const grown = purchases.filter(({ objects }) => objects.some((each) => isSaved(each) && !had.has(each.key)));
+  const had = new Set(
+    before.flatMap(({ objects }) => objects.filter(isSaved).map(({ key }) => key)),
+  );
+  const grown = purchases.filter(({ objects }) =>
+    objects.some((each) => isSaved(each) && !had.has(each.key)),
+  );
   if (!grown.length) return;
   const { objects } = grown[0];
   const here = objects.filter(({ file }) => file).length;
@@ -104,7 +117,8 @@ function tellOfRefunds() {
   const fresh = refunded.filter(({ id }) => refundedBefore && !refundedBefore.has(id));
   refundedBefore = new Set(refunded.map(({ id }) => id));
   if (!fresh.length) return;
-  const purchaseOf = (offer) => purchases?.find(({ offers }) => offers.some(({ id }) => id === offer.id));
+  const purchaseOf = (offer) =>
+    purchases?.find(({ offers }) => offers.some(({ id }) => id === offer.id));
   const sum = toEther(fresh.reduce((wei, offer) => wei + toWei(offer.payment), 0n));
   const of = new Set(fresh.map((offer) => purchaseOf(offer) ?? offer));
   showNotice(`a payment came back: ${eth(sum)} for ${named([...of])}`);
@@ -115,7 +129,8 @@ function show(fetched) {
   purchases = joined(fetched, state);
   const newest = Math.max(...purchases.map(({ time }) => time));
   for (const { id, time, isUrgent, offers } of purchases) {
-    if (isUrgent || time === newest || offers.some((offer) => offer.standing.is_open)) suggestUnfolding(id);
+    if (isUrgent || time === newest || offers.some((offer) => offer.standing.is_open))
+      suggestUnfolding(id);
   }
   drawPlaces(purchases, showEntry);
   if (before) tellOfArrivals(before);
@@ -136,7 +151,7 @@ async function load() {
 }
 
 export function startPurchases() {
-  fill(panel, el("h2", "Your purchases"), top, nothing, searchField, all, bar, list);
+  fill(panel, el("h2", "Your purchases"), top, nothing, searchField, aboveList, bar, list);
   for (const part of [all, list]) part.addEventListener("change", draw);
   onViewChange(draw);
   draw();

@@ -14,14 +14,22 @@ const isSelected = ({ key }) => selected.has(key);
 const idsOf = (objects) => [...new Set(objects.map(({ id }) => id))];
 
 export const fileName = (title) =>
-  title.slice(0, NAME_LENGTH).replace(/[^\p{L}\p{M}\p{N}]+/gu, "-").replace(/^-|-$/g, "") || "bought";
+  title
+    .slice(0, NAME_LENGTH)
+    .replace(/[^\p{L}\p{M}\p{N}]+/gu, "-")
+    .replace(/^-|-$/g, "") || "bought";
 
 /** A tick for all these objects. The panel hears it change, and draws itself again. */
 export function tick(objects, key, label) {
   const onchange = ({ target }) => {
     for (const object of objects) selected[target.checked ? "add" : "delete"](object.key);
   };
-  const box = el("input", { type: "checkbox", "data-key": `tick ${key}`, "aria-label": label, onchange });
+  const box = el("input", {
+    type: "checkbox",
+    "data-key": `tick ${key}`,
+    "aria-label": label,
+    onchange,
+  });
   box.checked = objects.length > 0 && objects.every(isSelected);
   box.indeterminate = !box.checked && objects.some(isSelected);
   return box;
@@ -59,7 +67,8 @@ export function bulkActions(objects, key, name, withFiles = true) {
       withFiles && [zipLink(objects, key, name), saveAgainLink(objects, key)],
       link("Invoice", `invoice ${key}`, invoice),
     ),
-    own.some(({ file }) => file) && exportActions("Export:", name, () => ({ ids: idsOf(own) }), key),
+    own.some(({ file }) => file) &&
+      exportActions("Export:", name, () => ({ ids: idsOf(own) }), key),
   ];
 }
 
