@@ -83,11 +83,11 @@ def list_file(party, name, text, **choices):
     return [listed.id for listed in Owner(party).sell(plan).listed]
 
 
-def offer_for(home, area, *purchases):
+def offer_for(home, area, *purchases, arbiter=None):
     buyer = Buyer(party_in(home))
     search(buyer.party, plan_search(buyer.party, Box.parse(area), "authority", MAX_FEE))
     for ids in purchases:
-        assert buyer.place(buyer.plan(ids)) == {}
+        assert buyer.place(buyer.plan(ids, arbiter)) == {}
 
 
 def rows_of(text):
@@ -122,7 +122,7 @@ def test_purchases__readings_rides_and_a_refund__are_shown_found_and_handed_out(
         air, rides, refund = (cards.filter(has_text=t) for t in ("Air by", "Coast ride", "Dawn"))
         expect(rides).to_contain_text("Complete")
         buyer.search("10.02,5.02,10.04,5.04", found=25)
-        buyer.buy_all("2 offers")
+        buyer.buy_all()
 
         # What waits is named by its cards, though the search that found some is over.
         expect(cards.locator("h3")).to_have_text(
@@ -131,6 +131,7 @@ def test_purchases__readings_rides_and_a_refund__are_shown_found_and_handed_out(
         today = datetime.fromtimestamp(stranger.market.now, UTC)
         for text in ("0.07\xa0ETH", "1 Mar 2025 to 3 Mar 2025", f"{today:%b %Y}", "70 objects"):
             expect(air.locator("header")).to_contain_text(text)
+        expect(air.locator(".offer")).to_have_count(2)
         expect(refund.locator(".thumbnail img")).to_have_js_property("naturalWidth", 64)
         serve_once(stranger)
         expect(page.locator("#notice")).to_contain_text("Verified and saved: “Air by the park”")
@@ -167,8 +168,8 @@ def test_purchases__readings_rides_and_a_refund__are_shown_found_and_handed_out(
         expect(page.locator(".object strong")).to_have_text(["Côte ride"])
 
         bar = page.locator("#selected")
-        page.get_by_label("Select all shown").check()
-        expect(page.get_by_label("Select all shown")).to_be_focused()
+        page.locator("#purchases").get_by_label("Select all shown").check()
+        expect(page.locator("#purchases").get_by_label("Select all shown")).to_be_focused()
         find.fill("air")
         buyer.press("Show its 70 files")
         air.locator(".files input").first.check()
@@ -193,6 +194,36 @@ def test_purchases__readings_rides_and_a_refund__are_shown_found_and_handed_out(
         buyer.press(f"Save {len(files)} files again", bar)
         expect(bar.get_by_role("button", name="again")).to_have_count(0)
         assert len(list((home / "bought").glob("*.gpx"))) == len(files)
+
+
+def test_purchases__one_is_partly_refunded_and_can_be_claimed__it_comes_first(
+    visit, home, stranger, market, tmp_path
+):
+    area, place, arbiter = "49.99,39.99,50.01,40.01", GeoTag.from_degrees(40, 50), "0x" + "12" * 20
+    quitter = party_in(new_home(tmp_path / "quitter", market))
+
+    def listed(party, title, content):
+        sold = GeoObject("a.jpg", content, place, "image/jpeg")
+        sale = list_objects(party, [sold], title=title, arbiters=[arbiter], clean=False)
+        return sale.listed[0].id
+
+    false, gone = listed(stranger, MARKUP, photo((41.0, 50.0))), listed(quitter, "Gone", photo())
+    offer_for(home, area, [false, gone], arbiter=arbiter)
+    offer_for(home, area, [listed(stranger, "Newer", photo())])
+    withdraw(quitter, [gone])
+    for owner in (stranger, quitter):
+        serve_once(owner)
+
+    with quick_ui_of(home) as ui:
+        buyer = visit(ui)
+        buyer.open("Purchases")
+        first, second = (buyer.page.locator("#purchases article").nth(n) for n in range(2))
+        expect(second).to_contain_text(re.compile("Newer.*Complete"))
+        for text in (MARKUP, "Needs attention", "Differs from", "0.001\xa0ETH came back"):
+            expect(first.locator("header")).to_contain_text(text)
+        expect(first.locator(".object")).to_contain_text(["km from the listed one", "GoneRefunded"])
+        expect(first.locator(".thumbnail img")).to_have_js_property("naturalWidth", 64)
+        assert list(zipped(buyer, first)) == ["a.jpg"]
 
 
 def test_pin__entry_on_a_later_page_and_under_a_search__is_found(visit, home, stranger):

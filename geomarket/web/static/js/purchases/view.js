@@ -31,8 +31,9 @@ export function seek(purchase, thing) {
 /** The part of a list that is shown, and the link to more of it. */
 export function paged(key, list, size) {
   if (!pagers.has(key)) pagers.set(key, pager(redraw, size));
-  const [first, more] = [pagers.get(key).first(list), pagers.get(key).more(list)];
-  if (more) more.dataset.key = `more ${key}`;
+  const first = pagers.get(key).first(list);
   const later = list.slice(first.length).filter((each) => sought.includes(each.key ?? each.id));
+  const more = pagers.get(key).more(list.filter((each) => !later.includes(each)));
+  if (more) more.dataset.key = `more ${key}`;
   return [[...first, ...later], more];
 }
