@@ -5,9 +5,11 @@ import os
 import pty
 import re
 
+import pytest
+
 from geomarket.geo.tag import GeoTag
 from tests.cli.people import searching, selling
-from tests.roles.world import MARCH_MS, gpx
+from tests.roles.world import DAY_MS, MARCH_MS, gpx
 
 HOME = "48.2082,16.3738"
 
@@ -81,3 +83,33 @@ def test_p1_search__on_a_terminal__asks_before_it_tells_a_new_issuer(town):
     assert first.err.count("Tell your area to") == 2 and "Found 1 object" in first.out
     assert second.err.count("Tell your area to") == 1
     assert len(town.ledger.issuers_paid_by(buyer.address)) == 1
+
+
+@pytest.mark.slow
+def test_status_reprice_and_withdraw__of_two_rides__name_them_and_say_what_was_not_done(town):
+    def said(*arguments):
+        return owner.run(*arguments, "--yes").out
+
+    owner, start = town.person(), GeoTag.from_degrees(47.07, 15.43)
+    for day, name in enumerate(["sat.gpx", "sun.gpx"]):
+        times = enumerate(range(MARCH_MS + day * DAY_MS, MARCH_MS + day * DAY_MS + 5000, 1000))
+        ride = [GeoTag(start.lat, start.lon + n * 100_000, time) for n, time in times]
+        (owner.folder / name).write_text(gpx(ride))
+    sale = ["sell", "sat.gpx", "sun.gpx", "--price", "0.001", "--title", "Ride"]
+    assert "Ride (sat.gpx, 2025-03-01); Ride (sun.gpx, 2025-03-02)." in said(*sale)
+    assert "Nothing new was listed." in said(*sale)
+
+    status = said("status")
+    [sunday] = re.findall(r"(\w+) +Ride +sun.gpx +2025-03-02 .* 5 on sale", status)
+    assert "track.gpx" not in status
+    assert said("reprice", sunday, "--price", "0.001") == (
+        "Nothing was repriced: it has that price already.\n"
+    )
+    assert said("withdraw", sunday) == "Withdrew 5 objects: Ride (sun.gpx, 2025-03-02).\n"
+    assert said("withdraw", sunday) == "Nothing was withdrawn: it is off sale already.\n"
+    assert said("withdraw", "--lost") == "Nothing was withdrawn: nothing on sale is lost.\n"
+
+    zone = ["privacy", "hide", "home", "--near", "47.07,15.43", "--radius", "100m"]
+    refused = on_a_terminal(owner, *zone, typed="n\n").out
+    assert "still on sale in it: Ride (sat.gpx, 2025-03-01), 1 of its 5 parts" in refused
+    assert "Withdrew" not in refused

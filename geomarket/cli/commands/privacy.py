@@ -13,7 +13,7 @@ from geomarket.errors import GeomarketError, InputError
 from geomarket.geo.periods import show_period
 from geomarket.geo.precision import show_distance, show_size
 from geomarket.geo.typed import parse_distance, parse_place
-from geomarket.notices import count, titled
+from geomarket.notices import count, named, titled
 from geomarket.party.party import Party
 from geomarket.roles.owner.privacy import choices
 from geomarket.roles.owner.privacy.choices import SHOWN_TIMES, SUGGESTED, Privacy, privacy_of
@@ -135,6 +135,7 @@ def hide(context: Context, name: str, near: str, radius: str) -> None:
     if inside:
         note(f"On sale with a place here, or an unread one: {count(len(inside), 'object')}.")
         note(f"  {describe(party, inside)}")
+        note(f"  Ids: {named(inside, _SHOWN)}")
         note(f"{STILL_MATCHED} To withdraw them:")
         try:
             plan = plan_withdrawal(party, inside)

@@ -13,6 +13,7 @@ from geomarket.cli.context import PATH, Context, with_context
 from geomarket.cli.output import note, table, warn
 from geomarket.cli.wording import word
 from geomarket.notices import count
+from geomarket.party.party import Party
 from geomarket.readers.objects.choices import GROUPS, Reason
 from geomarket.readers.options import ReadOptions
 from geomarket.roles.owner import review
@@ -25,6 +26,7 @@ from geomarket.roles.owner.privacy.choices import privacy_of
 from geomarket.roles.owner.privacy.summary import departures_of, summary_of
 from geomarket.roles.owner.sale_plan import SalePlan, require_fee_limit
 from geomarket.roles.owner.sale_terms import SaleTerms
+from geomarket.roles.owner.things.grouping import describe
 from geomarket.roles.wanted.selling import Demand
 
 _SHOWN = 20
@@ -151,7 +153,7 @@ def sell(
     require_fee_limit(party, [plan])
     context.approve(plan.cost)
     sale = Owner(party).sell(plan)
-    context.show(_sale_json(plan, sale), _sale_lines(plan, sale))
+    context.show(_sale_json(plan, sale), _sale_lines(party, plan, sale))
     for warning in filter(None, [plan.twins_notice, sale.caveat]):
         warn(warning)
     if plan.deferral:
@@ -207,11 +209,14 @@ def _sale_json(plan: SalePlan, sale: Sale) -> dict[str, Any]:
     }
 
 
-def _sale_lines(plan: SalePlan, sale: Sale) -> list[str]:
+def _sale_lines(party: Party, plan: SalePlan, sale: Sale) -> list[str]:
     lines = table(("id", "name"), sale.listed[:_SHOWN]) if sale.listed else []
     if sale.listed[_SHOWN:]:
         lines.append(f"and {len(sale.listed) - _SHOWN} more, which `geomarket status --json` shows")
-    lines.append(f"Listed {count(len(sale.listed), 'object')}.")
+    if ids := [each.id for each in sale.listed]:
+        lines.append(f"Listed {count(len(ids), 'object')}: {describe(party, ids)}.")
+    else:
+        lines.append("Nothing new was listed.")
     if plan.already:
         lines.append(
             f"Already on sale: {count(len(plan.already), 'object')}. To change a price, use "

@@ -17,7 +17,7 @@ from geomarket.party.gate import Approval, NotAgreedError
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
 from geomarket.roles.owner.inventory import Inventory, OwnObject
-from geomarket.roles.owner.listing.anew import Sales, Shelf, Target, identity_of
+from geomarket.roles.owner.listing.anew import Sales, Shelf, Target, deferred_ids, identity_of
 from geomarket.roles.owner.listing.findability import findability
 from geomarket.roles.owner.listing.stranded import set_aside
 from geomarket.roles.owner.listing.twins import holders_of
@@ -48,6 +48,12 @@ class RepricePlan:
     """Why no listing is to be replaced, if that is no failure."""
     calls_off: bool = False
     """Whether it gives up an earlier change that is unfinished."""
+
+    @property
+    def due(self) -> list[str]:
+        """The listings that are to be replaced today, or else those that stay."""
+        deferred = {id_ for sale in self.sales for id_ in deferred_ids(sale)}
+        return [id_ for id_ in self.targets if id_ not in deferred] or [*self.staying]
 
     @property
     def is_idle(self) -> bool:

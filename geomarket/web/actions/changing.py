@@ -44,7 +44,7 @@ class Changing:
         return {
             **self._work.propose(title, plan.cost, reprice),
             "nothing": reasons if plan.is_idle else None,
-            "ids": [*plan.targets] or [*plan.staying],
+            "ids": plan.due,
             "objects": sum(len(sale.objects) + len(sale.already) for sale in plan.sales),
             "price": None if plan.price is None else ether(plan.price),
             "warnings": list(dict.fromkeys([*map(word, plan.warnings), *left_out])),

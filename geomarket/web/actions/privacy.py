@@ -12,7 +12,9 @@ from geomarket.web.wording import word
 
 
 def set_choices(party: Party, form: ChoicesForm) -> Json:
-    return choices.set_choices(party, **form.choices()).to_json()
+    before = choices.privacy_of(party).to_json()
+    after = choices.set_choices(party, **form.choices()).to_json()
+    return {**after, "is_new": after != before}
 
 
 def hide(party: Party, form: ZoneForm) -> Json:

@@ -47,7 +47,7 @@ def test_things__sold_repriced_moved_and_restored__stay_one_each_and_count_once(
     before, exposed = sorted(things(owner, *fields)), exposure_of(owner.party).to_json()["squares"]
     ids = dict(things(owner, "file", "id"))
     assert parts > 2 and ids.keys() == {"sat.gpx", "sun.gpx"}
-    assert sorted(things(owner, "name", "kind", "period")) == [
+    assert things(owner, "name", "kind", "period") == [
         ["Ride", "track", [f"2025-03-0{day}T00:00:00Z", f"2025-03-0{day}T00:11:00Z"]]
         for day in (1, 2)
     ]

@@ -30,7 +30,8 @@ pytestmark = pytest.mark.slow
 
 @pytest.fixture(scope="module")
 def market(local_chain, tmp_path_factory):
-    with market_with_an_authority(local_chain, Policy(), tmp_path_factory.mktemp("market")) as file:
+    policy, folder = Policy(daily_limit=4), tmp_path_factory.mktemp("market")
+    with market_with_an_authority(local_chain, policy, folder) as file:
         yield file
 
 
@@ -168,3 +169,29 @@ def test_hide__withdrawal_refused_or_failed__says_what_is_still_on_sale(
         owner.agree("garden.txt")
         expect(owner.page.locator("#notice")).to_contain_text("Withdrawn from it: “Roses”")
         expect(owner.page.locator("#error")).to_be_empty()
+
+
+def test_reprice__beyond_the_daily_limit__says_what_was_not_repriced(visit, market, tmp_path):
+    def reprice_all():
+        owner.page.get_by_label("Select all shown").check()
+        owner.press("Reprice", owner.page.get_by_role("group", name="Selected"))
+        owner.page.get_by_label("New price each").fill("0.002")
+        owner.agree()
+
+    home = new_home(tmp_path / "owner", market)
+    party = party_in(home)
+    for name in "abc":  # the one whose deposit is kept needs a batch of its own
+        note = GeoObject(f"{name}.txt", name.encode(), GeoTag.from_degrees(51, 8))
+        list_objects(party, [note], keep_deposit=name == "c")
+    with quick_ui_of(home) as ui:
+        owner = visit(ui)
+        owner.open("Sales")
+        reprice_all()
+        expect(owner.page.get_by_role("dialog")).to_contain_text("must wait for the daily limit")
+        expect(owner.page.get_by_role("dialog")).not_to_contain_text("3 things")
+        owner.agree()
+        warned(owner, "Only this was repriced: “", "must wait for the daily limit")
+        expect(things_of(owner)).to_have_count(3)
+        owner.press("Dismiss")
+        reprice_all()
+        warned(owner, "Nothing was repriced", "must wait for the daily limit")

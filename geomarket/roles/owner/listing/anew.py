@@ -120,6 +120,11 @@ class Sales:
         return sales
 
 
+def deferred_ids(sale: SalePlan) -> list[str]:
+    """The listings whose objects must wait for the daily limit."""
+    return [each.own.id for each in sale.deferred if isinstance(each, _ListedContent)]
+
+
 def identity_of(own: OwnObject) -> object:
     return own.header.sha256, own.header.tag
 

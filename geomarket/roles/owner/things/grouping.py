@@ -23,6 +23,7 @@ from geomarket.roles.protocol.cards import kind_of
 ID_DIGITS = 10
 
 _MOST_NAMED = 5
+_PAUSE_IN_A_SALE_S = 15
 
 
 @dataclass(repr=False)
@@ -82,7 +83,7 @@ class Thing:
 
 
 class Things:
-    """Some of an owner's things, in the order in which they were first listed."""
+    """Some of an owner's things, by when they were first listed, and within a sale by date."""
 
     def __init__(self, party: Party, objects: Sequence[OwnObject]) -> None:
         """`objects` are all listings of these things."""
@@ -105,6 +106,7 @@ class Things:
             ends += [labels[own.id].last_ms for own in thing.current]
             if times := [ms for ms in ends if ms is not None and FIRST_MS <= ms <= LAST_MS]:
                 thing.period = min(times), max(times)
+        self.all = _in_order(self.all)
 
     def among(self, ids: Iterable[str]) -> list[tuple[Thing, list[str]]]:
         """The things that these listings belong to, each with its ids. Unknown ids are left out."""
@@ -147,6 +149,16 @@ def describe(party: Party, ids: Sequence[str]) -> str:
 def thing_id(own: OwnObject) -> str:
     source = own.origin or unrecorded_source(own.header.name, own.header.tag)
     return hashlib.sha256(source).hexdigest()[:ID_DIGITS]
+
+
+def _in_order(things: list[Thing]) -> list[Thing]:
+    """A sale shuffles its objects into batches, which are committed one soon after the other."""
+    keys, sale, last = {}, 0, 0
+    for thing in things:
+        time = thing.listings[0].batch.locked_until
+        sale, last = sale + (time - last > _PAUSE_IN_A_SALE_S), time
+        keys[thing.id] = sale, thing.period or (LAST_MS, LAST_MS)
+    return sorted(things, key=lambda thing: keys[thing.id])
 
 
 def _find_parts(inventory: Inventory, thing: Thing) -> None:

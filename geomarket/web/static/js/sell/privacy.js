@@ -23,8 +23,9 @@ const withdrawInside = (name, listings) =>
 
 async function saveChoices(event) {
   event.preventDefault();
-  if (await run("privacy/choices", valuesOf(choicesForm)))
-    showNotice(`this holds for each sale from now on. ${BACK_UP}`);
+  const outcome = await run("privacy/choices", valuesOf(choicesForm));
+  if (outcome?.is_new) showNotice(`this holds for each sale from now on. ${BACK_UP}`);
+  else if (outcome) showNotice("these are your standing choices already", "plain");
 }
 
 async function hide(event) {

@@ -18,11 +18,11 @@ let hasCouriers = false;
 
 // It is made once, so that a redraw disturbs nobody's typing.
 export const thingList = el(
-  "div.stack",
+  "div.stack.things",
   el("label", "Filter your listings", field),
   spread(pickAll, tally),
-  entries,
   bar,
+  entries,
 );
 
 /** Shows a list a page at a time, so that its last entry is as quick to reach as its first. */
