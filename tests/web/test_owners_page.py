@@ -132,7 +132,7 @@ def test_sell__with_a_card__shows_it_first_and_remembers_only_the_first_answer(o
 
     form.get_by_label("Licence").fill("CC-BY-4.0")
     owner.press("Review listing")
-    card = page.get_by_role("dialog").locator(".listing")
+    card = page.get_by_role("dialog").locator(".card .listing")
     expect(card).to_contain_text(re.compile(r"A lake.*CC-BY-4.0At dawn64\s.\s48"))
     expect(card.get_by_role("img")).to_have_js_property("naturalWidth", 64)
     owner.agree("A picture can give away its place", "which is more than the price")
