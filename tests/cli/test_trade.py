@@ -239,14 +239,17 @@ def test_buy__hostile_names__stay_inside_the_folder_and_stay_text(town):
     buyer.run("buy", *ids, "--out", buyer.out, "--yes", "--wait", 0)
     seller("serve", "--once")
     shown = [buyer.run("buy", "--out", buyer.out), buyer.run(*searching(place))]
-    shown.append(seller.run("status"))
+    shown += [seller.run("status"), buyer.run("status")]
+    assert re.search(
+        r"deadline +for\n\w{12} +6 .* \.\., \.\./outside.txt and 4 more\n", shown[-1].out
+    )
 
     saved = [Path(bought["path"]) for bought in buyer("status")["bought"]]
     assert {path.parent for path in saved} == {buyer.out}
     assert sorted(path.read_bytes() for path in saved) == sorted(item.content for item in items)
     assert (buyer.out / "mine.txt").read_text() == "mine"
     assert not outside.exists()
-    assert [done.code for done in shown] == [0, 0, 0]
+    assert [done.code for done in shown] == [0, 0, 0, 0]
     assert not re.search("[\x1b\x07\u202e]", "".join(done.out + done.err for done in shown))
     assert "a\\x1b]0;x\\x07\\u202eb\\nc" in shown[2].out
 

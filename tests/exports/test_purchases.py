@@ -109,6 +109,9 @@ def test_export__file_overwritten_or_home_restored__fetches_it_again_or_says_why
     export = trade.export()
     assert (list(export.missing), len(export.dataset.entries)) == ([first.id], 1)
     assert "cannot be opened again" in export.warnings[0].cause
+    assert export.warnings[0].cause.startswith(first.id)
+    [titled] = export.titled_warnings(trade.buyer.party)
+    assert titled.cause.startswith(f"an untitled table ({first.id}): it is left out")
 
 
 def test_export__content_that_was_listed_again__is_found_by_either_id_and_is_in_it_once(

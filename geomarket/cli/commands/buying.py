@@ -159,10 +159,11 @@ def export(
     from geomarket.roles.exports import Part, write_export
 
     part = Part.parse(ids or None, within, **filters)
-    done = write_export(context.party(), file, part)
+    party = context.party()
+    done = write_export(party, file, part)
     points, objects = done.dataset.points, len(done.dataset.objects)
     verb = "Replaced" if done.replaced else "Wrote"
-    for notice in done.warnings:
+    for notice in done.titled_warnings(party):
         warn(notice)
     context.show(
         {

@@ -99,7 +99,7 @@ class Buying:
         """The file's content, and what it lacks."""
         require_libraries(form.format)
         export = export_as_last_read(self._party, Part.parse(**form.model_dump(exclude={"format"})))
-        return export.content(form.format), [word(each) for each in export.warnings]
+        return export.content(form.format), [*map(word, export.titled_warnings(self._party))]
 
     def invoice(self, form: Selection) -> str:
         return as_html(invoice_of(self._party, form.ids))

@@ -1,7 +1,7 @@
 // What a buyer can do about a purchase that went wrong: dispute, claim or complain.
 
 import { confirm } from "../dialogs.js";
-import { el, link, note } from "../dom.js";
+import { el, link, note, printable } from "../dom.js";
 import { shortAddress } from "../format.js";
 import { showNotice } from "../messages.js";
 import { download, get } from "../server.js";
@@ -9,7 +9,7 @@ import { quoteAndConfirm } from "../spending.js";
 
 const warned = (text, quote) => [el("p", text), quote.warning && note("warning", quote.warning)];
 
-async function dispute(id) {
+async function dispute(id, title) {
   const outcome = await quoteAndConfirm("dispute", { id }, (quote) => ({
     title: "Prove the lie?",
     action: "Dispute",
@@ -18,7 +18,7 @@ async function dispute(id) {
       quote,
     ),
   }));
-  if (outcome?.refunded) showNotice("the lie is proven, and your payment came back");
+  if (outcome?.refunded) showNotice(`the lie is proven, and your payment came back for “${printable(title)}”`);
 }
 
 /** What was last typed, or else what the case file says. */
@@ -70,7 +70,7 @@ export function redressFor(offer) {
   const [id] = offer.objects;
   const caseFile = () => download(`bought/${id}/case`, `case-${offer.id.slice(0, 12)}.json`);
   const buttons = {
-    dispute: { Dispute: () => dispute(id) },
+    dispute: { Dispute: () => dispute(id, offer.title) },
     claim: { Claim: () => claim(offer) },
     "case file": { "Download the case file": caseFile, "Write it again": () => claim(offer) },
     complain: { Complain: () => complain(offer) },
