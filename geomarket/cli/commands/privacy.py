@@ -189,7 +189,7 @@ def exposure(context: Context, geojson: Path | None) -> None:
 
 def _exposure_lines(found: Exposure) -> Iterator[str]:
     rows = []
-    for area, issuers, objects, on_sale, periods in found.squares[:_SHOWN]:
+    for area, issuers, objects, on_sale, periods in found.areas[:_SHOWN]:
         when = periods and show_period(periods[0].first, max(period.last for period in periods))
         names = ", ".join(issuers)
         rows.append((area, show_size(area), names, objects, on_sale, when or "not shown"))
@@ -197,7 +197,7 @@ def _exposure_lines(found: Exposure) -> Iterator[str]:
         yield from table(("square", "size", "issuer", "objects", "on sale", "period"), rows)
     yield (
         f"A stranger who bought every search would find your address in "
-        f"{count(len(found.squares), 'square')}. {STILL_MATCHED}"
+        f"{count(len(found.areas), 'square')}. {STILL_MATCHED}"
     )
     for name, objects in found.told_exactly.items():
         curator = titled("curator", name).replace("the ", "The ")
@@ -208,5 +208,5 @@ def _exposure_lines(found: Exposure) -> Iterator[str]:
         yield f"  {own.id}  {what}: {who}"
     if found.unknown:
         yield f"This home has no record of {count(found.unknown, 'object')} that you once listed."
-    if max(len(found.squares), len(found.held)) > _SHOWN:
+    if max(len(found.areas), len(found.held)) > _SHOWN:
         yield "--json and --geojson give them all."

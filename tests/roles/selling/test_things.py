@@ -76,10 +76,11 @@ def test_things__sold_repriced_moved_and_restored__stay_one_each_and_count_once(
         ]
     )
     exposure = exposure_of(owner.party)
-    assert sorted((s.area.degrees, s.objects, s.on_sale) for s in exposure.squares) == sorted(
+    assert sorted((s.area.degrees, s.objects, s.on_sale) for s in exposure.areas) == sorted(
         (s["area"], s["objects"], s["on_sale"]) for s in exposed
     )
-    assert {tuple(square.issuers) for square in exposure.squares} == {("ibe", "tiles")}
+    assert {tuple(square.issuers) for square in exposure.areas} == {("ibe", "tiles")}
+    assert len(exposure.squares) == 2 * len(exposed)
     assert len(exposure.to_geojson()["features"]) == len(exposed) + 2
 
     restored = world.owner(key)

@@ -77,7 +77,9 @@ class Exposure:
     """All that an owner has ever listed, as others can see it."""
 
     squares: list[ExposedSquare] = field(default_factory=list)
-    """The squares that hold its objects, the fullest first."""
+    """The squares that hold its objects, the fullest first, once for each issuer."""
+    areas: list[ExposedSquare] = field(default_factory=list)
+    """The same, with the issuers that share a square taken together."""
     held: list[HeldObject] = field(default_factory=list)
     told_exactly: dict[str, int] = field(default_factory=dict)
     """For each curator, the objects whose exact place and time it was told."""
@@ -87,13 +89,14 @@ class Exposure:
     def to_json(self) -> dict[str, Any]:
         return {
             "squares": [square.to_json() for square in self.squares],
+            "areas": [square.to_json() for square in self.areas],
             "held": [held.to_json() for held in self.held],
             "told_exactly": self.told_exactly,
             "unknown": self.unknown,
         }
 
     def to_geojson(self) -> dict[str, Any]:
-        features = [(box_geometry(square.area), square.to_json()) for square in self.squares]
+        features = [(box_geometry(square.area), square.to_json()) for square in self.areas]
         for held in map(HeldObject.to_json, self.held):
             features.append(({"type": "Point", "coordinates": [held["lon"], held["lat"]]}, held))
         return feature_collection(features)
@@ -105,26 +108,32 @@ def exposure_of(party: Party) -> Exposure:
     inventory, exposure = Inventory(party), Exposure()
     issuers = {issuer.address: issuer for issuer in party.market.ledger.issuers()}
     things = all_things(party)
-    squares: dict[Box, list[OwnObject]] = defaultdict(list)
+    squares: dict[tuple[Box, str], list[OwnObject]] = defaultdict(list)
+    areas: dict[Box, list[OwnObject]] = defaultdict(list)
     told: dict[str, list[OwnObject]] = defaultdict(list)
     for own in things.listings:
         issuer, level = issuers.get(own.batch.issuer), things.manifests[own.batch.id].precision
         if issuer is None or not issuer.grid.region.contains(own.header.tag):
             continue
-        squares[square_around(issuer.grid, own.header.tag, level or issuer.grid.depth)].append(own)
+        area = square_around(issuer.grid, own.header.tag, level or issuer.grid.depth)
+        squares[area, issuer.name].append(own)
+        areas[area].append(own)
         if issuer.is_curator and level is None:
             told[issuer.name].append(own)
 
     def distinct(objects: Iterable[OwnObject]) -> int:
         return len({_place_of(things, own) for own in objects})
 
-    for area, inside in squares.items():
+    def exposed(area: Box, inside: list[OwnObject]) -> ExposedSquare:
         last_first = dict.fromkeys(issuers[own.batch.issuer].name for own in reversed(inside))
         periods = sorted({own.notes.period for own in inside if own.notes.period})
         on_sale = distinct(own for own in inside if own.is_on_sale)
-        square = ExposedSquare(area, [*reversed(last_first)], distinct(inside), on_sale, periods)
-        exposure.squares.append(square)
-    exposure.squares.sort(key=lambda square: -square.objects)
+        return ExposedSquare(area, [*reversed(last_first)], distinct(inside), on_sale, periods)
+
+    exposure.squares = [exposed(area, inside) for (area, _), inside in squares.items()]
+    exposure.areas = [exposed(*each) for each in areas.items()]
+    for some in (exposure.squares, exposure.areas):
+        some.sort(key=lambda square: -square.objects)
     exposure.told_exactly = {name: distinct(objects) for name, objects in told.items()}
     exposure.held = _held(party, things)
     committed = sum(batch.commitment.objects for batch in inventory.batches())

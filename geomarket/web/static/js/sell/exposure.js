@@ -72,7 +72,7 @@ function heldEntry([thing, objects]) {
 }
 
 function draw() {
-  const { squares, held, told_exactly: told, unknown } = exposure;
+  const { areas: squares, held, told_exactly: told, unknown } = exposure;
   const things = heldThings();
   const curators = Object.entries(told).map(
     ([name, objects]) =>
@@ -102,7 +102,7 @@ function draw() {
 }
 
 function drawLayer() {
-  const { squares, held } = exposure && !panel.hidden ? exposure : { squares: [], held: [] };
+  const { areas: squares, held } = exposure && !panel.hidden ? exposure : { areas: [], held: [] };
   drawBoxes(
     "exposed",
     squares.slice(0, MAX_DRAWN).map(({ area }) => ({ box: area })),
@@ -115,7 +115,7 @@ function showAll() {
     [south, west],
     [north, east],
   ];
-  showPoints(exposure.squares.slice(0, MAX_DRAWN).flatMap(corners));
+  showPoints(exposure.areas.slice(0, MAX_DRAWN).flatMap(corners));
 }
 
 /** It reads all that was ever listed, so it is asked for only while it can be seen. */
@@ -129,7 +129,7 @@ async function load() {
     isStale = true;
     return fill(container, note("bad", sentence(answer.message)));
   }
-  const hasNewSquares = answer.squares.length !== exposure?.squares.length;
+  const hasNewSquares = answer.areas.length !== exposure?.areas.length;
   exposure = answer;
   draw();
   drawLayer();
