@@ -29,7 +29,10 @@ class Step(NamedTuple):
 def keep(party: Party, activity: Activity) -> None:
     """A trouble that goes on is kept once a day."""
     state, now, is_trouble = party.state, int(time.time()), activity.needs_attention
-    notice = store_notices([Notice(activity.text[:_MOST_CHARACTERS], activity.remedy)])
+    # These end at a deadline. The offer's standing says for how long they can be done.
+    lapses = activity.remedy and activity.remedy.names in (("dispute",), ("claim",))
+    remedy = None if lapses else activity.remedy
+    notice = store_notices([Notice(activity.text[:_MOST_CHARACTERS], remedy)])
     recent = "SELECT 1 FROM journal WHERE notice = ? AND time > ?"
     # A full disk must not stop the duty that reports here.
     with suppress(sqlite3.Error), state.transaction():

@@ -260,4 +260,5 @@ def promise(market: Market, records: Sequence[OfferRecord] = ()) -> str:
         f"It is safe to stop, if you come back once between {'' if records else 'about '}{after} "
         f"and {before}. After that you cannot get a refund for a false delivery."
     )
-    return f"{text} Later offers will need another visit." if records and not window else text
+    is_split = len(records) > 1 and not window
+    return f"{text} Later offers will need another visit." if is_split else text

@@ -149,6 +149,9 @@ def test_lie__left_to_the_buyer_past_its_deadline__says_that_the_money_is_gone(
         buyer = visit(ui)
         buyer.open("Purchases")
         shows(buyer.page.locator("#purchases article"), "is gone", "The owner has been paid.")
+        buyer.open("Account")
+        shows(buyer.page.locator("body"), "left to you")
+        expect(buyer.page.locator("body")).not_to_contain_text("press “Dispute”")
 
 
 @pytest.mark.usefixtures("dear_gas")
