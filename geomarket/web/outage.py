@@ -4,6 +4,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, TypeVar
 
@@ -45,6 +46,11 @@ class Outage:
             except ChainError as error:
                 self.cause = error
         with self._market.node.offline():
+            return work()
+
+    def offline_if_need_be(self, work: Callable[[], Answer]) -> Answer:
+        """Unlike `read`, it never does `work` twice."""
+        with nullcontext() if self._is_over(_GLANCE_S) else self._market.node.offline():
             return work()
 
     def require_right_chain(self) -> None:

@@ -14,6 +14,8 @@ _QUOTING = "Working out the cost"
 _ONLY_ASKING = ("quote/", "issuers/new", "watches/issuers")
 """These routes need the node, and leave nothing behind."""
 _ONLY_READING = ("license/read", "uploads/read", "uploads/options")
+_WITHOUT_NODE = ("privacy/", "issuers/trust")
+"""These change only the home, and what keeps her private must not wait for the node."""
 
 
 def add_jobs(app: FastAPI, session: Session) -> None:
@@ -89,6 +91,9 @@ def _as_job(
     def start(**form: object) -> Json:
         if path.startswith(_ONLY_ASKING):
             session.outage.require_none()
-        return session.work.start(title, effect, partial(action, **form)).report()
+        work = partial(action, **form)
+        if path.startswith(_WITHOUT_NODE):
+            work = partial(session.outage.offline_if_need_be, work)
+        return session.work.start(title, effect, work).report()
 
     return start

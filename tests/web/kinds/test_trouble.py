@@ -180,6 +180,12 @@ def test_outage__page_open_or_ui_restarted__shows_the_home_as_old_and_recovers(
             expect(page.locator(f"#{tab.lower()}")).to_contain_text(shown)
         qualifier = "badge => getComputedStyle(badge, '::before').content"
         assert "Last known" in page.locator("#sales .badge.good").first.evaluate(qualifier)
+        her.open("Privacy")
+        page.locator("#zone-form").get_by_label("Name").fill("home")
+        page.locator("#zone-form").get_by_label("Centre").fill("50,8")
+        her.press("Hide this zone")
+        expect(page.locator("#zones")).to_contain_text("home")
+        expect(page.locator("#notice")).to_contain_text("will be listed in")
         held = len(node.held)
         for _ in range(20):
             assert page.request.get(f"{ui.address}api/state").json()["old"]["since"]
