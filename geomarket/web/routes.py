@@ -13,7 +13,7 @@ from geomarket.web.work import Effect
 _QUOTING = "Working out the cost"
 _ONLY_ASKING = ("quote/", "issuers/new", "watches/issuers")
 """These routes need the node, and leave nothing behind."""
-_ONLY_READING = ("license/read", "uploads/read", "uploads/options")
+_ONLY_READING = ("license/read", "uploads/read", "uploads/options", "uploads/position")
 _WITHOUT_NODE = ("privacy/", "issuers/trust")
 """These change only the home, and what keeps her private must not wait for the node."""
 

@@ -17,7 +17,7 @@ from geomarket.market.market_file import MarketFile
 from geomarket.roles.duties import serve_once
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.services import client
-from geomarket.web import outage
+from geomarket.web import outage, uploads
 from geomarket.web.work import Work
 from tests.web.people import (
     PATIENCE_S,
@@ -25,6 +25,7 @@ from tests.web.people import (
     market_with_an_authority,
     new_home,
     party_in,
+    photo,
     quick_ui_of,
     ui_of,
     wait_until,
@@ -227,6 +228,17 @@ def test_cancel__node_or_issuer_hangs__frees_the_page_and_has_no_later_effect(
         wait_until(lambda: sum(job.cancelled.is_set() for job in ended) == 2)
         assert [job.proposals for job in ended if job.cancelled.is_set()] == [[], []]
         expect(page.locator("#quote")).to_be_empty()
+
+        disk, read = Valve(), uploads.read_paths
+        monkeypatch.setattr(uploads, "read_paths", lambda *it: disk.pass_("read") or read(*it))
+        with disk.hanging():
+            her.add({"slow.jpg": photo((10, 30))})
+            expect(progress).to_contain_text("Finding positions")
+            her.press("Cancel", progress)
+            expect(progress).to_be_hidden()
+        wait_until(lambda: sum(job.cancelled.is_set() for job in ended) == 3)
+        state = page.request.get(f"{ui.address}api/state").json()
+        assert [upload["read"] for upload in state["uploads"]] == [False]
 
         with issuer.hanging(), monkeypatch.context() as patch:
             patch.setattr(client, "_OTHER_SECONDS", 0.3)

@@ -109,7 +109,9 @@ export function offerCancel(oncancel, remark = "") {
 }
 
 export function hideProgress() {
+  const hadFocus = $("#progress").contains(document.activeElement);
   $("#progress").hidden = true;
+  if (hadFocus) $("[role=tabpanel]:not([hidden])").focus({ preventScroll: true });
   offerCancel(null);
 }
 
