@@ -1,5 +1,6 @@
 """Couriers at the command line and from Python, on a dev market."""
 
+import re
 import shutil
 import threading
 
@@ -36,7 +37,7 @@ def test_p14_buy__owner_took_the_markets_couriers_at_her_first_sale__needs_her_n
     [record] = town.ledger.offers_to(owner.address)
     assert town.balance(owner) - before == record.proceeds < PRICE
     owner("restore", "key.json")
-    assert "settled  -         courier-" in owner.run("status").out
+    assert re.search(r"paid +- +courier-", owner.run("status").out)
     assert owner("status")["offers_received"][0]["delivered_by"] == "couriers"
 
 

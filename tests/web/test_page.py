@@ -47,10 +47,10 @@ def test_offers__outcome_that_only_later_contracts_have__is_shown_as_closed(owne
     offer |= {"buyer": "0x" + "11" * 20, "owner": "0x" + "22" * 20, "delivered": True}
     row = BUYER["unknown"]
     offer["standing"] = row._asdict() | {"name": "unknown", "steps": row.steps._asdict()}
-    sold = {"id": offer["objects"][0], "name": "a", "lat": 1, "lon": 2, "price": "1", "issuer": "b"}
+    offer |= {"things": [], "made": 0}
 
     def add_offer(route):
-        added = {"offers_made": [offer], "offers_received": [offer], "listings": [sold]}
+        added = {"offers_made": [offer], "offers_received": [offer]}
         route.fulfill(json=route.fetch().json() | added)
 
     made = {"id": offer["id"], "title": "a", "time": 0, "payment": "0.077", "refunded": "0"}
