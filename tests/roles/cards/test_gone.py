@@ -56,6 +56,15 @@ def withdraw_while_mined(monkeypatch, buyer, owner, ids):
     while_mined(monkeypatch, buyer, [partial(withdraw, owner.party, [id_]) for id_ in ids])
 
 
+def gas_used(world, buyer, after):
+    """In units, since the falling price of an idle chain would hide an excess."""
+    node, sender = world.market.node, "0x" + buyer.party.address.hex()
+    numbers = range(after + 1, node.head().number + 1)
+    blocks = [node.request("eth_getBlockByNumber", hex(number), True) for number in numbers]
+    sent = [tx for block in blocks for tx in block["transactions"] if tx["from"].lower() == sender]
+    return sum(node.mined(bytes.fromhex(tx["hash"][2:])).gas for tx in sent)
+
+
 def test_p11_buy__objects_go_at_each_step__the_rest_is_bought_within_the_cost(world, monkeypatch):
     owner, buyer, (early, late, down, last, *rest) = found(world, 6)
     withdraw(owner.party, [early])
@@ -70,6 +79,7 @@ def test_p11_buy__objects_go_at_each_step__the_rest_is_bought_within_the_cost(wo
     world.default_issuer("ibe").host.takedowns.change([down], [], None)
     withdraw_while_mined(monkeypatch, buyer, owner, [last])
     before, nonce = world.balance(buyer), world.market.node.nonce(buyer.party.address)
+    block = world.market.node.head().number
     left_out = buyer.place(plan)
 
     assert {
@@ -85,6 +95,7 @@ def test_p11_buy__objects_go_at_each_step__the_rest_is_bought_within_the_cost(wo
     purchase = buyer.buy(plan, world.out, 0)
     assert (ids_of(purchase.saved), set(purchase.failed)) == (set(rest), set(left_out))
     assert 0 < before - world.balance(buyer) - 2 * PRICE <= plan.cost.gas
+    assert 0 < gas_used(world, buyer, block) * plan.cost.gas_price <= plan.cost.gas
     again = last_search(buyer.party)
     assert (ids_of(again.results), again.off_sale, again.taken_down) == (set(rest), 3, 1)
     assert again.question.box == AROUND_HERE != again.area
