@@ -135,7 +135,7 @@ class Uploads:
         from geomarket.readers.thumbnails import as_jpeg, thumbnail
 
         upload = self._uploads.get(id_)
-        if (image := upload and thumbnail(upload.path, _PICTURE_SIDE)) is None:
+        if upload is None or (image := thumbnail(upload.path, _PICTURE_SIDE)) is None:
             raise InputError("no waiting file has such a picture")
         return as_jpeg(image)
 

@@ -5,13 +5,12 @@ from itertools import combinations
 import pytest
 from playwright.sync_api import expect
 
-from geomarket.chain.types import Policy
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.roles.duties import serve_once
+from tests.web.kinds.test_trouble import BOX, direct, seller
 from tests.web.people import (
     list_objects,
-    market_with_an_authority,
     new_home,
     party_in,
     photo,
@@ -20,7 +19,7 @@ from tests.web.people import (
 
 pytestmark = pytest.mark.slow
 
-BOX = "29.99,9.99,30.01,10.01"
+__all__ = ["direct", "seller"]
 TABS = ("Search", "Purchases", "Sell", "Sales", "Privacy", "Account")
 OVERLAYS = "#finder, #prompt, #legend, #signpost, #show-all, .caption, .leaflet-control"
 
@@ -59,22 +58,9 @@ CONTRASTS = """() => {
 
 
 @pytest.fixture(scope="module")
-def market(local_chain, tmp_path_factory):
-    with market_with_an_authority(local_chain, Policy(), tmp_path_factory.mktemp("market")) as file:
-        yield file
-
-
-@pytest.fixture(scope="module")
-def seller(market):
-    party = party_in(new_home(market.parent / "seller", market))
-    list_objects(party, [GeoObject("well.txt", b"a well", GeoTag.from_degrees(10, 30))])
-    return party
-
-
-@pytest.fixture(scope="module")
-def ui(market, seller):
+def ui(direct, seller):
     """Its owner has listed in two places that lie far apart."""
-    home = new_home(market.parent / "home", market)
+    home = new_home(direct.parent / "home", direct)
     places = {"near.txt": (38.7, -9.1), "far.txt": (-33.9, 151.2)}
     objects = [
         GeoObject(name, name.encode(), GeoTag.from_degrees(*at)) for name, at in places.items()
