@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from geomarket.cli.output import end_progress, fail_with, note, plain, progress, warn
-from geomarket.cli.wording import word
+from geomarket.cli.wording import WORDING, word
 from geomarket.errors import InputError
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 Command = TypeVar("Command", bound=Callable[..., Any])
 Result = TypeVar("Result")
 PATH = click.Path(path_type=Path)
+_SERVICES = ("serve", "ui")
 
 
 def _from_environment(name: str) -> Path | None:
@@ -56,6 +57,8 @@ class Context:
         key = key or home.unlock(passphrase)
         party = home.party(market, key, transport, progress, may_be_offline=may_be_offline)
         party.market.clock.warn = warn
+        if click.get_current_context().info_name not in _SERVICES:
+            WORDING.reader = party
         return party
 
     @cached_property

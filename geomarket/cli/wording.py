@@ -1,6 +1,12 @@
 """Remedies in the command line's words: a setting is a flag, and a job is a command."""
 
-from geomarket.notices import COMMANDS, Wording
+import re
+from typing import TYPE_CHECKING
+
+from geomarket.notices import COMMANDS, Notice, Wording
+
+if TYPE_CHECKING:
+    from geomarket.party.party import Party
 
 _SETTINGS = {
     "at": "--at LAT,LON",
@@ -26,6 +32,16 @@ _JOBS = {
 
 class _CommandLineWording(Wording):
     """Names flags and commands."""
+
+    reader: "Party | None" = None
+    """The party whose names go beside the ids. A service has none, since its words are a log."""
+
+    def notice(self, notice: Notice) -> str:
+        if self.reader and re.search("[0-9a-f]{12}", notice.cause):
+            from geomarket.roles.naming import Names  # most commands would load it for nothing
+
+            notice = Names(self.reader, keep_ids=True).notice(notice)
+        return super().notice(notice)
 
     def setting(self, name: str) -> str:
         return _SETTINGS.get(name) or "--" + name.replace("_", "-")

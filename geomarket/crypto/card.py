@@ -4,7 +4,7 @@ card    version, size, fingerprint, period or none, text fields as JSON, preview
 """
 
 import json
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 from cryptography.exceptions import InvalidTag
@@ -89,12 +89,18 @@ class Card:
             raise FormatError("the card's preview is too big")
         texts = {name: _text(fields.get(name), limit) for name, limit in TEXT_LIMITS.items()}
         details, square = _details(fields), _square(fields.get("square"))
-        card = cls(
-            size, fingerprint, period, details=details, preview=preview, square=square, **texts
+        is_turned = fields.get("turned") is True
+        details = _turned(details) if is_turned else details
+        return cls(
+            size,
+            fingerprint,
+            period,
+            details=details,
+            preview=preview,
+            square=square,
+            is_turned=is_turned,
+            **texts,
         )
-        if fields.get("turned") is True:
-            return replace(card, details=_turned(details), is_turned=True)
-        return card
 
 
 def _turned(details: dict[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,6 @@
 """All that a buyer has bought, or a part of it, as one dataset."""
 
 import hashlib
-import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -35,7 +34,7 @@ from geomarket.roles.buyer.bought import (
     unlike_their_cards,
 )
 from geomarket.roles.buyer.buyer import grouped
-from geomarket.roles.buyer.cards import known_cards, label_of
+from geomarket.roles.buyer.cards import known_cards
 from geomarket.roles.buyer.last_search import Filters
 from geomarket.roles.buyer.opened_offer import Owned, latest_offers, open_own
 from geomarket.roles.buyer.results import Findings, FoundSlots, describe
@@ -45,7 +44,6 @@ from geomarket.store.outputs import require_output_place
 _UNREADABLE = (FormatError, StoreError, VerificationError)
 _SEE_PURCHASES = run("status", purpose="to see what you have bought")
 _NAMED = 3
-_OBJECT_ID = re.compile(r"\b[0-9a-f]{24}-[0-9]{1,2}\b")
 
 
 @dataclass(frozen=True)
@@ -95,13 +93,6 @@ class Export:
             cause = f"it holds {objects} unlike what was listed ({ids})"
             warnings.append(Notice(cause, run("status", purpose="to see how")))
         return warnings
-
-    def titled_warnings(self, party: Party) -> list[Notice]:
-        """They name objects by their cards, so they must not reach a log."""
-        return [
-            Notice(_OBJECT_ID.sub(lambda id_: label_of(party, id_[0]), cause), remedy)
-            for cause, remedy in self.warnings
-        ]
 
     def content(self, form: str) -> bytes:
         if not self.dataset.entries:

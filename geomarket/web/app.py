@@ -50,7 +50,7 @@ def create_app(session: Session, secret: str, port: int) -> FastAPI:
 
     def refuse(_: Request, error: Exception) -> Response:
         lacks = {"lacks": "node"} if session.outage.note(error) else {}
-        return JSONResponse({"error": explain(error), **lacks}, 400)
+        return JSONResponse({"error": explain(error, session.word), **lacks}, 400)
 
     for failure in FAILURES:
         app.add_exception_handler(failure, refuse)

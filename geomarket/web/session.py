@@ -33,7 +33,7 @@ from geomarket.web.actions.watching import Watching
 from geomarket.web.guard import TILE_SERVER
 from geomarket.web.outage import Outage
 from geomarket.web.uploads import MAX_FILES, MAX_SIZE, Uploads
-from geomarket.web.wording import FAILURES, word
+from geomarket.web.wording import FAILURES, Word, word_for
 from geomarket.web.work import Work
 
 
@@ -42,6 +42,7 @@ class Session:
 
     def __init__(self, party: Party, home: Path, uploads: Path) -> None:
         self.party = party
+        self.word = word_for(party)
         self.outage = Outage(party)
         self.work = Work(party, self.outage)
         self.uploads = Uploads(uploads)
@@ -73,7 +74,7 @@ class Session:
         """It leaves out the owner's long lists if the page has them, in the edition `known`."""
         market = self.party.market
         is_old = market.node.is_offline
-        state, sales = _party_state(self.party, self._memos[is_old]), self._sales
+        state, sales = _party_state(self.party, self.word, self._memos[is_old]), self._sales
         listings, offers = state.pop("listings"), state.pop("offers_received")
         things = state.pop("things")
         if sales.get("listings") is not listings:
@@ -85,7 +86,7 @@ class Session:
         lies = [offer for offer in made if offer["standing"]["name"] in DISPUTABLE]
         to_dispute = {i: offer["standing"]["words"] for offer in lies for i in offer["objects"]}
         troubles = [text for some in self._troubles.values() for text in some]
-        troubles += map(word, filter(None, [market.clock.notice]))
+        troubles += map(self.word, filter(None, [market.clock.notice]))
         return {
             **state,
             **({} if sales["edition"] == known else sales),
@@ -97,7 +98,7 @@ class Session:
             "faults": {i: why for offer in made for i, why in offer["faults"].items()} | to_dispute,
             "to_dispute": list(to_dispute),
             "activity": [
-                {"time": step.time, "text": word(step.notice), "failed": step.failed}
+                {"time": step.time, "text": self.word(step.notice), "failed": step.failed}
                 for step in steps_of(self.party)
             ],
             "old": self.outage.to_json() if is_old else None,
@@ -112,7 +113,9 @@ class Session:
             if self.outage.note(error):  # the page says that by itself
                 raise
             activities = [Activity(*describe(error), failed=True)]
-        self._troubles[name] = [word(each.notice) for each in activities if each.needs_attention]
+        self._troubles[name] = [
+            self.word(each.notice) for each in activities if each.needs_attention
+        ]
         return activities
 
 
@@ -139,7 +142,7 @@ def settings_of(party: Party) -> Json:
     }
 
 
-def _party_state(party: Party, memo: Memo) -> Json:
+def _party_state(party: Party, word: Word, memo: Memo) -> Json:
     status, ledger = status_of(party, word, memo=memo), party.market.ledger
     del status["now"], status["next"]
     records = {record.id.hex(): record for record in ledger.offers_by(party.address)}

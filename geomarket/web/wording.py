@@ -2,9 +2,12 @@
 
 import re
 import sqlite3
+from collections.abc import Callable
 
 from geomarket.errors import GeomarketError
-from geomarket.notices import Action, Remedy, Wording
+from geomarket.notices import Action, Notice, Remedy, Wording
+from geomarket.party.party import Party
+from geomarket.roles.naming import Names
 from geomarket.roles.owner.sale_plan import LIST_AGAIN
 from geomarket.roles.wallet import SEND_AGAIN
 
@@ -123,9 +126,18 @@ class _PageWording(Wording):
 
 
 word = _PageWording().notice
+"""For a notice that mentions no object, offer or batch."""
+
+Word = Callable[[Notice], str]
 
 
-def explain(error: Exception) -> str:
+def word_for(party: Party) -> Word:
+    """As `word`, with a name in place of each id that the party knows."""
+    names = Names(party, keep_ids=False)
+    return lambda notice: word(names.notice(notice))
+
+
+def explain(error: Exception, word: Word = word) -> str:
     if isinstance(error, GeomarketError):
         return word(error.notice)
     if isinstance(error, OSError):

@@ -16,7 +16,7 @@ from geomarket.party.party import Party
 from geomarket.party.plan import Cost
 from geomarket.roles.status import Json
 from geomarket.web.outage import Outage
-from geomarket.web.wording import FAILURES, explain
+from geomarket.web.wording import FAILURES, explain, word_for
 
 Action = Callable[[], Json]
 
@@ -150,7 +150,7 @@ class Work:
         except Cancelled:
             pass
         except FAILURES as error:
-            job.error = explain(error)
+            job.error = explain(error, word_for(self._party))
             job.lacks_node = not job.cancelled.is_set() and self._outage.note(error)
             job.lacks_issuer = error.issuer if isinstance(error, UnreachableError) else None
         except Exception:

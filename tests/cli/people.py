@@ -233,7 +233,8 @@ class Person:
         path.write_text(json.dumps(stored))
 
     def file(self, name="note.bin", size=1000):
-        (self.folder / name).write_bytes(os.urandom(size))
+        # Its first bytes are fixed, or now and then they would be those of a known format.
+        (self.folder / name).write_bytes((b"\x89BIN" + os.urandom(size))[:size])
         return self.folder / name
 
     def sell(self, file, place, *options):

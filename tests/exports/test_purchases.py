@@ -18,6 +18,7 @@ from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.inbox import Inbox
 from geomarket.roles.buyer.redress import plan_claim
 from geomarket.roles.exports import Part, export_of, write_export
+from geomarket.roles.naming import Names
 from geomarket.roles.owner.repricing import plan_repricing, reprice
 from tests.roles.world import AROUND_HERE, DAY_MS, MARCH_MS, PRICE, at_time, item, readings
 
@@ -110,7 +111,7 @@ def test_export__file_overwritten_or_home_restored__fetches_it_again_or_says_why
     assert (list(export.missing), len(export.dataset.entries)) == ([first.id], 1)
     assert "cannot be opened again" in export.warnings[0].cause
     assert export.warnings[0].cause.startswith(first.id)
-    [titled] = export.titled_warnings(trade.buyer.party)
+    [titled] = map(Names(trade.buyer.party, keep_ids=True).notice, export.warnings)
     assert titled.cause.startswith(f"an untitled table ({first.id}): it is left out")
 
 

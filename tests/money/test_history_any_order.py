@@ -4,6 +4,7 @@ import random
 import secrets
 from collections import Counter
 from contextlib import suppress
+from dataclasses import replace
 
 import pytest
 
@@ -204,6 +205,12 @@ def sums_by_kind(history):
     return sums
 
 
+def without_titles(history):
+    """A restored home lacks the cards of what it bought, and the paths of what it sold."""
+    entries = [each._replace(purpose=each.purpose.split(":")[0]) for each in history.entries]
+    return replace(history, entries=entries)
+
+
 def trade_and_check(world, seed, steps):
     """Returns the kinds of movement that occurred, and "kill" if one did."""
     trading = Trading(world, seed)
@@ -215,7 +222,7 @@ def trade_and_check(world, seed, steps):
 
     for machine in trading.everyone:
         machine.lose_home()
-    assert trading.check_all() == histories
+    assert [*map(without_titles, trading.check_all())] == [*map(without_titles, histories)]
     assert {history.held for history in histories} == {0}
     everyones = Counter(kill=trading.kills)
     for machine, sums in zip(trading.everyone, map(sums_by_kind, histories), strict=True):

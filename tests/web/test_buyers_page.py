@@ -111,7 +111,8 @@ def test_errand__a_towns_name_and_two_days_of_a_week__is_one_purchase_and_one_ta
     assert [each["properties"]["pm25"] for each in features] == [4.06, 4.18, 5.06, 5.18]
 
     owner.open("Privacy")
-    expect(owner.page.get_by_role("list", name="Held")).to_contain_text("air-2025-03-04.csv")
+    held = owner.page.get_by_role("list", name="Held")
+    expect(held).to_contain_text(re.compile(r"Air by the park.*air\.csv"))
     expect(owner.page.locator("path.held")).to_have_count(2)
 
 

@@ -36,6 +36,8 @@ def test_trade__photo_is_listed_found_and_bought__buyer_has_it_and_owner_is_paid
     assert buyer.download("hill.jpg") == ("hill.jpg", picture)
     expect(owner.page.locator("#sales")).to_contain_text("Earned0.002 ETH")
 
+    expect(owner.page.locator("#account")).to_contain_text("to the offer for “hill.jpg”")
+
     saved = buyer.ui.home / "bought" / "hill.jpg"
     wait_until(lambda: stat.S_IMODE(saved.stat().st_mode) == 0o600)
     saved.unlink()

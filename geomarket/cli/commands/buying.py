@@ -163,7 +163,7 @@ def export(
     done = write_export(party, file, part)
     points, objects = done.dataset.points, len(done.dataset.objects)
     verb = "Replaced" if done.replaced else "Wrote"
-    for notice in done.titled_warnings(party):
+    for notice in done.warnings:
         warn(notice)
     context.show(
         {

@@ -1,7 +1,7 @@
 """What has become of found objects since their search, by the chain and by their issuers."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 
@@ -97,15 +97,12 @@ def as_now(party: Party, results: Sequence[Result]) -> list[Result]:
     return [*map(fresh, results)]
 
 
-def by_reason(reasons: Mapping[str, Notice], name_of: Callable[[str], str]) -> list[Notice]:
+def by_reason(reasons: Mapping[str, Notice]) -> list[Notice]:
     """One notice for each reason, which names the first few of the objects that have it."""
     ids = defaultdict(list)
     for id_, reason in reasons.items():
         ids[reason].append(id_)
-    return [
-        reason.about(named([*map(name_of, some[:_NAMED]), *some[_NAMED:]], _NAMED))
-        for reason, some in ids.items()
-    ]
+    return [reason.about(named(some, _NAMED)) for reason, some in ids.items()]
 
 
 def _places_of(party: Party, results: Sequence[Result]) -> Places:

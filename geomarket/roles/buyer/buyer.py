@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import partial
 from pathlib import Path
 
 from geomarket.chain.prices import GasPriceError
@@ -36,7 +35,7 @@ from geomarket.roles.buyer.bought import (
     require_not_bought,
     unlike_their_cards,
 )
-from geomarket.roles.buyer.cards import known_cards, label_of
+from geomarket.roles.buyer.cards import known_cards
 from geomarket.roles.buyer.disputes import defend
 from geomarket.roles.buyer.last_search import Filters
 from geomarket.roles.buyer.offers import Download, Downloads, place
@@ -159,13 +158,10 @@ class Buyer:
             again=again,
             picked_by=picked_by,
         )
-        label = partial(label_of, self.party)
-        if plan.left_out and not plan.ids:
-            reasons = "; ".join(each.cause for each in by_reason(plan.left_out, label))
-            raise InputError(f"{reasons}; nothing is left to buy")
-        # The Python API names its ids, and logs these notices, which then must not quote a card.
-        reasons_by_name = by_reason(plan.left_out, label if picked_by else str)
-        plan.notices[:0] = [Notice(f"left out {each.cause}") for each in reasons_by_name]
+        reasons = [each.cause for each in by_reason(plan.left_out)]
+        if reasons and not plan.ids:
+            raise InputError(f"{'; '.join(reasons)}; nothing is left to buy")
+        plan.notices[:0] = [Notice(f"left out {reason}") for reason in reasons]
         plan.merge = merge
         return plan
 

@@ -12,7 +12,7 @@ from geomarket.crypto import card
 from geomarket.crypto.card import Card
 from geomarket.crypto.envelope import padded_size
 from geomarket.crypto.manifest import Manifest
-from geomarket.errors import FormatError, GeomarketError, StoreError, VerificationError
+from geomarket.errors import FormatError, StoreError, VerificationError
 from geomarket.geo.periods import show_period
 from geomarket.party.fetcher import Fetcher, Wanted
 from geomarket.party.party import Party
@@ -53,25 +53,19 @@ def known_cards(party: Party, ids: Iterable[str]) -> dict[str, KnownCard]:
     }
 
 
-def label_of(party: Party, id_: str) -> str:
-    """Such as `“Dawn” of 2025-03-01 (ID)`. It quotes a card, so it must not reach a log.
-
-    A notice that may be logged keeps the bare id, which the front ends name when they show it.
-    """
+def name_of(party: Party, id_: str) -> str | None:
+    """Such as `“Dawn” of 2025-03-01`, or None for an object that no search has shown."""
     known = known_cards(party, [id_]).get(id_)
     shown = known.card if known else Card(0, b"")
     title = shown.title or party.state.value("SELECT name FROM digests WHERE id = ?", id_)
-    name = f"“{title}”" if title else f"an untitled {_kind_of(party, id_, shown)}"
     period = f" of {show_period(*shown.period)}" if shown.period else ""
-    return f"{name}{period} ({id_})"
-
-
-def _kind_of(party: Party, id_: str, shown: Card) -> str:
-    with suppress(GeomarketError):
-        batch, slot = party.market.locate(id_)
-        kind = kind_of(party.market.manifests.cached(batch).objects[slot].media_type, shown.kind)
-        return "file" if kind == "other" else kind
-    return "file"
+    if title:
+        return f"“{title}”{period}"
+    if not (known or party.state.rows("SELECT 1 FROM found WHERE id = ?", id_)):
+        return None
+    batch, slot = party.market.locate(id_)
+    kind = kind_of(party.market.manifests.cached(batch).objects[slot].media_type, shown.kind)
+    return f"an untitled {'file' if kind == 'other' else kind}{period}"
 
 
 def open_cards(party: Party, fetcher: Fetcher, sealed: Sequence[SealedCard]) -> None:

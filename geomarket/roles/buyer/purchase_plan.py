@@ -33,7 +33,7 @@ from geomarket.roles.buyer.baskets import (
     costly_disputes,
     unbroken_runs,
 )
-from geomarket.roles.buyer.cards import known_cards, label_of
+from geomarket.roles.buyer.cards import known_cards
 from geomarket.roles.buyer.last_search import Filters, shown_ids
 from geomarket.roles.buyer.opened_offer import Owned, latest_offers
 from geomarket.roles.buyer.results import Gone
@@ -163,7 +163,7 @@ def _without_gone(
         elif picked_by and picked_by.instant and not mandate_of(batch.owner):
             plan.left_out[id_] = Notice("no longer delivered by couriers")
     if picked_by is None and {*gone.values()} - {Gone.TAKEN_DOWN}:
-        reasons = by_reason(plan.left_out, partial(label_of, party))
+        reasons = by_reason(plan.left_out)
         them = "them" if len(gone) > 1 else "it"
         raise InputError(f"{'; '.join(each.cause for each in reasons)}; leave {them} out")
     plan.ids = [id_ for id_ in plan.ids if id_ not in plan.left_out]

@@ -146,11 +146,6 @@ class OwnObject(NamedTuple):
         return (self.is_clean_copy and self.file) or self.header.name
 
     @property
-    def mention(self) -> str:
-        """How a message names it."""
-        return f"{self.file or self.header.name} ({self.id})"
-
-    @property
     def is_on_sale(self) -> bool:
         return self.batch.sells(self.slot)
 

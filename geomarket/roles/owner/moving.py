@@ -45,9 +45,9 @@ class Move:
         for own in objects:
             if not issuer.grid.region.contains(own.header.tag):
                 cause = f"it is outside the region of {issuer.name}, {issuer.grid.region}"
-                self.skipped.append(Notice(cause).about(own.mention))
+                self.skipped.append(Notice(cause).about(own.id))
             elif (level := self._finest_level(own)) is None:
-                self.skipped.append(_NO_SQUARE.about(own.mention))
+                self.skipped.append(_NO_SQUARE.about(own.id))
             else:
                 precision = self._manifests[own.batch.id].precision
                 groups[own.batch.issuer, precision, self._is_spread(own)].append((own, level))
@@ -63,7 +63,7 @@ class Move:
         moved = []
         for own, _ in group:
             if is_chosen and self._earlier(level).would_cross(own.header.tag):
-                self.skipped.append(_NO_SQUARE.about(own.mention))
+                self.skipped.append(_NO_SQUARE.about(own.id))
             else:
                 self.precisions[own.id] = precision
                 moved.append(own)

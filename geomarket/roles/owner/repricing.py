@@ -104,9 +104,7 @@ def plan_repricing(
     recover(party, now=True)
     shelf, to = Shelf(party, ids, asks=True), party.market.issuer(issuer) if issuer else None
     lacking = Notice("it is not among your objects on sale")
-    absent = [id_ for id_ in ids if id_ not in shelf.objects]
-    mentions = {own.id: own.mention for own in Inventory(party).with_ids(absent)}
-    plan.skipped += [lacking.about(mentions.get(id_, id_)) for id_ in absent]
+    plan.skipped += [lacking.about(id_) for id_ in ids if id_ not in shelf.objects]
     waiting = _choose_targets(party, plan, shelf, [i for i in ids if i in shelf.objects], to)
     sales = Sales(party, shelf, max_fee=max_fee, is_attended=is_attended)
     for own in waiting:
@@ -230,8 +228,8 @@ def _movable(
     there = (own for batch in batches for own in inventory.objects_in(batch).values())
     holders = holders_of(party, moving, [own for own in there if own.is_on_sale])
     for at, holder in holders.items():
-        cause = f"{to.name} lists some of it already, as {holder.mention}"
-        plan.skipped.append(Notice(cause, run("withdraw")).about(moving[at].mention))
+        cause = f"{to.name} lists some of it already, as {holder.id}"
+        plan.skipped.append(Notice(cause, run("withdraw")).about(moving[at].id))
     move = Move(party, [own for at, own in enumerate(moving) if at not in holders], to)
     plan.skipped += move.skipped
     plan.warnings += move.warnings
@@ -254,18 +252,16 @@ def _listable(
     for own in objects:
         issuer = shelf.issuers.get(targets[own.id].issuer)
         if takedown := shelf.status(own).takedown(own.slot):
-            skipped.append(takedown.notice.about(own.mention))
+            skipped.append(takedown.notice.about(own.id))
         elif own.id not in reached:
             remedy = run("sell", purpose="on its file, and withdraw this")
-            skipped.append(Notice("no store has its content", remedy).about(own.mention))
+            skipped.append(Notice("no store has its content", remedy).about(own.id))
         elif issuer is None or issuer.retired:
             remedy = run("reprice issuer", purpose="to move it")
-            skipped.append(Notice("its issuer has retired", remedy).about(own.mention))
+            skipped.append(Notice("its issuer has retired", remedy).about(own.id))
         elif own.id in hidden:
             remedy = run("withdraw", purpose="to take it off sale")
-            skipped.append(
-                Notice("it may hold a place in a hidden zone", remedy).about(own.mention)
-            )
+            skipped.append(Notice("it may hold a place in a hidden zone", remedy).about(own.id))
         else:
             listable.append(own)
     return listable

@@ -8,7 +8,6 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,7 +20,6 @@ from geomarket.notices import Action, Notice, Remedy
 from geomarket.party.party import Party
 from geomarket.roles.buyer.availability import as_now, ask_issuers, by_reason
 from geomarket.roles.buyer.bought import Bought, all_bought
-from geomarket.roles.buyer.cards import label_of
 from geomarket.roles.buyer.results import Findings, FoundSlots, Result, describe, findings_json
 from geomarket.roles.watches.watch import Watch
 
@@ -185,7 +183,7 @@ def _news(party: Party, watch: Watch, items: Sequence[Item]) -> News:
     found = results_for(party, [item.subject for item in items if item.kind == FOUND])
     gone = {each.id: Notice(each.gone.value) for each in found if each.gone and not each.owned_as}
     news = News(watch, items, [each for each in found if each.id not in gone])
-    news.gone = by_reason(gone, partial(label_of, party))
+    news.gone = by_reason(gone)
     saved = all_bought(party) if any(item.kind == BOUGHT for item in items) else {}
     for _, kind, subject, detail in items:
         if kind == BOUGHT and subject in saved:

@@ -15,7 +15,6 @@ from geomarket.roles.buyer.availability import by_reason
 from geomarket.roles.buyer.baskets import contents_of
 from geomarket.roles.buyer.bought import all_bought
 from geomarket.roles.buyer.buyer import Buyer
-from geomarket.roles.buyer.cards import label_of
 from geomarket.roles.buyer.inbox import Inbox
 from geomarket.roles.buyer.last_search import Filters
 from geomarket.roles.buyer.purchase_plan import PurchasePlan
@@ -32,7 +31,7 @@ from geomarket.web.forms import (
     PurchaseForm,
     Selection,
 )
-from geomarket.web.wording import word
+from geomarket.web.wording import word_for
 from geomarket.web.work import Work
 
 
@@ -41,6 +40,7 @@ class Buying:
 
     def __init__(self, party: Party, work: Work, home: Path) -> None:
         self._party = party
+        self._word = word_for(party)
         self._work = work
         self._cases = home / "cases"
         self._buyer = Buyer(party)
@@ -56,7 +56,7 @@ class Buying:
             raise InputError("you have bought all of this already: see Purchases")
         had = set(plan.ids).intersection(form.ids) - {each.id for each in plan.objects}
         reasons = dict.fromkeys(sorted(had), Notice("under Purchases already"))
-        plan.notices += [Notice(f"left out {each.cause}") for each in self._named(reasons)]
+        plan.notices += [Notice(f"left out {each.cause}") for each in by_reason(reasons)]
         return {
             **self._work.propose("Buying", plan.cost, partial(self._place, plan)),
             "objects": len(plan.objects),
@@ -78,7 +78,7 @@ class Buying:
             "unbonded": plan.unbonded,
             "warning": plan.warning,
             "costly_disputes": plan.costly_disputes,
-            "notices": [word(notice) for notice in plan.notices],
+            "notices": [self._word(notice) for notice in plan.notices],
         }
 
     def save_again(self, form: Selection) -> Json:
@@ -99,7 +99,7 @@ class Buying:
         """The file's content, and what it lacks."""
         require_libraries(form.format)
         export = export_as_last_read(self._party, Part.parse(**form.model_dump(exclude={"format"})))
-        return export.content(form.format), [*map(word, export.titled_warnings(self._party))]
+        return export.content(form.format), [*map(self._word, export.warnings)]
 
     def invoice(self, form: Selection) -> str:
         return as_html(invoice_of(self._party, form.ids))
@@ -125,12 +125,9 @@ class Buying:
         unavailable = self._buyer.place(plan)
         offered = len(plan.objects) - len(unavailable)
         return {
-            "unavailable": [word(each) for each in self._named(unavailable)],
+            "unavailable": [self._word(each) for each in by_reason(unavailable)],
             "offered": offered,
         }
-
-    def _named(self, reasons: dict[str, Notice]) -> list[Notice]:
-        return by_reason(reasons, partial(label_of, self._party))
 
     def _case_path(self, id_: str) -> Path:
         return self._cases / f"case-{redress.offer_for(self._party, id_).id[:6].hex()}.json"

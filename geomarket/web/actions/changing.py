@@ -7,7 +7,7 @@ from geomarket.roles.owner import repricing
 from geomarket.roles.owner.withdrawing import Withdrawal, plan_withdrawal, plan_withdrawing_lost
 from geomarket.roles.status import Json
 from geomarket.web.forms import RepriceForm, WithdrawalForm
-from geomarket.web.wording import word
+from geomarket.web.wording import word_for
 from geomarket.web.work import Work
 
 
@@ -16,6 +16,7 @@ class Changing:
 
     def __init__(self, party: Party, work: Work) -> None:
         self._party = party
+        self._word = word_for(party)
         self._work = work
 
     def quote_repricing(self, form: RepriceForm) -> Json:
@@ -27,15 +28,15 @@ class Changing:
             max_fee=parse_limit(form.max_fee),
             is_attended=True,
         )
-        left_out = [word(each) for each in (plan.deferral, *plan.skipped) if each]
+        left_out = [self._word(each) for each in (plan.deferral, *plan.skipped) if each]
         reasons = [plan.why_nothing] if plan.why_nothing else left_out
 
         def reprice() -> Json:
             ids, problems = repricing.reprice(self._party, plan)
             return {
                 "repriced": ids,
-                "problems": [word(problem) for problem in problems],
-                "twins": [word(notice) for notice in plan.twins_notices],
+                "problems": [self._word(problem) for problem in problems],
+                "twins": [self._word(notice) for notice in plan.twins_notices],
                 "is_done": plan.is_done_by(ids),
                 "undone": reasons,
             }
@@ -47,7 +48,7 @@ class Changing:
             "ids": plan.due,
             "objects": sum(len(sale.objects) + len(sale.already) for sale in plan.sales),
             "price": None if plan.price is None else ether(plan.price),
-            "warnings": list(dict.fromkeys([*map(word, plan.warnings), *left_out])),
+            "warnings": list(dict.fromkeys([*map(self._word, plan.warnings), *left_out])),
         }
 
     def quote_withdrawal(self, form: WithdrawalForm) -> Json:
@@ -63,8 +64,8 @@ class Changing:
         def close() -> Json:
             steps = plan.carry_out()
             return {
-                "failures": [word(each.notice) for each in steps if each.failed],
-                "done": [word(each.notice) for each in steps if not each.failed],
+                "failures": [self._word(each.notice) for each in steps if each.failed],
+                "done": [self._word(each.notice) for each in steps if not each.failed],
             }
 
         proposal = self._work.propose("Closing fee channels", plan.cost, close)

@@ -8,7 +8,7 @@ from geomarket.roles.owner.couriers.report import CourierReport
 from geomarket.roles.protocol.couriers import require_couriers
 from geomarket.roles.status import Json
 from geomarket.web.forms import AppointmentForm
-from geomarket.web.wording import explain, word
+from geomarket.web.wording import explain, word_for
 from geomarket.web.work import Work
 
 
@@ -17,6 +17,7 @@ class Couriers:
 
     def __init__(self, party: Party, work: Work) -> None:
         self._party = party
+        self._word = word_for(party)
         self._work = work
         self._covered: tuple[list[Json], Cover] | None = None
 
@@ -33,7 +34,7 @@ class Couriers:
             "why_not": why_not,
             "suggested": appointing.suggested_couriers(self._party),
             "may_leave": cover.is_whole,
-            "cover": [word(notice) for notice in cover.notices],
+            "cover": [self._word(notice) for notice in cover.notices],
         }
 
     def on_offer(self) -> Json:
@@ -48,7 +49,10 @@ class Couriers:
 
         def appoint() -> Json:
             cover, problems = appointing.appoint(self._party, plan)
-            return {"gaps": [word(gap) for gap in problems + cover.gaps], "is_new": plan.is_new}
+            return {
+                "gaps": [self._word(gap) for gap in problems + cover.gaps],
+                "is_new": plan.is_new,
+            }
 
         title = "Appointing couriers" if plan.couriers else "Dismissing couriers"
         return {
@@ -56,5 +60,5 @@ class Couriers:
             "is_new": plan.is_new,
             "nothing": None if plan.is_new or plan.couriers else ["you have no couriers"],
             "explanation": plan.explanation,
-            "warnings": [word(warning) for warning in plan.warnings],
+            "warnings": [self._word(warning) for warning in plan.warnings],
         }

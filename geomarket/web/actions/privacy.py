@@ -8,7 +8,7 @@ from geomarket.roles.owner.privacy.exposure import exposure_of
 from geomarket.roles.owner.privacy.zones import on_sale_in, originals_notice
 from geomarket.roles.status import Json
 from geomarket.web.forms import ChoicesForm, NameForm, ZoneForm
-from geomarket.web.wording import word
+from geomarket.web.wording import word_for
 
 
 def set_choices(party: Party, form: ChoicesForm) -> Json:
@@ -40,7 +40,7 @@ def exposure(party: Party) -> Json:
     return {
         **exposure_of(party).to_json(),
         "zones": [{"name": name, "on_sale": _on_sale_in(party, box)} for name, box in zones],
-        "originals": originals and word(originals),
+        "originals": originals and word_for(party)(originals),
     }
 
 

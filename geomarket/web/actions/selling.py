@@ -28,7 +28,7 @@ from geomarket.web.archive import zipped
 from geomarket.web.forms import LicenseFile, OptionsForm, PositionForm, SaleForm, Selection
 from geomarket.web.previews import data_url
 from geomarket.web.uploads import Upload, Uploads
-from geomarket.web.wording import word
+from geomarket.web.wording import word_for
 from geomarket.web.work import Work
 
 _SHOWN = 20
@@ -40,6 +40,7 @@ class Selling:
 
     def __init__(self, party: Party, work: Work, uploads: Uploads) -> None:
         self._party = party
+        self._word = word_for(party)
         self._work = work
         self._uploads = uploads
         self._owner = Owner(party)
@@ -127,14 +128,16 @@ class Selling:
             "cards": _examples(plan),
             "already": len(plan.already),
             "unplaced": sum(upload.is_unplaced for upload in uploads),
-            "skipped": [{"name": i.name, "reason": word(why)} for i, why in plan.skipped[:_SHOWN]],
+            "skipped": [
+                {"name": i.name, "reason": self._word(why)} for i, why in plan.skipped[:_SHOWN]
+            ],
             "skipped_count": len(plan.skipped),
             "omissions": plan.omissions,
             "notes": notes[:_SHOWN],
             "notes_count": len(notes),
-            "warnings": [word(warning) for warning in plan.warnings],
-            "giveaways": [word(warning) for warning in review.giveaway_warnings(plan)],
-            "deferral": plan.deferral and word(plan.deferral),
+            "warnings": [self._word(warning) for warning in plan.warnings],
+            "giveaways": [self._word(warning) for warning in review.giveaway_warnings(plan)],
+            "deferral": plan.deferral and self._word(plan.deferral),
         }
 
     def archive_of(self, proposal: str) -> Iterator[bytes]:
@@ -189,10 +192,10 @@ class Selling:
         return {
             "listed": [listed.id for listed in sale.listed],
             "findable": sale.is_findable,
-            "problem": sale.problem and word(sale.problem),
-            "twins": plan.twins_notice and word(plan.twins_notice),
-            "caveat": sale.caveat and word(sale.caveat),
-            "deferral": plan.deferral and word(plan.deferral),
+            "problem": sale.problem and self._word(sale.problem),
+            "twins": plan.twins_notice and self._word(plan.twins_notice),
+            "caveat": sale.caveat and self._word(sale.caveat),
+            "deferral": plan.deferral and self._word(plan.deferral),
         }
 
 

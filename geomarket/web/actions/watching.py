@@ -16,7 +16,7 @@ from geomarket.roles.watches.standing import describe_watch, standing_lines, wat
 from geomarket.roles.watches.watch import Public, Watch, watch_named, watches_of
 from geomarket.web.forms import NameForm, NewsForm, SearchForm, WatchForm
 from geomarket.web.glance import Glance
-from geomarket.web.wording import word
+from geomarket.web.wording import word_for
 from geomarket.web.work import Work
 
 _NEWS_SHOWN = 50
@@ -29,6 +29,7 @@ class Watching:
 
     def __init__(self, party: Party, work: Work, home: Path) -> None:
         self._party = party
+        self._word = word_for(party)
         self._work = work
         self._out = home / "bought"
         self._shown: tuple[object, list[Json]] = None, []
@@ -58,11 +59,13 @@ class Watching:
             **self._work.propose("Adding the watch", Cost(), partial(self._add, plan)),
             "terms": plan.terms,
             "disclosure": plan.request and plan.request.disclosure,
-            "warnings": [word(warning) for warning in plan.warnings],
+            "warnings": [self._word(warning) for warning in plan.warnings],
         }
 
     def remove(self, form: NameForm) -> Json:
-        return {"warnings": [word(each) for each in managing.remove_watch(self._party, form.name)]}
+        return {
+            "warnings": [self._word(each) for each in managing.remove_watch(self._party, form.name)]
+        }
 
     def mark_read(self, form: NewsForm) -> Json:
         news.mark_read_through(self._party, watch_named(self._party, form.name), form.through)
@@ -105,17 +108,17 @@ class Watching:
         self._unshown = unshown
 
     def _standing(self, watch: Watch) -> Json:
-        shown = watch_json(self._party, watch, word)
+        shown = watch_json(self._party, watch, self._word)
         unread = news.unread(self._party, watch, most=_NEWS_SHOWN)
         notices = news.unread(self._party, watch, news.NOTICE, _NEWS_SHOWN).notices
         if watch.public and (why := self._unshown.get(watch.public)):
-            shown["troubles"].append(word(why))
+            shown["troubles"].append(self._word(why))
         return {
             **shown,
             "standing": standing_lines(shown, self._party.market.coin.name),
-            "results": unread.to_json(word)["results"],
+            "results": unread.to_json(self._word)["results"],
             "bought": [{"id": each.id, "name": each.path.name} for each, _ in unread.bought],
-            "notices": [word(notice) for notice in notices + unread.gone],
+            "notices": [self._word(notice) for notice in notices + unread.gone],
             "through": max((item.row for item in unread.items), default=None),
         }
 

@@ -102,6 +102,8 @@ def test_p3_card_keys__asked_of_a_curator__are_given_only_for_what_was_paid_for(
 class RawCard:
     """Any bytes in place of a card."""
 
+    title = kind = None
+
     def __init__(self, fields=b"{}", size=40, period=b"", preview=b"", version=1):
         head = bytes([version]) + size.to_bytes(6) + secrets.token_bytes(16)
         self._data = head + sized(period, 1) + sized(fields, 2) + sized(preview, 2)

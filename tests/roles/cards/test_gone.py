@@ -15,6 +15,7 @@ from geomarket.roles.buyer.results import Gone
 from geomarket.roles.buyer.search import search
 from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.buyer.trust import set_trust
+from geomarket.roles.naming import Names
 from geomarket.roles.owner.sale_terms import CardTexts
 from geomarket.roles.owner.withdrawing import withdraw
 from geomarket.roles.watches.managing import add_watch, plan_watch
@@ -23,6 +24,10 @@ from tests.roles.world import AROUND_HERE, HERE, MAX_FEE, PRICE, ids_of, item
 from tests.watches.editor import Editor
 
 DAWN = CardTexts(title="Dawn")
+
+
+def for_a_person(buyer):
+    return lambda notice: str(Names(buyer.party, keep_ids=True).notice(notice))
 
 
 def found(world, objects):
@@ -68,11 +73,11 @@ def gas_used(world, buyer, after):
 def test_p11_buy__objects_go_at_each_step__the_rest_is_bought_within_the_cost(world, monkeypatch):
     owner, buyer, (early, late, down, last, *rest) = found(world, 6)
     withdraw(owner.party, [early])
-    with pytest.raises(InputError, match=f"“Dawn” .{early}.: no longer on sale.*leave it out"):
+    with pytest.raises(InputError, match=f"{early}: no longer on sale.*leave it out"):
         buyer.plan([early, *rest])
 
     plan = buyer.plan(found_ids(buyer.party), picked_by=Filters())
-    assert plan.notices[0].cause == f"left out “Dawn” ({early}): {Gone.WITHDRAWN}"
+    assert for_a_person(buyer)(plan.notices[0]) == f"left out “Dawn” ({early}): {Gone.WITHDRAWN}"
     assert plan.cost.price == 5 * PRICE
 
     withdraw(owner.party, [late])
@@ -121,7 +126,7 @@ def test_buy__deposit_taken_back__leaves_out_what_was_wanted_or_shown_as_backed(
     owner.party.send(world.market.contract.refund_deposits([plan.objects[0].batch.id]))
 
     assert "no longer backed" in buyer.place(plan)[ids[0]].cause
-    with pytest.raises(InputError, match=r"“Dawn”.*no longer backed"):
+    with pytest.raises(InputError, match="no longer backed"):
         buyer.plan(found_ids(buyer.party), picked_by=last_demands(buyer.party))
     assert (offered(buyer), buyer.plan(ids).unbonded) == (set(), 1)
 
@@ -178,4 +183,4 @@ def test_watch__a_find_is_withdrawn_and_the_issuer_distrusted__says_so_and_stops
 
     news = editor.news()
     assert ids_of(news.results) == {kept}
-    assert news.to_json(str)["notices"] == [f"“Dawn” ({gone}): {Gone.WITHDRAWN}"]
+    assert news.to_json(for_a_person(editor))["notices"] == [f"“Dawn” ({gone}): {Gone.WITHDRAWN}"]

@@ -74,7 +74,7 @@ def test_earlier_search__filtered_or_bought_from__leaves_out_what_was_taken_down
     assert (ids_of(again.results), again.taken_down) == ({scene.good}, 1)
     assert plan.ids == [each.id for each in plan.objects] == [scene.good]
     assert "taken down" in str(plan.notices[0])
-    with pytest.raises(InputError, match=f"{scene.bad}.: taken down by the issuer"):
+    with pytest.raises(InputError, match=f"{scene.bad}: taken down by the issuer"):
         other.plan([scene.bad])
 
 

@@ -136,7 +136,7 @@ def test_plans__that_would_change_nothing__say_why_and_cost_nothing(world):
         (plan_repricing(party, [gone], 2 * PRICE), None),
     ]:
         assert (plan.is_idle, plan.why_nothing, plan.cost.is_nothing) == (True, why, True)
-    assert plan.skipped[0].cause == f"photo.jpg ({gone}): it is not among your objects on sale"
+    assert plan.skipped[0].cause == f"{gone}: it is not among your objects on sale"
     for plan, why in [
         (plan_withdrawal(party, [gone]), "it is off sale already"),
         (plan_withdrawing_lost(party), "nothing on sale is lost"),

@@ -22,6 +22,7 @@ def chain():
 @pytest.fixture(scope="module")
 def market(chain, tmp_path_factory):
     with market_with_an_authority(chain, Policy(), tmp_path_factory.mktemp("market")) as file:
+        chain.node.request("anvil_mine", CONFIRMATIONS)  # the authority's registration counts
         chain.node.request("evm_setIntervalMining", BLOCK_S)
         chain.node.request("evm_setAutomine", False)
         replace(MarketFile.read(file), confirmations=CONFIRMATIONS).write(file)

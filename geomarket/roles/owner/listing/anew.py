@@ -150,9 +150,7 @@ def _card_of(party: Party, own: OwnObject, manifest: Manifest) -> Card | None:
     fetcher = party.fetcher(party.market.ledger.issuer(own.batch.issuer), retries=True)
     [block] = CachedBlocks(fetcher.get_many, party.market.cache).get_many([address])
     if block is None:
-        raise StoreError(
-            f"no store has the card of {own.mention}: withdraw it, and sell its file again"
-        )
+        raise StoreError(f"no store has the card of {own.id}: withdraw it, and sell its file again")
     key = Inventory(party).object_key(manifest.nonce, own.slot)
     return card.unseal(card.key_of(key), block[place])
 

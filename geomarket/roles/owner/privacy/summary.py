@@ -43,7 +43,7 @@ def departures_of(plan: SalePlan, standing: Privacy) -> list[Departure]:
     """Those that reveal more come first. A choice that was never made has none."""
     if not plan.objects:
         return []
-    pairs = []
+    pairs: list[tuple[_Choice, _Choice]] = []
     if standing.is_chosen:
         pairs += zip(_shown(plan.terms.privacy), _shown(standing), strict=True)
     if standing.clean is not None or standing.zones:

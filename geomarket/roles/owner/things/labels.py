@@ -41,6 +41,13 @@ def keep_labels(party: Party, batch: bytes, labels: dict[int, Label]) -> None:
     party.state.write_many("INSERT OR REPLACE INTO labels VALUES (?, ?, ?, ?, ?)", rows)
 
 
+def kept_title(party: Party, own: OwnObject) -> str | None:
+    """As far as the home knows it without fetching a card."""
+    query = "SELECT title FROM labels WHERE batch = ? AND slot = ?"
+    title: str | None = party.state.value(query, own.batch.id, own.slot)
+    return title
+
+
 def labels_of(party: Party, objects: Sequence[OwnObject]) -> dict[str, Label]:
     """By the objects' ids. The label of one whose card no store has is empty."""
     query = "SELECT slot, title, kind, last FROM labels WHERE batch = ?"
