@@ -20,8 +20,8 @@ from geomarket.party.activity import Activity
 from geomarket.party.home import party_with_key
 from geomarket.party.party import Party
 from geomarket.roles.buyer.buyer import Buyer
-from geomarket.roles.buyer.search import search
-from geomarket.roles.buyer.search_plan import plan_search
+from geomarket.roles.buyer.finding.search import search
+from geomarket.roles.buyer.finding.search_plan import plan_search
 from geomarket.roles.courier import Courier, plan_registration
 from geomarket.roles.duties import urgent_duties
 from geomarket.roles.issuer.registration import load_issuer, register

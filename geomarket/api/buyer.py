@@ -16,14 +16,15 @@ from geomarket.geo.periods import as_datetime
 from geomarket.geo.polygon import Polygon
 from geomarket.geo.typed import box_near
 from geomarket.roles import exports
-from geomarket.roles.buyer import buyer, results
+from geomarket.roles.buyer import buyer
 from geomarket.roles.buyer.cards import preview_of
 from geomarket.roles.buyer.disputes import promise
-from geomarket.roles.buyer.last_search import Filters, filtered, last_search
+from geomarket.roles.buyer.finding import results
+from geomarket.roles.buyer.finding.last_search import Filters, filtered, last_search
+from geomarket.roles.buyer.finding.search import search
+from geomarket.roles.buyer.finding.search_plan import plan_search
+from geomarket.roles.buyer.finding.trust import set_trust, trusted_names
 from geomarket.roles.buyer.redress import plan_complaint
-from geomarket.roles.buyer.search import search
-from geomarket.roles.buyer.search_plan import plan_search
-from geomarket.roles.buyer.trust import set_trust, trusted_names
 from geomarket.roles.invoices.document import write_invoice
 from geomarket.roles.invoices.invoice import invoice_of
 from geomarket.roles.watches.managing import add_watch, plan_watch

@@ -11,7 +11,7 @@ from geomarket.api.role import LOG, log_activity
 from geomarket.chain.units import ether
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
-from geomarket.roles.buyer import results
+from geomarket.roles.buyer.finding import results
 from geomarket.roles.duties import urgent_duties
 from geomarket.roles.watches import news
 from geomarket.roles.watches.budget import Budget

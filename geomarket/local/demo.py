@@ -27,10 +27,10 @@ from geomarket.notices import count
 from geomarket.progress import Progress
 from geomarket.readers.tables.checkins import CheckIn
 from geomarket.roles.buyer.buyer import Buyer, Purchase
+from geomarket.roles.buyer.finding.results import Findings
+from geomarket.roles.buyer.finding.search import search
+from geomarket.roles.buyer.finding.search_plan import plan_search
 from geomarket.roles.buyer.purchase_plan import plan_purchase
-from geomarket.roles.buyer.results import Findings
-from geomarket.roles.buyer.search import search
-from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.courier import ONCE_PATIENCE_S, Courier, plan_registration
 from geomarket.roles.issuer.issuer import Issuer
 from geomarket.roles.issuer.terms import Prices

@@ -13,7 +13,7 @@ from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
 from geomarket.roles import journal
 from geomarket.roles.buyer.buyer import Buyer
-from geomarket.roles.buyer.flat_file import retry_missing
+from geomarket.roles.buyer.finding.flat_file import retry_missing
 from geomarket.roles.owner.owner import Owner
 from geomarket.roles.owner.repricing import finish_repricing, resume_repricing
 from geomarket.roles.watches.watcher import Watcher

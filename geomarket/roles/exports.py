@@ -35,9 +35,9 @@ from geomarket.roles.buyer.bought import (
 )
 from geomarket.roles.buyer.buyer import grouped
 from geomarket.roles.buyer.cards import known_cards
-from geomarket.roles.buyer.last_search import Filters
+from geomarket.roles.buyer.finding.last_search import Filters
+from geomarket.roles.buyer.finding.results import Findings, FoundSlots, describe
 from geomarket.roles.buyer.opened_offer import Owned, latest_offers, open_own
-from geomarket.roles.buyer.results import Findings, FoundSlots, describe
 from geomarket.store.json_files import write_whole
 from geomarket.store.outputs import require_output_place
 

@@ -13,8 +13,8 @@ from geomarket.party.party import Party
 from geomarket.roles.buyer.bought import all_bought, unlike_their_cards
 from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.disputes import return_for
+from geomarket.roles.buyer.finding.trust import trusted_names
 from geomarket.roles.buyer.standing import DISPUTABLE, LOST, Standings
-from geomarket.roles.buyer.trust import trusted_names
 from geomarket.roles.courier import courier_status, warnings_for
 from geomarket.roles.history.movements import Movement, What, movements_of, totals
 from geomarket.roles.issuer.condition import SENTENCES, Condition, Problem, condition_of

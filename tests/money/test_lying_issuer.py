@@ -19,8 +19,8 @@ from geomarket.geo.tag import GeoTag
 from geomarket.local.cheat import Cheat
 from geomarket.party.funds import close_channels
 from geomarket.party.plan import Cost
-from geomarket.roles.buyer.search import search
-from geomarket.roles.buyer.search_plan import plan_search
+from geomarket.roles.buyer.finding.search import search
+from geomarket.roles.buyer.finding.search_plan import plan_search
 from geomarket.roles.duties import serve_once
 from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.owner import Owner

@@ -10,8 +10,8 @@ from geomarket.chain.types import DAY
 from geomarket.geo.box import Box
 from geomarket.party.funds import plan_closing
 from geomarket.party.reserve import offer_reserves
-from geomarket.roles.buyer.search import search
-from geomarket.roles.buyer.search_plan import plan_search
+from geomarket.roles.buyer.finding.search import search
+from geomarket.roles.buyer.finding.search_plan import plan_search
 from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.repricing import plan_repricing, reprice

@@ -11,9 +11,9 @@ from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
 from geomarket.local.chains import anvil
 from geomarket.party.funds import close_channels, open_channels
-from geomarket.roles.buyer.search import search
-from geomarket.roles.buyer.search_plan import plan_search
-from geomarket.roles.buyer.trust import set_trust
+from geomarket.roles.buyer.finding.search import search
+from geomarket.roles.buyer.finding.search_plan import plan_search
+from geomarket.roles.buyer.finding.trust import set_trust
 from geomarket.roles.issuer.terms import Prices, set_prices
 from geomarket.roles.owner.withdrawing import withdraw
 from geomarket.roles.protocol.messages import Quote, Voucher

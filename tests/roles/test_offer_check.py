@@ -8,7 +8,7 @@ import pytest
 from geomarket.chain.types import DAY, NOBODY, Lot, Offer, Outcome, Stage
 from geomarket.crypto import curve, terms
 from geomarket.geo.box import Box
-from geomarket.roles.buyer.search_plan import plan_search
+from geomarket.roles.buyer.finding.search_plan import plan_search
 from geomarket.roles.owner.withdrawing import withdraw
 from geomarket.roles.protocol.issuer_client import IssuerClient
 

@@ -10,9 +10,9 @@ from geomarket.errors import InputError, IssuerError
 from geomarket.geo.box import WORLD, Box
 from geomarket.geo.grid import Grid
 from geomarket.geo.tag import GeoTag
-from geomarket.roles.buyer import flat_file
-from geomarket.roles.buyer.search import search
-from geomarket.roles.buyer.search_plan import plan_search
+from geomarket.roles.buyer.finding import flat_file
+from geomarket.roles.buyer.finding.search import search
+from geomarket.roles.buyer.finding.search_plan import plan_search
 from geomarket.roles.issuer import issuer as issuers
 from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.choosing import plan_sale

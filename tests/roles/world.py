@@ -12,10 +12,10 @@ from geomarket.geo.tag import GeoTag
 from geomarket.local.simulation import Simulation
 from geomarket.readers.files import ReadOptions, read_paths
 from geomarket.roles.buyer.buyer import Buyer
+from geomarket.roles.buyer.finding.search import search
+from geomarket.roles.buyer.finding.search_plan import plan_search
 from geomarket.roles.buyer.opened_offer import latest_offers
 from geomarket.roles.buyer.purchase_plan import plan_purchase
-from geomarket.roles.buyer.search import search
-from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.duties import serve_once
 from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.choosing import plan_files, plan_sale

@@ -4,7 +4,7 @@ import shutil
 
 from geomarket.chain.records import object_id
 from geomarket.chain.types import DAY
-from geomarket.roles.buyer.last_search import Filters
+from geomarket.roles.buyer.finding.last_search import Filters
 from geomarket.roles.duties import urgent_duties
 from geomarket.roles.owner import repricing
 from geomarket.roles.watches.managing import add_watch, plan_watch

@@ -7,7 +7,7 @@ import pytest
 
 from geomarket.errors import FormatError
 from geomarket.geo.box import Box
-from geomarket.roles.buyer.last_search import Filters
+from geomarket.roles.buyer.finding.last_search import Filters
 from geomarket.roles.watches.spending import Mark
 from geomarket.roles.watches.watch import Limits, Public, Watch
 

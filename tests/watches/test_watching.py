@@ -10,9 +10,9 @@ from geomarket.errors import InputError, IssuerError
 from geomarket.geo.box import Box
 from geomarket.geo.polygon import Polygon
 from geomarket.geo.shapes import box_geometry
-from geomarket.roles.buyer.last_search import last_search
+from geomarket.roles.buyer.finding.last_search import last_search
+from geomarket.roles.buyer.finding.trust import set_trust
 from geomarket.roles.buyer.requests import posted_request
-from geomarket.roles.buyer.trust import set_trust
 from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.sale_terms import SaleTerms

@@ -19,7 +19,7 @@ from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.local.cheat import Cheat
 from geomarket.roles.arbiter import Arbiter
-from geomarket.roles.buyer.results import Findings, Result
+from geomarket.roles.buyer.finding.results import Findings, Result
 from geomarket.roles.duties import serve_once
 from geomarket.roles.owner import repricing
 from geomarket.roles.owner.choosing import plan_sale

@@ -16,7 +16,7 @@ from geomarket.market.market import Market
 from geomarket.notices import count
 from geomarket.roles.buyer.buyer import Buyer, Purchase
 from geomarket.roles.buyer.disputes import foreword, promise, return_for
-from geomarket.roles.buyer.last_search import last_demands
+from geomarket.roles.buyer.finding.last_search import last_demands
 from geomarket.roles.buyer.purchase_plan import PurchasePlan, found_ids
 from geomarket.roles.buyer.redress import nothing_provable, plan_claim, plan_complaint, plan_dispute
 from geomarket.roles.buyer.standing import Standings

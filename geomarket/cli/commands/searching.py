@@ -21,11 +21,11 @@ from geomarket.notices import Notice, count
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
 from geomarket.roles.buyer.cards import save_previews
-from geomarket.roles.buyer.last_search import Filters, filtered, last_search
-from geomarket.roles.buyer.results import Findings, Result, findings_geojson, findings_json
-from geomarket.roles.buyer.search import search as run_search
-from geomarket.roles.buyer.search_plan import plan_search
-from geomarket.roles.buyer.trust import new_issuers, set_trust, trusted_names
+from geomarket.roles.buyer.finding.last_search import Filters, filtered, last_search
+from geomarket.roles.buyer.finding.results import Findings, Result, findings_geojson, findings_json
+from geomarket.roles.buyer.finding.search import search as run_search
+from geomarket.roles.buyer.finding.search_plan import plan_search
+from geomarket.roles.buyer.finding.trust import new_issuers, set_trust, trusted_names
 from geomarket.roles.protocol.cards import licenses_on
 from geomarket.store.json_files import write_json
 from geomarket.store.outputs import require_folder, require_output_place

@@ -12,7 +12,7 @@ from geomarket.cli.wording import word
 from geomarket.errors import InputError
 from geomarket.geo.shapes import Json
 from geomarket.notices import count
-from geomarket.roles.buyer.last_search import Filters
+from geomarket.roles.buyer.finding.last_search import Filters
 from geomarket.roles.buyer.requests import why_not_shown
 from geomarket.roles.watches import managing
 from geomarket.roles.watches.news import News, ask_about_finds, mark_read, unread

@@ -24,7 +24,6 @@ from geomarket.errors import (
 from geomarket.notices import Notice, change, count, run
 from geomarket.party.activity import Activity, attempt
 from geomarket.party.party import Party
-from geomarket.roles.buyer.availability import by_reason
 from geomarket.roles.buyer.bought import (
     Bought,
     all_bought,
@@ -37,7 +36,8 @@ from geomarket.roles.buyer.bought import (
 )
 from geomarket.roles.buyer.cards import known_cards
 from geomarket.roles.buyer.disputes import defend
-from geomarket.roles.buyer.last_search import Filters
+from geomarket.roles.buyer.finding.availability import by_reason
+from geomarket.roles.buyer.finding.last_search import Filters
 from geomarket.roles.buyer.offers import Download, Downloads, place
 from geomarket.roles.buyer.opened_offer import OpenedOffer, latest_offers, open_own
 from geomarket.roles.buyer.purchase_plan import PurchasePlan, plan_purchase

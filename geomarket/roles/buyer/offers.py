@@ -20,9 +20,9 @@ from geomarket.errors import ChainError, FormatError, GeomarketError, StoreError
 from geomarket.notices import Notice, run
 from geomarket.party.fetcher import Fetcher, Wanted
 from geomarket.party.party import Party
-from geomarket.roles.buyer.availability import ask_for_takedowns, gone_among
 from geomarket.roles.buyer.baskets import Basket
 from geomarket.roles.buyer.bought import all_bought
+from geomarket.roles.buyer.finding.availability import ask_for_takedowns, gone_among
 from geomarket.roles.buyer.opened_offer import latest_offers, one_time_pair
 from geomarket.roles.buyer.purchase_plan import NO_DEPOSIT, PurchasePlan
 from geomarket.store.folder import FolderStore

@@ -18,13 +18,6 @@ from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
 from geomarket.party.reserve import dispute_reserve
-from geomarket.roles.buyer.availability import (
-    Places,
-    ask_for_shares,
-    ask_for_takedowns,
-    by_reason,
-    gone_among,
-)
 from geomarket.roles.buyer.baskets import (
     Agreement,
     Basket,
@@ -34,10 +27,17 @@ from geomarket.roles.buyer.baskets import (
     unbroken_runs,
 )
 from geomarket.roles.buyer.cards import known_cards
-from geomarket.roles.buyer.last_search import Filters, shown_ids
+from geomarket.roles.buyer.finding.availability import (
+    Places,
+    ask_for_shares,
+    ask_for_takedowns,
+    by_reason,
+    gone_among,
+)
+from geomarket.roles.buyer.finding.last_search import Filters, shown_ids
+from geomarket.roles.buyer.finding.results import Gone
+from geomarket.roles.buyer.finding.trust import Trust
 from geomarket.roles.buyer.opened_offer import Owned, latest_offers
-from geomarket.roles.buyer.results import Gone
-from geomarket.roles.buyer.trust import Trust
 
 NO_DEPOSIT = Notice("no longer backed by a deposit")
 

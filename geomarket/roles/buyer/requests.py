@@ -18,7 +18,7 @@ from geomarket.notices import Notice, give, increase
 from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
-from geomarket.roles.buyer.trust import trusted_names
+from geomarket.roles.buyer.finding.trust import trusted_names
 from geomarket.roles.protocol.issuer_client import IssuerClient, impatient
 from geomarket.roles.protocol.messages import MAX_REASON, Quote, cells_searched
 from geomarket.roles.protocol.requests import (

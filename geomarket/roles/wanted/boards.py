@@ -14,7 +14,7 @@ from geomarket.market.market import Market
 from geomarket.notices import Notice, count
 from geomarket.party.issuer_links import TimeLimited
 from geomarket.party.party import Party
-from geomarket.roles.buyer.trust import trusted_names
+from geomarket.roles.buyer.finding.trust import trusted_names
 from geomarket.roles.protocol.requests import MAX_OPEN, NoBoardError, Request, fetch_board
 
 _PATIENCE_S = 15

@@ -17,10 +17,10 @@ from geomarket.party.plan import Cost
 from geomarket.roles.buyer.baskets import Basket
 from geomarket.roles.buyer.bought import all_bought
 from geomarket.roles.buyer.buyer import Buyer, Purchase
-from geomarket.roles.buyer.last_search import Filters
+from geomarket.roles.buyer.finding.last_search import Filters
+from geomarket.roles.buyer.finding.results import Findings, Result
+from geomarket.roles.buyer.finding.trust import Trust
 from geomarket.roles.buyer.purchase_plan import PurchasePlan, plan_purchase
-from geomarket.roles.buyer.results import Findings, Result
-from geomarket.roles.buyer.trust import Trust
 from geomarket.roles.invoices.document import as_html
 from geomarket.roles.invoices.invoice import invoice_of
 from geomarket.roles.watches.budget import Budget, BudgetError

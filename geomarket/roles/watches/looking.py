@@ -11,10 +11,10 @@ from geomarket.errors import StoreError, VerificationError
 from geomarket.notices import Notice, run
 from geomarket.party.activity import describe
 from geomarket.party.party import Party
-from geomarket.roles.buyer.results import Findings, Result
-from geomarket.roles.buyer.search import search
-from geomarket.roles.buyer.search_plan import plan_search
-from geomarket.roles.buyer.trust import Trust
+from geomarket.roles.buyer.finding.results import Findings, Result
+from geomarket.roles.buyer.finding.search import search
+from geomarket.roles.buyer.finding.search_plan import plan_search
+from geomarket.roles.buyer.finding.trust import Trust
 from geomarket.roles.protocol.couriers import slots_dealt
 from geomarket.roles.protocol.messages import PublishedIndex
 from geomarket.roles.watches.budget import Budget, BudgetError

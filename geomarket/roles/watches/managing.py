@@ -14,14 +14,14 @@ from geomarket.geo.box import Box
 from geomarket.geo.polygon import Polygon
 from geomarket.notices import Notice, change, count, give, run
 from geomarket.party.party import Party
-from geomarket.roles.buyer.last_search import Filters
+from geomarket.roles.buyer.finding.last_search import Filters
+from geomarket.roles.buyer.finding.trust import Trust, trusted_names
 from geomarket.roles.buyer.requests import (
     RequestPlan,
     plan_request,
     post_request,
     withdraw_request,
 )
-from geomarket.roles.buyer.trust import Trust, trusted_names
 from geomarket.roles.protocol.messages import cells_searched
 from geomarket.roles.protocol.requests import RequestTerms
 from geomarket.roles.watches.budget import Budget

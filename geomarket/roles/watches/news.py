@@ -18,9 +18,15 @@ from geomarket.geo.box import Box
 from geomarket.geo.shapes import Json
 from geomarket.notices import Action, Notice, Remedy
 from geomarket.party.party import Party
-from geomarket.roles.buyer.availability import as_now, ask_issuers, by_reason
 from geomarket.roles.buyer.bought import Bought, all_bought
-from geomarket.roles.buyer.results import Findings, FoundSlots, Result, describe, findings_json
+from geomarket.roles.buyer.finding.availability import as_now, ask_issuers, by_reason
+from geomarket.roles.buyer.finding.results import (
+    Findings,
+    FoundSlots,
+    Result,
+    describe,
+    findings_json,
+)
 from geomarket.roles.watches.watch import Watch
 
 FOUND, BOUGHT, NOTICE = "found", "bought", "notice"

@@ -9,7 +9,7 @@ from geomarket.geo.box import WORLD, Box
 from geomarket.geo.polygon import Polygon
 from geomarket.notices import run
 from geomarket.party.party import Party
-from geomarket.roles.buyer.last_search import Filters
+from geomarket.roles.buyer.finding.last_search import Filters
 
 _SETTING = "watches"
 

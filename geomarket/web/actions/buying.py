@@ -11,12 +11,12 @@ from geomarket.notices import Notice
 from geomarket.party.party import Party
 from geomarket.party.plan import Plan
 from geomarket.roles.buyer import disputes, redress
-from geomarket.roles.buyer.availability import by_reason
 from geomarket.roles.buyer.baskets import contents_of
 from geomarket.roles.buyer.bought import all_bought
 from geomarket.roles.buyer.buyer import Buyer
+from geomarket.roles.buyer.finding.availability import by_reason
+from geomarket.roles.buyer.finding.last_search import Filters
 from geomarket.roles.buyer.inbox import Inbox
-from geomarket.roles.buyer.last_search import Filters
 from geomarket.roles.buyer.purchase_plan import PurchasePlan
 from geomarket.roles.exports import Part, export_as_last_read
 from geomarket.roles.invoices.document import as_html

@@ -14,13 +14,13 @@ from geomarket.geo.box import Box
 from geomarket.geo.polygon import Polygon
 from geomarket.party.party import Party
 from geomarket.readers.area import read_polygon
-from geomarket.roles.buyer.availability import as_now, ask_issuers
 from geomarket.roles.buyer.cards import preview_of
-from geomarket.roles.buyer.last_search import Filters, last_search
-from geomarket.roles.buyer.results import Findings, Gone, Result, findings_json
-from geomarket.roles.buyer.search import search
-from geomarket.roles.buyer.search_plan import SearchPlan, plan_search
-from geomarket.roles.buyer.trust import new_issuers, set_trust
+from geomarket.roles.buyer.finding.availability import as_now, ask_issuers
+from geomarket.roles.buyer.finding.last_search import Filters, last_search
+from geomarket.roles.buyer.finding.results import Findings, Gone, Result, findings_json
+from geomarket.roles.buyer.finding.search import search
+from geomarket.roles.buyer.finding.search_plan import SearchPlan, plan_search
+from geomarket.roles.buyer.finding.trust import new_issuers, set_trust
 from geomarket.roles.status import Json
 from geomarket.store.saved_files import safe_name
 from geomarket.web.forms import PolygonForm, ResultsForm, SearchForm, TrustForm

@@ -8,7 +8,7 @@ from geomarket.geo.polygon import Polygon
 from geomarket.notices import Notice
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
-from geomarket.roles.buyer.last_search import Filters
+from geomarket.roles.buyer.finding.last_search import Filters
 from geomarket.roles.buyer.requests import why_not_shown
 from geomarket.roles.status import Json
 from geomarket.roles.watches import managing, news

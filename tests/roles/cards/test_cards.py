@@ -17,8 +17,8 @@ from geomarket.crypto.terms import Period
 from geomarket.crypto.wire import sized
 from geomarket.errors import IssuerError, VerificationError
 from geomarket.roles.buyer.cards import known_cards, preview_of
-from geomarket.roles.buyer.results import findings_json
-from geomarket.roles.buyer.search_plan import plan_search
+from geomarket.roles.buyer.finding.results import findings_json
+from geomarket.roles.buyer.finding.search_plan import plan_search
 from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.offered import handovers_for
 from geomarket.roles.owner.offers import delivering

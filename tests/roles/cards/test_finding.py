@@ -8,9 +8,9 @@ from geomarket.errors import InputError
 from geomarket.geo.box import Box
 from geomarket.geo.grid import CellBox
 from geomarket.geo.tag import GeoTag
-from geomarket.roles.buyer.last_search import Filters, filtered, last_search
+from geomarket.roles.buyer.finding.last_search import Filters, filtered, last_search
+from geomarket.roles.buyer.finding.search_plan import plan_search
 from geomarket.roles.buyer.purchase_plan import found_ids
-from geomarket.roles.buyer.search_plan import plan_search
 from geomarket.roles.owner.privacy.choices import Privacy
 from geomarket.roles.owner.sale_terms import CardTexts
 from geomarket.roles.owner.withdrawing import withdraw

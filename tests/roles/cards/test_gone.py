@@ -7,14 +7,14 @@ import pytest
 from geomarket.chain.types import DAY
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
-from geomarket.roles.buyer.availability import as_now, ask_issuers
-from geomarket.roles.buyer.last_search import Filters, filtered, last_demands, last_search
+from geomarket.roles.buyer.finding.availability import as_now, ask_issuers
+from geomarket.roles.buyer.finding.last_search import Filters, filtered, last_demands, last_search
+from geomarket.roles.buyer.finding.results import Gone
+from geomarket.roles.buyer.finding.search import search
+from geomarket.roles.buyer.finding.search_plan import plan_search
+from geomarket.roles.buyer.finding.trust import set_trust
 from geomarket.roles.buyer.opened_offer import latest_offers
 from geomarket.roles.buyer.purchase_plan import found_ids
-from geomarket.roles.buyer.results import Gone
-from geomarket.roles.buyer.search import search
-from geomarket.roles.buyer.search_plan import plan_search
-from geomarket.roles.buyer.trust import set_trust
 from geomarket.roles.naming import Names
 from geomarket.roles.owner.sale_terms import CardTexts
 from geomarket.roles.owner.withdrawing import withdraw

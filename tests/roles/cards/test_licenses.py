@@ -7,7 +7,7 @@ import pytest
 from geomarket.crypto import card
 from geomarket.crypto.card import MAX_PREVIEW, Card
 from geomarket.errors import InputError
-from geomarket.roles.buyer.last_search import Filters, filtered
+from geomarket.roles.buyer.finding.last_search import Filters, filtered
 from geomarket.roles.owner.licenses import read_license
 from geomarket.roles.owner.repricing import plan_repricing, reprice
 from geomarket.roles.owner.sale_terms import CardTexts

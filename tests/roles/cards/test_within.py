@@ -14,8 +14,8 @@ from geomarket.geo.grid import Grid
 from geomarket.geo.polygon import Polygon
 from geomarket.geo.precision import square_around
 from geomarket.geo.tag import GeoTag
-from geomarket.roles.buyer.last_search import Filters, last_search, shown_ids
-from geomarket.roles.buyer.search_plan import plan_search
+from geomarket.roles.buyer.finding.last_search import Filters, last_search, shown_ids
+from geomarket.roles.buyer.finding.search_plan import plan_search
 from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.choosing import plan_sale
 from geomarket.roles.owner.listing import objects

@@ -9,7 +9,7 @@ from geomarket.errors import InputError
 from geomarket.market.market import Market
 from geomarket.roles.arbiter import Arbiter
 from geomarket.roles.buyer.disputes import return_for
-from geomarket.roles.buyer.last_search import Filters, last_search
+from geomarket.roles.buyer.finding.last_search import Filters, last_search
 from geomarket.roles.buyer.redress import plan_claim, plan_complaint, plan_dispute
 from geomarket.roles.courier import Courier
 from geomarket.roles.duties import urgent_duties

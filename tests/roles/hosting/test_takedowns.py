@@ -5,7 +5,7 @@ import pytest
 from geomarket.chain.records import parse_object_id
 from geomarket.errors import InputError
 from geomarket.party.issuer_links import Refusal, RefusalError, UnreachableError
-from geomarket.roles.buyer.last_search import last_search
+from geomarket.roles.buyer.finding.last_search import last_search
 from geomarket.roles.buyer.purchase_plan import found_ids
 from geomarket.roles.issuer.terms import hosting_terms
 from geomarket.roles.owner.choosing import plan_sale

@@ -11,8 +11,8 @@ from geomarket.geo.box import Box
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.roles.buyer.buyer import Buyer
-from geomarket.roles.buyer.search import search
-from geomarket.roles.buyer.search_plan import plan_search
+from geomarket.roles.buyer.finding.search import search
+from geomarket.roles.buyer.finding.search_plan import plan_search
 from geomarket.roles.owner import withdrawing
 from geomarket.roles.status import status_of
 from tests.web.kinds.rides import ride, things_of

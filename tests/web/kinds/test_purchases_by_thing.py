@@ -19,8 +19,8 @@ from geomarket.geo.tag import GeoTag
 from geomarket.market.market_file import MarketFile
 from geomarket.readers.files import ReadOptions, read_paths
 from geomarket.roles.buyer.buyer import Buyer
-from geomarket.roles.buyer.search import search
-from geomarket.roles.buyer.search_plan import plan_search
+from geomarket.roles.buyer.finding.search import search
+from geomarket.roles.buyer.finding.search_plan import plan_search
 from geomarket.roles.duties import serve_once
 from geomarket.roles.owner.choosing import plan_files
 from geomarket.roles.owner.owner import Owner

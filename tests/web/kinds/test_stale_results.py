@@ -12,9 +12,9 @@ from geomarket.geo.tag import GeoTag
 from geomarket.local.chains import anvil
 from geomarket.local.cheat import Cheat
 from geomarket.roles.buyer.buyer import Buyer
-from geomarket.roles.buyer.search import search
-from geomarket.roles.buyer.search_plan import plan_search
-from geomarket.roles.buyer.trust import set_trust
+from geomarket.roles.buyer.finding.search import search
+from geomarket.roles.buyer.finding.search_plan import plan_search
+from geomarket.roles.buyer.finding.trust import set_trust
 from geomarket.roles.issuer.registration import load_issuer
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.owner.withdrawing import withdraw

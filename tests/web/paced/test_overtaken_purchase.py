@@ -6,9 +6,9 @@ from geomarket.geo.box import Box
 from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.roles.buyer.buyer import Buyer
+from geomarket.roles.buyer.finding.search import search
+from geomarket.roles.buyer.finding.search_plan import plan_search
 from geomarket.roles.buyer.opened_offer import latest_offers
-from geomarket.roles.buyer.search import search
-from geomarket.roles.buyer.search_plan import plan_search
 from tests.web.people import list_objects, new_home, party_in, wait_until
 
 pytestmark = pytest.mark.slow

@@ -11,7 +11,7 @@ from geomarket.errors import VerificationError
 from geomarket.geo.box import Box
 from geomarket.local.simulation import PRICE
 from geomarket.party.activity import Activity
-from geomarket.roles.buyer.last_search import Filters
+from geomarket.roles.buyer.finding.last_search import Filters
 from geomarket.roles.courier import Courier
 from geomarket.roles.duties import errands, urgent_duties
 from geomarket.roles.owner.inventory import Inventory

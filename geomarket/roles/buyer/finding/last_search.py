@@ -17,9 +17,16 @@ from geomarket.geo.periods import parse_period
 from geomarket.geo.polygon import Polygon
 from geomarket.notices import change, run
 from geomarket.party.party import Party
-from geomarket.roles.buyer.availability import as_now, ask_issuers
-from geomarket.roles.buyer.results import Findings, FoundSlots, Gone, Result, WiderArea, describe
-from geomarket.roles.buyer.search_plan import Question, SkippedIssuer
+from geomarket.roles.buyer.finding.availability import as_now, ask_issuers
+from geomarket.roles.buyer.finding.results import (
+    Findings,
+    FoundSlots,
+    Gone,
+    Result,
+    WiderArea,
+    describe,
+)
+from geomarket.roles.buyer.finding.search_plan import Question, SkippedIssuer
 from geomarket.roles.protocol.cards import KINDS, folded, text_on
 
 

@@ -21,8 +21,8 @@ from geomarket.party.gate import Approval
 from geomarket.party.issuer_links import TimeLimited, Transport, in_background
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost
-from geomarket.roles.buyer.flat_file import read_flat_file
-from geomarket.roles.buyer.trust import Trust, covering, note_told, trusted_names
+from geomarket.roles.buyer.finding.flat_file import read_flat_file
+from geomarket.roles.buyer.finding.trust import Trust, covering, note_told, trusted_names
 from geomarket.roles.protocol.issuer_client import IssuerClient
 from geomarket.roles.protocol.messages import AreaRequest, Quote, cells_searched
 

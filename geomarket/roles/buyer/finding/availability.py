@@ -10,8 +10,8 @@ from geomarket.errors import FormatError, IssuerError
 from geomarket.notices import Notice, named
 from geomarket.party.issuer_links import Transport
 from geomarket.party.party import Party
+from geomarket.roles.buyer.finding.results import Gone, Result
 from geomarket.roles.buyer.opened_offer import Owned
-from geomarket.roles.buyer.results import Gone, Result
 from geomarket.roles.protocol.couriers import slots_dealt
 from geomarket.roles.protocol.issuer_client import fetch_takedowns, impatient
 from geomarket.roles.protocol.messages import read_takedowns

@@ -13,11 +13,11 @@ from geomarket.geo.precision import level_judged, whole_squares, widening_limit
 from geomarket.market.market import Market
 from geomarket.party.issuer_links import Transport
 from geomarket.party.party import Party
-from geomarket.roles.buyer.availability import taken_down, update_takedowns
-from geomarket.roles.buyer.flat_file import FlatFile, read_flat_file, scan
-from geomarket.roles.buyer.last_search import keep_search
-from geomarket.roles.buyer.results import Findings, Result, WiderArea, results_of
-from geomarket.roles.buyer.search_plan import (
+from geomarket.roles.buyer.finding.availability import taken_down, update_takedowns
+from geomarket.roles.buyer.finding.flat_file import FlatFile, read_flat_file, scan
+from geomarket.roles.buyer.finding.last_search import keep_search
+from geomarket.roles.buyer.finding.results import Findings, Result, WiderArea, results_of
+from geomarket.roles.buyer.finding.search_plan import (
     IssuerGroup,
     IssuerQuery,
     SearchPlan,

@@ -23,8 +23,8 @@ from geomarket.notices import Notice, count, give, run
 from geomarket.party.issuer_links import Transport
 from geomarket.party.party import Party
 from geomarket.roles.buyer.cards import SealedCard, known_cards, open_cards
+from geomarket.roles.buyer.finding.search_plan import Question, SkippedIssuer
 from geomarket.roles.buyer.opened_offer import Owned
-from geomarket.roles.buyer.search_plan import Question, SkippedIssuer
 from geomarket.roles.protocol.cards import card_json, kind_of
 from geomarket.roles.protocol.couriers import slots_dealt
 from geomarket.roles.protocol.issuer_client import objects_kept

@@ -1,0 +1,1 @@
+"""Searching: choosing issuers, planning and paying, and what was found."""
