@@ -22,7 +22,7 @@ _TIMEOUTS_S = (60.0, 60.0)
 """For each try of a request that a healthy node may be slow to answer, such as one for logs."""
 _QUICK_TIMEOUTS_S = (5.0, 15.0)
 _ABOUT_THE_HEAD = {"eth_getBlockByNumber", "eth_getBalance", "eth_getTransactionCount"}
-_PATIENT_AFTER_SENDING_S = 600
+_PATIENT_FOR_S = 600
 _FAIL_AT_ONCE_S = 1.0
 """After a timeout, so that the threads that queued behind it do not each wait as long."""
 _RETRY_FOR_S = 90
@@ -68,8 +68,9 @@ class _Link:
     def __call__(self, method: str, parameters: list[Any]) -> dict[str, Any]:
         now, node = time.monotonic(), self._node
         if method == "eth_sendRawTransaction":
-            self._thread.patient_until = now + _PATIENT_AFTER_SENDING_S
+            self._thread.patient_until = now + _PATIENT_FOR_S
         # A thread whose transaction may be pending gives a slow node all the time that it needs.
+        # So does one that asks again after a silence: it is a duty's, and may have a deadline.
         is_patient = now < getattr(self._thread, "patient_until", 0)
         if now < self._fail_until and not is_patient:
             raise silence_of(node)
@@ -88,6 +89,7 @@ class _Link:
                 failure, timeouts = silence_of(node), timeouts[1:]
                 if not timeouts:
                     self._fail_until = time.monotonic() + _FAIL_AT_ONCE_S
+                    self._thread.patient_until = now + _PATIENT_FOR_S
                     break
             except OSError as error:
                 failure = UnavailableError(

@@ -8,6 +8,7 @@ from geomarket.chain.node import Node
 from geomarket.chain.rpc import UnavailableError, over_http
 from geomarket.errors import ChainError
 from geomarket.local.chains import anvil
+from geomarket.party.issuer_links import in_background
 
 
 @pytest.mark.parametrize("reply", [{"result": 5}, {"result": {"number": "x"}}, {"error": "no"}])
@@ -57,9 +58,20 @@ def test_node__hangs__is_given_up_on_and_those_who_queued_do_not_ask(setup, monk
     with pytest.raises(UnavailableError, match="which does not answer"):
         node.head()
     with pytest.raises(UnavailableError, match="which does not answer"):
-        node.logs([bytes(20)], 0, 0)
+        in_background(lambda: node.logs([bytes(20)], 0, 0)).result()
     done.set()
     assert "eth_getLogs" not in setup.proxy.requests
+
+
+def test_p5_node__slow_with_everything__is_waited_for_by_a_duty_that_tries_again(
+    setup, monkeypatch
+):
+    monkeypatch.setattr(rpc, "_QUICK_TIMEOUTS_S", (0.001, 0.001))
+    node = Node(over_http(setup.proxy.url))
+    setup.faults.intercept = lambda *_: time.sleep(0.05)
+    with pytest.raises(UnavailableError, match="which does not answer"):
+        node.head()
+    assert node.head() == setup.node.head()
 
 
 def test_node__slow_with_logs_or_after_a_transaction__is_waited_for(setup, monkeypatch):
