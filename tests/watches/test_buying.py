@@ -15,6 +15,8 @@ from geomarket.roles.issuer.terms import Prices
 from geomarket.roles.owner.sale_terms import SaleTerms
 from geomarket.roles.watches.budget import Budget
 from geomarket.roles.watches.managing import remove_watch
+from geomarket.roles.watches.news import unread
+from geomarket.roles.watches.watch import watch_named
 from tests.roles.couriers.crew import Crew
 from tests.roles.world import GRID, HERE, PRICE, item
 
@@ -213,6 +215,25 @@ def test_p5_watch__a_cheat_and_a_silent_owner__are_refunded_and_never_tried_agai
     assert {record.outcome for record in editor.offers()} == {Outcome.LIE_PROVEN, Outcome.EXPIRED}
     assert len(editor.offers()) == len(editor.news().notices) == 2
     assert parse_ether(editor.standing()["spent"]) < PRICE // 2
+
+
+def test_watch_news__read_after_the_time_to_dispute__says_that_the_money_is_gone(world, issuer):
+    cheat, editor = Cheat(world.homed(), HERE), Editor(world)
+    cheat.list_bait(SaleTerms(issuer.record, PRICE))
+    editor.watch(buys=True, budget="0.025", per="month")
+    editor.serve()
+    with cheat.party.locked_and_synced():
+        cheat.serve()
+    editor.party.market.gas_cost = lambda work: 100 * PRICE
+    editor.serve()
+    [early] = unread(editor.party, watch_named(editor.party, "street")).notices
+    assert "is left to you, until" in early.cause and early.remedy.names == ("dispute",)
+
+    world.chain.skip(editor.offers()[0].deadline + 60 - editor.party.market.now)
+    editor.party.sync()
+
+    [late] = editor.news().notices
+    assert "so your 0.01 ether is gone" in late.cause and late.remedy.names == ("complain",)
 
 
 def test_p9_watch__home_is_lost_after_the_offer__saves_the_file_and_pays_once(world, issuer):

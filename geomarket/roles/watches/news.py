@@ -27,6 +27,9 @@ from geomarket.roles.buyer.finding.results import (
     describe,
     findings_json,
 )
+from geomarket.roles.buyer.opened_offer import latest_offers
+from geomarket.roles.buyer.standing import Standings
+from geomarket.roles.protocol.standing_table import Move
 from geomarket.roles.watches.watch import Watch
 
 FOUND, BOUGHT, NOTICE = "found", "bought", "notice"
@@ -195,8 +198,18 @@ def _news(party: Party, watch: Watch, items: Sequence[Item]) -> News:
         if kind == BOUGHT and subject in saved:
             news.bought.append((saved[subject], Path(detail)))
         elif kind == NOTICE:
-            news.notices += read_notices(detail)
+            news.notices += [_as_it_stands(party, each) for each in read_notices(detail)]
     return news
+
+
+def _as_it_stands(party: Party, notice: Notice) -> Notice:
+    """News may be read long after it was written, when the time to dispute is over."""
+    remedy = notice.remedy
+    id_ = remedy.example if remedy and remedy.names == ("dispute",) else None
+    if id_ is None or (record := latest_offers(party).get(id_)) is None:
+        return notice
+    standing = Standings(party).of(record)
+    return notice if Move.DISPUTE in standing.moves else standing.notice.about(id_)
 
 
 def _remedy(stored: dict[str, Any] | None) -> Remedy | None:
