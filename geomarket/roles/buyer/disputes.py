@@ -114,7 +114,7 @@ def _caught_up(party: Party, overtaken: list[tuple[OfferRecord, str]]) -> list[O
         return [
             new
             for old, error, new in pairs
-            if new and (new != old or (error == "TooEarly" and _is_overdue(market, new)))
+            if new and (new != old or (error == "TooEarly" and is_overdue(market, new)))
         ]
 
     blocks = market.file.confirmations + _SPARE_BLOCKS
@@ -179,12 +179,12 @@ def _error_name(error: GeomarketError | None) -> str | None:
     return error.name if isinstance(error, RevertError) else None
 
 
-def _is_overdue(market: Market, record: OfferRecord) -> bool:
+def is_overdue(market: Market, record: OfferRecord) -> bool:
     """Whether the time to deliver is over, and long enough for the ledger to show an answer."""
     if record.is_delivered:
         head = market.node.head()
         return record.offer_deadline < (market.node.next_block_time(head) or head.timestamp)
-    depth = (market.file.confirmations + 1) * market.node.block_seconds
+    depth = (market.file.confirmations + 1) * market.block_seconds
     return record.offer_deadline + depth < market.block_time
 
 

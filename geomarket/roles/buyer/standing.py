@@ -11,10 +11,10 @@ from geomarket.errors import ChainError, FormatError, StoreError, VerificationEr
 from geomarket.notices import count
 from geomarket.party.activity import Activity
 from geomarket.party.party import Party
-from geomarket.roles.buyer.disputes import promise, provable_lie
+from geomarket.roles.buyer.disputes import is_overdue, promise, provable_lie
 from geomarket.roles.buyer.opened_offer import open_own
 from geomarket.roles.protocol.standing import Standing, offer_name, stage_of
-from geomarket.roles.protocol.standing_table import COMPLAINED
+from geomarket.roles.protocol.standing_table import COMPLAINED, SAFETY
 
 AWAITED = ("offered", "with couriers", "false shares", "overdue")
 DISPUTABLE = ("lie", "lie left", "lie unsent")
@@ -50,6 +50,8 @@ class Standings:
 
         if stage in ("offered", "with couriers"):
             return row(stage, promise=promise(self._market, [record]))
+        if stage == "overdue":
+            return row(stage, safety=SAFETY[is_overdue(self._market, record)])
         is_in_time = stage in ("delivered", "claimed")
         is_saved = all(object_id(*place) in self._saved for place in record.offer.objects)
         if not is_in_time and (is_saved or stage not in _PAID):

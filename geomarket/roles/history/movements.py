@@ -167,8 +167,8 @@ class _Reader:
                 yield What.BOND, bond, owner
             case "Closed" if record.outcome != Outcome.UNKNOWN:
                 yield What.REFUND if record.refunded else What.PURCHASE, payment, owner
-                if record.was_claimed:
-                    is_lost = forfeited_bond(self._market, record)
+                is_lost = forfeited_bond(self._market, record)
+                if record.was_claimed and is_lost is not None:
                     yield What.BOND_LOST if is_lost else What.BOND_BACK, bond, owner
             case "LieProven":
                 yield What.REWARD, event.fields["slashed"] // 2, owner

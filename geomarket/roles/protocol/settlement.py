@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from geomarket.chain.node import Call, RevertError
 from geomarket.chain.records import OfferRecord
 from geomarket.chain.types import Outcome
-from geomarket.errors import ChainError, GeomarketError
+from geomarket.errors import GeomarketError
 from geomarket.market.market import Market
 from geomarket.party.party import Party
 
@@ -37,14 +37,13 @@ def settle(party: Party, offers: Sequence[OfferRecord]) -> GeomarketError | None
     return next((error for error in errors if error and not is_overtaken(error)), None)
 
 
-def forfeited_bond(market: Market, record: OfferRecord) -> bool:
-    """Whether a claim ended with its bond paid to the owner."""
+def forfeited_bond(market: Market, record: OfferRecord) -> bool | None:
+    """Whether a claim ended with its bond paid to the owner. None until the node has told when."""
     if record.outcome != Outcome.SETTLED or not record.was_claimed:
         return record.outcome == Outcome.RULED_FOR_OWNER
     # A buyer that settles before the arbiter's time is over gives up its claim.
-    if (time := market.time_of(record.closed_in)) is None:
-        raise ChainError(f"the node no longer has block {record.closed_in}: try another node")
-    return time <= record.deadline
+    time = market.time_of(record.closed_in)
+    return None if time is None else time <= record.deadline
 
 
 def is_overtaken(error: GeomarketError | None) -> bool:

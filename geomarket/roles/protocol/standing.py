@@ -18,6 +18,8 @@ _OPEN = {
     Stage.CLAIMED: ("claimed", "ruling overdue"),
 }
 """The row of each stage, before and after its deadline."""
+_UNRULED = {True: "claim given up", False: "no ruling", None: "claim ended"}
+"""The row of a claim that ended with no ruling, by whether its bond was forfeited."""
 
 
 def stage_of(market: Market, record: OfferRecord) -> str:
@@ -28,7 +30,7 @@ def stage_of(market: Market, record: OfferRecord) -> str:
     if record.outcome != Outcome.SETTLED:
         return record.state
     if record.was_claimed:
-        return "claim given up" if forfeited_bond(market, record) else "no ruling"
+        return _UNRULED[forfeited_bond(market, record)]
     return "complained" if record.complained else "settled"
 
 

@@ -71,6 +71,12 @@ RECOURSE = {
     "payment after {deadline}.",
 }
 """What `{recourse}` stands for, while a delivery with no provable lie is open."""
+SAFETY = {
+    True: "Your payment is safe. geomarket takes it back while it runs, however late that is.",
+    False: "geomarket takes your payment back while it runs. Let it run now: a delivery of the "
+    "last moment may not be confirmed yet, and a false one must be disputed in time.",
+}
+"""What `{safety}` stands for, by whether the ledger is sure to show every answer."""
 COMPLAINED = "You have complained of this sale."
 COMPLAINED_OF = "The buyer has complained of this sale."
 EXPOSED = "It went unpaid after shares were posted. The buyer may have the files for nothing."
@@ -83,6 +89,8 @@ _BOND_LOST = Sum("bond lost", ", and so did your bond of {}")
 _LIE = "{sender} delivered {lie}"
 _UNREADABLE = "{unreadable} could not be fetched or opened"
 _NO_RULING = "the arbiter did not rule by {deadline}"
+_UNRULED = "the claim ended with no ruling"
+_BOND_UNKNOWN = "Who has the bond is shown once the node tells when that was."
 _UNKNOWN = "its offer ended in a way that this geomarket does not know: upgrade it"
 _ON_CONTENT = Move.CLAIM, Move.COMPLAIN
 
@@ -104,8 +112,7 @@ BUYER = {
         "stop, if you come back once in that time. After that you cannot get a refund.",
         _HELD, (), _on_course(1)),
     "overdue": Row(
-        "No answer", "warning", "{nobody} by {deliver_by}",
-        "Your payment is safe. geomarket takes it back while it runs, however late that is.",
+        "No answer", "warning", "{nobody} by {deliver_by}", "{safety}",
         _HELD, (Move.SERVE,), _next("No answer", "Refunded")),
     "expired": Row(
         "Refunded", "warning", "{nobody}", "",
@@ -188,6 +195,9 @@ BUYER = {
     "claim given up": Row(
         "Claim given up", "bad", "you accepted it before the arbiter had ruled", "",
         (_PURCHASE, _BOND_LOST), (Move.COMPLAIN,), _ended("Claimed", "Given up", "Owner paid")),
+    "claim ended": Row(
+        "No ruling", "warning", _UNRULED, _BOND_UNKNOWN,
+        (_PURCHASE,), (Move.COMPLAIN,), _ended("Claimed", "No ruling", "Owner paid")),
     "ruled for buyer": Row(
         "Refunded", "warning", "the arbiter ruled for you", "",
         (_REFUND, Sum("bond back", " with your bond of {}")),
@@ -248,6 +258,7 @@ OWNER = {
         _PENDING, (Move.SERVE,)),
     "no ruling": Row("Paid", "good", _NO_RULING, "The buyer has the bond back.", _SALE),
     "claim given up": Row("Paid", "good", "the buyer gave up a claim", "", (*_SALE, _BOND_WON)),
+    "claim ended": Row("Paid", "good", _UNRULED, _BOND_UNKNOWN, _SALE),
     "ruled for buyer": Row(
         "Ruled for the buyer", "bad", "the arbiter ruled for the buyer",
         _REFUNDED + " Your record shows a lost dispute."),

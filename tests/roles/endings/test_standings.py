@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from contextlib import contextmanager
+from dataclasses import replace
 
 import pytest
 
@@ -18,6 +19,7 @@ from geomarket.market.market import Market
 from geomarket.party.home import party_with_key
 from geomarket.roles.arbiter import Arbiter
 from geomarket.roles.buyer.redress import plan_claim, plan_complaint, plan_dispute
+from geomarket.roles.buyer.standing import Standings
 from geomarket.roles.duties import serve_once
 from geomarket.roles.history.movements import movements_of
 from geomarket.roles.owner import offers
@@ -97,6 +99,15 @@ class Trade:
                 self.walk.tried.add((for_buyer, move))
                 self._try(move)
         return shown[0]["text"]
+
+    def stands_in_an_outage(self, name):
+        for role, offers_ in (self.buyer, "offers_made"), (self.owner, "offers_received"):
+            role.party.sync()
+            with self.world.market.node.offline():
+                [offer] = status_of(role.party, memo=Memo())[offers_]
+            assert offer["standing"]["name"] == name
+            assert not any("bond" in each["what"] for each in offer["standing"]["sums"])
+            self.walk.seen[offers_].add(name)
 
     def _check_sums(self, role, standing):
         sums = {each["what"]: parse_ether(each["amount"]) for each in standing["sums"]}
@@ -264,6 +275,7 @@ class Walk:
         plan_complaint(lost.buyer.party, lost.id).carry_out()
         assert "You have complained" in lost.stands("ruled for owner", "ruled for owner")
         given_up.buyer.party.send(self.world.market.contract.settle([given_up.record.offer]))
+        given_up.stands_in_an_outage("claim ended")
         given_up.stands("claim given up", "claim given up", "complain")
         self.skip_past(silent.record.deadline)
         silent.stands("ruling overdue", "ruling overdue", "serve")
@@ -331,3 +343,25 @@ def test_claim__reason_blank_or_left_out__is_refused_or_kept(world):
     plan_claim(buyer.party, id_, None, case).carry_out()
 
     assert CaseFile.read(case).reason == "blurred"
+
+
+def test_p5_status__a_delivery_of_the_last_moment_is_unconfirmed__does_not_call_it_safe(world):
+    owner, buyer, [id_] = world.offered()
+    record, node, party = world.record(buyer, id_), world.chain.node, buyer.party
+    node.request("anvil_mine", 3)
+    party.market = Market(replace(world.market.file, confirmations=3), node=node)
+
+    def told():
+        party.market.sync()
+        return Standings(party).of(party.market.ledger.offer(record.id)).text
+
+    snapshot = node.request("evm_snapshot")
+    node.request("evm_mine", record.offer_deadline + 3_600)
+    assert "however late" in told()
+    node.request("evm_revert", snapshot)
+
+    party.market = Market(party.market.file, node=node)
+    node.request("evm_setNextBlockTimestamp", record.offer_deadline)
+    owner.party.send(world.market.contract.deliver(record.offer, bytes(80)))
+    node.request("evm_mine", record.offer_deadline + 1)
+    assert "however late" not in told() and "may not be confirmed yet" in told()
