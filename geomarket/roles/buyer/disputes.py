@@ -8,7 +8,7 @@ from geomarket.chain import gas
 from geomarket.chain.node import Call, RevertError
 from geomarket.chain.records import OfferRecord
 from geomarket.chain.types import Stage
-from geomarket.chain.units import ether, show_time
+from geomarket.chain.units import show_time
 from geomarket.crypto.delivery import Lie
 from geomarket.crypto.shares import MAX_SEATS
 from geomarket.errors import (
@@ -50,7 +50,7 @@ class Dispute(NamedTuple):
 
     def too_costly(self, market: Market, cost: int) -> Standing:
         """Tells the buyer that proving the lie costs more than it brings back."""
-        sums = {"cost": market.coin.about(cost), "gain": ether(self.gain)}
+        sums = {"cost": market.coin.about(cost), "gain": market.coin.exact(self.gain)}
         return Standing(market, self.record, "lie left", facts={"lie": self.lie, **sums})
 
     def unsent(self, market: Market, failure: str) -> Standing:

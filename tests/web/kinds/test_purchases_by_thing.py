@@ -131,7 +131,12 @@ def test_purchases__readings_rides_and_a_refund__are_shown_found_and_handed_out(
         today = datetime.fromtimestamp(stranger.market.now, UTC)
         for text in ("0.07\xa0ETH", "1 Mar 2025 to 3 Mar 2025", f"{today:%b %Y}", "70 objects"):
             expect(air.locator("header")).to_contain_text(text)
-        expect(air.locator(".offer")).to_have_count(2)
+        # Its two offers are one entry, unless their deadlines fall in two minutes.
+        offers = page.request.get(f"{ui.address}api/state").json()["offers_made"][-2:]
+        assert [len(offer["objects"]) for offer in offers] == [50, 20]
+        is_alike = offers[0]["standing"]["text"] == offers[1]["standing"]["text"]
+        held = ["0.07"] if is_alike else ["0.05", "0.02"]
+        expect(air.locator(".sums dd")).to_have_text([f"{each}\xa0ETH" for each in held])
         expect(refund.locator(".thumbnail img")).to_have_js_property("naturalWidth", 64)
         serve_once(stranger)
         expect(page.locator("#notice")).to_contain_text("Verified and saved: “Air by the park”")
@@ -171,7 +176,7 @@ def test_purchases__readings_rides_and_a_refund__are_shown_found_and_handed_out(
         page.locator("#purchases").get_by_label("Select all shown").check()
         expect(page.locator("#purchases").get_by_label("Select all shown")).to_be_focused()
         find.fill("air")
-        buyer.press("Show its 70 files")
+        buyer.press("Show its 70 parts")
         air.locator(".files input").first.check()
         expect(bar).to_contain_text(re.compile(r"in 2 purchases, of which the search hides \d"))
         files, kinds = (

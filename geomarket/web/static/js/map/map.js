@@ -14,7 +14,7 @@ const LEGEND = {
   exposed: "Searches find you here",
   hidden: "Hidden zone",
   wanted: "Wanted",
-  square: "For sale: darker is more",
+  square: "For sale: stronger is more",
   picked: "Picked",
   asked: "Your box",
   within: "Your polygon",

@@ -1,7 +1,7 @@
 // One purchase: what it is, how its offers stand, and its things with their files.
 
 import { badge, el, foreign, link, note, printable, spread } from "../dom.js";
-import { bytes, count, eth, position, sentence, shortAddress, takenAt } from "../format.js";
+import { bytes, count, eth, position, sentence, shortAddress, takenAt, toEther, toWei } from "../format.js";
 import { offerBadge, offerStanding } from "../standing.js";
 import { dayBought, flawsOf, isMissing, isSaved, needsAttention, periodText } from "./joined.js";
 import { showOnMap } from "./places.js";
@@ -10,7 +10,6 @@ import { bulkActions, fileName, saveAgainLink, tick, zipLink } from "./selection
 import { foldLink, isUnfolded, paged } from "./view.js";
 
 const [OFFERS_SHOWN, THINGS_SHOWN, FILES_SHOWN, FLAWS_SHOWN] = [3, 10, 25, 3];
-const PARTS = { track: "piece", table: "file" };
 
 const dotted = (...parts) =>
   parts.filter(Boolean).flatMap((part, at) => (at ? [" · ", part] : [part]));
@@ -84,7 +83,7 @@ function thingEntry(thing, purchase) {
   const facts = dotted(
     one
       ? one.file && (isAlone || one.file.name !== title) && foreign(one.file.name)
-      : count(objects.length, PARTS[thing.kind]),
+      : count(objects.length, "part"),
     saved.length > 0 && bytes(size),
     !isAlone && !one?.file?.time && thing.period && periodText(thing.period),
     thing.license && foreign(thing.license),
@@ -108,13 +107,35 @@ function thingEntry(thing, purchase) {
       saveAgainLink(objects, `thing ${key}`),
       objects.some(({ file }) => file) &&
         link("Show on map", `show ${key}`, () => showOnMap(thing)),
-      !one && held > 0 && foldLink(`files ${key}`, `its ${count(held, PARTS[thing.kind])}`),
+      !one && held > 0 && foldLink(`files ${key}`, `its ${count(held, "part")}`),
     ),
     !one && filesOf(thing),
   );
 }
 
-const origin = (offer) => `From ${shortAddress(offer.owner)}, offer ${offer.id.slice(0, 12)}`;
+const origin = ({ owner, id, joins = 1 }) =>
+  `From ${shortAddress(owner)}, ${joins > 1 ? `in ${joins} offers` : `offer ${id.slice(0, 12)}`}`;
+
+function joined(offers) {
+  const total = (amounts) => toEther(amounts.reduce((sum, amount) => sum + toWei(amount), 0n));
+  const byName = Map.groupBy(offers.flatMap(({ standing }) => standing.sums), ({ what }) => what);
+  const sums = [...byName].map(([what, some]) => ({ what, amount: total(some.map(({ amount }) => amount)) }));
+  return {
+    ...offers[0],
+    joins: offers.length,
+    title: [...new Set(offers.map(({ title }) => title))].join(", "),
+    objects: offers.flatMap(({ objects }) => objects),
+    payment: total(offers.map(({ payment }) => payment)),
+    standing: { ...offers[0].standing, sums },
+  };
+}
+
+/** One owner's offers are shown as one while they read alike, and none has a button. */
+function alikeJoined(offers) {
+  const likeness = ({ id, owner, standing: { moves, words, sequel } }) =>
+    moves.length ? id : [owner, words, sequel].join();
+  return [...Map.groupBy(offers, likeness).values()].map((some) => (some[1] ? joined(some) : some[0]));
+}
 
 function offerEntry(offer) {
   return el(
@@ -129,7 +150,8 @@ function offerEntry(offer) {
 }
 
 /** Offers that have ended well are of little interest, and are folded away. */
-function offersOf({ id, offers }) {
+function offersOf({ id, offers: made }) {
+  const offers = alikeJoined(made);
   if (offers.length === 1) return [el("p.hint", origin(offers[0])), offerStanding(offers[0])];
   const key = `offers ${id}`;
   const isNews = ({ standing }) => standing.is_open || standing.tone !== "good";
@@ -138,7 +160,7 @@ function offersOf({ id, offers }) {
   const few = all.filter(isNews).slice(0, OFFERS_SHOWN);
   const [shown, more] = isUnfolded(key) ? paged(key, all, FILES_SHOWN) : [few];
   return [
-    few.length < all.length && el("div", foldLink(key, `all ${count(all.length, "offer")}`)),
+    few.length < all.length && el("div", foldLink(key, `all ${count(made.length, "offer")}`)),
     shown.map(offerEntry),
     more && el("div", more),
   ];

@@ -95,7 +95,7 @@ function drawBar(shown) {
     picks.size && [
       el(
         "p",
-        el("strong", `Selected: ${count(picks.size, "object")} of ${count(things.size, "thing")}`),
+        el("strong", `Selected: ${count(picks.size, "object")}${picks.size > things.size ? ` of ${count(things.size, "thing")}` : ""}`),
         hidden && `, ${hidden} of which the filter leaves out`,
       ),
       el("div.actions", actionsOn(listings, "picked"), link("Clear", "clear picks", clear)),
