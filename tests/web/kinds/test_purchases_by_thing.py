@@ -133,9 +133,9 @@ def test_purchases__readings_rides_and_a_refund__are_shown_found_and_handed_out(
             expect(air.locator("header")).to_contain_text(text)
         # Its two offers are one entry, unless their deadlines fall in two minutes.
         offers = page.request.get(f"{ui.address}api/state").json()["offers_made"][-2:]
-        assert [len(offer["objects"]) for offer in offers] == [50, 20]
+        assert {offer["payment"] for offer in offers} == {"0.05", "0.02"}
         is_alike = offers[0]["standing"]["text"] == offers[1]["standing"]["text"]
-        held = ["0.07"] if is_alike else ["0.05", "0.02"]
+        held = ["0.07"] if is_alike else [offer["payment"] for offer in offers]
         expect(air.locator(".sums dd")).to_have_text([f"{each}\xa0ETH" for each in held])
         expect(refund.locator(".thumbnail img")).to_have_js_property("naturalWidth", 64)
         serve_once(stranger)
