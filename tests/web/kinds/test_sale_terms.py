@@ -227,7 +227,33 @@ def test_review__rides_and_a_photo__names_each_file_and_lists_only_what_stays_ti
     assert owner.ui.uploads() == ["door-2.jpg", "door.jpg", "sun.gpx"]
     owner.open("Sell")
     expect(owner.file("sun.gpx")).to_contain_text("Left out at the last review: you unticked it")
-    expect(review(owner).get_by_label("sun.gpx")).to_be_checked()
+    add(owner, later=(48, 8))
+    expect(review(owner)).to_contain_text("List 1 object?")
+    expect(dialog.get_by_label("sun.gpx")).not_to_be_checked()
+
+
+def test_review__quoted_anew__adds_no_unticked_file_and_follows_the_form(owner, visit):
+    set_choices(party_in(owner.ui.home), **SUGGESTED)
+    ride = ride_from_home()
+    owner.add({"ride.gpx": ride, "again.gpx": ride + b"\n", "door.jpg": photo((47, 8))})
+    choose(owner, price="0.001")
+    expect(owner.page.locator("body.busy")).to_have_count(0)
+    dialog = review(owner)
+    dialog.get_by_label("ride.gpx").uncheck()
+    dialog.get_by_label("again.gpx").uncheck()  # it has taken the other's place
+    expect(dialog).to_contain_text("List 1 object?")
+    owner.press("Cancel", dialog)
+
+    choose(owner, precision="none")
+    expect(review(owner)).to_be_visible()
+    expect(dialog).to_contain_text("waiting under Sell: ride.gpx, again.gpx.")
+    expect(dialog).to_contain_text("List 1 object?")
+
+    add(visit(owner.ui), garden=(48, 8))
+    assert_form(owner)
+    dialog.get_by_label("door.jpg").uncheck()
+    expect(dialog.get_by_label("garden.jpg")).to_be_checked()
+    expect(dialog.locator("#departures")).to_have_count(0)
 
 
 def test_typed__positions_options_and_dialogs__are_understood_and_kept(owner, stranger):

@@ -12,14 +12,8 @@ const LEARNERS = { public: "Public", searchers: "Searchers", issuer: "Issuer", b
 const NAMED = 5;
 const STORED = "unticked";
 
-/** The ids of the files that she has left out. They stay out until a sale of the others is done. */
+/** The ids of the files that she has left out. They stay out until she ticks them again. */
 const unticked = new Set(JSON.parse(sessionStorage.getItem(STORED)));
-const saveUnticked = () => sessionStorage.setItem(STORED, JSON.stringify([...unticked]));
-
-export function forgetUnticked() {
-  unticked.clear();
-  saveUnticked();
-}
 
 function whoLearnsWhat(learners) {
   const line = ([key, name]) => el("div", el("dt", name), el("dd", learners[key]));
@@ -156,14 +150,14 @@ function fileList(ontick) {
 const titleOf = ({ objects }) => (objects ? `List ${count(objects, "object")}?` : "Nothing new to list");
 const actionOf = ({ objects }) => (objects ? "List" : "Confirm");
 
-/** Resolves to the quote that she agreed to, or to null. */
+/** Resolves to the quote that she agreed to, or to null. `terms` reads the form, which may be set back meanwhile. */
 export async function review(terms, settings) {
-  let quote = await run("quote/sale", terms);
+  let quote = await run("quote/sale", terms());
   if (!quote) return null;
   const [top, rest, yes] = [el("div.stack"), el("div.stack.quoted"), $("#confirm-yes")];
   const files = fileList((id, isTicked) => {
     unticked[isTicked ? "delete" : "add"](id);
-    saveUnticked();
+    sessionStorage.setItem(STORED, JSON.stringify([...unticked]));
     quoteAnew();
   });
   const toLeaveOut = () => files.ids().filter((id) => unticked.has(id));
@@ -186,7 +180,9 @@ export async function review(terms, settings) {
     $("#confirm-title").textContent = "Working out the cost…";
     for (let asked; isOpen && `${asked}` !== `${toLeaveOut()}`; ) {
       asked = toLeaveOut();
-      quote = await run("quote/sale", { ...terms, leave_out: asked });
+      quote = await run("quote/sale", { ...terms(), leave_out: asked });
+      // A file that takes the place of an unticked one may be unticked too.
+      if (quote) files.show(quote.files);
     }
     isQuoting = rest.inert = false;
     if (isOpen) show();

@@ -9,7 +9,7 @@ import { addChoiceFields } from "./choices.js";
 import { mayClose } from "./couriers.js";
 import { askedTerms, endSale, startDraft } from "./draft.js";
 import { inWords } from "./names.js";
-import { forgetUnticked, review } from "./review.js";
+import { review } from "./review.js";
 
 const KINDS = {
   authority: "An authority gets your places only in encrypted form.",
@@ -27,12 +27,10 @@ function explainIssuer() {
 }
 
 async function sell(settings) {
-  const quote = await review(askedTerms(), settings);
+  const quote = await review(askedTerms, settings);
   const sale = quote && (await run(`confirm/${quote.proposal}`));
   if (!sale) return;
-  const isWhole = !sale.problem && !sale.deferral;
-  endSale({ isWhole });
-  if (isWhole) forgetUnticked();
+  endSale({ isWhole: !sale.problem && !sale.deferral });
   openTab("sales");
   if (sale.problem) {
     const state = sale.findable ? "is not complete" : "cannot be found yet";
