@@ -14,6 +14,7 @@ import click
 from geomarket.cli.output import end_progress, fail_with, note, plain, progress, warn
 from geomarket.cli.wording import WORDING, word
 from geomarket.errors import InputError
+from geomarket.notices import Notice
 
 if TYPE_CHECKING:
     from geomarket.chain.units import Coin
@@ -81,7 +82,7 @@ class Context:
     def carry_out(self, plan: "Plan[Result]") -> Result:
         """Shows a plan, and carries it out if the user agrees."""
         if plan.warning:
-            note(plan.warning)
+            note(word(Notice(plan.warning)))
         self.approve(plan.cost)
         return plan.carry_out()
 

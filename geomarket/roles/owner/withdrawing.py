@@ -12,7 +12,7 @@ from geomarket.chain.records import object_id
 from geomarket.chain.sending import OvertakenError
 from geomarket.chain.types import positions_in
 from geomarket.errors import InputError
-from geomarket.notices import run
+from geomarket.notices import named, run
 from geomarket.party.gate import Approval
 from geomarket.party.party import Party
 from geomarket.party.plan import Cost, Plan
@@ -20,7 +20,7 @@ from geomarket.roles.owner.already_listed import fingerprints_in, listings_from
 from geomarket.roles.owner.inventory import Inventory, OwnObject, path_key
 from geomarket.roles.owner.privacy.withdrawn import ban
 from geomarket.roles.owner.recovery import lost_ids, recover
-from geomarket.roles.owner.things.grouping import ID_DIGITS, describe, thing_id
+from geomarket.roles.owner.things.grouping import ID_DIGITS, thing_id
 
 OFF_SALE = "it is off sale already"
 NONE_ON_SALE = "nothing of yours is on sale"
@@ -52,8 +52,7 @@ def plan_withdrawal(
     unknown |= set(ids) - {own.id for own in banned} if for_good else set()
     warning = None
     if unknown:
-        what = describe(party, sorted(unknown))
-        warning = f"No store has {what}, so a later sale may not know it again."
+        warning = f"No store has {named(sorted(unknown))}, so a later sale may not know it again."
     on_sale = [(batch.id, at) for batch, at in map(party.market.locate, ids) if batch.sells(at)]
     batches = {batch for batch, _ in on_sale}
     cost = Cost.of_gas(party.market, len(batches) * gas.SMALL_CALL)

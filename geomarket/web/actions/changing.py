@@ -1,6 +1,7 @@
 """How a party changes its mind on the page: another price, a withdrawal, or its fees back."""
 
 from geomarket.chain.units import ether, parse_limit
+from geomarket.notices import Notice
 from geomarket.party.funds import plan_closing
 from geomarket.party.party import Party
 from geomarket.roles.owner import repricing
@@ -77,5 +78,5 @@ class Changing:
             **self._work.propose("Withdrawing", plan.cost, lambda: {"withdrawn": plan.carry_out()}),
             "nothing": None if plan.on_sale else [plan.why_nothing],
             "ids": plan.on_sale,
-            "warning": plan.warning,
+            "warning": plan.warning and self._word(Notice(plan.warning)),
         }

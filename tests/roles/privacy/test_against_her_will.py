@@ -155,7 +155,7 @@ def test_withdraw_for_good__of_a_table_that_no_store_has__warns_and_knows_its_by
     plan = plan_withdrawal(owner.party, ids, for_good=True)
     plan.carry_out()
 
-    assert "No store has air (2025-03-01), so" in plan.warning
+    assert plan.warning.startswith(f"No store has {ids[0]}, so")  # the Python API logs it
     assert plan_at(world, owner, path, group="day").objects == []
 
 
