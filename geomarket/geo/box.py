@@ -1,6 +1,7 @@
 """Boxes of latitude and longitude, which may cross the antimeridian."""
 
 import math
+import re
 import struct
 from collections.abc import Sequence
 from dataclasses import astuple, dataclass
@@ -64,8 +65,9 @@ class Box:
     def parse(cls, text: str) -> Self:
         """W,S,E,N, or as the page writes a box: "38.7° N to 38.8° N, 9.2° W to 9.1° W"."""
         try:
-            if "to" in text.lower().split():
-                south, north, west, east = read_degrees(text, ("NS", "NS", "EW", "EW"))
+            if spans := re.fullmatch(r"(.+)\sto\s(.+),\s(.+)\sto\s(.+)", text.strip(), re.I):
+                sides = ";".join(spans.groups())
+                south, north, west, east = read_degrees(sides, ("NS", "NS", "EW", "EW"))
                 west = -west if west == 180 else west  # the page gives 180° no letter
             else:
                 west, south, east, north = read_degrees(text, ("EW", "NS", "EW", "NS"))

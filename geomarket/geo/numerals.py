@@ -8,7 +8,7 @@ from geomarket.errors import InputError
 
 _SIGNS = str.maketrans({"\N{MINUS SIGN}": "-", "\N{MASCULINE ORDINAL INDICATOR}": "°"})
 # A comma between two digits is a decimal one here.
-_BETWEEN_ANGLES = re.compile(r" ?; ?| ?, |(?<=[°NSEW]),| TO | (?=[-+.\d])")
+_BETWEEN_ANGLES = re.compile(r" ?; ?| ?, |(?<=[°NSEW]),| (?=[-+.\d])")
 _ANGLE = re.compile(r"([-+]?)(\d+(?:[.,]\d+|\.)?|\.\d+) ?°? ?([NSEW]?)")
 
 
@@ -35,6 +35,8 @@ def read_degrees(text: str, axes: tuple[str, ...]) -> list[float]:
     with suppress(ValueError):
         if len(numbers := [float(part) for part in text.split(",")]) == len(axes):
             return numbers
+    if re.fullmatch(r"[-+]?\d+ ?° [\d.,]+", text):
+        raise ValueError("degrees and minutes, which are one angle")
     parts = _BETWEEN_ANGLES.split(text)
     return [_degrees(part, axis) for part, axis in zip(parts, axes, strict=True)]
 

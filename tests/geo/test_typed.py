@@ -39,7 +39,9 @@ def test_parse_place__whole_degrees_the_equator_and_a_town__keep_their_meaning()
 
 
 @pytest.mark.parametrize(
-    "text", ["38,72,9", "38,72,9,14", "38.72° N", "9° W, 38° N", "-38° S, 9° W", "1 2 3", ""]
+    "text",
+    ["38,72,9", "38,72,9,14", "38.72° N", "9° W, 38° N", "-38° S, 9° W", "1 2 3", "1 to 2", ""]
+    + ["38° 43", "38° 43.2"],
 )
 def test_parse_position__what_has_no_one_meaning__is_refused(text):
     with pytest.raises(InputError, match="is not a position"):
@@ -62,6 +64,12 @@ def test_box_parse__the_pages_world_and_sides_out_of_order__is_the_world_and_ref
     assert Box.parse("90° S to 90° N, 180° to 180°") == WORLD
     with pytest.raises(InputError, match="is not a box"):
         Box.parse("38.7° N, 9.2° W, 38.8° N, 9.1° W")
+
+
+@pytest.mark.parametrize("text", ["-9.2, 38.7 to -9.1, 38.8", "10.1 50.1 to 10.2 50.2"])
+def test_box_parse__from_corner_to_corner__is_not_taken_for_two_spans(text):
+    with pytest.raises(InputError, match="is not a box"):
+        Box.parse(text)
 
 
 def test_parse_distance__a_comma__is_a_point_unless_it_may_mark_thousands():
