@@ -36,6 +36,13 @@ def frozen(name):
     return bytes.fromhex(FROZEN[name])
 
 
+def test_card__of_a_turned_picture__is_written_with_its_sides_as_stored():
+    turned = card.Card(7, b"\6" * 16, details={"pixels": [3, 4]}, is_turned=True)
+
+    assert turned.to_bytes() == frozen("turned_card")
+    assert card.Card.from_bytes(frozen("turned_card")) == turned
+
+
 def test_card_record_manifest_and_issuers_state__frozen_vectors__open():
     assert card.unseal(card.key_of(KEY), frozen("card")) == CARD
     assert Record.unseal(KEY, frozen("record")) == RECORD
