@@ -40,8 +40,10 @@ def test_parse_place__whole_degrees_the_equator_and_a_town__keep_their_meaning()
 
 @pytest.mark.parametrize(
     "text",
-    ["38,72,9", "38,72,9,14", "38.72° N", "9° W, 38° N", "-38° S, 9° W", "1 2 3", "1 to 2", ""]
-    + ["38° 43", "38° 43.2"],
+    [
+        *["38,72,9", "38,72,9,14", "38.72° N", "9° W, 38° N", "-38° S, 9° W", "1 2 3", ""],
+        *["1 to 2", "38° 43", "38° 43.2"],
+    ],
 )
 def test_parse_position__what_has_no_one_meaning__is_refused(text):
     with pytest.raises(InputError, match="is not a position"):
