@@ -1,5 +1,7 @@
 """Listings in the format of version 0.1, which has no cards, no padding and no owner's record."""
 
+import re
+
 from geomarket.chain.records import IssuerRecord
 from geomarket.errors import InputError
 from geomarket.geo.box import Box
@@ -9,6 +11,10 @@ from geomarket.market.abilities import IssuerAbility, MarketAbilities
 from geomarket.notices import change
 from geomarket.roles.protocol.issuer_client import IssuerClient
 
+PIECE_NAMES = ("track.", "track-piece")
+"""How the name of a track's piece starts: today, and where a release numbered them."""
+
+_NUMBER_OF_A_PART = re.compile(r"-(piece|row|point|feature)\d+(-\d+)?(?=\.\w+$)")
 _TRACK_TYPES = ("application/gpx+xml", "application/geo+json")
 
 
@@ -34,5 +40,5 @@ def unrecorded_extent(issuer: IssuerRecord | None, tag: GeoTag, media_type: str)
 
 def unrecorded_source(name: str, tag: GeoTag) -> bytes:
     """Stands in for the file that version 0.1 cut an object from: its name, and a track's day."""
-    day = (tag.iso_time or "")[:10] if name.startswith("track.") else ""
-    return f"{name} {day}".encode(errors="replace")
+    day = (tag.iso_time or "")[:10] if name.startswith(PIECE_NAMES) else ""
+    return f"{_NUMBER_OF_A_PART.sub('', name)} {day}".encode(errors="replace")

@@ -177,6 +177,11 @@ def test_upgrade__each_home__says_what_it_said_before(past):
     assert changes(past.before, past.after) == []
 
 
+def test_upgrade__rows_and_pieces__are_one_thing_for_each_file(past):
+    things = {thing["kind"]: thing["parts"] for thing in past.after["logger"]["things"]}
+    assert things == {"table": len(past.rows), "track": len(past.pieces)}
+
+
 def test_upgrade__open_offers_channels_and_backups__the_trades_finish(past):
     town, owner, buyer, ids = past.town, past.owner, past.buyer, past.ids
     if past.is_0_2:  # the first purchase has used this budget up

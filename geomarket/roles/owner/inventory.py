@@ -28,7 +28,7 @@ from geomarket.errors import VerificationError
 from geomarket.geo.box import BOX_SIZE, Box
 from geomarket.geo.precision import square_around
 from geomarket.geo.tag import GeoTag
-from geomarket.legacy.listings import unrecorded_extent
+from geomarket.legacy.listings import PIECE_NAMES, unrecorded_extent
 from geomarket.party.party import Party
 from geomarket.readers.objects.fingerprints import FINGERPRINT_SIZE
 from geomarket.roles.owner import clues
@@ -123,14 +123,18 @@ class OwnObject(NamedTuple):
     @property
     def is_piece(self) -> bool:
         """Whether it is named as the pieces of a track are."""
-        return self.is_cut and self.header.name.startswith("track.")
+        return self.is_cut and self.header.name.startswith(PIECE_NAMES)
 
     @property
     def origin(self) -> bytes | None:
         """The start of its file's SHA-256. None for a row or piece that has no record of it."""
         if any(self.notes.source):
             return self.notes.source
-        return None if self.is_cut and not self.notes.extent else self.header.sha256[:SOURCE_SIZE]
+        # A row of 0.2 differs from a whole file only in not having its file's name.
+        is_renamed = self.path and Path(os.fsdecode(self.path)).name != self.header.name
+        if self.is_cut and (is_renamed or not self.notes.extent):
+            return None
+        return self.header.sha256[:SOURCE_SIZE]
 
     @property
     def file(self) -> str | None:

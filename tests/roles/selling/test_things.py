@@ -21,6 +21,12 @@ def ride(world, name, day=0):
     return world.file(name, gpx(tags))
 
 
+def table(world, name):
+    lat, lon = HERE.degrees
+    rows = "".join(f"2025-03-01T0{hour}:00Z,{lat},{lon},{name}\n" for hour in range(3))
+    return world.file(name, "time,lat,lon,sensor\n" + rows)
+
+
 def change(owner, issuer, ids, price=None, to=None):
     plan = plan_repricing(owner.party, ids, price, issuer=to)
     reprice(owner.party, plan, wait=False)
@@ -113,15 +119,36 @@ def test_things__withdrawn_and_sold_more_coarsely__is_one_thing_whose_finer_squa
 def test_things__listed_with_no_record_of_their_files__are_grouped_by_name_and_day(world):
     issuer, owner = world.default_issuer("ibe"), world.owner()
     world.sell_files(owner, issuer, [ride(world, "sat.gpx"), ride(world, "sun.gpx", day=1)])
-    owner.party.state.write("UPDATE objects SET notes = NULL, path = NULL")  # as 0.1 left them
+    world.sell_files(owner, issuer, [table(world, "air-2025.csv")])
+    owner.party.state.write(  # as 0.1 left them
+        "UPDATE objects SET notes = NULL, path = NULL, name = iif(name = 'track.gpx', "
+        "'track-piece' || rowid || '.gpx', 'air-2025-row' || rowid || '.csv')"
+    )
     owner.party.state.write("DELETE FROM labels")
     world.sell(owner, issuer, [item(), item()])
 
     assert sorted(things(owner, "name", "days"), key=str) == [
         ["Track", "2025-03-01"],
         ["Track", "2025-03-02"],
+        ["air", "2025-03-01"],
         *[["photo.jpg", None]] * 2,
     ]
+    pieces = [own for own in owner.inventory.on_sale() if own.header.name.endswith(".gpx")]
+    assert len(lines_of(owner.party, pieces)) == 2
+
+
+def test_things__rows_that_0_2_listed__are_grouped_by_their_files_path(world):
+    issuer, owner = world.default_issuer("ibe"), world.owner()
+    air = world.sell_files(owner, issuer, [table(world, "air.csv")])
+    world.sell_files(owner, issuer, [table(world, "noise.csv")])
+    for own in owner.inventory.objects():
+        notes = own.notes._replace(source=bytes(16)).to_bytes()
+        statement = "UPDATE objects SET notes = ? WHERE batch = ? AND slot = ?"
+        owner.party.state.write(statement, notes, own.batch.id, own.slot)
+
+    assert sorted(things(owner, "name", "parts")) == [["air.csv", 3], ["noise.csv", 3]]
+    thing = dict(things(owner, "name", "id"))["air.csv"]
+    assert sorted(plan_withdrawal(owner.party, [thing]).carry_out()) == sorted(air)
 
 
 def test_plans__that_would_change_nothing__say_why_and_cost_nothing(world):

@@ -147,7 +147,7 @@ def describe(party: Party, ids: Sequence[str]) -> str:
 
 
 def thing_id(own: OwnObject) -> str:
-    source = own.origin or unrecorded_source(own.header.name, own.header.tag)
+    source = own.origin or own.path or unrecorded_source(own.header.name, own.header.tag)
     return hashlib.sha256(source).hexdigest()[:ID_DIGITS]
 
 
