@@ -147,7 +147,7 @@ class Shopper:
         trust, later = Trust.of(self._party), self._market.now + RECOUNT_EVERY_S
         for each in wanted:
             sales, lost, complaints = each.reputation
-            if not (self._watch.names_issuer or trust.allows(each.issuer)):
+            if not trust.allows(each.issuer, is_named=self._watch.names_issuer):
                 self._put_off([each.id], later)
                 cause = f"it buys nothing through {each.issuer}, which is not on your list"
                 self._tell(f"distrusted {each.issuer}", Notice(cause, run("trust", on=each.issuer)))

@@ -92,12 +92,14 @@ class Lookout:
         now, [(held_until, failures)] = self._market.now, self._state.rows(query, *self._key)
         if now < held_until or not (due := self._due()):
             return 0
-        if not (self._watch.names_issuer or Trust.of(self._party).allows(self._issuer.name)):
+        trust = Trust.of(self._party)
+        if not trust.allows(self._issuer.name, is_named=self._watch.names_issuer):
             remedy = run("trust", on=self._issuer.name, purpose="to ask it")
             self._set(troubles=store_notices([Notice("it is not on your list", remedy)]))
             return 0
         try:
             ready = self._ready(due)
+            trust.require_kept(self._party, self._issuer.name)  # that may have taken long
             found = self._search(ready) if ready else 0
         except BudgetError as error:
             held_until = min(error.until, now + RECOUNT_EVERY_S)

@@ -15,7 +15,7 @@ from geomarket.geo.polygon import Polygon
 from geomarket.notices import Notice, change, count, give, run
 from geomarket.party.party import Party
 from geomarket.roles.buyer.finding.last_search import Filters
-from geomarket.roles.buyer.finding.trust import Trust, trusted_names
+from geomarket.roles.buyer.finding.trust import Trust, distrust_of, trusted_names
 from geomarket.roles.buyer.requests import (
     RequestPlan,
     plan_request,
@@ -106,6 +106,9 @@ def plan_watch(
     )
     _check(name, amount, per, out, limits)
     issuers, warnings = _choose_issuers(party, area, issuer, without, tight=tight)
+    trust = Trust.of(party)
+    if issuer and issuers[0] in trust.removed:
+        raise InputError(*distrust_of(issuers[0]))
     watch = Watch(
         name,
         area,
@@ -123,9 +126,7 @@ def plan_watch(
         run=run or None,
         run_in=Path.cwd() if run else None,
     )
-    plan = WatchPlan(
-        watch, [*describe_watch(watch, party.market.coin)], warnings, trust=Trust.of(party)
-    )
+    plan = WatchPlan(watch, [*describe_watch(watch, party.market.coin)], warnings, trust=trust)
     if name in watches_of(party):
         plan.terms.append("It replaces your watch of that name. What that has spent still counts.")
     plan.warnings += _cautions(party, watch)

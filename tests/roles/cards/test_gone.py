@@ -18,6 +18,7 @@ from geomarket.roles.buyer.purchase_plan import found_ids
 from geomarket.roles.naming import Names
 from geomarket.roles.owner.sale_terms import CardTexts
 from geomarket.roles.owner.withdrawing import withdraw
+from geomarket.roles.watches.looking import Lookout
 from geomarket.roles.watches.managing import add_watch, plan_watch
 from tests.roles.couriers.crew import Crew
 from tests.roles.world import AROUND_HERE, HERE, MAX_FEE, PRICE, ids_of, item
@@ -184,3 +185,25 @@ def test_watch__a_find_is_withdrawn_and_the_issuer_distrusted__says_so_and_stops
     news = editor.news()
     assert ids_of(news.results) == {kept}
     assert news.to_json(for_a_person(editor))["notices"] == [f"“Dawn” ({gone}): {Gone.WITHDRAWN}"]
+
+
+@pytest.mark.parametrize("moment", ["before a pass", "in a pass"])
+def test_p11_watch__the_issuer_that_it_names_is_distrusted__pays_it_nothing(
+    world, monkeypatch, moment
+):
+    issuer, editor, ready = world.default_issuer("ibe"), Editor(world), Lookout._ready
+    set_trust(editor.party, ["ibe"], is_trusted=True)
+    editor.watch(budget="1", issuer="ibe", buys=True)
+    world.sell(world.owner(), issuer, [item()])
+    distrust = partial(set_trust, editor.party, ["ibe"], is_trusted=False)
+    if moment == "in a pass":
+        monkeypatch.setattr(Lookout, "_ready", lambda *a: distrust() or ready(*a))
+    else:
+        distrust()
+
+    editor.run()
+
+    assert editor.paid() == 0
+    assert "Buyer.trust" in editor.standing()["troubles"][0]
+    with pytest.raises(InputError, match="you have stopped trusting ibe"):
+        editor.watch("again", issuer="ibe")

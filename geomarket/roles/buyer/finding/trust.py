@@ -31,19 +31,24 @@ class Trust(NamedTuple):
         own: dict[str, bool] = party.settings.read().get("trusted", {})
         return cls(trusted_names(party), frozenset(name for name in own if not own[name]))
 
-    def allows(self, name: str) -> bool:
-        return name not in self.removed and (self.listed is None or name in self.listed)
+    def allows(self, name: str, *, is_named: bool = False) -> bool:
+        """One that a watch `is_named` for need not be on the list."""
+        return name not in self.removed and (is_named or self.listed is None or name in self.listed)
 
     def lost_by(self, party: Party, name: str) -> Notice | None:
         """A notice if this issuer was trusted then, and is not now."""
         now, was_asked = self.of(party), self.listed is None or name in self.listed
         if not was_asked or now._replace(removed=now.removed - self.removed).allows(name):
             return None
-        return Notice(f"you have stopped trusting {name}", run("trust", on=name))
+        return distrust_of(name)
 
     def require_kept(self, party: Party, name: str) -> None:
         if notice := self.lost_by(party, name):
             raise InputError(*notice)
+
+
+def distrust_of(name: str) -> Notice:
+    return Notice(f"you have stopped trusting {name}", run("trust", on=name))
 
 
 def set_trust(party: Party, names: Iterable[str], *, is_trusted: bool) -> None:
