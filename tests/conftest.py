@@ -75,6 +75,16 @@ def local_chain():
         yield chain
 
 
+@pytest.fixture(autouse=True)
+def _unpatched_node(request):
+    """Undoing a patch leaves the method on the shared node, where it hides a patch of the class."""
+    if "local_chain" in request.fixturenames:
+        node = request.getfixturevalue("local_chain").node
+        for name, value in list(vars(node).items()):
+            if getattr(value, "__self__", None) is node:
+                delattr(node, name)
+
+
 @pytest.fixture(scope="session")
 def kubo_url(tmp_path_factory):
     with kubo(tmp_path_factory.mktemp("ipfs")) as url:
