@@ -309,6 +309,17 @@ def test_csv__a_markets_coin_is_a_formula__is_inert_and_amounts_stay_numbers(wor
     assert rows[0]["amount"] == "-0.000000000000000007"
 
 
+def test_csv__a_sellers_title_holds_formulas__they_start_no_cell_and_no_line(world):
+    machine = Machine(world)
+    pay_wallet(machine)
+    history = machine.history()
+    entry = history.entries[0]._replace(purpose="set aside for an offer: a;=1+1\n=2+2")
+
+    row, _ = csv.DictReader(io.StringIO(replace(history, entries=[entry]).to_csv().decode()))
+
+    assert row["purpose"] == "set aside for an offer: a;'=1+1 =2+2"
+
+
 def test_history__command_and_python__agree_also_for_a_period_and_after_a_restore(town):
     owner = town.person()
     owner.sell(owner.file(), "12.5,12.5")

@@ -96,7 +96,9 @@ class History:
         rows.append({"what": "outside", "amount": ether(self.outside), "about": about})
         for row in rows:
             row["coin"] = self.coin.name
-            texts = {key: without_formula(row.get(key)) for key in ("coin", "other", "about")}
+            row["purpose"] = " ".join(row.get("purpose", "").split())  # it quotes others' titles
+            free = "coin", "other", "about", "purpose"
+            texts = {key: without_formula(row.get(key)) for key in free}
             writer.writerow(row | texts)
         return output.getvalue().encode()
 
