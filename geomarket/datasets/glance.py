@@ -1,8 +1,8 @@
 """A glance at bought files, with a bound on the work: a ride's shape, or a table's first rows."""
 
 import math
-from collections.abc import Sequence
-from itertools import accumulate, pairwise
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from geomarket.datasets.merge import Dataset, merged
 from geomarket.datasets.records import BoughtFile
@@ -12,6 +12,7 @@ from geomarket.readers.media.metadata import metres_between
 
 MAX_FILES = 1_000
 _MAX_BYTES = 8 * 2**20
+_MAX_CELLS = 100_000
 _POINTS_SHOWN = 1_000
 _ROWS_SHOWN = 5
 _COLUMNS_SHOWN = 8
@@ -20,12 +21,24 @@ _CHARACTERS_SHOWN = 40
 
 def glance_at(records: Sequence[BoughtFile]) -> Json | None:
     """None if they are no track and no table. `files` says how many of them it has read."""
-    totals = accumulate(record.path.stat().st_size for record in records[:MAX_FILES])
-    read = [record for record, total in zip(records, totals, strict=False) if total <= _MAX_BYTES]
+    read = [*_within_bounds(records[:MAX_FILES])]
     dataset = merged(read)
     lines = [entry.points for entry in dataset.entries if entry.kind == "track"]
     found = _shape(lines) if lines else _first_rows(dataset)
     return found and found | {"files": len(read)}
+
+
+def _within_bounds(records: Sequence[BoughtFile]) -> Iterator[BoughtFile]:
+    """The first few. Cells and coordinates cost far more than their bytes, so they count too."""
+    size = cells = 0
+    for record in records:
+        if (size := size + record.path.stat().st_size) > _MAX_BYTES:
+            return
+        is_gpx = record.media_type == "application/gpx+xml"
+        cells += sum(map(record.path.read_bytes().count, [b"lat"] if is_gpx else b",;|\t\r\n"))
+        if cells > _MAX_CELLS:
+            return
+        yield record
 
 
 def _shape(lines: list[list[GeoTag]]) -> Json:

@@ -44,6 +44,10 @@ def test_glance__wide_long_table__is_cut_and_says_by_how_much(bought_file):
     assert seen["first"][0] == ["", "x" * 40 + "…", *"3" * 7, "1.0", "2.0"]
 
 
+def test_glance__a_small_file_of_countless_rows__is_not_read(bought_file):
+    assert glance_at([bought_file("a.csv", "a\n" + "1\n" * 120_000, GeoTag(0, 0))]) is None
+
+
 def test_glance__too_large_or_no_track__reads_only_what_fits(bought_file, monkeypatch):
     pieces = [bought_file(f"{n}.gpx", gpx(northwards([n, n + 1]))) for n in (0, 2)]
     monkeypatch.setattr(glance, "_MAX_BYTES", pieces[0].path.stat().st_size)
