@@ -57,7 +57,8 @@ class Purchases:
     def archive(self, id_: str) -> Iterator[bytes]:
         if (files := self._archives.get(id_)) is None:
             raise InputError("this download is too old: ask for it again")
-        return zipped((name, path.stat().st_size, _content(path)) for name, path in files)
+        # A list, so that a missing file is refused now. A broken stream would log its name.
+        return zipped([(name, path.stat().st_size, _content(path)) for name, path in files])
 
     def _saved(self, ids: Sequence[str]) -> list[Bought]:
         bought = all_bought(self._party)

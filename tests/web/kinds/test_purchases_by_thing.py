@@ -18,6 +18,7 @@ from geomarket.geo.geo_object import GeoObject
 from geomarket.geo.tag import GeoTag
 from geomarket.market.market_file import MarketFile
 from geomarket.readers.files import ReadOptions, read_paths
+from geomarket.roles.buyer.bought import all_bought
 from geomarket.roles.buyer.buyer import Buyer
 from geomarket.roles.buyer.finding.search import search
 from geomarket.roles.buyer.finding.search_plan import plan_search
@@ -229,6 +230,13 @@ def test_purchases__one_is_partly_refunded_and_can_be_claimed__it_comes_first(
         expect(first.locator(".object")).to_contain_text(["km from the listed one", "GoneRefunded"])
         expect(first.locator(".thumbnail img")).to_have_js_property("naturalWidth", 64)
         assert list(zipped(buyer, first)) == ["a.jpg"]
+        link = next(url for url in buyer.requests if url.endswith("api/purchases/archive"))
+        form = {"data": {"ids": [*all_bought(party_in(home))]}, "headers": {"origin": ui.origin}}
+        link += "/" + buyer.page.request.post(link, **form).json()["archive"]
+        (home / "bought" / "a.jpg").unlink()
+        assert (
+            buyer.page.request.get(link).status == 400
+        )  # a broken stream would log the file's name
 
 
 def test_pin__entry_on_a_later_page_and_under_a_search__is_found(visit, home, stranger):
