@@ -142,6 +142,9 @@ class Person:
         self.page.get_by_role("tab", name=tab).click()
 
     def press(self, name, within=None):
+        """The page may show a job's outcome before the job has ended, and starts no other then."""
+        if name != "Cancel":
+            expect(self.page.locator("body.busy")).to_have_count(0)
         (within or self.page).get_by_role("button", name=name).click()
 
     def agree(self, *shown):

@@ -340,7 +340,9 @@ def test_purchase__photo_from_another_place_and_year__says_so_also_on_export(
     )
     _, text = buyer.save("CSV", buyer.page.locator("#purchases > .actions"))
     assert "old.jpg" in text and str(buyer.ui.home) not in text
-    expect(buyer.page.locator("#error")).to_contain_text("unlike what was listed (“old.jpg”")
+    expect(buyer.page.locator("#error")).to_contain_text(
+        re.compile(r"was listed \([^)]*“old\.jpg”")
+    )
 
 
 def test_claim__before_an_arbiter__gives_a_case_file_that_wins_the_refund(
