@@ -13,7 +13,8 @@ from pathlib import Path
 import click
 
 from geomarket.chain.account import Account
-from geomarket.chain.node import Call, Node
+from geomarket.chain.calls import Call
+from geomarket.chain.node import Node
 from geomarket.chain.rpc import over_http
 from geomarket.chain.signers import KeySigner
 from geomarket.crypto.curve import key_pair

@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from geomarket.chain.calls import Call, Mined
 from geomarket.chain.gas import SMALL_CALL, Gas
-from geomarket.chain.node import STATE_DEPTH, Call, Mined, Node
+from geomarket.chain.node import STATE_DEPTH, Node
 from geomarket.chain.outbox import Outbox, Signed, Versions
 from geomarket.chain.prices import GasPrices, PriceBound, with_margin
 from geomarket.chain.rpc import RefusedError, UnavailableError

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 from geomarket.chain import gas
 from geomarket.chain.abi import FEES, MARKET, Abi, compiled
 from geomarket.chain.account import Account
-from geomarket.chain.node import Call, FundsError, Mined, Node, RevertError
+from geomarket.chain.calls import Call, Mined
+from geomarket.chain.node import FundsError, Node, RevertError
 from geomarket.chain.prices import with_margin
 from geomarket.chain.rpc import RefusedError
 from geomarket.chain.types import (

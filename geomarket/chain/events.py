@@ -18,7 +18,8 @@ from itertools import groupby
 from typing import NamedTuple
 
 from geomarket.chain.abi import EVERYTHING
-from geomarket.chain.node import BehindError, Block, Log, Node
+from geomarket.chain.calls import Block, Log
+from geomarket.chain.node import BehindError, Node
 from geomarket.chain.rpc import PrunedError, RefusedError, TooLargeError
 from geomarket.crypto.hashes import keccak
 from geomarket.errors import ChainError

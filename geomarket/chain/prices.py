@@ -5,8 +5,9 @@ import time
 from functools import cached_property
 from typing import NamedTuple
 
+from geomarket.chain.calls import Call
 from geomarket.chain.gas import Gas
-from geomarket.chain.node import Call, Node, RevertError
+from geomarket.chain.node import Node, RevertError
 from geomarket.chain.rpc import RefusedError
 from geomarket.chain.types import NOBODY
 from geomarket.crypto.hashes import keccak, word

@@ -9,8 +9,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
+from geomarket.chain.calls import Call, Mined
 from geomarket.chain.gas import Gas
-from geomarket.chain.node import Call, FundsError, Mined, Node, RevertError
+from geomarket.chain.node import FundsError, Node, RevertError
 from geomarket.chain.outbox import Outbox, Signed
 from geomarket.chain.pace import Pace
 from geomarket.chain.prices import PAYOUT_RESERVE, Bid, GasPrices, GasQuote, PriceBound, with_margin

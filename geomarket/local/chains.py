@@ -11,8 +11,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from geomarket.chain.account import Account
+from geomarket.chain.calls import Call
 from geomarket.chain.contracts import deploy
-from geomarket.chain.node import Call, Node
+from geomarket.chain.node import Node
 from geomarket.chain.rpc import over_http
 from geomarket.chain.signers import KeySigner, Signer
 from geomarket.chain.types import Policy

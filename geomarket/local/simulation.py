@@ -8,7 +8,7 @@ from itertools import compress
 from pathlib import Path
 
 from geomarket.chain.abi import MARKET
-from geomarket.chain.node import Call, Mined
+from geomarket.chain.calls import Call, Mined
 from geomarket.chain.records import IssuerRecord
 from geomarket.chain.signers import Signer
 from geomarket.chain.types import DAY, Policy

@@ -4,7 +4,8 @@ import math
 import time
 from collections.abc import Callable
 
-from geomarket.chain.node import Block, Node
+from geomarket.chain.calls import Block
+from geomarket.chain.node import Node
 from geomarket.chain.pace import Pace
 from geomarket.notices import Notice, count
 

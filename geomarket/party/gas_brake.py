@@ -5,7 +5,7 @@ What it has counted is in the party's state, so that a restart renews nothing.
 
 from typing import NamedTuple
 
-from geomarket.chain.node import Call, Mined
+from geomarket.chain.calls import Call, Mined
 from geomarket.chain.types import DAY
 from geomarket.chain.units import show_time
 from geomarket.crypto.hashes import keccak

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from geomarket.chain.node import Call
+from geomarket.chain.calls import Call
 from geomarket.chain.types import DAY, NOBODY
 from geomarket.chain.units import ETHER, Coin, ether
 from geomarket.errors import InputError

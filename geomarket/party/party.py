@@ -5,7 +5,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from geomarket.chain.account import Account
-from geomarket.chain.node import Call, FundsError, Mined
+from geomarket.chain.calls import Call, Mined
+from geomarket.chain.node import FundsError
 from geomarket.chain.outbox import Outbox
 from geomarket.chain.prices import GWEI, PriceBound
 from geomarket.chain.records import BatchRecord, IssuerRecord

@@ -6,7 +6,7 @@ version of one is written down before it can reach a node, and later looked for 
 
 from typing import NamedTuple
 
-from geomarket.chain.node import Call
+from geomarket.chain.calls import Call
 from geomarket.party.party import Party
 
 SAME_SEND_WITHIN_S = 600

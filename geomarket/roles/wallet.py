@@ -6,8 +6,9 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from geomarket.chain import gas
+from geomarket.chain.calls import Call
 from geomarket.chain.gas import Gas
-from geomarket.chain.node import Call, RevertError
+from geomarket.chain.node import RevertError
 from geomarket.chain.rpc import RefusedError
 from geomarket.chain.sending import NoReceiptError
 from geomarket.chain.types import Stage

@@ -8,8 +8,8 @@ from ape import project
 
 from geomarket.chain.abi import MARKET
 from geomarket.chain.account import Account
+from geomarket.chain.calls import Call
 from geomarket.chain.contracts import FROM_PARTS, PARTS, WHOLE, packaged_code
-from geomarket.chain.node import Call
 from geomarket.chain.signers import KeySigner
 from geomarket.chain.types import Policy
 from geomarket.chain.units import show_address

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from geomarket.chain import gas
-from geomarket.chain.node import Call
+from geomarket.chain.calls import Call
 from geomarket.chain.prices import GasPriceError
 from geomarket.chain.types import DAY, Stage
 from geomarket.crypto.hashes import keccak

@@ -5,7 +5,8 @@ import secrets
 import pytest
 
 from geomarket.chain import gas
-from geomarket.chain.node import Call, FundsError, RevertError
+from geomarket.chain.calls import Call
+from geomarket.chain.node import FundsError, RevertError
 from geomarket.chain.outbox import Outbox
 from geomarket.chain.prices import GWEI, Bid, GasPriceError, GasPrices, with_margin
 from geomarket.chain.sending import Sender

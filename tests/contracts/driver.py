@@ -12,7 +12,8 @@ import pytest
 from eth_account import Account
 
 from geomarket.chain.abi import EVERYTHING, Abi
-from geomarket.chain.node import Call, RevertError
+from geomarket.chain.calls import Call
+from geomarket.chain.node import RevertError
 from tools.gas.measure import chain_id_set
 
 GAS = 10_000_000

@@ -1,7 +1,7 @@
 import pytest
 
+from geomarket.chain.calls import Call
 from geomarket.chain.contracts import MarketContract
-from geomarket.chain.node import Call
 from geomarket.chain.rpc import RefusedError
 from geomarket.crypto.hashes import market_domain
 from tests.contracts.driver import reverts

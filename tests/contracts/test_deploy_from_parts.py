@@ -2,8 +2,9 @@
 
 import pytest
 
+from geomarket.chain.calls import Call
 from geomarket.chain.contracts import FROM_PARTS, PARTS, WHOLE, MarketContract
-from geomarket.chain.node import Call, RevertError
+from geomarket.chain.node import RevertError
 from geomarket.crypto.commitment import CommitmentScheme
 from geomarket.crypto.delivery import Lie
 from geomarket.crypto.hashes import keccak, word

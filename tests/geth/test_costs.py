@@ -6,7 +6,7 @@ import pytest
 
 from geomarket.chain import gas
 from geomarket.chain.account import Account
-from geomarket.chain.node import Call
+from geomarket.chain.calls import Call
 from geomarket.chain.prices import GasPrices
 from geomarket.chain.rpc import RefusedError
 from geomarket.chain.signers import KeySigner

@@ -2,7 +2,8 @@
 
 import secrets
 
-from geomarket.chain.node import Call, Node
+from geomarket.chain.calls import Call
+from geomarket.chain.node import Node
 from geomarket.chain.prices import Bid
 from geomarket.chain.rpc import over_http
 from geomarket.chain.sending import polls

@@ -1,6 +1,6 @@
 import pytest
 
-from geomarket.chain.node import Call
+from geomarket.chain.calls import Call
 from geomarket.party.gate import Gate, NotAgreedError
 from geomarket.party.plan import Cost
 from geomarket.party.state import open_state

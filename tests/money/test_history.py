@@ -11,7 +11,7 @@ from decimal import Decimal
 import pytest
 
 import geomarket
-from geomarket.chain.node import Call
+from geomarket.chain.calls import Call
 from geomarket.chain.prices import Bid
 from geomarket.chain.types import DAY
 from geomarket.chain.units import Coin, ether, show_address

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import pytest
 
-from geomarket.chain.node import Call
+from geomarket.chain.calls import Call
 from geomarket.chain.types import DAY, NOBODY, Stage
 from geomarket.chain.units import parse_ether, show_address
 from geomarket.errors import GeomarketError

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Protocol
 
 from geomarket.chain.account import Account
-from geomarket.chain.node import Call, Node
+from geomarket.chain.calls import Call
+from geomarket.chain.node import Node
 from geomarket.chain.types import DAY, Policy
 
 _FUNDS = 10**20

@@ -10,9 +10,10 @@ import eth_account
 from eth_utils.address import to_checksum_address
 
 from geomarket.chain.account import Account
+from geomarket.chain.calls import Call
 from geomarket.chain.contracts import FeesContract, MarketContract, deploy
 from geomarket.chain.gas import NOTHING
-from geomarket.chain.node import Call, Node
+from geomarket.chain.node import Node
 from geomarket.chain.prices import GasPrices
 from geomarket.chain.signers import KeySigner
 from geomarket.chain.types import DAY, NOBODY, Policy

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from geomarket.chain import gas
-from geomarket.chain.node import Call, RevertError
+from geomarket.chain.calls import Call
+from geomarket.chain.node import RevertError
 from geomarket.chain.records import OfferRecord
 from geomarket.chain.types import Stage
 from geomarket.chain.units import show_time

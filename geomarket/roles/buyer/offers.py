@@ -9,7 +9,8 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
-from geomarket.chain.node import Call, RevertError
+from geomarket.chain.calls import Call
+from geomarket.chain.node import RevertError
 from geomarket.chain.records import BatchRecord, object_id
 from geomarket.chain.sending import Sent
 from geomarket.chain.types import DAY, Lot, Offer, Stage

@@ -7,7 +7,7 @@ from dataclasses import astuple
 from functools import cached_property
 from pathlib import Path
 
-from geomarket.chain.node import Call
+from geomarket.chain.calls import Call
 from geomarket.chain.records import BatchRecord, OfferRecord, object_id
 from geomarket.chain.types import Evidence
 from geomarket.crypto import card, curve, delivery, envelope, shares, terms

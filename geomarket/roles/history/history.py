@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from geomarket.chain.abi import FEES, MARKET
-from geomarket.chain.node import Block, Transaction
+from geomarket.chain.calls import Block, Transaction
 from geomarket.chain.rpc import RefusedError
 from geomarket.chain.units import Coin, ether, show_address, show_time
 from geomarket.datasets.writers import without_formula

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from geomarket.chain.node import Block, Transaction
+from geomarket.chain.calls import Block, Transaction
 from geomarket.party import signed
 from geomarket.party.party import Party
 

@@ -3,7 +3,7 @@
 from dataclasses import astuple
 
 from geomarket.chain import gas
-from geomarket.chain.node import Call
+from geomarket.chain.calls import Call
 from geomarket.chain.records import ISSUER_NAME
 from geomarket.chain.types import DAY, Coverage
 from geomarket.errors import InputError

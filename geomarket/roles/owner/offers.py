@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import takewhile
 
-from geomarket.chain.node import Call, RevertError
+from geomarket.chain.calls import Call
+from geomarket.chain.node import RevertError
 from geomarket.chain.records import BatchRecord, OfferRecord
 from geomarket.crypto import delivery
 from geomarket.crypto.delivery import Handover

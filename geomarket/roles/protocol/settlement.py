@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from geomarket.chain.node import Call, RevertError
+from geomarket.chain.calls import Call
+from geomarket.chain.node import RevertError
 from geomarket.chain.records import OfferRecord
 from geomarket.chain.types import Outcome
 from geomarket.errors import GeomarketError

@@ -8,7 +8,7 @@ first set aside by a transaction, and only the home that sent it may sign them a
 """
 
 from geomarket.chain import gas
-from geomarket.chain.node import Call
+from geomarket.chain.calls import Call
 from geomarket.chain.records import IssuerRecord
 from geomarket.chain.sending import OvertakenError
 from geomarket.chain.units import rounded_down, show_time

@@ -15,7 +15,7 @@ from cryptography.hazmat.primitives.ciphers.aead import AESSIV
 
 from geomarket.chain import gas
 from geomarket.chain.abi import MARKET
-from geomarket.chain.node import Call, Transaction
+from geomarket.chain.calls import Call, Transaction
 from geomarket.chain.prices import MAX_RISE
 from geomarket.chain.records import OfferRecord, object_id
 from geomarket.chain.types import DAY, NOBODY, Stage

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import httpx
 
-from geomarket.chain.node import Call
+from geomarket.chain.calls import Call
 from geomarket.chain.types import NOBODY, Lot, Offer, Policy, Seat, Share
 from geomarket.crypto import curve, delivery
 from geomarket.crypto.commitment import Commitment, CommitmentScheme

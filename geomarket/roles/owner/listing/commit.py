@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import BinaryIO
 
-from geomarket.chain.node import Call, RevertError
+from geomarket.chain.calls import Call
+from geomarket.chain.node import RevertError
 from geomarket.chain.records import object_id
 from geomarket.chain.sending import OvertakenError, Sent, UnderpricedError
 from geomarket.crypto import card, envelope
