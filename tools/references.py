@@ -85,7 +85,7 @@ def _python_page() -> Iterator[str]:
     yield _wrapped(
         "`make references` writes this page from the code. The names that `geomarket` exports are "
         "its public API, and all of its modules are private. Long work and long waits are logged "
-        "to the logger `geomarket`. Amounts are in ether."
+        "to the logger `geomarket`. Amounts are in the market's coin, such as ether."
     )
     exported = {name: getattr(geomarket, name) for name in geomarket.__all__}
     errors = {

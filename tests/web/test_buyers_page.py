@@ -100,7 +100,7 @@ def test_errand__a_towns_name_and_two_days_of_a_week__is_one_purchase_and_one_ta
         "Period: 2025-03-04 to 2025-03-05",
         re.compile(r"come back once between about [-\d :]+ UTC and [-\d :]+ UTC"),
     )
-    expect(buyer.bought("2 files").locator("tbody tr")).to_have_count(4)
+    expect(buyer.bought("2 parts").locator("tbody tr")).to_have_count(4)
     name, text = buyer.save("CSV", buyer.page.locator("#purchases > .actions"))
     table = list(csv.DictReader(io.StringIO(text)))
     assert name == "bought.csv"
