@@ -35,6 +35,7 @@ from geomarket.roles.protocol.couriers import (
 )
 from geomarket.roles.protocol.offer_check import OfferedObject, answer_by, objection_by, send_by
 from geomarket.roles.protocol.settlement import is_overtaken, settle
+from geomarket.roles.protocol.standing import offer_name
 
 ONCE_PATIENCE_S = 60
 """How long a single pass waits for issuers."""
@@ -206,7 +207,9 @@ class Courier:
                 continue
             if market.clock.may_be_past(answer_by(record, market.policy)):
                 cause = "it is too late by this machine's clock: check that, and the node"
-                activities.append(Activity(f"held back {_name(record)}: {cause}", is_lasting=True))
+                activities.append(
+                    Activity(f"held back {offer_name(record.id)}: {cause}", is_lasting=True)
+                )
                 continue
             # If strangers' offers could use up a limit, they could choose which couriers answer.
             call = market.contract.post_share(record.offer, share).as_owed()
@@ -215,9 +218,9 @@ class Courier:
         results = self.party.send_all([call for _, call in due])
         for (record, call), sent in zip(due, results, strict=True):
             if not is_overtaken(sent.error):
-                with attempt(activities, f"post a share for {_name(record)}"):
+                with attempt(activities, f"post a share for {offer_name(record.id)}"):
                     sent.require()
-                    text = f"posted a share for {_name(record)}, at {market.coin.exact(call.earns)}"
+                    text = f"posted a share for {offer_name(record.id)}, at {market.coin.exact(call.earns)}"
                     activities.append(Activity(text))
         return activities
 
@@ -241,7 +244,7 @@ class Courier:
             for id_, verdict in self._checking.pop(source).result().items():
                 self._verdicts[id_] = verdict
                 if isinstance(verdict, str):
-                    activities.append(Activity(f"ignored offer {id_[:6].hex()}: {verdict}"))
+                    activities.append(Activity(f"ignored {offer_name(id_)}: {verdict}"))
                 pause = min(
                     2 * self._retries.get(id_, (0, _FIRST_PAUSE_S / 2))[1], _LONGEST_PAUSE_S
                 )
@@ -249,7 +252,7 @@ class Courier:
         self._verdicts = {id_: each for id_, each in self._verdicts.items() if id_ in ids}
         self._retries = {id_: each for id_, each in self._retries.items() if id_ in ids}
         return activities + [
-            Activity(*verdict.about(f"cannot check offer {id_[:6].hex()} yet"), is_lasting=True)
+            Activity(*verdict.about(f"cannot check {offer_name(id_)} yet"), is_lasting=True)
             for id_, verdict in self._verdicts.items()
             if isinstance(verdict, Notice)
         ]
@@ -336,7 +339,3 @@ class Courier:
             found = [Activity(*each, is_lasting=True) for each in warnings_for(self.party, record)]
             self._warnings = time.monotonic() + _PRICED_EVERY_S, found
         return self._warnings[1]
-
-
-def _name(record: OfferRecord) -> str:
-    return f"offer {record.id[:6].hex()}"

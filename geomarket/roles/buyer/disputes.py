@@ -141,10 +141,10 @@ def _send_due_calls(
             overtaken.append((record, "TooEarly"))
         elif record.is_delivered:
             undisputed[record.id] = _NOT_OVER
-            activities.append(Activity(*_NOT_OVER.about(offer_name(record)), failed=True))
+            activities.append(Activity(*_NOT_OVER.about(offer_name(record.id)), failed=True))
 
     for record in records:
-        with attempt(activities, f"check {offer_name(record)}"):
+        with attempt(activities, f"check {offer_name(record.id)}"):
             found = _due_call(party, record, activities, at_any_cost)
             is_unsure = market.clock.is_guess and record.offer_deadline >= market.block_time
             if found and is_unsure and record.is_delivered and record.awaits_owner:
@@ -161,10 +161,10 @@ def _send_due_calls(
             party.state.write(_KEEP_FAILURE, record.id, sent.error.cause)
             undisputed[record.id] = lie.unsent(market, sent.error.cause).notice
             activities.append(
-                Activity(*undisputed[record.id].about(offer_name(record)), failed=True)
+                Activity(*undisputed[record.id].about(offer_name(record.id)), failed=True)
             )
         elif not isinstance(sent.error, RevertError) or not is_overtaken(sent.error):
-            with attempt(activities, f"check {offer_name(record)}"):
+            with attempt(activities, f"check {offer_name(record.id)}"):
                 sent.require()
                 activities.append(done)
         elif record.awaits_owner and sent.error.name == "WrongStage":
@@ -222,7 +222,7 @@ def _pays_for_itself(party: Party, dispute: Dispute, activities: list[Activity])
     party.state.write("INSERT OR REPLACE INTO unprofitable VALUES (?, ?)", id_, now)
     if priced is None:
         notice = dispute.too_costly(party.market, cost).notice
-        activities.append(Activity(*notice.about(offer_name(dispute.record))))
+        activities.append(Activity(*notice.about(offer_name(dispute.record.id))))
     return False
 
 

@@ -114,7 +114,7 @@ def news_of_endings(party: Party, told: Iterable[OfferRecord] = ()) -> list[Acti
         return []
     standings, told_ids = Standings(party), {record.id for record in told}
     news = [
-        Activity(*standing.notice.about(offer_name(standing.record)))
+        Activity(*standing.notice.about(offer_name(standing.record.id)))
         for standing in (standings.of(record) for record in ended if record.id not in told_ids)
         if standing.record.refunded or standing.row.tone in ("warning", "bad")
     ]

@@ -10,6 +10,7 @@ from geomarket.chain.types import Outcome
 from geomarket.errors import ChainError
 from geomarket.market.market import Market
 from geomarket.roles.protocol.settlement import forfeited_bond
+from geomarket.roles.protocol.standing import offer_name
 
 
 class What(StrEnum):
@@ -100,10 +101,6 @@ def totals(movements: list[Movement], what: What) -> Counter[bytes | None]:
 
 def batch_name(batch: bytes) -> str:
     return f"batch {batch[:PREFIX_SIZE].hex()}"
-
-
-def offer_name(offer: bytes) -> str:
-    return f"offer {offer.hex()[:12]}"
 
 
 def _about(event: Event) -> str:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from geomarket.chain.records import object_id
 from geomarket.party.party import Party
-from geomarket.roles.history.movements import Movement, What, batch_name, offer_name
+from geomarket.roles.history.movements import Movement, What, batch_name
 from geomarket.roles.owner.things.grouping import all_things
+from geomarket.roles.protocol.standing import offer_name
 from geomarket.roles.purchases.things import titles_of
 
 FAILED = ", failed"

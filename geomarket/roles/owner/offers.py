@@ -63,7 +63,7 @@ def answer_offers(
     for record in unanswered(party):
         if is_staying and record.mandate and party.market.now < turn_of(party.market, record, 2):
             continue
-        with attempt(activities, f"answer {offer_name(record)}"):
+        with attempt(activities, f"answer {offer_name(record.id)}"):
             decision = decide(record)
             if isinstance(decision, Activity):
                 activities.append(decision)
@@ -88,13 +88,15 @@ def honest_answer(party: Party, record: OfferRecord) -> Answer | Activity:
     if party.market.now > last and not clock.is_guess:
         return Activity(_reaching(party, record, "ignored", why=TOO_LATE), is_lasting=True)
     if clock.may_be_past(last):
-        return Activity(f"held back {offer_name(record)}: {_IN_DOUBT}", is_lasting=True)
+        return Activity(f"held back {offer_name(record.id)}: {_IN_DOUBT}", is_lasting=True)
     if any(slots & ~party.market.batch(batch).on_sale for batch, slots in record.offer.lots):
         why = "it asks for an object that is no longer on sale"
         if record.mandate is None:
             return _declining(party, record, why)
         if not record.shares:  # once there is one, the buyer might get the keys unpaid
-            return Activity(f"left {offer_name(record)} to your couriers: {why}", is_lasting=True)
+            return Activity(
+                f"left {offer_name(record.id)} to your couriers: {why}", is_lasting=True
+            )
     return delivering(party, record, handovers_for(party, record))
 
 
@@ -121,7 +123,7 @@ def _send(
         if refusal == "RefundedSinceOffer":
             crossed.append(record)
         elif refusal != "WrongStage":  # another machine of this owner has answered
-            with attempt(activities, f"answer {offer_name(record)}"):
+            with attempt(activities, f"answer {offer_name(record.id)}"):
                 sent.require()
                 activities.append(done)
     return crossed

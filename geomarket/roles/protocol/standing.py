@@ -34,8 +34,8 @@ def stage_of(market: Market, record: OfferRecord) -> str:
     return "complained" if record.complained else "settled"
 
 
-def offer_name(record: OfferRecord) -> str:
-    return f"offer {record.id[:6].hex()}"
+def offer_name(offer: bytes) -> str:
+    return f"offer {offer[:6].hex()}"
 
 
 @dataclass
@@ -155,7 +155,7 @@ class Standing:
             owner, couriers = "you", "your couriers"
         nobody = "neither the owner nor enough of her couriers answered"
         facts = {
-            "offer": offer_name(record),
+            "offer": offer_name(record.id),
             "objects": count(len(record.offer.objects), "object"),
             "payment": self.market.coin.exact(record.offer.payment),
             "arbiter": show_address(record.offer.arbiter),
