@@ -1,6 +1,8 @@
 """Listings in the format of version 0.1, which has no cards, no padding and no owner's record."""
 
+import os
 import re
+from pathlib import Path
 
 from geomarket.chain.records import IssuerRecord
 from geomarket.errors import InputError
@@ -36,6 +38,11 @@ def unrecorded_extent(issuer: IssuerRecord | None, tag: GeoTag, media_type: str)
     if media_type in _TRACK_TYPES and issuer and issuer.grid.region.contains(tag):
         return square_around(issuer.grid, tag, issuer.grid.depth)
     return Box.bounding([tag])
+
+
+def is_unrecorded_row(name: str, path: bytes | None) -> bool:
+    """A row that version 0.2 listed differs from a whole file only in lacking its file's name."""
+    return bool(path and Path(os.fsdecode(path)).name != name)
 
 
 def unrecorded_source(name: str, tag: GeoTag) -> bytes:

@@ -10,6 +10,7 @@ from geomarket.datasets.records import BoughtFile
 from geomarket.errors import InputError
 from geomarket.geo.periods import show_period
 from geomarket.geo.tag import GeoTag
+from geomarket.legacy.cards import with_sides_as_on
 from geomarket.legacy.saved_paths import moved_with_home
 from geomarket.notices import Remedy
 from geomarket.party.party import Party
@@ -116,8 +117,7 @@ def _differences_of_card(bought: Bought, media_type: str, card: Card) -> list[st
         found.append(f"its time is {tag.iso_time or 'unknown'}, not in {show_period(*card.period)}")
     if card.kind or card.details:
         kind, details, is_turned = described(path, media_type)
-        if is_turned and card.details.get("pixels") == details["pixels"][::-1]:
-            details["pixels"].reverse()  # the cards of 0.2 give the sides as they are stored
+        details = with_sides_as_on(card, details) if is_turned else details
         if card.kind not in (None, kind):
             found.append(f"it is no {card.kind}")
         for name, shown in card.details.items():

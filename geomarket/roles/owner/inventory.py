@@ -28,7 +28,7 @@ from geomarket.errors import VerificationError
 from geomarket.geo.box import BOX_SIZE, Box
 from geomarket.geo.precision import square_around
 from geomarket.geo.tag import GeoTag
-from geomarket.legacy.listings import PIECE_NAMES, unrecorded_extent
+from geomarket.legacy.listings import PIECE_NAMES, is_unrecorded_row, unrecorded_extent
 from geomarket.party.party import Party
 from geomarket.readers.objects.fingerprints import FINGERPRINT_SIZE
 from geomarket.roles.owner import clues
@@ -130,9 +130,8 @@ class OwnObject(NamedTuple):
         """The start of its file's SHA-256. None for a row or piece that has no record of it."""
         if any(self.notes.source):
             return self.notes.source
-        # A row of 0.2 differs from a whole file only in not having its file's name.
-        is_renamed = self.path and Path(os.fsdecode(self.path)).name != self.header.name
-        if self.is_cut and (is_renamed or not self.notes.extent):
+        is_row = is_unrecorded_row(self.header.name, self.path)
+        if self.is_cut and (is_row or not self.notes.extent):
             return None
         return self.header.sha256[:SOURCE_SIZE]
 
