@@ -220,7 +220,8 @@ class Courier:
             if not is_overtaken(sent.error):
                 with attempt(activities, f"post a share for {offer_name(record.id)}"):
                     sent.require()
-                    text = f"posted a share for {offer_name(record.id)}, at {market.coin.exact(call.earns)}"
+                    fee = market.coin.exact(call.earns)
+                    text = f"posted a share for {offer_name(record.id)}, at {fee}"
                     activities.append(Activity(text))
         return activities
 
